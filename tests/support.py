@@ -1,0 +1,36 @@
+"""What many tests need: the real records, and a plain R process to compare with."""
+
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def real_file(name):
+    """A file of real records from beside the checkout; skips the test where they are absent."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not in ../shared/data; the real records are not part of this repository")
+    return path
+
+
+def plain_r(script, folder, **frames):
+    """Run R code in its own Rscript process, and return the data frame that it leaves in `out`.
+
+    Each keyword is a DataFrame or a CSV file, which the script finds under that name.
+    """
+    lines = []
+    for name, frame in frames.items():
+        path = frame
+        if isinstance(frame, pd.DataFrame):
+            path = folder / f"{name}.csv"
+            frame.to_csv(path, index=False)
+        lines.append(f'{name} <- read.csv("{path}")')
+    lines += [script, 'write.csv(out, "plain_r_out.csv", row.names = FALSE)']
+    (folder / "plain.R").write_text("\n".join(lines), encoding="utf-8")
+    done = subprocess.run(["Rscript", "--vanilla", "plain.R"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return pd.read_csv(folder / "plain_r_out.csv")
