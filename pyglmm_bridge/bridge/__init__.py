@@ -1,0 +1,6 @@
+"""The only code that touches rpy2: start R, convert values, and call the functions in r_scripts/."""
+
+from .calls import Reply, call
+from .convert import Handle
+
+__all__ = ["Handle", "Reply", "call"]

@@ -1,0 +1,65 @@
+"""Start R on first use, and load r_scripts/ into a private R environment."""
+
+import os
+import signal
+import threading
+import warnings
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ..errors import RSetupError
+from .installation import check_installation, explain_import_failure
+
+# R is single-threaded: every use of it, conversion included, happens under this lock.
+LOCK = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Embedded:
+    """The running R: rpy2's low-level interface, our functions, and the process that owns them."""
+
+    rinterface: Any
+    functions: Any
+    pid: int
+
+
+def scripts_folder() -> Path:
+    """r_scripts/, which is beside the package in a checkout and inside it in a wheel."""
+    package = Path(__file__).resolve().parent.parent
+    inside = package / "r_scripts"
+    return inside if inside.is_dir() else package.parent / "r_scripts"
+
+
+def embedded() -> Embedded:
+    """The running R, started if need be. Call it under LOCK."""
+    running = _start()
+    if running.pid != os.getpid():
+        raise RSetupError(
+            "This process was forked from one in which R was already running, and R cannot survive that. "
+            'Start workers with multiprocessing.get_context("spawn"), or with joblib.'
+        )
+    return running
+
+
+@cache
+def _start() -> Embedded:
+    check_installation()
+    interrupt_handler = signal.getsignal(signal.SIGINT)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "R is not initialized by the main thread")
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            from rpy2 import rinterface
+
+            rinterface.initr()
+    except Exception as error:
+        raise explain_import_failure(error) from error
+    finally:
+        if interrupt_handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, interrupt_handler)
+    base = rinterface.baseenv
+    loader = base["new.env"](parent=base)
+    base["sys.source"](str(scripts_folder() / "load.R"), envir=loader)
+    return Embedded(rinterface, loader["load_scripts"](str(scripts_folder())), os.getpid())
