@@ -1,0 +1,196 @@
+"""The columns of the stacked tables and the derived ones, each interpreted when first asked for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, listing, suggest
+from ..levels import as_number
+from .dates import read_dates
+from .derive import derive
+from .factors import from_numbers, read_factor
+from .keys import RecordKeys
+from .months import all_months, month_number
+from .names import fold, matches
+from .numbers import Numbers, read_numbers
+from .recipes import Bin, Recipe, Sum
+from .table import Table
+
+
+@dataclass
+class Stack:
+    """Tables end to end, and what has been read from them so far."""
+
+    tables: list[Table]
+    keys: RecordKeys
+    warnings: list[str] = field(default_factory=list)
+    numbers: dict[str, Numbers] = field(default_factory=dict)
+    factors: dict[str, pd.Categorical] = field(default_factory=dict)
+    dates: dict[str, np.ndarray] = field(default_factory=dict)
+    derived: dict[str, np.ndarray | pd.Categorical] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.starts = np.cumsum([0, *(len(table.rows) for table in self.tables)])
+        self.records = np.concatenate([table.records() for table in self.tables])
+        self.live = self.records.copy()
+        """The records not left out so far. Only their cells can cause an error."""
+
+    def place(self, position: int) -> str:
+        index = int(np.searchsorted(self.starts, position, side="right")) - 1
+        return self.tables[index].place(position - self.starts[index])
+
+    def parts(self, name: str) -> Iterator[tuple[Table, int, np.ndarray]]:
+        """Each table, the position in it of a column, and its live rows."""
+        for table, start in zip(self.tables, self.starts, strict=False):
+            yield table, self._position(table, name), self.live[start : start + len(table.rows)]
+
+    def _position(self, table: Table, name: str) -> int:
+        found = matches(name, table.names)
+        if len(found) == 1:
+            return found[0]
+        if found:
+            twins = listing(f"'{table.names[index]}' (column {index + 1})" for index in found)
+            raise DataError(
+                f"{table.source} has several columns that '{name}' can mean: {twins}. Rename one."
+            )
+        if name in self.keys.columns:
+            raise AnalysisError(
+                f"'{name}' is used before it is made, and {table.source} has no such column. "
+                "`columns` are made in order, each from the data or from those above it."
+            )
+        names = [other.strip() for other in table.names if other.strip()]
+        hint = suggest(name, dict.fromkeys([*names, *self.keys.columns]))
+        if not table.typed and not hint.startswith("Did you"):
+            hint += " If those are not its columns, set `header_row` or `separator`."
+        raise AnalysisError(f"There is no column '{name}' in {table.source}. {hint}")
+
+
+class Columns:
+    """Columns by name. A derived column hides one of the same name, except from recipes down to its own."""
+
+    def __init__(self, stack: Stack, recipes: dict[str, Recipe]) -> None:
+        self.stack = stack
+        self.recipes = recipes
+
+    def recipe_name(self, name: str) -> str | None:
+        """The derived column that a name means, if it means one."""
+        if name in self.recipes:
+            return name
+        if name in self.stack.tables[0].names:
+            return None
+        found = [other for other in self.recipes if fold(other) == fold(name)]
+        return found[0] if len(found) == 1 else None
+
+    def recipe(self, name: str) -> Recipe | None:
+        made = self.recipe_name(name)
+        return None if made is None else self.recipes[made]
+
+    def above(self, name: str) -> "Columns":
+        """The columns that the recipe of a derived column can use."""
+        position = list(self.recipes).index(self.recipe_name(name) or name)
+        return Columns(self.stack, dict(list(self.recipes.items())[:position]))
+
+    def roots(self, name: str) -> list[str]:
+        """The columns of the data that a column comes from."""
+        recipe = self.recipe(name)
+        if recipe is None:
+            return [name]
+        above = self.above(name)
+        return list(dict.fromkeys(root for source in recipe.sources() for root in above.roots(source)))
+
+    def uses_quantiles(self, name: str) -> bool:
+        recipe = self.recipe(name)
+        if recipe is None:
+            return False
+        if isinstance(recipe, Bin) and recipe.quantiles:
+            return True
+        return any(map(self.above(name).uses_quantiles, recipe.sources()))
+
+    def factor(self, name: str) -> pd.Categorical:
+        if (made := self.recipe_name(name)) is not None:
+            column = self._derived(made)
+            return column if isinstance(column, pd.Categorical) else from_numbers(column)
+        stack = self.stack
+        if name not in stack.factors:
+            parts = [(table, column) for table, column, _ in stack.parts(name)]
+            stack.factors[name] = read_factor(parts, stack.records, name, stack.warnings.append)
+        return stack.factors[name]
+
+    def number(self, name: str) -> np.ndarray:
+        """A column as float64, NaN where missing. The names of months count as 1 to 12."""
+        if (made := self.recipe_name(name)) is not None:
+            column = self._derived(made)
+            return self._levels_as_numbers(column, name) if isinstance(column, pd.Categorical) else column
+        try:
+            return self._read_numbers(name).values
+        except DataError:
+            if not all_months(self.factor(name).categories.tolist()):
+                raise
+        return self._levels_as_numbers(self.factor(name), name)
+
+    def blank_as_zero(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A column's numbers with 0 for an empty cell, in the parts of a sum too; and where that was."""
+        recipe = self.recipe(name)
+        if recipe is None:
+            numbers = self._read_numbers(name)
+            return np.where(numbers.blank, 0.0, numbers.values), numbers.blank
+        if not isinstance(recipe, Sum):
+            return self.number(name), np.zeros(len(self.stack.live), dtype=bool)
+        values, blanks = zip(*map(self.above(name).blank_as_zero, recipe.sum), strict=True)
+        total = np.sum(values, axis=0)
+        return np.where(np.min(values, axis=0) < 0, np.min(values, axis=0), total), np.any(blanks, axis=0)
+
+    def date(self, name: str) -> np.ndarray:
+        if self.recipe_name(name) is not None:
+            raise AnalysisError(f"'{name}' is a derived column, not a date. Name the data's column of dates.")
+        stack = self.stack
+        if name not in stack.dates:
+            stack.dates[name] = np.concatenate(
+                [read_dates(table, at, stack.keys.date_format, live) for table, at, live in stack.parts(name)]
+            )
+        return stack.dates[name]
+
+    def refuse(self, wrong: np.ndarray, name: str, values: np.ndarray, fault: str) -> None:
+        """Raise an error at the first live record whose value is `wrong`."""
+        positions = np.flatnonzero(wrong & self.stack.live)
+        if positions.size:
+            others = f" ({positions.size:,} records in all)" if positions.size > 1 else ""
+            raise DataError(
+                f"{self.stack.place(positions[0])}, column '{name}': {values[positions[0]]:g} {fault}"
+                f"{others}. Correct it, or leave such records out with `ranges`."
+            )
+
+    def _derived(self, name: str) -> np.ndarray | pd.Categorical:
+        if name not in self.stack.derived:
+            self.stack.derived[name] = derive(self.recipes[name], name, self.above(name))
+        return self.stack.derived[name]
+
+    def _read_numbers(self, name: str) -> Numbers:
+        stack = self.stack
+        if name not in stack.numbers:
+            parts = [
+                read_numbers(table, at, stack.keys.decimal, live) for table, at, live in stack.parts(name)
+            ]
+            stack.numbers[name] = (
+                parts[0]
+                if len(parts) == 1
+                else Numbers(
+                    np.concatenate([part.values for part in parts]),
+                    np.concatenate([part.blank for part in parts]),
+                )
+            )
+        return stack.numbers[name]
+
+    def _levels_as_numbers(self, factor: pd.Categorical, name: str) -> np.ndarray:
+        labels = factor.categories.tolist()
+        convert = month_number if all_months(labels) else as_number
+        values = np.array([*map(convert, labels), None], dtype=np.float64)[factor.codes]
+        wrong = np.flatnonzero(np.isnan(values) & (factor.codes >= 0) & self.stack.live)
+        if wrong.size:
+            raise DataError(
+                f"{self.stack.place(wrong[0])}: the derived column '{name}' is needed as a number, but is "
+                f"'{factor[wrong[0]]}'. Use it as a factor, or use the column that it is made from."
+            )
+        return values

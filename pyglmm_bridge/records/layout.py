@@ -1,0 +1,167 @@
+"""Finding the records in a grid of cells: the header, and the rows that are something else."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import DataError
+from .missing import NO_VALUE
+from .names import fold
+from .table import Cells, Table, distinct, matching
+
+HEAD_ROWS = 200
+"""How far down the header is looked for."""
+EMPTY_ROW = "empty row"
+TOTAL_ROW = "total or subtotal row"
+
+_TOTAL = (
+    r"((grand|sub|sous|overall|annual|yearly|monthly)[- ]?)?(totals?|totale[sn]?|totaal|totalt|totaux|totais)"
+    r"|total g[eé]n[eé]ral|total geral|sum|suma|soma|summa|(zwischen|gesamt)?summe|(ins)?gesamt(ergebnis)?"
+    r"|i alt|samtals|jumlah|итого|всего|合計|合计|小計|小计|합계"
+)
+ONLY_TOTAL = rf"^[\s\d:*=-]*({_TOTAL})[\s\d:.*=/-]*$"
+_WITH_TOTAL = rf"{ONLY_TOTAL}|^\s*({_TOTAL})[\s:]|\s({_TOTAL})[\s:]*$"
+_SUMMARY = r"^\s*(mean|average|median|min|max|minimum|maximum|count)[\s:]*$"
+_FIGURE = r"^\s*[+-]?[\d.,][\d.,:/ 'TZ+-]*$|^\s*\d\d?[- ][A-Za-z]{3}[- ]\d+\s*$"
+
+
+def names_found(row: Sequence[str], wanted: Collection[str]) -> int:
+    """How many of the columns that the analysis names are in a row."""
+    return len({fold(cell) for cell in row} & {fold(name) for name in wanted})
+
+
+def find_header(
+    head: Sequence[Sequence[str]], wanted: Collection[str], source: str, given: int | None
+) -> int:
+    """The header's position: the row with most of the wanted names, or the fullest above the figures."""
+    filled = [sum(bool(cell.strip()) for cell in row) for row in head]
+    if not any(filled):
+        raise DataError(f"{source} is empty.")
+    if given is not None:
+        if given > len(head) or not filled[given - 1]:
+            raise DataError(f"{source} has nothing in row {given}, which `header_row` names as the header.")
+        return given - 1
+    found = [names_found(row, wanted) if count > 1 else 0 for row, count in zip(head, filled, strict=True)]
+    if max(found) > 1:
+        return found.index(max(found))
+    usual = np.median([count for count in filled[len(filled) // 2 :] if count] or [1])
+    best = None
+    for position, row in enumerate(head):
+        figures = sum(bool(re.match(_FIGURE, cell)) for cell in row)
+        if best is not None and figures and filled[position] > 0.7 * usual and filled[best] > 0.7 * usual:
+            break
+        if figures < filled[position] / 2 and (best is None or filled[position] > filled[best]):
+            best = position
+    return int(np.flatnonzero(filled)[0]) if best is None else best
+
+
+def grid_table(
+    source: str, top: Sequence[Sequence[str]], columns: list[Cells], separator: str | None = None
+) -> Table:
+    """A table from the rows down to the header, `top`, and the columns beneath them."""
+    names = [*top[-1], *[""] * len(columns)][: len(columns)]
+    filled = [_filled(cells) for cells in columns]
+    counts = sum(filled, np.zeros(len(filled[0]), dtype=np.int16))
+    rows = pd.RangeIndex(len(top) + 1, len(top) + 1 + len(counts))
+    table = Table(source, names, columns.__getitem__, rows, separator=separator)
+    left = np.ones(len(counts), dtype=bool)
+
+    def set_aside(reason: str, mask: np.ndarray) -> None:
+        table.set_aside[reason] = np.flatnonzero(mask & left)
+        left[mask] = False
+
+    set_aside(EMPTY_ROW, counts == 0)
+    if not left.any():
+        return table
+    words = {index: distinct(cells.text) for index, cells in enumerate(columns) if _has_words(cells)}
+    set_aside("repeated header", _repeats(top[-1], words, counts))
+    set_aside(TOTAL_ROW, _totals(columns, words, filled, left))
+    notes = np.zeros(len(counts), dtype=bool)
+    for title in top[:-1]:
+        notes |= _repeats(title, words, counts) & (counts <= sum(bool(cell.strip()) for cell in title))
+    if sum(bool(name.strip()) for name in names) > 2:
+        for codes, texts in words.values():
+            notes |= (counts == 1) & ~matching(texts, rf"^\s*$|{_FIGURE}")[codes]
+    set_aside("title or note row", notes | _units(columns, left))
+    return table
+
+
+def _filled(cells: Cells) -> np.ndarray:
+    stored = False if cells.numbers is None else ~np.isnan(cells.numbers)
+    if cells.text is None:
+        return np.asarray(stored)
+    written = pc.and_not(pc.not_equal(cells.text, ""), pc.utf8_is_space(cells.text)).fill_null(False)
+    return np.array(written, dtype=bool) | stored
+
+
+def _has_words(cells: Cells) -> bool:
+    """Whether any byte of the column can be a letter. Most columns are spared every search by this."""
+    buffers = [] if cells.text is None else [chunk.buffers()[2] for chunk in cells.text.chunks]
+    return any(buffer and np.frombuffer(buffer, np.uint8).max() >= ord("A") for buffer in buffers)
+
+
+def _repeats(
+    row: Sequence[str], words: dict[int, tuple[np.ndarray, pa.Array]], counts: np.ndarray
+) -> np.ndarray:
+    """The rows that repeat most of the words of `row`."""
+    same = np.zeros(len(counts), dtype=np.int16)
+    worded = {index: cell.strip() for index, cell in enumerate(row) if any(map(str.isalpha, cell))}
+    for index in worded.keys() & words.keys():
+        codes, texts = words[index]
+        bare = pc.utf8_lower(pc.utf8_trim(texts, " \t\xa0\ufeff"))
+        equal = np.array(pc.equal(bare, pc.utf8_lower(worded[index])), dtype=bool)
+        if equal.any():
+            same += equal[codes]
+    return same > len(worded) / 2
+
+
+def _mostly_figures(cells: Cells, positions: np.ndarray) -> bool:
+    text = cells.take(positions).spelt()
+    present = ~matching(text, NO_VALUE)
+    return bool(present.any() and matching(text, _FIGURE)[present].mean() > 0.8)
+
+
+def _totals(
+    columns: list[Cells],
+    words: dict[int, tuple[np.ndarray, pa.Array]],
+    filled: list[np.ndarray],
+    left: np.ndarray,
+) -> np.ndarray:
+    """Rows labelled as totals.
+
+    A vessel called Total Eclipse and the remark "total loss" are not: a total's label stands where a
+    number or date should, or else every row with that label lacks something that records have.
+    """
+    totals = np.zeros(len(left), dtype=bool)
+    for index, (codes, texts) in words.items():
+        labels = matching(texts, f"{_WITH_TOTAL}|{_SUMMARY}")
+        labelled = labels[codes] & left
+        others = left & ~labelled
+        if not labelled.any() or not others.any():
+            continue
+        leads = ~np.any([np.zeros_like(left), *filled[:index]], axis=0)
+        bare = matching(texts, ONLY_TOTAL)[codes]
+        if filled[index][others].mean() > 0.9 and _mostly_figures(
+            columns[index], np.flatnonzero(others)[:500]
+        ):
+            totals |= labelled & (leads | bare)
+        gaps = np.any([np.zeros_like(left), *(~has for has in filled if has[others].mean() > 0.9)], axis=0)
+        on_full_rows = np.bincount(codes[labelled & ~gaps], minlength=len(texts)) > 0
+        totals |= labelled & ~on_full_rows[codes] & (leads | bare)
+    return totals
+
+
+def _units(columns: list[Cells], left: np.ndarray) -> np.ndarray:
+    """The first row, if it has no figure at all, and words above two or more columns of figures."""
+    units = np.zeros(len(left), dtype=bool)
+    rows = np.flatnonzero(left[:HEAD_ROWS])
+    if len(rows) > 1:
+        first = pa.array([cells.shown(rows[0]).strip() for cells in columns], pa.string())
+        if not matching(first, _FIGURE).any():
+            worded = np.flatnonzero(~matching(first, NO_VALUE))
+            units[rows[0]] = sum(_mostly_figures(columns[index], rows[1:]) for index in worded) > 1
+    return units

@@ -1,0 +1,37 @@
+"""Matching a user's name for a column or a level to the one in the data."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from ..errors import AnalysisError, suggest
+from ..levels import find_level
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+
+
+def tidy(text: str) -> str:
+    """Text in one Unicode form, with single plain spaces inside and none outside."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def fold(text: str) -> str:
+    """What is left of a name when case, spacing and Unicode form are ignored."""
+    return tidy(text).casefold()
+
+
+def matches(name: str, names: Sequence[str]) -> list[int]:
+    """The positions of the names that equal `name`; failing that, of those that fold to the same."""
+    exact = [position for position, other in enumerate(names) if other == name]
+    folded = fold(name)
+    return exact or [position for position, other in enumerate(names) if folded and fold(other) == folded]
+
+
+def known_level(value: str, labels: Iterable[str], key: str, column: str) -> str:
+    """The level that the user means by `value` under `key`."""
+    known = list(labels)
+    label = find_level(value, known) or find_level(tidy(value), known)
+    if label is None:
+        raise AnalysisError(f"{key}: {column} has no level '{value}'. {suggest(value, known)}")
+    return label

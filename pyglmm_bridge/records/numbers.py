@@ -1,0 +1,158 @@
+"""Numbers from cells, with the decimal mark decided for the whole column."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..errors import DataError
+from .missing import NO_VALUE
+from .table import Table, distinct, matching
+
+_SAMPLE = 2000
+_OTHER_MARK = {".": ",", ",": "."}
+
+
+def _pattern(decimal: str) -> str:
+    group = f"[{_OTHER_MARK[decimal]} ']"
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    return rf"^[+-]?((({whole})([{decimal}]\d*)?|[{decimal}]\d+)(e[+-]?\d+)?|inf|infinity)$"
+
+
+_NUMBER = {mark: _pattern(mark) for mark in ".,"}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: np.ndarray
+    """NaN where there is no value."""
+    blank: np.ndarray
+    """Where the cell is empty, and not NA or an error value."""
+
+
+def plain(text: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Text without outer spaces, and with typographic spaces, minus signs and apostrophes made plain."""
+    if not pc.all(pc.string_is_ascii(text)).as_py():
+        text = pc.utf8_normalize(text, "NFKC")
+        for typographic, replacement in (("[\u2212\u2013]", "-"), ("\u2019", "'"), ("[\ufeff\u200b]", "")):
+            text = pc.replace_substring_regex(text, typographic, replacement)
+    return pc.utf8_trim_whitespace(text)
+
+
+def looks_numeric(text: pa.Array | pa.ChunkedArray) -> np.ndarray:
+    """Which of some plain texts are numbers under either decimal mark."""
+    return matching(text, _NUMBER["."]) | matching(text, _NUMBER[","])
+
+
+def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarray) -> Numbers:
+    """A column as numbers. Other text is an error in the `live` rows, and missing in the rest."""
+    cells = table.cells(column)
+    stored = None if cells.numbers is None else cells.numbers.astype(np.float64)
+    if cells.text is None:
+        assert stored is not None
+        return Numbers(stored, np.isnan(stored))
+    if stored is None and decimal != "," and (quick := _read_directly(cells.text, live)) is not None:
+        return quick
+    codes, texts = distinct(cells.text)
+    texts = plain(texts)
+    written = live if stored is None else live & np.isnan(stored)
+    used = np.bincount(codes[written], minlength=len(texts)) > 0
+    fits = {mark: matching(texts, _NUMBER[mark]) for mark in ".,"}
+
+    def first(which: np.ndarray) -> int:
+        return int(np.argmax(which[codes] & written))
+
+    wrong = used & ~fits["."] & ~fits[","] & ~matching(texts, NO_VALUE)
+    if wrong.any():
+        at, others = first(wrong), int((wrong[codes] & written).sum()) - 1
+        raise DataError(
+            f"{table.place(at, column)}: '{cells.shown(at)}' is not a number"
+            + (f" (nor are {others:,} more cells)" if others else "")
+            + ". Correct it, or empty the cell to leave the record out."
+        )
+    only = {mark: used & fits[mark] & ~fits[_OTHER_MARK[mark]] for mark in ".,"}
+    shown = [mark for mark in ".," if only[mark].any()]
+    if decimal and _OTHER_MARK[decimal] in shown:
+        at = first(only[_OTHER_MARK[decimal]])
+        raise DataError(
+            f"{table.place(at, column)}: '{cells.shown(at)}' is not a number when "
+            f'decimal = "{decimal}". Correct the cell, or the key `decimal`.'
+        )
+    if len(shown) == 2:
+        point, comma = first(only["."]), first(only[","])
+        raise DataError(
+            f"{table.place(comma, column)}: '{cells.shown(comma)}' has a decimal comma, but row "
+            f"{table.rows[point]} has a decimal point ('{cells.shown(point)}'). Use one `decimal` mark."
+        )
+    mark = decimal or (shown[0] if shown else None)
+    if mark is None:
+        either = used & fits["."] & matching(texts, "[.,]")
+        mark = _mark_from_context(table, column, first(either)) if either.any() else "."
+    values = _convert(texts, fits[mark], mark)[codes]
+    blank = matching(texts, "^$")[codes]
+    if stored is not None:
+        values, blank = np.where(np.isnan(stored), values, stored), blank & np.isnan(stored)
+    return Numbers(values, blank)
+
+
+def _read_directly(text: pa.ChunkedArray, live: np.ndarray) -> Numbers | None:
+    """The usual column, in one cast: plain numbers, and early proof that any point is a decimal point."""
+    text = text.fill_null("") if text.null_count else text
+    empty = pc.is_in(text, value_set=pa.array(["", "NA"]))
+    filled = pc.if_else(empty, None, text) if pc.any(empty).as_py() else text
+    try:
+        values = np.array(pc.cast(filled, pa.float64()), dtype=np.float64)
+    except pa.ArrowInvalid:
+        return None
+    start = text[:_SAMPLE]
+    proof = matching(start, _NUMBER["."]) & ~matching(start, _NUMBER[","]) & live[:_SAMPLE]
+    if not proof.any() and pc.any(pc.match_substring(text, ".")).as_py():
+        return None
+    return Numbers(values, np.array(pc.equal(text, ""), dtype=bool))
+
+
+def _convert(texts: pa.Array, valid: np.ndarray, decimal: str) -> np.ndarray:
+    digits = pc.replace_substring_regex(texts.filter(valid), rf"[{_OTHER_MARK[decimal]} ']|^\+", "")
+    values = np.full(len(texts), np.nan)
+    values[valid] = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64()).to_numpy()
+    return values
+
+
+def _mark_from_context(table: Table, column: int, at: int) -> str:
+    """The decimal mark of a column whose every mark could be either, as in 1,234."""
+    example = table.cells(column).shown(at).strip()
+    written = "," if "," in example else "."
+    shown = _marks_in_other_columns(table, column)
+    if written == "." and table.separator in (None, ",") and "," not in shown:
+        return "."
+    whole = example.replace(written, "")
+    if len(shown) != 1:
+        raise DataError(
+            f"{table.place(at, column)}: '{example}' can mean {example.replace(',', '.')} or {whole}, and "
+            f'the column does not show which. Set decimal = "{written}" for the first, or '
+            f'decimal = "{_OTHER_MARK[written]}" for the second.'
+        )
+    [(mark, witness)] = shown.items()
+    if mark != written:
+        table.warnings.append(
+            f"{table.place(at, column)}: '{example}' was read as {whole}, because column '{witness}' has "
+            f'"{mark}" as its decimal mark. Set `decimal` to confirm or change this.'
+        )
+    return mark
+
+
+def _marks_in_other_columns(table: Table, column: int) -> dict[str, str]:
+    """Each decimal mark that a column of numbers proves, with that column's name."""
+    shown: dict[str, str] = {}
+    records = np.flatnonzero(table.records())[: 25 * _SAMPLE]
+    for other, name in enumerate(table.names):
+        cells = table.cells(other)
+        if other == column or cells.text is None:
+            continue
+        texts = plain(distinct(cells.text.take(records))[1])
+        texts = texts.filter(~matching(texts, NO_VALUE))
+        fits = {mark: matching(texts, _NUMBER[mark]).all() for mark in ".,"}
+        if fits["."] != fits[","]:
+            shown.setdefault("." if fits["."] else ",", name)
+    return shown

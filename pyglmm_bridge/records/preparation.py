@@ -1,0 +1,222 @@
+"""From a source and its keys to the records that a model is fitted to."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..errors import AnalysisError, DataError, listing
+from .columns import Columns, Stack
+from .derive import split_anchor
+from .keys import RecordKeys
+from .layout import EMPTY_ROW, ONLY_TOTAL, TOTAL_ROW
+from .names import known_level
+from .recipes import Bin, Split
+from .records import Records, count_reasons, kept_frame
+from .sources import open_source
+from .suspicions import duplicate_warning, missing_code_warnings
+from .table import matching
+
+
+class _Ledger:
+    """Why each row is left out: the first reason that applies."""
+
+    def __init__(self, stack: Stack) -> None:
+        self.stack = stack
+        self.reasons: list[str] = []
+        self.codes = np.full(len(stack.live), -1, dtype=np.int16)
+        for table, start in zip(stack.tables, stack.starts, strict=False):
+            for reason, positions in table.set_aside.items():
+                if reason != EMPTY_ROW:
+                    self._enter(positions + start, reason)
+
+    def drop(self, mask: np.ndarray, reason: str) -> None:
+        self._enter(np.flatnonzero(mask & self.stack.live), reason)
+
+    def _enter(self, positions: np.ndarray, reason: str) -> None:
+        if positions.size:
+            self.codes[positions] = len(self.reasons)
+            self.reasons.append(reason)
+            self.stack.live[positions] = False
+
+    def origin(self, mask: np.ndarray) -> pd.DataFrame:
+        tables, positions = self.stack.tables, np.flatnonzero(mask)
+        if len(tables) == 1:
+            return pd.DataFrame({"row": tables[0].rows[positions]})
+        which = np.searchsorted(self.stack.starts, positions, side="right") - 1
+        return pd.DataFrame(
+            {
+                "file": pd.Index([table.source for table in tables])[which],
+                "row": np.concatenate([table.rows for table in tables])[positions],
+            }
+        )
+
+    def dropped(self) -> pd.DataFrame:
+        mask = self.codes >= 0
+        return self.origin(mask).assign(reason=pd.Index(self.reasons, dtype=str)[self.codes[mask]])
+
+
+def prepare(
+    source: object,
+    keys: RecordKeys,
+    *,
+    factors: Sequence[str],
+    numbers: Sequence[str],
+    identifiers: Sequence[str] = (),
+    base: Path = Path(),
+) -> Records:
+    """Read the records, make the columns asked for, and leave out what cannot or should not be used.
+
+    `source` is a pandas or polars DataFrame, a path or a list of paths, relative to `base`.
+    """
+    if both := [name for name in factors if name in numbers]:
+        raise AnalysisError(
+            f"'{both[0]}' is used both as a factor and as a number. Make a copy under `columns`, such as "
+            f'{{ sum = ["{both[0]}"] }}, and use that for one of the two.'
+        )
+    asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
+    response = keys.cpue or keys.catch or ""
+    needed = [response, *keys.effort_columns, *asked, *keys.exclude, *keys.ranges]
+    sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
+    tables, inputs = open_source(source, keys, {*needed, *sources}, base)
+    stack = Stack(tables, keys)
+    columns, ledger = Columns(stack, keys.columns), _Ledger(stack)
+    for root in (root for name in needed for root in columns.roots(name)):
+        list(stack.parts(root))  # an unknown name is reported before any fault in the cells
+    if not stack.records.any():
+        raise DataError(f"There are no records in {listing(table.source for table in tables)}.")
+
+    def read(name: str) -> np.ndarray | pd.Categorical:
+        return columns.number(name) if name in numbers else columns.factor(name)
+
+    def drop_missing(name: str) -> None:
+        ledger.drop(pd.isna(read(name)), _missing(name, columns))
+
+    _drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
+    # Quantiles are those of the records that are kept, so whatever rests on them comes last.
+    postponed: list[tuple[str, Callable[[], None]]] = []
+
+    def now_or_last(name: str, rule: Callable[[], None]) -> None:
+        if columns.uses_quantiles(name):
+            postponed.append((name, rule))
+        else:
+            rule()
+
+    for name, levels in keys.exclude.items():
+        now_or_last(name, partial(_exclude, name, levels, columns, ledger))
+    for name, ends in keys.ranges.items():
+        now_or_last(name, partial(_keep_range, name, ends, columns, ledger))
+    chosen = stack.live.copy()
+    effort = _effort(keys, columns, ledger)
+    catch = _catch(response, keys, columns, ledger)
+    for name in asked:
+        now_or_last(name, partial(drop_missing, name))
+    for name, _ in postponed:
+        if isinstance(recipe := columns.recipe(name), Bin) and name in asked:
+            ledger.drop(np.isnan(columns.above(name).number(recipe.bin)), _missing(name, columns))
+    for name, _ in postponed:
+        columns.factor(name)
+    for _, rule in postponed:
+        rule()
+
+    dropped, keep = ledger.dropped(), stack.live
+    if not keep.any():
+        raise DataError(
+            f"No records are left: all {len(dropped):,} were left out, for {count_reasons(dropped)}. "
+            "Check `exclude`, `ranges`, and the columns that the analysis names."
+        )
+    with np.errstate(all="ignore"):
+        cpue = catch / effort
+    finite = {response: catch, " x ".join(keys.effort_columns): effort, "catch / effort": cpue}
+    for name, values in ({name: columns.number(name) for name in numbers} | finite).items():
+        columns.refuse(np.isinf(values), name, values, "is infinite")
+
+    made = {name: read(name) for name in asked}
+    splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
+    anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
+    clues = [catch, effort, *stack.dates.values(), *(factor.codes for factor in stack.factors.values())]
+    warnings = [
+        *(warning for table in tables for warning in table.warnings),
+        *stack.warnings,
+        *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
+        *duplicate_warning(stack, bool(identifiers), clues),
+    ]
+    return Records(
+        frame=kept_frame(made, keep),
+        catch=catch[keep],
+        effort=effort[keep],
+        cpue=cpue[keep],
+        origin=ledger.origin(keep),
+        dropped=dropped,
+        n_read=int(keep.sum()) + len(dropped),
+        warnings=tuple(dict.fromkeys(warnings)),
+        inputs=inputs,
+        anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
+        splits=tuple(splits),
+    )
+
+
+def _missing(name: str, columns: Columns) -> str:
+    roots = columns.roots(name)
+    return f"missing {name}" if roots == [name] else f"missing {name} (from {', '.join(roots)})"
+
+
+def _drop_total_levels(names: list[str], columns: Columns, ledger: _Ledger) -> None:
+    """In a table of sums, a total's row can be as full as any other, with "Total" for its area."""
+    for name in names:
+        factor = columns.factor(name)
+        totals = matching(pa.array(factor.categories.tolist(), pa.string()), ONLY_TOTAL)
+        totals &= [len(label) > 4 or not label.isascii() for label in factor.categories]  # SUM may be summer
+        if totals.any() and not totals.all():
+            ledger.drop(np.append(totals, False)[factor.codes], TOTAL_ROW)
+            columns.stack.warnings.append(
+                f"Rows whose {name} is {listing(factor.categories[totals])} were left out as totals. "
+                "If that is a real level, rename it with a `recode` column."
+            )
+
+
+def _exclude(name: str, levels: list[str], columns: Columns, ledger: _Ledger) -> None:
+    factor = columns.factor(name)
+    labels = [known_level(level, factor.categories, "exclude", name) for level in levels]
+    ledger.drop(factor.isin(labels), f"excluded {name}")
+
+
+def _keep_range(
+    name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: _Ledger
+) -> None:
+    recipe = columns.recipe(name)
+    if isinstance(recipe, Bin):  # classes have no range, but the numbers that they are made from do
+        values = columns.above(name).number(recipe.bin)
+    else:
+        values = columns.number(name)
+    low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
+    ledger.drop((values < low) | (values > high), f"{name} is outside its range")
+    ledger.drop(np.isnan(values), _missing(name, columns))
+
+
+def _effort(keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np.ndarray:
+    parts = [columns.number(name) for name in keys.effort_columns]
+    if not parts:
+        return np.ones(len(columns.stack.live))
+    ledger.drop(np.isnan(parts).any(axis=0), "missing effort")
+    ledger.drop(np.less_equal(parts, 0).any(axis=0), "effort is zero or negative")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(np.prod(parts, axis=0))
+
+
+def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np.ndarray:
+    catch, blank = columns.blank_as_zero(name)
+    what = "catch" if keys.cpue is None else "CPUE"
+    if keys.blank_catch == "drop":
+        if count := int((blank & columns.stack.live).sum()):
+            columns.stack.warnings.append(
+                f"{name} is blank in {count:,} of the records, which were left out. "
+                'If a blank means that nothing was caught, set blank_catch = "zero".'
+            )
+        catch = np.where(blank, np.nan, catch)
+    ledger.drop(np.isnan(catch), f"missing {what}")
+    ledger.drop(catch < 0, f"negative {what}")
+    return catch

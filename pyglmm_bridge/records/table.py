@@ -1,0 +1,87 @@
+"""One file, sheet or DataFrame as columns of cells that have not yet been given a meaning."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..levels import level_text
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A column. A cell holds text, a number that its source stored as one, both (TRUE and 1) or nothing."""
+
+    text: pa.ChunkedArray | None = None
+    numbers: np.ndarray | None = None
+    order: list[str] | None = None
+    """The levels of a categorical, in their own order."""
+
+    def take(self, positions: np.ndarray) -> "Cells":
+        return Cells(
+            None if self.text is None else self.text.take(positions),
+            None if self.numbers is None else self.numbers[positions],
+            self.order,
+        )
+
+    def spelt(self) -> pa.ChunkedArray:
+        """Every cell as text, with "" for an empty one."""
+        if self.numbers is None:
+            assert self.text is not None
+            return self.text.fill_null("") if self.text.null_count else self.text
+        codes, values = pd.factorize(self.numbers, use_na_sentinel=False)
+        labels = ["" if np.isnan(value) else level_text(value) for value in values]
+        digits = pa.chunked_array([pa.array(labels, pa.string()).take(codes)])
+        return digits if self.text is None else pc.coalesce(self.text, digits)
+
+    def shown(self, position: int) -> str:
+        """One cell, for a message."""
+        text = self.take(np.array([position])).spelt()[0].as_py()
+        return text if len(text) <= 60 else text[:57] + "..."
+
+
+def distinct(text: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, pa.Array]:
+    """Each cell's position among the distinct texts, and those texts. Null counts as ""."""
+    encoded = pc.dictionary_encode(text.fill_null("") if text.null_count else text)
+    if isinstance(encoded, pa.ChunkedArray):
+        encoded = encoded.combine_chunks()
+    return encoded.indices.to_numpy(), encoded.dictionary
+
+
+def matching(text: pa.ChunkedArray | pa.Array, pattern: str) -> np.ndarray:
+    """Which cells match a regular expression, regardless of case."""
+    found = pc.match_substring_regex(text, pattern, ignore_case=True).fill_null(False)
+    return np.array(found, dtype=bool)
+
+
+@dataclass
+class Table:
+    """The rows under a header."""
+
+    source: str
+    """What messages call it: the file as the user wrote it, or "the DataFrame"."""
+    names: list[str]
+    cells: Callable[[int], Cells]
+    rows: pd.Index
+    """Each row's number as a spreadsheet shows it, or its label in a DataFrame."""
+    typed: bool = False
+    """Whether the source marks missing values itself, so that the text "NA" is only text."""
+    separator: str | None = None
+    set_aside: dict[str, np.ndarray] = field(default_factory=dict)
+    """The positions of rows that are not records, by reason."""
+    warnings: list[str] = field(default_factory=list)
+
+    def place(self, position: int, column: int | None = None) -> str:
+        """Where a row or a cell is, for a message."""
+        row = f"{self.source}, row {self.rows[position]}"
+        return row if column is None else f"{row}, column '{self.names[column]}'"
+
+    def records(self) -> np.ndarray:
+        """Which rows are records."""
+        mask = np.ones(len(self.rows), dtype=bool)
+        for positions in self.set_aside.values():
+            mask[positions] = False
+        return mask
