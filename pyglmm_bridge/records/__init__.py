@@ -1,7 +1,17 @@
 """Read files, derive columns and leave records out. Knows no R and no model."""
 
+from .draft import Draft, draft_analysis
 from .keys import RecordKeys
 from .preparation import prepare
 from .records import Records, share_dropped_warning
+from .weights import read_weights
 
-__all__ = ["RecordKeys", "Records", "prepare", "share_dropped_warning"]
+__all__ = [
+    "Draft",
+    "RecordKeys",
+    "Records",
+    "draft_analysis",
+    "prepare",
+    "read_weights",
+    "share_dropped_warning",
+]

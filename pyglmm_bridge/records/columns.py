@@ -139,8 +139,8 @@ class Columns:
         if not isinstance(recipe, Sum):
             return self.number(name), np.zeros(len(self.stack.live), dtype=bool)
         values, blanks = zip(*map(self.above(name).blank_as_zero, recipe.sum), strict=True)
-        total = np.sum(values, axis=0)
-        return np.where(np.min(values, axis=0) < 0, np.min(values, axis=0), total), np.any(blanks, axis=0)
+        least = np.min(values, axis=0)  # a negative part must not hide in a positive sum
+        return np.where(least < 0, least, np.sum(values, axis=0)), np.any(blanks, axis=0)
 
     def date(self, name: str) -> np.ndarray:
         if self.recipe_name(name) is not None:

@@ -16,7 +16,7 @@ from ..errors import DataError, listing
 from . import limits
 from .encoding import as_utf8
 from .keys import ReadingKeys
-from .layout import HEAD_ROWS, find_header, grid_table, names_found
+from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found
 from .table import Cells, Table
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -43,7 +43,7 @@ def read_delimited(
         separator = separator or _detect_separator(data, depth, wanted)
         head = list(islice(_rows(data, separator), depth))
         top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
-        width = len(top[-1]) if top else max(map(len, head), default=1)
+        width = len(top[-1]) if top else max([1, *map(len, head)])
         lines = data.count(b"\n") or data.count(b"\r")
         limits.check_shape(source, lines, width, limits.MAX_CELLS)
         texts = _split_regular(data, separator, len(top), width)
@@ -55,12 +55,7 @@ def read_delimited(
             f'{source} has a very long cell. Look for a quotation mark (") that is never closed.'
         ) from None
     columns = [Cells(text) for text in texts]
-    if top:
-        table = grid_table(source, top, columns, separator)
-    else:
-        table = Table(
-            source, [""] * width, columns.__getitem__, np.arange(len(texts[0])) + 1, False, separator
-        )
+    table = grid_table(source, top, columns, separator) if top else headless_table(source, columns, separator)
     table.warnings += warnings
     if lines + (not data.endswith((b"\n", b"\r"))) > len(top) + len(table.rows):
         _refuse_swallowed_rows(table, texts, separator)

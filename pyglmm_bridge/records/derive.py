@@ -109,7 +109,7 @@ def _bin(recipe: recipes.Bin, name: str, columns: Columns) -> pd.Categorical:
 
 def _short_texts(values: list[float]) -> list[str]:
     rounded = [level_text(float(f"{value:.6g}")) for value in values]
-    return rounded if len(set(rounded)) == len(values) else [level_text(value) for value in values]
+    return rounded if len(set(rounded)) == len(set(values)) else [level_text(value) for value in values]
 
 
 def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Columns) -> list[float]:
@@ -124,7 +124,7 @@ def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns
     if len(breaks) + 1 < classes:
         fault = (
             f"columns.{name}: so many values of {recipe.bin} are equal that its quantiles "
-            f"({listing(f'{value:g}' for value in quantiles)}) make {len(breaks) + 1} of the {classes} classes."
+            f"({listing(_short_texts(quantiles.tolist()))}) make {len(breaks) + 1} of the {classes} classes."
         )
         if recipe.labels or not breaks:
             raise DataError(f"{fault} Give `breaks` instead.")

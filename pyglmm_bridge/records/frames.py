@@ -33,7 +33,7 @@ def as_pandas(source: Any) -> pd.DataFrame:
 
 def frame_table(frame: pd.DataFrame, source: str, rows: pd.Index) -> Table:
     names = [level_text(name) for name in frame.columns.to_flat_index()]
-    return Table(source, names, cache(lambda column: _cells(frame.iloc[:, column])), rows, typed=True)
+    return Table(source, names, cache(lambda column: series_cells(frame.iloc[:, column])), rows, typed=True)
 
 
 def content_hash(frame: pd.DataFrame) -> str:
@@ -48,10 +48,10 @@ def content_hash(frame: pd.DataFrame) -> str:
     return digest.hexdigest()
 
 
-def _cells(column: pd.Series) -> Cells:
+def series_cells(column: pd.Series) -> Cells:
     kind = column.dtype
     if isinstance(kind, pd.CategoricalDtype):
-        levels = _cells(pd.Series([*kind.categories, None], dtype=object))
+        levels = series_cells(pd.Series([*kind.categories, None], dtype=object))
         cells = levels.take(column.cat.codes.to_numpy().astype(np.intp) % (len(kind.categories) + 1))
         return Cells(cells.text, cells.numbers, levels.spelt().to_pylist())
     if kind.kind in "iuf":

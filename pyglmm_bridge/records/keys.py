@@ -72,6 +72,11 @@ class RecordKeys(ReadingKeys):
     ranges: dict[str, tuple[float | None, float | None]] = {}
 
     @property
+    def response_column(self) -> str:
+        """The column of catches, or of catch rates."""
+        return self.cpue or self.catch or ""
+
+    @property
     def effort_columns(self) -> list[str]:
         """The columns whose product is the effort; none with the `cpue` key."""
         return [self.effort] if isinstance(self.effort, str) else self.effort or []
@@ -117,7 +122,7 @@ class RecordKeys(ReadingKeys):
 def _parse_range(name: str, ends: Any) -> tuple[float | None, float | None]:
     """An open end is kept as None, because JSON has no infinity."""
     try:
-        low, high = () if isinstance(ends, str) else ends
+        low, high = [ends] if isinstance(ends, str) else ends
         low, high = -math.inf if low is None else float(low), math.inf if high is None else float(high)
     except (TypeError, ValueError):
         low = high = math.nan

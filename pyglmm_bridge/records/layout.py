@@ -90,6 +90,12 @@ def grid_table(
     return table
 
 
+def headless_table(source: str, columns: list[Cells], separator: str | None = None) -> Table:
+    """Every row of a grid, with no names for its columns."""
+    rows = pd.RangeIndex(1, len(columns[0].spelt()) + 1)
+    return Table(source, [""] * len(columns), columns.__getitem__, rows, separator=separator)
+
+
 def _filled(cells: Cells) -> np.ndarray:
     stored = False if cells.numbers is None else ~np.isnan(cells.numbers)
     if cells.text is None:

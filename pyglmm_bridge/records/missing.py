@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_WORDS = r"na|n/a|n\.a\.?|nan|nat|null|<na>|\\n|[-–—.?]+"
+_WORDS = r"na|n/a|n\.a\.?|nan|nat|null|<na>|\\n|[-\x{2013}\x{2014}.?]+"
 # #DIV/0!, #¡DIV/0!, #NAME?, #ДЕЛ/0!; those without a closing mark; a column too narrow; LibreOffice's own.
 _SPREADSHEET_ERRORS = (
     r"#[^#]{2,24}[!?]|#\pL{1,2}[/.]\pL{1,2}\.?|#(nv|nb|yok|puuttuu|saknas|hiányzik|nedostupný)|#{3,}"

@@ -69,7 +69,11 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
         raise DataError(
             f"{table.place(at, column)}: '{cells.shown(at)}' is not a number"
             + (f" (nor are {others:,} more cells)" if others else "")
-            + ". Correct it, or empty the cell to leave the record out."
+            + (
+                ". Write a duration as a decimal, such as 1.5 for 1:30."
+                if ":" in cells.shown(at)
+                else ". Correct it, or empty the cell to leave the record out."
+            )
         )
     only = {mark: used & fits[mark] & ~fits[_OTHER_MARK[mark]] for mark in ".,"}
     shown = [mark for mark in ".," if only[mark].any()]
@@ -134,7 +138,7 @@ def _mark_from_context(table: Table, column: int, at: int) -> str:
             f'decimal = "{_OTHER_MARK[written]}" for the second.'
         )
     [(mark, witness)] = shown.items()
-    if mark != written:
+    if mark != written and not table.separator == written == ",":
         table.warnings.append(
             f"{table.place(at, column)}: '{example}' was read as {whole}, because column '{witness}' has "
             f'"{mark}" as its decimal mark. Set `decimal` to confirm or change this.'

@@ -18,7 +18,7 @@ from .recipes import Bin, Split
 from .records import Records, count_reasons, kept_frame
 from .sources import open_source
 from .suspicions import duplicate_warning, missing_code_warnings
-from .table import matching
+from .table import Table, matching
 
 
 class _Ledger:
@@ -77,11 +77,27 @@ def prepare(
             f"'{both[0]}' is used both as a factor and as a number. Make a copy under `columns`, such as "
             f'{{ sum = ["{both[0]}"] }}, and use that for one of the two.'
         )
-    asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
-    response = keys.cpue or keys.catch or ""
-    needed = [response, *keys.effort_columns, *asked, *keys.exclude, *keys.ranges]
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
-    tables, inputs = open_source(source, keys, {*needed, *sources}, base)
+    wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources}
+    tables, inputs = open_source(source, keys, wanted, base)
+    return prepare_tables(tables, inputs, keys, factors, numbers, identifiers)
+
+
+def _needed(keys: RecordKeys, asked: list[str]) -> list[str]:
+    return [keys.response_column, *keys.effort_columns, *asked, *keys.exclude, *keys.ranges]
+
+
+def prepare_tables(
+    tables: list[Table],
+    inputs: list[dict[str, str | None]],
+    keys: RecordKeys,
+    factors: Sequence[str],
+    numbers: Sequence[str] = (),
+    identifiers: Sequence[str] = (),
+) -> Records:
+    """`prepare`, for tables that are already open."""
+    asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
+    response, needed = keys.response_column, _needed(keys, asked)
     stack = Stack(tables, keys)
     columns, ledger = Columns(stack, keys.columns), _Ledger(stack)
     for root in (root for name in needed for root in columns.roots(name)):
@@ -110,6 +126,7 @@ def prepare(
     for name, ends in keys.ranges.items():
         now_or_last(name, partial(_keep_range, name, ends, columns, ledger))
     chosen = stack.live.copy()
+    _refuse_merged([response, *keys.effort_columns], columns)
     effort = _effort(keys, columns, ledger)
     catch = _catch(response, keys, columns, ledger)
     for name in asked:
@@ -188,21 +205,31 @@ def _keep_range(
     name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: _Ledger
 ) -> None:
     recipe = columns.recipe(name)
-    if isinstance(recipe, Bin):  # classes have no range, but the numbers that they are made from do
-        values = columns.above(name).number(recipe.bin)
-    else:
-        values = columns.number(name)
+    # Classes have no range, but the numbers that they are made from do.
+    values = columns.above(name).number(recipe.bin) if isinstance(recipe, Bin) else columns.number(name)
     low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
     ledger.drop((values < low) | (values > high), f"{name} is outside its range")
     ledger.drop(np.isnan(values), _missing(name, columns))
+
+
+def _refuse_merged(names: list[str], columns: Columns) -> None:
+    """A year merged over rows belongs to each of them, but a catch or an effort may be their sum."""
+    for root in (root for name in names for root in columns.roots(name)):
+        for table, column, live in columns.stack.parts(root):
+            for at in table.merged.get(column, []):
+                if at >= 0 and live[at] and table.cells(column).shown(at):
+                    raise DataError(
+                        f"{table.place(at, column)} is merged with the cell above, so its value may be "
+                        "for each row or for all of them. Unmerge it, and give each row its own."
+                    )
 
 
 def _effort(keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np.ndarray:
     parts = [columns.number(name) for name in keys.effort_columns]
     if not parts:
         return np.ones(len(columns.stack.live))
-    ledger.drop(np.isnan(parts).any(axis=0), "missing effort")
-    ledger.drop(np.less_equal(parts, 0).any(axis=0), "effort is zero or negative")
+    ledger.drop(np.isnan(np.min(parts, axis=0)), "missing effort")
+    ledger.drop(np.min(parts, axis=0) <= 0, "effort is zero or negative")
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(np.prod(parts, axis=0))
 
@@ -217,6 +244,13 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np
                 'If a blank means that nothing was caught, set blank_catch = "zero".'
             )
         catch = np.where(blank, np.nan, catch)
+    elif blank.any():
+        columns.stack.warnings += [
+            f"In the format of {table.source}, an error value such as #DIV/0! cannot be told from a blank, "
+            "so `blank_catch` makes it zero too. Save the file as xlsx if it has any."
+            for table in columns.stack.tables
+            if table.errors_are_blank
+        ]
     ledger.drop(np.isnan(catch), f"missing {what}")
     ledger.drop(catch < 0, f"negative {what}")
     return catch

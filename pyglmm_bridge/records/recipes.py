@@ -165,7 +165,7 @@ RECIPES: dict[str, type[Recipe]] = {
 }
 
 _EXAMPLES = {
-    "fishing_year": '{ fishing_year = "date", starts = 7 } or { fishing_year = ["year", "month"], starts = 7 }',
+    "fishing_year": '{ fishing_year = "date", starts = 7 }',
     "bin": '{ bin = "depth", breaks = [100, 200] }',
     "recode": '{ recode = "vessel", map = { "Old name" = "New name" } }',
     "split": '{ split = "month", by = "year", at = 2000, anchor = 10 }',

@@ -72,7 +72,7 @@ def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -
 
 def _column(stack: Stack, position: int, name: str, rows: np.ndarray) -> pa.ChunkedArray:
     """Some rows of the first table's column, and of its namesake in each other table."""
-    chunks = []
+    chunks: list[pa.Array] = []
     for table, start in zip(stack.tables, stack.starts, strict=False):
         own = rows[(rows >= start) & (rows < start + len(table.rows))] - start
         same_place = position < len(table.names) and fold(table.names[position]) == fold(name)

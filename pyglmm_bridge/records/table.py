@@ -72,6 +72,10 @@ class Table:
     separator: str | None = None
     set_aside: dict[str, np.ndarray] = field(default_factory=dict)
     """The positions of rows that are not records, by reason."""
+    merged: dict[int, np.ndarray] = field(default_factory=dict)
+    """By column, the positions that took their value from a merged cell above them."""
+    errors_are_blank: bool = False
+    """Whether a spreadsheet's error values arrive as empty cells."""
     warnings: list[str] = field(default_factory=list)
 
     def place(self, position: int, column: int | None = None) -> str:
