@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Build a wheel, install it in a new environment outside the checkout, and use it there.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/common.sh
+
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+# The wheel is built from the source archive, so a file that either one lacks shows up.
+.venv/bin/python -m build --outdir "$scratch/dist" . >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }
+.venv/bin/python -m venv "$scratch/venv"
+cd "$scratch"
+unset PYTHONPATH
+install_pyglmm venv/bin/python dist/*.whl
+
+venv/bin/pyglmm doctor
+venv/bin/pyglmm demo --out demo
+test -s demo/index.csv
+test -s demo/report.html
+echo "The wheel works."

@@ -1,0 +1,111 @@
+#!/usr/bin/env bash
+# Install what is missing: R and its packages through apt, then .venv. Where apt cannot, say what to install.
+# Usage: setup.sh [dev]    (dev adds what the tests and linters need)
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source scripts/common.sh
+
+dev=${1:-}
+r_packages="Matrix MASS lme4 lmerTest pbkrtest glmmTMB emmeans"
+if [[ $dev ]]; then r_packages+=" nlme mlmRev lintr"; fi
+
+has() { command -v "$1" >/dev/null; }
+has_deb() { dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -x installed >/dev/null; }
+stop() { printf '%s\n' "$@" >&2; exit 1; }
+
+new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
+venv_works() { new_enough .venv/bin/python && [[ -x .venv/bin/pip ]]; }
+
+# Sets $python, or stops. It stays empty on a machine that has no Python at all, and can get one from apt.
+find_python() {
+  local candidates=(python3 python3.13 python3.12 python3.11 python3.14)
+  if [[ ${PYTHON:-} ]]; then candidates=("$PYTHON"); fi
+  if venv_works; then candidates=(.venv/bin/python); fi
+  for python in "${candidates[@]}"; do
+    if new_enough "$python"; then return; fi
+  done
+  python=
+  if [[ ${PYTHON:-} ]] || has python3 || ! has apt-get; then
+    stop "pyglmm needs Python 3.11 or newer. Found: $("${PYTHON:-python3}" --version 2>/dev/null || echo none)." \
+      "Install one (Debian 12 and Ubuntu 24.04 have it; elsewhere try pyenv, conda or Homebrew), then run:" \
+      "    make demo PYTHON=/path/to/python3.11"
+  fi
+}
+
+missing_r_packages() {
+  if ! has Rscript; then echo "$r_packages"; return; fi
+  # shellcheck disable=SC2086
+  Rscript -e 'cat(Filter(function(name) system.file(package = name) == "", commandArgs(TRUE)))' $r_packages
+}
+
+# apt's R packages serve apt's R only, not one from conda or built by hand.
+apt_serves_r() { has apt-get && { ! has R || [[ $(R RHOME | tail -n 1) == /usr/lib/R ]]; }; }
+
+needs_browser() { [[ $dev ]] && ! has chromium && ! has chromium-browser && ! has google-chrome; }
+
+missing_debs() {
+  if [[ -z $python ]]; then
+    echo python3-venv python3-dev
+  elif ! venv_works; then
+    "$python" - <<'PYTHON'
+import importlib.util, os, sys, sysconfig
+name = "python%d.%d" % sys.version_info[:2]
+if sys.base_prefix == "/usr" and not importlib.util.find_spec("ensurepip"):
+    print(name + "-venv")
+if sys.base_prefix == "/usr" and not os.path.exists(sysconfig.get_path("include") + "/Python.h"):
+    print(name + "-dev")
+PYTHON
+  fi
+  if apt_serves_r; then
+    # rpy2 is compiled against R: r-base-dev brings the compiler and most of the libraries.
+    for deb in r-base-dev libtirpc-dev; do has_deb $deb || echo $deb; done
+    has_deb 'libopenblas0*' || echo libopenblas0-pthread
+    for name in $(missing_r_packages); do echo "r-cran-$name" | tr '[:upper:]' '[:lower:]'; done
+  fi
+  # Ubuntu's chromium is a snap, which apt cannot install in a container.
+  if needs_browser && grep -qx 'ID=debian' /etc/os-release; then echo chromium; fi
+}
+
+install_debs() {
+  local as_root=(env DEBIAN_FRONTEND=noninteractive)
+  if [[ $(id -u) != 0 ]]; then
+    has sudo || stop "Some system packages are missing, and there is no sudo. As root, run:" \
+      "    apt-get update && apt-get install --no-install-recommends $*"
+    as_root=(sudo "${as_root[@]}")
+  fi
+  echo "Installing with apt: $*"
+  "${as_root[@]}" apt-get update -qq || echo "apt-get update failed; trying with the lists that it has." >&2
+  "${as_root[@]}" apt-get install -y -qq --no-install-recommends "$@"
+}
+
+require_r() {
+  local missing
+  missing=$(missing_r_packages)
+  if [[ -z $missing ]]; then return; fi
+  local advice=("These R packages are missing: $missing. Install them with:")
+  if ! has Rscript; then
+    advice=("R is missing. Install R 4.2 or newer and a C compiler (see docs/install.md), then run:")
+  fi
+  stop "${advice[@]}" "    R --interactive -e 'install.packages(c(\"${missing// /\", \"}\"))'"
+}
+
+make_venv() {
+  local stamp=.venv/pyglmm-setup wanted
+  wanted="$PWD $(cksum <pyproject.toml) $(Rscript -e 'cat(R.version.string)')"
+  venv_works || "$python" -m venv --clear .venv
+  case $(cat $stamp 2>/dev/null) in "$wanted dev" | "$wanted $dev") return ;; esac
+  echo "Installing the Python packages into .venv"
+  install_pyglmm .venv/bin/python --editable ".${dev:+[dev]}"
+  echo "$wanted $dev" >$stamp
+}
+
+find_python
+if has apt-get; then
+  debs=$(missing_debs)
+  # shellcheck disable=SC2086
+  if [[ $debs ]]; then install_debs $debs; fi
+  find_python
+fi
+require_r
+if needs_browser; then echo "Install Chromium too: without it the report is not tested in a browser." >&2; fi
+make_venv
