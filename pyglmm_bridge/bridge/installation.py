@@ -1,22 +1,161 @@
 """Find R before rpy2 does, and say how to mend an installation that cannot work."""
 
 import os
+import re
+import shlex
 import shutil
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
 
 from ..errors import RSetupError
+
+R_PACKAGES = ("Matrix", "MASS", "lme4", "lmerTest", "pbkrtest", "glmmTMB", "emmeans")
+
+_DEBIAN_R_HOME = Path("/usr/lib/R")
+_NEEDS_NEW_RPY2 = (4, 6)
+_NEW_RPY2 = "3.6.7"
 
 
 def check_installation() -> None:
     """Raise an error that gives the fix, where starting R would kill the interpreter."""
-    if not os.environ.get("R_HOME") and shutil.which("R") is None:
-        raise RSetupError("R was not found. Install it, or set R_HOME.")
+    home = r_home()
+    if home is None:
+        raise RSetupError(f"R was not found on PATH, and R_HOME is not set. {_how_to_get_r()}")
+    version = r_version(home)
+    if version is None:
+        raise _not_an_r_home(home)
+    if sys.platform == "linux" and not (home / "lib" / "libR.so").exists():
+        raise RSetupError(
+            f"The R in {home} has no shared library (lib/libR.so), so Python cannot run it. "
+            f"Build it again with ./configure --enable-R-shlib, or use another R. {_how_to_get_r()}"
+        )
+    if _numbers(version) >= _NEEDS_NEW_RPY2 and _numbers(rpy2_version() or "0") < _numbers(_NEW_RPY2):
+        raise RSetupError(
+            f"R {version} needs rpy2 {_NEW_RPY2} or newer, and this Python has {rpy2_version() or 'none'}. "
+            f"Run:{_how_to_get_rpy2(version)}"
+        )
 
 
 def explain_import_failure(error: Exception) -> RSetupError:
     """The error to show when rpy2 could not be imported or could not start R."""
-    return RSetupError(f"rpy2 could not start R: {error}")
+    home, installed = r_home(), rpy2_version()
+    version = (r_version(home) if home else None) or "0"
+    if installed is None:
+        return RSetupError(f"rpy2 is not installed. Run:{_how_to_get_rpy2(version)}")
+    return RSetupError(
+        f"rpy2 {installed} cannot start R {version} in {home}: {error}\n"
+        f"Install an rpy2 that is made for this R:{_how_to_get_rpy2(version)}"
+    )
 
 
 def missing_package(name: str) -> RSetupError:
     """The error to show when an R package cannot be loaded."""
-    return RSetupError(f"The R package {name} is missing. Install it: apt install r-cran-{name.lower()}")
+    return RSetupError(f"The R package {name} is not installed. Run:{how_to_install([name])}")
+
+
+def how_to_install(packages: Sequence[str], again: bool = False) -> str:
+    """Commands, each on an indented line, that install R packages; `again` mends broken ones."""
+    names = ", ".join(f'"{name}"' for name in packages)
+    source = ', type = "source"' if again else ""
+    in_r = _commands(f"install.packages(c({names}){source})")
+    if r_home() != _DEBIAN_R_HOME or not shutil.which("apt-get"):
+        return f"{in_r}    # in R"
+    option = "--reinstall " if again else ""
+    return f"{_commands(f'sudo apt-get install {option}{_debs(packages)}')}\nor, in R:{in_r}"
+
+
+def r_home() -> Path | None:
+    """The folder that rpy2 will take for R's own, looked for in the same order as rpy2 does."""
+    if os.environ.get("R_HOME"):
+        return Path(os.environ["R_HOME"])
+    home = _home_on_path()
+    if home is None and sys.platform == "win32":
+        from rpy2.situation import r_home_from_registry
+
+        registered = r_home_from_registry()
+        return Path(registered) if registered else None
+    return home
+
+
+def r_version(home: Path) -> str | None:
+    """The version of the R in this folder, without starting it; None if there is no R there."""
+    try:
+        description = (home / "library" / "base" / "DESCRIPTION").read_text(encoding="latin-1")
+    except OSError:
+        return None
+    found = re.search(r"^Version: *(\S+)", description, re.MULTILINE)
+    return found[1] if found else None
+
+
+def rpy2_version() -> str | None:
+    from importlib import metadata
+
+    try:
+        return metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        return None
+
+
+def _home_on_path() -> Path | None:
+    environment = {name: value for name, value in os.environ.items() if name != "R_HOME"}
+    try:
+        said = subprocess.run(["R", "RHOME"], capture_output=True, check=True, env=environment).stdout
+    except (OSError, subprocess.CalledProcessError):
+        return None
+    return Path(os.fsdecode(said.strip().splitlines()[-1])) if said.strip() else None
+
+
+def _not_an_r_home(home: Path) -> RSetupError:
+    if not os.environ.get("R_HOME"):
+        return RSetupError(
+            f"The R on PATH says that it lives in {home}, but no R is there. {_how_to_get_r()}"
+        )
+    problem = f"R_HOME is set to {home}, but no R is there."
+    unset = _commands("set R_HOME=" if sys.platform == "win32" else "unset R_HOME")
+    other = _home_on_path()
+    if other and r_version(other):
+        return RSetupError(f"{problem} To use the R in {other}, run:{unset}")
+    return RSetupError(f"{problem} Run:{unset}\n{_how_to_get_r()}")
+
+
+def _how_to_get_r() -> str:
+    if shutil.which("apt-get"):
+        first = f"sudo apt-get install r-base-dev libopenblas0-pthread {_debs(R_PACKAGES)}"
+    elif sys.platform == "darwin":
+        first = "brew install r"
+    elif sys.platform == "win32":
+        first = "winget install RProject.R"
+    else:
+        return (
+            "Install R 4.2 or newer with your system's package manager, or set R_HOME to an R that "
+            f"you have. Then run:{_commands('pyglmm doctor')}"
+        )
+    return f"Set R_HOME to an R that you have, or install R:{_commands(first, 'pyglmm doctor')}"
+
+
+def _how_to_get_rpy2(version_of_r: str) -> str:
+    from importlib.util import find_spec
+
+    python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+    wanted = f">={_NEW_RPY2}" if _numbers(version_of_r) >= _NEEDS_NEW_RPY2 else ">=3.5.17,<3.6"
+    return _commands(
+        *([] if find_spec("pip") else [f"{python} -m ensurepip"]),
+        # From 3.6 rpy2 is three distributions that share a folder, and pip's cache may hold a
+        # build for another R.
+        f"{python} -m pip uninstall --yes rpy2 rpy2-rinterface rpy2-robjects",
+        f'{python} -m pip install --no-cache-dir "rpy2{wanted}"',
+    )
+
+
+def _debs(packages: Sequence[str]) -> str:
+    return " ".join(f"r-cran-{name.lower()}" for name in packages)
+
+
+def _commands(*lines: str) -> str:
+    return "".join(f"\n    {line}" for line in lines)
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d+", version))

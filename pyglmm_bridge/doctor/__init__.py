@@ -1,0 +1,5 @@
+"""Examine the installation, and give the fix for whatever is wrong with it."""
+
+from .examination import Examination, examine
+
+__all__ = ["Examination", "examine"]
