@@ -82,11 +82,11 @@ require_r() {
   local missing
   missing=$(missing_r_packages)
   if [[ -z $missing ]]; then return; fi
-  local advice=("These R packages are missing: $missing. Install them with:")
+  local advice=("These R packages are missing: $missing. In R, run:")
   if ! has Rscript; then
-    advice=("R is missing. Install R 4.2 or newer and a C compiler (see docs/install.md), then run:")
+    advice=("R is missing. Install R 4.2 or newer and a C compiler (see docs/install.md). Then, in R, run:")
   fi
-  stop "${advice[@]}" "    R --interactive -e 'install.packages(c(\"${missing// /\", \"}\"))'"
+  stop "${advice[@]}" "    install.packages(c(\"${missing// /\", \"}\"))"
 }
 
 make_venv() {
