@@ -135,7 +135,8 @@ class Columns:
         recipe = self.recipe(name)
         if recipe is None:
             numbers = self._read_numbers(name)
-            return np.where(numbers.blank, 0.0, numbers.values), numbers.blank
+            zeroed = np.where(numbers.blank, 0.0, numbers.values) if numbers.blank.any() else numbers.values
+            return zeroed, numbers.blank
         if not isinstance(recipe, Sum):
             return self.number(name), np.zeros(len(self.stack.live), dtype=bool)
         values, blanks = zip(*map(self.above(name).blank_as_zero, recipe.sum), strict=True)

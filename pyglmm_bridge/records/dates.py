@@ -1,9 +1,11 @@
 """Dates from cells, with the order of day and month decided for the whole column."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import AnalysisError, DataError
@@ -13,6 +15,7 @@ from .numbers import plain
 from .table import Table, distinct, matching
 
 _TIME = r"(?i)(T|,? +)\d\d?[:h]\d\d(:\d\d([.,]\d+)?)? *([ap]\.? ?m\.?)? *(Z|UTC|GMT)?([+-]\d\d(:?\d\d)?)?$"
+_ISO = r"^(19|20)\d\d-\d\d-\d\d$"
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d\d|\d{4})\.?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)(?:[-/. 月] ?(\d\d?)[.日]?|月)?")
 _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
@@ -33,6 +36,9 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
         codes = days[codes]
     used = np.bincount(codes[live], minlength=len(texts)) > 0
     present = ~matching(texts, NO_VALUE)
+    if date_format is None and matching(texts, _ISO)[present].all():
+        with suppress(pa.ArrowInvalid):  # 30 February is reported below
+            return np.array(pc.if_else(present, texts, None).cast(pa.date32()), dtype="datetime64[D]")[codes]
     words: list[str] = texts.to_pylist()
 
     def cell(index: int) -> str:

@@ -69,8 +69,10 @@ def _within(
 
 
 def _year_and_month(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    years, months = np.divmod(dates.astype("datetime64[M]").astype(np.int64), 12)
-    return np.where(np.isnat(dates), np.nan, years + 1970), np.where(np.isnat(dates), np.nan, months + 1)
+    codes, days = pd.factorize(dates.view(np.int64))
+    days = days.view(dates.dtype)
+    months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
+    return (months // 12 + 1970)[codes], (months % 12 + 1)[codes]
 
 
 def _month(name: str, columns: Columns) -> np.ndarray:

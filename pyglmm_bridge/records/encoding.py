@@ -4,6 +4,9 @@ import codecs
 import re
 from collections.abc import Collection
 
+import numpy as np
+import pyarrow as pa
+
 from ..errors import DataError
 from .names import fold
 
@@ -26,26 +29,29 @@ def as_utf8(
     """The bytes in UTF-8 without a mark, and a warning if the encoding had to be guessed."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
-    if known is None and b"\0" in data[:4096]:
+    if known is None and len(re.findall(rb"[\0-\x08]", data[:4096])) > len(data[:4096]) / 100:
         raise DataError(f"{source} is not a text file, a workbook, or a Parquet or rds file. Save it as CSV.")
     data = data.removeprefix(codecs.BOM_UTF8)
-    if known is None and data.isascii():
+    if known in (None, "utf-8") and _is_utf8(data):
         return data, []
-    try:
-        return data.decode(known or "utf-8").removeprefix("\ufeff").encode(), []
-    except UnicodeError as error:
-        if known is not None:
+    if known is not None:
+        try:
+            return data.decode(known).removeprefix("\ufeff").encode(), []
+        except UnicodeError as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise DataError(
-                f"{source}, line {line}: this is not {known} text. Correct `encoding`, or save the file "
-                "again as CSV UTF-8."
+                f"{source}, line {line}: this is not {known} text. "
+                + ("Save" if marked else "Correct `encoding`, or save")
+                + " the file again as CSV UTF-8."
             ) from None
-    lines = data.splitlines(keepends=True)
-    foreign = [line for line in lines if not line.isascii() and not _decodes(line, "utf-8")]
-    page = _guess_code_page(b"".join(list(dict.fromkeys(foreign))[:2000]), wanted)
-    # Files pasted together can hold lines in UTF-8 among those in a Western code page.
+    lines = [line for line in data.splitlines() if not line.isascii()]
+    foreign = [line for line in lines if not _decodes(line, "utf-8")]
+    sample = b"\n".join(list(dict.fromkeys(foreign))[:2000])
+    page = "cp1252" if 2 * len(foreign) < len(lines) else _guess_code_page(sample, wanted)
     if page == "cp1252":
-        text = "".join(line.decode("utf-8" if _decodes(line, "utf-8") else page, "replace") for line in lines)
+        # Files pasted together can hold UTF-8 beside a Western code page, which seldom passes for it.
+        strays = {0xDC00 + byte: bytes([byte]).decode(page, "replace") for byte in range(128, 256)}
+        text = re.sub("[\udc80-\udcff]", lambda m: strays[ord(m[0])], data.decode(errors="surrogateescape"))
     else:
         text = data.decode(page, "replace")
     example = re.search(r"\w{0,15}[^\x00-\x7f]\w{0,15}", foreign[0].decode(page, "replace"))
@@ -53,6 +59,16 @@ def as_utf8(
         f"{source} is not UTF-8, and was read as {page}. "
         f"If '{example[0] if example else ''}' looks wrong, set `encoding`."
     ]
+
+
+def _is_utf8(data: bytes) -> bool:
+    """Checked in place: decoding would take the file's size in memory again."""
+    ends = pa.py_buffer(np.array([0, len(data)], dtype=np.int64))
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(data)]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -1,6 +1,7 @@
 """Factors from cells: which texts are missing, which are one level, and in what order."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 
@@ -12,9 +13,10 @@ from ..errors import listing
 from ..levels import as_number, level_text, sort_labels
 from .missing import NO_LABEL, SPREADSHEET_ERROR
 from .months import all_months, month_number
-from .names import tidy
+from .names import fold, tidy
 from .table import Table, distinct, matching
 
+_MOST_TO_COMPARE = 10_000
 _WHOLE = re.compile(r"([+-]?\d+)[.,](0|00|0{4,})")
 _DECIMAL_COMMA = re.compile(r"-?\d+(,(\d\d?|\d{4,}))?")
 _YEAR_IN_THOUSANDS = re.compile(r"(1[,. ']9|2[,. ']0)\d\d([.,]0+)?")
@@ -92,8 +94,9 @@ def read_factor(
         warn(f"Spellings in {name} were taken as one level: {listing(sorted(merged), 5)}.")
 
     levels = list(dict.fromkeys(labels.values()))
-    _warn_of_equal_numbers(levels, name, warn)
     order = natural_order(levels)
+    if len(order) <= _MOST_TO_COMPARE and not all(map(str.isdecimal, order)):
+        _warn_of_near_twins(order, name, warn)
     if all(cells.order is not None for cells in columns):
         by_text = {written[index]: label for index, label in labels.items()}
         own = [by_text[text] for cells in columns for text in cells.order or [] if text in by_text]
@@ -107,7 +110,7 @@ def _as_key(name: str) -> str:
 
 def _mostly_two_letter_codes(labels: list[str]) -> bool:
     codes = sum(len(label) == 2 and label.isalpha() and label.isupper() for label in labels)
-    return codes > len(labels) / 2
+    return codes > 0 and codes >= len(labels) / 2
 
 
 def _plain_numbers(labels: list[str]) -> list[str]:
@@ -127,18 +130,20 @@ def _identity(labels: list[str]) -> Callable[[str], Hashable]:
         return month_number
     if all(label.isdecimal() for label in labels):
         return lambda label: label.lstrip("0")
-    return str.casefold
+    return fold
 
 
-def _warn_of_equal_numbers(levels: list[str], name: str, warn: Callable[[str], None]) -> None:
-    """27.1 and 27.10 can be two areas, so they stay apart; but they can be one depth."""
-    seen: dict[float | None, str] = {}
-    for label in (label for label in levels if "." in label):
-        number = as_number(label)
-        if number is not None and number in seen:
-            warn(
-                f"'{seen[number]}' and '{label}' in {name} are kept as two levels. "
-                "If they are one, merge them with a `recode` column."
-            )
-            return
-        seen[number] = label
+def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[str], None]) -> None:
+    """27.1 and 27.10 can be two areas, and Bjorn and Björn two boats, so they stay apart. But they may be one."""
+    seen: dict[Hashable, str] = {}
+    twins = []
+    for label in levels:
+        letters = "".join(filter(str.isalnum, unicodedata.normalize("NFD", label))).casefold()
+        essence = letters if letters.isalpha() else as_number(label)
+        if essence is not None and seen.setdefault(essence, label) != label:
+            twins.append(f"'{seen[essence]}' and '{label}'")
+    if twins:
+        warn(
+            f"Levels of {name} look alike, but were kept apart: {listing(twins, 5)}. "
+            "If they are the same, merge them with a `recode` column."
+        )

@@ -80,6 +80,8 @@ def grid_table(
     words = {index: distinct(cells.text) for index, cells in enumerate(columns) if _has_words(cells)}
     set_aside("repeated header", _repeats(top[-1], words, counts))
     set_aside(TOTAL_ROW, _totals(columns, words, filled, left))
+    said = [matching(texts, ONLY_TOTAL)[codes] for codes, texts in words.values()]
+    table.possible_totals = np.flatnonzero(left & np.any(said, axis=0))
     notes = np.zeros(len(counts), dtype=bool)
     for title in top[:-1]:
         notes |= _repeats(title, words, counts) & (counts <= sum(bool(cell.strip()) for cell in title))
@@ -100,14 +102,20 @@ def _filled(cells: Cells) -> np.ndarray:
     stored = False if cells.numbers is None else ~np.isnan(cells.numbers)
     if cells.text is None:
         return np.asarray(stored)
-    written = pc.and_not(pc.not_equal(cells.text, ""), pc.utf8_is_space(cells.text)).fill_null(False)
-    return np.array(written, dtype=bool) | stored
+    written = pc.not_equal(cells.text, "")
+    if any(len(data) and data.min() <= ord(" ") for data in _bytes(cells)):
+        written = pc.and_not(written, pc.utf8_is_space(cells.text))
+    return np.array(written.fill_null(False), dtype=bool) | stored
 
 
 def _has_words(cells: Cells) -> bool:
     """Whether any byte of the column can be a letter. Most columns are spared every search by this."""
-    buffers = [] if cells.text is None else [chunk.buffers()[2] for chunk in cells.text.chunks]
-    return any(buffer and np.frombuffer(buffer, np.uint8).max() >= ord("A") for buffer in buffers)
+    return any(len(data) and data.max() >= ord("A") for data in _bytes(cells))
+
+
+def _bytes(cells: Cells) -> list[np.ndarray]:
+    chunks = [] if cells.text is None else cells.text.chunks
+    return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]
 
 
 def _repeats(
@@ -157,7 +165,7 @@ def _totals(
             totals |= labelled & (leads | bare)
         gaps = np.any([np.zeros_like(left), *(~has for has in filled if has[others].mean() > 0.9)], axis=0)
         on_full_rows = np.bincount(codes[labelled & ~gaps], minlength=len(texts)) > 0
-        totals |= labelled & ~on_full_rows[codes] & (leads | bare)
+        totals |= labelled & (matching(texts, _WITH_TOTAL) & ~on_full_rows)[codes] & (leads | bare)
     return totals
 
 

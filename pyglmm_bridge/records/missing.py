@@ -33,5 +33,5 @@ def likely_codes(values: np.ndarray) -> dict[float, int]:
     return {
         float(code): int(count)
         for code, count in zip(codes, counts, strict=True)
-        if code in _ALWAYS_CODES or (code < low / 3 if code < 0 else code > high * 1.5)
+        if code in _ALWAYS_CODES or (code < 3 * low if code < 0 else code > high * 1.5)
     }

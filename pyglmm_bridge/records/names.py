@@ -6,19 +6,19 @@ from collections.abc import Iterable, Sequence
 from ..errors import AnalysisError, suggest
 from ..levels import find_level
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+_INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 
 
 def tidy(text: str) -> str:
     """Text in one Unicode form, with single plain spaces inside and none outside."""
-    if not text.isascii():
+    if not text.isascii() or "\0" in text:
         text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
     return " ".join(text.split())
 
 
 def fold(text: str) -> str:
     """What is left of a name when case, spacing and Unicode form are ignored."""
-    return tidy(text).casefold()
+    return unicodedata.normalize("NFKC", tidy(text)).casefold()
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

@@ -103,8 +103,12 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
 def _read_directly(text: pa.ChunkedArray, live: np.ndarray) -> Numbers | None:
     """The usual column, in one cast: plain numbers, and early proof that any point is a decimal point."""
     text = text.fill_null("") if text.null_count else text
-    empty = pc.is_in(text, value_set=pa.array(["", "NA"]))
-    filled = pc.if_else(empty, None, text) if pc.any(empty).as_py() else text
+    blank = np.zeros(len(text), dtype=bool)
+    filled = text
+    if (pc.min(pc.binary_length(text)).as_py() or 0) <= len("NA"):
+        blank = np.array(pc.equal(text, ""), dtype=bool)
+        empty = blank | np.array(pc.equal(text, "NA"), dtype=bool)
+        filled = pc.if_else(empty, None, text) if empty.any() else text
     try:
         values = np.array(pc.cast(filled, pa.float64()), dtype=np.float64)
     except pa.ArrowInvalid:
@@ -113,7 +117,7 @@ def _read_directly(text: pa.ChunkedArray, live: np.ndarray) -> Numbers | None:
     proof = matching(start, _NUMBER["."]) & ~matching(start, _NUMBER[","]) & live[:_SAMPLE]
     if not proof.any() and pc.any(pc.match_substring(text, ".")).as_py():
         return None
-    return Numbers(values, np.array(pc.equal(text, ""), dtype=bool))
+    return Numbers(values, blank)
 
 
 def _convert(texts: pa.Array, valid: np.ndarray, decimal: str) -> np.ndarray:

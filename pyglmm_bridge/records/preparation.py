@@ -1,7 +1,7 @@
 """From a source and its keys to the records that a model is fitted to."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -12,51 +12,14 @@ from ..errors import AnalysisError, DataError, listing
 from .columns import Columns, Stack
 from .derive import split_anchor
 from .keys import RecordKeys
-from .layout import EMPTY_ROW, ONLY_TOTAL, TOTAL_ROW
+from .ledger import Ledger
 from .names import known_level
 from .recipes import Bin, Split
 from .records import Records, count_reasons, kept_frame
 from .sources import open_source
 from .suspicions import duplicate_warning, missing_code_warnings
-from .table import Table, matching
-
-
-class _Ledger:
-    """Why each row is left out: the first reason that applies."""
-
-    def __init__(self, stack: Stack) -> None:
-        self.stack = stack
-        self.reasons: list[str] = []
-        self.codes = np.full(len(stack.live), -1, dtype=np.int16)
-        for table, start in zip(stack.tables, stack.starts, strict=False):
-            for reason, positions in table.set_aside.items():
-                if reason != EMPTY_ROW:
-                    self._enter(positions + start, reason)
-
-    def drop(self, mask: np.ndarray, reason: str) -> None:
-        self._enter(np.flatnonzero(mask & self.stack.live), reason)
-
-    def _enter(self, positions: np.ndarray, reason: str) -> None:
-        if positions.size:
-            self.codes[positions] = len(self.reasons)
-            self.reasons.append(reason)
-            self.stack.live[positions] = False
-
-    def origin(self, mask: np.ndarray) -> pd.DataFrame:
-        tables, positions = self.stack.tables, np.flatnonzero(mask)
-        if len(tables) == 1:
-            return pd.DataFrame({"row": tables[0].rows[positions]})
-        which = np.searchsorted(self.stack.starts, positions, side="right") - 1
-        return pd.DataFrame(
-            {
-                "file": pd.Index([table.source for table in tables])[which],
-                "row": np.concatenate([table.rows for table in tables])[positions],
-            }
-        )
-
-    def dropped(self) -> pd.DataFrame:
-        mask = self.codes >= 0
-        return self.origin(mask).assign(reason=pd.Index(self.reasons, dtype=str)[self.codes[mask]])
+from .table import Table
+from .totals import drop_sums, drop_total_levels
 
 
 def prepare(
@@ -80,7 +43,10 @@ def prepare(
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
     wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources}
     tables, inputs = open_source(source, keys, wanted, base)
-    return prepare_tables(tables, inputs, keys, factors, numbers, identifiers)
+    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers)
+    del tables
+    pa.default_memory_pool().release_unused()  # Arrow would otherwise hold the file's size through the fit
+    return records
 
 
 def _needed(keys: RecordKeys, asked: list[str]) -> list[str]:
@@ -99,7 +65,7 @@ def prepare_tables(
     asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
     response, needed = keys.response_column, _needed(keys, asked)
     stack = Stack(tables, keys)
-    columns, ledger = Columns(stack, keys.columns), _Ledger(stack)
+    columns, ledger = Columns(stack, keys.columns), Ledger(stack)
     for root in (root for name in needed for root in columns.roots(name)):
         list(stack.parts(root))  # an unknown name is reported before any fault in the cells
     if not stack.records.any():
@@ -111,7 +77,7 @@ def prepare_tables(
     def drop_missing(name: str) -> None:
         ledger.drop(pd.isna(read(name)), _missing(name, columns))
 
-    _drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
+    drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
     # Quantiles are those of the records that are kept, so whatever rests on them comes last.
     postponed: list[tuple[str, Callable[[], None]]] = []
 
@@ -129,6 +95,7 @@ def prepare_tables(
     _refuse_merged([response, *keys.effort_columns], columns)
     effort = _effort(keys, columns, ledger)
     catch = _catch(response, keys, columns, ledger)
+    drop_sums(catch, ledger)
     for name in asked:
         now_or_last(name, partial(drop_missing, name))
     for name, _ in postponed:
@@ -154,13 +121,20 @@ def prepare_tables(
     made = {name: read(name) for name in asked}
     splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
     anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
-    clues = [catch, effort, *stack.dates.values(), *(factor.codes for factor in stack.factors.values())]
+    clues = [
+        *(column.values for column in stack.numbers.values()),
+        *(factor.codes for factor in stack.factors.values()),
+        *stack.dates.values(),
+    ]
     warnings = [
         *(warning for table in tables for warning in table.warnings),
         *stack.warnings,
         *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), clues),
     ]
+    del clues, finite  # with the caches, to make room for the copies below
+    for cache in (stack.numbers, stack.dates, stack.derived):
+        cache.clear()
     return Records(
         frame=kept_frame(made, keep),
         catch=catch[keep],
@@ -181,29 +155,13 @@ def _missing(name: str, columns: Columns) -> str:
     return f"missing {name}" if roots == [name] else f"missing {name} (from {', '.join(roots)})"
 
 
-def _drop_total_levels(names: list[str], columns: Columns, ledger: _Ledger) -> None:
-    """In a table of sums, a total's row can be as full as any other, with "Total" for its area."""
-    for name in names:
-        factor = columns.factor(name)
-        totals = matching(pa.array(factor.categories.tolist(), pa.string()), ONLY_TOTAL)
-        totals &= [len(label) > 4 or not label.isascii() for label in factor.categories]  # SUM may be summer
-        if totals.any() and not totals.all():
-            ledger.drop(np.append(totals, False)[factor.codes], TOTAL_ROW)
-            columns.stack.warnings.append(
-                f"Rows whose {name} is {listing(factor.categories[totals])} were left out as totals. "
-                "If that is a real level, rename it with a `recode` column."
-            )
-
-
-def _exclude(name: str, levels: list[str], columns: Columns, ledger: _Ledger) -> None:
+def _exclude(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
     factor = columns.factor(name)
     labels = [known_level(level, factor.categories, "exclude", name) for level in levels]
     ledger.drop(factor.isin(labels), f"excluded {name}")
 
 
-def _keep_range(
-    name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: _Ledger
-) -> None:
+def _keep_range(name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: Ledger) -> None:
     recipe = columns.recipe(name)
     # Classes have no range, but the numbers that they are made from do.
     values = columns.above(name).number(recipe.bin) if isinstance(recipe, Bin) else columns.number(name)
@@ -224,17 +182,18 @@ def _refuse_merged(names: list[str], columns: Columns) -> None:
                     )
 
 
-def _effort(keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np.ndarray:
+def _effort(keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
     parts = [columns.number(name) for name in keys.effort_columns]
     if not parts:
         return np.ones(len(columns.stack.live))
-    ledger.drop(np.isnan(np.min(parts, axis=0)), "missing effort")
-    ledger.drop(np.min(parts, axis=0) <= 0, "effort is zero or negative")
+    least = reduce(np.minimum, parts)
+    ledger.drop(np.isnan(least), "missing effort")
+    ledger.drop(least <= 0, "effort is zero or negative")
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.asarray(np.prod(parts, axis=0))
+        return reduce(np.multiply, parts)
 
 
-def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np.ndarray:
+def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
     catch, blank = columns.blank_as_zero(name)
     what = "catch" if keys.cpue is None else "CPUE"
     if keys.blank_catch == "drop":
@@ -243,7 +202,7 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: _Ledger) -> np
                 f"{name} is blank in {count:,} of the records, which were left out. "
                 'If a blank means that nothing was caught, set blank_catch = "zero".'
             )
-        catch = np.where(blank, np.nan, catch)
+        ledger.drop(blank, f"missing {what}")
     elif blank.any():
         columns.stack.warnings += [
             f"In the format of {table.source}, an error value such as #DIV/0! cannot be told from a blank, "

@@ -50,11 +50,15 @@ def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -
     if not (identified or stack.dates or any(_DATE_OR_ID.search(name.strip()) for name in names)):
         return
     rows = np.flatnonzero(stack.live)
-    key = np.zeros(len(rows), dtype=np.uint64)
+    key = np.zeros(len(stack.live), dtype=np.uint64)
     for clue in clues:
-        key = key * np.uint64(1_000_003) + pd.util.hash_array(clue[rows])
+        key ^= key >> np.uint64(29)
+        key *= np.uint64(0x9E3779B97F4A7C15)
+        key += clue.view(f"u{clue.itemsize}")
+    key = key[rows]
     for position, name in enumerate(names):
-        repeated = pd.Series(key, copy=False).duplicated(keep=False).to_numpy()
+        ordered = np.sort(key)
+        repeated = pd.Series(key, copy=False).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
         rows, key = rows[repeated], key[repeated]
         if not rows.size:
             return

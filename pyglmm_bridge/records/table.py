@@ -72,6 +72,8 @@ class Table:
     separator: str | None = None
     set_aside: dict[str, np.ndarray] = field(default_factory=dict)
     """The positions of rows that are not records, by reason."""
+    possible_totals: np.ndarray = field(default_factory=lambda: np.array([], dtype=np.intp))
+    """The positions of rows that say "Total" somewhere, but are as complete as records."""
     merged: dict[int, np.ndarray] = field(default_factory=dict)
     """By column, the positions that took their value from a merged cell above them."""
     errors_are_blank: bool = False

@@ -24,7 +24,7 @@ _FILLED_CELL = re.compile(rb'c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
 _UNCALCULATED = re.compile(
     rb'(<c r="\w+")(?![^>]* t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
-_ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*calcext:value-type="error"[^>]*?)(/?)>')
+_ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)(/?)>')
 
 
 def read_workbook(
