@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing, suggest
-from ..levels import as_number
 from .dates import read_dates
 from .derive import derive
 from .factors import from_numbers, read_factor
 from .keys import RecordKeys
 from .months import all_months, month_number
 from .names import fold, matches
-from .numbers import Numbers, read_numbers
+from .numbers import Numbers, label_as_number, read_numbers
 from .recipes import Bin, Recipe, Sum
 from .table import Table
 
@@ -186,12 +185,16 @@ class Columns:
 
     def _levels_as_numbers(self, factor: pd.Categorical, name: str) -> np.ndarray:
         labels = factor.categories.tolist()
-        convert = month_number if all_months(labels) else as_number
-        values = np.array([*map(convert, labels), None], dtype=np.float64)[factor.codes]
+        if all_months(labels):
+            return np.array([*map(month_number, labels), None], dtype=np.float64)[factor.codes]
+        decimal, semicolons = self.stack.keys.decimal, any(t.separator == ";" for t in self.stack.tables)
+        numbers = [label_as_number(label, decimal, semicolons) for label in labels]
+        values = np.array([*numbers, None], dtype=np.float64)[factor.codes]
         wrong = np.flatnonzero(np.isnan(values) & (factor.codes >= 0) & self.stack.live)
         if wrong.size:
             raise DataError(
                 f"{self.stack.place(wrong[0])}: the derived column '{name}' is needed as a number, but is "
                 f"'{factor[wrong[0]]}'. Use it as a factor, or use the column that it is made from."
+                + (" If that is a number, set `decimal`." if factor[wrong[0]][-1].isdigit() else "")
             )
         return values

@@ -42,7 +42,7 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
     words: list[str] = texts.to_pylist()
 
     def cell(index: int) -> str:
-        at = int(np.argmax((codes == index) & live))
+        at = int(np.argmax((codes == index) & (live if used[index] else table.records())))
         return f"{table.place(at, column)}: '{cells.shown(at)}'"
 
     found: dict[int, date | None] = {}
@@ -64,7 +64,8 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
             )
 
     orders = ["dmy", "mdy", "ymd"]
-    deciding = [index for index in unordered if used[index]]
+    in_records = np.bincount(codes[table.records()], minlength=len(words)) > 0
+    deciding = [index for index in unordered if in_records[index]]
     witness = -1
     for index in deciding:
         left = [order for order in orders if order in unordered[index]]

@@ -134,7 +134,7 @@ def _identity(labels: list[str]) -> Callable[[str], Hashable]:
 
 
 def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[str], None]) -> None:
-    """27.1 and 27.10 can be two areas, and Bjorn and Björn two boats, so they stay apart. But they may be one."""
+    """27.1 and 27.10 can be two areas, and Bjorn and Björn two boats; but each pair may be one."""
     seen: dict[Hashable, str] = {}
     twins = []
     for label in levels:

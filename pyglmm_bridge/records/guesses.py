@@ -100,7 +100,7 @@ class Guesser:
         except PyglmmError as error:
             self.faults[name] = str(error)
             return False
-        return bool((~np.isnat(dates)).mean() > 0.5)
+        return bool(2 * (~np.isnat(dates)).sum() > len(dates))
 
     def levels(self, name: str) -> int:
         return len(self.columns.factor(name).categories)

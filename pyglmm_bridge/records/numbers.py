@@ -1,5 +1,6 @@
 """Numbers from cells, with the decimal mark decided for the whole column."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +46,16 @@ def looks_numeric(text: pa.Array | pa.ChunkedArray) -> np.ndarray:
     return matching(text, _NUMBER["."]) | matching(text, _NUMBER[","])
 
 
+def label_as_number(label: str, decimal: str | None, semicolons: bool) -> float | None:
+    """The number that a recoded level spells, or None if it spells none or may spell two."""
+    marks = [mark for mark in ".," if re.match(_NUMBER[mark], label, re.IGNORECASE)]
+    if len(marks) == 2 and re.search("[.,]", label):
+        marks = [decimal] if decimal else ["."] * ("." in label and not semicolons)
+    if not marks:
+        return None
+    return float(re.sub(f"[{_OTHER_MARK[marks[0]]} ']", "", label).replace(",", "."))
+
+
 def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarray) -> Numbers:
     """A column as numbers. Other text is an error in the `live` rows, and missing in the rest."""
     cells = table.cells(column)
@@ -52,23 +63,27 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
     if cells.text is None:
         assert stored is not None
         return Numbers(stored, np.isnan(stored))
-    if stored is None and decimal != "," and (quick := _read_directly(cells.text, live)) is not None:
+    if (
+        stored is None
+        and decimal != ","
+        and (quick := _read_directly(cells.text, table.records())) is not None
+    ):
         return quick
     codes, texts = distinct(cells.text)
     texts = plain(texts)
-    written = live if stored is None else live & np.isnan(stored)
+    written = table.records() if stored is None else table.records() & np.isnan(stored)
     used = np.bincount(codes[written], minlength=len(texts)) > 0
     fits = {mark: matching(texts, _NUMBER[mark]) for mark in ".,"}
 
     def first(which: np.ndarray) -> int:
         return int(np.argmax(which[codes] & written))
 
-    wrong = used & ~fits["."] & ~fits[","] & ~matching(texts, NO_VALUE)
-    if wrong.any():
-        at, others = first(wrong), int((wrong[codes] & written).sum()) - 1
+    wrong = np.flatnonzero((~fits["."] & ~fits[","] & ~matching(texts, NO_VALUE))[codes] & written & live)
+    if wrong.size:
+        at, others = wrong[0], wrong.size - 1
         raise DataError(
             f"{table.place(at, column)}: '{cells.shown(at)}' is not a number"
-            + (f" (nor are {others:,} more cells)" if others else "")
+            + (f" (nor are {others:,} more in the column)" if others else "")
             + (
                 ". Write a duration as a decimal, such as 1.5 for 1:30."
                 if ":" in cells.shown(at)
@@ -100,7 +115,7 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
     return Numbers(values, blank)
 
 
-def _read_directly(text: pa.ChunkedArray, live: np.ndarray) -> Numbers | None:
+def _read_directly(text: pa.ChunkedArray, records: np.ndarray) -> Numbers | None:
     """The usual column, in one cast: plain numbers, and early proof that any point is a decimal point."""
     text = text.fill_null("") if text.null_count else text
     blank = np.zeros(len(text), dtype=bool)
@@ -114,14 +129,14 @@ def _read_directly(text: pa.ChunkedArray, live: np.ndarray) -> Numbers | None:
     except pa.ArrowInvalid:
         return None
     start = text[:_SAMPLE]
-    proof = matching(start, _NUMBER["."]) & ~matching(start, _NUMBER[","]) & live[:_SAMPLE]
+    proof = matching(start, _NUMBER["."]) & ~matching(start, _NUMBER[","]) & records[:_SAMPLE]
     if not proof.any() and pc.any(pc.match_substring(text, ".")).as_py():
         return None
     return Numbers(values, blank)
 
 
 def _convert(texts: pa.Array, valid: np.ndarray, decimal: str) -> np.ndarray:
-    digits = pc.replace_substring_regex(texts.filter(valid), rf"[{_OTHER_MARK[decimal]} ']|^\+", "")
+    digits = pc.replace_substring_regex(texts.filter(pa.array(valid)), rf"[{_OTHER_MARK[decimal]} ']|^\+", "")
     values = np.full(len(texts), np.nan)
     values[valid] = pc.cast(pc.replace_substring(digits, ",", "."), pa.float64()).to_numpy()
     return values
@@ -159,7 +174,7 @@ def _marks_in_other_columns(table: Table, column: int) -> dict[str, str]:
         if other == column or cells.text is None:
             continue
         texts = plain(distinct(cells.text.take(records))[1])
-        texts = texts.filter(~matching(texts, NO_VALUE))
+        texts = texts.filter(pa.array(~matching(texts, NO_VALUE)))
         fits = {mark: matching(texts, _NUMBER[mark]).all() for mark in ".,"}
         if fits["."] != fits[","]:
             shown.setdefault("." if fits["."] else ",", name)

@@ -5,7 +5,7 @@ from pyglmm_bridge.records import RecordKeys, prepare
 
 @pytest.fixture
 def read(tmp_path):
-    """Prepare records from a file's text or bytes, or from any source. Columns default to `kg` and `hours`."""
+    """Prepare records from a file's text or bytes, or any source. The response is `kg` over `hours`."""
 
     def read(source, factors=(), numbers=(), identifiers=(), **keys):
         if isinstance(source, str | bytes):

@@ -147,3 +147,8 @@ def test_levels(read_column, cells, levels, warning):
     records = read_column(cells, factors=["x"])
     assert records.frame["x"].cat.categories.tolist() == levels
     assert [warning in text for text in records.warnings] == ([True] if warning else [])
+
+
+def test_a_record_that_is_left_out_still_shows_the_order_and_the_mark(read):
+    records = read("x;kg;hours\n01/02/2003;1,234;1\n13/02/2003;2,5;0\n", **WHEN)
+    assert (records.frame["m"].tolist(), records.catch.tolist()) == ([2], [1.234])

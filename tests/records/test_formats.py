@@ -84,7 +84,8 @@ def test_rds_as_r_writes_it(read, tmp_path):
     script = r"""
     out <- data.frame(
       date = as.POSIXct(c("2001-12-31 23:30", "2002-01-01 00:00", NA), tz = "Pacific/Auckland"),
-      boat = factor(c("Bj\u00f6rn", "Ana", "Ana"), c("Bj\u00f6rn", "Ana")), area = c(10L, 9L, 9L), gap = c(NA, 1L, 2L), part = factor(c("a", NA, "b")),
+      boat = factor(c("Bj\u00f6rn", "Ana", "Ana"), c("Bj\u00f6rn", "Ana")), area = c(10L, 9L, 9L),
+      gap = c(NA, 1L, 2L), part = factor(c("a", NA, "b")),
       kg = c(1.234, 0, 5), hours = c(2, 4, 1), flag = c("NA", NA, "ZA"), wet = c(TRUE, NA, FALSE), n = 1:3
     )
     saveRDS(out, "times.rds")
@@ -155,7 +156,7 @@ def test_choosing_sheets(read, tmp_path):
         [1],
         [1, 2],
     ]
-    with pytest.raises(AnalysisError, match="no sheet '20022'. Did you mean '2002'"):
+    with pytest.raises(AnalysisError, match=r"no sheet '20022'. Did you mean '2002'"):
         read(path, sheet="20022")
 
 

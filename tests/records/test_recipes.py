@@ -72,7 +72,7 @@ def test_recode(make):
     records = make(recipe, x=["Koryo Maru 11", "Ana", "Koryo Maru", "unknown"])
     assert values(records) == ["Koryo Maru", "Ana", "Koryo Maru"]
     assert records.dropped["reason"].tolist() == ["missing made (from x)"]
-    with pytest.raises(AnalysisError, match="no level 'Anna'. Did you mean 'Ana'"):
+    with pytest.raises(AnalysisError, match=r"no level 'Anna'. Did you mean 'Ana'"):
         make({"recode": "x", "map": {"Anna": "Bo"}}, x=["Ana"])
 
 
@@ -106,7 +106,7 @@ def test_distance_and_its_fallback(read):
     line = {"column": "hours", "slope": 0.0883, "intercept": 0.4105}
     records = read(log, effort="km", columns={"km": {"distance": list("abcd"), "fallback": line}})
     assert records.effort == pytest.approx([6371 * math.pi / 2, 6371 * math.pi / 180, 0.5871])
-    with pytest.raises(DataError, match="row 3, column 'b': 179.5 is not a latitude"):
+    with pytest.raises(DataError, match=r"row 3, column 'b': 179.5 is not a latitude"):
         read(log, effort="km", columns={"km": {"distance": list("badc")}})
 
 
@@ -159,3 +159,10 @@ def test_recipes_agree_with_plain_r_on_real_tows(read, tmp_path):
     np.testing.assert_allclose(frame[["year", "km"]], expected[["year", "km"]], atol=1e-8)
     assert frame["third"].cat.codes.tolist() == expected["third"].tolist()
     assert frame["boat"].str.endswith("(year 1)").tolist() == expected["new"].astype(bool).tolist()
+
+
+def test_a_recoded_column_as_numbers_minds_the_decimal_mark(read):
+    log, columns = "kg;hours\ntrace;1\n2,5;1\n1.234;1\n", {"kg": {"recode": "kg", "map": {"trace": 0.1}}}
+    assert read(log, columns=columns, decimal=",").catch.tolist() == [0.1, 2.5, 1234]
+    with pytest.raises(DataError, match=r"row 4.*set `decimal`"):
+        read(log, columns=columns)
