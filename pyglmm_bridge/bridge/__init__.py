@@ -1,6 +1,6 @@
 """The only code that touches rpy2: start R, convert values, and call the functions in r_scripts/."""
 
-from .calls import Reply, call
-from .convert import Handle
+from .calls import Reply, call, fetch
+from .handles import Handle
 
-__all__ = ["Handle", "Reply", "call"]
+__all__ = ["Handle", "Reply", "call", "fetch"]

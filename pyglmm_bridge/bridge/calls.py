@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -10,8 +11,9 @@ from typing import Any
 
 from ..errors import FitError
 from .convert import from_r, to_r
+from .handles import Handle, free_abandoned
 from .installation import missing_package
-from .startup import LOCK, embedded
+from .startup import Embedded, exclusive
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,18 @@ def call(function: str, /, *, translate: Callable[[str], str] = str, **arguments
 
     An R error becomes a FitError. `translate` puts the user's names back into whatever R says.
     """
-    with LOCK:
-        running = embedded()
-        converted = to_r(arguments, running.rinterface)
-        with _interruptible():
-            answer = running.functions["guarded_call"](function, converted)
-        outcome = from_r(answer, running.rinterface)
+    with exclusive() as running:
+        free_abandoned()
+        try:
+            outcome = _exchange(running, function, arguments)
+        except BaseException as error:
+            # The traceback would carry R objects out from under the lock.
+            traceback.clear_frames(error.__traceback__)
+            raise
+    if outcome["interrupted"]:
+        # R takes the signal itself while it waits. It was meant for the program, so pass it on.
+        signal.raise_signal(signal.SIGINT)
+        raise FitError("R was interrupted.")
     if outcome["missing_package"]:
         raise missing_package(outcome["missing_package"][0])
     said = [tuple(translate(text).strip() for text in outcome[kind]) for kind in ("warnings", "messages")]
@@ -41,6 +49,19 @@ def call(function: str, /, *, translate: Callable[[str], str] = str, **arguments
         before = "".join(f"\nBefore that, R warned: {text}" for text in said[0])
         raise FitError(f"R stopped: {translate(outcome['error'][0]).strip()}{before}")
     return Reply(outcome["value"], *said)
+
+
+def fetch(handle: Handle, name: str) -> Any:
+    """An object in a kept environment, unconverted, for users who work with rpy2 themselves."""
+    with exclusive():
+        return handle.environment[name]
+
+
+def _exchange(running: Embedded, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    converted = to_r(arguments, running.rinterface)
+    with _interruptible():
+        answer = running.functions["guarded_call"](function, converted)
+    return from_r(answer, running.rinterface)
 
 
 @contextmanager

@@ -1,20 +1,14 @@
 """Move values between Python and R a whole array at a time. A type not listed here is an error."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .handles import Handle
+
 _INTEGER_NA = np.iinfo(np.int32).min
 _INTEGER_MAX = np.iinfo(np.int32).max
-
-
-@dataclass(frozen=True)
-class Handle:
-    """An R environment that stays in R. It lives as long as this object does."""
-
-    environment: Any
 
 
 def to_r(value: Any, rinterface: Any) -> Any:
@@ -30,8 +24,7 @@ def to_r(value: Any, rinterface: Any) -> Any:
     if isinstance(value, np.ndarray):
         return _array_to_r(value, rinterface)
     if isinstance(value, pd.Series):
-        categorical = isinstance(value.dtype, pd.CategoricalDtype)
-        return to_r(value.array if categorical else value.to_numpy(), rinterface)
+        return _series_to_r(value, rinterface)
     if isinstance(value, pd.Categorical):
         codes = np.where(value.codes < 0, _INTEGER_NA, value.codes.astype(np.int32) + 1)
         levels = [str(level) for level in value.categories]
@@ -92,6 +85,25 @@ def from_r(value: Any, rinterface: Any) -> Any:
     return array.astype(bool if kind == "LGLSXP" else np.int64)
 
 
+def _series_to_r(values: pd.Series, rinterface: Any) -> Any:
+    """pandas' own arrays go as what they hold, with NA for what is missing."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return to_r(values.array, rinterface)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind != "O":
+        return _array_to_r(values.to_numpy(), rinterface)
+    if values.dtype.kind == "b":
+        codes = np.where(values.isna(), _INTEGER_NA, values.to_numpy(dtype=bool, na_value=False))
+        return _vector(rinterface.BoolSexpVector, codes, np.int32)
+    if values.dtype.kind in "iuf":
+        missing = values.dtype.kind == "f" or values.hasnans
+        array = values.to_numpy(dtype=float, na_value=np.nan) if missing else values.to_numpy()
+        return _array_to_r(array, rinterface)
+    texts = values.to_numpy(dtype=object, na_value=None)
+    if not all(text is None or isinstance(text, str) for text in texts):
+        raise TypeError(f"a column of {values.dtype} has no R form")
+    return rinterface.StrSexpVector([rinterface.NA_Character if text is None else text for text in texts])
+
+
 def _array_to_r(array: np.ndarray, rinterface: Any) -> Any:
     flat = array.ravel(order="F")
     if array.dtype.kind == "b":
@@ -119,5 +131,6 @@ def _with(vector: Any, rinterface: Any, kind: str | None = None, **attributes: l
     for name, texts in attributes.items():
         vector.do_slot_assign(name, rinterface.StrSexpVector(texts))
     if kind:
-        vector.do_slot_assign("class", rinterface.StrSexpVector([kind]))
+        # Assigning the slot would not mark the vector as an object, and R's C code would not see its class.
+        vector.rclass = rinterface.StrSexpVector([kind])
     return vector

@@ -4,6 +4,8 @@ import os
 import signal
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -14,15 +16,16 @@ from .installation import check_installation, explain_import_failure
 
 # R is single-threaded: every use of it, conversion included, happens under this lock.
 LOCK = threading.RLock()
+# The process that started R, once one has.
+_OWNER: set[int] = set()
 
 
 @dataclass(frozen=True)
 class Embedded:
-    """The running R: rpy2's low-level interface, our functions, and the process that owns them."""
+    """The running R: rpy2's low-level interface, and our functions."""
 
     rinterface: Any
     functions: Any
-    pid: int
 
 
 def scripts_folder() -> Path:
@@ -32,28 +35,37 @@ def scripts_folder() -> Path:
     return inside if inside.is_dir() else package.parent / "r_scripts"
 
 
-def embedded() -> Embedded:
-    """The running R, started if need be. Call it under LOCK."""
-    running = _start()
-    if running.pid != os.getpid():
+@contextmanager
+def exclusive() -> Iterator[Embedded]:
+    """The running R, started if need be, and closed to other threads, the user's own rpy2 calls too."""
+    # Checked before waiting: a fork copies the lock as it was, and no thread is left to release it.
+    if _OWNER and os.getpid() not in _OWNER:
         raise RSetupError(
             "This process was forked from one in which R was already running, and R cannot survive that. "
             'Start workers with multiprocessing.get_context("spawn"), or with joblib.'
         )
-    return running
+    with LOCK:
+        running = _start()
+        from rpy2.rinterface_lib import openrlib
+
+        with openrlib.rlock:
+            yield running
 
 
 @cache
 def _start() -> Embedded:
     check_installation()
+    _OWNER.add(os.getpid())
     interrupt_handler = signal.getsignal(signal.SIGINT)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "R is not initialized by the main thread")
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             from rpy2 import rinterface
+            from rpy2.rinterface_lib import embedded
 
-            rinterface.initr()
+            if not embedded.isready():
+                rinterface.initr()
     except Exception as error:
         raise explain_import_failure(error) from error
     finally:
@@ -62,4 +74,4 @@ def _start() -> Embedded:
     base = rinterface.baseenv
     loader = base["new.env"](parent=base)
     base["sys.source"](str(scripts_folder() / "load.R"), envir=loader)
-    return Embedded(rinterface, loader["load_scripts"](str(scripts_folder())), os.getpid())
+    return Embedded(rinterface, loader["load_scripts"](str(scripts_folder())))

@@ -18,6 +18,8 @@ FUNCTIONS = frozenset({
     "I", "abs", "bs", "c", "cbind", "cos", "exp", "expm1", "factor", "interaction", "log", "log10", "log1p",
     "log2", "ns", "offset", "pmax", "pmin", "poly", "scale", "sin", "sqrt",
 })  # fmt: skip
+# glmmTMB's covariance structures, which wrap a random term.
+STRUCTURES = frozenset({"ar1", "cs", "diag", "toep", "us"})
 CONSTANTS = frozenset({"TRUE", "FALSE", "pi"})
 _RESERVED = frozenset({
     "if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE", "NULL", "Inf",
@@ -96,18 +98,19 @@ def write(node: Node, column: Callable[[str], str] = r_name, text: Callable[[str
     return (node.value if node.value in ":^/" else f" {node.value} ").join(parts)
 
 
-def parse(source: str, key: str = "formula") -> Node:
-    """The tree of a formula or a right-hand side. `key` names it in errors."""
+def parse(source: str, key: str = "formula", structures: bool = False) -> Node:
+    """The tree of a formula or a right-hand side. `key` names it in errors; `structures` is for glmmTMB."""
     if not isinstance(source, str):
         raise AnalysisError(f'{key} must be text, such as "y ~ x + (1 | g)", not {type(source).__name__}.')
-    parser = _Parser(source, key)
+    parser = _Parser(source, key, FUNCTIONS | STRUCTURES if structures else FUNCTIONS)
     tree = parser.expression(0)
     parser.expect("")
     return tree
 
 
 class _Parser:
-    def __init__(self, source: str, key: str) -> None:
+    def __init__(self, source: str, key: str, functions: frozenset[str]) -> None:
+        self.functions = functions
         self.source, self.key, self.depth, self.at = source, key, 0, 0
         self.tokens: list[tuple[str, str, int]] = []
         if len(source) > MAX_LENGTH:
@@ -179,8 +182,12 @@ class _Parser:
         return Node("text", value[1:-1]) if kind == "text" else Node("column", value)
 
     def call(self, name: str, position: int) -> Node:
-        if name not in FUNCTIONS:
-            advice = f"{suggest(name, sorted(FUNCTIONS))} Anything else can be computed as a column first."
+        if name not in self.functions:
+            advice = (
+                f"{suggest(name, sorted(self.functions))} Anything else can be computed as a column first."
+            )
+            if name in STRUCTURES:
+                advice = "Covariance structures are for glmmtmb() only."
             raise self.error(f"the function '{name}' is not allowed", position, advice)
         self.expect("(")
         arguments: list[Node] = []

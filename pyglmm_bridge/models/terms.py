@@ -125,8 +125,8 @@ class _Expander:
         if node.kind == "operator" and node.value in (":", "*", "/", "%in%", "^"):
             return self.product(node)
         raise AnalysisError(
-            f"{self.key}: '{node}' is not a term. Join terms with +, write a random term in its own brackets, "
-            "as in (1 | vessel), and put arithmetic inside I(...)."
+            f"{self.key}: '{node}' is not a term. Join terms with +, write a random term in its own "
+            "brackets, as in (1 | vessel), and put arithmetic inside I(...)."
         )
 
     def sum(self, node: Node, top: bool) -> list[_Pieces]:

@@ -3,7 +3,7 @@
 guarded_call <- function(name, arguments) {
   outcome <- list(
     value = NULL, error = character(), missing_package = character(),
-    warnings = character(), messages = character()
+    warnings = character(), messages = character(), interrupted = FALSE
   )
   keep <- function(kind, restart) {
     function(condition) {
@@ -11,12 +11,20 @@ guarded_call <- function(name, arguments) {
       tryInvokeRestart(restart)
     }
   }
-  # The user's own R session may have other settings; they are back in place on return.
+  printed <- textConnection(NULL, "w")
+  sink(printed)
+  # The user's own R session may have other settings and a seed; they are back in place on return.
+  seed <- globalenv()$.Random.seed
   settings <- options(
     contrasts = c(unordered = "contr.treatment", ordered = "contr.treatment"),
-    na.action = "na.fail", warn = 0, OutDec = "."
+    na.action = "na.fail", warn = 0, OutDec = ".", scipen = 0, emmeans = NULL, try.outFile = printed
   )
-  on.exit(options(settings))
+  on.exit(suspendInterrupts({
+    options(settings)
+    restore_seed(seed)
+    sink()
+    close(printed)
+  }))
   # Arguments go by name, so that no data frame lands in a recorded call.
   holder <- list2env(as.list(arguments), parent = environment(guarded_call))
   by_name <- as.call(c(as.name(name), sapply(names(arguments), as.name, simplify = FALSE)))
@@ -27,9 +35,24 @@ guarded_call <- function(name, arguments) {
     )),
     packageNotFoundError = function(condition) outcome$missing_package <<- condition$package,
     error = function(condition) outcome$error <<- conditionMessage(condition),
-    interrupt = function(condition) outcome$error <<- "interrupted"
+    interrupt = function(condition) outcome$interrupted <<- TRUE
   )
+  text <- trimws(paste(textConnectionValue(printed), collapse = "\n"))
+  outcome$messages <- c(outcome$messages, text[nzchar(text)])
   outcome
+}
+
+restore_seed <- function(seed) {
+  if (!is.null(seed)) {
+    assign(".Random.seed", seed, globalenv()) # nolint: object_name_linter.
+  } else if (!is.null(globalenv()$.Random.seed)) {
+    rm(".Random.seed", envir = globalenv())
+  }
+}
+
+# The same draws for a seed, whatever generator the user's own session has chosen.
+use_seed <- function(seed) {
+  set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
 }
 
 # The versions of R and of the packages that have been needed so far.

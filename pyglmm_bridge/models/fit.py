@@ -1,0 +1,315 @@
+"""A fitted model: its tables, and what can be asked of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..bridge import fetch
+from .data import ModelData
+from .estimates import Diagnostics, Estimates
+from .model import Model
+from .notices import choose
+from .specification import Specification
+from .tables import Part, Tables, among_aliased, default_residuals
+
+if TYPE_CHECKING:
+    from .summary import Summary
+
+Columns = str | Sequence[str]
+
+
+class Fit:
+    """What `lmer`, `glmer`, `glmmtmb` and `glm` return. It pickles, and its tables open without R."""
+
+    def __init__(self, model: Model, tables: Tables) -> None:
+        self._model, self._tables = model, tables
+
+    @property
+    def formula(self) -> str:
+        return self._model.specification.source
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The fixed effects, with tests and 95% limits. An aliased term's row is NaN."""
+        return self._tables.parts["cond"].coefficients()
+
+    @property
+    def zi_coefficients(self) -> pd.DataFrame | None:
+        """The fixed effects of `ziformula`, on the logit of the probability of an extra *zero*."""
+        part = self._tables.parts.get("zi")
+        return part.coefficients() if part else None
+
+    @property
+    def disp_coefficients(self) -> pd.DataFrame | None:
+        """The fixed effects of `dispformula`, on the log scale."""
+        part = self._tables.parts.get("disp")
+        return part.coefficients() if part else None
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance of the fixed effects that are not aliased."""
+        return self._tables.estimates.vcov.copy()
+
+    @property
+    def varcorr(self) -> pd.DataFrame:
+        """Variances with their SDs, and covariances with their correlations."""
+        table = self._tables.estimates.varcorr.copy()
+        for name, part in self._tables.parts.items():
+            if name != "cond" and len(part.varcorr):
+                marked = part.varcorr.assign(group=[f"{name}~{group}" for group in part.varcorr["group"]])
+                table = pd.concat([table, marked], ignore_index=True) if len(table) else marked
+        return table
+
+    @property
+    def ranef(self) -> dict[str, pd.DataFrame]:
+        """The conditional modes of the random effects, by group."""
+        return self._by_group(
+            {
+                group if name == "cond" else f"{name}~{group}": table
+                for name, part in self._tables.parts.items()
+                for group, table in part.ranef.items()
+            }
+        )
+
+    @property
+    def ranef_sd(self) -> dict[str, pd.DataFrame]:
+        """The conditional SDs of the random effects, in the shape of `ranef`."""
+        from .fitting import read_ranef_sd
+
+        tables = self._tables.ranef_sd
+        if tables is None:
+            tables = read_ranef_sd(self._model.ask("conditional_sds"), self._model.names)
+        return self._by_group(tables)
+
+    def _by_group(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        return {
+            group: table.copy().set_axis(
+                self._model.group_index(group.removeprefix("zi~").removeprefix("disp~"), table.index)
+            )
+            for group, table in tables.items()
+        }
+
+    @property
+    def sigma(self) -> float:
+        """R's sigma(): the residual SD, or the family's dispersion parameter."""
+        return self._tables.estimates.sigma
+
+    @property
+    def family_parameters(self) -> dict[str, float]:
+        """A glmmTMB family's further parameters, such as the Tweedie power."""
+        return dict(self._tables.family_parameters)
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood; the restricted one for a REML fit."""
+        return self._tables.estimates.loglik
+
+    @property
+    def aic(self) -> float:
+        return self._tables.estimates.aic
+
+    @property
+    def bic(self) -> float:
+        return self._tables.estimates.bic
+
+    @property
+    def nobs(self) -> int:
+        return self._tables.estimates.nobs
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        return self._tables.estimates.diagnostics
+
+    @property
+    def fitted(self) -> pd.Series:
+        """Fitted values on the response scale, random effects included. NaN for rows left out."""
+        return self._on_index(self._tables.fitted, "fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """As R's default: deviance residuals for glm and glmer, and otherwise response less fitted."""
+        model, values = self._model, self._tables.residuals
+        if values is None:
+            values = default_residuals(model.specification, model.data, self._tables.fitted)
+        return self._on_index(model.ask("model_residuals") if values is None else values, "residuals")
+
+    def residuals_of(self, type: str) -> pd.Series:
+        """Residuals of the type "response", "pearson" or "deviance"."""
+        kind = choose("type", type, ("response", "pearson", "deviance"))
+        return self._on_index(self._model.ask("model_residuals", type=kind), "residuals")
+
+    def _on_index(self, values: np.ndarray, name: str) -> pd.Series:
+        data = self._model.data
+        return pd.Series(data.spread(values), index=data.index, name=name, copy=False)
+
+    def predict(
+        self,
+        new: Any = None,
+        *,
+        scale: str = "link",
+        random: bool | Columns = True,
+        allow_new_levels: bool = False,
+        se: bool = False,
+        level: float = 0.95,
+    ) -> Any:
+        """Predictions for the rows of `new`, or for the fitted rows: a Series on their index.
+
+        `scale` is "link" or "response", and for glmmtmb also "conditional" or "zprob". `random` is
+        True, False, or the groups whose effects to include. With `allow_new_levels`, a new group's
+        effect is zero. `se=True` gives a DataFrame of `estimate, se, lower, upper` for the fixed part.
+        """
+        from .prediction import predict
+
+        return predict(self._model, new, scale, random, allow_new_levels, se, level)
+
+    def simulate(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:
+        """`n` new responses, one a column, each with new random effects."""
+        from .simulation import simulate
+
+        return simulate(self._model, n, seed)
+
+    def confint(
+        self, method: str | None = None, *, level: float = 0.95, n: int = 500, seed: int | None = None
+    ) -> pd.DataFrame:
+        """Limits by "wald", "profile" or "boot" (parametric, with `n` replicates).
+
+        The default is R's: "wald" for glmmtmb, and otherwise "profile".
+        """
+        from .intervals import confint
+
+        return confint(self._model, self._tables, method, level, n, seed)
+
+    def anova(self, type: int | str | None = None, *, df_method: str | None = None) -> pd.DataFrame:
+        """A test of each fixed term, of type 1, 2 or 3: by default 3 for lmer, and otherwise 2."""
+        from .term_tests import test_terms
+
+        return test_terms(self._model, type, df_method)
+
+    def emmeans(
+        self,
+        specs: Columns,
+        by: Columns | None = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        scale: str = "link",
+        *,
+        level: float = 0.95,
+        df_method: str | None = None,
+        nesting: Mapping[str, str] | None = None,
+        offset: float | None = None,
+        component: str | None = None,
+    ) -> pd.DataFrame:
+        """Least-squares means for each combination of `specs` and `by`. NaN where not estimable.
+
+        Covariates stand at their means unless `at` holds them elsewhere. Other factors are averaged
+        with `weights`: "equal", "proportional", "outer", "cells" or "flat". The table's
+        `attrs["grid"]` has the values used.
+        """
+        from .grid import reference_grid
+        from .means import means
+
+        grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
+        return means(self._model, grid, scale, level, df_method)
+
+    def contrasts(
+        self,
+        specs: Columns,
+        method: str | Mapping[str, Any] = "pairwise",
+        *,
+        by: Columns | None = None,
+        ref: Any = None,
+        adjust: str | None = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        scale: str = "link",
+        ratios: bool = True,
+        level: float = 0.95,
+        df_method: str | None = None,
+        nesting: Mapping[str, str] | None = None,
+        offset: float | None = None,
+        component: str | None = None,
+    ) -> pd.DataFrame:
+        """Contrasts among the means of `emmeans`, within each level of `by`.
+
+        `method` is "pairwise", "revpairwise", "trt.vs.ctrl" (against `ref`), "consec", "poly", "eff",
+        or a dict of named coefficients. On the response scale, a log link gives ratios and a logit link
+        odds ratios, unless `ratios=False`; anything else gives differences.
+        """
+        from .grid import reference_grid
+        from .means import contrasts
+
+        grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
+        return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
+
+    def summary(self) -> Summary:
+        """R's summary, which prints as text and shows as tables in a notebook."""
+        from .summary import summarise
+
+        return summarise(self, self._model)
+
+    def r_code(self) -> str:
+        """R code that gives this fit from a data frame called `data`."""
+        from .r_code import r_code
+
+        return r_code(self._model.specification, self._model.data)
+
+    def r_model(self) -> Any:
+        """The R model itself, as an rpy2 object. `r_names` explains any coded names in it."""
+        return fetch(self._model.handle, "model")
+
+    def save_rds(self, path: str | PathLike[str]) -> None:
+        """Save the R model, with its data, for R's readRDS()."""
+        with open(path, "wb") as file:
+            file.write(self._model.ask("serialised_model"))
+
+    @property
+    def r_names(self) -> dict[str, str]:
+        """The codes that stand in R for names and labels that are not plain ASCII, and their meanings."""
+        names = self._model.names
+        names.frame(self._model.data.frame.head(0))
+        return {code: name for codes in (names.columns, names.labels) for name, code in codes.items()}
+
+    def __repr__(self) -> str:
+        return f"<{self._model.specification.fitter} fit of {self.formula} to {self.nobs:,} rows>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def from_estimates(
+    *,
+    fitter: str,
+    formula: str,
+    data: pd.DataFrame,
+    family: str,
+    link: str,
+    reml: bool,
+    estimates: Estimates,
+    fitted: np.ndarray,
+    df: float,
+) -> Fit:
+    """A Fit for estimates made some other way. R makes the literal fit only when a method needs it.
+
+    `data` holds the formula's columns as floats and text-labelled categoricals, with nothing missing.
+    `fitted` is on the response scale, and `df` is that of the coefficients' tests.
+    """
+    df_method = "asymptotic" if math.isinf(df) else "satterthwaite" if fitter == "lmer" else "residual"
+    specification = Specification(fitter, formula, family, link, reml, df_method=df_method)
+    columns = {name: data[name].array for name in specification.formula.columns}
+    levels = {}
+    for name, values in columns.items():
+        if isinstance(values, pd.Categorical):
+            if not np.bincount(values.codes, minlength=len(values.categories)).all():
+                columns[name] = values.remove_unused_categories()
+            levels[name] = columns[name].categories
+    rows = ModelData(pd.DataFrame(columns, copy=False), data.index, np.ones(len(data), dtype=bool), levels)
+    with np.errstate(invalid="ignore"):
+        se = among_aliased(estimates.beta, np.sqrt(np.diag(estimates.vcov)))
+    part = Part(estimates.beta, se, among_aliased(estimates.beta, df), estimates.varcorr, estimates.ranef)
+    return Fit(Model(specification, rows, estimates), Tables(estimates, {"cond": part}, np.asarray(fitted)))
