@@ -13,9 +13,9 @@ from .factors import from_numbers, read_factor
 from .keys import RecordKeys
 from .months import all_months, month_number
 from .names import fold, matches
-from .numbers import Numbers, label_as_number, read_numbers
-from .recipes import Bin, Recipe, Sum
-from .table import Table
+from .numbers import Numbers, label_as_number, plain, read_numbers
+from .recipes import Bin, Recipe, Recode, Sum
+from .table import Table, matching
 
 
 @dataclass
@@ -48,7 +48,14 @@ class Stack:
     def _position(self, table: Table, name: str) -> int:
         found = matches(name, table.names)
         if len(found) == 1:
-            return found[0]
+            column = found[0]
+            if (at := table.renamed.get(column)) is not None:
+                raise DataError(
+                    f"{table.place(at, column)}: the header is repeated, but here the column is called "
+                    f"'{table.cells(column).shown(at)}'. Make the two agree, or save each table as a file "
+                    "of its own and list them in `data`."
+                )
+            return column
         if found:
             twins = listing(f"'{table.names[index]}' (column {index + 1})" for index in found)
             raise DataError(
@@ -136,11 +143,24 @@ class Columns:
             numbers = self._read_numbers(name)
             zeroed = np.where(numbers.blank, 0.0, numbers.values) if numbers.blank.any() else numbers.values
             return zeroed, numbers.blank
+        if isinstance(recipe, Recode):
+            blank = self.above(name)._blank(recipe.recode)
+            return np.where(blank, 0.0, self.number(name)), blank
         if not isinstance(recipe, Sum):
             return self.number(name), np.zeros(len(self.stack.live), dtype=bool)
         values, blanks = zip(*map(self.above(name).blank_as_zero, recipe.sum), strict=True)
         least = np.min(values, axis=0)  # a negative part must not hide in a positive sum
         return np.where(least < 0, least, np.sum(values, axis=0)), np.any(blanks, axis=0)
+
+    def _blank(self, name: str) -> np.ndarray:
+        """The empty cells of a column that need not hold numbers."""
+        recipe = self.recipe(name)
+        if recipe is None:
+            texts = [plain(table.cells(at).spelt()) for table, at, _ in self.stack.parts(name)]
+            return np.concatenate([matching(text, "^$") for text in texts])
+        if isinstance(recipe, Recode):
+            return self.above(name)._blank(recipe.recode)
+        return np.zeros(len(self.stack.live), dtype=bool)
 
     def date(self, name: str) -> np.ndarray:
         if self.recipe_name(name) is not None:

@@ -157,8 +157,16 @@ def _with_month_name(word: str) -> date | None:
 
 
 def _by_format(word: str, date_format: str) -> date | None:
+    if word.isdecimal() and re.fullmatch("(%[dmyYj])+", date_format):
+        # A spreadsheet drops the first zero of 011203, and strptime would read the rest as 11, 2, 03.
+        width = len(date(2000, 1, 1).strftime(date_format))
+        padded = word.zfill(width) if len(word) == width - 1 else word
+        if len(padded) < width:
+            return _plain_date(word)
+    else:
+        padded = word
     try:
-        day = datetime.strptime(word, date_format).date()
+        day = datetime.strptime(padded, date_format).date()
     except re.error:
         raise AnalysisError(f'date_format = "{date_format}" gives a part of the date twice.') from None
     except ValueError:

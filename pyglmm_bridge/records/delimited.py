@@ -16,7 +16,7 @@ from ..errors import DataError, listing
 from . import limits
 from .encoding import as_utf8
 from .keys import ReadingKeys
-from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found
+from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found, warn_of_records_above
 from .table import Cells, Table
 
 _SEPARATORS = ("\t", ";", "|", ",")
@@ -57,10 +57,12 @@ def read_delimited(
     columns = [Cells(text) for text in texts]
     table = grid_table(source, top, columns, separator) if top else headless_table(source, columns, separator)
     table.warnings += warnings
+    if keys.header_row is None:
+        warn_of_records_above(table, top)
     if lines + (not data.endswith((b"\n", b"\r"))) > len(top) + len(table.rows):
         _refuse_swallowed_rows(table, texts, separator)
     if widths is not None:
-        _check_widths(table, widths)
+        _check_widths(table, *widths.T)
     return table
 
 
@@ -120,22 +122,25 @@ def _split_regular(data: bytes, separator: str, skip: int, width: int) -> list[p
 def _split_ragged(
     data: bytes, separator: str, skip: int, width: int
 ) -> tuple[list[pa.ChunkedArray], np.ndarray]:
-    """The columns below `skip` rows, with short rows padded, and how many cells each row had."""
+    """The columns below `skip` rows, padded, and each row's width without and with spare empty cells."""
     rows = islice(_rows(data, separator), skip, None)
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
-    widths: list[int] = []
+    widths: list[tuple[int, int]] = []
     while batch := list(islice(rows, _BATCH)):
         for row in batch:
+            written = len(row)
             while len(row) > width and not row[-1].strip():
                 row.pop()
-            widths.append(len(row))
+            widths.append((len(row), written))
             del row[width:]
         for chunk, cells in zip(chunks, zip_longest([""] * width, *batch, fillvalue=""), strict=True):
             chunk.append(pa.array(cells[1:], pa.string()))
-    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(widths, dtype=int)
+    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(
+        widths, dtype=np.int32
+    ).reshape(-1, 2)
 
 
-def _check_widths(table: Table, widths: np.ndarray) -> None:
+def _check_widths(table: Table, widths: np.ndarray, written: np.ndarray) -> None:
     records, width = table.records(), len(table.names)
     long = np.flatnonzero(records & (widths > width))
     if long.size:
@@ -143,6 +148,13 @@ def _check_widths(table: Table, widths: np.ndarray) -> None:
             f"{table.place(long[0])} has {widths[long[0]]} cells, but the header has {width}. "
             f"Put quotation marks around any value that holds {table.separator!r}, give every column a "
             "name, or set `separator` or `header_row`."
+        )
+    # An unquoted 1,234 moves the rest of its row along, and an empty last cell then hides that.
+    stretched = np.flatnonzero(records & (written > max(width, written[records].min(initial=2**30))))
+    if stretched.size:
+        table.warnings.append(
+            f"{table.source} has rows with more cells than its header, the last of them empty. Check that "
+            f"no value with {table.separator!r} in it has shifted rows {listing(table.rows[stretched], 5)}."
         )
     named = max((index + 1 for index, name in enumerate(table.names) if name.strip()), default=0)
     short = np.flatnonzero(records & (widths < named))

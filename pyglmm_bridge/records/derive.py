@@ -94,7 +94,7 @@ def _fishing_year(recipe: recipes.FishingYear, columns: Columns) -> np.ndarray:
     if isinstance(recipe.fishing_year, str):
         year, month = _year_and_month(columns.date(recipe.fishing_year))
     else:
-        year = _within(recipe.fishing_year[0], columns, 0, 9999, "a year", whole=True)
+        year = _within(recipe.fishing_year[0], columns, 1, 9999, "a year", whole=True)
         month = _within(recipe.fishing_year[1], columns, 1, 12, "a month", whole=True)
     ends_next_year = recipe.named_by == "end" and recipe.starts > 1
     return np.where(np.isnan(month), np.nan, year - (month < recipe.starts) + ends_next_year)

@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import DataError
+from ..errors import DataError, listing
 from .missing import NO_VALUE
 from .names import fold
 from .table import Cells, Table, distinct, matching
@@ -59,6 +59,22 @@ def find_header(
     return int(np.flatnonzero(filled)[0]) if best is None else best
 
 
+def warn_of_records_above(table: Table, top: Sequence[Sequence[str]]) -> None:
+    """The header that was found may be a later one, with records above it that would pass for titles."""
+    width = sum(bool(name.strip()) for name in table.names)
+    rows = [
+        number
+        for number, row in enumerate(top[:-1], start=1)
+        if sum(bool(cell.strip()) for cell in row) > 0.7 * width
+        and sum(bool(re.match(_FIGURE, cell)) for cell in row) > 1
+    ]
+    if rows:
+        table.warnings.append(
+            f"Row {len(top)} of {table.source} was taken as the header, so rows {listing(rows, 5)} were not "
+            "read, though they look like records. Put the same header above them, or set `header_row`."
+        )
+
+
 def grid_table(
     source: str, top: Sequence[Sequence[str]], columns: list[Cells], separator: str | None = None
 ) -> Table:
@@ -79,8 +95,9 @@ def grid_table(
         return table
     words = {index: distinct(cells.text) for index, cells in enumerate(columns) if _has_words(cells)}
     set_aside("repeated header", _repeats(top[-1], words, counts))
+    table.renamed = _renamed(table, table.set_aside["repeated header"])
     set_aside(TOTAL_ROW, _totals(columns, words, filled, left))
-    said = [matching(texts, ONLY_TOTAL)[codes] for codes, texts in words.values()]
+    said = [_say_total(texts)[codes] for codes, texts in words.values()]
     table.possible_totals = np.flatnonzero(left & np.any(said, axis=0))
     notes = np.zeros(len(counts), dtype=bool)
     for title in top[:-1]:
@@ -133,6 +150,17 @@ def _repeats(
     return same > len(worded) / 2
 
 
+def _renamed(table: Table, headers: np.ndarray) -> dict[int, int]:
+    """Tables pasted one under another may differ in their columns' order or units."""
+    renamed: dict[int, int] = {}
+    for column, name in enumerate(table.names if headers.size else []):
+        codes, texts = distinct(table.cells(column).take(headers).spelt())
+        differs = np.array([fold(text) not in ("", fold(name)) for text in texts.to_pylist()])[codes]
+        if differs.any():
+            renamed[column] = int(headers[np.argmax(differs)])
+    return renamed
+
+
 def _mostly_figures(cells: Cells, positions: np.ndarray) -> bool:
     text = cells.take(positions).spelt()
     present = ~matching(text, NO_VALUE)
@@ -167,6 +195,18 @@ def _totals(
         on_full_rows = np.bincount(codes[labelled & ~gaps], minlength=len(texts)) > 0
         totals |= labelled & (matching(texts, _WITH_TOTAL) & ~on_full_rows)[codes] & (leads | bare)
     return totals
+
+
+def _say_total(texts: pa.Array) -> np.ndarray:
+    """Which of a column's texts are "Total", alone or with another of them, as in "North total"."""
+    says = matching(texts, ONLY_TOTAL)
+    longer = np.flatnonzero(matching(texts, _WITH_TOTAL) & ~says)
+    if longer.size:
+        bare = pc.utf8_lower(pc.utf8_trim_whitespace(texts))
+        word = rf"^({_TOTAL})[\s:-]+((for|of|de) )?|[\s:-]+({_TOTAL})[\s:]*$"
+        rest = pc.replace_substring_regex(bare.take(longer), word, "")
+        says[longer] = np.array(pc.is_in(rest, bare), dtype=bool)
+    return says
 
 
 def _units(columns: list[Cells], left: np.ndarray) -> np.ndarray:

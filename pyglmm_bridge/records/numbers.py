@@ -107,7 +107,10 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
     mark = decimal or (shown[0] if shown else None)
     if mark is None:
         either = used & fits["."] & matching(texts, "[.,]")
-        mark = _mark_from_context(table, column, first(either)) if either.any() else "."
+        # Beside 567, the 1.234 of a column that never shows one or two decimals may well be thousands.
+        hundreds = (used & matching(texts, r"^[1-9]\d{0,2}$")).any()
+        doubtful = hundreds and not (used & matching(texts, r"^\d{4}")).any()
+        mark = _mark_from_context(table, column, first(either), doubtful) if either.any() else "."
     values = _convert(texts, fits[mark], mark)[codes]
     blank = matching(texts, "^$")[codes]
     if stored is not None:
@@ -142,14 +145,19 @@ def _convert(texts: pa.Array, valid: np.ndarray, decimal: str) -> np.ndarray:
     return values
 
 
-def _mark_from_context(table: Table, column: int, at: int) -> str:
+def _mark_from_context(table: Table, column: int, at: int, doubtful: bool) -> str:
     """The decimal mark of a column whose every mark could be either, as in 1,234."""
     example = table.cells(column).shown(at).strip()
     written = "," if "," in example else "."
     shown = _marks_in_other_columns(table, column)
-    if written == "." and table.separator in (None, ",") and "," not in shown:
-        return "."
     whole = example.replace(written, "")
+    if written == "." and "," not in shown and (shown or table.separator in (None, ",")):
+        if doubtful or table.separator == ";":
+            table.warnings.append(
+                f"{table.place(at, column)}: '{example}' was read as a decimal, but may mean {whole}. "
+                'Set decimal = "." to confirm this, or decimal = "," to change it.'
+            )
+        return "."
     if len(shown) != 1:
         raise DataError(
             f"{table.place(at, column)}: '{example}' can mean {example.replace(',', '.')} or {whole}, and "

@@ -210,6 +210,11 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.
             for table in columns.stack.tables
             if table.errors_are_blank
         ]
+    if keys.blank_catch == "zero" and (count := int((np.isnan(catch) & columns.stack.live).sum())):
+        columns.stack.warnings.append(
+            f"{name} is still missing in {count:,} of the records, which were left out. `blank_catch` fills "
+            "empty cells, in a `sum` or `recode` too, but not NA, an error value or another derived column."
+        )
     ledger.drop(np.isnan(catch), f"missing {what}")
     ledger.drop(catch < 0, f"negative {what}")
     return catch

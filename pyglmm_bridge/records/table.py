@@ -74,6 +74,8 @@ class Table:
     """The positions of rows that are not records, by reason."""
     possible_totals: np.ndarray = field(default_factory=lambda: np.array([], dtype=np.intp))
     """The positions of rows that say "Total" somewhere, but are as complete as records."""
+    renamed: dict[int, int] = field(default_factory=dict)
+    """By column, the position of the first repeated header that gives it another name."""
     merged: dict[int, np.ndarray] = field(default_factory=dict)
     """By column, the positions that took their value from a merged cell above them."""
     errors_are_blank: bool = False

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Collection
-from itertools import compress
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..errors import AnalysisError, DataError, listing, suggest
 from . import limits
 from .frames import mixed_cells
 from .keys import ReadingKeys
-from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found
+from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found, warn_of_records_above
 from .names import matches
 from .table import Table
 
@@ -24,6 +24,9 @@ _FILLED_CELL = re.compile(rb'c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
 _UNCALCULATED = re.compile(
     rb'(<c r="\w+")(?![^>]* t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
 )
+_ODS_SHEET_OR_ROW = re.compile(rb"<table:table(-row)?[\s>]")
+_ODS_ROWS = re.compile(rb'number-rows-repeated="(\d{1,18})"')
+_ODS_COLUMNS = re.compile(rb'number-columns-repeated="(\d{1,18})"')
 _ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)(/?)>')
 
 
@@ -36,7 +39,7 @@ def read_workbook(
         data, shows_errors = _checked_and_with_errors_as_text(data, name)
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = _chosen_sheets(book, name, keys, wanted)
+        sheets, passed_over = _chosen_sheets(book, name, keys, wanted)
         tables = []
         for sheet in sheets:
             source = name if len(sheets) == 1 else f"{name}, sheet {sheet}"
@@ -45,6 +48,11 @@ def read_workbook(
         raise DataError(f"{name} is protected by a password. Save a copy without one.") from None
     except CalamineError as error:
         raise DataError(f"{name} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
+    if passed_over:
+        tables[0].warnings.append(
+            f"Only the sheet {sheets[0]} of {name} was read, but records may be in {listing(passed_over)} "
+            "too, under other column names. Set `sheet` to one sheet, or to a list of them."
+        )
     for table in tables:
         table.errors_are_blank = not shows_errors
     return tables
@@ -63,6 +71,7 @@ def _checked_and_with_errors_as_text(data: bytes, name: str) -> tuple[bytes, boo
         for part in parts:
             xml = archive.read(part)
             if part == "content.xml":
+                _check_ods_extent(xml, name)
                 new = _ODS_ERROR.sub(_ods_error_as_text, xml) if b'value-type="error"' in xml else xml
             else:
                 _check_extent(xml, name)
@@ -100,19 +109,38 @@ def _check_extent(xml: bytes, name: str) -> None:
     limits.check_shape(f"A sheet of {name}", last_row, max(map(column, columns)), limits.MAX_SHEET_CELLS)
 
 
+def _check_ods_extent(xml: bytes, name: str) -> None:
+    """As `_check_extent`. Here cells have no address, and a run of equal ones is written once."""
+    rows = columns = 0
+    for (start, kind), (end, _) in pairwise(
+        [*((tag.start(), tag[1]) for tag in _ODS_SHEET_OR_ROW.finditer(xml)), (len(xml), None)]
+    ):
+        if not kind:
+            rows = columns = 0
+            continue
+        repeated = _ODS_ROWS.search(xml, start, xml.find(b">", start))
+        rows += int(repeated[1]) if repeated else 1
+        if (last := xml.rfind(b":value-type=", start, end)) >= 0:
+            cells = xml[start : xml.find(b">", last)]
+            written = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
+            columns = max(columns, written + sum(int(run) - 1 for run in _ODS_COLUMNS.findall(cells)))
+            limits.check_shape(f"A sheet of {name}", rows, columns, limits.MAX_SHEET_CELLS)
+
+
 def _chosen_sheets(
     book: CalamineWorkbook, name: str, keys: ReadingKeys, wanted: Collection[str]
-) -> list[str]:
+) -> tuple[list[str], list[str]]:
+    """The sheets to read, and any others that have at least half as many of the wanted columns."""
     if keys.sheet is not None and keys.sheet != []:
         asked = keys.sheet if isinstance(keys.sheet, list) else [keys.sheet]
-        return list(dict.fromkeys(_named_sheet(sheet, book.sheet_names, name) for sheet in asked))
+        return list(dict.fromkeys(_named_sheet(sheet, book.sheet_names, name) for sheet in asked)), []
     sheets = [
         sheet.name
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
     ]
     if len(sheets) == 1:
-        return sheets
+        return sheets, []
     scores = {}
     for sheet in sheets:
         rows = book.get_sheet_by_name(sheet).to_python(nrows=HEAD_ROWS)
@@ -128,7 +156,8 @@ def _chosen_sheets(
             f"{name} has several sheets that may hold the records: {listing(best, 20)}. "
             f'Choose with sheet = "{best[0]}", or stack them with sheet = ["{best[0]}", "{best[1]}"].'
         )
-    return best
+    enough = max(2, scores.pop(best[0])[0] / 2)
+    return best, [sheet for sheet, (found, _) in scores.items() if found >= enough]
 
 
 def _named_sheet(sheet: str | int, sheets: list[str], name: str) -> str:
@@ -157,5 +186,7 @@ def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], 
         for column in range(len(grid[0]))
     ]
     table = grid_table(source, top, columns) if headed else headless_table(source, columns)
+    if keys.header_row is None:
+        warn_of_records_above(table, top)
     table.merged = {column: np.array(rows) - len(top) for column, rows in copied.items()}
     return table

@@ -34,6 +34,13 @@ def test_a_mark_that_can_be_either_is_refused_until_decimal_settles_it(read_colu
         assert records.frame["x"][1] == (1.234 if decimal in cell else 1234)
 
 
+def test_a_point_that_may_mark_thousands_gets_a_warning(read):
+    for log in ("kg,hours\n1.234,1\n567,1\n", "kg;hours\n1.234;27.4\n"):
+        assert "'1.234' was read as a decimal, but may mean 1234" in read(log).warnings[0]
+        assert not read(log, decimal=".").warnings
+    assert not read("kg,hours\n1.234,1\n567.000,1\n0,1\n").warnings
+
+
 def test_another_column_can_settle_the_decimal_mark(read):
     assert read('kg,hours\n"1,234",2.5\n').catch.tolist() == [1234]
     assert read("kg;hours\n1,234;2,5\n").catch.tolist() == [1.234]
@@ -117,6 +124,19 @@ def test_dates_that_fit_both_orders_are_refused_until_date_format_settles_it(rea
 def test_faulty_dates(read_column, cells, keys, message):
     with pytest.raises(DataError, match=message):
         read_column(cells, **WHEN, **keys)
+
+
+@pytest.mark.parametrize(
+    ("cell", "pattern"), [("11203", "%d%m%y"), ("1122003", "%d%m%Y"), ("31201", "%y%m%d"), ("3335", "%y%j")]
+)
+def test_a_date_of_digits_may_have_lost_its_first_zero(read_column, cell, pattern):
+    assert read_column([cell], date_format=pattern, **WHEN).frame.to_numpy().tolist() == [[2003, 12]]
+
+
+def test_a_fishing_year_is_not_counted_back_from_year_00(read):
+    columns = {"season": {"fishing_year": ["yy", "mm"], "starts": 7}}
+    with pytest.raises(DataError, match="row 3, column 'yy': 0 is not a year"):
+        read("yy,mm,kg,hours\n99,12,1,1\n00,1,1,1\n", ["season"], columns=columns)
 
 
 def test_dates_that_a_spreadsheet_half_converted_get_a_warning(read_column):

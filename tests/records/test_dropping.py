@@ -64,6 +64,25 @@ def test_blank_catch_reaches_the_parts_of_a_sum(read):
     assert read(log, columns=columns, blank_catch="zero").catch.tolist() == [5, 0, 3]
 
 
+def test_blank_catch_reaches_a_recoded_catch_and_says_where_it_does_not_reach(read):
+    log, columns = (
+        "kg,hours\ntrace,1\n,1\nlost,1\n",
+        {"kg": {"recode": "kg", "map": {"trace": 0.1, "lost": ""}}},
+    )
+    assert read(log, columns=columns).catch.tolist() == [0.1]
+    assert read(log, columns=columns, blank_catch="zero").catch.tolist() == [0.1, 0]
+    records = read(
+        "n,each,hours\n2,3,1\n,3,1\n", columns={"kg": {"product": ["n", "each"]}}, blank_catch="zero"
+    )
+    assert "kg is still missing in 1 of the records" in records.warnings[0]
+
+
+def test_effort_of_zero_on_most_rows(read):
+    records = read("kg,hours\n" + "0,0\n7,0\n" * 20 + "6,2\n")
+    assert records.cpue.tolist() == [3]
+    assert "effort is zero or negative (40)" in share_dropped_warning(records)
+
+
 def test_effort_is_a_product_of_positive_parts(read):
     records = read("kg,anglers,hours\n12,3,2\n12,-3,-2\n", effort=["anglers", "hours"])
     assert (records.effort.tolist(), records.cpue.tolist()) == ([6], [2])

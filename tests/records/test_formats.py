@@ -160,11 +160,48 @@ def test_choosing_sheets(read, tmp_path):
         read(path, sheet="20022")
 
 
+def test_a_sheet_that_is_passed_over_for_one_name_gets_a_warning(read, tmp_path):
+    sheets = {
+        "old": [["year", "kilos", "hours"], [2001, 1, 1]],
+        "new": [["year", "kg", "hours"], [2002, 2, 1]],
+    }
+    path = save_xlsx(tmp_path / "a.xlsx", **sheets)
+    assert "records may be in old" in read(path, ["year"]).warnings[0]
+    assert not read(path, ["year"], sheet="new").warnings
+
+
+def test_a_workbook_that_counts_days_from_1904(read, tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx", engine="openpyxl") as writer:
+        writer.book.epoch = datetime.datetime(1904, 1, 1)
+        tows().to_excel(writer, index=False)
+    check(read(tmp_path / "a.xlsx", **KEYS), 4)
+
+
 def test_a_merged_year_is_shared_but_a_merged_catch_is_refused(read, tmp_path):
     rows = [["year", "kg", "hours"], [2001, 1, 1], [None, 2, 1]]
     assert read(save_xlsx(tmp_path / "a.xlsx", ["A2:A3"], log=rows), ["year"]).catch.tolist() == [1, 2]
     with pytest.raises(DataError, match="row 3, column 'kg' is merged"):
         read(save_xlsx(tmp_path / "b.xlsx", ["B2:B3"], log=rows))
+
+
+def test_a_stray_cell_in_ods_counts_towards_the_limit_but_empty_ones_do_not(read, tmp_path):
+    def save(*stray):
+        book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="log")
+        for values in (["kg", "hours"], ["3", "1"]):
+            sheet.addElement(row := table.TableRow())
+            for value in values:
+                row.addElement(table.TableCell(valuetype="string", stringvalue=value))
+        for rows, cells in ((999_997, ()), (1, stray)):
+            sheet.addElement(row := table.TableRow(numberrowsrepeated=rows))
+            for cell in (table.TableCell(numbercolumnsrepeated=999), *cells):
+                row.addElement(cell)
+        book.spreadsheet.addElement(sheet)
+        book.save(tmp_path / "a.ods")
+        return tmp_path / "a.ods"
+
+    assert read(save()).catch.tolist() == [3]
+    with pytest.raises(DataError, match="1,000,000 rows and 1,000 columns"):
+        read(save(table.TableCell(valuetype="float", value=1)))
 
 
 def test_workbook_limits(read, tmp_path, monkeypatch):

@@ -50,6 +50,26 @@ def test_a_subtotal_is_found_in_a_column_that_the_model_does_not_use(read):
     assert read(log, ["year"]).catch.tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("label", ["North total", "Total for North", "SUBTOTAL: north"])
+def test_a_subtotal_may_name_its_group_and_fill_every_cell(read, label):
+    log = f"year,area,kg,hours\n2001,North,1,1\n2001,North,2,1\n2001,{label},3,2\n2001,South,4,1\n"
+    assert read(log, ["year", "area"]).catch.tolist() == [1, 2, 4]
+
+
+def test_a_repeated_header_must_agree_in_the_columns_that_are_used(read):
+    log = "year,area,boat,kg,hours\n2001,N,Ana,10,2\n{}\n2002,N,Ana,2,10\n"
+    with pytest.raises(DataError, match=r"row 3, column 'kg'.*here the column is called 'hours'"):
+        read(log.format("year,area,boat,hours,kg"))
+    assert read(log.format("Year,area,vessel,KG,hours")).catch.tolist() == [10, 2]
+
+
+def test_records_above_the_header_get_a_warning(read):
+    log = "year,kilos,hours\n2001,1,1\n2001,2,1\nyear,kg,hours\n2002,3,1\n"
+    assert "rows 2, 3 were not read" in read(log).warnings[0]
+    assert not read(log, header_row=4).warnings
+    assert not read(REPORT).warnings
+
+
 def test_records_that_only_mention_a_total_are_kept(read):
     log = (
         "year,length,depth,kg,hours,note\n2001,Total,,1,1,total loss\n"
@@ -93,6 +113,11 @@ def test_keys_settle_the_layout(read):
 def test_broken_files(read, log, message):
     with pytest.raises(DataError, match=message):
         read(log)
+
+
+def test_a_row_shifted_into_an_empty_last_column_gets_a_warning(read):
+    assert "has shifted rows 3" in read("kg,hours,note\n5,2,\n1,234,2,\n").warnings[0]
+    assert not read("kg,hours\n5,2,\n1,2,\n").warnings
 
 
 def test_short_rows_get_a_warning(read):
@@ -152,6 +177,14 @@ def test_limits_on_size_hold_for_what_a_file_unpacks_to(read, monkeypatch):
     for data, verb in ((log, "holds"), (gzip.compress(log), "unpacks to"), (zipped.getvalue(), "unpacks to")):
         with pytest.raises(DataError, match=f"log.csv {verb} more than the limit"):
             read(data)
+
+
+def test_limits_on_columns_and_cells(read, monkeypatch):
+    with pytest.raises(DataError, match="20,001 columns, and the limit is 20,000"):
+        read("kg,hours" + ",x" * 19_999 + "\n1,2\n")
+    monkeypatch.setattr(limits, "MAX_CELLS", 5)
+    with pytest.raises(DataError, match="3 rows and 2 columns"):
+        read("kg,hours\n1,2\n3,4\n")
 
 
 @pytest.mark.parametrize(
