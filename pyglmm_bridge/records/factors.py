@@ -19,6 +19,7 @@ from .table import Table, distinct, matching
 _MOST_TO_COMPARE = 10_000
 _WHOLE = re.compile(r"([+-]?\d+)[.,](0|00|0{4,})")
 _DECIMAL_COMMA = re.compile(r"-?\d+(,(\d\d?|\d{4,}))?")
+_NOT_A_LEVEL = re.compile(r"(?i)[\"'\u201d\u3003]+|ditto|idem|all( \w+s)?|overall|combined|average|mean")
 _YEAR_IN_THOUSANDS = re.compile(r"(1[,. ']9|2[,. ']0)\d\d([.,]0+)?")
 
 
@@ -39,7 +40,11 @@ def without_unused(factor: pd.Categorical) -> pd.Categorical:
     counts = np.bincount(factor.codes.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]
     if counts.all():
         return factor
-    return relabel(factor.codes, labels, [labels[index] for index in np.flatnonzero(counts)])
+    used = [labels[index] for index in np.flatnonzero(counts)]
+    # Once "unknown" is gone, the months or numbers that remain can take their proper order.
+    if labels == sorted(labels) == natural_order(labels):
+        used = natural_order(used)
+    return relabel(factor.codes, labels, used)
 
 
 def natural_order(labels: list[str]) -> list[str]:
@@ -97,6 +102,11 @@ def read_factor(
     order = natural_order(levels)
     if len(order) <= _MOST_TO_COMPARE and not all(map(str.isdecimal, order)):
         _warn_of_near_twins(order, name, warn)
+        if odd := [f"'{label}'" for label in order if _NOT_A_LEVEL.fullmatch(label)]:
+            warn(
+                f"{name} has {listing(odd)} as a level of its own. Write out any that means 'as above', "
+                "and leave out any that sums up other rows with `exclude`."
+            )
     if all(cells.order is not None for cells in columns):
         by_text = {written[index]: label for index, label in labels.items()}
         own = [by_text[text] for cells in columns for text in cells.order or [] if text in by_text]

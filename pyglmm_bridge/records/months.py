@@ -19,8 +19,8 @@ _LANGUAGES = (
 
 @cache
 def _months() -> dict[str, int]:
-    """Every name, and every beginning of three letters or more that fits one month only."""
-    found: dict[str, set[int]] = {}
+    """Every number and name, and every beginning of three letters or more that fits one month only."""
+    found = {digits: {n} for n in range(1, 13) for digits in (str(n), f"{n:02}")}
     for language in _LANGUAGES:
         for number, spellings in enumerate(language.split(), start=1):
             for name in spellings.split("/"):
@@ -30,10 +30,13 @@ def _months() -> dict[str, int]:
 
 
 def month_number(name: str) -> int | None:
-    """1 to 12 for a month's name or its abbreviation, whatever the case and accents."""
+    """1 to 12 for a month's name, abbreviation or number, whatever the case and accents."""
     letters = unicodedata.normalize("NFD", name.strip().rstrip(".").lower())
     return _months().get("".join(letter for letter in letters if not unicodedata.combining(letter)))
 
 
 def all_months(labels: list[str]) -> bool:
-    return bool(labels) and all(month_number(label) for label in labels)
+    """Whether these are months' names. Numbers may be among them if there are several names."""
+    if not labels or not all(month_number(label) for label in labels):
+        return False
+    return sum(not label.isdecimal() for label in labels) >= min(2, len(labels))

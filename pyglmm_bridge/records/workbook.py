@@ -181,9 +181,12 @@ def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], 
             copied.setdefault(column, []).append(row)
     head = [mixed_cells(row).spelt().to_pylist() for row in grid[: max(HEAD_ROWS, keys.header_row or 0)]]
     top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
+    nothing = mixed_cells([None] * (len(grid) - len(top)))
     columns = [
-        mixed_cells([None if row[column] == "" else row[column] for row in grid[len(top) :]])
-        for column in range(len(grid[0]))
+        mixed_cells([None if cell == "" else cell for cell in cells[len(top) :]])
+        if cells.count("") < len(cells)
+        else nothing
+        for cells in zip(*grid, strict=True)
     ]
     table = grid_table(source, top, columns) if headed else headless_table(source, columns)
     if keys.header_row is None:

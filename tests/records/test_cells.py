@@ -156,6 +156,9 @@ def test_dates_that_a_spreadsheet_half_converted_get_a_warning(read_column):
         (["St. Paul", "St Paul"], ["St Paul", "St. Paul"], "kept apart"),
         (["Mar", "Dec", "Jan", "Apr"], ["Jan", "Mar", "Apr", "Dec"], None),
         (["août", "février", "juin"], ["février", "juin", "août"], None),
+        (["Feb", "Feb", "Jan", "Jan", "02", "10"], ["Jan", "Feb", "10"], "taken as one level"),
+        (["3", "4", "Mar"], ["3", "4", "Mar"], None),
+        (["Ana", "ditto", "All boats"], ["All boats", "Ana", "ditto"], "'All boats', 'ditto' as a level"),
         (["b", "Z", "a", "É"], ["Z", "a", "b", "É"], None),
         (["ZA", "NA", "ES"], ["ES", "NA", "ZA"], "Namibia"),
         (["north", "NA", "None"], ["None", "north"], None),
@@ -167,6 +170,12 @@ def test_levels(read_column, cells, levels, warning):
     records = read_column(cells, factors=["x"])
     assert records.frame["x"].cat.categories.tolist() == levels
     assert [warning in text for text in records.warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("levels", [["Jan", "Feb", "Apr"], ["1", "2", "10"]])
+def test_an_excluded_level_does_not_upset_the_order_of_the_rest(read_column, levels):
+    records = read_column([*levels, "unknown"], factors=["x"], exclude={"x": ["unknown"]})
+    assert records.frame["x"].cat.categories.tolist() == levels
 
 
 def test_a_record_that_is_left_out_still_shows_the_order_and_the_mark(read):
