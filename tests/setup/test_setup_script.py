@@ -82,5 +82,7 @@ def test_a_ready_machine_is_not_set_up_twice(set_up):
     assert [ran for _, _, ran in runs] == [f"{pip} .\n", "", f"{pip} .[dev]\n", "", ""]
 
 
-def test_a_new_r_gets_a_new_rpy2(set_up):
-    assert set_up(debian(user=0, r_is_old=False))[2].endswith("--upgrade rpy2>=3.6.7\n")
+def test_a_new_r_gets_a_new_rpy2_after_the_old_one_is_gone(set_up):
+    *_, removal, install = set_up(debian(user=0, r_is_old=False))[2].splitlines()
+    assert "pip uninstall --quiet --yes rpy2 " in removal
+    assert install.endswith("rpy2>=3.6.7")
