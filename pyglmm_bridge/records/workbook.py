@@ -164,8 +164,8 @@ def _named_sheet(sheet: str | int, sheets: list[str], name: str) -> str:
     found = matches(str(sheet), sheets)
     if len(found) == 1:
         return sheets[found[0]]
-    if isinstance(sheet, int) and 1 <= sheet <= len(sheets):
-        return sheets[sheet - 1]
+    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(sheets):
+        return sheets[int(sheet) - 1]
     raise AnalysisError(f"`sheet`: {name} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
 
 
