@@ -11,7 +11,7 @@ def level_text(value: object) -> str:
     """A value's label, spelt as R would: 9 and 9.0 are "9", and True is "TRUE"."""
     if isinstance(value, bool | np.bool_):
         return "TRUE" if value else "FALSE"
-    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(value) < 1e15:
+    if isinstance(value, float | np.floating) and float(value).is_integer() and abs(float(value)) < 1e15:
         return str(int(value))
     return str(value)
 

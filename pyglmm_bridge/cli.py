@@ -1,0 +1,151 @@
+"""The pyglmm command. Each subcommand imports what it needs, since start-up is much of a small run."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from . import __version__
+from .errors import OutputError, PyglmmError, RSetupError
+
+app = typer.Typer(
+    help="Turn catch and effort records into a standardised index of abundance.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Out = Annotated[
+    Path, typer.Option(metavar="DIR", help="The folder to write: new, empty, or written by pyglmm.")
+]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the report, its figures and their refits.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pyglmm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False) -> None:
+    """Simulate a fishery, and take it from records to report."""
+    from .demo import write_demo
+    from .report.folder import writing
+
+    with writing(out) as staging:
+        text = write_demo(staging, not no_report)
+    print(text)
+    _say_where(out, not no_report)
+
+
+@app.command()
+def init(
+    data: Annotated[Path, typer.Argument(help="A file of records.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The file to write. [default: DATA's name, with .toml]"),
+    ] = None,
+    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
+    header_row: Annotated[
+        int | None, typer.Option(min=1, help="The row that holds the column names.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
+    separator: Annotated[str | None, typer.Option(help="Such as ; or tab.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
+    date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
+) -> None:
+    """Draft an analysis file from a data file's columns."""
+    from .records import draft_analysis
+
+    if decimal not in (None, ".", ","):
+        raise typer.BadParameter("it must be . or ,", param_hint="--decimal")
+    target = out or data.parent / f"{data.stem}.toml"
+    reading = {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
+    draft = draft_analysis(data, target.parent, **reading, decimal=decimal, date_format=date_format)
+    try:
+        with target.open("x", encoding="utf-8") as file:
+            file.write(draft.text)
+    except OSError as error:
+        raise OutputError(f"Cannot write {target}: {error.strerror}. Name another file with --out.") from None
+    print(f"Wrote {target}. It is a guess, so read it first.")
+    for choice in draft.open_choices:
+        _tell("Left for you to settle", choice)
+    print(f"Then: pyglmm run {target} --out results")
+
+
+@app.command()
+def run(
+    analysis: Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The analysis file.")],
+    out: Out,
+    jobs: Annotated[
+        int, typer.Option(metavar="N", help="Workers for replicates and refits; -1 for one to a core.")
+    ] = 1,
+    no_report: NoReport = False,
+) -> None:
+    """Run an analysis, and write its output folder."""
+    from . import api
+    from .cpue.analysis import read_analysis
+    from .report.folder import check_target
+
+    check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
+    result = api.run(analysis, jobs=jobs)
+    result.save(out, report=not no_report)
+    print(result)
+    _say_where(out, not no_report)
+
+
+@app.command()
+def doctor() -> None:
+    """Check R, its packages and rpy2, and say how to mend what is wrong."""
+    from .doctor import examine
+
+    found = examine()
+    print(found.text)
+    if not found.ok:
+        raise typer.Exit(RSetupError.exit_status)
+
+
+def _say_where(out: Path, report: bool) -> None:
+    print(
+        f"\nWrote {out / 'index.csv'} and the other tables."
+        + report * f" The report is {out / 'report.html'}"
+    )
+
+
+def _tell(kind: str, text: object) -> None:
+    from .report.terminal import printable
+
+    print(f"{kind}: {printable(str(text))}", file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
+    _tell("Warning", message)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = _show_warning
+    try:
+        app()
+    except PyglmmError as error:
+        _tell("Error", error)
+        sys.exit(error.exit_status)
+    except MemoryError:
+        _tell("Error", "The machine ran out of memory. Use fewer levels, fewer records or fewer jobs.")
+        sys.exit(3)

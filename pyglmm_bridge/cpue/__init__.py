@@ -1,0 +1,1 @@
+"""From records to an abundance index: the analysis, its parts, cells, index and uncertainty."""

@@ -1,0 +1,110 @@
+"""What a reader must be told about a fit, and about the index made from it."""
+
+import numpy as np
+
+from ..errors import listing
+from .empty import name_cells
+from .fitting import FittedPart, terms_at_zero
+from .index import Index
+from .study import Study
+
+
+def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
+    part, found = fit.part, fit.estimates.diagnostics
+    subject = part.title.capitalize()
+    warnings = [f"R warned, for {part.title}: {text}" for text in found.warnings]
+    zero = [*fit.at_zero, *(term.group.label for term in terms_at_zero(fit))]
+    warnings += [
+        f"The {group} variance of {part.title} is at zero: its levels differ no more than chance would make "
+        "them. The index is the same as without that term."
+        for group in zero
+    ]
+    if found.singular and not zero:
+        warnings.append(
+            f"{subject} is singular: a variance is at zero, or a correlation at 1 or -1. Simplify the "
+            "random terms."
+        )
+    if not fit.converged:
+        warnings.append(
+            f"{subject} did not converge, so the index may be wrong. Simplify the formula, merge sparse "
+            "levels, or rescale covariates with scale()."
+        )
+    if found.aliased:
+        warnings.append(
+            f"In {part.title} the records cannot separate these coefficients from the others, so they were "
+            f"dropped (aliased): {listing(found.aliased)}. A cell with no usable record causes this too."
+        )
+    if is_separated(fit):
+        warnings.append(
+            f"{subject} predicts some records with certainty, so some of its coefficients are practically "
+            "infinite, and standard errors that depend on them mean little. Merge sparse levels, or drop a "
+            "term."
+        )
+    if study.analysis.engine == "lme4" and fit.fitter == "glmmTMB" and part.fitted_terms.random:
+        why = "has no REML (reml = false would use it)"
+        if part.family not in ("binomial", "poisson"):
+            why = "has no sound fit for this distribution"
+        warnings.append(f'engine is "lme4", but {part.title} was fitted by glmmTMB, since glmer {why}.')
+    if part.family == "poisson" and (dispersion := pearson_dispersion(fit)) > 1.5:
+        warnings.append(
+            f"The catches vary {dispersion:.1f} times as much as a Poisson model allows, so its analytic "
+            'standard errors are too small. Use model = "negbin".'
+        )
+    return warnings
+
+
+def is_separated(fit: FittedPart) -> bool:
+    """Whether zeros and positives came apart along several terms at once, or along a covariate."""
+    if fit.part.family in ("gaussian", "Gamma"):
+        return False
+    nearest = np.minimum(fit.fitted, 1 - fit.fitted) if fit.part.family == "binomial" else fit.fitted
+    # A steep covariate also gives means near zero, but leaves the standard errors of factors' effects small.
+    of_factors = [column for block in fit.means.blocks if block.factors for column in block.columns]
+    return bool(nearest.min() < 1e-6 * nearest.mean() and np.diag(fit.means.vcov)[of_factors].max() > 50**2)
+
+
+def pearson_dispersion(fit: FittedPart) -> float:
+    return float(((fit.part.y - fit.fitted) ** 2 / fit.fitted).sum() / fit.residual_df)
+
+
+def index_warnings(study: Study, index: Index, columns: dict[str, np.ndarray]) -> list[str]:
+    analysis, years, warnings = study.analysis, np.array(study.years), []
+    for place, filled in enumerate(index.filled):
+        of = "" if filled.group.name is None else f" of {filled.group.name}"
+        value = index.value[place]
+        if filled.filled.any():
+            mask = np.zeros(study.shape, dtype=bool)
+            mask[:, filled.group.members] = filled.filled
+            warnings.append(
+                f'Empty cells{of} were filled by the "{analysis.empty_cells}" rule: '
+                f"{name_cells(study, mask)}. The limits do not allow for that assumption being wrong."
+            )
+        if np.isnan(value).any():
+            warnings.append(
+                f"There is no index{of} for {listing(years[np.isnan(value)], 20)}; see its note column."
+            )
+        if (value < 0).any():
+            advice = "Use a smaller constant" if study.constant else 'Use presence_link = "logit"'
+            warnings.append(
+                f"The index{of} is negative in {listing(years[value < 0], 20)}, which no stock can be, and "
+                f"has no limits on the log scale there. {advice}, or another model."
+            )
+        if np.isnan(columns["relative"][place]).all():
+            warnings.append(
+                f"There is no relative index{of}: the years in relative_to have no positive mean."
+            )
+        elif analysis.relative_to != "mean" and (gaps := study.reference_years & np.isnan(value)).any():
+            warnings.append(
+                f"relative_to includes {listing(years[gaps])}, with no index{of}; the mean is of the rest."
+            )
+    below = (index.cells.value < 0) & ~(index.value < 0).any(axis=0, keepdims=True).T
+    if below.any():
+        warnings.append(
+            f"The value is negative in {name_cells(study, below)}, and is counted so in the index."
+        )
+    above = index.cells.presence > 1
+    if above.any():
+        warnings.append(
+            f"The log1p model puts the proportion positive above 1 in {name_cells(study, above)}."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""The tables that question an index. They are computed when first asked for, and some refit the model."""

@@ -1,0 +1,117 @@
+"""Pass-or-fail checks of an analysis, each with what was found and what to do about a failure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...errors import listing
+from ..cautions import is_separated
+from ..fitting import FittedPart, terms_at_zero
+from ..pipeline import Standardised
+
+_FEWEST_RECORDS, _LARGEST_CV = 30, 0.6
+
+# What is checked, whether it passed, what was found, and the advice for a failure.
+_Check = tuple[str, bool, str, str]
+
+
+def checks_table(done: Standardised, index: pd.DataFrame, residuals: pd.DataFrame) -> pd.DataFrame:
+    found = [("", check) for check in _of_index(done, index)]
+    for name, fit in done.fits.items():
+        found += [(name, check) for check in _of_fit(fit)]
+        if name != "presence":
+            found += [
+                (name, check)
+                for check in _of_residuals(residuals.residual[residuals.part == name].to_numpy())
+            ]
+    rows = [(part, check, bool(ok), seen, "" if ok else advice) for part, (check, ok, seen, advice) in found]
+    return pd.DataFrame(rows, columns=["part", "check", "passed", "found", "advice"])
+
+
+def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[_Check]:
+    share = len(done.records.dropped) / done.records.n_read
+    yield (
+        "At least four fifths of the records are used",
+        share <= 0.2,
+        f"{share:.1%} left out",
+        "Read dropped.csv, and check that the rest stand for the fishery.",
+    )
+    few = index.year[index.n < _FEWEST_RECORDS].unique()
+    yield (
+        f"Every year has {_FEWEST_RECORDS} records or more",
+        not len(few),
+        f"fewer in {listing(few)}" if len(few) else f"the fewest is {index.n.min():,}",
+        "Give those years little weight, or exclude them.",
+    )
+    bad = index.year[~(index["index"] > 0)].unique()
+    yield (
+        "Every year has an index above zero",
+        not len(bad),
+        f"not in {listing(bad)}" if len(bad) else "all have",
+        "See the notes beside the index. An assessment cannot use those years.",
+    )
+    filled = sum(int(group.filled.sum()) for group in done.index.filled)
+    if done.study.analysis.area is not None:
+        yield (
+            "No cell had to be filled",
+            not filled,
+            f"{filled} filled",
+            "Run the other empty_cells rules too, and compare.",
+        )
+    wide = index.year[index.cv > _LARGEST_CV].unique()
+    yield (
+        f"Every CV is {_LARGEST_CV} or less",
+        not len(wide),
+        f"above it in {listing(wide)}" if len(wide) else f"the largest is {index.cv.max():.2f}",
+        "Those years say little. Simplify the model, or hold a well-fished level with at.",
+    )
+
+
+def _of_fit(fit: FittedPart) -> Iterator[_Check]:
+    found = fit.estimates.diagnostics
+    seen = "yes" if fit.converged else "no"
+    yield (
+        "The fit converged",
+        fit.converged,
+        seen if found.gradient is None else f"largest gradient {found.gradient:.1g}",
+        "Simplify the formula, or rescale covariates with scale().",
+    )
+    yield (
+        "No coefficient is aliased",
+        not found.aliased,
+        listing(found.aliased, 4) or "none is",
+        "Empty cells cause this, and so do terms that say the same thing; drop or merge those.",
+    )
+    if fit.part.family not in ("gaussian", "Gamma"):
+        apart = is_separated(fit)
+        yield (
+            "Every coefficient is finite",
+            not apart,
+            "some records are predicted with certainty" if apart else "all are",
+            "Merge sparse levels, or drop a term.",
+        )
+    if fit.part.terms.random or fit.at_zero:
+        zero = [*fit.at_zero, *(term.group.label for term in terms_at_zero(fit))]
+        yield (
+            "No variance is at zero",
+            not (zero or found.singular),
+            listing(zero) or ("singular" if found.singular else "none is"),
+            "The term can be dropped from this part without changing the index.",
+        )
+
+
+def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
+    """The bounds are of practical size, and widen for few records; a test alone would fail every large fishery."""
+    n, sd = len(residuals), residuals.std()
+    skew = float(((residuals - residuals.mean()) ** 3).mean() / sd**3)
+    far = float((np.abs(residuals) > 3).mean())
+    advice = "Look at the QQ plot, and try another distribution. If it stays, prefer bootstrap limits."
+    yield (
+        "Residuals have a spread near 1",
+        abs(sd - 1) <= 0.2 + 2 / np.sqrt(n),
+        f"standard deviation {sd:.2f}",
+        advice,
+    )
+    yield "Residuals are not skewed", abs(skew) <= 0.5 + 2 * np.sqrt(6 / n), f"skewness {skew:.2f}", advice
+    yield "Few residuals lie beyond 3", far <= 0.01 + 2 / n, f"{far:.1%}, where 0.3% is expected", advice

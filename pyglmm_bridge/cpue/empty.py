@@ -1,0 +1,121 @@
+"""Say which cells the model could not estimate, why, and what was done about the extreme ones."""
+
+from itertools import product
+
+import numpy as np
+
+from ..errors import DataError, listing
+from .cells import Cells
+from .filling import needed_but_empty
+from .fitting import FittedPart
+from .positives import factor_terms
+from .predictions import cell_rows
+from .study import Study, Tally
+
+
+def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[str]:
+    """Raise an error for empty cells that may not be filled. Returns warnings about the causes."""
+    empty = needed_but_empty(study, cells)
+    if not empty.any():
+        return []
+    causes = [cause for fit in fits.values() for cause in _causes(study, fit, empty & (tally.positive > 0))]
+    causes = list(dict.fromkeys(causes))
+    if not (cells.value > 0).any() and causes:
+        raise DataError("No year can be estimated. " + " ".join(causes))
+    if study.analysis.empty_cells != "error":
+        return causes
+    if (empty & (tally.n == 0) & (study.set_aside.n > 0)).any():
+        causes.append("Some had records, which were left out for having too few positives (min_positives).")
+    advice = 'Set empty_cells to "zero", "same" or "proportional"'
+    if study.analysis.area is not None:
+        advice += f"; or merge areas; or make {study.analysis.year}:{study.analysis.area} a random term"
+    count = "1 cell is" if empty.sum() == 1 else f"{empty.sum():,} cells are"
+    named = f"{count} empty, which is to say that the model cannot estimate them: {name_cells(study, empty)}."
+    only_causes = causes and (tally.positive > 0)[empty].all()
+    raise DataError(" ".join([named, *causes, *([] if only_causes else [advice + "."])]))
+
+
+def name_cells(study: Study, mask: np.ndarray) -> str:
+    """The cells in a mask, with a whole year named once."""
+    whole = np.asarray(mask.all(axis=1))
+    years = [f"{study.analysis.year} {study.years[year]}" for year in np.flatnonzero(whole)]
+    return listing(years + [study.name_cell(*cell) for cell in np.argwhere(mask & ~whole[:, None])], 12)
+
+
+def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> list[str]:
+    warnings = []
+    if cells.no_catch.any():
+        warnings.append(f"Nothing was caught in {name_cells(study, cells.no_catch)}: the value there is 0.")
+    if study.analysis.is_delta and (tally.n == tally.positive).all():
+        warnings.append(
+            "Every record is positive, so presence is 1 throughout, and no presence part was fitted."
+        )
+    elif cells.all_positive.any():
+        warnings.append(
+            f"Every record is positive in {name_cells(study, cells.all_positive)}: presence there is 1, "
+            "and adds nothing to the standard error."
+        )
+    modelled = (tally.n > 0) & (tally.positive == 0) & ~cells.no_catch & ~np.isnan(cells.value)
+    if modelled.any():
+        warnings.append(
+            f"Nothing was caught in {name_cells(study, modelled)}, but the model has a finite estimate "
+            "there, which is used."
+        )
+    return warnings
+
+
+def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
+    """Why cells that do have positive records cannot be estimated by this part."""
+    rows = cell_rows(fit, study)
+    failed = fished & ~fit.means.is_estimable(rows)
+    if not failed.any():
+        return []
+    gaps = _gaps(study, fit, failed)
+    if gaps:
+        return gaps
+    tangled = fit.means.tangled_terms(rows[failed])
+    if not tangled:
+        return [f"In {name_cells(study, failed)}, too few records are left to {fit.part.title}."]
+    year = study.analysis.year
+    for name in study.splits:
+        if name in tangled and year in tangled:
+            raise DataError(
+                f"'{name}' is split in full, so it is aliased with {year}: a step in all its levels at the "
+                "split cannot be told from a step in abundance. Add anchor = LEVEL to its recipe, naming a "
+                "level whose effect you take to be the same in both periods."
+            )
+    lead = year if year in tangled else tangled[0]
+    others = [label for label in tangled if label != lead] or ["the other terms"]
+    return [
+        f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
+        "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
+        f"Drop one of these terms, make it random, as in (1 | {others[0]}), or merge or exclude the levels "
+        "concerned."
+    ]
+
+
+def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
+    """The combinations that an average over an interaction needs, and that the part has no record of."""
+    gaps, levels = [], fit.means.levels
+    wanted = {
+        name: [label for label in np.array(labels)[failed.any(axis=1 - axis)] if label in levels[name]]
+        for axis, (name, labels) in enumerate(study.index_levels.items())
+        if name in levels
+    }
+    for columns in factor_terms(fit.part.fitted_terms, fit.part.frame):
+        if len(columns) < 2 or set(columns) <= set(study.index_levels):
+            continue
+        seen = set(fit.part.collapsed[0][list(columns)].drop_duplicates().itertuples(index=False, name=None))
+        needed = (
+            [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
+        )
+        missing = [
+            ":".join(map(str, combination)) for combination in product(*needed) if combination not in seen
+        ]
+        if missing:
+            term = ":".join(columns)
+            gaps.append(
+                f"The means need {term} {listing(missing)}, for which {fit.part.title} has no usable record. "
+                f"Hold a well-fished level with at, merge levels, or make the term random: (1 | {term})."
+            )
+    return gaps

@@ -1,0 +1,169 @@
+"""Fit one part in R: choose the engine, send the distinct rows, and read the fit back."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import bridge
+from ..errors import DataError, FitError, listing
+from ..models.estimates import Estimates, read_estimates
+from ..models.limits import check_design_size
+from ..models.names import Names
+from ..models.terms import RandomTerm
+from .grouping import is_factor
+from .means import Means, TermGrid
+from .parts import Part
+from .study import Study
+
+# Records x columns^2 below which the literal call is as quick as a fast path.
+_LITERAL_WORK = 2e7
+
+
+@dataclass(frozen=True)
+class FittedPart:
+    """`fitter` is the R function that defines the fit, and `fast` says that a fast path computed it.
+
+    `fitted` is each record's mean response, random effects included. `shape` is the gamma's shape
+    (by maximum likelihood), the negative binomial's size or the Tweedie's power. `loglik` is on the
+    scale of CPUE or catch, so that distributions can be compared. `at_zero` names the random groupings
+    that were taken out because their variance was zero.
+    """
+
+    part: Part
+    fitter: str
+    fast: bool
+    reml: bool
+    estimates: Estimates
+    means: Means
+    fitted: np.ndarray
+    shape: float
+    loglik: float
+    at_zero: tuple[str, ...] = ()
+
+    @property
+    def engine(self) -> str:
+        if not self.fast:
+            return self.fitter
+        return "glmmTMB (sparse)" if self.fitter == "glmmTMB" else "sparse"
+
+    @property
+    def converged(self) -> bool:
+        """With a variance at zero, an optimiser's verdict and the curvature say nothing."""
+        return self.estimates.diagnostics.converged or self.estimates.diagnostics.singular
+
+    @property
+    def residual_df(self) -> int:
+        return self.estimates.nobs - len(self.estimates.vcov)
+
+    @property
+    def parameters(self) -> int:
+        """A variance at zero was still estimated, and must not make the model look smaller."""
+        return self.estimates.parameters + len(self.at_zero)
+
+    def criterion(self, name: str = "aic") -> float:
+        penalty = 2 if name == "aic" else np.log(self.estimates.nobs)
+        return float(penalty * self.parameters - 2 * self.loglik)
+
+
+def choose_fitter(part: Part, engine: str, reml: bool) -> str:
+    """The R function for a part. The engine never changes the estimator: glmer has no REML."""
+    if part.family in ("tweedie", "nbinom2"):
+        return "glmmTMB"
+    if not part.fitted_terms.random:
+        return "lm" if part.family == "gaussian" else "glm"
+    if part.family == "gaussian":
+        return "glmmTMB" if engine == "glmmTMB" else "lmer"
+    return "glmer" if engine == "lme4" and not reml and part.family != "Gamma" else "glmmTMB"
+
+
+def design_arguments(part: Part, names: Names) -> dict[str, Any]:
+    """What the R functions in r_scripts/cpue/ need to build a part's fixed-effects design."""
+    cells, cell = part.collapsed
+    fixed = "~" + names.code(part.fitted_terms.fixed_part.node)
+    return {"translate": names.restore, "fixed": fixed, "cells": names.frame(cells), "cell": cell + 1}
+
+
+def fit_part(part: Part, study: Study, reml: bool | None = None) -> FittedPart:
+    """Fit a part, by the analysis's choice of REML unless `reml` says otherwise."""
+    reml = study.analysis.reml if reml is None else reml
+    fit = _fit(part, study, reml)
+    zero = terms_at_zero(fit)
+    if not fit.estimates.diagnostics.standard_errors_ok and zero:
+        # A variance at zero can leave glmmTMB without standard errors. Without that term the fit is the same.
+        random = tuple(term for term in part.terms.random if term not in zero)
+        again = _fit(replace(part, terms=replace(part.terms, random=random)), study, reml)
+        fit = replace(again, at_zero=tuple(term.group.label for term in zero))
+    if not fit.estimates.diagnostics.standard_errors_ok:
+        said = "".join(f" R warned: {text}" for text in fit.estimates.diagnostics.warnings)
+        raise FitError(
+            f"{part.title.capitalize()} gave no standard errors, so it cannot be trusted. Simplify the "
+            f"formula, merge sparse levels, or rescale large covariates with scale().{said}"
+        )
+    return fit
+
+
+def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
+    terms, engine = part.fitted_terms, study.analysis.engine
+    fitter = choose_fitter(part, engine, reml)
+    fast = engine == "sparse" or (engine == "auto" and len(part.y) * _width(part) ** 2 > _LITERAL_WORK)
+    check_design_size(terms, part.frame, dense=not fast)
+    reml = reml and bool(terms.random) and fitter != "glmer"
+    names, grid = Names(), TermGrid.of(terms, part.frame, study.at)
+    offset = "" if part.effort is None else " + offset(log(.effort))"
+    try:
+        reply = bridge.call(
+            "cpue_fit",
+            **design_arguments(part, names),
+            formula=f".y ~ {names.code(terms.node)}{offset}",
+            y=part.y,
+            effort=part.effort,
+            fitter=fitter,
+            family=part.family,
+            link=part.link,
+            reml=reml,
+            fast=fast,
+            grid=names.frame(grid.frame),
+        )
+    except FitError as error:
+        raise FitError(
+            f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}"
+        ) from None
+    value = reply.value
+    estimates = read_estimates(value, reply, names, residual_row=part.family == "gaussian")
+    if estimates.nobs <= len(estimates.vcov):
+        raise DataError(
+            f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
+            "is left to estimate the error from. Simplify the formula "
+            f"({listing(t.label for t in terms.fixed)})."
+        )
+    fitted = value["mean"][part.collapsed[1]] * (1 if part.effort is None else part.effort)
+    loglik = float(value.get("ml_loglik", value["loglik"])[0])
+    if part.family == "gaussian" and part.name != "presence":
+        loglik -= float(part.y.sum())  # the Jacobian of the logarithm
+    shape = float(
+        value.get("shape", value.get("power", [estimates.sigma if part.family == "nbinom2" else np.nan]))[0]
+    )
+    means = Means.of(
+        grid, value["grid"], value["assign"], value["null"], estimates, part.terms, part.frame, study.at
+    )
+    return FittedPart(part, fitter, bool(value["fast"][0]), reml, estimates, means, fitted, shape, loglik)
+
+
+def _width(part: Part) -> int:
+    """Roughly how many columns the fixed effects take."""
+    levels = {
+        name: len(column.cat.categories) - 1 for name, column in part.frame.items() if is_factor(column)
+    }
+    return 1 + sum(
+        int(np.prod([levels.get(name, 2) for name in term.columns], dtype=float))
+        for term in part.fitted_terms.fixed
+    )
+
+
+def terms_at_zero(fit: FittedPart) -> list[RandomTerm]:
+    table = fit.estimates.varcorr
+    largest = table[table.term2.isna()].groupby("group").variance.max()
+    return [
+        term for term in fit.part.fitted_terms.random if largest.get(":".join(term.group.columns), 1) < 1e-6
+    ]

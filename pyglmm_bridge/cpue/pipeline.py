@@ -1,0 +1,101 @@
+"""From records to an index with its limits, step by step."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..records import Records, prepare, share_dropped_warning
+from .analysis import Analysis
+from .cautions import fit_warnings, index_warnings
+from .empty import extreme_cell_warnings
+from .fitting import FittedPart, fit_part
+from .index import Index, index_from
+from .intervals import uncertainty
+from .log import Log
+from .parts import make_parts, part_warnings
+from .predictions import Prediction, from_emmeans, predict
+from .resampling import Replicates, check_resampling, resample
+from .roles import Roles, settle_roles
+from .selection import choose_model
+from .study import Study, make_study
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """A finished analysis.
+
+    `prepared` are the records as read, and `records` those left after `min_positives`. `columns`
+    holds the index and its uncertainty, each as groups x years. `means_by` says who computed each
+    part's least-squares means. `base` is the folder that the analysis's paths start from.
+    """
+
+    study: Study
+    roles: Roles
+    prepared: Records
+    records: Records
+    fits: dict[str, FittedPart]
+    predictions: dict[str, Prediction]
+    means_by: dict[str, str]
+    index: Index
+    columns: dict[str, np.ndarray]
+    replicates: Replicates | None
+    selection: pd.DataFrame
+    distributions: pd.DataFrame | None
+    base: Path
+    jobs: int | None
+    log: Log
+
+
+def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None) -> Standardised:
+    log = Log()
+    analysis, roles = settle_roles(analysis)
+    prepared = prepare(
+        source,
+        analysis,
+        factors=roles.factors,
+        numbers=roles.covariates,
+        identifiers=analysis.resample_by or (),
+        base=base,
+    )
+    log.add(prepared.warnings)
+    study, records, said = make_study(prepared, analysis, roles, base)
+    log.add([*said, share_dropped_warning(records), *check_resampling(study)])
+
+    choice = choose_model(study)
+    study = choice.study
+    log.add(choice.warnings)
+    fits, predictions, means_by = {}, {}, {}
+    for name, part in make_parts(study).items():
+        log.add(part_warnings(part, study))
+        fits[name] = fit = fit_part(part, study)
+        log.add(fit_warnings(fit, study))
+        predictions[name], means_by[name], by_r = from_emmeans(predict(fit, study), fit, study)
+        log.add(f"emmeans warned, for {part.title}: {text}" for text in by_r)
+
+    index, said = index_from(study, fits, predictions)
+    log.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
+    replicates = None
+    if analysis.uncertainty != "analytic":
+        replicates = resample(study, fits, index.value, jobs)
+        log.add(replicates.warnings)
+    columns = uncertainty(study, index, None if replicates is None else replicates.values)
+    log.add(index_warnings(study, index, columns))
+    return Standardised(
+        study=study,
+        roles=roles,
+        prepared=prepared,
+        records=records,
+        fits=fits,
+        predictions=predictions,
+        means_by=means_by,
+        index=index,
+        columns=columns,
+        replicates=replicates,
+        selection=choice.selection,
+        distributions=choice.distributions,
+        base=base,
+        jobs=jobs,
+        log=log,
+    )

@@ -1,0 +1,103 @@
+"""What run.json holds: all that is needed to know what was run, and to run it again."""
+
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__, bridge
+from .fitting import FittedPart
+from .grouping import is_factor
+from .pipeline import Standardised
+from .study import Study
+from .tables.fits import own_columns
+
+
+def run_record(done: Standardised) -> dict[str, Any]:
+    study, records = done.study, done.records
+    in_r = {name: found[0] for name, found in bridge.call("loaded_versions").value.items()}
+    in_python = {"Python": platform.python_version(), "rpy2": version("rpy2"), "pandas": pd.__version__}
+    resampled = done.replicates
+    return {
+        "analysis": study.analysis.model_dump(mode="json"),
+        "inputs": records.inputs,
+        "versions": {"pyglmm_bridge": __version__, **in_python, "numpy": np.__version__, **in_r},
+        "records": {
+            "read": records.n_read,
+            "used": len(records.catch),
+            "positive": int((records.catch > 0).sum()),
+            "dropped": {
+                reason: int(n) for reason, n in records.dropped["reason"].value_counts().items() if n
+            },
+            "columns": own_columns(done),
+            "levels": {
+                name: list(column.cat.categories)
+                for name, column in records.frame.items()
+                if is_factor(column)
+            },
+        },
+        "index": _index(study),
+        "parts": {name: _part(fit, study, done.means_by[name]) for name, fit in done.fits.items()},
+        "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
+        "warnings": done.log.texts,
+    }
+
+
+def _index(study: Study) -> dict[str, Any]:
+    """The choices that turn fits into an index, with nothing left to a default."""
+    years, areas = np.array(study.years), np.array(study.areas.labels)
+    aside = study.set_aside
+    weights = zip(study.areas.labels, study.areas.weights.tolist(), strict=True)
+    return {
+        "constant": study.constant,
+        "at": study.at,
+        "years": list(study.years),
+        "reference_years": years[study.reference_years].tolist(),
+        "years_left_out": years[study.withheld].tolist(),
+        "area_weights": {area: None if np.isnan(weight) else weight for area, weight in weights},
+        "groups": [
+            {
+                "name": group.name,
+                "areas": areas[group.members].tolist(),
+                "donors": {
+                    areas[area].item(): areas[donors].tolist() for area, donors in group.donors.items()
+                },
+            }
+            for group in study.areas.groups
+        ],
+        "set_aside": [
+            {
+                "year": study.years[y],
+                "area": study.areas.labels[a],
+                "n": int(aside.n[y, a]),
+                "n_positive": int(aside.positive[y, a]),
+            }
+            for y, a in np.argwhere(aside.n > 0)
+        ],
+    }
+
+
+def _part(fit: FittedPart, study: Study, means_by: str) -> dict[str, Any]:
+    part, diagnostics = fit.part, asdict(fit.estimates.diagnostics)
+    if diagnostics["gradient"] is not None and not np.isfinite(diagnostics["gradient"]):
+        diagnostics["gradient"] = None
+    return {
+        "formula": str(study.terms[part.name]),
+        "fitted_formula": str(part.fitted_terms),
+        "family": part.family,
+        "link": part.link,
+        "fitter": fit.fitter,
+        "engine": fit.engine,
+        "reml": fit.reml,
+        "n": fit.estimates.nobs,
+        "means_by": means_by,
+        "separated": [
+            {"columns": list(columns), "levels": levels} for columns, levels in part.separated.items()
+        ],
+        "diagnostics": {
+            name: list(value) if isinstance(value, tuple) else value for name, value in diagnostics.items()
+        },
+    }

@@ -1,0 +1,188 @@
+"""Read an analysis's formulas, and settle which variables are factors and which are continuous."""
+
+import unicodedata
+from dataclasses import dataclass, replace
+
+from ..errors import AnalysisError, suggest
+from ..models.syntax import Node, parse
+from ..models.terms import RandomTerm, Term, Terms, expand
+from .analysis import Analysis
+
+# Functions whose value for one record depends on all the others.
+FITTED_TO_DATA = ("poly", "ns", "bs", "scale")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`terms` holds the right-hand side of each part: "presence" and "positive", or "main" alone.
+
+    `order` has every term of both, in the order in which it was written.
+    """
+
+    terms: dict[str, Terms]
+    factors: tuple[str, ...]
+    covariates: tuple[str, ...]
+    order: tuple[Term | RandomTerm, ...]
+
+
+def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
+    """The roles, and the analysis with each variable spelt one way in all its keys."""
+    spelling = _Spelling()
+    keys = (
+        {"presence": "presence_formula", "positive": "formula"} if analysis.is_delta else {"main": "formula"}
+    )
+    sides = {part: _side(getattr(analysis, key), key, spelling) for part, key in reversed(keys.items())}
+    terms = {part: expand(sides[part], key) for part, key in keys.items()}
+    analysis = analysis.model_copy(
+        update={
+            "year": spelling(analysis.year),
+            "area": analysis.area and spelling(analysis.area),
+            "covariates": [spelling(name) for name in analysis.covariates],
+            "at": {spelling(name): value for name, value in analysis.at.items()},
+            "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
+        }
+    )
+    used = tuple(dict.fromkeys(name for side in terms.values() for name in side.columns))
+    calls = [node for side in terms.values() for node in side.node.walk() if node.kind == "call"]
+    continuous = {*analysis.covariates, *(name for call in calls for name in call.columns)}
+    roles = Roles(
+        terms,
+        factors=tuple(name for name in used if name not in continuous),
+        covariates=tuple(name for name in used if name in continuous),
+        order=tuple(term for side in sides.values() for term in _written_order(side)),
+    )
+    _check_index_factors(analysis, roles)
+    _check_names(analysis, roles, spelling.declared_factors)
+    return analysis, roles
+
+
+def fixed_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
+    """The variables in any part's fixed terms."""
+    return tuple(dict.fromkeys(name for side in terms.values() for name in side.fixed_part.columns))
+
+
+def all_terms(side: Terms) -> list[Term | RandomTerm]:
+    return [*side.fixed, *side.random]
+
+
+def main_effect(name: str) -> Term:
+    return Term((Node("column", name),))
+
+
+def _written_order(side: Node) -> list[Term | RandomTerm]:
+    """R sorts terms by their degree; this keeps them as written, from one + to the next."""
+    sums = [side]
+    while sums[0].kind == "operator" and sums[0].value in ("+", "-") and len(sums[0].children) == 2:
+        sums.insert(0, sums[0].children[0])
+    return list(dict.fromkeys(term for terms in map(expand, sums) for term in all_terms(terms)))
+
+
+class _Spelling:
+    """Columns match regardless of case, so `Year` in a formula and the key year = "year" are one."""
+
+    def __init__(self) -> None:
+        self.first: dict[str, str] = {}
+        self.exact: set[str] = set()
+        self.declared_factors: set[str] = set()
+
+    def note(self, name: str) -> None:
+        self.exact.add(name)
+        self.first.setdefault(self.fold(name), name)
+
+    def __call__(self, name: str) -> str:
+        return name if name in self.exact else self.first.get(self.fold(name), name)
+
+    @staticmethod
+    def fold(name: str) -> str:
+        return unicodedata.normalize("NFC", name).strip().casefold()
+
+
+def _side(text: str, key: str, spelling: _Spelling) -> Node:
+    tree = parse(text, key)
+    if tree.kind == "operator" and tree.value == "~":
+        if len(tree.children) == 2:
+            raise AnalysisError(
+                f'{key} must be a right-hand side only, here "{tree.children[1]}". '
+                "The response follows from catch, effort and model."
+            )
+        tree = tree.children[0]
+    for name in tree.columns:
+        spelling.note(name)
+    return _plain_factors(tree, key, spelling, inside=None)
+
+
+def _plain_factors(node: Node, key: str, spelling: _Spelling, inside: str | None) -> Node:
+    """Write factor(x) as x, and refuse the calls that have no meaning in an index."""
+    if node.kind == "call":
+        if (
+            node.value == "factor"
+            and inside is None
+            and [child.kind for child in node.children] == ["column"]
+        ):
+            spelling.declared_factors.add(node.children[0].value)
+            return node.children[0]
+        advice = {
+            "offset": "Effort is allowed for through the key effort.",
+            "factor": "Derive the classes under [columns].",
+            "interaction": "Write a:b.",
+            "cbind": "Add the variables as separate terms.",
+        }.get(node.value)
+        if inside and node.value in FITTED_TO_DATA:
+            advice = (
+                f"Inside {inside}() it would change meaning on the reference grid; give it a term of its own."
+            )
+        if advice:
+            raise AnalysisError(f"{key}: {node} cannot be used in a CPUE model. {advice}")
+        inside = node.value
+    children = []
+    for child in node.children:
+        children.append(_plain_factors(child, key, spelling, inside))
+    return replace(node, children=tuple(children))
+
+
+def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
+    fixed = fixed_columns(roles.terms)
+    for key, name in zip(("year", "area"), analysis.index_factors, strict=False):
+        if name in roles.covariates:
+            raise AnalysisError(
+                f"'{name}' is the {key} factor, so it cannot be continuous. "
+                "Take it out of covariates, and out of any function in the formula."
+            )
+        if name in analysis.at:
+            raise AnalysisError(
+                f"at cannot hold '{name}': the index runs over all its levels. "
+                + (
+                    "For a reference year, use relative_to."
+                    if key == "year"
+                    else "Remove it from at, or remove area."
+                )
+            )
+    side = roles.terms.get("positive") or roles.terms["main"]
+    if analysis.year not in side.fixed_part.columns:
+        raise AnalysisError(
+            f"formula has no fixed term in '{analysis.year}', so it gives no yearly index. Add one, or name "
+            f"the time factor with the key year. {suggest(analysis.year, side.fixed_part.columns)}"
+        )
+    if analysis.area is not None and analysis.area not in fixed:
+        raise AnalysisError(
+            f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
+            f"Add it to the formula, or remove the key area. {suggest(analysis.area, fixed)}"
+        )
+
+
+def _check_names(analysis: Analysis, roles: Roles, declared_factors: set[str]) -> None:
+    used, fixed = roles.factors + roles.covariates, fixed_columns(roles.terms)
+    for name in analysis.covariates:
+        if name not in used:
+            raise AnalysisError(f"covariates names '{name}', which is in no formula. {suggest(name, used)}")
+    for name in analysis.at:
+        if name not in fixed:
+            why = "only in random terms, which are set to zero" if name in used else "in no formula"
+            raise AnalysisError(f"at names '{name}', which is {why}. {suggest(name, fixed)}")
+    groups = {name for side in roles.terms.values() for term in side.random for name in term.group.columns}
+    for name in roles.covariates:
+        if name in groups | declared_factors | set(analysis.resample_by or ()):
+            raise AnalysisError(
+                f"'{name}' is used both as a factor and as a continuous variable. "
+                "Derive a second column under [columns] for one of the two."
+            )

@@ -1,0 +1,238 @@
+"""A study: the analysed records, with every choice that turns them into an index made explicit."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, listing, suggest
+from ..levels import as_number, find_level, level_text
+from ..models.terms import Terms
+from ..records import Records
+from .analysis import Analysis
+from .areas import Areas, settle_areas
+from .positives import drop_sparse_levels
+from .roles import Roles, fixed_columns
+
+_FAMILIES = {"delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2"}
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Records, positive records and summed CPUE, each an array of years x areas."""
+
+    n: np.ndarray
+    positive: np.ndarray
+    cpue: np.ndarray
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.n + other.n, self.positive + other.positive, self.cpue + other.cpue)
+
+    @classmethod
+    def of(
+        cls, cell: np.ndarray, cpue: np.ndarray, shape: tuple[int, int], copies: np.ndarray | int = 1
+    ) -> "Tally":
+        """Count records by their cell, each of them `copies` times."""
+        each = np.broadcast_to(copies, cell.shape)
+        sums = (np.bincount(cell, each * value, shape[0] * shape[1]) for value in (1, cpue > 0, cpue))
+        return cls(*(total.reshape(shape) for total in sums))
+
+
+@dataclass(frozen=True)
+class Study:
+    """Plain data, so that it can go to a worker.
+
+    `family` is R's family for the positive or only part. `at` has the held levels, and a value for
+    every covariate. `cell` is each record's place in the years x areas grid. `set_aside` counts the
+    records that had too few positives, and `withheld` marks the years that went with them.
+    """
+
+    analysis: Analysis
+    frame: pd.DataFrame
+    catch: np.ndarray
+    effort: np.ndarray
+    terms: dict[str, Terms]
+    family: str
+    constant: float
+    at: dict[str, str | float]
+    years: tuple[str, ...]
+    areas: Areas
+    reference_years: np.ndarray
+    cell: np.ndarray
+    set_aside: Tally
+    withheld: np.ndarray
+    splits: tuple[str, ...]
+
+    @property
+    def cpue(self) -> np.ndarray:
+        return self.catch / self.effort
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.years), len(self.areas.labels)
+
+    @property
+    def index_levels(self) -> dict[str, tuple[str, ...]]:
+        return dict(zip(self.analysis.index_factors, (self.years, self.areas.labels), strict=False))
+
+    def tally(self, copies: np.ndarray | int = 1) -> Tally:
+        return Tally.of(self.cell, self.cpue, self.shape, copies)
+
+    def take(self, rows: np.ndarray) -> "Study":
+        """The same choices, for these records."""
+        frame = self.frame.take(rows).reset_index(drop=True)
+        return replace(
+            self, frame=frame, catch=self.catch[rows], effort=self.effort[rows], cell=self.cell[rows]
+        )
+
+    def name_cell(self, year: int, area: int) -> str:
+        levels = zip(self.index_levels.items(), (year, area), strict=False)
+        return " x ".join(f"{name} {labels[place]}" for (name, labels), place in levels)
+
+
+def make_study(
+    records: Records, analysis: Analysis, roles: Roles, base: Path
+) -> tuple[Study, Records, list[str]]:
+    """The study, the records that are left for it, and warnings."""
+    _check_catches(records, analysis)
+    _check_levels(records, analysis, roles)
+    years = tuple(records.frame[analysis.year].cat.categories)
+    if analysis.retrospective > len(years) - 2:
+        raise AnalysisError(
+            f"retrospective is {analysis.retrospective}, but two of the {len(years)} years must stay. "
+            f"Use {len(years) - 2} or fewer."
+        )
+    areas, warnings = settle_areas(records.frame, analysis, base)
+    at = _held_levels(records, analysis, roles)
+    shape = len(years), len(areas.labels)
+
+    def cells(of: Records) -> np.ndarray:
+        places = [
+            of.frame[name].cat.set_categories(labels).cat.codes.to_numpy(np.int64)
+            for name, labels in zip(analysis.index_factors, (years, areas.labels), strict=False)
+        ]
+        return places[0] if len(places) == 1 else places[0] * shape[1] + places[1]
+
+    kept, aside, notes = drop_sparse_levels(records, analysis, roles)
+    _check_levels(kept, analysis, roles, " after levels with too few positive records were left out")
+    for name, level in at.items():
+        if level not in kept.frame[name].cat.categories:
+            raise DataError(
+                f"The index stands at {name} {level}, which has too few positive records and was left out. "
+                "Choose another level in at."
+            )
+    values, outside = _covariate_values(kept, analysis, roles)
+    study = Study(
+        analysis=analysis,
+        frame=kept.frame,
+        catch=kept.catch,
+        effort=kept.effort,
+        terms=roles.terms,
+        family=_FAMILIES.get(analysis.model, "gaussian"),
+        constant=analysis.constant_for(float(kept.cpue.mean())),
+        at={**at, **values},
+        years=years,
+        areas=areas,
+        reference_years=_reference_years(analysis, years),
+        cell=cells(kept),
+        set_aside=Tally.of(cells(records)[aside], records.cpue[aside], shape),
+        withheld=~np.isin(years, kept.frame[analysis.year].cat.categories),
+        splits=tuple(name for name in records.splits if name not in records.anchors),
+    )
+    return study, kept, warnings + notes + outside
+
+
+def _check_catches(records: Records, analysis: Analysis) -> None:
+    column = analysis.catch or analysis.cpue
+    zeros = int((records.catch == 0).sum())
+    if zeros == len(records.catch):
+        raise DataError(
+            f"No record has a positive '{column}', so there is no index. Check the column and the filters."
+        )
+    if analysis.model == "lognormal" and zeros and analysis.constant_for(1.0) == 0:
+        raise DataError(
+            f"{zeros:,} of {len(records.catch):,} records caught nothing, and zero has no logarithm. Set "
+            'constant = 0.1 (in CPUE units) or constant = "10%" (of the mean CPUE), or choose a model that '
+            "allows zeros: delta-lognormal, delta-gamma or tweedie."
+        )
+    fractions = np.flatnonzero(records.catch % 1 * analysis.models_catch)
+    if len(fractions):
+        raise DataError(
+            f"The {analysis.model} model needs counts, but '{column}' is {records.catch[fractions[0]]:g} in "
+            f"row {records.origin['row'].iloc[fractions[0]]}. For weights, use tweedie or a delta model."
+        )
+
+
+def _check_levels(records: Records, analysis: Analysis, roles: Roles, when: str = "") -> None:
+    alone = {name for side in roles.terms.values() for name in side.fixed_part.columns}
+    alone |= {t.group.label for side in roles.terms.values() for t in side.random}
+    for name in sorted(roles.factors, key=lambda name: name != analysis.year):
+        levels = records.frame[name].cat.categories
+        if len(levels) == 1 and name == analysis.year:
+            raise DataError(
+                f"The records cover one {name} only ({levels[0]}){when}, and an index compares years. "
+                "Add more years, or check exclude and ranges."
+            )
+        if len(levels) == 1 and name in alone:
+            raise DataError(
+                f"The factor '{name}' has one level only ({levels[0]}){when}, so it has no effect to "
+                "estimate. Take it out of the formula."
+            )
+    for name in roles.covariates:
+        if np.ptp(records.frame[name].to_numpy()) == 0:
+            raise DataError(f"The covariate '{name}' has one value only{when}. Take it out of the formula.")
+
+
+def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str, str]:
+    fixed = fixed_columns(roles.terms)
+    anchors = {name: level for name, level in records.anchors.items() if name in fixed}
+    held = {}
+    for name, value in {**anchors, **analysis.at}.items():
+        if name in roles.factors:
+            levels = records.frame[name].cat.categories
+            level = find_level(value, levels)
+            if level is None:
+                text = level_text(value)
+                raise AnalysisError(f"at: no analysed record has {name} '{text}'. {suggest(text, levels)}")
+            held[name] = level
+    return held
+
+
+def _covariate_values(
+    records: Records, analysis: Analysis, roles: Roles
+) -> tuple[dict[str, float], list[str]]:
+    values, warnings = {}, []
+    for name in roles.covariates:
+        column = records.frame[name].to_numpy()
+        value = as_number(level_text(analysis.at[name])) if name in analysis.at else float(column.mean())
+        if value is None:
+            raise AnalysisError(
+                f"at: '{name}' is continuous, so it needs a number, not {analysis.at[name]!r}."
+            )
+        if not column.min() <= value <= column.max():
+            warnings.append(
+                f"at holds {name} at {value:g}, outside the records' range of {column.min():g} to "
+                f"{column.max():g}. The level of the index is an extrapolation."
+            )
+        values[name] = value
+    return values, warnings
+
+
+def _reference_years(analysis: Analysis, years: tuple[str, ...]) -> np.ndarray:
+    wanted = analysis.relative_to
+    if wanted == "mean":
+        return np.ones(len(years), dtype=bool)
+    ends = []
+    for value in wanted if isinstance(wanted, list) else [wanted, wanted]:
+        year = find_level(value, years)
+        if year is None:
+            raise AnalysisError(
+                f"relative_to: no analysed record has {analysis.year} '{level_text(value)}'. "
+                f'Give "mean", or years from: {listing(years, 60)}.'
+            )
+        ends.append(years.index(year))
+    if ends[0] > ends[1]:
+        raise AnalysisError(f"relative_to is {wanted}: write the earlier year first.")
+    places = np.arange(len(years))
+    return (ends[0] <= places) & (places <= ends[1])

@@ -1,0 +1,1 @@
+"""The tables of a result, made from a finished analysis. Nothing here fits a model."""

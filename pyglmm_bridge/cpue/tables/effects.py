@@ -1,0 +1,142 @@
+"""Each factor's multiplicative effects, and each covariate's curve, against a reference."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ... import bridge
+from ...models.names import Names
+from ..fitting import FittedPart, design_arguments
+from ..intervals import normal_quantile, standard_error
+from ..means import Means, TermGrid
+from ..pipeline import Standardised
+from ..roles import fixed_columns
+from ..scales import inverse_link
+from ..study import Study
+
+_CURVE_POINTS = 41
+_EFFECT_COLUMNS = ["effect", "log_se", "lower", "upper"]
+
+
+@dataclass(frozen=True)
+class _Ratio:
+    """Logarithms of ratios to the reference, with their variances. NaN where not estimable."""
+
+    log: np.ndarray
+    variance: np.ndarray
+
+
+def effects_table(done: Standardised) -> pd.DataFrame:
+    study, tables = done.study, []
+    for name in fixed_columns(study.terms):
+        if name not in done.roles.factors:
+            continue
+        column = study.frame[name].array
+        levels = list(column.categories)
+        fits = [fit for fit in done.fits.values() if name in fit.means.levels]
+        if not fits:
+            continue
+        rows = [fit.means.averages({name: levels}) for fit in fits]
+        reference = _reference(study, name, levels, fits, rows)
+        ratios = {
+            fit.part.name: _ratio(
+                fit, own - own[reference], _baseline(fit, study, {name: [levels[reference]]})
+            )
+            for fit, own in zip(fits, rows, strict=True)
+        }
+        labels = {"factor": name, "level": levels, "n": np.bincount(column.codes)}
+        tables += _tables(study, ratios, labels, np.arange(len(levels)) == reference)
+    return pd.concat(tables, ignore_index=True)
+
+
+def curves_table(done: Standardised) -> pd.DataFrame:
+    """A covariate's effect over the range of the records, against the value at which the index stands."""
+    study, tables = done.study, []
+    for name in done.roles.covariates:
+        column = study.frame[name].to_numpy()
+        values = np.union1d(np.linspace(column.min(), column.max(), _CURVE_POINTS), [study.at[name]])
+        ratios = {
+            part: _ratio(
+                fit, _along(fit, study, name, values) - fit.means.averages({}), _baseline(fit, study, {})
+            )
+            for part, fit in done.fits.items()
+            if name in fit.part.fitted_terms.fixed_part.columns
+        }
+        tables += _tables(study, ratios, {"covariate": name, "value": values}, values == study.at[name])
+    if not tables:
+        return pd.DataFrame(columns=["covariate", "value", "part", *_EFFECT_COLUMNS, "reference"])
+    return pd.concat(tables, ignore_index=True)
+
+
+def _tables(
+    study: Study, ratios: dict[str, _Ratio], labels: Mapping[str, object], reference: np.ndarray
+) -> list[pd.DataFrame]:
+    if study.analysis.is_delta and ratios:
+        found = list(ratios.values())
+        ratios = ratios | {
+            "combined": _Ratio(np.sum([r.log for r in found], 0), np.sum([r.variance for r in found], 0))
+        }
+    tables = []
+    for part, ratio in ratios.items():
+        log_se = np.sqrt(ratio.variance)
+        reach = normal_quantile(study.analysis.level) * log_se
+        with np.errstate(over="ignore"):
+            columns = np.exp(ratio.log), log_se, np.exp(ratio.log - reach), np.exp(ratio.log + reach)
+        effects = dict(zip(_EFFECT_COLUMNS, columns, strict=True))
+        tables.append(pd.DataFrame({**labels, "part": part, **effects, "reference": reference}))
+    return tables
+
+
+def _reference(
+    study: Study, name: str, levels: list[str], fits: list[FittedPart], rows: list[np.ndarray]
+) -> int:
+    """The level in `at`, the year in `relative_to`, or else the first that every part can estimate."""
+    if name in study.at:
+        return levels.index(str(study.at[name]))
+    seen = np.all([~np.isnan(own).any(axis=1) for own in rows], axis=0)
+    estimable = np.all([fit.means.is_estimable(own) for fit, own in zip(fits, rows, strict=True)], axis=0)
+    chosen = np.zeros(len(levels), dtype=bool)
+    if name == study.analysis.year and study.reference_years.sum() == 1:
+        chosen = np.array(levels) == study.years[study.reference_years.argmax()]
+    return int(np.argmax(2 * seen + estimable + 4 * (chosen & seen)))
+
+
+def _baseline(fit: FittedPart, study: Study, held: dict[str, list[str]]) -> np.ndarray:
+    """The design row of the reference: its mean over the cells that can be estimated."""
+    rows = fit.means.averages({**study.index_levels, **held}).reshape(-1, len(fit.means.beta))
+    usable = fit.means.is_estimable(rows)
+    return rows[usable].mean(axis=0) if usable.any() else np.full(rows.shape[1], np.nan)
+
+
+def _ratio(fit: FittedPart, differences: np.ndarray, baseline: np.ndarray) -> _Ratio:
+    """For presence this is a ratio of probabilities, not of odds, so that it multiplies the index."""
+    means = fit.means
+    differences = np.where(means.is_estimable(differences)[:, None], differences, np.nan)
+    if fit.part.name != "presence":
+        return _Ratio(differences @ means.beta, standard_error(differences, means.vcov) ** 2)
+    rows = np.vstack([baseline, baseline + differences])
+    eta = rows @ means.beta
+    p, slope = (
+        (np.expm1(eta), np.exp(eta)) if fit.part.family == "gaussian" else inverse_link(fit.part.link, eta)
+    )
+    p = np.where(p > 0, p, np.nan)
+    gradient = rows * (slope / p)[:, None]
+    return _Ratio(np.log(p[1:] / p[0]), standard_error(gradient[1:] - gradient[0], means.vcov) ** 2)
+
+
+def _along(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> np.ndarray:
+    """The average design row at each value of a covariate."""
+    part, names = fit.part, Names()
+    grid = TermGrid.of(part.fitted_terms, part.frame, study.at)
+    frames = pd.concat([grid.frame.assign(**{name: value}) for value in values], ignore_index=True)
+    found = bridge.call("cpue_rows", **design_arguments(part, names), grid=names.frame(frames)).value
+    return np.array(
+        [
+            Means.of(
+                grid, design, found["assign"], fit.means.null, fit.estimates, part.terms, part.frame, study.at
+            ).averages({})
+            for design in np.split(found["rows"], len(values))
+        ]
+    )

@@ -1,0 +1,93 @@
+"""The analysed records, and each part's fit: as a Fit, and as tables."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...models.fit import Fit, from_estimates
+from ...models.syntax import r_name
+from ..deviance import deviance_explained
+from ..fitting import FittedPart
+from ..grouping import free_name
+from ..pipeline import Standardised
+from ..selection import distribution_name
+
+
+def own_columns(done: Standardised) -> dict[str, str]:
+    """The names of our columns in the table of records, which give way to the user's."""
+    wanted = [*done.records.origin.columns, "catch", "effort", "cpue"]
+    return {name: free_name(name, done.study.frame.columns) for name in wanted}
+
+
+def records_table(done: Standardised) -> pd.DataFrame:
+    records, names = done.records, own_columns(done)
+    rates = {"catch": records.catch, "effort": records.effort} if done.study.analysis.cpue is None else {}
+    columns = {names[name]: values for name, values in records.origin.items()} | dict(records.frame.items())
+    columns |= {names[name]: values for name, values in (rates | {"cpue": records.cpue}).items()}
+    return pd.DataFrame(columns, copy=False)
+
+
+def as_fit(fit: FittedPart) -> Fit:
+    """The part as a Fit, indexed by each record's place in the table of records."""
+    part = fit.part
+    wanted = "catch" if part.effort is not None else "present" if part.name == "presence" else "cpue"
+    response = free_name(f"log_{wanted}" if part.family == "gaussian" else wanted, part.frame.columns)
+    formula, columns = f"{response} ~ {part.fitted_terms}", {**part.frame, response: part.y}
+    if part.effort is not None:
+        effort = free_name("effort", part.frame.columns)
+        formula, columns[effort] = f"{formula} + offset(log({r_name(effort)}))", part.effort
+    has_dispersion = fit.fitter in ("lm", "glm") and part.family in ("gaussian", "Gamma")
+    return from_estimates(
+        fitter=fit.fitter,
+        formula=formula,
+        data=pd.DataFrame(columns, copy=False).set_axis(pd.Index(part.rows)),
+        family=part.family,
+        link=part.link,
+        reml=fit.reml,
+        estimates=fit.estimates,
+        fitted=fit.fitted,
+        df=fit.residual_df if has_dispersion else math.inf,
+    )
+
+
+def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:
+    tables = {name: fit.coefficients for name, fit in fits.items()}
+    return pd.concat(tables, names=["part", "term"]).reset_index()
+
+
+def variances_table(done: Standardised) -> pd.DataFrame:
+    rows: list[tuple[object, ...]] = []
+    for name, fit in done.fits.items():
+        rows += [(name, group, "(Intercept)", "", 0.0, 0.0) for group in fit.at_zero]
+        found = fit.estimates.varcorr.astype({"term1": object, "term2": object}).to_numpy()
+        rows += [
+            (name, group, *("" if pd.isna(term) else term for term in (one, two)), *rest)
+            for group, one, two, *rest in found
+        ]
+    table = pd.DataFrame(rows, columns=["part", "group", "term1", "term2", "variance", "sd_or_corr"])
+    return table.astype({"variance": float, "sd_or_corr": float})
+
+
+def parts_table(done: Standardised) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "part": name,
+            "distribution": distribution_name(fit.part),
+            "link": fit.part.link,
+            "formula": str(done.study.terms[name]),
+            "fitter": fit.fitter,
+            "engine": fit.engine,
+            "reml": fit.reml,
+            "n": fit.estimates.nobs,
+            "parameters": fit.parameters,
+            "loglik": fit.loglik,
+            "aic": fit.criterion(),
+            "sigma": fit.estimates.sigma if fit.part.family in ("gaussian", "tweedie") else np.nan,
+            "shape": fit.shape,
+            "deviance_explained": deviance_explained(fit),
+            "converged": fit.converged,
+            "singular": fit.estimates.diagnostics.singular or bool(fit.at_zero),
+        }
+        for name, fit in done.fits.items()
+    )

@@ -1,0 +1,132 @@
+"""The index by year, the cells behind it, its replicates, and the grid that it stands on."""
+
+import numpy as np
+import pandas as pd
+
+from ...errors import listing
+from ..filling import Filled
+from ..index import reference_mean, reference_shares, relative
+from ..intervals import standard_error
+from ..pipeline import Standardised
+from ..roles import fixed_columns
+from ..study import Tally
+from .labels import by_group_and_year, typed
+
+
+def index_table(done: Standardised) -> pd.DataFrame:
+    study, tally = done.study, _shown_tally(done)
+    n, positive, total = (
+        np.array([counts[:, group.members].sum(axis=1) for group in study.areas.groups])
+        for counts in (tally.n, tally.positive, tally.cpue)
+    )
+    nominal = total / np.where(n > 0, n, np.nan)
+    # Both series are scaled over the same years, so that they can be laid over each other.
+    shares = reference_shares(nominal + done.index.value, study.reference_years)
+    notes = [
+        [_note(done, filled, year, value) for year, value in enumerate(values)]
+        for filled, values in zip(done.index.filled, done.index.value, strict=True)
+    ]
+    columns = {"n": n.astype(int), "n_positive": positive.astype(int), "nominal": nominal, **done.columns}
+    columns |= {
+        "relative_nominal": nominal / reference_mean(nominal, shares),
+        "note": np.array(notes, dtype=object),
+    }
+    return by_group_and_year(study, columns)
+
+
+def cells_table(done: Standardised) -> pd.DataFrame:
+    """A row for each year and area of each group, since what fills a cell can depend on its group."""
+    study, cells, tally = done.study, done.index.cells, _shown_tally(done)
+    years, areas = typed(study.years), typed(study.areas.labels)
+    own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
+    for name, prediction in done.predictions.items():
+        suffix = "" if name == "main" else f"_{name}"
+        own |= {f"eta{suffix}": prediction.eta, f"eta{suffix}_se": np.sqrt(prediction.variance)}
+    tables = []
+    for filled in done.index.filled:
+        members = filled.group.members
+        year, area = (places.ravel() for places in np.meshgrid(range(len(years)), members, indexing="ij"))
+        n, value, source = tally.n[year, area], filled.value.ravel(), filled.source.ravel()
+        status = np.select(
+            [
+                filled.filled.ravel(),
+                np.isnan(value),
+                cells.no_catch[year, area],
+                cells.all_positive[year, area],
+            ],
+            ["filled", "empty", "no catch", "all positive"],
+            "estimated",
+        )
+        se = standard_error(filled.gradient, cells.vcov).ravel()
+        columns = {
+            "group": filled.group.name,
+            "year": years[year],
+            "area": areas[area],
+            "weight": study.areas.weights[area],
+            "n": n.astype(int),
+            "n_positive": tally.positive[year, area].astype(int),
+            "nominal": tally.cpue[year, area] / np.where(n > 0, n, np.nan),
+            "value": value,
+            "se": np.where(np.isnan(value) | (value == 0), np.nan, se),
+            **{name: values[year, area] for name, values in own.items()},
+            "status": status.astype(object),
+            "filled_from": np.where(source < 0, "", np.array(study.years, dtype=object)[source]),
+        }
+        tables.append(pd.DataFrame(columns))
+    unused = ["group"] * (not study.analysis.groups) + ["area", "weight"] * (study.analysis.area is None)
+    return pd.concat(tables, ignore_index=True).drop(columns=unused)
+
+
+def replicates_table(done: Standardised) -> pd.DataFrame:
+    study = done.study
+    values = done.replicates.values if done.replicates else np.empty((0, *done.index.value.shape))
+    numbers = done.replicates.numbers if done.replicates else np.empty(0, dtype=int)
+    labels = by_group_and_year(study, {})
+    table = labels.take(np.tile(labels.index, len(values))).reset_index(drop=True)
+    table.insert(0, "replicate", np.repeat(numbers, len(labels)))
+    return table.assign(index=values.ravel(), relative=relative(values, study.reference_years).ravel())
+
+
+def grid_table(done: Standardised) -> pd.DataFrame:
+    """Each level or value at which a part's least-squares means stand, with its weight in the average."""
+    study, rows = done.study, []
+    for part, fit in done.fits.items():
+        for name in fixed_columns({part: fit.part.fitted_terms}):
+            levels = fit.means.levels.get(name)
+            if levels is None:
+                role = "held" if name in study.analysis.at else "mean"
+                rows.append((part, name, role, repr(study.at[name]), 1.0))
+            elif name in study.at:
+                rows.append((part, name, "held", str(study.at[name]), 1.0))
+            elif name in study.index_levels:
+                rows += [(part, name, "index", level, np.nan) for level in levels]
+            else:
+                rows += [(part, name, "averaged", level, 1 / len(levels)) for level in levels]
+    return pd.DataFrame(rows, columns=["part", "variable", "role", "value", "weight"])
+
+
+def _shown_tally(done: Standardised) -> Tally:
+    """The analysed records; and for a year that was left out whole, its own."""
+    used, aside, whole = done.study.tally(), done.study.set_aside, done.study.withheld[:, None]
+    return used + Tally(aside.n * whole, aside.positive * whole, aside.cpue * whole)
+
+
+def _note(done: Standardised, filled: Filled, year: int, value: float) -> str:
+    study, cells, members = done.study, done.index.cells, filled.group.members
+    areas, notes = np.array(study.areas.labels)[members], []
+
+    def where(mask: np.ndarray) -> str:
+        return "" if mask.all() else f" in {listing(areas[mask])}"
+
+    if cells.no_catch[year, members].any():
+        notes.append("nothing caught" + where(cells.no_catch[year, members]))
+    if cells.all_positive[year, members].any() and "presence" in done.fits:
+        notes.append("every record positive" + where(cells.all_positive[year, members]))
+    if filled.filled[year].any():
+        notes.append(f"filled ({study.analysis.empty_cells})" + where(filled.filled[year]))
+    if np.isnan(value):
+        why = "too few positive records (min_positives)" if study.withheld[year] else "no cell to go on"
+        notes.append(f"no index: {why}")
+    if value < 0:
+        notes.append("negative")
+    return "; ".join(notes)

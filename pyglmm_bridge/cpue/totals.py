@@ -1,0 +1,112 @@
+"""Replicates of a model without random terms, as reweighted totals on a design that is built once."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import bridge
+from ..errors import DataError
+from ..models.names import Names
+from .cells import make_cells
+from .fitting import FittedPart, design_arguments
+from .grouping import combine
+from .index import sum_cells
+from .parts import Part
+from .positives import factor_terms
+from .predictions import Prediction, predict
+from .roles import FITTED_TO_DATA
+from .study import Study
+
+
+@dataclass(frozen=True)
+class _PartTotals:
+    part: Part
+    beta: np.ndarray
+    rank: int
+    prediction: Prediction
+
+    def predictions(self, copies: list[np.ndarray]) -> list[Prediction | None]:
+        """None for a replicate that lost a level, or whose zeros and positives came apart."""
+        part, (cells, cell) = self.part, self.part.collapsed
+        own = [each[part.rows] for each in copies]
+        exposure = 1 if part.effort is None else part.effort
+        sizes = np.array([np.bincount(cell, each * exposure, len(cells)) for each in own], dtype=float)
+        totals = np.array([np.bincount(cell, each * part.y, len(cells)) for each in own])
+        regular = np.ones(len(own), dtype=bool)
+        for columns in [(), *factor_terms(part.fitted_terms, cells)]:
+            group, _ = combine(cells, columns)
+            n, hits = (np.array([np.bincount(group, row) for row in table]) for table in (sizes, totals))
+            regular &= (n > 0).all(axis=1)
+            if part.family in ("binomial", "poisson"):
+                regular &= ((hits > 0) & ((hits < n) | (part.family == "poisson"))).all(axis=1)
+        estimable = ~np.isnan(self.prediction.eta)
+        found: list[Prediction | None] = [None] * len(own)
+        if not regular.any():
+            return found
+        value: dict[str, Any] = bridge.call(
+            "sparse_refits",
+            **design_arguments(part, Names()),
+            family=part.family,
+            link=part.link,
+            beta=self.beta,
+            sizes=sizes[regular].T,
+            totals=totals[regular].T,
+            squares=np.array([each @ part.y**2 for each in own])[regular],
+            averages=self.prediction.rows[estimable],
+        ).value
+        bare = replace(self.prediction, rows=self.prediction.rows[..., :0], vcov=np.empty((0, 0)))
+        for column, place in enumerate(np.flatnonzero(regular)):
+            df = own[place].sum() - self.rank
+            if df > 0 and not np.isnan(value["eta"][:, column]).any():
+                eta, variance = np.full((2, *estimable.shape), np.nan)
+                eta[estimable], variance[estimable] = value["eta"][:, column], value["variance"][:, column]
+                found[place] = replace(bare, eta=eta, variance=variance, s2=value["s2"][column], df=df)
+        return found
+
+
+@dataclass(frozen=True)
+class Totals:
+    parts: dict[str, _PartTotals]
+
+    @classmethod
+    def of(cls, study: Study, fits: dict[str, FittedPart]) -> "Totals | None":
+        """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
+        if study.analysis.engine not in ("auto", "sparse"):
+            return None
+        for fit in fits.values():
+            if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):
+                return None
+        return cls(
+            {
+                name: _PartTotals(fit.part, fit.means.beta, len(fit.estimates.vcov), predict(fit, study))
+                for name, fit in fits.items()
+            }
+        )
+
+    def indices(self, study: Study, copies: list[np.ndarray]) -> list[np.ndarray | None]:
+        """Each replicate's index, or None if it has to be fitted in full."""
+        by_part = {name: part.predictions(copies) for name, part in self.parts.items()}
+        indices: list[np.ndarray | None] = []
+        for place, each in enumerate(copies):
+            predictions = {name: one for name, found in by_part.items() if (one := found[place]) is not None}
+            try:
+                whole = len(predictions) == len(by_part)
+                indices.append(
+                    sum_cells(study, make_cells(study, predictions, study.tally(each))).value
+                    if whole
+                    else None
+                )
+            except DataError:
+                indices.append(None)
+        return indices
+
+
+def _basis_moves(part: Part) -> bool:
+    """Whether the model itself depends on the records: knots do, and so does a centre in an interaction."""
+    return any(
+        piece.value in ("ns", "bs") or len(term.pieces) > 1 or not part.terms.intercept
+        for term in part.terms.fixed
+        for piece in term.pieces
+        if piece.kind == "call" and piece.value in FITTED_TO_DATA
+    )

@@ -1,0 +1,13 @@
+"""Write everything that a result saves."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .store import write_tables
+
+
+def write_result(tables: dict[str, pd.DataFrame], record: dict[str, Any], folder: Path, report: bool) -> None:
+    """Fill an empty folder."""
+    write_tables(tables, record, folder)

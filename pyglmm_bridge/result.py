@@ -1,0 +1,92 @@
+"""What an analysis returns."""
+
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from .report.folder import writing
+from .report.saving import write_result
+
+if TYPE_CHECKING:
+    from .models.fit import Fit
+
+
+class _Source(Protocol):
+    """An analysis that has just run, or a folder that one was saved in."""
+
+    @property
+    def record(self) -> dict[str, Any]: ...
+    @property
+    def fits(self) -> "dict[str, Fit]": ...
+    def names(self, report: bool) -> list[str]: ...
+    def table(self, name: str) -> pd.DataFrame: ...
+
+
+class _Table:
+    def __init__(self, description: str) -> None:
+        self.__doc__ = description
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, result: "Result | None", owner: type) -> pd.DataFrame:
+        return self if result is None else result._source.table(self.name)
+
+
+class Result:
+    """A standardised index, with the tables behind it. It comes from `standardize`, `run` or `load`.
+
+    docs/outputs.md describes every column. The tables from `curves` onwards are computed when first
+    asked for, and some of them refit the model.
+    """
+
+    index = _Table("The index by year, with its uncertainty and the nominal CPUE.")
+    cells = _Table("The value of each year and area.")
+    effects = _Table("Each factor's multiplicative effects against a reference level, with limits.")
+    coefficients = _Table("Each part's coefficients.")
+    variances = _Table("Each part's variance components.")
+    parts = _Table("Each part's final formula, engine, likelihood and deviance explained.")
+    grid = _Table("The levels and values at which the least-squares means stand.")
+    records = _Table("The analysed records.")
+    dropped = _Table("Each record that was left out: its row in the file, and why.")
+    selection = _Table("The steps of backward selection.")
+    replicates = _Table("The index of each bootstrap or jackknife replicate.")
+    curves = _Table("Each covariate's multiplicative effect over its range, with limits.")
+    distributions = _Table("Lognormal against gamma by AIC, for a delta model's positive records.")
+    influence = _Table("Each term's influence by year, overall, and as a trend.")
+    cdi = _Table("The records in each level and year, with the level's effect.")
+    steps = _Table("The index as terms are added in the formula's order.")
+    retrospective = _Table("The index as the last years are dropped one by one.")
+    residuals = _Table("Each record's randomised quantile residual, in each part.")
+    checks = _Table("Pass-or-fail checks, with advice.")
+
+    def __init__(self, source: _Source) -> None:
+        self._source = source
+
+    @property
+    def fits(self) -> "dict[str, Fit]":
+        """Each part's fit: "presence" and "positive" for a delta model, and otherwise "main"."""
+        return self._source.fits
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._source.record["warnings"])
+
+    @property
+    def info(self) -> dict[str, Any]:
+        """What run.json holds: the analysis with its defaults, inputs, versions, counts and diagnostics."""
+        return self._source.record
+
+    def save(self, folder: str | PathLike[str], report: bool = True) -> None:
+        """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's."""
+        with writing(folder) as staging:
+            write_result(self._tables(report), self.info, staging, report)
+
+    def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
+        return {name: self._source.table(name) for name in self._source.names(report)}
+
+    def __repr__(self) -> str:
+        from .report.terminal import summary_text
+
+        return summary_text(self.index, self.info)

@@ -1,0 +1,55 @@
+# The fixed-effects design of a part. Records arrive as `cells`, the distinct rows of predictors,
+# and `cell`, the row that each record belongs to.
+
+# Write into poly(), ns(), bs() and scale() the constants that they take from the records, so that
+# they mean the same on the distinct rows and on a reference grid.
+cpue_freeze <- function(expression, cells, cell) {
+  if (!is.call(expression)) {
+    return(expression)
+  }
+  if (as.character(expression[[1]]) %in% c("poly", "ns", "bs", "scale")) {
+    records <- lapply(cells[intersect(all.vars(expression), names(cells))], `[`, cell)
+    frozen <- makepredictcall(eval(expression, records, formula_environment()), expression)
+    # Given as a bare number, the degree of poly() is taken for data on a grid of one row.
+    if (identical(frozen[[1]], quote(poly)) && identical(names(frozen)[3], "") && is.numeric(frozen[[3]])) {
+      names(frozen)[3] <- "degree"
+    }
+    return(frozen)
+  }
+  as.call(lapply(expression, cpue_freeze, cells, cell))
+}
+
+cpue_formula <- function(text, cells, cell) {
+  eval(cpue_freeze(str2lang(text), cells, cell), formula_environment())
+}
+
+# The design: the frozen `formula`, its matrix `x` over the distinct rows, and the `names` that R
+# gives the columns. Matrix is slow to load, so a small design stays dense unless `sparse`.
+cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
+  formula <- cpue_formula(fixed, cells, cell)
+  terms <- terms(as_formula(fixed))
+  attr(terms, "predvars") <- attr(terms(formula), "variables")
+  spread <- unique(round(seq(1, nrow(cells), length.out = 50)))
+  sample <- model.matrix(terms, cells[spread, , drop = FALSE])
+  x <- NULL
+  if (sparse || nrow(cells) * ncol(sample)^2 > 1e9) {
+    x <- Matrix::sparse.model.matrix(formula, cells, row.names = FALSE)
+    # Matrix has its own code for this, and some of its versions order columns otherwise.
+    if (!isTRUE(all.equal(c(as.matrix(x[spread, , drop = FALSE])), c(sample)))) x <- NULL
+  }
+  if (is.null(x)) x <- model.matrix(terms, cells)
+  dimnames(x) <- list(NULL, NULL)
+  list(formula = formula, terms = terms, x = x, assign = attr(sample, "assign"), names = colnames(sample))
+}
+
+# Each fixed term's part of the linear predictor, for each distinct row.
+cpue_contributions <- function(fixed, cells, cell, beta) {
+  design <- cpue_design(fixed, cells, cell)
+  as.matrix(design$x %*% (beta * outer(design$assign, seq_len(max(design$assign)), "==")))
+}
+
+# The design rows of other values of the predictors.
+cpue_rows <- function(fixed, cells, cell, grid) {
+  design <- cpue_design(fixed, cells, cell)
+  list(rows = unname(model.matrix(design$terms, grid)), assign = design$assign)
+}

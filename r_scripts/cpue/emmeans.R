@@ -1,0 +1,21 @@
+# Least-squares means on the link scale, for each combination of the factors `by`.
+#
+# emmeans is given the coefficients and a frame of levels, never the records. Factors that are in
+# no interaction are `nuisance` factors, averaged without entering the grid, and nothing is left for
+# it to guess: no nesting, no transformation, no offset, and every covariate has a value in `at`.
+cpue_emmeans <- function(fixed, cells, cell, beta, vcov, by, at, nuisance) {
+  rows <- max(2, vapply(cells, nlevels, 0))
+  frame <- list2DF(lapply(cells, function(column) {
+    rep_len(if (is.factor(column)) factor(levels(column), levels(column)) else range(column), rows)
+  }))
+  formula <- cpue_formula(fixed, cells, cell)
+  names(beta) <- colnames(model.matrix(formula, frame))
+  grid <- emmeans::qdrg(
+    formula, frame,
+    coef = beta, vcov = vcov, at = at, nuisance = as.character(nuisance), wt.nuis = "equal",
+    nesting = NULL, cov.keep = character(), rg.limit = Inf
+  )
+  means <- suppressMessages(emmeans::emmeans(grid, specs = by, weights = "equal"))
+  table <- summary(means, type = "link", infer = FALSE, estName = ".mean")
+  list(levels = lapply(table[by], as.character), eta = table[[length(by) + 1]])
+}

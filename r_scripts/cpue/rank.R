@@ -1,0 +1,85 @@
+# Cross-products of a design, dense or sparse, and the aliased columns that they reveal.
+
+sparse_cross <- function(x, y) {
+  if (is.matrix(x)) crossprod(x, y) else as.matrix(Matrix::crossprod(x, y))
+}
+
+sparse_times <- function(x, beta) {
+  as.vector(x %*% beta)
+}
+
+sparse_solve <- function(root, right) {
+  backsolve(root, backsolve(root, right, transpose = TRUE))
+}
+
+# A well-conditioned basis of the design, or NULL where cross-products are too coarse to find one.
+#   x     the kept columns, with covariates centred
+#   back  takes coefficients of `x` to those of the kept columns as they were; its determinant is 1
+#   null  the combinations of all columns that are zero in every record
+sparse_basis <- function(design, weights) {
+  x <- design$x
+  size <- drop(sparse_cross(x^2, weights))
+  back <- diag(ncol(x))
+  filled <- if (is.matrix(x)) colSums(x != 0) else diff(x@p)
+  full <- which(filled == nrow(x) & design$assign > 0)
+  if (design$assign[1] == 0 && length(full) > 0) {
+    back[1, full] <- -sparse_cross(x[, full, drop = FALSE], weights) / sum(weights)
+    x <- if (is.matrix(x)) x %*% back else x %*% Matrix::Matrix(back, sparse = TRUE, doDiag = FALSE)
+  }
+  products <- sparse_cross(x, x * weights)
+  found <- sparse_independent(products)
+  kept <- found$kept
+  aliased <- setdiff(seq_len(ncol(x)), kept)
+  null <- diag(ncol(x))[, aliased, drop = FALSE]
+  null[kept, ] <- -sparse_solve(found$root, products[kept, aliased, drop = FALSE])
+  # lm and lme4 drop a column when less than 1e-7 of its length is new. Cross-products cannot
+  # resolve that, so each verdict is checked against the columns themselves.
+  new <- vapply(seq_along(aliased), function(j) sum(weights * sparse_times(x, null[, j])^2), 0)
+  if (any(new > 1e-15 * size[aliased]) || any(diag(found$root)^2 < 1e-13 * size[kept])) {
+    return(NULL)
+  }
+  list(
+    x = if (length(aliased) > 0) x[, kept, drop = FALSE] else x, kept = kept, root = found$root,
+    back = back[kept, kept, drop = FALSE], null = sparse_tidy_null(back %*% null, aliased, size)
+  )
+}
+
+# Cholesky's factorisation from left to right, passing over each column that adds nothing new.
+sparse_independent <- function(products, tolerance = 1e-8) {
+  root <- tryCatch(chol(products), error = function(condition) NULL)
+  if (!is.null(root) && all(diag(root)^2 > tolerance * diag(products))) {
+    return(list(kept = seq_len(ncol(products)), root = root))
+  }
+  root <- 0 * products
+  kept <- integer()
+  for (j in seq_len(ncol(products))) {
+    rank <- length(kept)
+    above <- if (rank > 0) backsolve(root, products[kept, j], k = rank, transpose = TRUE) else numeric()
+    new <- products[j, j] - sum(above^2)
+    if (new > tolerance * products[j, j]) {
+      kept <- c(kept, j)
+      root[seq_along(kept), rank + 1] <- c(above, sqrt(new))
+    }
+  }
+  list(kept = kept, root = root[seq_along(kept), seq_along(kept), drop = FALSE])
+}
+
+# The same null space by QR, once a literal fit has said which columns it kept.
+sparse_null_by_qr <- function(design, kept) {
+  aliased <- setdiff(seq_along(design$names), kept)
+  null <- diag(length(design$names))[, aliased, drop = FALSE]
+  if (length(aliased) == 0) {
+    return(null)
+  }
+  x <- as.matrix(design$x)
+  null[kept, ] <- -qr.coef(qr(x[, kept, drop = FALSE], tol = 1e-12), x[, aliased, drop = FALSE])
+  sparse_tidy_null(null, aliased, colSums(x^2))
+}
+
+# Clear the rounding noise, so that what is left says which columns each alias is made of.
+sparse_tidy_null <- function(null, aliased, size) {
+  share <- abs(null) * sqrt(size)
+  null[share <= 1e-7 * rep(sqrt(size[aliased]), each = nrow(null))] <- 0
+  null[cbind(aliased, seq_along(aliased))] <- 1
+  null
+}

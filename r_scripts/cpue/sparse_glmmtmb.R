@@ -1,0 +1,38 @@
+# glmmTMB's fit with a sparse design and our own rank check. Binomial and Poisson records that share
+# their predictors go in as one total, which changes the likelihood by a known constant.
+sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, family, link, reml) {
+  collapse <- family %in% c("binomial", "poisson")
+  if (collapse) {
+    data <- cells
+    data$.total <- drop(rowsum(y, cell))
+    data$.effort <- drop(rowsum(exposure, cell))
+    data$.y <- if (family == "binomial") cbind(data$.total, data$.effort - data$.total) else data$.total
+  } else {
+    data <- cpue_records(cells, cell, y, exposure)
+  }
+  # An aliased coefficient is held at zero, which is the same as dropping its column.
+  free <- factor(match(seq_along(design$names), basis$kept))
+  model <- glmmTMB::glmmTMB(
+    cpue_formula(formula, cells, cell), data,
+    family = eval(family_call(family, link)), REML = reml, sparseX = c(cond = TRUE),
+    map = if (anyNA(free)) list(beta = free), control = glmmTMB::glmmTMBControl(rank_check = "skip")
+  )
+  x <- glmmTMB::getME(model, "X")
+  if (nrow(x) == 0) x <- model$obj$env$data$XS
+  rows <- if (collapse) seq_len(nrow(cells)) else match(seq_len(nrow(cells)), cell)
+  if (!identical(dim(x[rows, , drop = FALSE]), dim(design$x)) || max(abs(x[rows, ] - design$x)) > 1e-8) {
+    return(NULL)
+  }
+  found <- cpue_read_glmmtmb(model, unname(glmmTMB::fixef(model)$cond[basis$kept]), basis$kept)
+  found$eta <- predict(model, type = "link")[rows] - (family != "binomial") * log(data$.effort[rows])
+  if (collapse) found$loglik <- found$loglik + sparse_collapse_constant(family, y, exposure, data)
+  found
+}
+
+sparse_collapse_constant <- function(family, y, exposure, totals) {
+  if (family == "binomial") {
+    return(-sum(lchoose(totals$.effort, totals$.total)))
+  }
+  constant <- function(catch, effort) sum(catch * log(effort) - lfactorial(catch))
+  constant(y, exposure) - constant(totals$.total, totals$.effort)
+}
