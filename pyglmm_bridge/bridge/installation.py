@@ -140,13 +140,30 @@ def _how_to_get_rpy2(version_of_r: str) -> str:
 
     python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
     wanted = f">={_NEW_RPY2}" if _numbers(version_of_r) >= _NEEDS_NEW_RPY2 else ">=3.5.17,<3.6"
+    tools = " ".join(_missing_build_tools())
     return _commands(
+        *([f"sudo apt-get install {tools}"] if tools else []),
         *([] if find_spec("pip") else [f"{python} -m ensurepip"]),
         # From 3.6 rpy2 is three distributions that share a folder, and pip's cache may hold a
         # build for another R.
         f"{python} -m pip uninstall --yes rpy2 rpy2-rinterface rpy2-robjects",
         f'{python} -m pip install --no-cache-dir "rpy2{wanted}"',
     )
+
+
+def _missing_build_tools() -> list[str]:
+    """The Debian packages that are not installed, and without which pip cannot compile rpy2."""
+    if not shutil.which("apt-get") or not shutil.which("dpkg-query"):
+        return []
+    needed = ["r-base-dev", "libtirpc-dev"] if r_home() == _DEBIAN_R_HOME else []
+    if sys.base_prefix == "/usr":
+        needed.append(f"python3.{sys.version_info.minor}-dev")
+    query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}\\n"]
+    return [
+        name
+        for name in needed
+        if b"installed" not in subprocess.run([*query, name], capture_output=True).stdout.split()
+    ]
 
 
 def _debs(packages: Sequence[str]) -> str:

@@ -101,3 +101,15 @@ def test_apt_is_offered_only_for_the_r_that_it_serves(tmp_path, monkeypatch):
         said = str(installation.missing_package("glmmTMB"))
         assert 'install.packages(c("glmmTMB"))' in said
         assert ("apt-get install r-cran-glmmtmb" in said) is offered
+
+
+def test_the_fix_for_rpy2_first_installs_what_compiling_it_needs(tmp_path, monkeypatch):
+    (tmp_path / "apt-get").touch(mode=0o755)
+    query = tmp_path / "dpkg-query"
+    query.write_text("#!/bin/sh\ncase $3 in r-base-dev) echo installed ;; lib*) echo not-installed ;; esac\n")
+    query.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("R_HOME", "/usr/lib/R")
+    monkeypatch.setattr(sys, "base_prefix", "/usr")
+    commands = str(installation.explain_import_failure(ImportError())).split("\n    ")[1:]
+    assert commands[0] == f"sudo apt-get install libtirpc-dev python3.{sys.version_info.minor}-dev"
