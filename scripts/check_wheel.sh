@@ -12,10 +12,11 @@ trap 'rm -rf "$scratch"' EXIT
 .venv/bin/python -m venv "$scratch/venv"
 cd "$scratch"
 unset PYTHONPATH
-install_pyglmm venv/bin/python dist/*.whl
+install_pyglmm venv/bin/python --no-compile dist/*.whl
 
 venv/bin/pyglmm doctor
-venv/bin/pyglmm demo --out demo
-test -s demo/index.csv
-test -s demo/report.html
+venv/bin/pyglmm demo --out demo >/dev/null
+for file in index.csv reproduce.R report.html; do
+  [[ -s demo/$file ]] || { echo "The wheel's demo wrote no $file." >&2; exit 1; }
+done
 echo "The wheel works."
