@@ -76,6 +76,7 @@ def from_r(value: Any, rinterface: Any) -> Any:
     if "dim" in attributes and not len(value):
         array = array.reshape(tuple(value.do_slot("dim")))
     if kind == "REALSXP":
+        array[np.isnan(array)] = np.nan  # R's NA is a signalling NaN, on which NumPy's arithmetic warns
         return array
     missing = array == _INTEGER_NA
     if "factor" in classes:
@@ -124,7 +125,7 @@ def _array_to_r(array: np.ndarray, rinterface: Any) -> Any:
 def _vector(vector_type: Any, values: np.ndarray, dtype: type) -> Any:
     if not len(values):
         return vector_type([])
-    return vector_type.from_memoryview(memoryview(np.ascontiguousarray(values, dtype=dtype)))
+    return vector_type.from_memoryview(np.ascontiguousarray(values, dtype=dtype).data)
 
 
 def _with(vector: Any, rinterface: Any, kind: str | None = None, **attributes: list[str]) -> Any:

@@ -98,7 +98,7 @@ def _rows_to_keep(faults: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def prepare_new(
-    table: pd.DataFrame, fitted: ModelData, names: list[str], groups: frozenset[str]
+    table: pd.DataFrame, fitted: ModelData, names: list[str], groups: frozenset[str], allow_new_levels: bool
 ) -> ModelData:
     """New rows, typed as the fitted ones were. Only the columns in `groups` may have new levels."""
     frame: dict[str, Any] = {}
@@ -113,9 +113,12 @@ def prepare_new(
             known = fitted.labels(name)
             places = pd.Index(known).get_indexer([level_text(level) for level in levels])
             unseen = np.append(places < 0, False)[codes]
-            if unseen.any() and name not in groups:
+            if unseen.any() and not (allow_new_levels and name in groups):
                 level = level_text(levels[codes[unseen][0]])
-                raise DataError(f"new: the fit has no level '{level}' of '{name}'. {suggest(level, known)}")
+                advice = suggest(level, known)
+                if name in groups:
+                    advice = "Pass allow_new_levels=True to give a new group an effect of zero."
+                raise DataError(f"new: the fit has no level '{level}' of '{name}'. {advice}")
             codes = np.where(unseen, len(known), np.append(places, -1)[codes])
             frame[name] = pd.Categorical.from_codes(codes, known + [NEW_LEVEL] * bool(unseen.any()))
         kept &= ~pd.isna(frame[name])

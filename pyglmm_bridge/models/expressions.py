@@ -28,7 +28,7 @@ _BINARY: dict[str, Callable[..., Any]] = {
 def evaluate(node: Node, frame: pd.DataFrame) -> np.ndarray | None:
     """The value of row-by-row arithmetic on numbers, or None for anything that only R can work out."""
     if node.kind == "column":
-        return None if _is_factor(node, frame) else frame[node.value].to_numpy(dtype=float)
+        return None if is_factor(node, frame) else frame[node.value].to_numpy(dtype=float)
     if node.kind == "literal":
         return np.array(_CONSTANTS[node.value] if node.value in _CONSTANTS else float(node.value))
     function = (_UNARY if len(node.children) == 1 else _BINARY).get(node.value)
@@ -79,7 +79,7 @@ def check_types(node: Node, frame: pd.DataFrame, key: str = "formula") -> None:
     else:
         passes_factors = node.kind == "group" or node.value == "I"
         for child in node.children:
-            if not passes_factors and _is_factor(child, frame):
+            if not passes_factors and is_factor(child, frame):
                 raise AnalysisError(
                     f"{key}: '{node}' treats '{child}' as a number, but it is a factor. Compare it with a "
                     'level, as in I(f == "a"), or use a numeric column that is not named as a factor.'
@@ -93,7 +93,8 @@ def _bare(node: Node) -> Node:
     return node
 
 
-def _is_factor(node: Node, frame: pd.DataFrame) -> bool:
+def is_factor(node: Node, frame: pd.DataFrame) -> bool:
+    """Whether an expression's value is a factor."""
     node = _bare(node)
     if node.kind == "column":
         return isinstance(frame[node.value].dtype, pd.CategoricalDtype)
@@ -115,15 +116,15 @@ def _constants(node: Node) -> tuple[Node, ...]:
 
 
 def _check_comparison(node: Node, frame: pd.DataFrame, key: str) -> None:
-    subject, other = sorted(map(_bare, node.children), key=lambda side: not _is_factor(side, frame))
+    subject, other = sorted(map(_bare, node.children), key=lambda side: not is_factor(side, frame))
     if node.value != "%in%" and any(len(_constants(side)) > 1 for side in (subject, other)):
         raise AnalysisError(f"{key}: '{node}' would compare rows with each value in turn. Use %in%.")
     if node.value == "%in%" and node.children[1].columns:
         raise AnalysisError(f"{key}: inside a function, %in% must be followed by values, as in c(1, 2).")
     check_types(subject, frame, key)
-    if not _is_factor(subject, frame):
+    if not is_factor(subject, frame):
         check_types(other, frame, key)
-    elif other.columns and not _is_factor(other, frame):
+    elif other.columns and not is_factor(other, frame):
         raise AnalysisError(f"{key}: '{node}' compares a factor with numbers. Make both factors, or neither.")
     elif subject.kind == "column" and not other.columns:
         for constant in _constants(other):

@@ -16,7 +16,7 @@ from .estimates import Diagnostics, Estimates
 from .model import Model
 from .notices import choose
 from .specification import Specification
-from .tables import Part, Tables, among_aliased, default_residuals
+from .tables import Part, Tables, among_aliased, default_residuals, read_ranef_sd
 
 if TYPE_CHECKING:
     from .summary import Summary
@@ -80,8 +80,6 @@ class Fit:
     @property
     def ranef_sd(self) -> dict[str, pd.DataFrame]:
         """The conditional SDs of the random effects, in the shape of `ranef`."""
-        from .fitting import read_ranef_sd
-
         tables = self._tables.ranef_sd
         if tables is None:
             tables = read_ranef_sd(self._model.ask("conditional_sds"), self._model.names)
@@ -160,9 +158,9 @@ class Fit:
     ) -> Any:
         """Predictions for the rows of `new`, or for the fitted rows: a Series on their index.
 
-        `scale` is "link" or "response", and for glmmtmb also "conditional" or "zprob". `random` is
-        True, False, or the groups whose effects to include. With `allow_new_levels`, a new group's
-        effect is zero. `se=True` gives a DataFrame of `estimate, se, lower, upper` for the fixed part.
+        `scale` is "link" or "response", and for glmmtmb also "conditional", "zprob" or "presence".
+        `random` is True, False, or the groups whose effects to include. With `allow_new_levels`, a new
+        group's effect is zero. With `random=False`, `se=True` gives `estimate, se, lower, upper`.
         """
         from .prediction import predict
 
@@ -187,9 +185,9 @@ class Fit:
 
     def anova(self, type: int | str | None = None, *, df_method: str | None = None) -> pd.DataFrame:
         """A test of each fixed term, of type 1, 2 or 3: by default 3 for lmer, and otherwise 2."""
-        from .term_tests import test_terms
+        from .term_tests import term_tests
 
-        return test_terms(self._model, type, df_method)
+        return term_tests(self._model, type, df_method)
 
     def emmeans(
         self,
@@ -197,7 +195,7 @@ class Fit:
         by: Columns | None = None,
         at: Mapping[str, Any] | None = None,
         weights: str = "equal",
-        scale: str = "link",
+        scale: str | None = None,
         *,
         level: float = 0.95,
         df_method: str | None = None,
@@ -208,8 +206,9 @@ class Fit:
         """Least-squares means for each combination of `specs` and `by`. NaN where not estimable.
 
         Covariates stand at their means unless `at` holds them elsewhere. Other factors are averaged
-        with `weights`: "equal", "proportional", "outer", "cells" or "flat". The table's
-        `attrs["grid"]` has the values used.
+        with `weights`: "equal", "proportional", "outer", "cells" or "flat". `scale` is "link" (the
+        default) or "response". With zero inflation or truncation, `component` says which mean is
+        wanted. The table's `attrs["grid"]` has the values used.
         """
         from .grid import reference_grid
         from .means import means
@@ -220,14 +219,14 @@ class Fit:
     def contrasts(
         self,
         specs: Columns,
-        method: str | Mapping[str, Any] = "pairwise",
+        method: str | Mapping[str, Any] | None = None,
         *,
         by: Columns | None = None,
         ref: Any = None,
         adjust: str | None = None,
         at: Mapping[str, Any] | None = None,
         weights: str = "equal",
-        scale: str = "link",
+        scale: str | None = None,
         ratios: bool = True,
         level: float = 0.95,
         df_method: str | None = None,
@@ -237,12 +236,13 @@ class Fit:
     ) -> pd.DataFrame:
         """Contrasts among the means of `emmeans`, within each level of `by`.
 
-        `method` is "pairwise", "revpairwise", "trt.vs.ctrl" (against `ref`), "consec", "poly", "eff",
-        or a dict of named coefficients. On the response scale, a log link gives ratios and a logit link
-        odds ratios, unless `ratios=False`; anything else gives differences.
+        `method` is "pairwise" (the default), "revpairwise", "trt.vs.ctrl" (the default with `ref`),
+        "consec", "poly", "eff", or a dict of named coefficients. `adjust` is by default emmeans' choice
+        for the method. On the response scale, a log link gives ratios and a logit link odds
+        ratios, unless `ratios=False`; anything else gives differences.
         """
+        from .contrasts import contrasts
         from .grid import reference_grid
-        from .means import contrasts
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
         return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
@@ -312,4 +312,5 @@ def from_estimates(
     with np.errstate(invalid="ignore"):
         se = among_aliased(estimates.beta, np.sqrt(np.diag(estimates.vcov)))
     part = Part(estimates.beta, se, among_aliased(estimates.beta, df), estimates.varcorr, estimates.ranef)
-    return Fit(Model(specification, rows, estimates), Tables(estimates, {"cond": part}, np.asarray(fitted)))
+    model = Model(specification, rows, estimates, start_at_estimates=fitter == "glm")
+    return Fit(model, Tables(estimates, {"cond": part}, np.asarray(fitted)))

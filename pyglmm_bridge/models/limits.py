@@ -57,7 +57,9 @@ def check_design_size(terms: Terms, frame: pd.DataFrame, dense: bool) -> None:
 
 def _size(terms: Terms, frame: pd.DataFrame) -> tuple[int, str]:
     """The number of design columns, and a sentence that names the widest term."""
-    present = {frozenset(term.pieces) for term in terms.fixed} | ({frozenset()} if terms.intercept else set())
+    present = {frozenset(term.pieces) for term in terms.fixed}
+    if terms.intercept:
+        present.add(frozenset())
 
     def width(term: Term) -> int:
         product = 1

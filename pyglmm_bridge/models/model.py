@@ -18,12 +18,14 @@ from .specification import Specification
 class Model:
     """The R model does not pickle. Without it, the first question fits the model again.
 
-    `estimates` are those that were reported, which a later fit is checked against.
+    `estimates` are those that were reported, which a later fit is checked against. A glm whose
+    estimates were found some other way is started at them, since R's own start may diverge.
     """
 
     specification: Specification
     data: ModelData
     estimates: Estimates | None = None
+    start_at_estimates: bool = False
     names: Names = field(default_factory=Names)
     _handle: Handle | None = None
 
@@ -45,7 +47,8 @@ class Model:
     @property
     def handle(self) -> Handle:
         if self._handle is None:
-            self._compare(self.fit("fit_again").value["beta"])
+            start = self.estimates.beta.fillna(0) if self.estimates and self.start_at_estimates else None
+            self._compare(self.fit("fit_again", start=start).value["beta"])
         assert self._handle is not None
         return self._handle
 

@@ -45,7 +45,7 @@ class Specification:
             return None
         if self.is_binomial and not self.formula.has_counts_of_both_outcomes:
             return "trials"
-        if self.fitter == "glmmTMB" or self.family in ("binomial", "poisson"):
+        if self.fitter == "glmmTMB" or self.is_binomial or self.family == "poisson":
             return "frequency"
         return "precision"
 
@@ -71,4 +71,5 @@ class Specification:
             "optimizer": self.optimizer,
             "control": self.control,
             "nagq": self.nagq,
+            "df_method": self.df_method,
         }

@@ -1,13 +1,15 @@
 """The tables that a fit carries with it, which open without R."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .data import ModelData
-from .estimates import Estimates
+from .estimates import Estimates, read_ranef
 from .expressions import evaluate
+from .names import Names
 from .specification import Specification
 
 
@@ -29,9 +31,7 @@ class Part:
         with np.errstate(all="ignore"):
             statistic = beta / self.se
         tail = np.where(normal, special.ndtr(-np.abs(statistic)), special.stdtr(df, -np.abs(statistic)))
-        half = self.se * np.where(
-            normal, special.ndtri(0.5 + level / 2), special.stdtrit(df, 0.5 + level / 2)
-        )
+        half = half_width(self.se, df, level)
         return pd.DataFrame(
             np.column_stack([beta, self.se, df, statistic, 2 * tail, beta - half, beta + half]),
             index=self.beta.index,
@@ -49,6 +49,23 @@ class Tables:
     residuals: np.ndarray | None = None
     ranef_sd: dict[str, pd.DataFrame] | None = None
     family_parameters: dict[str, float] = field(default_factory=dict)
+
+
+def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
+    """Half of a t interval, or of a normal one where `df` is infinite."""
+    from scipy import special
+
+    chance = 0.5 + level / 2
+    return se * np.where(np.isinf(df), special.ndtri(chance), special.stdtrit(df, chance))
+
+
+def read_ranef_sd(parts: dict[str, Any], names: Names) -> dict[str, pd.DataFrame]:
+    """Decode R's `conditional_sds`."""
+    return {
+        group if part == "cond" else f"{part}~{group}": table
+        for part, tables in (parts or {}).items()
+        for group, table in read_ranef(tables, names).items()
+    }
 
 
 def among_aliased(beta: pd.Series, values: np.ndarray | float) -> np.ndarray:

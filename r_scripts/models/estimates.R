@@ -12,7 +12,7 @@ model_estimates <- function(model) {
       terms = names(beta), beta = unname(beta), vcov = unname(covariance), sigma = sigma(model),
       loglik = as.numeric(loglik), parameters = attr(loglik, "df"), nobs = nobs(model),
       varcorr = varcorr_table(if (mixed) conditional_part(model, lme4::VarCorr(model)) else list()),
-      ranef = if (mixed) ranef_tables(conditional_part(model, lme4::ranef(model, condVar = FALSE))) else list()
+      ranef = ranef_tables(if (mixed) conditional_part(model, lme4::ranef(model, condVar = FALSE)))
     ),
     convergence(model)
   )
@@ -42,18 +42,25 @@ vcov_of <- function(model) {
 varcorr_table <- function(blocks) {
   rows <- Map(function(group, block) {
     pairs <- which(lower.tri(block), arr.ind = TRUE)
-    sd <- sqrt(diag(block))
-    data.frame(
-      group = group, term1 = c(rownames(block), rownames(block)[pairs[, 2]]),
-      term2 = c(rep(NA_character_, nrow(block)), rownames(block)[pairs[, 1]]),
-      variance = c(sd^2, block[pairs]), sd_or_corr = c(sd, block[pairs] / (sd[pairs[, 1]] * sd[pairs[, 2]]))
-    )
+    sd <- unname(sqrt(diag(block)))
+    # Of glmmTMB's structures, diag has no correlations, and ar1 one SD and one correlation.
+    structure <- c(names(attr(block, "blockCode")), "us")[1]
+    shown <- if (structure == "ar1") 1 else seq_along(sd)
+    pairs <- pairs[seq_len(min(nrow(pairs), c(diag = 0, ar1 = 1)[structure], na.rm = TRUE)), , drop = FALSE]
+    list2DF(list(
+      group = rep(group, length(shown) + nrow(pairs)), term1 = rownames(block)[c(shown, pairs[, 2])],
+      term2 = c(rep(NA_character_, length(shown)), rownames(block)[pairs[, 1]]),
+      variance = c(sd[shown]^2, block[pairs]),
+      sd_or_corr = c(sd[shown], block[pairs] / (sd[pairs[, 1]] * sd[pairs[, 2]]))
+    ))
   }, names(blocks), blocks)
   do.call(rbind, unname(rows))
 }
 
 ranef_tables <- function(effects) {
-  lapply(effects, function(table) list(levels = rownames(table), terms = names(table), values = as.matrix(table)))
+  lapply(effects, function(table) {
+    list(levels = rownames(table), terms = names(table), values = as.matrix(table))
+  })
 }
 
 # The optimiser's own verdict, the gradient and the Hessian are checked separately.
@@ -61,15 +68,21 @@ convergence <- function(model) {
   if (inherits(model, "merMod")) {
     derivatives <- model@optinfo$derivs
     singular <- lme4::isSingular(model)
-    checked <- if (is.null(derivatives)) list() else curvature(derivatives$gradient, derivatives$Hessian, singular)
+    checked <- if (!is.null(derivatives)) curvature(derivatives$gradient, derivatives$Hessian, singular)
     return(c(list(optimiser_ok = model@optinfo$conv$opt == 0, singular = singular), checked))
   }
   if (inherits(model, "glmmTMB")) {
     blocks <- glmmTMB::VarCorr(model)$cond
     smallest <- vapply(blocks, function(block) min(eigen(block, TRUE, TRUE)$values), 0)
+    in_units <- family(model)$family %in% c("gaussian", "t") && family(model)$link == "identity"
+    unit <- if (in_units) mean(residuals(model)^2) else 1
+    slope <- as.numeric(model$sdr$gradient.fixed)
+    definite <- isTRUE(model$sdr$pdHess)
+    # The distance to the optimum in standard errors, which does not depend on a covariate's units.
+    distance <- if (definite) sqrt(abs(sum(slope * model$sdr$cov.fixed %*% slope))) else Inf
     return(list(
-      optimiser_ok = model$fit$convergence == 0, singular = any(smallest < 1e-6),
-      gradient = max(abs(c(0, model$sdr$gradient.fixed))), hessian_ok = isTRUE(model$sdr$pdHess)
+      optimiser_ok = model$fit$convergence == 0, singular = any(smallest < 1e-6 * unit),
+      gradient = min(max(abs(c(0, slope))), distance, na.rm = TRUE), hessian_ok = definite
     ))
   }
   list(optimiser_ok = !isFALSE(model$converged), singular = FALSE)

@@ -11,17 +11,22 @@ as_formula <- function(text, environment = formula_environment()) {
 }
 
 family_call <- function(family, link) {
-  package <- if (family %in% c("gaussian", "binomial", "poisson", "Gamma")) "stats" else "glmmTMB"
+  standard <- c(
+    "gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian", "quasibinomial", "quasipoisson"
+  )
+  package <- if (family %in% standard) "stats" else "glmmTMB"
   as.call(c(call("::", as.name(package), as.name(family)), link = link))
 }
 
 # Returns the fit's private environment, which holds `data` and `model`. The model's call names
 # its data, so it prints quickly, and update() and emmeans find this fit's data and no other.
 # `arguments` are further arguments of the call, as values or expressions.
-literal_fit <- function(fitter, formula, data, arguments = list()) {
+literal_fit <- function(fitter, formula, data, arguments = list(), package = NULL) {
   private <- new.env(parent = formula_environment())
   private$data <- data
-  package <- c(lm = "stats", glm = "stats", lmer = "lme4", glmer = "lme4", glmmTMB = "glmmTMB")[[fitter]]
+  if (is.null(package)) {
+    package <- c(lm = "stats", glm = "stats", lmer = "lme4", glmer = "lme4", glmmTMB = "glmmTMB")[[fitter]]
+  }
   fitting <- as.call(c(
     call("::", as.name(package), as.name(fitter)),
     list(formula = as_formula(formula, private), data = quote(data)), arguments

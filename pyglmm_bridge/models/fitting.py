@@ -1,0 +1,148 @@
+"""From a user's arguments to a Fit: specify, prepare the data, check, fit in R, and read the tables."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, listing
+from . import options
+from .checks import check_data, check_terms
+from .columns import as_pandas
+from .data import prepare
+from .estimates import MAX_GRADIENT, Diagnostics, read_estimates, read_ranef, read_varcorr
+from .families import family_and_link
+from .fit import Fit
+from .formula import PART_KEYS, one_sided
+from .model import Model
+from .names import Names
+from .notices import as_list, warn
+from .specification import Specification
+from .syntax import parse
+from .tables import Part, Tables, among_aliased, read_ranef_sd
+
+# What R fits when these formulas are not given.
+_TRIVIAL = {"zi": "0", "disp": "1"}
+
+
+def fit_model(
+    fitter: str,
+    formula: str,
+    data: Any,
+    *,
+    factors: Any,
+    weights: Any,
+    offset: Any,
+    contrasts: Any,
+    control: Any,
+    family: str = "gaussian",
+    link: str | None = None,
+    ziformula: str | None = None,
+    dispformula: str | None = None,
+    reml: bool = False,
+    nagq: int = 1,
+    optimizer: str | None = None,
+    df_method: str | None = None,
+) -> Fit:
+    """Fit a model, with the arguments of the functions in api.py."""
+    if not isinstance(formula, str):
+        raise AnalysisError(
+            f'formula comes first, and is text such as "y ~ x", not {type(formula).__name__}.'
+        )
+    table = as_pandas(data)
+    if weights is not None:
+        table, weights = options.with_column(table, "weights", weights)
+    if offset is not None:
+        table, offset = options.with_column(table, "offset", offset)
+        formula = f"{parse(formula, structures=fitter == 'glmmTMB')} + {options.offset_term(table, offset)}"
+    family, link = family_and_link(fitter, family, link)
+    ziformula, dispformula = _unless_trivial("zi", ziformula), _unless_trivial("disp", dispformula)
+    specification = Specification(
+        fitter, formula, "ziGamma" if family == "Gamma" and ziformula else family, link, reml, ziformula,
+        dispformula, weights, optimizer=options.read_optimizer(fitter, optimizer),
+        control=options.read_control(fitter, control), nagq=nagq,
+        df_method=options.default_df_method(fitter, family),
+    )  # fmt: skip
+    check_terms(specification)
+    rows = prepare(table, specification.formula, [str(name) for name in as_list(factors)], weights)
+    check_data(specification, rows)
+    specification = replace(
+        specification,
+        contrasts=options.read_contrasts(contrasts, specification.formula, rows),
+        df_method=options.read_df_method(df_method, specification, len(rows.frame)),
+    )
+    return run(Model(specification, rows))
+
+
+def _unless_trivial(part: str, source: str | None) -> str | None:
+    trivial = source is None or str(one_sided(source, PART_KEYS[part], structures=True)) == _TRIVIAL[part]
+    return None if trivial else source
+
+
+def run(model: Model) -> Fit:
+    """Fit a model that has been checked, and warn of whatever bears on it."""
+    specification, names = model.specification, model.names
+    reply = model.fit("fit_model")
+    value = reply.value
+    # glmmTMB's fixed effects are read from its parts, as some versions leave out the aliased ones.
+    value.update(value["parts"]["cond"] if value["parts"] else {})
+    normal = specification.family == "gaussian" and specification.dispformula is None
+    model.estimates = estimates = read_estimates(value, reply, names, residual_row=normal)
+    if value["parts"]:
+        parts = {part: _glmmtmb_part(found, names) for part, found in value["parts"].items()}
+        aliased = [
+            term if part == "cond" else f"{part}~{term}"
+            for part, found in parts.items()
+            for term in found.beta.index[found.beta.isna()]
+        ]
+        estimates = replace(estimates, diagnostics=replace(estimates.diagnostics, aliased=tuple(aliased)))
+    else:
+        se, df = (among_aliased(estimates.beta, value["tests"][name]) for name in ("se", "df"))
+        parts = {"cond": Part(estimates.beta, se, df, estimates.varcorr, estimates.ranef)}
+    tables = Tables(
+        estimates,
+        parts,
+        value["fitted"],
+        value["residuals"],
+        None if value["ranef_sd"] is None else read_ranef_sd(value["ranef_sd"], names),
+        {name: float(number[0]) for name, number in (value["family_parameters"] or {}).items()},
+    )
+    for text in concerns(specification, estimates.diagnostics):
+        warn(text)
+    return Fit(model, tables)
+
+
+def _glmmtmb_part(value: dict[str, Any], names: Names) -> Part:
+    beta = pd.Series(value["beta"], pd.Index(names.terms(value["terms"]), name="term"), dtype=float)
+    with np.errstate(invalid="ignore"):
+        se = among_aliased(beta, np.sqrt(np.diag(value["vcov"])))
+    varcorr, ranef = read_varcorr(value["varcorr"], names), read_ranef(value["ranef"], names)
+    return Part(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
+
+
+def concerns(specification: Specification, found: Diagnostics) -> list[str]:
+    """What a user should know before trusting a fit: our own findings, then all that R said."""
+    texts = []
+    if not found.converged:
+        faults = {
+            "the gradient is not near zero": found.gradient is not None and found.gradient > MAX_GRADIENT,
+            "the Hessian is not positive definite": found.hessian_ok is False,
+            "some standard errors are missing": not found.standard_errors_ok,
+        }
+        why = ", and ".join(fault for fault, seen in faults.items() if seen) or "the optimiser stopped early"
+        texts.append(
+            f"The fit did not converge: {why}. Rescale covariates, simplify the model, or set control."
+        )
+    if found.singular:
+        texts.append("The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr.")
+    if found.aliased:
+        texts.append(f"These terms are aliased with others, and have no estimate: {listing(found.aliased)}.")
+    if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
+        texts.append(
+            f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."
+        )
+    # lme4's notes on these two add nothing to ours.
+    repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
+    said = (*found.warnings, *(text for text in found.messages if not text.startswith(repeats)))
+    return texts + [f"R says: {text}" for text in said]

@@ -1,0 +1,107 @@
+# The fixed effects of one linear predictor, in one shape for all model classes: how to make its
+# design rows for any data, which combinations it can estimate, and their covariance and df.
+
+# What it takes to repeat a design on new data: centres, bases, levels and contrasts.
+design_recipe <- function(text, data, contrasts = list()) {
+  frame <- model.frame(as_formula(text), data, drop.unused.levels = TRUE)
+  contrasts <- contrasts[names(contrasts) %in% names(frame)]
+  list(
+    terms = terms(frame), levels = .getXlevels(terms(frame), frame),
+    contrasts = if (length(contrasts)) contrasts
+  )
+}
+
+# The rows carry the new data's own offset as an attribute.
+design_rows <- function(recipe, new) {
+  frame <- model.frame(recipe$terms, new, xlev = recipe$levels, na.action = na.pass)
+  rows <- model.matrix(recipe$terms, frame, contrasts.arg = recipe$contrasts)
+  structure(rows, offset = model.offset(frame))
+}
+
+# `beta` has an NA for each aliased column. `part` is cond, zi or disp.
+linear_part <- function(private, part) {
+  if (is.null(private$linear[[part]])) {
+    private$linear[[part]] <- make_linear_part(private, part)
+  }
+  private$linear[[part]]
+}
+
+make_linear_part <- function(private, part) {
+  specification <- private$specification
+  fixed <- if (is.null(specification$fixed[[part]])) "~1" else specification$fixed[[part]]
+  linear <- design_recipe(fixed, private$data, codings(specification))
+  design <- design_rows(linear, private$data)
+  model <- private$model
+  beta <- if (inherits(model, "glmmTMB")) glmmTMB::fixef(model)[[part]] else fixed_effects(model)
+  if (!ncol(design)) beta <- numeric()
+  if (!identical(names(beta), colnames(design))) {
+    stopifnot("the design's columns are not the model's" = names(beta) %in% colnames(design))
+    beta <- beta[colnames(design)]
+  }
+  kept <- !is.na(beta)
+  linear[c("names", "assign", "beta", "kept")] <- list(
+    as.character(colnames(design)), attr(design, "assign"), unname(beta), unname(kept)
+  )
+  if (!all(kept)) {
+    linear$scale <- sqrt(colMeans(design^2))
+    linear$scale[linear$scale == 0] <- 1
+    scaled <- sweep(design, 2, linear$scale, "/")
+    linear$aliases <- qr.coef(qr(scaled[, kept, drop = FALSE], LAPACK = TRUE), scaled[, !kept, drop = FALSE])
+  }
+  linear
+}
+
+# How far each row reaches outside what the data can estimate; a row of zeros is estimable. Columns
+# are scaled first, or a covariate with large values would hide an empty cell.
+overreach <- function(linear, rows) {
+  if (all(linear$kept)) {
+    return(matrix(0, nrow(rows), 0))
+  }
+  scaled <- sweep(rows, 2, linear$scale, "/")
+  beyond <- scaled[, !linear$kept, drop = FALSE] - scaled[, linear$kept, drop = FALSE] %*% linear$aliases
+  beyond[which(abs(beyond) <= 1e-7 * sqrt(rowSums(scaled^2)))] <- 0
+  beyond
+}
+
+estimated_terms <- function(private, part) {
+  linear <- linear_part(private, part)
+  sprintf("%s%s", if (part == "cond") "" else paste0(part, "~"), make.unique(linear$names)[linear$kept])
+}
+
+# The covariance of the estimated fixed effects of `parts`, side by side.
+joint_vcov <- function(private, parts) {
+  model <- private$model
+  if (!inherits(model, "glmmTMB")) {
+    covariance <- vcov_of(model)
+    kept <- !is.na(fixed_effects(model))
+    return(unname(if (nrow(covariance) == length(kept)) covariance[kept, kept, drop = FALSE] else covariance))
+  }
+  if (is.null(private$covariance)) private$covariance <- vcov(model, full = TRUE)
+  known <- make.unique(sub("^d~", "disp~", rownames(private$covariance)))
+  places <- match(unlist(lapply(parts, estimated_terms, private = private)), known)
+  stopifnot("the covariance lacks a fixed effect" = !is.na(places))
+  unname(as.matrix(private$covariance)[places, places, drop = FALSE])
+}
+
+# The covariance to test with, and a function that gives the df of each row of coefficients.
+fixed_inference <- function(private, method, covariance) {
+  by_row <- function(one) function(rows) vapply(seq_len(nrow(rows)), function(i) one(rows[i, ]), 0)
+  if (method == "satterthwaite") {
+    model <- tested_model(private)
+    return(list(vcov = covariance, df = by_row(function(row) lmerTest::contest1D(model, row)$df)))
+  }
+  if (method == "kenward-roger") {
+    if (is.null(private$adjusted)) private$adjusted <- pbkrtest::vcovAdj(private$model)
+    df <- by_row(function(row) as.numeric(pbkrtest::Lb_ddf(row, covariance, private$adjusted)))
+    return(list(vcov = unname(as.matrix(private$adjusted)), df = df))
+  }
+  df <- if (method == "residual") as.numeric(df.residual(private$model)) else Inf
+  list(vcov = covariance, df = function(rows) rep(df, nrow(rows)))
+}
+
+tested_model <- function(private) {
+  if (!inherits(private$model, "lmerModLmerTest")) {
+    private$model <- evalq(lmerTest::as_lmerModLmerTest(model), private)
+  }
+  private$model
+}

@@ -1,0 +1,68 @@
+# Random effects: their modes and SDs, and what they add to a prediction.
+
+# A named list of data frames, one a group. `part` is cond, zi or disp.
+random_effects <- function(private, part, variances = FALSE) {
+  model <- private$model
+  if (inherits(model, "glmmTMB")) {
+    return(glmmTMB::ranef(model, condVar = variances)[[part]])
+  }
+  if (inherits(model, "merMod")) lme4::ranef(model, condVar = variances) else list()
+}
+
+group_names <- function(private) {
+  parts <- names(private$specification$sides)
+  sapply(parts, function(part) as.character(names(random_effects(private, part))), simplify = FALSE)
+}
+
+conditional_sds <- function(private) {
+  groups <- Filter(length, group_names(private))
+  sapply(names(groups), simplify = FALSE, function(part) {
+    ranef_tables(lapply(random_effects(private, part, variances = TRUE), function(table) {
+      blocks <- c(attr(table, "postVar", exact = TRUE), attr(table, "condVar", exact = TRUE))
+      if (!is.list(blocks)) blocks <- list(array(blocks, c(ncol(table), ncol(table), nrow(table))))
+      columns <- lapply(blocks, function(block) lapply(seq_len(nrow(block)), function(i) sqrt(block[i, i, ])))
+      table[] <- unlist(columns, recursive = FALSE)
+      table
+    }))
+  })
+}
+
+# With many crossed effects the SDs cost more than the fit, so they wait until they are asked for,
+# as does whatever R has to say against them.
+sds_if_cheap <- function(private, effects) {
+  if (sum(vapply(effects, function(table) length(table$values), 0)) > 2000) {
+    return(NULL)
+  }
+  tryCatch(conditional_sds(private), error = function(condition) NULL, warning = function(condition) NULL)
+}
+
+# `groups` maps each wanted group to the one-sided formulas that make its effects' columns.
+random_contribution <- function(private, part, new, groups, allow_new_levels) {
+  effects <- random_effects(private, part)
+  total <- numeric(nrow(new))
+  for (group in names(groups)) {
+    table <- as.matrix(effects[[group]])
+    labels <- group_labels(str2lang(group), new)
+    rows <- match(labels, rownames(effects[[group]]))
+    if (anyNA(rows) && !allow_new_levels) {
+      stop(
+        "the fit has no level '", labels[is.na(rows)][1], "' of '", group, "'. ",
+        "Pass allow_new_levels=True to give a new group an effect of zero."
+      )
+    }
+    columns <- do.call(cbind, lapply(groups[[group]], function(text) {
+      design_rows(design_recipe(text, private$data), new)
+    }))
+    seen <- !is.na(rows)
+    products <- columns[seen, names(effects[[group]]), drop = FALSE] * table[rows[seen], , drop = FALSE]
+    total[seen] <- total[seen] + rowSums(products)
+  }
+  total
+}
+
+group_labels <- function(group, new) {
+  if (is.call(group) && as.character(group[[1]]) %in% c(":", "(")) {
+    return(do.call(paste, c(lapply(as.list(group)[-1], group_labels, new), sep = ":")))
+  }
+  as.character(eval(group, new, formula_environment()))
+}
