@@ -2,13 +2,14 @@
 
 import sys
 import warnings
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from . import __version__
-from .errors import OutputError, PyglmmError, RSetupError
+from .errors import OutputError, PyglmmError, RSetupError, VerificationError
 
 app = typer.Typer(
     help="Turn catch and effort records into a standardised index of abundance.",
@@ -106,6 +107,66 @@ def run(
     result.save(out, report=not no_report)
     print(result)
     _say_where(out, not no_report)
+
+
+@app.command()
+def verify(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]) -> None:
+    """Refit a run in plain R, and compare with its index."""
+    from .report.reproduce.verification import verify_folder
+
+    found = verify_folder(folder)
+    print(found.text)
+    if not found.ok:
+        raise typer.Exit(VerificationError.exit_status)
+
+
+@app.command()
+def compare(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(metavar="DIR DIR...", help="Runs' output folders, or files with year and index."),
+    ],
+    out: Out,
+    span: Annotated[
+        tuple[str, str] | None,
+        typer.Option(
+            metavar="FIRST LAST", help="The years to normalise over. [default: all that are shared]"
+        ),
+    ] = None,
+) -> None:
+    """Overlay indices, normalised over a common span, with their correlations."""
+    from .report import compare
+
+    print(compare.compare(inputs, out, span))
+    print(f"\nWrote {out / 'comparison.html'}, with its figure and tables.")
+
+
+class _Format(StrEnum):
+    ss3 = "ss3"
+    jabba = "jabba"
+    spict = "spict"
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
+    to: Annotated[_Format, typer.Option(case_sensitive=False, help="The assessment program.")],
+    out: Out,
+    month: Annotated[float | None, typer.Option(help="ss3: the month of the index. [default: 7]")] = None,
+    fleet: Annotated[
+        int | None,
+        typer.Option(min=1, help="ss3: the fleet; further groups take the next ones. [default: 1]"),
+    ] = None,
+    years: Annotated[
+        tuple[int, int] | None,
+        typer.Option(metavar="FIRST LAST", help="jabba: the years of the catch series. [default: the run's]"),
+    ] = None,
+) -> None:
+    """Write a run's index as input for Stock Synthesis, JABBA or SPiCT."""
+    from .report import export
+
+    names = export.export(folder, to.value, out, month, fleet, years)
+    print(f"Wrote {' and '.join(str(out / name) for name in names)}.")
 
 
 @app.command()

@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
+from .errors import AnalysisError
 from .report.folder import writing
 from .report.saving import write_result
+from .report.view import Run
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .models.fit import Fit
 
 
@@ -83,6 +87,42 @@ class Result:
         with writing(folder) as staging:
             write_result(self._tables(report), self.info, staging, report)
 
+    def plot(self, name: str = "index") -> "Figure":
+        """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""
+        from .report.figures import figure_named
+
+        return figure_named(self._run, name)
+
+    def plot_index(self, relative: bool = False) -> "Figure":
+        """The index with its limits and the nominal CPUE: in its own units, or relative."""
+        return self.plot("relative" if relative else "index")
+
+    def plot_effects(self, variable: str) -> "Figure":
+        """A fixed factor's effects, or a covariate's curve, with limits."""
+        return self._plot_of("effects", variable)
+
+    def plot_residuals(self, part: str | None = None) -> "Figure":
+        """Quantile residuals. A delta model's `part` is "positive" (the default) or "presence"."""
+        return self._plot_of("residuals", None, part)
+
+    def plot_influence(self, term: str | None = None, part: str | None = None) -> "Figure":
+        """Every term's influence by year; or the CDI plot of one term, named as in `.cdi`."""
+        if term is None and part is not None:
+            raise AnalysisError(
+                "part chooses among a term's CDI plots. Name the term too, or leave part out."
+            )
+        return self.plot("influence") if term is None else self._plot_of("cdi", term, part)
+
+    def _plot_of(self, kind: str, subject: str | None, part: str | None = None) -> "Figure":
+        from .report.figures import figure_of
+
+        return figure_of(self._run, kind, subject, part)
+
+    @property
+    def _run(self) -> Run:
+        has_truth = "truth" in self._source.names(False)
+        return Run(self._source.table, self.info, self._source.table("truth") if has_truth else None)
+
     def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
         return {name: self._source.table(name) for name in self._source.names(report)}
 
@@ -90,3 +130,8 @@ class Result:
         from .report.terminal import summary_text
 
         return summary_text(self.index, self.info)
+
+    def _repr_html_(self) -> str:
+        from .report.page.headline import notebook_html
+
+        return notebook_html(self._run)

@@ -1,0 +1,216 @@
+"""Lay index series over each other, each divided by its mean over a span that they share."""
+
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, PyglmmWarning, listing
+from ..levels import as_number, sort_labels
+from .csv_files import write_csv
+from .figures.comparison import comparison_plate
+from .folder import writing
+from .page.blocks import Notes, Table, counts, numbers, words
+from .page.document import Block, write_document
+from .series import check_out, file_series, run_series
+from .terminal import printable, table_text
+from .view import split
+
+_FEWEST_TO_CORRELATE = 3
+
+
+def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = None) -> str:
+    """Write the page, its figure and its two tables. Returns what to print."""
+    if len(inputs) < 2:
+        raise AnalysisError("There is nothing to compare with. Give two or more runs or year,index files.")
+    check_out(out, inputs)
+    names = _names(inputs)
+    found = [
+        (run_series if path.is_dir() else file_series)(path).assign(series=name)
+        for path, name in zip(inputs, names, strict=True)
+    ]
+    years = _in_order(found)
+    said: list[str] = []
+    table = pd.concat(
+        [_normalised(group, rows, years, span, said) for group, rows in _panels(found, names)],
+        ignore_index=True,
+    )
+    for text in said:
+        warnings.warn(text, PyglmmWarning, stacklevel=2)
+    pairs = _correlations(table)
+    unused = [] if (table.group != "").any() else ["group"]
+    sections = {
+        "Comparison": _overview(table, pairs, years, said),
+        "The series": _details(table, years, inputs, names),
+    }
+    with writing(out) as staging:
+        write_csv(table.drop(columns=unused), staging / "comparison.csv")
+        write_csv(pairs.drop(columns=unused), staging / "correlations.csv")
+        write_document(staging / "comparison.html", "Indices compared", listing(names), sections)
+    return printable(f"{_spans(table)}\n\n{table_text(pairs)}")
+
+
+def _names(inputs: Sequence[Path]) -> list[str]:
+    """The shortest ending of each path that tells it from the others."""
+    paths = [Path(os.path.abspath(path)) for path in inputs]
+    for path, given in zip(paths, inputs, strict=True):
+        if paths.count(path) > 1:
+            raise AnalysisError(f"{given} is given twice. Name each run or file once.")
+    names = [path.name if path.is_dir() else path.stem for path in paths]
+    depth = 0
+    while len(set(names)) < len(names):
+        depth += 1
+        names = [
+            name if names.count(name) == 1 else Path(*path.parts[-depth:]).as_posix()
+            for name, path in zip(names, paths, strict=True)
+        ]
+    return names
+
+
+def _in_order(found: list[pd.DataFrame]) -> list[str]:
+    """Years that are text, such as 99/00, keep the order of an input that has them all."""
+    years = sort_labels({year for each in found for year in each.year})
+    whole = [list(each.year.unique()) for each in found if each.year.nunique() == len(years)]
+    return whole[0] if whole and None in map(as_number, years) else years
+
+
+def _panels(found: list[pd.DataFrame], names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Groups meet their namesakes, and a series without groups joins each. Failing that, all go together."""
+    for name, each in zip(names, found, strict=True):
+        if each["index"].isna().all():
+            raise DataError(f"{name} has no index in any year, so it cannot be compared.")
+    table = pd.concat(found, ignore_index=True)
+    groups = [group for group in table.group.unique() if group]
+    panels = {group: table[table.group.isin([group, ""])] for group in groups}
+    if any(rows.series.nunique() > 1 for rows in panels.values()):
+        yield from panels.items()
+    else:
+        yield "", table.assign(series=table.series + (": " + table.group).where(table.group != "", ""))
+
+
+def _normalised(
+    group: str, rows: pd.DataFrame, years: list[str], span: tuple[str, str] | None, said: list[str]
+) -> pd.DataFrame:
+    """Every series is divided by its mean over the same years, or a gap in one would shift it."""
+    of = f" for {group}" * bool(group)
+    wide = _wide(rows, "index", years)
+    shared = wide.dropna().index
+    if span:
+        wanted = _within(list(wide.index), span)
+        shared = shared[shared.isin(wanted)]
+    else:
+        wanted = wide.loc[shared[0] : shared[-1]].index if len(shared) else []
+    if shared.empty:
+        ranges = "; ".join(f"{name} has {_runs(own.dropna().index)}" for name, own in wide.items())
+        raise DataError(
+            f"No year{f' from {span[0]} to {span[1]}' if span else ''} has an index in every series{of}: "
+            f"{ranges}. {'Change --span' if span else 'Leave out a series, or rename its years'}."
+        )
+    if gaps := [year for year in wanted if year not in shared]:
+        said.append(f"Not every series{of} has an index in {_runs(gaps)}, so that is in none of the means.")
+    if wide.shape[1] == 1:
+        said.append(f"Only {wide.columns[0]} has the group {group}, so it stands alone.")
+    means = wide.loc[shared].mean()
+    if (means <= 0).any():
+        raise DataError(
+            f"The mean of {means.idxmin()}{of} over {_runs(shared)} is not above zero, so nothing can be "
+            "relative to it. Choose other years with --span."
+        )
+    rows = rows.iloc[np.lexsort((pd.Index(years).get_indexer(rows.year), pd.factorize(rows.series)[0]))]
+    mean = rows.series.map(means)
+    return rows[["series", "year", "index"]].assign(
+        group=group,
+        normalised=rows["index"] / mean,
+        lower=rows.lower / mean,
+        upper=rows.upper / mean,
+        in_span=rows.year.isin(shared),
+    )[["group", "series", "year", "index", "normalised", "lower", "upper", "in_span"]]
+
+
+def _within(years: list[str], span: tuple[str, str]) -> list[str]:
+    first, last = map(as_number, span)
+    if first is not None and last is not None and None not in map(as_number, years):
+        backwards, inside = first > last, [year for year in years if first <= float(year) <= last]
+    elif span[0] in years and span[1] in years:
+        inside = years[years.index(span[0]) : years.index(span[1]) + 1]
+        backwards = not inside
+    else:
+        raise AnalysisError(f"--span {span[0]} {span[1]} must name two of the years: {listing(years, 20)}.")
+    if backwards:
+        raise AnalysisError(f"--span is {span[0]} {span[1]}. Give the first year and then the last.")
+    return inside
+
+
+def _wide(rows: pd.DataFrame, column: str, years: list[str]) -> pd.DataFrame:
+    wide = rows.pivot(index="year", columns="series", values=column)
+    return wide.loc[[year for year in years if year in wide.index], rows.series.unique()]
+
+
+def _correlations(table: pd.DataFrame) -> pd.DataFrame:
+    """Pearson's r for each pair, over all the years that those two share."""
+    found = []
+    for group, rows in split(table, "group"):
+        wide = _wide(rows, "normalised", list(rows.year.unique()))
+        for one, other in combinations(wide, 2):
+            both = wide[[one, other]].dropna()
+            varies = len(both) >= _FEWEST_TO_CORRELATE and (both.nunique() > 1).all()
+            apart = (both[one] - both[other]).abs()
+            r = both[one].corr(both[other]) if varies else np.nan
+            found.append((group, one, other, len(both), r, apart.max(), apart.idxmax()))
+    names = ["group", "series", "against", "years", "correlation", "largest_difference", "in_year"]
+    return pd.DataFrame(found, columns=names)
+
+
+def _runs(years: Sequence[str]) -> str:
+    """Years in words, with consecutive ones as a range."""
+    runs: list[list[str]] = []
+    for year in years:
+        if runs and year.isdecimal() and runs[-1][-1] == str(int(year) - 1):
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    return listing((run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs), 20) or "no year"
+
+
+def _spans(table: pd.DataFrame) -> str:
+    spans = {group: _runs(rows.year[rows.in_span].unique()) for group, rows in split(table, "group")}
+    if len(set(spans.values())) == 1:
+        return f"Each series is divided by its mean over {next(iter(spans.values()))}."
+    each = "; ".join(f"{years} for {group}" for group, years in spans.items())
+    return f"Each series is divided by its mean over {each}."
+
+
+def _overview(table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: list[str]) -> Iterator[Block]:
+    yield _spans(table)
+    yield {"comparison": comparison_plate(table, years)}
+    if said:
+        yield Notes("Warnings", said)
+    yield Table(
+        "Pearson's correlation of each pair over the years that the two share, and the largest difference "
+        f"between them once normalised. A correlation needs {_FEWEST_TO_CORRELATE} years of varying values.",
+        [
+            words("Group", pairs.group),
+            words("Series", pairs.series),
+            words("Against", pairs.against),
+            counts("Years", pairs.years),
+            numbers("Correlation", pairs.correlation, 3),
+            numbers("Largest difference", pairs.largest_difference, 3),
+            words("In year", pairs.in_year, "label"),
+        ],
+    )
+
+
+def _details(
+    table: pd.DataFrame, years: list[str], inputs: Sequence[Path], names: list[str]
+) -> Iterator[Block]:
+    for group, rows in split(table, "group"):
+        wide = _wide(rows, "normalised", years)
+        yield Table(
+            f"The normalised series{f' for {group}' * bool(group)}.",
+            [words("Year", wide.index, "label"), *(numbers(name, own, 3) for name, own in wide.items())],
+        )
+    yield Table("Where each series came from.", [words("Series", names), words("Source", inputs, "code")])

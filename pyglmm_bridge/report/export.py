@@ -1,0 +1,119 @@
+"""A run's index as input for Stock Synthesis, JABBA or SPiCT."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, PyglmmWarning, listing
+from .csv_files import write_csv
+from .folder import writing
+from .series import check_out, run_series
+from .terminal import printable
+
+_MOST_YEARS = 10_000
+
+
+def export(
+    folder: Path,
+    to: str,
+    out: Path,
+    month: float | None = None,
+    fleet: int | None = None,
+    years: tuple[int, int] | None = None,
+) -> list[str]:
+    """Write the files of one format, and return their names. Each year that is left out is warned of."""
+    for option, value, owner in (("month", month, "ss3"), ("fleet", fleet, "ss3"), ("years", years, "jabba")):
+        if value is not None and to != owner:
+            raise AnalysisError(f"--{option} has no meaning for {to}: it needs --to {owner}. Remove it.")
+    if month is not None and not 1 <= month < 13:
+        raise AnalysisError(
+            f"--month is {month:g}. Give 1 to 12; a fraction, such as 7.5, is part way through."
+        )
+    if years and not 0 <= years[1] - years[0] < _MOST_YEARS:
+        raise AnalysisError(f"--years is {years[0]} {years[1]}. Give the first year and then the last.")
+    check_out(out, [folder])
+    index = _with_whole_years(run_series(folder))
+    usable, left_out = _usable(index, years)
+    with writing(out) as staging:
+        if to == "ss3":
+            _ss3(usable, list(index.group.unique()), left_out, month or 7, fleet or 1, staging)
+        elif to == "jabba":
+            _jabba(usable, years or (index.year.min(), index.year.max()), staging)
+        else:
+            _spict(usable, staging)
+        return sorted(path.name for path in staging.iterdir())
+
+
+def _with_whole_years(index: pd.DataFrame) -> pd.DataFrame:
+    odd = index.year[~index.year.str.fullmatch("[0-9]{1,9}")].unique()
+    if len(odd):
+        raise DataError(
+            f"An assessment needs years that are whole numbers, and this run has {listing(odd, 3)}. Make "
+            "such a column with the fishing_year or recode recipe, and run the analysis again."
+        )
+    years = index.year.astype(int)
+    return index.assign(year=years).iloc[np.lexsort((years, pd.factorize(index.group)[0]))]
+
+
+def _usable(index: pd.DataFrame, years: tuple[int, int] | None) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that a lognormal likelihood can take, and a sentence for each kind of row that it cannot."""
+    faults = {
+        "outside --years": ~index.year.between(*(years or (-np.inf, np.inf))),
+        "there is no index": index["index"].isna(),
+        "an index of zero or less has no logarithm": index["index"] <= 0,
+        "there is no usable standard error": ~index.log_se.between(0, np.inf, inclusive="neither"),
+    }
+    fault = pd.Series(np.select(list(faults.values()), list(faults), ""), index.index)
+    said = [
+        f"Left out {', '.join(map(str, rows.year))}{f' of {group}' * bool(group)}: {why}."
+        for (group, why), rows in index.groupby([index.group, fault], sort=False)
+        if why
+    ]
+    if (fault != "").all():
+        raise DataError(f"No year can be exported. {' '.join(said)}")
+    for text in said:
+        warnings.warn(text, PyglmmWarning, stacklevel=3)
+    return index[fault == ""], said
+
+
+def _ss3(
+    index: pd.DataFrame, groups: list[str], left_out: list[str], month: float, fleet: int, folder: Path
+) -> None:
+    """Groups take consecutive fleets. The block's closing -9999 row is in the user's file already."""
+    notes = [
+        "Rows for the CPUE block of a Stock Synthesis data file. stderr is on the log scale: use errtype 0."
+    ]
+    notes += [f"Fleet {fleet + place} is {group}." for place, group in enumerate(groups) if group]
+    lines = [f"# {printable(' '.join(note.split()))}" for note in [*notes, *left_out]]
+    lines.append("#_year month fleet obs stderr")
+    lines += [
+        f"{year} {month:g} {fleet + groups.index(group)} {value:.10g} {log_se:.10g}"
+        for group, year, value, log_se in index[["group", "year", "index", "log_se"]].to_numpy()
+    ]
+    (folder / "ss3_cpue.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _jabba(index: pd.DataFrame, years: tuple[int, int], folder: Path) -> None:
+    span = np.arange(years[0], years[1] + 1)
+    for name, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "log_se")):
+        table = {"Year": span}
+        for group, rows in index.groupby("group", sort=False):
+            heading = group or "index"
+            while heading in table:
+                heading += "_"
+            table[heading] = rows.set_index("year")[column].reindex(span).to_numpy()
+        write_csv(pd.DataFrame(table), folder / name)
+
+
+def _spict(index: pd.DataFrame, folder: Path) -> None:
+    table = pd.DataFrame(
+        {
+            "group": index.group,
+            "timeI": index.year + 0.5,
+            "obsI": index["index"],
+            "stdevfacI": index.log_se / index.groupby("group").log_se.transform("mean"),
+        }
+    )
+    write_csv(table if (index.group != "").any() else table.drop(columns="group"), folder / "spict_index.csv")

@@ -1,0 +1,90 @@
+"""Every figure of a result, by name. A figure is drawn from saved tables alone."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+
+from matplotlib.figure import Figure
+
+from ...errors import AnalysisError, PyglmmWarning, listing, suggest
+from ..view import Run
+from . import cells, effects, index, influence, residuals
+from .canvas import Plate, draw
+
+# What makes the figures of each kind, and what an analysis needs to have any.
+_KINDS: dict[str, tuple[Callable[[Run], Iterator[Plate]], str]] = {
+    "index": (index.index_plates, "an index"),
+    "relative": (index.relative_plates, "a positive index in the years of relative_to"),
+    "records": (cells.record_plates, "records"),
+    "coverage": (cells.coverage_plates, "the key area"),
+    "effects": (effects.effect_plates, "a fixed term whose effects can be estimated"),
+    "areas": (cells.area_plates, "the key area"),
+    "parts": (cells.part_plates, "a delta model"),
+    "residuals": (residuals.residual_plates, "residuals"),
+    "boxes": (residuals.box_plates, "residuals"),
+    "influence": (influence.influence_plates, "a term besides year"),
+    "cdi": (influence.cdi_plates, "a term of one variable besides year"),
+    "steps": (index.step_plates, "a term besides year"),
+    "retrospective": (index.retrospective_plates, "three years or more"),
+}
+
+
+def plates(run: Run, kind: str) -> dict[str, Plate]:
+    """The figures of one kind, each under a name that any file system takes."""
+    named: dict[str, Plate] = {}
+    for plate in _KINDS[kind][0](run):
+        words = f"{kind} {plate.subject[:40]} {plate.part * (plate.part != 'main')}"
+        plain = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode().lower()
+        name = stem = "-".join(re.findall(r"\w+", re.sub(r"\(1 \|", "", plain)))
+        number = 1
+        while name in named:
+            number += 1
+            name = f"{stem}-{number}"
+        named[name] = plate
+    return named
+
+
+def figure_named(run: Run, name: str) -> Figure:
+    """The figure that figures/ holds under this name."""
+    kind = name.split("-")[0]
+    if kind not in _KINDS:
+        raise AnalysisError(f"There is no figure '{name}'. {suggest(kind, _KINDS)}")
+    found = _some_plates(run, kind)
+    if name not in found and (name != kind or len(found) > 1):
+        raise AnalysisError(f"There is no figure '{name}'. The choices are: {listing(found, 30)}.")
+    return _drawn(found.get(name) or next(iter(found.values())))
+
+
+def figure_of(run: Run, kind: str, subject: str | None = None, part: str | None = None) -> Figure:
+    """The figure of a variable or group, and of a part: by default the positive part, or the only one."""
+    found = list(_some_plates(run, kind).values())
+    for field, wanted in (("subject", subject), ("part", part)):
+        choices = list(dict.fromkeys(getattr(plate, field) for plate in found))
+        if wanted is not None and wanted not in choices:
+            raise AnalysisError(f"There is no {kind} figure for '{wanted}'. {suggest(wanted, choices)}")
+        found = [plate for plate in found if wanted in (None, getattr(plate, field))]
+    return _drawn(found[-1])
+
+
+def warn_of_missing(letters: Iterable[str]) -> None:
+    if missing := sorted(letters):
+        warnings.warn(
+            f"No installed font has {listing(missing, 5)}, so PNG figures show boxes in their place. The "
+            "report and its SVG figures use the reader's fonts. Install a font for that script.",
+            PyglmmWarning,
+            stacklevel=2,
+        )
+
+
+def _some_plates(run: Run, kind: str) -> dict[str, Plate]:
+    found = plates(run, kind)
+    if not found:
+        raise AnalysisError(f"This result has no {kind} figure, which needs {_KINDS[kind][1]}.")
+    return found
+
+
+def _drawn(plate: Plate) -> Figure:
+    figure, missing = draw(plate)
+    warn_of_missing(missing)
+    return figure

@@ -1,0 +1,135 @@
+"""Axes of years, of levels and of ratios, that stay legible whatever they hold."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from .canvas import BLUE, PALE, text
+
+_FAR = 1e30
+# The ticks in each decade, for an axis of up to so many decades.
+_TICKS = ((0.9, (1, 1.5, 2, 3, 5, 7)), (2.2, (1, 2, 5)), (3.2, (1, 3)), (math.inf, (1,)))
+
+
+class Years:
+    """Where each year stands: at its number, or in its turn if years are text or far apart."""
+
+    def __init__(self, years: Iterable[object]) -> None:
+        self.labels = list(dict.fromkeys(map(str, years)))
+        numbers = np.array([int(label) for label in self.labels if label.isdecimal() and len(label) < 10])
+        self._numeric = len(numbers) == len(self.labels) and np.ptp(numbers) <= 5 * len(numbers) + 20
+        self.places = numbers if self._numeric else np.arange(len(self.labels))
+        self._place = dict(zip(self.labels, self.places, strict=True))
+        self._step = np.median(np.diff(np.sort(self.places))) if len(self.labels) > 1 else 1
+
+    def at(self, years: Iterable[object]) -> np.ndarray:
+        return np.array([self._place[str(year)] for year in years], dtype=float)
+
+    def broken(self, years: Iterable[object], *columns: Any) -> list[np.ndarray]:
+        """Places and values, with NaN in each gap, so that no line crosses years that are not there."""
+        places = self.at(years)
+        gaps = np.flatnonzero(np.diff(places) > self._step) + 1
+        return [np.insert(finite(values), gaps, np.nan) for values in (places, *columns)]
+
+    def line(self, ax: Axes, years: Iterable[object], values: Any, **style: Any) -> Any:
+        small: dict[str, Any] = {"markersize": 2.5} if len(self.labels) > 30 else {}
+        return ax.plot(*self.broken(years, values), **small | style)[0]
+
+    def band(self, ax: Axes, years: Iterable[object], lower: Any, upper: Any, color: str = BLUE) -> Any:
+        """Shaded limits. A year with no neighbour gets a bar, as its band would have no width."""
+        x, low, high = self.broken(years, np.clip(lower, -_FAR, _FAR), np.clip(upper, -_FAR, _FAR))
+        known = np.pad(~np.isnan(low + high), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        if alone.any():
+            ax.vlines(x[alone], low[alone], high[alone], color=color, alpha=0.2, linewidth=5)
+        return ax.fill_between(x, low, high, color=color, alpha=0.2, linewidth=0)
+
+    def mark(self, ax: Axes, inches: float = 6.2, vertical: bool = False) -> None:
+        """Set the axis's range, and as many ticks as `inches` hold."""
+        axis, low, high = ax.yaxis if vertical else ax.xaxis, self.places.min(), self.places.max()
+        (ax.set_ylim if vertical else ax.set_xlim)(low - 0.6, high + 0.6)
+        labels = [text(label, 14) for label in self.labels]
+        most = max(int(inches / (0.18 if vertical else 0.075 * max(map(len, labels)) + 0.14)), 2)
+        if self._numeric:
+            step = next(s for s in (1, 2, 5, 10, 20, 50, 100, high) if high - low < most * s or s == high)
+            ticks = [year for year in range(low, high + 1) if year % max(step, 1) == 0] or [low]
+            axis.set_ticks(ticks, list(map(str, ticks)))
+        else:
+            step = math.ceil(len(labels) / most)
+            axis.set_ticks(self.places[::step], labels[::step])
+
+
+def finite(values: Any) -> np.ndarray:
+    numbers = np.array(values, dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def mark_levels(ax: Axes, levels: Sequence[object], inches: float = 6.2) -> float:
+    """Label the places 0, 1, ...: upright if they fit, else turned, else only some. Returns their height."""
+    labels = [text(level, 24) for level in levels]
+    longest = max(map(len, labels))
+    ax.set_xlim(-0.6, len(labels) - 0.4)
+    if (0.07 * longest + 0.06) * len(labels) <= inches:
+        ax.set_xticks(range(len(labels)), labels)
+        return 0.0
+    step = math.ceil(0.125 * len(labels) / inches)
+    ax.set_xticks(range(0, len(labels), step), labels[::step], rotation=90, fontsize=7)
+    return 0.062 * longest
+
+
+def from_zero(ax: Axes, values: Any, lower: Any = (), upper: Any = ()) -> None:
+    """A range that holds zero and every value. Limits far beyond them are cut, so as not to flatten them."""
+    shown, limits = np.append(finite(values), 0), np.concatenate([lower, upper, [0]]).astype(float)
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    reach = high - low or 1.0
+    low, high = np.clip(
+        [np.nanmin(limits), np.nanmax(limits)], [low - reach, high], [low, high + 1.5 * reach]
+    )
+    ax.set_ylim(low - 0.05 * reach * (low < 0), high + 0.06 * reach)
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_formatter(FuncFormatter(_plain))
+    if low < 0:
+        ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+
+
+def ratio_axis(ax: Axes, values: Any, limits: Any = (), vertical: bool = True) -> None:
+    """A logarithmic axis through 1, with plain numbers. Limits far beyond the values are cut."""
+    shown, wide = (np.append(drawable(each), 1) for each in (values, limits))
+    low, high = np.nanmin(shown), np.nanmax(shown)
+    low, high = np.clip([np.nanmin(wide), np.nanmax(wide)], [low / 5, high], [low, high * 5])
+    margin = max((high / low) ** 0.06, 1.02)
+    low, high = low / margin, high * margin
+    if high / low < 2.5:
+        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+    else:
+        decades = math.log10(high / low)
+        digits = next(digits for most, digits in _TICKS if decades < most)
+        powers = [power for power in range(-32, 33) if power % math.ceil(decades / 6) == 0]
+        ticks = np.array([digit * 10.0**power for power in powers for digit in digits])
+    axis = ax.yaxis if vertical else ax.xaxis
+    (ax.set_yscale if vertical else ax.set_xscale)("log")
+    (ax.set_ylim if vertical else ax.set_xlim)(low, high)
+    axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)])
+    axis.set_major_formatter(FuncFormatter(_plain))
+    axis.set_minor_locator(NullLocator())
+    (ax.axhline if vertical else ax.axvline)(1, color=PALE, linewidth=0.8, zorder=0)
+
+
+def drawable(ratios: Any) -> np.ndarray:
+    """Ratios within what a logarithmic axis can hold."""
+    return np.clip(np.array(ratios, dtype=float).ravel(), 1 / _FAR, _FAR)
+
+
+def busiest(counts: pd.Series, most: int) -> list[Any]:
+    """The labels with the largest counts, in the order in which they came."""
+    return list(counts.index[counts.rank(method="first", ascending=False) <= most])
+
+
+def _plain(value: float, place: int) -> str:
+    shown = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.6g}"
+    return shown.replace("-", "\N{MINUS SIGN}")

@@ -1,0 +1,188 @@
+"""Figures in one style, made without pyplot, in which users' text stays text."""
+
+import io
+import math
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from matplotlib import font_manager, rc_context, style
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+WIDTH = 7.0
+# Okabe and Ito's colours, without the yellow. Series differ by marker too, for printing in grey.
+BLUE, RED, GREEN, ORANGE, PINK, SKY, INK = (
+    "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#222222",
+)  # fmt: skip
+GREY, PALE = "#777777", "#c8c8c8"
+
+_FONT = "DejaVu Sans"
+_DPI = 200
+_NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_STYLE: dict[str, Any] = {
+    "font.size": 8.5,
+    "font.sans-serif": [_FONT, "Arial", "Helvetica"],
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "figure.labelsize": 8.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+}
+
+
+class _Sheet(Figure):
+    """A Figure that shows in a notebook where pyplot was never imported."""
+
+    def draw(self, renderer: Any) -> None:
+        with _without_glyph_warnings():
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
+@dataclass(frozen=True)
+class Plate:
+    """A figure that is yet to be drawn. `subject` and `part` tell it from others of its kind."""
+
+    kind: str
+    caption: str
+    paint: Callable[[Figure], None]
+    subject: str = ""
+    part: str = ""
+
+
+def draw(plate: Plate) -> tuple[Figure, set[str]]:
+    """The figure, and the characters in it that no installed font has."""
+    with style.context(["default", _STYLE]):
+        figure = _Sheet(figsize=(WIDTH, 3.2), layout="constrained")
+        FigureCanvasAgg(figure)
+        plate.paint(figure)
+        return figure, _add_fonts(figure)
+
+
+def save(figure: Figure, stem: Path) -> bytes:
+    """Write the PNG and the SVG, laid out once for both. Returns the SVG."""
+    vector = io.BytesIO()
+    with (
+        style.context(["default", _STYLE]),
+        rc_context({"svg.fonttype": "none", "svg.hashsalt": "pyglmm"}),
+        _without_glyph_warnings(),
+    ):
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(vector, format="svg", dpi=_DPI, metadata=dict.fromkeys(["Date", "Creator"]))
+        figure.savefig(stem.with_suffix(".png"), dpi=_DPI, pil_kwargs={"compress_level": 3})
+    stem.with_suffix(".svg").write_bytes(vector.getvalue())
+    return vector.getvalue()
+
+
+def text(label: object, most: int = 40) -> str:
+    """A user's label, safe from mathtext and XML. A long one loses its middle, as the ends tell it apart."""
+    plain = _NOT_IN_XML.sub(" ", str(label))
+    if len(plain) > most:
+        plain = plain[: most - 1 - most // 3] + "…" + plain[len(plain) - most // 3 :]
+    return plain.replace("$", r"\$")
+
+
+def wrapped(label: object, width: int) -> str:
+    return "\n".join(map(text, lines := textwrap.wrap(str(label), width, max_lines=3), [width] * len(lines)))
+
+
+def series_style(number: int) -> dict[str, Any]:
+    colours, markers = (BLUE, RED, GREEN, INK, ORANGE, PINK, SKY), "os^DvPX<>"
+    return {
+        "color": colours[number % len(colours)],
+        "marker": markers[number % len(markers)],
+        "linestyle": ("-", "--", ":")[number // len(colours) % 3],
+    }
+
+
+def panels(figure: Figure, count: int, columns: int, height: float, **shared: Any) -> list[Axes]:
+    """`count` panels in rows that are each `height` inches high."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure.set_figheight(rows * height + 0.6)
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in grid[count:]:
+        spare.remove()
+    return grid[:count]
+
+
+def group_panels(figure: Figure, count: int) -> tuple[list[Axes], float]:
+    """A panel for each group, and their width in inches."""
+    columns = 1 if count < 3 else 2 if count < 9 else 3
+    height = 2.9 if count == 1 else 2.1 if count < 9 else 1.4
+    return panels(figure, count, columns, height), 6.8 / columns - 0.6
+
+
+def legend(figure: Figure, entries: Iterable[tuple[Any, object]]) -> None:
+    """One legend above the panels, with each label once."""
+    handles = {str(label): handle for handle, label in entries}
+    if not handles:
+        return
+    labels = [text(label, 60) for label in handles]
+    fits = sum(len(label) + 8 for label in labels) <= 112
+    columns = len(labels) if fits else max(1, 112 // (max(map(len, labels)) + 8))
+    # The labels go in afterwards, since some releases leave out one that starts with an underscore.
+    box = figure.legend(
+        list(handles.values()), ["-"] * len(labels), loc="outside upper center", ncols=columns
+    )
+    for place, label in zip(box.get_texts(), labels, strict=True):
+        place.set_text(label)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (math.ceil(len(labels) / columns) - 1))
+
+
+@contextmanager
+def _without_glyph_warnings() -> Iterator[None]:
+    """matplotlib warns for each character at each use; `draw` reports them together."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not support")
+        yield
+
+
+def _add_fonts(figure: Figure) -> set[str]:
+    missing = set()
+    for label in figure.findobj(Text):
+        fonts = {letter: _font_with(letter) for letter in label.get_text() if not letter.isascii()}
+        missing |= {letter for letter, font in fonts.items() if font is None}
+        if others := sorted({font for font in fonts.values() if font and font != _FONT}):
+            label.set_fontfamily(["sans-serif", *others])
+    return missing
+
+
+@cache
+def _font_with(letter: str) -> str | None:
+    installed = sorted(
+        (font for font in font_manager.fontManager.ttflist if not re.match(r"\.?Last ?Resort", font.name)),
+        key=lambda font: (font.name != _FONT, "Sans" not in font.name, font.name),
+    )
+    for font in installed:
+        try:
+            if font.style == "normal" and font_manager.get_font(font.fname).get_char_index(ord(letter)):
+                return font.name
+        except (OSError, RuntimeError):
+            continue  # matplotlib's list of fonts can outlive a font's file.
+    return None

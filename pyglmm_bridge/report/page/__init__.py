@@ -1,0 +1,17 @@
+"""report.html: one file that opens offline and prints, with its figures in figures/."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..view import Run
+from . import headline
+from .document import write_document
+
+
+def write_page(tables: dict[str, pd.DataFrame], record: dict[str, Any], folder: Path) -> None:
+    from .sections import sections  # It imports matplotlib, which a notebook's table does not need.
+
+    run = Run.of(tables, record)
+    write_document(folder / "report.html", headline.title(run), headline.subtitle(run), sections(run))

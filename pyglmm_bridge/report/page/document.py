@@ -1,0 +1,83 @@
+"""Turn blocks into one HTML file that needs nothing else, and save its figures beside it."""
+
+import base64
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from ...errors import PyglmmWarning
+from ..terminal import printable
+from .blocks import Heading, Notes, Table
+
+if TYPE_CHECKING:
+    from ..figures.canvas import Plate
+
+# A string is a paragraph, and a dict holds figures by name.
+Block = str | Heading | Notes | Table | dict[str, "Plate"]
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    svg: str
+
+
+def write_document(path: Path, title: str, subtitle: str, sections: Mapping[str, Iterable[Block]]) -> None:
+    """A section with nothing in it is left out."""
+    from ..figures import warn_of_missing
+
+    missing: set[str] = set()
+    drawn = {
+        heading: [each for block in blocks for each in _drawn(block, path.parent / "figures", missing)]
+        for heading, blocks in sections.items()
+    }
+    warn_of_missing(missing)
+    page = _templates().get_template("page.html")
+    html = page.render(title=title, subtitle=subtitle, sections={k: v for k, v in drawn.items() if v})
+    path.write_text(printable(html), encoding="utf-8", errors="replace")
+
+
+def fragment(blocks: Iterable[Block]) -> str:
+    """Text and tables without a page around them, for a notebook."""
+    return printable(_templates().get_template("blocks.html").render(blocks=list(blocks), count=None))
+
+
+def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
+    if not isinstance(block, dict):
+        return [block]
+    from ..figures.canvas import draw, save
+
+    folder.mkdir(exist_ok=True)
+    pictures: list[object] = []
+    for name, plate in block.items():
+        try:
+            figure, letters = draw(plate)
+            svg = save(figure, folder / name)
+        except (ValueError, ArithmeticError, LookupError) as error:
+            # Values that no axis can hold must not cost the user a finished analysis.
+            said = f"The figure {name} could not be drawn ({error}). Its numbers are in the CSV files."
+            warnings.warn(said, PyglmmWarning, stacklevel=2)
+            pictures.append(Notes("A figure is missing", [said]))
+        else:
+            missing |= letters
+            pictures.append(Picture(name, plate.caption, base64.b64encode(svg).decode()))
+    return pictures
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["kind"] = lambda block: type(block).__name__
+    return templates

@@ -1,0 +1,107 @@
+"""What a reader needs first: the index, what it says, and what to beware of."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..view import Run, split
+from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
+from .document import Block, fragment
+
+# How a warning starts if it is about a refit made for a later section, and not about the index.
+ASIDES = {
+    "distributions": "In comparing distributions",
+    "steps": "At the step that adds",
+    "retrospective": "In the retrospective",
+}
+
+
+def title(run: Run) -> str:
+    return run.analysis["title"] or f"Standardised CPUE: {run.analysis['catch'] or run.analysis['cpue']}"
+
+
+def subtitle(run: Run) -> str:
+    years, model = run.record["index"]["years"], run.analysis["model"]
+    name = {"negbin": "negative binomial", "poisson": "Poisson", "tweedie": "Tweedie", "delta-auto": "delta"}
+    return (
+        f"An index of abundance for {years[0]} to {years[-1]}, from a {name.get(model, model)} model of "
+        f"{run.record['records']['used']:,} records"
+    )
+
+
+def findings(run: Run) -> Iterator[str]:
+    """Where the index ends, for each group, unless there are too many to tell in words."""
+    groups = list(split(run.table("index"), "group"))
+    for group, rows in groups if len(groups) <= 6 else ():
+        known = rows[rows["index"].notna()]
+        if not known.empty:
+            yield _finding(run, f"The index{f' for {group}' * bool(group)}", known)
+
+
+def warnings(run: Run, aside: str | None = None) -> Iterator[Notes]:
+    """The warnings about the index, or those about one kind of refit."""
+    said = run.record["warnings"]
+    if aside:
+        said = [text for text in said if text.startswith(ASIDES[aside])]
+    else:
+        said = [text for text in said if not text.startswith(tuple(ASIDES.values()))]
+    if said:
+        yield Notes("Warnings from these refits" if aside else "Warnings that bear on the index", said)
+
+
+def index_tables(run: Run) -> Iterator[Table]:
+    for group, rows in split(run.table("index"), "group"):
+        caption = (
+            f"{run.with_units('The index' + f' for {group}' * bool(group))}, with {run.level} limits. "
+            f"Relative is the index divided by {run.reference}."
+        )
+        yield Table(
+            caption,
+            [
+                words("Year", rows.year, "label"),
+                counts("Records", rows.n),
+                counts("Positive", rows.n_positive),
+                numbers("Nominal", rows.nominal),
+                *_alike(rows, {"Index": "index", "Lower": "lower", "Upper": "upper"}),
+                numbers("CV", rows.cv, 3),
+                numbers("Relative", rows.relative, 3),
+                words("Note", rows.note),
+            ],
+        )
+
+
+def notebook_html(run: Run) -> str:
+    blocks: list[Block] = [f"{title(run)}. {subtitle(run)}.", *index_tables(run)]
+    said = run.record["warnings"]
+    return fragment([*blocks, Notes("Warnings", said)] if said else blocks)
+
+
+def _alike(rows: pd.DataFrame, names: dict[str, str]) -> list[Column]:
+    places = decimals_for(rows["index"])
+    return [numbers(heading, rows[name], places, never_zero=True) for heading, name in names.items()]
+
+
+def _finding(run: Run, subject: str, rows: pd.DataFrame) -> str:
+    first, last = rows.iloc[0], rows.iloc[-1]
+    value, lower, upper = (
+        column.cells[-1] for column in _alike(rows, {name: name for name in ("index", "lower", "upper")})
+    )
+    units = f" {run.analysis['units']}" if run.analysis["units"] else ""
+    limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
+    said = f"{subject} was {value}{units} in {last.year}{limits}."
+    if len(rows) > 1 and first["index"] > 0 and last["index"] >= 0:
+        said += f" From {first.year} to {last.year} it {_change(last['index'] / first['index'])}"
+        if first.nominal > 0 and last.nominal >= 0:
+            said += f", and the nominal CPUE {_change(last.nominal / first.nominal)}"
+        said += "."
+    return said
+
+
+def _change(ratio: float) -> str:
+    if ratio >= 3:
+        return f"rose {numbers('', [ratio], 1).cells[0]}-fold"
+    if abs(ratio - 1) < 0.005:
+        return "changed by less than 1%"
+    if 0 < ratio < 0.01:
+        return "fell by over 99%"
+    return f"{'rose' if ratio > 1 else 'fell'} by {abs(ratio - 1):.0%}"

@@ -1,0 +1,178 @@
+"""The methods, in words that a paper could use. Every sentence is decided by what was run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..view import Run, split
+from .blocks import series
+
+_PACKAGES = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "glmmTMB": "glmmTMB", "lm": "lm", "glm": "glm"}
+_FILLING = {
+    "zero": "counted as zero",
+    "same": "given the area's last earlier value, or failing that its first later one",
+    "proportional": (
+        "given the area's last earlier value, or failing that its first later one, scaled by the change in "
+        "its donor areas since that year"
+    ),
+}
+
+
+def methods(run: Run) -> list[str]:
+    """Two paragraphs: the model, and the index made from it."""
+    model = [*_response(run), *_model(run), *_choices(run)]
+    index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run)]
+    return [" ".join(model), " ".join(index)]
+
+
+def _response(run: Run) -> Iterator[str]:
+    analysis, counts = run.analysis, run.record["records"]
+    effort = [analysis["effort"]] if isinstance(analysis["effort"], str) else analysis["effort"]
+    if analysis["cpue"]:
+        rate = f"read from the column {analysis['cpue']}"
+    else:
+        rate = f"{analysis['catch']} divided by {'the product of ' * (len(effort) > 1)}{series(effort)}"
+    used = "All" if counts["used"] == counts["read"] else f"{counts['used']:,} of the"
+    yield f"{run.with_units('CPUE')} was {rate}. {used} {counts['read']:,} records were analysed."
+    if analysis.get("blank_catch") == "zero":
+        yield "A blank catch counted as zero."
+    if run.is_delta and any("positive record" in reason for reason in counts["dropped"]):
+        fewest = max(analysis["min_positives"], 1)
+        few = "no positive record" if fewest == 1 else f"fewer than {fewest} positive records"
+        yield f"Levels of a fixed factor with {few} were left out, with their zeros."
+
+
+def _model(run: Run) -> Iterator[str]:
+    parts = run.record["parts"]
+    if run.is_delta:
+        yield "A delta model treated the presence of a catch and its size separately."
+        if "presence" not in parts:
+            yield "The records left nothing for a presence part to estimate, so none was fitted."
+    for name, part in parts.items():
+        terms = "an intercept only" if part["formula"] == "1" else f"the terms {part['formula']}"
+        yield f"{_distribution(run, name, part)}, with {terms}, {_fitting(part)}."
+        if any(each["levels"] for each in part["separated"]):
+            which = "all zero or all positive" if name == "presence" else "all zero"
+            yield f"Levels whose records were {which} have no finite coefficient, so that fit left them out."
+
+
+def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
+    family, constant = part["family"], run.record["index"]["constant"]
+    if name == "presence":
+        if family == "gaussian":
+            return "Presence (0 or 1) had a normal model of ln(presence + 1)"
+        return f"Presence had a binomial model with a {part['link']} link"
+    if family in ("poisson", "nbinom2"):
+        law = "Poisson" if family == "poisson" else "negative binomial"
+        return f"The catch had a {law} model with a log link and log effort as an offset"
+    subject = "Positive CPUE" if name == "positive" else "CPUE"
+    if family != "gaussian":
+        return f"{subject} had a {'gamma' if family == 'Gamma' else 'Tweedie'} model with a log link"
+    if not constant:
+        return f"{subject} had a lognormal model"
+    given = run.analysis["constant"]
+    share = f", the constant being {given} of the mean CPUE" if isinstance(given, str) else ""
+    return f"CPUE had a normal model of ln(CPUE + {constant:.4g}){share}"
+
+
+def _fitting(part: dict[str, Any]) -> str:
+    how = "least squares" if part["fitter"] == "lm" else "REML" if part["reml"] else "maximum likelihood"
+    tool = _PACKAGES[part["fitter"]]
+    if part["engine"] == "sparse":
+        return f"fitted by {how} in R with a sparse solver for the model that {tool} fits"
+    return f"fitted by {how} in R with {tool}"
+
+
+def _choices(run: Run) -> Iterator[str]:
+    analysis = run.analysis
+    if analysis["select"]:
+        yield (
+            f"These terms remained after backward selection of fixed terms by {analysis['select'].upper()}"
+            f"{', in each part on its own' * run.is_delta}, from maximum-likelihood fits; {analysis['year']} "
+            "was always kept."
+        )
+    if analysis["model"] == "delta-auto":
+        yield "The positive part's distribution was chosen between lognormal and gamma by AIC."
+
+
+def _means(run: Run) -> Iterator[str]:
+    analysis, parts = run.analysis, run.record["parts"].values()
+    by = " from emmeans" * all(part["means_by"] == "emmeans" for part in parts)
+    cells = f"each {analysis['year']}" + (f" and {analysis['area']}" if analysis["area"] else "")
+    clauses = ["random effects at zero"] * any("|" in part["formula"] for part in parts)
+    for role, rows in split(run.table("grid"), "role"):
+        values = dict(zip(rows.variable, rows.value, strict=True))
+        if role == "held":
+            clauses += [f"{name} held at {_short(run, name, value)}" for name, value in values.items()]
+        elif role == "mean":
+            clauses += [f"{name} at its mean of {_short(run, name, value)}" for name, value in values.items()]
+        elif role == "averaged":
+            clauses.append(f"the levels of {series(values)} weighted equally")
+    held = f", with {'; '.join(clauses[:-1])}{'; and ' * (len(clauses) > 1)}{clauses[-1]}" if clauses else ""
+    yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
+
+
+def _short(run: Run, name: str, value: str) -> str:
+    return value if name in run.record["records"]["levels"] else f"{float(value):.5g}"
+
+
+def _back_transform(run: Run) -> Iterator[str]:
+    normal = [name for name, part in run.record["parts"].items() if part["family"] == "gaussian"]
+    said = "They were back-transformed"
+    if normal:
+        said += {
+            "none": " without a bias correction",
+            "lognormal": " with the bias correction exp(σ²/2), where σ² is the residual variance",
+            "lo": " with the bias correction of Lo et al. (1992)",
+        }[run.analysis["bias_correction"]]
+        if run.is_delta and run.analysis["bias_correction"] != "none":
+            said += ", in both parts" if len(normal) > 1 else f", in the {normal[0]} part"
+    if run.record["index"]["constant"]:
+        said += ", and the constant was subtracted"
+    yield said + (", and the two parts were multiplied." if len(run.record["parts"]) > 1 else ".")
+
+
+def _areas(run: Run) -> Iterator[str]:
+    analysis, cells = run.analysis, run.table("cells")
+    if analysis["area"]:
+        weights = {weight for weight in run.record["index"]["area_weights"].values() if weight is not None}
+        whose = "The index of each group" if analysis["groups"] else "The index"
+        how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
+        yield f"{whose} is the mean over {'its ' * bool(analysis['groups'])}areas, {how}."
+    if not cells.empty and (filled := int((cells.status == "filled").sum())):
+        rule = _FILLING[analysis["empty_cells"]]
+        rule = rule if analysis["area"] else rule.replace("the area's", "the")
+        yield f"{_cells(filled, ' that the model could not estimate')} {rule}."
+    if not cells.empty and (barren := int((cells.status == "no catch").sum())):
+        yield f"{_cells(barren, ' where nothing was caught')} set to zero."
+
+
+def _cells(count: int, which: str) -> str:
+    return f"One cell{which} was" if count == 1 else f"In all, {count:,} cells{which} were"
+
+
+def _uncertainty(run: Run) -> Iterator[str]:
+    analysis, replicates = run.analysis, run.record["replicates"]
+    limits = f"the {run.level} limits are {analysis['interval']}"
+    if analysis["uncertainty"] == "analytic":
+        fixed = ["the two parts as independent"] * (len(run.record["parts"]) > 1)
+        corrected = any(part["family"] == "gaussian" for part in run.record["parts"].values())
+        fixed += ["the bias correction as fixed"] * (corrected and analysis["bias_correction"] != "none")
+        treating = f", treating {series(fixed)}" if fixed else ""
+        yield f"Standard errors are from the delta method{treating}, and {limits}."
+        return
+    by = " by ".join(analysis["resample_by"] or [])
+    failed = replicates["attempted"] - replicates["used"]
+    count = f"{replicates['attempted']:,} replicates" + f", of which {failed:,} failed" * bool(failed)
+    if analysis["uncertainty"] == "bootstrap":
+        units = f"whole levels of {by}" if by else "records"
+        yield (
+            f"Standard errors are from a bootstrap of {units} ({count}; "
+            f"seed {analysis['seed']}), and the {run.level} limits are its percentiles."
+        )
+    else:
+        yield (
+            f"Standard errors are from a jackknife that left out one {f'level of {by}' if by else 'record'} "
+            f"at a time ({count}), and {limits}."
+        )
+    if analysis["select"] or analysis["model"] == "delta-auto":
+        yield "Each replicate refitted the final model, without choosing it again."

@@ -1,0 +1,133 @@
+"""The section on the model: what was fitted, how it was chosen, and whether it passes its checks."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ..view import Run, in_part, split
+from . import headline
+from .blocks import Heading, Table, counts, numbers, part_column, percents, series, words
+from .document import Block
+
+_SHAPES = {
+    "gamma": "gamma's shape",
+    "negative binomial": "negative binomial's size",
+    "tweedie": "Tweedie power",
+}
+
+
+def model_section(run: Run) -> Iterator[Block]:
+    yield from _parts(run.table("parts"))
+    yield from _variances(run.table("variances"))
+    yield from _selection(run)
+    yield from _distributions(run)
+    yield from _checks(run.table("checks"))
+
+
+def _parts(parts: pd.DataFrame) -> Iterator[Block]:
+    if parts.empty:
+        return
+    shapes = "".join(
+        f" The {_SHAPES[row.distribution]} is {row.shape:.3g}."
+        for row in parts.itertuples()
+        if row.distribution in _SHAPES and pd.notna(row.shape)
+    )
+    random = " Random effects count as explained." * bool(parts.formula.str.contains("|", regex=False).any())
+    links = parts.link.map(lambda link: "" if link == "identity" else f", {link} link")
+    yield Table(
+        f"The final model, and the share of the deviance that it explains.{random}{shapes}",
+        [
+            part_column(parts),
+            words("Distribution", parts.distribution + links),
+            words("Terms", parts.formula, "code"),
+            words("Engine", parts.engine + parts.reml.map({True: ", REML", False: ""})),
+            counts("Records", parts.n),
+            counts("Parameters", parts.parameters),
+            percents("Deviance explained", parts.deviance_explained),
+        ],
+    )
+
+
+def _variances(table: pd.DataFrame) -> Iterator[Block]:
+    if table.empty:
+        return
+    paired = table.term2 != ""
+    terms = table.term1.where(~paired, table.term1 + " with " + table.term2)
+    yield Table(
+        "Variance components, on the scale of the linear predictor."
+        + " A pair of terms has a covariance and a correlation." * bool(paired.any()),
+        [
+            part_column(table),
+            words("Source", table.group),
+            words("Term", terms if (~terms.isin(["", "(Intercept)"])).any() else [""] * len(table)),
+            numbers("Variance", table.variance, 4),
+            numbers("Standard deviation", table.sd_or_corr.where(~paired), 3),
+            numbers("Correlation", table.sd_or_corr.where(paired), 3),
+        ],
+    )
+
+
+def _selection(run: Run) -> Iterator[Block]:
+    if run.table("selection").empty:
+        return
+    name = run.analysis["select"].upper()
+    yield Heading("Selection of terms")
+    for part, both in split(run.table("selection"), "part"):
+        for distribution, rows in split(both, "distribution"):
+            dropped, whole = rows.term[rows.dropped], rows.term == "(none)"
+            yield Table(
+                f"Backward selection by {name}{in_part(part)} ({distribution}). Each step drops the term "
+                f"whose loss lowers the {name} most. "
+                + (f"It dropped {series(dropped)}." if len(dropped) else "No term was dropped."),
+                [
+                    words("Step", rows.step.astype(str).where(whole, ""), "label"),
+                    words("Model", ("without " + rows.term).where(~whole, "as it stands")),
+                    counts("Parameters", rows.parameters),
+                    numbers(name, rows.criterion, 1),
+                    numbers("Change", rows.change.where(~whole), 1, "+"),
+                    words("Outcome", rows.dropped.map({True: "dropped", False: ""}), "label"),
+                ],
+            )
+
+
+def _distributions(run: Run) -> Iterator[Block]:
+    table = run.table("distributions")
+    if not table.empty:
+        yield Heading("Lognormal or gamma")
+        if len(table) > 1:
+            best, worst = table.sort_values("aic").iloc[0], table.delta_aic.max()
+            verdict = "the one used" if best.used else 'not the one used; model = "delta-auto" would take it'
+            yield (
+                f"For the positive catches the {best.distribution} has the lower AIC, by {worst:,.1f}. "
+                f"It is {verdict}."
+            )
+        yield Table(
+            "The positive part under each distribution, fitted by maximum likelihood. Both likelihoods are "
+            "of CPUE itself, so they can be compared.",
+            [
+                words("Distribution", table.distribution, "label"),
+                words("Terms", table.formula if table.formula.nunique() > 1 else [""] * len(table), "code"),
+                counts("Parameters", table.parameters),
+                numbers("Log-likelihood", table.loglik, 1),
+                numbers("AIC", table.aic, 1),
+                numbers("ΔAIC", table.delta_aic, 1),
+                words("Used", table.used.map({True: "yes", False: "no"}), "label"),
+            ],
+        )
+    yield from headline.warnings(run, "distributions")
+
+
+def _checks(table: pd.DataFrame) -> Iterator[Block]:
+    if table.empty:
+        return
+    yield Heading("Checks")
+    yield Table(
+        f"{table.passed.sum()} of {len(table)} checks pass. They are rules of thumb, not significance tests.",
+        [
+            words("Result", table.passed.map({True: "Pass", False: "Fail"}), "verdict"),
+            part_column(table),
+            words("Check", table.check),
+            words("Found", table.found),
+            words("Advice", table.advice),
+        ],
+    )
