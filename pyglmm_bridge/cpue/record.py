@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, bridge
+from .cells import Cells
 from .fitting import FittedPart
 from .grouping import is_factor
 from .pipeline import Standardised
@@ -39,14 +40,14 @@ def run_record(done: Standardised) -> dict[str, Any]:
                 if is_factor(column)
             },
         },
-        "index": _index(study),
+        "index": _index(study, done.index.cells),
         "parts": {name: _part(fit, study, done.means_by[name]) for name, fit in done.fits.items()},
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": done.log.texts,
     }
 
 
-def _index(study: Study) -> dict[str, Any]:
+def _index(study: Study, cells: Cells) -> dict[str, Any]:
     """The choices that turn fits into an index, with nothing left to a default."""
     years, areas = np.array(study.years), np.array(study.areas.labels)
     aside = study.set_aside
@@ -68,6 +69,11 @@ def _index(study: Study) -> dict[str, Any]:
             }
             for group in study.areas.groups
         ],
+        "special_cells": {
+            "empty": int(np.isnan(cells.value).sum()),
+            "no_catch": int(cells.no_catch.sum()),
+            "all_positive": int(cells.all_positive.sum()),
+        },
         "set_aside": [
             {
                 "year": study.years[y],

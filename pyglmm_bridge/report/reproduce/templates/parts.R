@@ -1,0 +1,54 @@
+## part
+# {{title}} ----
+
+{{response}}
+{{rows}}
+{{changes}}
+{{part}}_fit <- {{fitter}}(
+  {{formula}},
+  {{arguments}}
+)
+{{part}}_means <- by_cell(emmeans(
+  {{part}}_fit, {{specs}},
+  {{grid}}
+))
+{{unseen}}
+{{psi}}
+
+## response
+records${{name}} <- {{value}}
+
+## positive_rows
+{{data}} <- droplevels(records[records${{cpue}} > 0, ])
+
+## all_rows
+{{data}} <- droplevels(records)
+
+## finite_rows
+# A level with {{kind}} has an infinite coefficient. In that limit its
+# records say nothing about the other coefficients, so the fit does without them.
+{{data}} <- records
+share <- function(...) ave(as.numeric({{data}}${{cpue}} > 0), lapply({{data}}[c(...)], as.integer))
+repeat {
+  infinite <- {{tests}}
+  if (!any(infinite)) break
+  {{data}} <- {{data}}[!infinite, ]
+}
+{{data}} <- droplevels({{data}})
+
+## changed_formula
+# The formula was {{formula}}
+# What is missing below has a single level among these records, or a variance estimated at zero.
+
+## gamma_start
+# From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
+
+## unseen
+{{part}}_means$eta[!cells${{name}} %in% {{data}}${{name}}] <- NA
+
+## psi_lognormal
+{{part}}_psi <- exp(sigma({{part}}_fit)^2 / 2)  # from the median to the mean
+
+## psi_lo
+m <- nobs({{part}}_fit) - sum(!is.na({{coefficients}}({{part}}_fit){{component}}))
+{{part}}_psi <- finney(m, (m + 1) / (2 * m) * (sigma({{part}}_fit)^2 - diag({{part}}_means$vcov)))
