@@ -107,7 +107,10 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
     terms, engine = part.fitted_terms, study.analysis.engine
     fitter = choose_fitter(part, engine, reml)
     fast = engine == "sparse" or (engine == "auto" and len(part.y) * _width(part) ** 2 > _LITERAL_WORK)
-    check_design_size(terms, part.frame, dense=not fast)
+    try:
+        check_design_size(terms, part.frame, dense=not fast)
+    except DataError as error:
+        raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     reml = reml and bool(terms.random) and fitter != "glmer"
     names, grid = Names(), TermGrid.of(terms, part.frame, study.at)
     offset = "" if part.effort is None else " + offset(log(.effort))"

@@ -28,6 +28,12 @@ def combine(frame: pd.DataFrame, columns: Iterable[str]) -> tuple[np.ndarray, np
     return group, first
 
 
+def is_nested(frame: pd.DataFrame, columns: Iterable[str], unit: np.ndarray) -> bool:
+    """Whether each combination of the columns lies within a single `unit`."""
+    group, first = combine(frame, columns)
+    return bool((unit == unit[first][group]).all())
+
+
 def subset(frame: pd.DataFrame, columns: Iterable[str], rows: np.ndarray) -> pd.DataFrame:
     """Those columns and rows, numbered afresh, without the levels that they do not use."""
     taken = {}

@@ -25,7 +25,7 @@ def drop_sparse_levels(
     if analysis.model == "lognormal":
         return records, gone, []
     fewest = max(analysis.min_positives, 1) if analysis.is_delta else 1
-    few = "no positive record" if fewest == 1 else f"fewer than {fewest} positive records (min_positives)"
+    few = "no positive record" if fewest == 1 else f"fewer positive records than min_positives = {fewest}"
     positive = records.catch > 0
     factors = [name for name in fixed_columns(roles.terms) if name in roles.factors]
     blamed = np.full(len(gone), -1)

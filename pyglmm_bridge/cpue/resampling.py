@@ -10,7 +10,7 @@ from ..errors import AnalysisError, DataError, FitError, listing
 from ..models.syntax import Node
 from ..models.terms import Term
 from .fitting import FittedPart
-from .grouping import combine, free_name, is_factor
+from .grouping import combine, free_name, is_factor, is_nested
 from .index import refit_index
 from .roles import fixed_columns
 from .study import Study
@@ -64,7 +64,7 @@ def check_resampling(study: Study) -> list[str]:
             'Use uncertainty = "bootstrap", or name a larger unit in resample_by.'
         )
     for name in [*analysis.index_factors, *study.at]:
-        if analysis.resample_by and is_factor(study.frame[name]) and _is_nested(study.frame, (name,), unit):
+        if analysis.resample_by and is_factor(study.frame[name]) and is_nested(study.frame, (name,), unit):
             raise AnalysisError(
                 f"resample_by = {analysis.resample_by} would draw whole levels of '{name}', which every "
                 "replicate needs for the index. Resample by something finer, such as the trip, or take the "
@@ -90,7 +90,7 @@ def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jo
     ]
     candidates += [term.group.columns for side in study.terms.values() for term in side.random]
     by_cluster = analysis.uncertainty == "bootstrap" and analysis.resample_by
-    nested = tuple(c for c in dict.fromkeys(candidates) if by_cluster and _is_nested(study.frame, c, unit))
+    nested = tuple(c for c in dict.fromkeys(candidates) if by_cluster and is_nested(study.frame, c, unit))
     totals = None if nested else Totals.of(study, fits)
     plan = _Plan(study, unit, units, nested, totals, ~np.isnan(estimate))
 
@@ -136,11 +136,6 @@ def _units(study: Study) -> tuple[np.ndarray, int]:
         return np.arange(len(study.frame)), len(study.frame)
     unit, first = combine(study.frame, study.analysis.resample_by)
     return unit, len(first)
-
-
-def _is_nested(frame: pd.DataFrame, columns: tuple[str, ...], unit: np.ndarray) -> bool:
-    group, first = combine(frame, columns)
-    return bool((unit == unit[first][group]).all())
 
 
 def _run_batch(plan: _Plan, numbers: range) -> list[tuple[np.ndarray | None, tuple[str, ...]]]:

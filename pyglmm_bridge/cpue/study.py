@@ -13,6 +13,7 @@ from ..records import Records
 from .analysis import Analysis
 from .areas import Areas, settle_areas
 from .positives import drop_sparse_levels
+from .preflight import check_catches, check_levels, check_terms
 from .roles import Roles, fixed_columns
 
 _FAMILIES = {"delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2"}
@@ -95,8 +96,9 @@ def make_study(
     records: Records, analysis: Analysis, roles: Roles, base: Path
 ) -> tuple[Study, Records, list[str]]:
     """The study, the records that are left for it, and warnings."""
-    _check_catches(records, analysis)
-    _check_levels(records, analysis, roles)
+    check_catches(records, analysis)
+    check_levels(records, analysis, roles)
+    check_terms(records, roles)
     years = tuple(records.frame[analysis.year].cat.categories)
     if analysis.retrospective > len(years) - 2:
         raise AnalysisError(
@@ -115,7 +117,7 @@ def make_study(
         return places[0] if len(places) == 1 else places[0] * shape[1] + places[1]
 
     kept, aside, notes = drop_sparse_levels(records, analysis, roles)
-    _check_levels(kept, analysis, roles, " after levels with too few positive records were left out")
+    check_levels(kept, analysis, roles, " after levels with too few positive records were left out")
     for name, level in at.items():
         if level not in kept.frame[name].cat.categories:
             raise DataError(
@@ -141,47 +143,6 @@ def make_study(
         splits=tuple(name for name in records.splits if name not in records.anchors),
     )
     return study, kept, warnings + notes + outside
-
-
-def _check_catches(records: Records, analysis: Analysis) -> None:
-    column = analysis.catch or analysis.cpue
-    zeros = int((records.catch == 0).sum())
-    if zeros == len(records.catch):
-        raise DataError(
-            f"No record has a positive '{column}', so there is no index. Check the column and the filters."
-        )
-    if analysis.model == "lognormal" and zeros and analysis.constant_for(1.0) == 0:
-        raise DataError(
-            f"{zeros:,} of {len(records.catch):,} records caught nothing, and zero has no logarithm. Set "
-            'constant = 0.1 (in CPUE units) or constant = "10%" (of the mean CPUE), or choose a model that '
-            "allows zeros: delta-lognormal, delta-gamma or tweedie."
-        )
-    fractions = np.flatnonzero(records.catch % 1 * analysis.models_catch)
-    if len(fractions):
-        raise DataError(
-            f"The {analysis.model} model needs counts, but '{column}' is {records.catch[fractions[0]]:g} in "
-            f"row {records.origin['row'].iloc[fractions[0]]}. For weights, use tweedie or a delta model."
-        )
-
-
-def _check_levels(records: Records, analysis: Analysis, roles: Roles, when: str = "") -> None:
-    alone = {name for side in roles.terms.values() for name in side.fixed_part.columns}
-    alone |= {t.group.label for side in roles.terms.values() for t in side.random}
-    for name in sorted(roles.factors, key=lambda name: name != analysis.year):
-        levels = records.frame[name].cat.categories
-        if len(levels) == 1 and name == analysis.year:
-            raise DataError(
-                f"The records cover one {name} only ({levels[0]}){when}, and an index compares years. "
-                "Add more years, or check exclude and ranges."
-            )
-        if len(levels) == 1 and name in alone:
-            raise DataError(
-                f"The factor '{name}' has one level only ({levels[0]}){when}, so it has no effect to "
-                "estimate. Take it out of the formula."
-            )
-    for name in roles.covariates:
-        if np.ptp(records.frame[name].to_numpy()) == 0:
-            raise DataError(f"The covariate '{name}' has one value only{when}. Take it out of the formula.")
 
 
 def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str, str]:

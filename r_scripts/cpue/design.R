@@ -10,6 +10,11 @@ cpue_freeze <- function(expression, cells, cell) {
   if (as.character(expression[[1]]) %in% c("poly", "ns", "bs", "scale")) {
     records <- lapply(cells[intersect(all.vars(expression), names(cells))], `[`, cell)
     frozen <- makepredictcall(eval(expression, records, formula_environment()), expression)
+    # Matrix and emmeans write the formula out and read it again, which must give the same call.
+    for (name in intersect(names(frozen), c("knots", "Boundary.knots", "degree", "center", "scale"))) {
+      if (is.numeric(frozen[[name]])) frozen[[name]] <- as.numeric(frozen[[name]])
+    }
+    if (is.list(frozen$coefs)) frozen$coefs <- str2lang(deparse1(frozen$coefs, control = "exact"))
     # Given as a bare number, the degree of poly() is taken for data on a grid of one row.
     if (identical(frozen[[1]], quote(poly)) && identical(names(frozen)[3], "") && is.numeric(frozen[[3]])) {
       names(frozen)[3] <- "degree"
@@ -33,9 +38,9 @@ cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
   sample <- model.matrix(terms, cells[spread, , drop = FALSE])
   x <- NULL
   if (sparse || nrow(cells) * ncol(sample)^2 > 1e9) {
-    x <- Matrix::sparse.model.matrix(formula, cells, row.names = FALSE)
-    # Matrix has its own code for this, and some of its versions order columns otherwise.
-    if (!isTRUE(all.equal(c(as.matrix(x[spread, , drop = FALSE])), c(sample)))) x <- NULL
+    # Matrix has its own code for this, which fails on very long terms and can order columns otherwise.
+    x <- tryCatch(Matrix::sparse.model.matrix(formula, cells, row.names = FALSE), error = function(e) NULL)
+    if (!is.null(x) && !isTRUE(all.equal(c(as.matrix(x[spread, , drop = FALSE])), c(sample)))) x <- NULL
   }
   if (is.null(x)) x <- model.matrix(terms, cells)
   dimnames(x) <- list(NULL, NULL)

@@ -56,12 +56,13 @@ cpue_literal <- function(formula, records, design, fitter, family, link, reml) {
   start <- if (family == "Gamma") list(mustart = quote(ave(.y)))
   arguments <- switch(fitter,
     lm = list(),
-    glm = c(distribution, start, control = quote(glm.control(epsilon = 1e-13, maxit = 200))),
+    glm = c(distribution, start, control = quote(glm.control(maxit = 200))),
     lmer = list(REML = reml),
     glmer = distribution,
     glmmTMB = c(distribution, REML = reml, control = quote(glmmTMB::glmmTMBControl(rank_check = "adjust")))
   )
   model <- literal_fit(fitter, formula, records, arguments)$model
+  if (fitter == "glm") model <- cpue_settle_glm(model, formula, records, distribution)
   beta <- fixed_effects(model)
   kept <- which(!is.na(beta))
   if (length(beta) != length(design$names)) kept <- match(names(beta)[kept], design$names)
@@ -70,6 +71,19 @@ cpue_literal <- function(formula, records, design, fitter, family, link, reml) {
   eta <- if (fitter %in% c("lm", "lmer")) fitted(model) else predict(model, type = "link")
   found[c("beta", "kept", "eta")] <- list(beta, kept, unname(eta) - log(records$.effort))
   found
+}
+
+# glm stops up to 1e-4 short of the optimum, so it is restarted until it stays put. A smaller epsilon
+# would not do: glm takes its rank tolerance from it, and would no longer see aliased columns.
+cpue_settle_glm <- function(model, formula, records, distribution) {
+  for (restart in 1:20) {
+    before <- model
+    start <- list(start = unname(ifelse(is.na(coef(before)), 0, coef(before))))
+    model <- literal_fit("glm", formula, records, c(distribution, start))$model
+    moved <- abs(model$linear.predictors - before$linear.predictors)
+    if (max(moved * sqrt(model$weights / max(model$weights))) < 1e-8) break
+  }
+  model
 }
 
 cpue_read_glmmtmb <- function(model, beta, kept) {

@@ -1,6 +1,9 @@
 # glmmTMB's fit with a sparse design and our own rank check. Binomial and Poisson records that share
 # their predictors go in as one total, which changes the likelihood by a known constant.
 sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, family, link, reml) {
+  if (is.matrix(design$x)) {
+    return(NULL)
+  }
   collapse <- family %in% c("binomial", "poisson")
   if (collapse) {
     data <- cells
@@ -12,11 +15,11 @@ sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, fam
   }
   # An aliased coefficient is held at zero, which is the same as dropping its column.
   free <- factor(match(seq_along(design$names), basis$kept))
-  model <- glmmTMB::glmmTMB(
-    cpue_formula(formula, cells, cell), data,
-    family = eval(family_call(family, link)), REML = reml, sparseX = c(cond = TRUE),
-    map = if (anyNA(free)) list(beta = free), control = glmmTMB::glmmTMBControl(rank_check = "skip")
-  )
+  frozen <- deparse1(cpue_freeze(str2lang(formula), cells, cell), control = "digits17")
+  model <- literal_fit("glmmTMB", frozen, data, list(
+    family = family_call(family, link), REML = reml, sparseX = c(cond = TRUE),
+    map = if (anyNA(free)) list(beta = free), control = quote(glmmTMB::glmmTMBControl(rank_check = "skip"))
+  ))$model
   x <- glmmTMB::getME(model, "X")
   if (nrow(x) == 0) x <- model$obj$env$data$XS
   rows <- if (collapse) seq_len(nrow(cells)) else match(seq_len(nrow(cells)), cell)

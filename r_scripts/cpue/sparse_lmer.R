@@ -79,7 +79,8 @@ sparse_start <- function(random, means, counts, within) {
   centred <- means - weighted.mean(means, counts)
   between <- vapply(random$flist, function(g) sum(rowsum(counts * centred, g)^2 / rowsum(counts, g)), 0)
   rest <- within + sum(counts * centred^2) - sum(between)
-  if (rest > 0) unname(sqrt(between / rest)) else random$theta
+  # The optimiser scales its first steps by the start, and would stall from one that is nearly zero.
+  if (rest > 0 && all(between > 1e-8 * rest)) unname(sqrt(between / rest)) else random$theta
 }
 
 # As in lme4, a search that ends on a bound goes on if the criterion falls away from it, and one

@@ -102,7 +102,7 @@ def _of_fit(fit: FittedPart) -> Iterator[_Check]:
 
 
 def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
-    """The bounds are of practical size, and widen for few records; a test alone would fail every large fishery."""
+    """The bounds are of practical size, since a significance test would fail every large fishery."""
     n, sd = len(residuals), residuals.std()
     skew = float(((residuals - residuals.mean()) ** 3).mean() / sd**3)
     far = float((np.abs(residuals) > 3).mean())

@@ -1,0 +1,177 @@
+"""Bias of the index, and how often its 95% limits hold the truth, over simulated fisheries.
+
+    python benchmarks/coverage_study.py [--fisheries 500] [--jobs 2] [--only TEXT]
+
+Every fishery has 8 years and 4 areas, and draws its own effects. The truth is computed here from
+those effects, without the package.
+"""
+
+import argparse
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from joblib import Parallel, delayed
+
+import pyglmm_bridge as pg
+
+YEARS, AREAS, MONTHS, VESSELS = 8, 4, 6, 30
+SIZES = np.array([4.0, 3.0, 2.0, 1.0])
+SIGMA, SHAPE, Z = 0.8, 1.5, 1.959964
+FIXED = "year + area + month"
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """How the records are made, and the `keys` that they are analysed with."""
+
+    name: str
+    model_is_true: bool
+    keys: dict[str, Any] = field(default_factory=dict)
+    records: int = 2000
+    zeros: float = 0.0
+    gamma: bool = False
+    cell_sd: float = 0.0
+    vessel_sd: float = 0.0
+    year_month_sd: float = 0.0
+    trip_sd: float = 0.0
+    empty_cells: bool = False
+
+
+DELTA = {"model": "delta-lognormal", "formula": FIXED}
+GAMMA = {"model": "delta-gamma", "formula": FIXED}
+BY_CELL = {"model": "lognormal", "formula": "year * area + month"}
+VESSEL = {"formula": f"{FIXED} + (1 | vessel)"}
+BOOTSTRAP = {"uncertainty": "bootstrap", "replicates": 400}
+MIXED = {"model": "lognormal", "formula": "year * area + month + (1 | year:month) + (1 | vessel)"}
+SCENARIOS = [
+    Scenario("lognormal GLMM", True, MIXED, cell_sd=0.2, vessel_sd=0.3, year_month_sd=0.2),
+    Scenario("delta-lognormal, 20% zeros", True, DELTA, zeros=0.2),
+    Scenario("delta-lognormal, 80% zeros", True, DELTA, zeros=0.8),
+    Scenario("delta-lognormal, 80% zeros, bootstrap", True, DELTA | BOOTSTRAP, zeros=0.8),
+    Scenario("delta-lognormal GLMM, 50% zeros", True, DELTA | VESSEL, zeros=0.5, vessel_sd=0.3),
+    Scenario("delta-gamma, 50% zeros", True, GAMMA, zeros=0.5, gamma=True),
+    Scenario(
+        "filled in proportion; areas move together",
+        True,
+        BY_CELL | {"empty_cells": "proportional"},
+        empty_cells=True,
+    ),
+    Scenario(
+        "filled in proportion; areas move apart",
+        False,
+        BY_CELL | {"empty_cells": "proportional"},
+        empty_cells=True,
+        cell_sd=0.3,
+    ),
+    Scenario(
+        "filled with the same; the stock changes", False, BY_CELL | {"empty_cells": "same"}, empty_cells=True
+    ),
+    Scenario("gamma catches, lognormal model", False, DELTA, zeros=0.5, gamma=True),
+    Scenario("lognormal catches, gamma model", False, GAMMA, zeros=0.5),
+    Scenario("trips ignored", False, DELTA, zeros=0.2, trip_sd=0.4),
+    Scenario("trips ignored, bootstrap of records", False, DELTA | BOOTSTRAP, zeros=0.2, trip_sd=0.4),
+    Scenario(
+        "trips ignored, bootstrap of trips",
+        False,
+        DELTA | BOOTSTRAP | {"resample_by": "trip"},
+        zeros=0.2,
+        trip_sd=0.4,
+    ),
+]
+
+
+def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    """The records, and the true index."""
+    random, n = np.random.default_rng(seed), scenario.records
+    # Five records to a trip, which keeps to one year, area and month. The fleet drifts towards the last area.
+    trip = np.arange(n) // 5
+    year = (np.arange(n // 5) % YEARS)[trip]
+    drift = np.outer(np.arange(n // 5) % YEARS / YEARS - 0.5, [-0.6, 0, 0, 0.6])
+    area = np.argmax(drift + random.gumbel(size=drift.shape), axis=1)[trip]
+    month, vessel = random.integers(MONTHS, size=n // 5)[trip], random.integers(VESSELS, size=n // 5)[trip]
+
+    def predictor(mean: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
+        """For each year and area at the average month, and for each record."""
+        cells = mean + random.normal(0, spread, (YEARS, 1)) + random.normal(0, spread, AREAS)
+        cells += random.normal(0, scenario.cell_sd, (YEARS, AREAS))
+        season = random.normal(0, 0.2, MONTHS)
+        others = season[month] - season.mean() + random.normal(0, scenario.vessel_sd, VESSELS)[vessel]
+        return cells, cells[year, area] + others + random.normal(0, scenario.year_month_sd, (YEARS, MONTHS))[
+            year, month
+        ]
+
+    cells, eta = predictor(1, 0.35)
+    if scenario.gamma:
+        value, cpue = np.exp(cells), random.gamma(SHAPE, np.exp(eta) / SHAPE)
+    else:
+        cpue = np.exp(eta + random.normal(0, scenario.trip_sd, n // 5)[trip] + random.normal(0, SIGMA, n))
+        # The lognormal model estimates the median, and a delta model the mean.
+        value = np.exp(cells + (SIGMA**2 + scenario.trip_sd**2) / 2 * (scenario.zeros > 0))
+    if scenario.zeros:
+        cells, eta = predictor(np.log(1 / scenario.zeros - 1), 0.2)
+        value, cpue = value / (1 + np.exp(-cells)), cpue * (random.logistic(size=n) < eta)
+    records = pd.DataFrame(
+        {"year": year, "area": area, "month": month, "vessel": vessel, "trip": trip, "cpue": cpue}
+    )
+    if scenario.empty_cells:
+        records = records[(area != 0) | (year >= 3)]
+    return records, value @ SIZES / SIZES.sum()
+
+
+def one_fishery(scenario: Scenario, seed: int) -> dict[str, float]:
+    records, truth = simulate(scenario, seed)
+    keys = {
+        "cpue": "cpue",
+        "area": "area",
+        "area_weights": dict(enumerate(SIZES)),
+        "seed": seed,
+        **scenario.keys,
+    }
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pg.PyglmmWarning)
+            index = pg.standardize(records, **keys).index
+    except pg.PyglmmError:
+        return {"refused": 1}
+    # With empty cells, only the years that have one are judged.
+    judged = (index.year < 3) if scenario.empty_cells else index["index"].notna()
+    scaled = truth / truth[index["index"].notna()].mean()
+    return {
+        "refused": 0,
+        "bias": (index["index"] / truth - 1)[judged].mean(),
+        "limits": ((index.lower <= truth) & (truth <= index.upper))[judged].mean(),
+        "normal": ((index["index"] - truth).abs() <= Z * index.se)[judged].mean(),
+        "relative": ((index.relative_lower <= scaled) & (scaled <= index.relative_upper))[judged].mean(),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--fisheries", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--only", default="", help="run the scenarios with this in their name")
+    options = parser.parse_args()
+    print("| scenario | model | bias | default limits | normal limits | relative limits | refused |")
+    print("|---|---|--:|--:|--:|--:|--:|")
+    missed = []
+    for scenario in (each for each in SCENARIOS if options.only in each.name):
+        tasks = (delayed(one_fishery)(scenario, seed) for seed in range(options.fisheries))
+        runs = pd.DataFrame(Parallel(options.jobs)(tasks))
+        mean, error = runs.mean(), runs.sem()
+        print(
+            f"| {scenario.name} | {'true' if scenario.model_is_true else 'wrong'} | {mean.bias:+.1%} "
+            f"| {mean.limits:.1%} ± {error.limits * 100:.1f} | {mean.normal:.1%} | {mean.relative:.1%} "
+            f"| {runs.refused.sum()} |",
+            flush=True,
+        )
+        if scenario.model_is_true and not 0.93 <= mean.limits <= 0.97:
+            missed.append(scenario.name)
+    if missed:
+        raise SystemExit(f"Coverage is outside 93 to 97% for: {'; '.join(missed)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,116 @@
+"""Years and cells with no records, no catch or no zeros."""
+
+import numpy as np
+import pytest
+from fishery import says, standardize, tows
+from numpy.testing import assert_allclose
+
+import pyglmm_bridge as pg
+
+SATURATED = {"formula": "year * area", "area": "area", "model": "delta-gamma"}
+
+
+def nominal_by_cell(frame):
+    """A saturated delta-gamma model gives each cell its mean CPUE."""
+    return (frame.catch / frame.effort).groupby([frame.year, frame.area]).mean().unstack()
+
+
+@pytest.mark.parametrize("model", ["delta-lognormal", "delta-gamma", "tweedie"])
+def test_a_year_that_caught_nothing_is_zero_and_leaves_the_others_alone(model):
+    frame = tows()
+    frame.loc[frame.year == 2003, "catch"] = 0
+    result, without = standardize(frame, model=model), standardize(frame[frame.year != 2003], model=model)
+    row = result.index.set_index("year").loc[2003]
+    assert (row["index"], row.n, row.note) == (0, (frame.year == 2003).sum(), "nothing caught")
+    assert np.isnan(row.se) and says(result, "Nothing was caught in year 2003")
+    assert_allclose(
+        result.index.query("year != 2003")[["index", "se"]], without.index[["index", "se"]], rtol=1e-6
+    )
+
+
+def test_a_year_with_too_few_positives_keeps_its_row():
+    frame = tows()
+    frame.loc[frame.query("year == 2002 and catch > 0").index[1:], "catch"] = 0
+    result = standardize(frame)
+    row = result.index.set_index("year").loc[2002]
+    assert np.isnan(row["index"]) and "min_positives" in row.note and row.n_positive == 1
+    assert len(result.dropped) == row.n == (frame.year == 2002).sum()
+    assert result.index.relative.mean() == pytest.approx(1)
+
+
+def test_cells_with_no_catch_or_no_zeros():
+    frame = tows()
+    frame.loc[(frame.year == 2002) & (frame.area == "a"), "catch"] = 0
+    frame.loc[(frame.year == 2004) & (frame.catch == 0), "catch"] = 1.5
+    result = standardize(frame, **SATURATED)
+    assert_allclose(result.cells.value, nominal_by_cell(frame).to_numpy().ravel(), rtol=1e-6)
+    assert result.cells.status.value_counts().to_dict() == {"estimated": 11, "all positive": 3, "no catch": 1}
+    assert says(result, "Nothing was caught in year 2002 x area a") and says(result, "positive in year 2004")
+    assert result.index.cv.between(0.03, 0.3).all()
+
+
+def test_a_delta_model_of_records_that_are_all_positive():
+    frame = tows(zeros=0)
+    result = standardize(frame)
+    assert list(result.fits) == ["positive"] and says(result, "no presence part was fitted")
+    plain = standardize(frame, model="lognormal", bias_correction="lognormal")
+    assert_allclose(result.index[["index", "se"]], plain.index[["index", "se"]])
+
+
+def test_a_vessel_that_never_failed_is_left_out_of_the_presence_part():
+    frame = tows()
+    frame.loc[(frame.vessel == "v1") & (frame.catch == 0), "catch"] = 2.0
+    result = standardize(frame, formula="year + vessel")
+    assert says(result, "vessel v1: only zeros or only positive records")
+    assert result.coefficients.se.max() < 1
+
+
+def test_an_empty_cell_is_an_error_that_names_it():
+    frame = tows().query("not (year == 2003 and area == 'b')")
+    with pytest.raises(pg.DataError, match=r"year 2003 x area b.*empty_cells"):
+        standardize(frame, **SATURATED)
+
+
+@pytest.mark.parametrize("rule", ["zero", "proportional"])
+def test_a_year_with_no_cell_to_go_on_has_no_index(rule):
+    frame = tows().query("not (year == 2003 and area != 'a')")
+    result = standardize(frame, **SATURATED, groups={"in": ["a"], "out": ["b", "c"]}, empty_cells=rule)
+    index = result.index.set_index(["group", "year"])
+    assert index["index"].isna().to_dict() == {key: key == ("out", 2003) for key in index.index}
+    assert "no cell to go on" in index.note["out", 2003] and says(result, "no index of out for 2003")
+
+
+def test_a_group_can_borrow_its_trend_from_another():
+    frame = tows().query("not (year == 2003 and area != 'a')")
+    keys = {"groups": {"in": ["a"], "out": ["b", "c"]}, "empty_cells": "proportional", "donors": {"out": "a"}}
+    found = standardize(frame, **SATURATED, **keys).index.set_index(["group", "year"])["index"]
+    cells = nominal_by_cell(frame)
+    assert found["out", 2003] == pytest.approx(
+        cells.loc[2002, ["b", "c"]].mean() * cells.a[2003] / cells.a[2002]
+    )
+
+
+def test_a_negative_index_is_named_and_gets_no_limits():
+    frame = tows()
+    frame.loc[frame.year == 2005, "catch"] *= 1e-4
+    frame.loc[frame.month == 1, "catch"] *= 1e-2
+    result = standardize(frame, model="lognormal", constant="10%", formula="year + month", at={"month": 1})
+    row = result.index.set_index("year").loc[2005]
+    assert row["index"] < 0 < row.se and row[["log_se", "lower", "upper"]].isna().all()
+    assert says(result, "negative in 2005")
+
+
+def test_area_weights_from_a_file(tmp_path):
+    frame, sizes = tows(), tmp_path / "sizes.csv"
+    sizes.write_text("area;km2\na;1,5\nb;2,5\nc;6\n")
+    found = standardize(frame, **SATURATED, area_weights=sizes).index["index"]
+    assert_allclose(found, nominal_by_cell(frame) @ [0.15, 0.25, 0.6], rtol=1e-6)
+
+
+def test_dropped_records_are_counted_with_their_reasons():
+    frame = tows()
+    frame.loc[3, "effort"], frame.loc[5, "catch"], frame.loc[8, "area"] = 0, -1, None
+    result = standardize(frame)
+    assert sorted(result.dropped.row) == [3, 5, 8] and result.dropped.reason.nunique() == 3
+    assert result.index.n.sum() == len(frame) - 3
+    assert all(f"1 left out: {reason}" in repr(result) for reason in result.dropped.reason)
