@@ -29,6 +29,7 @@ def part_steps(part: Part, run: Run) -> str:
         arguments=wrapped(
             [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part)], ","
         ),
+        restart=_restarts(part),
         specs=vector([run.string(name) for name in by]) if by else "~ 1",
         grid=wrapped([f"data = {data}", *_grid(part, run, by)], ","),
         unseen=lines(snippet("unseen", part=part.name, name=run.symbol(name), data=data) for name in lost),
@@ -86,10 +87,20 @@ def _arguments(part: Part) -> list[str]:
     if part.fitter in ("lmer", "glmmTMB"):
         arguments.append(f"REML = {str(part.reml).upper()}")
     if part.fitter == "glm":
-        arguments.append("control = glm.control(epsilon = 1e-13, maxit = 200)")
+        arguments.append("control = glm.control(maxit = 200)")
     if part.fitter == "glmmTMB" and part.aliased:
         arguments.append('control = glmmTMBControl(rank_check = "adjust")')
     return arguments
+
+
+def _restarts(part: Part) -> str:
+    """With its canonical link, glm converges quadratically; with another, only linearly."""
+    is_canonical = part.link == "logit" or part.family == "poisson"
+    return (
+        snippet("restart", part=part.name, times="2" if is_canonical else "10")
+        if part.fitter == "glm"
+        else ""
+    )
 
 
 def _grid(part: Part, run: Run, by: list[str]) -> list[str]:

@@ -28,7 +28,7 @@ def snippet(key: str, /, **slots: str) -> str:
 
 @cache
 def _snippets() -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for path in (Path(__file__).parent / "templates").glob("*.R"):
         _, *pieces = re.split(r"^## (\w+)\n", path.read_text(encoding="utf-8"), flags=re.MULTILINE)
         found |= {key: body.rstrip() for key, body in zip(pieces[::2], pieces[1::2], strict=True)}

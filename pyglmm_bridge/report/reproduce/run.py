@@ -1,11 +1,11 @@
 """What the script needs to know of a run, read from run.json, which may be a stranger's."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from ...models.syntax import CONSTANTS, Node, parse
+from ...models.syntax import CONSTANTS, parse
 from ...models.terms import Terms, expand
 from .r_source import as_read, string, symbol
 
@@ -70,8 +70,8 @@ class Run:
         return {
             names[name]: Part(
                 name=names[name],
-                asked=_terms(part["formula"]),
-                terms=_terms(part["fitted_formula"]),
+                asked=expand(parse(part["formula"])),
+                terms=expand(parse(part["fitted_formula"])),
                 family=one_of(
                     part["family"], "gaussian", "binomial", "Gamma", "poisson", "nbinom2", "tweedie"
                 ),
@@ -121,14 +121,3 @@ def one_of(value: str, *choices: str) -> str:
     if value not in choices:
         raise ValueError(f"{value!r} is none of {', '.join(choices)}")
     return value
-
-
-def _terms(formula: str) -> Terms:
-    return expand(_unescaped(parse(formula)))
-
-
-def _unescaped(node: Node) -> Node:
-    """run.json has formulas as R writes them, with escapes inside backticks."""
-    if node.kind == "column":
-        return replace(node, value=re.sub(r"\\(.)", lambda found: found[1].replace("n", "\n"), node.value))
-    return replace(node, children=tuple(map(_unescaped, node.children)))

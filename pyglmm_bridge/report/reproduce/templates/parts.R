@@ -8,6 +8,7 @@
   {{formula}},
   {{arguments}}
 )
+{{restart}}
 {{part}}_means <- by_cell(emmeans(
   {{part}}_fit, {{specs}},
   {{grid}}
@@ -42,6 +43,10 @@ repeat {
 
 ## gamma_start
 # From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
+
+## restart
+# Restarts settle more digits. A smaller epsilon would too, but it would also hide aliased columns.
+for (restart in 1:{{times}}) {{part}}_fit <- update({{part}}_fit, etastart = predict({{part}}_fit))
 
 ## unseen
 {{part}}_means$eta[!cells${{name}} %in% {{data}}${{name}}] <- NA

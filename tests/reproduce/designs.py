@@ -1,0 +1,68 @@
+"""Small, unbalanced, simulated fisheries, and a way to run many saved scripts in one R process."""
+
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import pyglmm_bridge as pg
+from pyglmm_bridge.report.reproduce.comparison import against_itself, against_r, key_columns
+from pyglmm_bridge.report.reproduce.rscript import read_index
+from pyglmm_bridge.report.reproduce.run import Run
+
+AREAS = ["east", "north", "south", "west"]
+
+
+def fishery(seed, n=500):
+    rng = np.random.default_rng(seed)
+
+    def draw(count):
+        return rng.choice(count, n, p=rng.dirichlet(np.full(count, 12)))
+
+    year, area, month, vessel = draw(5), draw(4), draw(3), draw(8)
+    depth, hours = rng.uniform(100, 900, n), rng.uniform(0.5, 4, n)
+    effect = sum(rng.normal(0, 0.4, codes.max() + 1)[codes] for codes in (year, area, month, vessel))
+    present = rng.random(n) < 1 / (1 + np.exp(-0.5 - effect / 2))
+    kg = present * hours * np.exp(1 + effect + depth / 900 + rng.normal(0, 0.6, n))
+    columns = {"year": 2001 + year, "area": np.array(AREAS)[area], "month": month + 1, "vessel": vessel}
+    return pd.DataFrame(columns | {"depth": depth, "hours": hours, "kg": kg, "fish": np.ceil(kg / 4)})
+
+
+def altered(tows, unfished=(), nothing=(), always=(), one_positive=()):
+    """Each argument lists pandas queries: for records to remove, or to give such catches."""
+    for query in unfished:
+        tows = tows.query(f"not ({query})")
+    tows = tows.copy()
+    for query in always:
+        rows = tows.query(f"({query}) and kg == 0").index
+        tows.loc[rows, "kg"], tows.loc[rows, "fish"] = 3 + np.arange(len(rows)) % 7, 2
+    for query in nothing:
+        tows.loc[tows.query(query).index, ["kg", "fish"]] = 0
+    for query in one_positive:
+        tows.loc[tows.query(f"({query}) and kg > 0").index[1:], ["kg", "fish"]] = 0
+    return tows
+
+
+def save(tows, folder, **keys):
+    catch = "fish" if keys["model"] in ("poisson", "negbin") else "kg"
+    measures = {} if "cpue" in keys else {"catch": catch, "effort": "hours"}
+    result = pg.standardize(tows, **measures | keys)
+    result.save(folder, report=False)
+    return result
+
+
+def run_scripts(folders):
+    """Run each folder's own reproduce.R, which leaves index_r.csv or error.txt there."""
+    command = ["Rscript", "--vanilla", str(Path(__file__).with_name("batch.R")), *folders]
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stderr
+
+
+def compared(folder):
+    """The largest differences between a folder's index.csv and index_r.csv, and the faults."""
+    assert not (folder / "error.txt").exists(), (folder / "error.txt").read_text()
+    result = pg.load(folder)
+    run = Run(result.info)
+    largest, faults = against_r(result.index, read_index(folder / "index_r.csv", key_columns(run)), run)
+    return largest, faults + against_itself(result.index, None if run.is_analytic else result.replicates, run)
