@@ -111,7 +111,7 @@ def _normalised(
             f"{ranges}. {'Change --span' if span else 'Leave out a series, or rename its years'}."
         )
     if gaps := [year for year in wanted if year not in shared]:
-        said.append(f"Not every series{of} has an index in {_runs(gaps)}, so that is in none of the means.")
+        said.append(f"Not every series{of} has an index in {_runs(gaps)}. The means use the other years.")
     if wide.shape[1] == 1:
         said.append(f"Only {wide.columns[0]} has the group {group}, so it stands alone.")
     means = wide.loc[shared].mean()

@@ -1,6 +1,7 @@
 """Axes of years, of levels and of ratios, that stay legible whatever they hold."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -37,8 +38,10 @@ class Years:
         return [np.insert(finite(values), gaps, np.nan) for values in (places, *columns)]
 
     def line(self, ax: Axes, years: Iterable[object], values: Any, **style: Any) -> Any:
-        small: dict[str, Any] = {"markersize": 2.5} if len(self.labels) > 30 else {}
-        return ax.plot(*self.broken(years, values), **small | style)[0]
+        """The range always holds a line's values, so it is not clipped: a point at zero shows whole."""
+        if len(self.labels) > 30:
+            style.setdefault("markersize", 2.5)
+        return ax.plot(*self.broken(years, values), clip_on=False, in_layout=False, **style)[0]
 
     def band(self, ax: Axes, years: Iterable[object], lower: Any, upper: Any, color: str = BLUE) -> Any:
         """Shaded limits. A year with no neighbour gets a bar, as its band would have no width."""
@@ -70,13 +73,19 @@ def finite(values: Any) -> np.ndarray:
 
 
 def mark_levels(ax: Axes, levels: Sequence[object], inches: float = 6.2) -> float:
-    """Label the places 0, 1, ...: upright if they fit, else turned, else only some. Returns their height."""
+    """Label the places 0, 1, ...: upright, wrapped, turned or thinned, as fits. Returns the height added."""
     labels = [text(level, 24) for level in levels]
     longest = max(map(len, labels))
     ax.set_xlim(-0.6, len(labels) - 0.4)
     if (0.07 * longest + 0.06) * len(labels) <= inches:
         ax.set_xticks(range(len(labels)), labels)
         return 0.0
+    room = int((inches / len(labels) - 0.06) / 0.07)
+    if room >= 6:
+        lines = [textwrap.wrap(str(level), room, break_long_words=False) for level in levels]
+        if all(len(own) <= 3 and all(len(line) <= room for line in own) for own in lines):
+            ax.set_xticks(range(len(labels)), ["\n".join(text(line, room) for line in own) for own in lines])
+            return 0.13 * (max(map(len, lines)) - 1)
     step = math.ceil(0.125 * len(labels) / inches)
     ax.set_xticks(range(0, len(labels), step), labels[::step], rotation=90, fontsize=7)
     return 0.062 * longest

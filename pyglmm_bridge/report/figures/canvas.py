@@ -79,6 +79,8 @@ def draw(plate: Plate) -> tuple[Figure, set[str]]:
         figure = _Sheet(figsize=(WIDTH, 3.2), layout="constrained")
         FigureCanvasAgg(figure)
         plate.paint(figure)
+        if plate.part not in ("", "main"):  # A figure's file may be used without its caption.
+            figure.suptitle(f"{plate.part.capitalize()} part", x=0.995, ha="right", size=8.5, color=GREY)
         return figure, _add_fonts(figure)
 
 
@@ -93,7 +95,7 @@ def save(figure: Figure, stem: Path) -> bytes:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        figure.savefig(vector, format="svg", dpi=_DPI, metadata=dict.fromkeys(["Date", "Creator"]))
+        figure.savefig(vector, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator"]))
         figure.savefig(stem.with_suffix(".png"), dpi=_DPI, pil_kwargs={"compress_level": 3})
     stem.with_suffix(".svg").write_bytes(vector.getvalue())
     return vector.getvalue()
@@ -133,9 +135,11 @@ def panels(figure: Figure, count: int, columns: int, height: float, **shared: An
 
 def group_panels(figure: Figure, count: int) -> tuple[list[Axes], float]:
     """A panel for each group, and their width in inches."""
-    columns = 1 if count < 3 else 2 if count < 9 else 3
-    height = 2.9 if count == 1 else 2.1 if count < 9 else 1.4
-    return panels(figure, count, columns, height), 6.8 / columns - 0.6
+    columns = 1 if count < 4 else 2 if count < 9 else 3
+    grid = panels(figure, count, columns, 2.9 if count == 1 else 1.7 if count < 9 else 1.4)
+    for ax in grid[-columns:]:
+        ax.set_xlabel("Year")
+    return grid, 6.8 / columns - 0.6
 
 
 def legend(figure: Figure, entries: Iterable[tuple[Any, object]]) -> None:

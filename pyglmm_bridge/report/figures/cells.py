@@ -16,7 +16,7 @@ from ..view import Run, split
 from .axes import Years, busiest, from_zero
 from .canvas import BLUE, GREY, INK, PALE, RED, Plate, legend, panels, series_style, text, wrapped
 
-_MOST_PANELS, _MOST_COLOURS, _MOST_ROWS = 24, 7, 60
+_MOST_PANELS, _MOST_COLOURS, _MOST_ROWS = 18, 7, 60
 # Each status that is marked on the map, with its marker and its name in the legend.
 _MARKS = {"empty": ("X", "Empty"), "filled": ("D", "Empty, and filled"), "no catch": ("o", "Nothing caught")}
 
@@ -72,8 +72,10 @@ def _records(table: pd.DataFrame, figure: Figure) -> None:
         zero = left.bar(x, rows.n - rows.n_positive, bottom=rows.n_positive, color=PALE)
         from_zero(left, rows.n)
         left.set(ylabel="Records", title=text(group))
-        years.line(right, rows.year, rows.n_positive / rows.n.where(rows.n > 0), color=BLUE, marker="o")
-        right.set(ylabel="Proportion positive", ylim=(0, 1.04))
+        share = rows.n_positive / rows.n.where(rows.n > 0)
+        years.line(right, rows.year, share, color=BLUE, marker="o")
+        from_zero(right, share)
+        right.set_ylabel("Proportion positive")
         years.mark(left, 2.8)
         years.mark(right, 2.8)
     legend(figure, [(positive, "Positive catch"), (zero, "Zero catch")])
@@ -144,7 +146,7 @@ def _map(ax: Axes, rows: pd.DataFrame, years: Years, norm: LogNorm, row_height: 
 
 def _areas(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
     years, areas, entries = Years(cells.year), list(split(cells, "area")), []
-    columns = min(len(areas), 2 if len(areas) <= 6 else 3 if len(areas) <= 15 else 4)
+    columns = min(len(areas), 2 if len(areas) <= 6 else 3)
     z, inches = NormalDist().inv_cdf((1 + run.analysis["level"]) / 2), 6.7 / columns - 0.45
     grid = panels(figure, len(areas), columns, 1.75 if columns < 3 else 1.25)
     for ax, (area, rows) in zip(grid, areas, strict=True):
@@ -155,15 +157,15 @@ def _areas(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
         band = years.band(ax, rows.year, lower, upper)
         line = years.line(ax, rows.year, rows.value, color=BLUE, marker="o", markersize=2.5, zorder=3)
         raw = years.line(
-            ax, rows.year, rows.nominal, color=RED, marker="s", ms=2.5, mfc="white", mew=0.7, ls=""
+            ax, rows.year, rows.nominal, color=RED, marker="s", markersize=2.5, mfc="white", mew=0.7, ls=""
         )
         entries += [(line, "Standardised"), (band, f"{run.level} limits"), (raw, "Nominal CPUE")]
         if len(filled := rows[rows.status == "filled"]):
-            style = {"color": INK, "marker": "D", "ls": "", "zorder": 4, "clip_on": False}
+            style = {"color": INK, "marker": "D", "ls": "", "zorder": 4}
             entries.append((years.line(ax, filled.year, filled.value, **style), "Empty, and filled"))
         from_zero(ax, [*rows.value, *rows.nominal], lower, upper)
         years.mark(ax, inches)
-        ax.set_title(text(area, int(inches * 13)))
+        ax.set_title(text(f"{run.analysis['area']} {area}" if area.isdecimal() else area, int(inches * 14)))
     figure.supylabel(wrapped(run.with_units("CPUE"), 36))
     legend(figure, entries)
 
@@ -190,7 +192,7 @@ def _parts(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
             )
             entries.append((line, "Observed"))
             shown += list(observed[part])
-        from_zero(ax, [*shown, 1] if part == "presence" else shown)
+        from_zero(ax, shown)
         years.mark(ax, 2.8)
     left.set(title="Presence", ylabel="Chance of a positive catch")
     right.set(title="Positive catches", ylabel=wrapped(run.with_units("CPUE"), 32))

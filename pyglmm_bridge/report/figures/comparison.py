@@ -33,5 +33,4 @@ def _overlay(table: pd.DataFrame, years: Years, banded: bool, figure: Figure) ->
         years.mark(ax, inches)
         ax.set_title(text(group, int(inches * 13)))
     figure.supylabel("Normalised index")
-    figure.supxlabel("Year")
     legend(figure, entries)

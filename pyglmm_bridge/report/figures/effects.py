@@ -9,10 +9,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..view import Run, split
-from .axes import drawable, mark_levels, ratio_axis
+from .axes import Years, drawable, mark_levels, ratio_axis
 from .canvas import BLUE, GREEN, ORANGE, Plate, legend, panels, text
 
-MANY_LEVELS = 50
+_MANY_LEVELS = 50
 _SIDE_BY_SIDE = 24
 _PARTS = {
     "main": ("", BLUE, "o"),
@@ -26,14 +26,15 @@ def effect_plates(run: Run) -> Iterator[Plate]:
     for factor, rows in split(run.table("effects"), "factor"):
         if rows.effect[~rows.reference].isna().all():
             continue
-        ranked = rows.level.nunique() > MANY_LEVELS and factor != run.analysis["year"]
+        is_year = factor == run.analysis["year"]
+        ranked = rows.level.nunique() > _MANY_LEVELS and not is_year
         caption = (
             f"The effect of {factor} on CPUE, as a multiple of that at {factor} "
             f"{rows.level[rows.reference].iloc[0]}, with {run.level} limits."
             + " Levels are in order of effect, and only some are named; effects.csv has all." * ranked
             + " A level with no point cannot be estimated." * bool(rows.effect.isna().any())
         )
-        yield Plate("effects", caption, partial(_effects, rows, factor, ranked), factor)
+        yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
     for name, rows in split(run.table("curves"), "covariate"):
         if rows.effect.notna().any():
             caption = (
@@ -49,25 +50,30 @@ def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return parts[:1] if len(parts) == 2 else parts
 
 
-def _effects(table: pd.DataFrame, factor: str, ranked: bool, figure: Figure) -> None:
+def _effects(table: pd.DataFrame, factor: str, is_year: bool, ranked: bool, figure: Figure) -> None:
     parts = _parts(table)
     last = parts[-1][1]
     levels = list((last.sort_values("effect") if ranked else last).level)
+    years = Years(levels) if is_year else None
+    places = years.places if years else np.arange(len(levels))
     together = len(levels) <= _SIDE_BY_SIDE or len(parts) == 1
     grid = panels(figure, 1, 1, 1.8) * len(parts) if together else panels(figure, len(parts), 1, 1.3)
     entries, dense = [], len(levels) > 60
     for number, (ax, (part, rows)) in enumerate(zip(grid, parts, strict=True)):
         label, colour, marker = _PARTS[part]
         rows = rows.set_index("level").loc[levels]
-        x = np.arange(len(levels)) + together * (number - (len(parts) - 1) / 2) * min(0.22, len(levels) / 40)
+        x = places + together * (number - (len(parts) - 1) / 2) * min(0.22, len(levels) / 40)
         style: dict[str, Any] = {"color": colour, "rasterized": len(levels) > 500}
         ax.vlines(x, drawable(rows.lower), drawable(rows.upper), lw=0.5 if dense else 1.1, **style)
         points = ax.plot(x, drawable(rows.effect), marker, ms=1.8 if dense else 4, **style)[0]
         entries += [(points, label)] * bool(label)
     for ax in dict.fromkeys(grid):
         ratio_axis(ax, table.effect, table[["lower", "upper"]])
-        ax.set(ylabel="Effect", xticks=[], xlim=(-0.6, len(levels) - 0.4))
-    figure.set_figheight(figure.get_figheight() + mark_levels(grid[-1], levels))
+        ax.set(ylabel="Effect", xticks=[], xlim=(places.min() - 0.6, places.max() + 0.6))
+    if years:
+        years.mark(grid[-1])
+    else:
+        figure.set_figheight(figure.get_figheight() + mark_levels(grid[-1], levels))
     grid[-1].set_xlabel(text(factor, 80))
     legend(figure, entries)
 

@@ -16,9 +16,10 @@ _DASHES = ((0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (8, 3)), (0, (3, 1, 1, 1, 1, 1)
 
 
 def index_plates(run: Run) -> Iterator[Plate]:
+    scaled = " The nominal CPUE is on another scale, so it is rescaled to the index's mean."
     truth = " The records are simulated, so the true index is known." * (run.truth is not None)
     caption = f"The standardised index with its {run.level} limits, and the nominal CPUE (the records' mean)."
-    yield Plate("index", caption + truth, partial(_index, run, False))
+    yield Plate("index", caption + scaled * _far_apart(run) + truth, partial(_index, run, False))
 
 
 def relative_plates(run: Run) -> Iterator[Plate]:
@@ -58,18 +59,32 @@ def mohns_rho(rows: pd.DataFrame) -> tuple[float, int]:
     return float(differences.mean()), len(differences)
 
 
+def _nominal_scale(rows: pd.DataFrame) -> float:
+    """What gives the nominal CPUE the index's mean, over the years that have both."""
+    index, nominal = rows[["index", "nominal"]].dropna().mean()
+    return index / nominal if index > 0 and nominal > 0 else 1.0
+
+
+def _far_apart(run: Run) -> bool:
+    """Whether one axis for both would flatten the index or the nominal CPUE."""
+    return any(not 1 / 3 < _nominal_scale(rows) < 3 for _, rows in split(run.table("index"), "group"))
+
+
 def _index(run: Run, relative: bool, figure: Figure) -> None:
     table = run.table("index")
     years, groups, entries = Years(table.year), list(split(table, "group")), []
     names = ["index", "lower", "upper", "nominal"]
     names = ["relative", *(f"relative_{name}" for name in names[1:])] if relative else names
+    rescaled = not relative and _far_apart(run)
     grid, inches = group_panels(figure, len(groups))
     for ax, (group, rows) in zip(grid, groups, strict=True):
         value, lower, upper, nominal = (rows[name].to_numpy(dtype=float) for name in names)
+        nominal = nominal * _nominal_scale(rows) if rescaled else nominal
         band = years.band(ax, rows.year, lower, upper)
         line = years.line(ax, rows.year, value, color=BLUE, marker="o", linewidth=1.7, zorder=3)
         raw = years.line(ax, rows.year, nominal, color=RED, marker="s", mfc="white", ls="--", linewidth=1)
-        entries += [(line, "Standardised index"), (band, f"{run.level} limits"), (raw, "Nominal CPUE")]
+        entries += [(line, "Standardised index"), (band, f"{run.level} limits")]
+        entries.append((raw, "Nominal CPUE" + ", rescaled" * rescaled))
         shown = [*value, *nominal]
         if run.truth is not None:
             true = run.truth["index"]
@@ -88,12 +103,7 @@ def _index(run: Run, relative: bool, figure: Figure) -> None:
         years.mark(ax, inches)
         ax.set_title(text(group, int(inches * 13)))
     figure.supylabel("Relative index" if relative else wrapped(run.with_units("CPUE"), 48))
-    figure.supxlabel(text(_time_label(run)))
     legend(figure, entries)
-
-
-def _time_label(run: Run) -> str:
-    return "Year" if run.analysis["year"] == "year" else run.analysis["year"]
 
 
 def _steps(table: pd.DataFrame, figure: Figure) -> None:
@@ -120,14 +130,14 @@ def _retrospective(table: pd.DataFrame, figure: Figure) -> None:
     grid, inches = group_panels(figure, len(groups))
     for ax, (group, rows) in zip(grid, groups, strict=True):
         for peel, own in rows.groupby("peel"):
-            style = {"color": INK, "linewidth": 1.8}
+            style = {"color": INK, "linewidth": 1, "zorder": 3}
             if peel:
-                style = {"color": colours[peel - 1], "marker": "o", "markevery": [-1], "markersize": 5}
+                style = {"color": colours[peel - 1], "marker": "o", "markevery": [-1], "markersize": 6}
             line = years.line(ax, own.year, own.relative, **style)
             entries.append((line, f"To {own.last_year.iloc[0]}" if peel else "All years"))
         rho, peels = mohns_rho(rows)
         ax.set_title(text(group, int(inches * 13) - 20))
-        ax.set_title(f"Mohn's rho {rho:+.3f}" if peels else "", loc="right", color=GREY)
+        ax.set_title(f"Mohn's rho {rho:z.3f}" if peels else "", loc="right", color=GREY)
         from_zero(ax, rows.relative)
         years.mark(ax, inches)
     figure.supylabel("Relative index")

@@ -13,6 +13,8 @@ from .axes import Years, drawable, mark_levels, ratio_axis
 from .canvas import BLUE, Plate, legend, panels, series_style, text
 
 _MOST_LEVELS, _RANKED_FROM = 250, 25
+# A random term whose variance is at zero has effects this near to 1, and nothing to show.
+_NO_EFFECT = 1e-4
 
 
 def influence_plates(run: Run) -> Iterator[Plate]:
@@ -22,6 +24,9 @@ def influence_plates(run: Run) -> Iterator[Plate]:
             "The influence of each term. Above 1, that year's records fell where the term raises catches, so "
             "the nominal CPUE flatters the year and standardising lowers it."
         )
+        years = table.groupby(["part", "term"]).year.nunique()
+        if (years < years.groupby("part").transform("max")).any():
+            caption += " An interaction with year has no influence to show in a year with an empty cell."
         yield Plate("influence", caption + _scale(run, set(table.part)), partial(_influence, run, table))
 
 
@@ -29,6 +34,8 @@ def cdi_plates(run: Run) -> Iterator[Plate]:
     for term, both in split(run.table("cdi"), "term"):
         influence = run.table("influence")
         for part, rows in split(both, "part") if not influence.empty else ():
+            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any():
+                continue
             levels, arranged = _levels(term, rows)
             caption = (
                 f"CDI plot of {term}{in_part(part)}: its effects, centred on the records (top); each year's "
@@ -80,7 +87,7 @@ def _influence(run: Run, table: pd.DataFrame, figure: Figure) -> None:
 def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Series, figure: Figure) -> None:
     years, count = Years(run.record["index"]["years"]), len(effects)
     span = np.ptp(years.places) + 1
-    height = float(np.clip(0.13 * span, 1.5, 4.2))
+    height = float(np.clip(0.1 * span, 1.5, 3.6))
     grid = figure.add_gridspec(2, 2, width_ratios=[4, 1], height_ratios=[0.95, height])
     top, spread, side = (figure.add_subplot(grid[place]) for place in ((0, 0), (1, 0), (1, 1)))
 
@@ -102,7 +109,7 @@ def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Seri
         rasterized=shown.sum() > 400,
     )
     years.mark(spread, height, vertical=True)
-    figure.set_figheight(height + 1.55 + mark_levels(spread, list(effects.index), 4.9))
+    figure.set_figheight(height + 1.6 + mark_levels(spread, list(effects.index), 4.9))
     spread.set_xlabel(text(rows.term.iloc[0], 70))
 
     places, values = years.broken(influence.year, drawable(influence.influence))

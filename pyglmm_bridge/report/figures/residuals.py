@@ -107,7 +107,7 @@ def _boxes(ax: Axes, x: np.ndarray, summary: pd.DataFrame) -> None:
     low, first, median, third, high = summary.to_numpy().T
     for share in _SHARES:
         ax.axhline(_NORMAL.inv_cdf(share), color=GREY if share == 0.5 else PALE, linewidth=0.5, zorder=0)
-    half = min(0.35, 0.035 * len(x))
+    half = min(0.35, 0.035 * (np.ptp(x) + 1))
     corners = np.array([(x - half, first), (x + half, first), (x + half, third), (x - half, third)])
     ax.vlines(x, low, high, color=BLUE, linewidth=0.8 if len(x) < 80 else 0.3, zorder=1)
     ax.add_collection(

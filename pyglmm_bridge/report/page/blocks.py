@@ -23,7 +23,7 @@ class Notes:
 
 @dataclass(frozen=True)
 class Column:
-    """`style` is text, label (text kept on one line), number, code or verdict."""
+    """`style` is text, label (text kept on one line), number, code, digest or verdict."""
 
     heading: str
     cells: Sequence[str]
@@ -90,7 +90,7 @@ def _number(value: float, places: int, sign: str, never_zero: bool) -> str:
     if math.isnan(value):
         return ""
     if math.isinf(value):
-        text = "-" * (value < 0) + "∞"
+        text = "-∞" if value < 0 else "∞"
     elif value and (abs(value) >= 1e9 or places > 7 or (never_zero and round(value, places) == 0)):
         text = f"{value:{sign}.3g}"
     else:

@@ -59,8 +59,8 @@ def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
         try:
             figure, letters = draw(plate)
             svg = save(figure, folder / name)
-        except (ValueError, ArithmeticError, LookupError) as error:
-            # Values that no axis can hold must not cost the user a finished analysis.
+        except Exception as error:
+            # A figure that fails must not cost the user a finished analysis.
             said = f"The figure {name} could not be drawn ({error}). Its numbers are in the CSV files."
             warnings.warn(said, PyglmmWarning, stacklevel=2)
             pictures.append(Notes("A figure is missing", [said]))

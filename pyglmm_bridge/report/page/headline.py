@@ -17,7 +17,7 @@ ASIDES = {
 
 
 def title(run: Run) -> str:
-    return run.analysis["title"] or f"Standardised CPUE: {run.analysis['catch'] or run.analysis['cpue']}"
+    return run.analysis["title"] or "Standardised CPUE"
 
 
 def subtitle(run: Run) -> str:
@@ -82,19 +82,23 @@ def _alike(rows: pd.DataFrame, names: dict[str, str]) -> list[Column]:
 
 
 def _finding(run: Run, subject: str, rows: pd.DataFrame) -> str:
+    """Both ends have their limits, since a change from a poorly known year means little."""
     first, last = rows.iloc[0], rows.iloc[-1]
-    value, lower, upper = (
-        column.cells[-1] for column in _alike(rows, {name: name for name in ("index", "lower", "upper")})
-    )
-    units = f" {run.analysis['units']}" if run.analysis["units"] else ""
-    limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
-    said = f"{subject} was {value}{units} in {last.year}{limits}."
-    if len(rows) > 1 and first["index"] > 0 and last["index"] >= 0:
-        said += f" From {first.year} to {last.year} it {_change(last['index'] / first['index'])}"
-        if first.nominal > 0 and last.nominal >= 0:
-            said += f", and the nominal CPUE {_change(last.nominal / first.nominal)}"
-        said += "."
-    return said
+    columns = _alike(rows, {name: name for name in ("index", "lower", "upper")})
+
+    def told(place: int, units: str | None = None) -> str:
+        value, lower, upper = (column.cells[place] for column in columns)
+        limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
+        return f"{value}{f' {units}' if units else ''} in {rows.year.iloc[place]}{limits}"
+
+    said = f"{subject} was {told(-1, run.analysis['units'])}"
+    if len(rows) > 1:
+        said += f", against {told(0)}"
+        if first["index"] > 0 and last["index"] >= 0:
+            said += f". The estimate {_change(last['index'] / first['index'])}"
+            if first.nominal > 0 and last.nominal >= 0:
+                said += f", and the nominal CPUE {_change(last.nominal / first.nominal)}"
+    return said + "."
 
 
 def _change(ratio: float) -> str:

@@ -1,5 +1,6 @@
 """The methods, in words that a paper could use. Every sentence is decided by what was run."""
 
+import calendar
 from collections.abc import Iterator
 from typing import Any
 
@@ -31,8 +32,17 @@ def _response(run: Run) -> Iterator[str]:
         rate = f"read from the column {analysis['cpue']}"
     else:
         rate = f"{analysis['catch']} divided by {'the product of ' * (len(effort) > 1)}{series(effort)}"
-    used = "All" if counts["used"] == counts["read"] else f"{counts['used']:,} of the"
-    yield f"{run.with_units('CPUE')} was {rate}. {used} {counts['read']:,} records were analysed."
+    yield f"{run.with_units('CPUE')} was {rate}."
+    read, used = counts["read"], counts["used"]
+    yield (
+        f"All {read:,} records were analysed."
+        if used == read
+        else f"Of {read:,} records, {used:,} were analysed."
+    )
+    recipe = analysis["columns"].get(analysis["year"], {})
+    if "fishing_year" in recipe and recipe.get("starts", 1) != 1:
+        month, named = calendar.month_name[recipe["starts"]], recipe.get("named_by", "start")
+        yield f"Fishing years begin in {month}, and are named by the year in which they {named}."
     if analysis.get("blank_catch") == "zero":
         yield "A blank catch counted as zero."
     if run.is_delta and any("positive record" in reason for reason in counts["dropped"]):
@@ -78,7 +88,7 @@ def _fitting(part: dict[str, Any]) -> str:
     how = "least squares" if part["fitter"] == "lm" else "REML" if part["reml"] else "maximum likelihood"
     tool = _PACKAGES[part["fitter"]]
     if part["engine"] == "sparse":
-        return f"fitted by {how} in R with a sparse solver for the model that {tool} fits"
+        return f"fitted by {how} in R with a sparse solver in place of {tool}"
     return f"fitted by {how} in R with {tool}"
 
 
@@ -107,7 +117,7 @@ def _means(run: Run) -> Iterator[str]:
             clauses += [f"{name} at its mean of {_short(run, name, value)}" for name, value in values.items()]
         elif role == "averaged":
             clauses.append(f"the levels of {series(values)} weighted equally")
-    held = f", with {'; '.join(clauses[:-1])}{'; and ' * (len(clauses) > 1)}{clauses[-1]}" if clauses else ""
+    held = f", with {series(clauses)}" if clauses else ""
     yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..view import Run, in_part, split
 from . import headline
-from .blocks import Heading, Table, counts, numbers, part_column, percents, series, words
+from .blocks import Heading, Notes, Table, counts, numbers, part_column, percents, series, words
 from .document import Block
 
 _SHAPES = {
@@ -128,6 +128,10 @@ def _checks(table: pd.DataFrame) -> Iterator[Block]:
             part_column(table),
             words("Check", table.check),
             words("Found", table.found),
-            words("Advice", table.advice),
         ],
     )
+    failed = table[~table.passed].groupby("advice", sort=False).check.unique()
+    if len(failed):
+        yield Notes(
+            "Advice", [f"{series(f'“{c}”' for c in checks)}: {advice}" for advice, checks in failed.items()]
+        )

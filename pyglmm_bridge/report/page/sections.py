@@ -8,7 +8,7 @@ from ..figures import plates
 from ..figures.index import mohns_rho
 from ..view import Run, split
 from . import headline
-from .blocks import Heading, Notes, Table, counts, numbers, part_column, percents, words
+from .blocks import Heading, Table, counts, numbers, part_column, percents, series, words
 from .document import Block
 from .methods import methods
 from .model import model_section
@@ -21,7 +21,7 @@ def sections(run: Run) -> dict[str, Iterable[Block]]:
         "The index": _index(run),
         "The data": _data(run),
         "The model": model_section(run),
-        "Effects": [plates(run, kind) for kind in ("effects", "areas", "parts")],
+        "Effects": _effects(run),
         "Residuals": _residuals(run),
         "Influence": _influence(run),
         "Retrospective": _retrospective(run),
@@ -35,14 +35,8 @@ def _index(run: Run) -> Iterator[Block]:
     yield from headline.warnings(run)
     checks = run.table("checks")
     if not checks.empty and not checks.passed.all():
-        yield Notes(
-            "Checks that failed (section 3 has advice)",
-            [
-                f"{'' if row.part in ('', 'main') else f'{row.part.capitalize()} part. '}"
-                f"Not met: “{row.check}”. Found: {row.found}."
-                for row in checks[~checks.passed].itertuples()
-            ],
-        )
+        unmet = series(f"“{check}”" for check in checks.check[~checks.passed].unique())
+        yield f"Not every check passes. Section 3 has the findings and advice for {unmet}."
     yield from headline.index_tables(run)
     yield plates(run, "relative")
 
@@ -52,7 +46,8 @@ def _data(run: Run) -> Iterator[Block]:
     read, used, dropped = tally["read"], tally["used"], tally["dropped"]
     kept = f"Of {read:,} records read, {used:,} were" if used < read else f"All {read:,} records were"
     positive = tally["positive"]
-    yield f"{kept} analysed, and {positive:,} of those ({positive / used:.1%}) have a positive catch."
+    share = "every one has" if positive == used else f"{positive:,} of those ({positive / used:.1%}) have"
+    yield f"{kept} analysed, and {share} a positive catch."
     if dropped:
         reasons = {"Read": read, **{f"Left out: {why}": n for why, n in dropped.items()}, "Analysed": used}
         yield Table(
@@ -85,18 +80,36 @@ def _weights(cells: pd.DataFrame) -> Iterator[Block]:
     if len(areas) > _MOST_ROWS:
         yield f"cells.csv gives the weight and the records of each of the {areas.area.nunique():,} areas."
         return
+    sized = bool((areas.weight != 1).any())
     total = areas.groupby("group").weight.transform("sum") if "group" in areas else areas.weight.sum()
     yield Table(
         "The areas, and their weights in the index.",
         [
             *(words(key.capitalize(), areas[key]) for key in keys),
-            words("Size", [f"{weight:,.10g}" for weight in areas.weight], "number"),
+            words("Size", [f"{weight:,.10g}" * sized for weight in areas.weight], "number"),
             percents("Weight", areas.weight / total),
             counts("Records", areas.n),
             percents("Positive", areas.positive / areas.n.where(areas.n > 0)),
             words("Years filled", [n or "" for n in areas.filled], "number"),
         ],
     )
+
+
+def _effects(run: Run) -> Iterator[Block]:
+    if figures := plates(run, "effects"):
+        shifted = " They are of CPUE plus the constant." * bool(run.record["index"]["constant"])
+        delta = " For presence they are ratios of probabilities, not of odds, so that the parts multiply."
+        yield (
+            "Effects are ratios of least-squares means, with delta-method limits, on a logarithmic axis."
+            f"{shifted}{delta * ('presence' in run.record['parts'])}"
+        )
+        yield figures
+    if figures := plates(run, "areas"):
+        yield Heading("Trends by area")
+        yield figures
+    if figures := plates(run, "parts"):
+        yield Heading("Presence and positive catches")
+        yield figures
 
 
 def _residuals(run: Run) -> Iterator[Block]:
@@ -161,7 +174,7 @@ def _retrospective(run: Run) -> Iterator[Block]:
             [
                 words("Group", found),
                 counts("Refits", [peels for _, peels in found.values()]),
-                numbers("Mohn's rho", [rho for rho, _ in found.values()], 3, "+"),
+                numbers("Mohn's rho", [rho for rho, _ in found.values()], 3),
             ],
         )
     yield from headline.warnings(run, "retrospective")
@@ -171,12 +184,12 @@ def _methods(run: Run) -> Iterator[Block]:
     yield from methods(run)
     yield "Beside this report, run.json holds every setting, and reproduce.R refits the model in plain R."
     yield Heading("Versions and inputs")
-    yield ", ".join(f"{name} {version}" for name, version in run.record["versions"].items()) + "."
-    inputs = run.record["inputs"]
+    versions, inputs = run.record["versions"], run.record["inputs"]
+    yield Table("The software.", [words("Name", versions), words("Version", versions.values())])
     yield Table(
         "The records that were read.",
         [
             words("Source", [each["file"] or "a data frame" for each in inputs]),
-            words("SHA-256", [each["sha256"] for each in inputs], "code"),
+            words("SHA-256", [each["sha256"] for each in inputs], "digest"),
         ],
     )

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import plain_r
+
+import pyglmm_bridge as pg
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "old.csv").write_text("year,index\n2000,9\n2001,2\n2002,4\n2003,6\n2004,3\n")
+    (tmp_path / "new.csv").write_text("Year;Index\n2001;1,5\n2002;1\n2003;\n2004;0,5\n2005;7\n")
+
+
+def test_series_are_divided_by_their_means_over_the_years_that_all_have(pyglmm, tmp_path):
+    with pytest.warns(pg.PyglmmWarning, match="Not every series has an index in 2003"):
+        printed = pyglmm("compare", "old.csv", "new.csv", "--out", "out")
+    assert "its mean over 2001 to 2002, 2004" in printed
+    table = pd.read_csv("out/comparison.csv")
+    np.testing.assert_allclose(table.normalised, [3, 2 / 3, 4 / 3, 2, 1, 1.5, 1, np.nan, 0.5, 7])
+    (pair,) = pd.read_csv("out/correlations.csv").itertuples()
+    in_r = plain_r("out <- data.frame(r = cor(c(2, 4, 3), c(1.5, 1, 0.5)))", tmp_path).r[0]
+    assert (pair.years, pair.in_year) == (3, 2001)
+    assert (pair.correlation, pair.largest_difference) == pytest.approx((in_r, 5 / 6))
+    assert 'id="comparison"' in (tmp_path / "out/comparison.html").read_text(encoding="utf-8")
+    assert {path.name for path in tmp_path.glob("out/figures/*")} == {"comparison.png", "comparison.svg"}
+
+
+def test_span_sets_the_years(pyglmm):
+    pyglmm("compare", "old.csv", "new.csv", "--span", 2002, 2002, "--out", "out")
+    assert list(pd.read_csv("out/comparison.csv").normalised[:5]) == [2.25, 0.5, 1, 1.5, 0.75]
+
+
+def test_a_series_without_groups_joins_each_group(pyglmm, awkward):
+    pyglmm("compare", awkward, "old.csv", "--out", "out")
+    pairs = pd.read_csv("out/correlations.csv")
+    assert list(pairs.group) == ["'=west", "east\n1 2"] and list(pairs.against) == ["old", "old"]
+    west = pg.load(awkward).index.query("group == '=west' and year <= 2004")["index"]
+    assert pairs.correlation[0] == pytest.approx(np.corrcoef(west, [2, 4, 6, 3])[0, 1])
+
+
+def test_groups_with_no_namesake_are_drawn_together(pyglmm, tmp_path):
+    for name, group in (("one", "a"), ("two", "b")):
+        (tmp_path / f"{name}.csv").write_text(f"group,year,index\n{group},99/00,1\n{group},00/01,2\n")
+    pyglmm("compare", "one.csv", "two.csv", "--out", "out")
+    table = pd.read_csv("out/comparison.csv")
+    assert list(table.series.unique()) == ["one: a", "two: b"] and list(table.year[:2]) == ["99/00", "00/01"]
+    assert pd.read_csv("out/correlations.csv").correlation.isna().all()
+
+
+def test_runs_of_one_name_are_told_apart_and_a_run_equals_its_own_index_file(pyglmm, plain):
+    for folder in ("2023/results", "2024/results"):
+        plain.save(folder, report=False)
+    pyglmm("compare", "2023/results", "2024/results", "2024/results/index.csv", "--out", "out")
+    table = pd.read_csv("out/comparison.csv")
+    assert list(table.series.unique()) == ["2023/results", "2024/results", "index"]
+    np.testing.assert_allclose(table.normalised, np.tile(plain.index.relative, 3))
+    np.testing.assert_allclose(table.upper, np.tile(plain.index.upper / plain.index["index"].mean(), 3))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("year,cpue\n2001,1\n2002,2\n", "index"),
+        ("year,index\n2001,1\n2001,2\n", "row 3 repeats a year"),
+        ("year,index\n2001,1\n,2\n2003,1\n", "row 3 has an index but no year"),
+        ("year,index\n2001,1\n2002,high\n2003,2\n", "row 3"),
+        ("year,index\n1980,1\n1981,2\n", "old has 2000 to 2004; bad has 1980 to 1981"),
+        ("year,index\n2001,0\n2002,0\n", "mean of bad over 2001 to 2002 is not above zero"),
+    ],
+)
+def test_a_bad_file_is_explained(pyglmm, tmp_path, content, message):
+    (tmp_path / "bad.csv").write_text(content)
+    with pytest.raises(pg.PyglmmError, match=message):
+        pyglmm("compare", "old.csv", "bad.csv", "--out", "out")
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("old.csv", "two or more"),
+        ("old.csv ./old.csv", "given twice"),
+        ("old.csv gone.csv", "no file"),
+        ("old.csv new.csv --span 2004 2001", "first year and then the last"),
+        ("old.csv new.csv --span 1990 1995", "No year from 1990 to 1995"),
+        ("old.csv new.csv --span early late", "must name two of the years"),
+    ],
+)
+def test_bad_arguments_are_explained(pyglmm, arguments, message):
+    with pytest.raises(pg.PyglmmError, match=message):
+        pyglmm("compare", *arguments.split(), "--out", "out")
+
+
+def test_no_run_is_replaced(pyglmm, plain, tmp_path):
+    plain.save("run", report=False)
+    before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
+    for command in ("compare run old.csv", "compare new.csv old.csv", "export run --to ss3"):
+        with pytest.raises(pg.OutputError, match="holds the results of a run"):
+            pyglmm(*command.split(), "--out", "run")
+    assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before

@@ -1,0 +1,89 @@
+import numpy as np
+import pandas as pd
+import pytest
+from support import plain_r
+
+import pyglmm_bridge as pg
+
+USABLE = [2001, 2002, 2003, 2005, 2007, 2008]
+
+
+@pytest.fixture
+def index(awkward):
+    return pg.load(awkward).index.query("year in @USABLE")
+
+
+def edited(plain, folder, **columns):
+    plain.save(folder, report=False)
+    result = pg.load(folder)
+    for name, values in columns.items():
+        result.index[name] = values
+    result.save(folder, report=False)
+    return folder
+
+
+def test_ss3_rows_read_as_numbers_and_years_left_out_are_named(pyglmm, awkward, index, tmp_path):
+    with pytest.warns(pg.PyglmmWarning) as said:
+        pyglmm("export", awkward, "--to", "ss3", "--month", 6.5, "--fleet", 3, "--out", tmp_path / "out")
+    assert [str(each.message) for each in said][:2] == [
+        "Left out 2004 of =west: an index of zero or less has no logarithm.",
+        "Left out 2006 of =west: there is no index.",
+    ]
+    found = plain_r('out <- read.table("out/ss3_cpue.txt")', tmp_path)
+    wanted = [index.year, [6.5] * 12, [3] * 6 + [4] * 6, index["index"], index.log_se]
+    np.testing.assert_allclose(found.to_numpy().T, wanted, rtol=1e-9)
+    text = (tmp_path / "out/ss3_cpue.txt").read_text()
+    assert "# Fleet 4 is east 1 2." in text and "# Left out 2006 of =west" in text
+
+
+def test_jabba_files_have_one_shape_and_a_row_for_every_year(pyglmm, awkward, index, tmp_path):
+    with pytest.warns(pg.PyglmmWarning) as said:
+        pyglmm("export", awkward, "--to", "jabba", "--years", 1999, 2007, "--out", tmp_path)
+    assert "Left out 2008 of =west: outside --years." in [str(each.message) for each in said]
+    west = index.query("group == '=west'").set_index("year").reindex(range(1999, 2008))
+    for name, column in (("cpue", "index"), ("se", "log_se")):
+        found = pd.read_csv(tmp_path / f"jabba_{name}.csv")
+        assert list(found) == ["Year", "'=west", "east\n1 2"] and list(found.Year) == list(range(1999, 2008))
+        np.testing.assert_allclose(found["'=west"], west[column])
+
+
+def test_jabba_never_has_an_index_without_its_standard_error(pyglmm, plain, tmp_path):
+    run = edited(plain, tmp_path / "run", log_se=[np.nan, 0, np.inf, 0.1, 0.1, 0.1, 0.1, 0.1])
+    with pytest.warns(pg.PyglmmWarning, match="2001, 2002, 2003: there is no usable standard error"):
+        pyglmm("export", run, "--to", "jabba", "--out", tmp_path / "out")
+    for name in ("cpue", "se"):
+        lines = (tmp_path / f"out/jabba_{name}.csv").read_text().splitlines()
+        assert lines[:4] == ["Year,index", "2001,", "2002,", "2003,"] and len(lines) == 9
+
+
+def test_spict_scales_errors_to_a_mean_of_one(pyglmm, plain, awkward, tmp_path):
+    run = edited(plain, tmp_path / "run", log_se=[0.1, 0.3] * 4)
+    pyglmm("export", run, "--to", "spict", "--out", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/spict_index.csv")
+    assert list(found) == ["timeI", "obsI", "stdevfacI"]
+    np.testing.assert_allclose(found.T, [np.arange(2001.5, 2009), plain.index["index"], [0.5, 1.5] * 4])
+    pyglmm("export", awkward, "--to", "spict", "--out", tmp_path / "out")
+    by_group = pd.read_csv(tmp_path / "out/spict_index.csv").groupby("group").stdevfacI
+    assert list(by_group.mean()) == pytest.approx([1, 1]) and list(by_group.size()) == [6, 6]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--to jabba --month 3", "--month has no meaning for jabba"),
+        ("--to ss3 --years 2001 2005", "--years has no meaning for ss3"),
+        ("--to ss3 --month 13", "Give 1 to 12"),
+        ("--to jabba --years 2005 2001", "first year and then the last"),
+        ("--to jabba --years 1950 1960", "No year can be exported"),
+    ],
+)
+def test_bad_options_are_explained(pyglmm, awkward, tmp_path, arguments, message):
+    with pytest.raises(pg.PyglmmError, match=message):
+        pyglmm("export", awkward, *arguments.split(), "--out", tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_years_that_are_text_are_refused(pyglmm, plain, tmp_path):
+    run = edited(plain, tmp_path / "run", year=[f"{year}/{year - 1999:02}" for year in range(2001, 2009)])
+    with pytest.raises(pg.DataError, match="whole numbers, and this run has 2001/02"):
+        pyglmm("export", run, "--to", "ss3", "--out", tmp_path / "out")

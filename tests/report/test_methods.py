@@ -1,0 +1,72 @@
+import pytest
+
+import pyglmm_bridge as pg
+from pyglmm_bridge.report.page.methods import methods
+
+CASES = {
+    "lognormal": (
+        {"model": "lognormal", "constant": "10%", "formula": "year + area + depth", "covariates": ["depth"]}
+        | {"at": {"area": "south"}, "interval": "normal", "level": 0.9},
+        [
+            "kg divided by hours",
+            "10% of the mean CPUE",
+            "least squares in R with lm",
+            "area held at south",
+            "depth at its mean",
+            "without a bias correction, and the constant was subtracted",
+            "90% limits are normal",
+        ],
+        ["delta model", "random effects", "weighted equally", "as fixed"],
+    ),
+    "chosen": (
+        {"model": "delta-auto", "formula": "year + area", "select": "bic", "presence_link": "cloglog"}
+        | {"uncertainty": "bootstrap", "replicates": 20, "seed": 7},
+        [
+            "cloglog link",
+            "selection of fixed terms by BIC",
+            "between lognormal and gamma by AIC",
+            "bootstrap of records (20 replicates; seed 7)",
+            "percentiles",
+            "without choosing it again",
+        ],
+        ["delta method", "limits are lognormal"],
+    ),
+    "gamma": (
+        {"model": "delta-gamma", "formula": "year + area", "presence_formula": "1", "area": "area"}
+        | {"area_weights": {"north": 1, "south": 3}},
+        ["an intercept only", "gamma model with a log link", "weighted by the sizes", "parts as independent"],
+        ["bias correction", "least squares"],
+    ),
+    "log1p": (
+        {"model": "delta-lognormal", "formula": "year + (1 | vessel)", "presence_link": "log1p"}
+        | {"bias_correction": "lo", "reml": False},
+        ["ln(presence + 1)", "Lo et al. (1992), in both parts", "random effects at zero", "lmer"],
+        ["binomial", "REML"],
+    ),
+    "counts": (
+        {"model": "poisson", "formula": "year + area", "uncertainty": "jackknife", "resample_by": "vessel"},
+        [
+            "Poisson",
+            "log effort as an offset",
+            "one level of vessel at a time (3 replicates)",
+            "area weighted",
+        ],
+        ["bias correction", "delta"],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_methods_say_what_was_run_and_nothing_else(tows, case):
+    keys, said, unsaid = CASES[case]
+    text = " ".join(methods(pg.standardize(tows(), catch="kg", effort="hours", **keys)._run))
+    assert [words for words in said if words not in text] == [], text
+    assert [words for words in unsaid if words in text] == [], text
+
+
+def test_the_methods_tell_of_dropped_levels_and_filled_cells(awkward):
+    text = " ".join(methods(pg.load(awkward)._run))
+    assert "fewer than 2 positive records were left out" in text
+    assert "One cell that the model could not estimate was given the area's last earlier value" in text
+    assert "4 cells where nothing was caught were set to zero" in text
+    assert "each group is the mean over its areas, with equal weights" in text
