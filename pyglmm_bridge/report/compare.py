@@ -51,7 +51,7 @@ def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = No
         write_csv(table.drop(columns=unused), staging / "comparison.csv")
         write_csv(pairs.drop(columns=unused), staging / "correlations.csv")
         write_document(staging / "comparison.html", "Indices compared", listing(names), sections)
-    return printable(f"{_spans(table)}\n\n{table_text(pairs)}")
+    return printable(f"{_spans(table)}\n\n{table_text(pairs.round(4))}")
 
 
 def _names(inputs: Sequence[Path]) -> list[str]:
