@@ -59,8 +59,6 @@ def from_r(value: Any, rinterface: Any) -> Any:
         return Handle(value)
     if kind == "STRSXP":
         return [None if text is rinterface.NA_Character else str(text) for text in value]
-    if kind == "RAWSXP":
-        return bytes(value.memoryview())
     attributes = set(value.list_attrs())
     classes = list(value.do_slot("class")) if "class" in attributes else []
     if kind == "VECSXP":

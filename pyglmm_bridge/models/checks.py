@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import AnalysisError, DataError, listing
 from .data import ModelData
 from .expressions import check_finite, check_types, evaluate, is_factor
-from .families import support
+from .families import DISCRETE, support
 from .formula import PART_KEYS
 from .limits import check_design_size
 from .specification import Specification
@@ -66,10 +66,13 @@ def _check_response(specification: Specification, data: ModelData) -> None:
                 f"The response '{response}' must have two levels, a failure and then a success, but has: "
                 f"{listing(labels)}. Recode it as 0 and 1."
             )
-    elif allowed := support(family, "zi" in specification.formula.sides):
-        values = evaluate(response, frame)
-        if values is not None:
+    elif (values := evaluate(response, frame)) is not None:
+        if allowed := support(family, "zi" in specification.formula.sides):
             _require(response, allowed[0](values), f"{allowed[1]} (the family is {family})", data)
+        if family not in DISCRETE and (values == values[0]).all():
+            raise DataError(
+                f"The response '{response}' is {values[0]:g} in every row, so nothing can be fitted."
+            )
 
 
 def _require(node: Node, good: np.ndarray, wanted: str, data: ModelData) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -265,8 +266,9 @@ class Fit:
 
     def save_rds(self, path: str | PathLike[str]) -> None:
         """Save the R model, with its data, for R's readRDS()."""
-        with open(path, "wb") as file:
-            file.write(self._model.ask("serialised_model"))
+        target = Path(path).absolute()
+        target.touch()  # a bad path is then Python's usual error
+        self._model.ask("save_model", path=str(target))
 
     @property
     def r_names(self) -> dict[str, str]:

@@ -11,8 +11,8 @@ from . import options
 from .checks import check_data, check_terms
 from .columns import as_pandas
 from .data import prepare
-from .estimates import MAX_GRADIENT, Diagnostics, read_estimates, read_ranef, read_varcorr
-from .families import family_and_link
+from .estimates import MAX_GRADIENT, read_estimates, read_ranef, read_varcorr
+from .families import DISCRETE, family_and_link
 from .fit import Fit
 from .formula import PART_KEYS, one_sided
 from .model import Model
@@ -108,7 +108,7 @@ def run(model: Model) -> Fit:
         None if value["ranef_sd"] is None else read_ranef_sd(value["ranef_sd"], names),
         {name: float(number[0]) for name, number in (value["family_parameters"] or {}).items()},
     )
-    for text in concerns(specification, estimates.diagnostics):
+    for text in concerns(specification, tables):
         warn(text)
     return Fit(model, tables)
 
@@ -121,9 +121,19 @@ def _glmmtmb_part(value: dict[str, Any], names: Names) -> Part:
     return Part(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
 
 
-def concerns(specification: Specification, found: Diagnostics) -> list[str]:
+def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
+    """Terms on their way to infinity. R's optimisers stop on the flat likelihood, and call it converged."""
+    room = np.minimum(tables.fitted, 1 - tables.fitted) if specification.is_binomial else tables.fitted
+    if specification.family not in (*DISCRETE, "tweedie") or room.min() > 1e-4:
+        return []
+    part = tables.parts["cond"]
+    size = np.abs(part.beta.to_numpy())
+    return list(part.beta.index[(size > 8) & (part.se > 3 * size)])
+
+
+def concerns(specification: Specification, tables: Tables) -> list[str]:
     """What a user should know before trusting a fit: our own findings, then all that R said."""
-    texts = []
+    texts, found = [], tables.estimates.diagnostics
     if not found.converged:
         faults = {
             "the gradient is not near zero": found.gradient is not None and found.gradient > MAX_GRADIENT,
@@ -138,6 +148,11 @@ def concerns(specification: Specification, found: Diagnostics) -> list[str]:
         texts.append("The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr.")
     if found.aliased:
         texts.append(f"These terms are aliased with others, and have no estimate: {listing(found.aliased)}.")
+    if runaway := _runaway_terms(specification, tables):
+        texts.append(
+            f"These terms have no finite estimate, as some rows are all zeros or all successes: "
+            f"{listing(runaway)}. Their SEs and tests mean nothing. Merge or drop such levels."
+        )
     if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
         texts.append(
             f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."

@@ -110,12 +110,11 @@ def _values(model: Model, sides: list[Side], at: Any) -> tuple[dict[str, list[An
     data, frame = model.data, model.data.frame
     pieces = [p for side in sides for term in side.terms.fixed for p in term.pieces if not _is_offset(p)]
     coerced = {
-        child.value
+        name
         for piece in pieces
         for node in piece.walk()
         if node.kind == "call" and node.value in ("factor", "interaction")
-        for child in node.children
-        if child.kind == "column"
+        for name in node.columns
     }
     values: dict[str, list[Any]] = {}
     for name in dict.fromkeys(name for piece in pieces for name in piece.columns):

@@ -73,7 +73,7 @@ def summarise(fit: Fit, model: Model) -> Summary:
         if table is not None and len(table):
             blocks += [f"\n{title}:", _coefficients(table, with_df=specification.fitter == "lmer")]
     blocks.append(f"---\n{_LEGEND}")
-    if notes := concerns(specification, fit.diagnostics):
+    if notes := concerns(specification, fit._tables):
         blocks.append("\n" + "\n".join(notes))
     return Summary(tuple(blocks))
 

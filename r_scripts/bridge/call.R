@@ -37,6 +37,7 @@ guarded_call <- function(name, arguments) {
     error = function(condition) outcome$error <<- conditionMessage(condition),
     interrupt = function(condition) outcome$interrupted <<- TRUE
   )
+  cat("\n", file = printed) # an unfinished line would be left behind
   text <- trimws(paste(textConnectionValue(printed), collapse = "\n"))
   outcome$messages <- c(outcome$messages, text[nzchar(text)])
   outcome

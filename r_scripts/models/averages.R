@@ -24,7 +24,8 @@ averaged_design <- function(private, part, grid) {
     frame[variables] <- Map(`[`, grid$values[variables], table[variables])
     columns <- linear$assign == term
     held <- intersect(names(grid$cells), names(table))
-    sums <- rowsum(cbind(1, design_rows(linear, frame)[, columns]) * table$.weight, row_keys(table[held]))
+    design <- design_rows(linear, frame)[, columns, drop = FALSE]
+    sums <- rowsum(cbind(1, design) * table$.weight, row_keys(table[held]))
     sums <- sums[match(row_keys(grid$cells[held]), rownames(sums)), , drop = FALSE]
     rows[, columns] <- sums[, -1] / sums[, 1]
   }

@@ -106,6 +106,6 @@ comparable_loglik <- function(private) {
   optimize(at, c(-25, 25), maximum = TRUE, tol = 1e-10)$objective
 }
 
-serialised_model <- function(private) {
-  serialize(private$model, NULL)
+save_model <- function(private, path) {
+  saveRDS(private$model, path)
 }

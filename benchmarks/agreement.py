@@ -1,0 +1,143 @@
+"""Write docs/agreement.md: how closely our fits agree with plain R and with statsmodels.
+
+Run: python benchmarks/agreement.py
+
+The cases and tolerances are those of tests/models/. The exit status is 1 if any is exceeded.
+"""
+
+import subprocess
+import sys
+import tempfile
+import warnings
+from collections.abc import Iterable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+import pyglmm_bridge as pg
+
+ROOT = Path(__file__).resolve().parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+
+from models import against_r, against_statsmodels  # noqa: E402
+from models.cases import CASES  # noqa: E402
+
+# Each column of the main table, and the quantities that it takes the worst of.
+COLUMNS = {
+    "estimates": ["estimates"],
+    "SEs, p": ["SEs", "p-values"],
+    "variances": ["variances"],
+    "logLik": ["log-likelihood"],
+    "random effects": ["random effects", "their SDs"],
+    "predictions": ["predictions", "residuals"],
+    "LS means": ["LS means", "contrasts"],
+}
+PAGE = """\
+# Agreement with R and statsmodels
+
+Made by `python benchmarks/agreement.py`, with {versions}.
+The tests make the same comparisons.
+
+Each figure is the largest relative difference over all the values of its kind. A value near zero is measured
+against a thousandth of the largest. 0 means under 1e-13, and a blank that the model has no such value.
+
+## Plain R
+
+{count} models of data that R's packages ship are fitted here, and again in a separate `Rscript` process that
+uses none of our code. Both sides run the same fitters on the same numbers. The tolerance, {tolerance:.0e},
+allows for rounding that numerical derivatives magnify.
+
+- Random effects include their conditional SDs.
+- Predictions are R's `predict()` for new rows, with and without random effects, and its residuals.
+- LS means are those of `emmeans()` and `pairs()`: estimates, SEs, limits and adjusted p-values. emmeans is
+  given [our defaults](for-r-users.md#where-we-differ).
+- "Altered" data have rows removed, to unbalance them or to save time, or a column retyped.
+
+{main}
+
+### Further results
+
+{extras}
+
+{looser}
+
+## statsmodels
+
+statsmodels shares no code with R. The data are simulated. The delta-lognormal index, of year, area and depth,
+is `pg.standardize` against least-squares means and a delta method built from statsmodels' fits alone.
+
+{statsmodels}
+
+{reasons}
+"""
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
+
+
+def shown(size: float | None) -> str:
+    return "" if size is None else "0" if size < 1e-13 else f"{size:.0e}"
+
+
+def versions() -> str:
+    code = "for (name in commandArgs(TRUE)) writeLines(paste(name, packageDescription(name)$Version))"
+    command = ["Rscript", "--vanilla", "-e", code, "base", "lme4", "glmmTMB", "emmeans"]
+    said = subprocess.run(command, capture_output=True, text=True, check=True)
+    return (
+        ", ".join(said.stdout.replace("base", "R").splitlines())
+        + f" and statsmodels {version('statsmodels')}"
+    )
+
+
+def plain_r_sections() -> tuple[dict[str, object], bool]:
+    with tempfile.TemporaryDirectory() as name:
+        answers = against_r.r_answers(Path(name))
+        found = [against_r.differences(number, answers, Path(name)) for number in range(len(CASES))]
+    main, extras = [], []
+    for number, (case, sizes) in enumerate(zip(CASES, found, strict=True), 1):
+        worst = (max((sizes[key] for key in keys if key in sizes), default=None) for keys in COLUMNS.values())
+        data = case.data + (", altered" if case.r_preparation else "")
+        main.append([number, data, f"`{case.r_call.replace(', data = data', '')}`", *map(shown, worst)])
+        extras += [[number, question, shown(sizes[question])] for question in case.extras]
+    sections = {
+        "count": len(CASES),
+        "tolerance": against_r.TOLERANCE,
+        "main": table(["", "data", "model", *COLUMNS], main),
+        "extras": table(["model", "result", "difference"], extras),
+        "looser": "\n".join(
+            f"The tolerance for {name} is {size:.0e}: {reason}"
+            for name, (size, reason) in against_r.LOOSER.items()
+        ),
+    }
+    return sections, all(size <= against_r.tolerance(key) for sizes in found for key, size in sizes.items())
+
+
+def statsmodels_sections() -> tuple[dict[str, object], bool]:
+    rows, agreed, tolerances = [], True, against_statsmodels.TOLERANCES
+    for name, check in against_statsmodels.CHECKS.items():
+        for place, (quantity, (ours, theirs, kind)) in enumerate(check().items()):
+            size = against_r.difference(ours, theirs)
+            agreed &= size <= tolerances[kind][0]
+            rows.append(["" if place else name, quantity, shown(size), f"{tolerances[kind][0]:.0e} ({kind})"])
+    reasons = [[kind, f"{size:.0e}", reason] for kind, (size, reason) in tolerances.items()]
+    return {
+        "statsmodels": table(["model", "result", "difference", "tolerance"], rows),
+        "reasons": table(["kind", "tolerance", "reason"], reasons),
+    }, agreed
+
+
+def main() -> int:
+    warnings.simplefilter("ignore", pg.PyglmmWarning)
+    (of_r, r_agrees), (of_statsmodels, statsmodels_agrees) = plain_r_sections(), statsmodels_sections()
+    page = PAGE.format(versions=versions(), **of_r, **of_statsmodels)
+    (ROOT / "docs" / "agreement.md").write_text(page, encoding="utf-8")
+    agreed = r_agrees and statsmodels_agrees
+    print("Wrote docs/agreement.md." + ("" if agreed else " Some differences exceed their tolerance."))
+    return 0 if agreed else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
