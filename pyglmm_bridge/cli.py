@@ -58,7 +58,7 @@ def init(
     data: Annotated[Path, typer.Argument(help="A file of records.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The file to write. [default: DATA's name, with .toml]"),
+        typer.Option(metavar="FILE", help="The file to write. [default: DATA's name with .toml, here]"),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     header_row: Annotated[
@@ -74,7 +74,7 @@ def init(
 
     if decimal not in (None, ".", ","):
         raise typer.BadParameter("it must be . or ,", param_hint="--decimal")
-    target = out or data.parent / f"{data.stem}.toml"
+    target = out or Path(f"{data.stem}.toml")
     reading = {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
     draft = draft_analysis(data, target.parent, **reading, decimal=decimal, date_format=date_format)
     try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..errors import listing
-from .empty import name_cells
+from .empty import name_cells, unseen_combinations
 from .fitting import FittedPart, terms_at_zero
 from .index import Index
 from .study import Study
@@ -30,14 +30,11 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
             "levels, or rescale covariates with scale()."
         )
     if found.aliased:
-        warnings.append(
-            f"In {part.title} the records cannot separate these coefficients from the others, so they were "
-            f"dropped (aliased): {listing(found.aliased)}. A cell with no usable record causes this too."
-        )
+        warnings.append(_aliasing(fit))
     if is_separated(fit):
         warnings.append(
             f"{subject} predicts some records with certainty, so some of its coefficients are practically "
-            "infinite, and standard errors that depend on them mean little. Merge sparse levels, or drop a "
+            "infinite, and the effects that depend on them mean little. Merge sparse levels, or drop a "
             "term."
         )
     if study.analysis.engine == "lme4" and fit.fitter == "glmmTMB" and part.fitted_terms.random:
@@ -51,6 +48,24 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
             'standard errors are too small. Use model = "negbin".'
         )
     return warnings
+
+
+def _aliasing(fit: FittedPart) -> str:
+    """R drops the last columns that it can, which need not be those of the cells that have no records."""
+    names, dropped = fit.estimates.diagnostics.aliased, fit.estimates.beta.isna().to_numpy()
+    blocks = [block for block in fit.means.blocks if dropped[block.columns].any()]
+    if len(blocks) == 1 and len(factors := blocks[0].factors) > 1:
+        unseen = unseen_combinations(fit, {name: fit.means.levels[name] for name in factors})
+        if len(unseen) == len(names):
+            return (
+                f"{fit.part.title.capitalize()} has no record to fit for {':'.join(factors)} "
+                f"{listing(unseen)}, so as many of that term's coefficients are aliased, and blank. This "
+                "does not affect the other cells."
+            )
+    return (
+        f"In {fit.part.title} the records cannot separate these coefficients from the others, so they were "
+        f"dropped (aliased): {listing(names)}."
+    )
 
 
 def is_separated(fit: FittedPart) -> bool:

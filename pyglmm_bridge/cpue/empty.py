@@ -1,16 +1,20 @@
 """Say which cells the model could not estimate, why, and what was done about the extreme ones."""
 
+from collections.abc import Iterable, Mapping
 from itertools import product
 
 import numpy as np
 
-from ..errors import DataError, listing
+from ..errors import DataError, FitError, listing
 from .cells import Cells
 from .filling import needed_but_empty
 from .fitting import FittedPart
 from .positives import factor_terms
-from .predictions import cell_rows
+from .predictions import Prediction, cell_rows
 from .study import Study, Tally
+
+# A standard error on the link scale that only an infinite coefficient gives.
+_ADRIFT = 30
 
 
 def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[str]:
@@ -33,6 +37,18 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
     named = f"{count} empty, which is to say that the model cannot estimate them: {name_cells(study, empty)}."
     only_causes = causes and (tally.positive > 0)[empty].all()
     raise DataError(" ".join([named, *causes, *([] if only_causes else [advice + "."])]))
+
+
+def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: Cells) -> None:
+    """Where several terms together part zeros from positives, a mean is wherever the search stopped."""
+    for name, prediction in predictions.items():
+        adrift = (prediction.variance > _ADRIFT**2) & ~cells.no_catch
+        if prediction.family not in ("gaussian", "Gamma") and adrift.any():
+            raise FitError(
+                f"{'The model' if name == 'main' else f'The {name} part'} has no finite estimate for "
+                f"{name_cells(study, adrift)}: its terms together predict some catches or zeros with "
+                "certainty. Drop a term, merge sparse levels, or give a spline fewer degrees of freedom."
+            )
 
 
 def name_cells(study: Study, mask: np.ndarray) -> str:
@@ -85,13 +101,21 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
                 "level whose effect you take to be the same in both periods."
             )
     lead = year if year in tangled else tangled[0]
-    others = [label for label in tangled if label != lead] or ["the other terms"]
+    others = [label for label in tangled if label != lead]
+    if not others:
+        return [f"The records cannot tell the effects of {lead} apart. Merge levels, or simplify that term."]
     return [
         f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
         "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
         f"Drop one of these terms, make it random, as in (1 | {others[0]}), or merge or exclude the levels "
         "concerned."
     ]
+
+
+def unseen_combinations(fit: FittedPart, levels: Mapping[str, Iterable[object]]) -> list[str]:
+    """The combinations of these levels of which the part has no record."""
+    seen = set(fit.part.collapsed[0][list(levels)].drop_duplicates().itertuples(index=False, name=None))
+    return [":".join(map(str, each)) for each in product(*levels.values()) if each not in seen]
 
 
 def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
@@ -105,14 +129,10 @@ def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
     for columns in factor_terms(fit.part.fitted_terms, fit.part.frame):
         if len(columns) < 2 or set(columns) <= set(study.index_levels):
             continue
-        seen = set(fit.part.collapsed[0][list(columns)].drop_duplicates().itertuples(index=False, name=None))
-        needed = (
-            [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
-        )
-        missing = [
-            ":".join(map(str, combination)) for combination in product(*needed) if combination not in seen
-        ]
-        if missing:
+        needed = {
+            name: [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
+        }
+        if missing := unseen_combinations(fit, needed):
             term = ":".join(columns)
             gaps.append(
                 f"The means need {term} {listing(missing)}, for which {fit.part.title} has no usable record. "

@@ -39,8 +39,9 @@ def fill(study: Study, cells: Cells, group: Group) -> Filled:
     if method == "zero":
         value[empty & (known & (study.areas.weights[members] > 0)).any(axis=1, keepdims=True)] = 0
         gradient[empty] = 0
-    elif method != "error":
-        never = empty.any(axis=0) & ~known.any(axis=0)
+    elif method != "error" and study.analysis.area is not None:
+        # A year that caught nothing is 0 in every area, estimable or not, so it is no evidence here.
+        never = empty.any(axis=0) & ~known[~cells.no_catch.all(axis=1)].any(axis=0)
         if never.any():
             raise DataError(
                 f"{study.analysis.area} {listing(np.array(study.areas.labels)[members[never]])} has no "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .cells import Cells, make_cells
-from .empty import check_empty_cells
+from .empty import check_empty_cells, check_finite_cells
 from .filling import Filled, fill
 from .fitting import FittedPart, fit_part
 from .parts import make_parts
@@ -40,6 +40,7 @@ def index_from(
     """The index of fitted parts, and warnings about empty cells."""
     tally = study.tally()
     cells = make_cells(study, predictions, tally)
+    check_finite_cells(study, predictions, cells)
     warnings = check_empty_cells(study, fits, cells, tally)
     return sum_cells(study, cells), warnings
 

@@ -15,7 +15,8 @@ cpue_emmeans <- function(fixed, cells, cell, beta, vcov, by, at, nuisance) {
     coef = beta, vcov = vcov, at = at, nuisance = as.character(nuisance), wt.nuis = "equal",
     nesting = NULL, cov.keep = character(), rg.limit = Inf
   )
-  means <- suppressMessages(emmeans::emmeans(grid, specs = by, weights = "equal"))
-  table <- summary(means, type = "link", infer = FALSE, estName = ".mean")
-  list(levels = lapply(table[by], as.character), eta = table[[length(by) + 1]])
+  # Where nothing is left to average over, the grid's rows are the means.
+  done <- all(lengths(grid@levels[setdiff(names(grid@levels), by)]) == 1)
+  means <- if (done) grid else suppressMessages(emmeans::emmeans(grid, specs = by, weights = "equal"))
+  list(levels = lapply(means@grid[by], as.character), eta = as.numeric(predict(means, type = "link")))
 }

@@ -90,6 +90,27 @@ def test_a_group_can_borrow_its_trend_from_another():
     )
 
 
+def test_without_areas_no_year_is_copied_from_another():
+    frame = tows().query("not (year == 2003 and area == 'b')")
+    index = standardize(frame, formula="year * area", empty_cells="same").index
+    assert list(index.year[index["index"].isna()]) == [2003]
+
+
+def test_a_year_that_caught_nothing_does_not_vouch_for_an_area_that_was_left_out():
+    frame = tows()
+    frame.loc[frame.query("area == 'c' and catch > 0").index[1:], "catch"] = 0
+    frame.loc[frame.year == 2005, "catch"] = 0
+    with pytest.raises(pg.DataError, match="area c has no estimate in any year"):
+        standardize(frame, area="area", empty_cells="same")
+
+
+def test_zeros_that_a_covariate_predicts_with_certainty():
+    frame = tows(zeros=0)
+    frame.loc[frame.depth > 200, "catch"] = 0
+    with pytest.raises(pg.FitError, match="presence part has no finite estimate"):
+        standardize(frame, formula="year + depth", covariates=["depth"])
+
+
 def test_a_negative_index_is_named_and_gets_no_limits():
     frame = tows()
     frame.loc[frame.year == 2005, "catch"] *= 1e-4

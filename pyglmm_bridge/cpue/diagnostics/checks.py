@@ -113,5 +113,5 @@ def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
         f"standard deviation {sd:.2f}",
         advice,
     )
-    yield "Residuals are not skewed", abs(skew) <= 0.5 + 2 * np.sqrt(6 / n), f"skewness {skew:.2f}", advice
+    yield "Residuals are not skewed", abs(skew) <= 0.5 + 2 * np.sqrt(6 / n), f"skewness {skew:z.2f}", advice
     yield "Few residuals lie beyond 3", far <= 0.01 + 2 / n, f"{far:.1%}, where 0.3% is expected", advice
