@@ -108,6 +108,11 @@ def index_warnings(study: Study, index: Index, columns: dict[str, np.ndarray]) -
             warnings.append(
                 f"There is no relative index{of}: the years in relative_to have no positive mean."
             )
+        elif np.isnan(columns["relative_upper"][place]).all():
+            warnings.append(
+                f"The relative index{of} has no limits, since in some replicates the years in relative_to "
+                "have no positive mean. Choose more years, or better-known ones."
+            )
         elif analysis.relative_to != "mean" and (gaps := study.reference_years & np.isnan(value)).any():
             warnings.append(
                 f"relative_to includes {listing(years[gaps])}, with no index{of}; the mean is of the rest."
