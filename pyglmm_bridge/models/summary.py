@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+_CELL_STYLE = "text-align: right; padding: 0.15em 0.6em"
 _WORD_COLUMNS = ("", " ", "Groups", "Name")
 
 
@@ -33,7 +35,7 @@ class Summary:
         pieces = (
             f"<p>{html.escape(block.strip())}</p>".replace("\n", "<br>")
             if isinstance(block, str)
-            else block.to_html(index=False, border=0)
+            else re.sub("<(t[dh])>", rf'<\1 style="{_CELL_STYLE}">', block.to_html(index=False, border=0))
             for block in self.blocks
         )
         return f"<div>{''.join(pieces)}</div>"
