@@ -117,20 +117,23 @@ def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: Run) -> 
             expected |= {"lower": index - z * se, "upper": index + z * se}
             expected["relative_upper"] = 2 * relative - lower
     if replicates is not None:
-        draws = _by_row(replicates, run).groupby(level=0)
-        count = replicates["replicate"].nunique()
-        if analysis["uncertainty"] == "jackknife":
-            spread = {"se": np.sqrt((count - 1) * draws["index"].var(ddof=0))}
-        else:
-            spread = {"se": draws["index"].std()}
-            for end, tail in zip(("lower", "upper"), tails, strict=True):
-                spread |= {
-                    end: draws["index"].quantile(tail),
-                    f"relative_{end}": draws["relative"].quantile(tail),
-                }
-        has_error = (index.notna() & (index != 0)).to_numpy()
-        expected |= {name: values.reindex(table.index).where(has_error) for name, values in spread.items()}
+        has_error = index.notna() & (index != 0)
+        for name, values in _from_replicates(replicates, tails, run).items():
+            expected[name] = values.reindex(table.index).where(has_error)
     return expected
+
+
+def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: Run) -> dict[str, pd.Series]:
+    draws = _by_row(replicates, run).groupby(level=0)
+    if run.analysis["uncertainty"] == "jackknife":
+        return {"se": np.sqrt((draws.size() - 1) * draws["index"].var(ddof=0))}
+    found = {"se": draws["index"].std()}
+    # A replicate whose reference is not positive has no relative values, and then no percentile holds.
+    is_complete = draws["relative"].count() == draws.size()
+    for end, tail in zip(("lower", "upper"), tails, strict=True):
+        found[end] = draws["index"].quantile(tail)
+        found[f"relative_{end}"] = draws["relative"].quantile(tail).where(is_complete)
+    return found
 
 
 def _by_row(table: pd.DataFrame, run: Run) -> pd.DataFrame:

@@ -86,9 +86,7 @@ def _no_catch(run: Run) -> str:
 
 def _yearly(run: Run) -> str:
     variances = lines((snippet("yearly_variance", part=name) for name in run.parts), ",\n")
-    copies = run.analysis["empty_cells"] == "same" and run.index["special_cells"]["empty"]
-    same = snippet("yearly_same", year=run.symbol(run.year)) if copies else ""
-    return snippet("yearly", se=_for_se("yearly_se", run, variances=variances), same=same)
+    return snippet("yearly", se=_for_se("yearly_se", run, variances=variances))
 
 
 def _over_areas(run: Run) -> str:

@@ -29,9 +29,10 @@ def part_steps(part: Part, run: Run) -> str:
         arguments=wrapped(
             [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part)], ","
         ),
-        restart=_restarts(part),
+        restart=snippet("restart", part=part.name) if part.fitter == "glm" else "",
         specs=vector([run.string(name) for name in by]) if by else "~ 1",
         grid=wrapped([f"data = {data}", *_grid(part, run, by)], ","),
+        null_basis=_null_basis(part, run, data),
         unseen=lines(snippet("unseen", part=part.name, name=run.symbol(name), data=data) for name in lost),
         psi=_psi(part, run),
     )
@@ -93,16 +94,6 @@ def _arguments(part: Part) -> list[str]:
     return arguments
 
 
-def _restarts(part: Part) -> str:
-    """With its canonical link, glm converges quadratically; with another, only linearly."""
-    is_canonical = part.link == "logit" or part.family == "poisson"
-    return (
-        snippet("restart", part=part.name, times="2" if is_canonical else "10")
-        if part.fitter == "glm"
-        else ""
-    )
-
-
 def _grid(part: Part, run: Run, by: list[str]) -> list[str]:
     """The arguments that leave emmeans nothing to guess."""
     columns, held = part.terms.fixed_part.columns, run.index["at"]
@@ -120,6 +111,13 @@ def _grid(part: Part, run: Run, by: list[str]) -> list[str]:
     if part.fitter == "lmer":
         arguments.append('lmer.df = "asymptotic"')
     return arguments
+
+
+def _null_basis(part: Part, run: Run, data: str) -> str:
+    if part.fitter in ("lm", "glm") or not run.is_delicate(part):
+        return ""
+    fixed = wrapped(_terms(part.terms.fixed_part, run), " +", indent="  ")
+    return snippet("null_basis", fixed=fixed, data=data)
 
 
 def _held(name: str, run: Run) -> str:

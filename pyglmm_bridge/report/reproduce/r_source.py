@@ -82,7 +82,7 @@ def vector(items: Sequence[str]) -> str:
 
 
 def call(function: str, arguments: Sequence[str]) -> str:
-    inside = wrapped(arguments, ",", _WIDTH - 20)
+    inside = wrapped(arguments, ",", _WIDTH - 30)
     if "\n" not in inside:
         return f"{function}({inside})"
     return f"{function}(\n  " + wrapped(arguments, ",").replace("\n", "\n  ") + "\n)"

@@ -89,6 +89,10 @@ class Run:
         used = (name for part in self.parts.values() for name in part.asked.columns)
         return list(dict.fromkeys([*self.index_factors, *used]))
 
+    def is_delicate(self, part: Part) -> bool:
+        """Whether emmeans must find empty cells beside a covariate, whose scale can mislead it."""
+        return part.aliased and any(name not in self.levels for name in part.terms.fixed_part.columns)
+
     def own(self, wanted: str) -> str:
         """The name of a column that is not the user's: one of model_data.csv's, or one made in R."""
         made = self.record["records"]["columns"]

@@ -99,8 +99,7 @@ def _constant(run: Run) -> str:
 
 def _cells(run: Run) -> str:
     margins = zip(run.index_factors, ("years", "areas"), strict=False)
-    has_covariates = any(name not in run.levels for name in run.predictors)
-    delicate = has_covariates and any(part.aliased for part in run.parts.values())
+    delicate = any(map(run.is_delicate, run.parts.values()))
     cells = snippet(
         "cells",
         margins=", ".join(f"{run.symbol(name)} = {levels}" for name, levels in margins),

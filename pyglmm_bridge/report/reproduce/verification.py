@@ -61,7 +61,7 @@ def _holds(path: Path, script: str) -> bool:
 
 
 def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
-    fitters = " and ".join(dict.fromkeys(part.fitter for part in run.parts.values()))
+    fitters = ", ".join(dict.fromkeys(part.fitter for part in run.parts.values()))
     rows = [
         f"{found.column:<5}  {found.difference:.1e} (tolerance {found.tolerance:.0e}) for {found.row}: "
         f"{found.saved:.9g} in index.csv, {found.in_r:.9g} in R"

@@ -3,13 +3,6 @@
 
 result <- data.frame(year = years, index = value, se = NA)
 {{se}}
-{{same}}
-
-## yearly_same
-# An empty year takes the last earlier estimate, or else the first later one.
-known <- which(!is.na(result$index))
-empty <- which(is.na(result$index) & years %in% records${{year}})
-result[empty, -1] <- result[known[pmax(findInterval(empty, known), 1)], -1]
 
 ## yearly_se
 # The delta method, with the parts independent and any bias correction fixed.

@@ -9,10 +9,12 @@
   {{arguments}}
 )
 {{restart}}
-{{part}}_means <- by_cell(emmeans(
+means <- emmeans(
   {{part}}_fit, {{specs}},
   {{grid}}
-))
+)
+{{null_basis}}
+{{part}}_means <- by_cell(means)
 {{unseen}}
 {{psi}}
 
@@ -45,8 +47,17 @@ repeat {
 # From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
 
 ## restart
-# Restarts settle more digits. A smaller epsilon would too, but it would also hide aliased columns.
-for (restart in 1:{{times}}) {{part}}_fit <- update({{part}}_fit, etastart = predict({{part}}_fit))
+# Restart until the digits settle. A smaller epsilon would do that, but would hide aliased columns.
+for (restart in 1:50) {
+  last_fit <- {{part}}_fit
+  {{part}}_fit <- update(last_fit, etastart = predict(last_fit))
+  if (isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
+}
+
+## null_basis
+# For a mixed model, a covariate's scale can mislead emmeans about what is aliased. It cannot mislead qr.
+design <- model.matrix(~ {{fixed}}, {{data}})
+means@nbasis <- estimability::nonest.basis(qr(design))
 
 ## unseen
 {{part}}_means$eta[!cells${{name}} %in% {{data}}${{name}}] <- NA

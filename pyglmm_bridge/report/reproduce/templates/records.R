@@ -97,7 +97,7 @@ by_cell <- function(means) {
 emm_options(estble.tol = 1e-20)
 
 ## finney
-# Finney's g_m(t), for the bias correction of Lo, Jacobson and Squire (1992).
+# Finney's g_m(t), for the bias correction of Lo et al. (1992).
 finney <- function(m, t) {
   p <- 1:500
   vapply(t, function(one) 1 + sum(cumprod(m^2 * one / ((m + 1) * (m + 2 * p - 2) * p))), numeric(1))
