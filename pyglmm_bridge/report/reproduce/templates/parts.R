@@ -48,7 +48,7 @@ repeat {
 
 ## restart
 # Restart until the digits settle. A smaller epsilon would do that, but would hide aliased columns.
-for (restart in 1:50) {
+for (restart in 1:200) {
   last_fit <- {{part}}_fit
   {{part}}_fit <- update(last_fit, etastart = predict(last_fit))
   if (isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
