@@ -311,11 +311,12 @@ CASES = [
     Case(
         "lme4::sleepstudy",
         "glmmTMB",
-        "Reaction ~ Days + diag(Days | Subject)",
+        "Reaction ~ Days + (Days | Subject)",
         "1",
         "REML = TRUE",
         {"reml": True},
     ),
+    Case("lme4::sleepstudy", "glmmTMB", "Reaction ~ Days + diag(Days | Subject)", "1"),
     Case(
         "glmmTMB::Salamanders",
         "glmmTMB",
