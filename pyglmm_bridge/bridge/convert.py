@@ -1,5 +1,6 @@
 """Move values between Python and R a whole array at a time. A type not listed here is an error."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,7 @@ def from_r(value: Any, rinterface: Any) -> Any:
     if kind not in ("REALSXP", "INTSXP", "LGLSXP"):
         raise TypeError(f"R's {kind} has no Python form")
     dtype = np.float64 if kind == "REALSXP" else np.int32
-    array = np.array(value.memoryview(), dtype=dtype) if len(value) else np.empty(0, dtype)
+    array = _copy(value, dtype) if len(value) else np.empty(0, dtype)
     if "dim" in attributes and not len(value):
         array = array.reshape(tuple(value.do_slot("dim")))
     if kind == "REALSXP":
@@ -82,6 +83,12 @@ def from_r(value: Any, rinterface: Any) -> Any:
     if missing.any():
         return np.where(missing, np.nan, array)
     return array.astype(bool if kind == "LGLSXP" else np.int64)
+
+
+def _copy(vector: Any, dtype: type) -> np.ndarray:
+    """rpy2's memoryview() drops a reference to None each time, which in the end aborts Python 3.11."""
+    layout = vector.__array_interface__ | {"typestr": np.dtype(dtype).str}
+    return np.array(SimpleNamespace(__array_interface__=layout))
 
 
 def _series_to_r(values: pd.Series, rinterface: Any) -> Any:

@@ -18,6 +18,7 @@ from .installation import check_installation, explain_import_failure
 LOCK = threading.RLock()
 # The process that started R, once one has.
 _OWNER: set[int] = set()
+_HEAP = {"R_NSIZE": "3000k", "R_VSIZE": "192M"}
 
 
 @dataclass(frozen=True)
@@ -52,13 +53,31 @@ def exclusive() -> Iterator[Embedded]:
             yield running
 
 
+@contextmanager
+def _starting_environment() -> Iterator[None]:
+    """The variables that only R's start should see.
+
+    From its usual small heap, R spends a third of a short run collecting garbage. And rpy2 puts
+    the system's libraries on the loader's path, where a worker would find the wrong libpython.
+    """
+    before = {name: os.environ.get(name) for name in (*_HEAP, "LD_LIBRARY_PATH")}
+    os.environ.update({name: before[name] or size for name, size in _HEAP.items()})
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            os.environ[name] = value or ""  # R may have set it behind the back of os.environ
+            if value is None:
+                del os.environ[name]
+
+
 @cache
 def _start() -> Embedded:
     check_installation()
     _OWNER.add(os.getpid())
     interrupt_handler = signal.getsignal(signal.SIGINT)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _starting_environment():
             warnings.filterwarnings("ignore", "R is not initialized by the main thread")
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             from rpy2 import rinterface

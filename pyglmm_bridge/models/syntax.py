@@ -33,7 +33,7 @@ _PRECEDENCE = {
 _PREFIX_PRECEDENCE = {"~": 1, "!": 4, "+": 10, "-": 10}
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<name>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*)|`(?P<quoted>[^`]+)`|(?P<text>"[^"\\]*"|'[^'\\]*')
+    |(?P<name>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*)|`(?P<quoted>(?:\\[\\`]|[^`])+)`|(?P<text>"[^"\\]*"|'[^'\\]*')
     |(?P<symbol>\|\||%in%|[=!<>]=|[-+*/:^~|&<>!=(),]))""",
     re.VERBOSE,
 )
@@ -65,7 +65,8 @@ class Node:
         return tuple(dict.fromkeys(node.value for node in self.walk() if node.kind == "column"))
 
     def __str__(self) -> str:
-        return write(self)
+        """Text that `parse` reads back as this tree."""
+        return write(self, lambda name: f"`{name}`" if name in CONSTANTS else r_name(name))
 
 
 def is_syntactic(name: str) -> bool:
@@ -179,6 +180,8 @@ class _Parser:
             return self.call(value, position)
         if kind == "number" or (kind == "name" and value in CONSTANTS):
             return Node("literal", value)
+        if kind == "quoted":
+            value = re.sub(r"\\([\\`n])", lambda escape: escape[1].replace("n", "\n"), value)
         return Node("text", value[1:-1]) if kind == "text" else Node("column", value)
 
     def call(self, name: str, position: int) -> Node:

@@ -19,7 +19,10 @@ guarded_call <- function(name, arguments) {
     contrasts = c(unordered = "contr.treatment", ordered = "contr.treatment"),
     na.action = "na.fail", warn = 0, OutDec = ".", scipen = 0, emmeans = NULL, try.outFile = printed
   )
+  # Our code works on whole vectors, so compiling it would cost more than it saves.
+  compiling <- compiler::enableJIT(0)
   on.exit(suspendInterrupts({
+    compiler::enableJIT(compiling)
     options(settings)
     restore_seed(seed)
     sink()

@@ -76,7 +76,7 @@ cpue_literal <- function(formula, records, design, fitter, family, link, reml) {
 # glm stops up to 1e-4 short of the optimum, so it is restarted until it stays put. A smaller epsilon
 # would not do: glm takes its rank tolerance from it, and would no longer see aliased columns.
 cpue_settle_glm <- function(model, formula, records, distribution) {
-  for (restart in 1:20) {
+  for (restart in 1:200) {
     before <- model
     start <- list(start = unname(ifelse(is.na(coef(before)), 0, coef(before))))
     model <- literal_fit("glm", formula, records, c(distribution, start))$model

@@ -1,5 +1,8 @@
 """Values reach R as what they are, and come back whole."""
 
+import gc
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -46,6 +49,16 @@ def test_a_matrix_keeps_its_shape():
     matrix = np.arange(6.0).reshape(2, 3)
     assert_array_equal(in_r("rowSums", matrix), [3, 12])
     assert_array_equal(in_r("t", matrix), matrix.T)
+
+
+def test_reading_arrays_does_not_wear_out_none():
+    """Before Python 3.12, a C extension that miscounts its references to None aborts a long run."""
+    arrays = [np.ones(2)] * 2000
+    in_r("identity", arrays)
+    gc.collect()
+    before = sys.getrefcount(None)
+    in_r("identity", arrays)
+    assert sys.getrefcount(None) > before - 1000
 
 
 def test_na_comes_back_as_a_quiet_nan():
