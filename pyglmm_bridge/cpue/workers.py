@@ -1,7 +1,8 @@
 """Run independent refits through joblib: here, in spawned workers, or on a cluster."""
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import BrokenExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import FitError
@@ -17,8 +18,10 @@ def run_tasks(
     from joblib import Parallel, delayed
 
     try:
-        pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
-        return list(progress(pool(delayed(task)(*each) for each in arguments), description, len(arguments)))
+        with _reporting_lost_tasks():
+            pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
+            answers = pool(delayed(task)(*each) for each in arguments)
+            return list(progress(answers, description, len(arguments)))
     except Exception as error:
         # Dask is optional, so its error is known by name only.
         if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
@@ -27,3 +30,25 @@ def run_tasks(
             f"A worker process died during: {description}. The usual cause is a lack of memory, since each "
             "worker runs its own R. Try again with fewer jobs."
         ) from error
+
+
+@contextmanager
+def _reporting_lost_tasks() -> Iterator[None]:
+    """When a worker dies, joblib's Dask backend tells nobody, and joblib would wait for ever."""
+    from joblib.parallel import get_active_backend
+
+    backend, _ = get_active_backend()
+    if type(backend).__name__ != "DaskDistributedBackend":
+        yield
+        return
+
+    def submit(batch: Callable[[], Any], callback: Callable[[Any], None]) -> Future[Any]:
+        future = type(backend).submit(backend, batch, callback)
+        future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+        return future
+
+    backend.submit = submit
+    try:
+        yield
+    finally:
+        vars(backend).pop("submit", None)
