@@ -129,8 +129,13 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
             grid=names.frame(grid.frame),
         )
     except FitError as error:
+        bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
+        large = [
+            piece for piece in bare if not is_factor(x := part.frame[piece.value]) and x.abs().max() > 1e4
+        ]
+        advice = f"\n{large[0]} has large values, so try scale({large[0]})." if large else ""
         raise FitError(
-            f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}"
+            f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
         ) from None
     value = reply.value
     estimates = read_estimates(value, reply, names, residual_row=part.family == "gaussian")
@@ -165,8 +170,8 @@ def _width(part: Part) -> int:
 
 
 def terms_at_zero(fit: FittedPart) -> list[RandomTerm]:
+    """Random intercepts only: whether a slope's variance is small depends on its covariate's units."""
     table = fit.estimates.varcorr
     largest = table[table.term2.isna()].groupby("group").variance.max()
-    return [
-        term for term in fit.part.fitted_terms.random if largest.get(":".join(term.group.columns), 1) < 1e-6
-    ]
+    intercepts = (term for term in fit.part.fitted_terms.random if not term.effects.columns)
+    return [term for term in intercepts if largest.get(":".join(term.group.columns), 1) < 1e-6]

@@ -5,8 +5,10 @@
 # it to guess: no nesting, no transformation, no offset, and every covariate has a value in `at`.
 cpue_emmeans <- function(fixed, cells, cell, beta, vcov, by, at, nuisance) {
   rows <- max(2, vapply(cells, nlevels, 0))
+  # emmeans rounds a spline's knots, and would warn of a value on the boundary.
+  inside <- function(x) range(x) + c(1, -1) * 1e-6 * diff(range(x))
   frame <- list2DF(lapply(cells, function(column) {
-    rep_len(if (is.factor(column)) factor(levels(column), levels(column)) else range(column), rows)
+    rep_len(if (is.factor(column)) factor(levels(column), levels(column)) else inside(column), rows)
   }))
   formula <- cpue_formula(fixed, cells, cell)
   names(beta) <- colnames(model.matrix(formula, frame))
