@@ -95,7 +95,7 @@ def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jo
     plan = _Plan(study, unit, units, nested, totals, ~np.isnan(estimate))
 
     count = analysis.replicates if analysis.uncertainty == "bootstrap" else units
-    batch = int(np.clip(2_000_000 // len(unit), 1, 100)) if totals else 10
+    batch = int(np.clip(2_000_000 // len(unit), 1, 250)) if totals else 10
     batches = [(plan, range(start, min(start + batch, count))) for start in range(0, count, batch)]
     outcomes = [
         one

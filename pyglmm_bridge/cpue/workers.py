@@ -43,8 +43,12 @@ def _reporting_lost_tasks() -> Iterator[None]:
         return
 
     def submit(batch: Callable[[], Any], callback: Callable[[Any], None]) -> Future[Any]:
+        def report(done: Future[Any]) -> None:
+            if done.exception() is not None:
+                callback(done.exception())
+
         future = type(backend).submit(backend, batch, callback)
-        future.add_done_callback(lambda done: done.exception() and callback(done.exception()))
+        future.add_done_callback(report)
         return future
 
     backend.submit = submit

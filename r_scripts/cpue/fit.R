@@ -86,9 +86,9 @@ cpue_settle_glm <- function(model, formula, records, distribution) {
   model
 }
 
-cpue_read_glmmtmb <- function(model, beta, kept) {
+cpue_read_glmmtmb <- function(model, beta, kept, covariance = vcov_of(model)) {
   # With a variance at zero, the curvature in that direction can be too flat to invert.
-  found <- tryCatch(model_estimates(model), error = function(condition) {
+  found <- tryCatch(model_estimates(model, covariance), error = function(condition) {
     if (!convergence(model)$singular) stop(condition)
     unknown <- matrix(NaN, length(kept), length(kept))
     varcorr <- varcorr_table(glmmTMB::VarCorr(model)$cond)

@@ -26,10 +26,23 @@ sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, fam
   if (!identical(dim(x[rows, , drop = FALSE]), dim(design$x)) || max(abs(x[rows, ] - design$x)) > 1e-8) {
     return(NULL)
   }
-  found <- cpue_read_glmmtmb(model, unname(glmmTMB::fixef(model)$cond[basis$kept]), basis$kept)
+  beta <- unname(glmmTMB::fixef(model)$cond[basis$kept])
+  found <- cpue_read_glmmtmb(model, beta, basis$kept, sparse_covariance(model, reml))
   found$eta <- predict(model, type = "link")[rows] - (family != "binomial") * log(data$.effort[rows])
   if (collapse) found$loglik <- found$loglik + sparse_collapse_constant(family, y, exposure, data)
   found
+}
+
+# What glmmTMB's vcov() computes. That matches held coefficients by name, and a sparse design's
+# names need not be unique.
+sparse_covariance <- function(model, reml) {
+  if (!reml) {
+    fixed <- names(model$sdr$par.fixed) == "beta"
+    return(model$sdr$cov.fixed[fixed, fixed, drop = FALSE])
+  }
+  fixed <- which(names(model$obj$env$par) == "beta")
+  columns <- as.matrix(Matrix::Diagonal(nrow(model$sdr$jointPrecision))[, fixed, drop = FALSE])
+  as.matrix(Matrix::solve(model$sdr$jointPrecision, columns))[fixed, , drop = FALSE]
 }
 
 sparse_collapse_constant <- function(family, y, exposure, totals) {

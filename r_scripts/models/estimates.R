@@ -1,8 +1,7 @@
 # What every fit reports, read with public accessors and in one shape for all model classes.
 
-model_estimates <- function(model) {
+model_estimates <- function(model, covariance = vcov_of(model)) {
   beta <- fixed_effects(model)
-  covariance <- vcov_of(model)
   kept <- which(!is.na(beta))
   if (nrow(covariance) == length(beta)) covariance <- covariance[kept, kept, drop = FALSE]
   loglik <- logLik(model)

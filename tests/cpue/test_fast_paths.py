@@ -32,8 +32,8 @@ def design(seed, fault, random_terms):
     return frame, keys | {"empty_cells": "proportional"}
 
 
-def assert_agree(frame, keys, engines):
-    fast, literal = (standardize(frame, engine=engine, **keys) for engine in ("sparse", "lme4"))
+def assert_agree(frame, keys, engines, against="lme4"):
+    fast, literal = (standardize(frame, engine=engine, **keys) for engine in ("sparse", against))
     assert list(fast.parts.engine) == engines
     assert not any("sparse" in engine for engine in literal.parts.engine)
     assert_allclose(fast.index["index"], literal.index["index"], rtol=1e-5)
@@ -79,11 +79,13 @@ def test_collapsed_binomial_and_poisson(fault, seed):
     assert_agree(frame, keys | {"model": "poisson", "catch": "fish"}, ["glmmTMB (sparse)"])
 
 
-def test_aliased_columns_beside_two_splines():
-    frame, keys = design(2, "empty cell", "ns(depth, 2) + ns(hour, 2) + (1 | vessel)")
+@pytest.mark.parametrize(("engine", "reml"), [("lme4", True), ("glmmTMB", False)])
+def test_aliased_columns_beside_two_splines(engine, reml):
+    frame, keys = design(2, "empty cell", "half + ns(depth, 2) + ns(hour, 2) + (1 | vessel)")
+    frame, keys = frame.assign(half=frame.month > 2), keys | {"reml": reml}
     keys["formula"] = keys["formula"].replace(" + depth", "")
     assert_agree(
-        frame.assign(hour=frame.index % 24), keys | {"model": "delta-gamma"}, ["glmmTMB (sparse)"] * 2
+        frame.assign(hour=frame.index % 24), keys | {"model": "delta-gamma"}, ["glmmTMB (sparse)"] * 2, engine
     )
 
 

@@ -13,7 +13,7 @@ import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.workers import run_tasks
 
 FRAME = tows()
-BOOTSTRAP = {"uncertainty": "bootstrap", "replicates": 220, "retrospective": 2}
+BOOTSTRAP = {"uncertainty": "bootstrap", "replicates": 300, "retrospective": 2}
 
 
 @pytest.fixture(scope="module")
