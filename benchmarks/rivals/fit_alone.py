@@ -47,7 +47,7 @@ def ours(path: Path) -> tuple[float, np.ndarray]:
 
 
 def peer(path: Path, name: str) -> tuple[float, np.ndarray]:
-    lines = pd.read_csv(path, dtype=dict.fromkeys(FACTORS, "category"))
+    lines = pd.read_csv(path, dtype=dict.fromkeys(FACTORS, str)).astype(dict.fromkeys(FACTORS, "category"))
     lines["y"] = np.log(lines.kg / lines.traps + 0.1)
     lines["year_month"] = lines.year.astype(str) + ":" + lines.month.astype(str)
     levels = {name: lines[name].cat.categories for name in FACTORS} | {"month": ["9"], "trap": ["monster"]}
