@@ -106,7 +106,7 @@ def test_keys_settle_the_layout(read):
         ("", "log.csv is empty"),
         (bytes(range(256)) * 4, "not a text file"),
         ("<html><table>", "web page"),
-        (gzip.compress(b"kg,hours\n1,2\n")[:-9], "cannot be unpacked"),
+        (gzip.compress(b"kg,hours\n1,2\n", mtime=0)[:-9], "cannot be unpacked"),
         (b"PK\x03\x04 and no more", "cannot be unpacked"),
     ],
 )
