@@ -9,19 +9,22 @@ cpue_freeze <- function(expression, cells, cell) {
   }
   if (as.character(expression[[1]]) %in% c("poly", "ns", "bs", "scale")) {
     records <- lapply(cells[intersect(all.vars(expression), names(cells))], `[`, cell)
-    frozen <- makepredictcall(eval(expression, records, formula_environment()), expression)
-    # Matrix and emmeans write the formula out and read it again, which must give the same call.
-    for (name in intersect(names(frozen), c("knots", "Boundary.knots", "degree", "center", "scale"))) {
-      if (is.numeric(frozen[[name]])) frozen[[name]] <- as.numeric(frozen[[name]])
-    }
-    if (is.list(frozen$coefs)) frozen$coefs <- str2lang(deparse1(frozen$coefs, control = "exact"))
-    # Given as a bare number, the degree of poly() is taken for data on a grid of one row.
-    if (identical(frozen[[1]], quote(poly)) && identical(names(frozen)[3], "") && is.numeric(frozen[[3]])) {
-      names(frozen)[3] <- "degree"
-    }
-    return(frozen)
+    return(cpue_portable(makepredictcall(eval(expression, records, formula_environment()), expression)))
   }
   as.call(lapply(expression, cpue_freeze, cells, cell))
+}
+
+# Matrix and emmeans write the formula out and read it again, which must give the same call.
+cpue_portable <- function(frozen) {
+  for (name in intersect(names(frozen), c("knots", "Boundary.knots", "degree", "center", "scale"))) {
+    if (is.numeric(frozen[[name]])) frozen[[name]] <- as.numeric(frozen[[name]])
+  }
+  if (is.list(frozen$coefs)) frozen$coefs <- str2lang(deparse1(frozen$coefs, control = "exact"))
+  # Given as a bare number, the degree of poly() is taken for data on a grid of one row.
+  if (identical(frozen[[1]], quote(poly)) && identical(names(frozen)[3], "") && is.numeric(frozen[[3]])) {
+    names(frozen)[3] <- "degree"
+  }
+  frozen
 }
 
 cpue_formula <- function(text, cells, cell) {
