@@ -18,7 +18,8 @@ from .installation import check_installation, explain_import_failure
 LOCK = threading.RLock()
 # The process that started R, once one has.
 _OWNER: set[int] = set()
-_HEAP = {"R_NSIZE": "3000k", "R_VSIZE": "192M"}
+# Twice the cells that lme4 and its kin take, so that R never has to enlarge the heap between fits.
+_HEAP = {"R_NSIZE": "4000k", "R_VSIZE": "192M"}
 
 
 @dataclass(frozen=True)
