@@ -46,9 +46,21 @@ def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: 
         if prediction.family not in ("gaussian", "Gamma") and adrift.any():
             raise FitError(
                 f"{'The model' if name == 'main' else f'The {name} part'} has no finite estimate for "
-                f"{name_cells(study, adrift)}: its terms together predict some catches or zeros with "
-                "certainty. Drop a term, merge sparse levels, or give a spline fewer degrees of freedom."
+                f"{name_cells(study, adrift)}: {_why_adrift(study)}"
             )
+
+
+def _why_adrift(study: Study) -> str:
+    for name, value in study.at.items():
+        column = study.frame[name]
+        if name in study.analysis.at and not isinstance(value, str):
+            least, most = column.min(), column.max()
+            if not least <= value <= most:
+                return f"at holds {name} at {value:g}. Choose a value in the records' {least:g} to {most:g}."
+    return (
+        "its terms together predict some catches or zeros with certainty. Drop a term, merge sparse levels, "
+        "or give a spline fewer degrees of freedom."
+    )
 
 
 def name_cells(study: Study, mask: np.ndarray) -> str:

@@ -111,6 +111,11 @@ def test_zeros_that_a_covariate_predicts_with_certainty():
         standardize(frame, formula="year + depth", covariates=["depth"])
 
 
+def test_a_wild_value_in_at_is_blamed_and_not_the_terms():
+    with pytest.raises(pg.FitError, match="at holds depth at 50000"):
+        standardize(tows(), formula="year + poly(depth, 2)", at={"depth": 50_000})
+
+
 def test_a_negative_index_is_named_and_gets_no_limits():
     frame = tows()
     frame.loc[frame.year == 2005, "catch"] *= 1e-4
