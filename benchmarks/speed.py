@@ -34,12 +34,11 @@ at = { month = 9, trap = "monster" }
 """
 FORMULA = "year * area + month + trap + soak + depth + (1 | year:month)"
 MODELS = {"lognormal": 'model = "lognormal"\nconstant = 0.1\n', "delta": 'model = "delta-lognormal"\n'}
-BOOTSTRAP = """
+DELTA_GLM = """
 catch = "fish"
 effort = ["anglers", "hours"]
 model = "delta-lognormal"
 formula = "year + area"
-uncertainty = "bootstrap"
 """
 
 
@@ -121,10 +120,16 @@ class Bench:
         one, other = self.rival("fit_alone.py", path, "ours"), self.rival(*theirs)
         return _fit_time(one), _fit_time(other)
 
-    def bootstrap(self) -> tuple[Run, Run]:
-        trips, analysis = HERE.parent / "examples" / "data" / "amberjack.csv", self.folder / "bootstrap.toml"
-        analysis.write_text(f"data = '{trips}'{BOOTSTRAP}")
-        return self.ours(analysis), self.rival("bootstrap.R", trips)
+    def whole_peer(self, n: int, peer: str) -> tuple[Run, Run]:
+        path = self.records(n)
+        return self.ours(path.with_name("lognormal.toml")), self.rival("fit_alone.py", path, peer)
+
+    def delta_glm(self, replicates: int) -> tuple[Run, Run]:
+        trips = HERE.parent / "examples" / "data" / "amberjack.csv"
+        analysis = self.folder / f"glm{replicates}.toml"
+        resampling = f'uncertainty = "bootstrap"\nreplicates = {replicates}' if replicates else ""
+        analysis.write_text(f"data = '{trips}'{DELTA_GLM}{resampling}")
+        return self.ours(analysis), self.rival("bootstrap.R", trips, str(replicates))
 
     def tenfold(self) -> tuple[Run, Run]:
         large, small = (self.ours(self.records(n).with_name("lognormal.toml")) for n in (2_000_000, 200_000))
@@ -198,8 +203,10 @@ def print_table(bench: Bench, only: str) -> None:
         ("its fit alone", "mixedlm", lambda: bench.fit_alone(large, "mixedlm"), 5, (1e-4, 0)),
         ("its fit alone", "statsmodels", lambda: bench.fit_alone(large, "statsmodels"), None, (1e-4, 0)),
         ("delta-lognormal GLMM, 200,000", "R", lambda: bench.tristan(large, "delta"), 5, same),
-        ("1,000 bootstrap replicates, 3,400", "R", bench.bootstrap, 4, (1e-5, 0.15)),
+        ("1,000 bootstrap replicates, 3,400", "R", lambda: bench.delta_glm(1000), 4, (1e-5, 0.15)),
+        ("that delta-GLM, without replicates", "R", lambda: bench.delta_glm(0), None, same),
         ("Tristan, 20,000", "R", lambda: bench.tristan(small, "lognormal"), None, same),
+        ("Tristan, 20,000", "mixedlm", lambda: bench.whole_peer(small, "mixedlm"), None, (1e-4, 0)),
         ("delta-lognormal GLMM, 20,000", "R", lambda: bench.tristan(small, "delta"), None, same),
         (
             "500 vessels and a covariate, 200,000",
@@ -237,7 +244,7 @@ def print_table(bench: Bench, only: str) -> None:
         ratio, gap = theirs.seconds / ours.seconds, difference(ours, theirs, *tolerances)
         verdict = f"{target}: {'met' if ratio >= target else 'MISSED'}" if target else ""
         over = "over " if theirs.table is None else ""
-        print(f"| {work} | {rival} | {ours} | {theirs} | {over}{ratio:.1f} | {verdict} | {gap} |", flush=True)
+        print(f"| {work} | {rival} | {ours} | {theirs} | {over}{ratio:.3g} | {verdict} | {gap} |", flush=True)
     if only in (work := "Tristan, 2,000,000"):
         ours, tenth = bench.tenfold()
         ratio = ours.seconds / tenth.seconds

@@ -1,5 +1,5 @@
-# A year + area delta-lognormal GLM with 1,000 bootstrap replicates, in plain R.
-# Usage: Rscript bootstrap.R RECORDS OUT
+# A year + area delta-lognormal GLM in plain R, with bootstrap errors unless REPLICATES is 0.
+# Usage: Rscript bootstrap.R RECORDS OUT REPLICATES
 arguments <- commandArgs(TRUE)
 trips <- read.csv(arguments[1], colClasses = c(year = "factor", area = "factor"))
 trips$cpue <- trips$fish / (trips$anglers * trips$hours)
@@ -12,6 +12,10 @@ index_of <- function(data) {
   plogis(mean_of(presence)) * exp(mean_of(positive) + sigma(positive)^2 / 2)
 }
 
-set.seed(1)
-replicates <- replicate(1000, index_of(trips[sample(nrow(trips), replace = TRUE), ]))
-write.csv(data.frame(index = index_of(trips), se = apply(replicates, 1, sd)), arguments[2], row.names = FALSE)
+found <- data.frame(index = index_of(trips))
+count <- as.integer(arguments[3])
+if (count > 0) {
+  set.seed(1)
+  found$se <- apply(replicate(count, index_of(trips[sample(nrow(trips), replace = TRUE), ])), 1, sd)
+}
+write.csv(found, arguments[2], row.names = FALSE)
