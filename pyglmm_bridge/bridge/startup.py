@@ -18,8 +18,8 @@ from .installation import check_installation, explain_import_failure
 LOCK = threading.RLock()
 # The process that started R, once one has.
 _OWNER: set[int] = set()
-# Twice the cells that lme4 and its kin take, so that R never has to enlarge the heap between fits.
-_HEAP = {"R_NSIZE": "4000k", "R_VSIZE": "192M"}
+# With fewer cells and lme4 loaded, R enlarges its heap after some hundred fits, which looks like a leak.
+_HEAP = {"R_NSIZE": "5000k", "R_VSIZE": "192M"}
 
 
 @dataclass(frozen=True)
