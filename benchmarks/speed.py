@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--only TEXT] [--limit 600] [--repeats 3]
 
 Every timing is a process of its own, on simulated records. A run of under half a minute is repeated,
-and the median is shown. The whole table takes about 25 minutes; the peers need `pip install ".[bench]"`.
+and the median is shown. The whole table takes half an hour; the peers need `pip install ".[bench]"`.
 """
 
 import argparse
