@@ -11,7 +11,7 @@ from .filling import needed_but_empty
 from .fitting import FittedPart
 from .positives import factor_terms
 from .predictions import Prediction, cell_rows
-from .study import Study, Tally
+from .study import Study, Tally, missed_range
 
 # A standard error on the link scale that only an infinite coefficient gives.
 _ADRIFT = 30
@@ -52,11 +52,10 @@ def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: 
 
 def _why_adrift(study: Study) -> str:
     for name, value in study.at.items():
-        column = study.frame[name]
-        if name in study.analysis.at and not isinstance(value, str):
-            least, most = column.min(), column.max()
-            if not least <= value <= most:
-                return f"at holds {name} at {value:g}. Choose a value in the records' {least:g} to {most:g}."
+        if name not in study.analysis.at or isinstance(value, str):
+            continue
+        if span := missed_range(study.frame[name].to_numpy(), value):
+            return f"at holds {name} at {value:g}. Choose a value in the records' {span}."
     return (
         "its terms together predict some catches or zeros with certainty. Drop a term, merge sparse levels, "
         "or give a spline fewer degrees of freedom."

@@ -171,13 +171,19 @@ def _covariate_values(
             raise AnalysisError(
                 f"at: '{name}' is continuous, so it needs a number, not {analysis.at[name]!r}."
             )
-        if not column.min() <= value <= column.max():
+        if span := missed_range(column, value):
             warnings.append(
-                f"at holds {name} at {value:g}, outside the records' range of {column.min():g} to "
-                f"{column.max():g}. The level of the index is an extrapolation."
+                f"at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
+                "index is an extrapolation."
             )
         values[name] = value
     return values, warnings
+
+
+def missed_range(column: np.ndarray, value: float) -> str | None:
+    """The column's range in words, if the value lies outside it."""
+    least, most = column.min(), column.max()
+    return None if least <= value <= most else f"{least:g} to {most:g}"
 
 
 def _reference_years(analysis: Analysis, years: tuple[str, ...]) -> np.ndarray:
