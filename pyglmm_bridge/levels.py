@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -32,6 +32,13 @@ def sort_labels(labels: Iterable[str]) -> list[str]:
     if None in numbers.values():
         return by_code_point
     return sorted(by_code_point, key=float)
+
+
+def is_merely_sorted(labels: Sequence[str]) -> bool:
+    """Whether this is an order that pandas or R gives to labels that it knows nothing of."""
+    given = list(labels)
+    by_letters = sorted(given, key=lambda label: [each for each in label.casefold() if each.isalnum()])
+    return given in (sorted(given), sort_labels(given), sorted(given, key=str.casefold), by_letters)
 
 
 def find_level(value: object, labels: Iterable[str]) -> str | None:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing, suggest
+from ..months import all_months, month_number
 from .dates import read_dates
 from .derive import derive
 from .factors import from_numbers, read_factor
 from .keys import RecordKeys
-from .months import all_months, month_number
 from .names import fold, matches
 from .numbers import Numbers, label_as_number, plain, read_numbers
 from .recipes import Bin, Recipe, Recode, Sum
@@ -24,6 +24,8 @@ class Stack:
 
     tables: list[Table]
     keys: RecordKeys
+    time: str | None = None
+    """The column that holds the years, or other steps of time."""
     warnings: list[str] = field(default_factory=list)
     numbers: dict[str, Numbers] = field(default_factory=dict)
     factors: dict[str, pd.Categorical] = field(default_factory=dict)
@@ -121,7 +123,9 @@ class Columns:
         stack = self.stack
         if name not in stack.factors:
             parts = [(table, column) for table, column, _ in stack.parts(name)]
-            stack.factors[name] = read_factor(parts, stack.records, name, stack.warnings.append)
+            stack.factors[name] = read_factor(
+                parts, stack.records, name, stack.warnings.append, times=name == stack.time
+            )
         return stack.factors[name]
 
     def number(self, name: str) -> np.ndarray:

@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..errors import AnalysisError, DataError
+from ..months import full_year, month_number
 from .missing import NO_VALUE
-from .months import month_number
 from .numbers import plain
 from .table import Table, distinct, matching
 
@@ -100,21 +100,13 @@ def _date(year: int, month: int, day: int) -> date | None:
         return None
 
 
-def _full_year(digits: str) -> int:
-    """Two digits are the latest such year that is not past next year."""
-    if len(digits) != 2:
-        return int(digits)
-    latest = date.today().year + 1
-    return latest - (latest - int(digits)) % 100
-
-
 def _readings(word: str) -> dict[str, date]:
     """The date that three numbers make in each order in which they make one."""
     first, second, third = re.findall(r"\d+", word)
     parts = {"dmy": (third, second, first), "mdy": (third, first, second), "ymd": (first, second, third)}
     readings = {}
     for order, (year, month, day) in parts.items():
-        reading = _date(_full_year(year), int(month), int(day))
+        reading = _date(full_year(year), int(month), int(day))
         if reading and (len(year) == 4 or reading.year >= _EARLIEST_SHORT_YEAR):
             readings[order] = reading
     return readings
@@ -153,7 +145,7 @@ def _with_month_name(word: str) -> date | None:
     if len(numbers) != 2:
         return None
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    return _date(_full_year(year), month, int(day))
+    return _date(full_year(year), month, int(day))
 
 
 def _by_format(word: str, date_format: str) -> date | None:
@@ -172,4 +164,4 @@ def _by_format(word: str, date_format: str) -> date | None:
     except ValueError:
         # A workbook's own dates, and other files of a stack, need no format.
         return _plain_date(re.sub(_TIME, "", word))
-    return _date(_full_year(f"{day:%y}") if "%y" in date_format else day.year, day.month, day.day)
+    return _date(full_year(f"{day:%y}") if "%y" in date_format else day.year, day.month, day.day)

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
-from ..levels import level_text, sort_labels
+from ..levels import as_number, level_text, sort_labels
+from ..months import full_year
 from . import recipes
 from .factors import from_codes, natural_order, relabel, without_unused
 from .names import known_level, tidy
+from .timing import column_timeline, in_time_order
 
 if TYPE_CHECKING:
     from .columns import Columns
@@ -159,10 +161,10 @@ def _subdivide(
 
 
 def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical:
-    factor, by = columns.factor(recipe.split), _finite(recipe.by, columns)
+    factor, (by, cut) = columns.factor(recipe.split), _split_scale(recipe, name, columns)
     anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
     kept = by[columns.stack.live & ~np.isnan(by)]
-    if kept.size and not kept.min() < recipe.at <= kept.max():
+    if kept.size and not kept.min() < cut <= kept.max():
         columns.stack.warnings.append(
             f"columns.{name} splits nothing: {recipe.by} runs from {kept.min():g} to {kept.max():g}, "
             f"and `at` is {at}."
@@ -172,7 +174,28 @@ def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical
         for level in factor.categories
     ]
     order = [early for early, _ in labels if early != anchor] + [late for _, late in labels]
-    return _subdivide(factor, np.where(np.isnan(by), np.nan, by >= recipe.at), labels, order)
+    return _subdivide(factor, np.where(np.isnan(by), np.nan, by >= cut), labels, order)
+
+
+def _split_scale(recipe: recipes.Split, name: str, columns: Columns) -> tuple[np.ndarray, float]:
+    """`by` and `at` as numbers that grow with time, which seasons and the years 99 and 00 are not."""
+    if recipe.by == columns.stack.time:
+        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+        labels = list(timeline.labels)
+        numbered = None not in map(as_number, labels)
+        if numbered:
+            timeline.require_order(f"columns.{name}")
+        if timeline.years and not (numbered and timeline.years == tuple(map(float, labels))):
+            years = np.array([*timeline.years, np.nan])[
+                in_time_order(columns.factor(recipe.by), timeline).codes
+            ]
+            short = recipe.at.is_integer() and 0 <= recipe.at < 100
+            return years, full_year(f"{recipe.at:02.0f}") if short else recipe.at
+        if numbered and timeline.middles and labels != sort_labels(labels):
+            first = known_level(level_text(recipe.at), labels, f"columns.{name}", recipe.by)
+            places = in_time_order(columns.factor(recipe.by), timeline).codes
+            return np.where(places < 0, np.nan, places), labels.index(first)
+    return _finite(recipe.by, columns), recipe.at
 
 
 def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | None:
@@ -186,7 +209,11 @@ def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | No
 
 def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categorical:
     """A vessel's years count when it has any record in them, even one that is left out."""
-    vessels, years = columns.factor(recipe.learning), columns.factor(recipe.by)
+    timeline = column_timeline(recipe.by, columns, columns.stack.records)
+    if not timeline.ordered:  # a label such as "unknown" may have been excluded
+        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+    timeline.require_order(f"columns.{name}")
+    vessels, years = columns.factor(recipe.learning), in_time_order(columns.factor(recipe.by), timeline)
     levels = vessels.categories.tolist()
     learners = {known_level(v, levels, f"columns.{name}", recipe.learning) for v in recipe.only or []}
     known = (vessels.codes >= 0) & (years.codes >= 0) & columns.stack.records

@@ -11,8 +11,9 @@ import pyarrow as pa
 
 from ..errors import listing
 from ..levels import as_number, level_text, sort_labels
+from ..months import all_months, month_number
+from ..times import read_timeline
 from .missing import NO_LABEL, SPREADSHEET_ERROR
-from .months import all_months, month_number
 from .names import fold, tidy
 from .table import Table, distinct, matching
 
@@ -60,9 +61,17 @@ def from_numbers(values: np.ndarray) -> pd.Categorical:
 
 
 def read_factor(
-    parts: Sequence[tuple[Table, int]], records: np.ndarray, name: str, warn: Callable[[str], None]
+    parts: Sequence[tuple[Table, int]],
+    records: np.ndarray,
+    name: str,
+    warn: Callable[[str], None],
+    *,
+    times: bool = False,
 ) -> pd.Categorical:
-    """One column of each stacked table as a single factor. Rows that are not `records` are missing."""
+    """One column of each stacked table as a single factor. Rows that are not `records` are missing.
+
+    Among `times`, a whole number is one level however it is spelt; elsewhere 2e3 may be a code.
+    """
     columns = [table.cells(column) for table, column in parts]
     chunks = [chunk for cells in columns for chunk in cells.spelt().chunks]
     codes, texts = distinct(pa.chunked_array(chunks, pa.string()))
@@ -82,6 +91,8 @@ def read_factor(
         present += coded
 
     labels = dict(zip(present, _plain_numbers([tidied[index] for index in present]), strict=True))
+    if times:
+        labels = {index: _whole_number(label) for index, label in labels.items()}
     groups: dict[Hashable, list[int]] = {}
     identity = _identity(list(labels.values()))
     for index, label in labels.items():
@@ -92,7 +103,8 @@ def read_factor(
         for index in group:
             uses[labels[index]] += counts[index]
         commonest = min(uses, key=lambda label: (-uses[label], label))
-        if len(uses) > 1 or as_number(commonest) is None:
+        respelt = times and len({tidied[index] for index in group}) > 1
+        if len(uses) > 1 or as_number(commonest) is None or respelt:
             merged.append(" = ".join(sorted(f"'{written[index]}'" for index in group)))
         labels |= dict.fromkeys(group, commonest)
     if merged:
@@ -101,7 +113,8 @@ def read_factor(
     levels = list(dict.fromkeys(labels.values()))
     order = natural_order(levels)
     if len(order) <= _MOST_TO_COMPARE and not all(map(str.isdecimal, order)):
-        _warn_of_near_twins(order, name, warn)
+        if not (times and read_timeline(order).ordered):
+            _warn_of_near_twins(order, name, warn)
         if odd := [f"'{label}'" for label in order if _NOT_A_LEVEL.fullmatch(label)]:
             warn(
                 f"{name} has {listing(odd)} as a level of its own. Write out any that means 'as above', "
@@ -132,6 +145,13 @@ def _plain_numbers(labels: list[str]) -> list[str]:
     if any(as_number(label) is None for label in labels):
         return labels
     return [match[1] if (match := _WHOLE.fullmatch(label)) else label for label in labels]
+
+
+def _whole_number(label: str) -> str:
+    number = as_number(label)
+    return (
+        level_text(number) if number is not None and number.is_integer() and not label.isdecimal() else label
+    )
 
 
 def _identity(labels: list[str]) -> Callable[[str], Hashable]:

@@ -15,10 +15,11 @@ from .keys import RecordKeys
 from .ledger import Ledger
 from .names import known_level
 from .recipes import Bin, Split
-from .records import Records, count_reasons, kept_frame
+from .records import Records, count_reasons, kept_frame, with_timeline
 from .sources import open_source
 from .suspicions import duplicate_warning, missing_code_warnings
 from .table import Table
+from .timing import column_timeline
 from .totals import drop_sums, drop_total_levels
 
 
@@ -29,11 +30,13 @@ def prepare(
     factors: Sequence[str],
     numbers: Sequence[str],
     identifiers: Sequence[str] = (),
+    time: str | None = None,
     base: Path = Path(),
 ) -> Records:
     """Read the records, make the columns asked for, and leave out what cannot or should not be used.
 
     `source` is a pandas or polars DataFrame, a path or a list of paths, relative to `base`.
+    `time` names the one of `factors` whose levels are to be put in time order.
     """
     if both := [name for name in factors if name in numbers]:
         raise AnalysisError(
@@ -43,7 +46,7 @@ def prepare(
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
     wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources}
     tables, inputs = open_source(source, keys, wanted, base)
-    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers)
+    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers, time)
     del tables
     pa.default_memory_pool().release_unused()  # Arrow would otherwise hold the file's size through the fit
     return records
@@ -60,11 +63,12 @@ def prepare_tables(
     factors: Sequence[str],
     numbers: Sequence[str] = (),
     identifiers: Sequence[str] = (),
+    time: str | None = None,
 ) -> Records:
     """`prepare`, for tables that are already open."""
     asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
     response, needed = keys.response_column, _needed(keys, asked)
-    stack = Stack(tables, keys)
+    stack = Stack(tables, keys, time)
     columns, ledger = Columns(stack, keys.columns), Ledger(stack)
     for root in (root for name in needed for root in columns.roots(name)):
         list(stack.parts(root))  # an unknown name is reported before any fault in the cells
@@ -121,6 +125,9 @@ def prepare_tables(
     made = {name: read(name) for name in asked}
     splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
     anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
+    timeline = None if time is None else column_timeline(time, columns, keep)
+    if timeline and timeline.warning:
+        stack.warnings.append(timeline.warning)
     clues = [
         *(column.values for column in stack.numbers.values()),
         *(factor.codes for factor in stack.factors.values()),
@@ -136,7 +143,7 @@ def prepare_tables(
     for cache in (stack.numbers, stack.dates, stack.derived):
         cache.clear()
     return Records(
-        frame=kept_frame(made, keep),
+        frame=with_timeline(kept_frame(made, keep), timeline),
         catch=catch[keep],
         effort=effort[keep],
         cpue=cpue[keep],
@@ -147,6 +154,7 @@ def prepare_tables(
         inputs=inputs,
         anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
         splits=tuple(splits),
+        time=timeline,
     )
 
 

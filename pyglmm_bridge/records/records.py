@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import listing
+from ..times import Timeline
 from .factors import without_unused
+from .timing import in_time_order
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,13 @@ class Records:
     anchors: dict[str, str]
     """The shared level of each `split` column in `frame` that has one."""
     splits: tuple[str, ...]
+    time: Timeline | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        """The levels of the column that `prepare` was given as `time`, in the order that `frame` has."""
+        assert self.time is not None, "these records were prepared without a column of times"
+        return self.time
 
     def without(self, mask: np.ndarray | pd.Series, reason: str) -> "Records":
         """These records, with those where `mask` is true moved to the end of `dropped`."""
@@ -35,9 +44,12 @@ class Records:
             return self
         staying = ~leaving
         newly = self.origin[leaving].assign(reason=reason)
+        frame = kept_frame({name: column.values for name, column in self.frame.items()}, staying)
+        time = self.time and self.time.only(frame[self.time.name].cat.categories)
         return replace(
             self,
-            frame=kept_frame({name: column.values for name, column in self.frame.items()}, staying),
+            frame=with_timeline(frame, time),
+            time=time,
             catch=self.catch[staying],
             effort=self.effort[staying],
             cpue=self.cpue[staying],
@@ -53,6 +65,13 @@ def kept_frame(columns: dict[str, np.ndarray | pd.Categorical], keep: np.ndarray
         for name, column in columns.items()
     }
     return pd.DataFrame(kept, index=pd.RangeIndex(int(keep.sum())), copy=False)
+
+
+def with_timeline(frame: pd.DataFrame, timeline: Timeline | None) -> pd.DataFrame:
+    """The frame, once the levels of its column of times are in the timeline's order."""
+    if timeline is not None:
+        frame[timeline.name] = in_time_order(frame[timeline.name].array, timeline)
+    return frame
 
 
 def count_reasons(dropped: pd.DataFrame) -> str:

@@ -1,6 +1,7 @@
-"""The names of months, in the languages that logbooks are commonly kept in."""
+"""The names of months, in the languages that logbooks are commonly kept in; and years of two digits."""
 
 import unicodedata
+from datetime import date
 from functools import cache
 
 _LANGUAGES = (
@@ -40,3 +41,11 @@ def all_months(labels: list[str]) -> bool:
     if not labels or not all(month_number(label) for label in labels):
         return False
     return sum(not label.isdecimal() for label in labels) >= min(2, len(labels))
+
+
+def full_year(digits: str) -> int:
+    """Two digits are the latest such year that is not past next year."""
+    if len(digits) != 2:
+        return int(digits)
+    latest = date.today().year + 1
+    return latest - (latest - int(digits)) % 100

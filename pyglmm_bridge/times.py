@@ -1,0 +1,158 @@
+"""The order of a column's labels in time, and where each stands in the calendar."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import TypeVar
+
+from .errors import DataError, listing
+from .levels import is_merely_sorted, sort_labels
+from .time_labels import Reading, read_labels
+
+_MOST_IN_A_MAP = 12
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The labels of the column `name`: in time order if they have one, and otherwise sorted."""
+
+    name: str
+    labels: tuple[str, ...]
+    positions: tuple[float, ...] | None = None
+    """Calendar steps since the earliest label, so that a step without records leaves a gap."""
+    step: str = "step"
+    """What a step is, such as "year", "season" or "quarter"; "step" if the labels do not say."""
+    middles: tuple[float, ...] | None = None
+    """The middle of each step in decimal years, where a step is shorter than a year."""
+    years: tuple[int, ...] | None = None
+    """Each label as a whole year, or the year in which its season starts."""
+    doubt: str = ""
+    """Why the order or the step is not known."""
+    warning: str | None = None
+
+    @property
+    def ordered(self) -> bool:
+        return self.positions is not None
+
+    @property
+    def fault(self) -> str:
+        """Why there is no order, to complete a sentence that starts "The labels"."""
+        return self.doubt or "cannot be read as times"
+
+    def require_order(self, purpose: str) -> None:
+        """Refuse labels that have no order. `purpose` is what needs one, such as "A retrospective"."""
+        if not self.ordered:
+            raise DataError(f"{purpose} needs the order of {self.name} in time. {self.why_unordered()}")
+
+    def why_unordered(self) -> str:
+        """The fault in the labels, and how to give their order."""
+        numbered = recode_example(self.name, self.labels, range(1, len(self.labels) + 1))
+        return (
+            f"The labels of {self.name} ({listing(self.labels, 6)}) {self.fault}. Give each its year, or its "
+            f"number from the earliest, under `columns`, by putting the right numbers in: {numbered}. Or, "
+            f"in a DataFrame, make {self.name} a categorical whose categories are in time order."
+        )
+
+    def only(self, labels: Iterable[str]) -> "Timeline":
+        """The same reading, for those of its labels that are among these."""
+        wanted = set(labels)
+        return self._taking([place for place, label in enumerate(self.labels) if label in wanted])
+
+    def _taking(self, places: Sequence[int]) -> "Timeline":
+        def take(values: tuple[_Value, ...] | None) -> tuple[_Value, ...] | None:
+            return None if values is None else tuple(values[place] for place in places)
+
+        positions = take(self.positions)
+        first = min(positions or [0])
+        return replace(
+            self,
+            labels=take(self.labels) or (),
+            positions=positions and tuple(position - first for position in positions),
+            middles=take(self.middles),
+            years=take(self.years),
+        )
+
+
+def read_timeline(labels: Iterable[str], name: str = "year") -> Timeline:
+    """Labels as times, whatever order they come in."""
+    known = tuple(sort_labels(set(labels)))
+    reading = read_labels(known)
+    if reading is None:
+        return Timeline(name, known, (0,) if len(known) == 1 else None)
+    reading = _without_twins(reading, known)
+    if reading.places is None:
+        unordered = Timeline(name, known, doubt=reading.doubt)
+        return replace(unordered, warning=unordered.why_unordered())
+    warning = (
+        f"The labels of {name} ({listing(known, 6)}) {reading.doubt}. Their order is the same either way, "
+        "but they have no place in the calendar. Write them like 2010-H1, 2010-Q1 or 2010-01, in the data or "
+        "with a `recode` column."
+    )
+    return Timeline(
+        name,
+        known,
+        tuple(reading.places),
+        reading.step,
+        None if reading.middles is None else tuple(reading.middles),
+        None if reading.years is None else tuple(reading.years),
+        reading.doubt,
+        warning if reading.doubt else None,
+    )._taking(sorted(range(len(known)), key=reading.places.__getitem__))
+
+
+def categorical_timeline(labels: Sequence[str], name: str = "year") -> Timeline:
+    """Labels in a categorical's order. That wins, unless it is what sorting gives and they say otherwise."""
+    read, own = read_timeline(labels, name), in_turn(labels, name)
+    if read.labels == own.labels and read.ordered:
+        return read
+    if is_merely_sorted(labels):
+        if read.ordered:
+            moved = (
+                f"The categories of {name} are merely sorted ({listing(labels, 6)}), so they were put in "
+                f"time order: {listing(read.labels, 6)}. To give another order, `recode` them as numbers."
+            )
+            return replace(read, warning=" ".join(filter(None, [moved, read.warning])))
+        return replace(
+            own,
+            warning=f"The categories of {name} are merely sorted ({listing(labels, 6)}), and that is taken "
+            f"as their order in time, since the labels {read.fault}. If it is not, "
+            "put the categories in time order.",
+        )
+    if read.middles is None and read.years is None:
+        return own
+    early, late = next(pair for pair in pairwise(labels) if read.only(pair).labels != pair)
+    return replace(
+        read._taking([read.labels.index(label) for label in labels]),
+        warning=f"The categories of {name} put {early} before {late}, against the calendar. Their order is "
+        "kept, so filled cells, retrospectives and spans of years follow it. If it is not the order in time, "
+        f"put the categories in time order, or pass {name} as plain text or numbers.",
+    )
+
+
+def in_turn(labels: Sequence[str], name: str = "year") -> Timeline:
+    """Labels whose order is given, each one step after the last."""
+    return Timeline(name, tuple(labels), tuple(range(len(labels))))
+
+
+def recode_example(name: str, labels: Sequence[str], numbers: Iterable[int]) -> str:
+    """The line under [columns] that turns a column's labels into numbers."""
+
+    def quoted(text: str) -> str:
+        return json.dumps(text, ensure_ascii=False)
+
+    pairs = [f"{quoted(label)} = {number}" for label, number in zip(labels, numbers, strict=True)]
+    shown = pairs if len(pairs) <= _MOST_IN_A_MAP else [*pairs[:3], "..."]
+    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
+    return f"{key} = {{ recode = {quoted(name)}, map = {{ {', '.join(shown)} }} }}"
+
+
+def _without_twins(reading: Reading, labels: Sequence[str]) -> Reading:
+    """Two labels for one time have no order."""
+    seen: dict[float, str] = {}
+    for label, place in zip(labels, reading.places or (), strict=False):
+        if seen.setdefault(place, label) != label:
+            return Reading("step", None, doubt=f"spell one time in two ways, '{seen[place]}' and '{label}'")
+    return reading
