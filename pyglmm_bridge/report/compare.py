@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, PyglmmWarning, listing
-from ..levels import as_number, sort_labels
+from ..levels import as_number, is_merely_sorted, sort_labels
+from ..times import Timeline, in_turn, read_timeline
 from .csv_files import write_csv
 from .figures.comparison import comparison_plate
 from .folder import writing
@@ -33,8 +34,14 @@ def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = No
         (run_series if path.is_dir() else file_series)(path).assign(series=name)
         for path, name in zip(inputs, names, strict=True)
     ]
-    years = _in_order(found)
-    said: list[str] = []
+    timeline = _timeline(found)
+    years, said = list(timeline.labels), []
+    if not timeline.ordered:
+        fault = f"The years ({listing(years, 6)}) {timeline.fault}."
+        advice = "Write them as numbers or like 2010-Q1, or list them all in time order in one of the files."
+        if span:
+            raise DataError(f"--span needs the order of the years in time. {fault} {advice}")
+        said.append(f"{fault} They are shown in alphabetical order. {advice}")
     table = pd.concat(
         [_normalised(group, rows, years, span, said) for group, rows in _panels(found, names)],
         ignore_index=True,
@@ -71,11 +78,12 @@ def _names(inputs: Sequence[Path]) -> list[str]:
     return names
 
 
-def _in_order(found: list[pd.DataFrame]) -> list[str]:
-    """Years that are text, such as 99/00, keep the order of an input that has them all."""
-    years = sort_labels({year for each in found for year in each.year})
-    whole = [list(each.year.unique()) for each in found if each.year.nunique() == len(years)]
-    return whole[0] if whole and None in map(as_number, years) else years
+def _timeline(found: list[pd.DataFrame]) -> Timeline:
+    """Labels that cannot be read as times take the order of an input that has them all, if it has one."""
+    timeline = read_timeline(year for each in found for year in each.year)
+    orders = [list(each.year.unique()) for each in found if each.year.nunique() == len(timeline.labels)]
+    own = [order for order in orders if not is_merely_sorted(order)]
+    return in_turn(own[0]) if own and not timeline.ordered else timeline
 
 
 def _panels(found: list[pd.DataFrame], names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -133,7 +141,8 @@ def _normalised(
 
 def _within(years: list[str], span: tuple[str, str]) -> list[str]:
     first, last = map(as_number, span)
-    if first is not None and last is not None and None not in map(as_number, years):
+    by_size = None not in map(as_number, years) and years == sort_labels(years)
+    if first is not None and last is not None and by_size:
         backwards, inside = first > last, [year for year in years if first <= float(year) <= last]
     elif span[0] in years and span[1] in years:
         inside = years[years.index(span[0]) : years.index(span[1]) + 1]

@@ -11,7 +11,7 @@ from ..errors import DataError, OutputError, PyglmmWarning, listing
 from .folder import check_target
 from .store import open_folder
 
-_COLUMNS = ["group", "year", "index", "lower", "upper", "log_se"]
+_COLUMNS = ["group", "year", "index", "lower", "upper", "log_se", "time"]
 
 
 def check_out(out: Path, inputs: Sequence[Path]) -> None:
@@ -24,7 +24,7 @@ def check_out(out: Path, inputs: Sequence[Path]) -> None:
 
 
 def run_series(folder: Path) -> pd.DataFrame:
-    """A run's index, with years as text. `group` is blank where there are no groups."""
+    """A run's index, with years as text. `group` and `time` are blank where the run has none."""
     return _uniform(open_folder(folder).table("index"))
 
 
@@ -46,7 +46,7 @@ def file_series(path: Path) -> pd.DataFrame:
         )
     live = table.records()
     found_columns = {
-        column: read_factor([(table, place)], live, column, table.warnings.append)
+        column: read_factor([(table, place)], live, column, table.warnings.append, times=column == "year")
         if column in ("group", "year")
         else read_numbers(table, place, None, live).values
         for column, place in places.items()

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from ..times import read_timeline
+
 
 @dataclass(frozen=True)
 class Run:
@@ -31,6 +33,15 @@ class Run:
     @property
     def level(self) -> str:
         return f"{self.analysis['level'] * 100:g}%"
+
+    @property
+    def in_time_order(self) -> bool:
+        """Whether the years run from first to last. Where the record does not say, their labels must."""
+        index = self.record["index"]
+        if "ordered" in index:
+            return index["ordered"]
+        timeline = read_timeline(index["years"])
+        return timeline.ordered and list(timeline.labels) == index["years"]
 
     @property
     def reference(self) -> str:

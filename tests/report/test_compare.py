@@ -100,3 +100,27 @@ def test_no_run_is_replaced(pyglmm, plain, tmp_path):
         with pytest.raises(pg.OutputError, match="holds the results of a run"):
             pyglmm(*command.split(), "--out", "run")
     assert {path: path.read_bytes() for path in (tmp_path / "run").iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    "years", ["98/99 99/00 00/01 01/02", "98 99 00 01", "Y8 Y9 Y10 Y11", "2010.9 2010.10 2010.11 2011.1"]
+)
+def test_series_that_overlap_in_part_are_put_in_time_order(pyglmm, tmp_path, years):
+    first, second, third, last = years.split()
+    (tmp_path / "one.csv").write_text(f"year,index\n{third},6\n{first},1\n{second},2\n")
+    (tmp_path / "two.csv").write_text(f"year,index\n{second},1\n{third},3\n{last},5\n")
+    pyglmm("compare", "one.csv", "two.csv", "--span", second, third, "--out", "out")
+    table = pd.read_csv("out/comparison.csv", dtype={"year": str})
+    assert list(table.year) == [first, second, third, second, third, last]
+    assert list(table.normalised) == [0.25, 0.5, 1.5, 0.5, 1.5, 2.5]
+
+
+def test_a_span_of_labels_with_no_order_needs_a_file_that_gives_it(pyglmm, tmp_path):
+    (tmp_path / "one.csv").write_text("year,index\nearly,1\nlate,8\nmid,3\n")
+    (tmp_path / "two.csv").write_text("year,index\nearly,1\nmid,1\n")
+    arguments = ["compare", "one.csv", "two.csv", "--span", "early", "mid", "--out", "out"]
+    with pytest.raises(pg.DataError, match="list them all in time order in one of the files"):
+        pyglmm(*arguments)
+    (tmp_path / "one.csv").write_text("year,index\nearly,1\nmid,3\nlate,8\n")
+    pyglmm(*arguments)
+    assert list(pd.read_csv("out/comparison.csv").normalised[:3]) == [0.5, 1.5, 4]

@@ -1,3 +1,5 @@
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,7 +85,50 @@ def test_bad_options_are_explained(pyglmm, awkward, tmp_path, arguments, message
     assert not (tmp_path / "out").exists()
 
 
-def test_years_that_are_text_are_refused(pyglmm, plain, tmp_path):
-    run = edited(plain, tmp_path / "run", year=[f"{year}/{year - 1999:02}" for year in range(2001, 2009)])
-    with pytest.raises(pg.DataError, match="whole numbers, and this run has 2001/02"):
+def test_seasons_are_refused_with_the_recipe_that_names_them(pyglmm, plain, tmp_path):
+    seasons = ["96/97", "97/98", "98/99", "99/00", "00/01", "01/02", "02/03", "03/04"]
+    run = edited(plain, tmp_path / "run", year=seasons)
+    with pytest.raises(pg.DataError, match="whole numbers, and this run has 96/97") as refusal:
         pyglmm("export", run, "--to", "ss3", "--out", tmp_path / "out")
+    recipe = tomllib.loads(str(refusal.value).partition("that is: ")[2].rstrip("."))
+    assert recipe == {"year": {"recode": "year", "map": dict(zip(seasons, range(1996, 2004), strict=True))}}
+
+
+@pytest.mark.parametrize(
+    ("years", "message"),
+    [
+        (list("abcdefgh"), "this run has a, b, c"),
+        ([10 * year + half for year in range(2001, 2005) for half in (1, 2)], "halves or quarters or months"),
+    ],
+)
+def test_years_with_no_place_in_the_calendar_are_refused(pyglmm, plain, tmp_path, years, message):
+    run = edited(plain, tmp_path / "run", year=years)
+    with pytest.raises(pg.DataError, match=message):
+        pyglmm("export", run, "--to", "spict", "--out", tmp_path / "out")
+
+
+def test_years_of_two_digits_that_wrap_are_written_in_full(pyglmm, plain, tmp_path):
+    run = edited(plain, tmp_path / "run", year=[0, 1, 2, 3, 96, 97, 98, 99])
+    pyglmm("export", run, "--to", "jabba", "--out", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/jabba_cpue.csv")
+    assert list(found.Year) == list(range(1996, 2004))
+    np.testing.assert_allclose(found["index"], np.roll(plain.index["index"], 4))
+
+
+def test_quarters_are_exported_at_their_middles_but_not_to_jabba(pyglmm, plain, tmp_path):
+    quarters = [f"Q{quarter} {year}" for quarter in (1, 2, 3, 4) for year in (2010, 2011)]
+    run, values = (
+        edited(plain, tmp_path / "run", year=quarters),
+        plain.index["index"][[0, 2, 4, 6, 1, 3, 5, 7]],
+    )
+    pyglmm("export", run, "--to", "ss3", "--out", tmp_path / "out")
+    wanted = [[2010] * 4 + [2011] * 4, [2.5, 5.5, 8.5, 11.5] * 2, [1] * 8, values]
+    np.testing.assert_allclose(np.loadtxt(tmp_path / "out/ss3_cpue.txt").T[:4], wanted, rtol=1e-9)
+    pyglmm("export", run, "--to", "spict", "--out", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/spict_index.csv")
+    assert list(found.timeI) == list(np.arange(2010.125, 2012, 0.25))
+    np.testing.assert_allclose(found.obsI, values)
+    with pytest.raises(pg.DataError, match="JABBA takes one value a year"):
+        pyglmm("export", run, "--to", "jabba", "--out", tmp_path / "out")
+    with pytest.raises(pg.AnalysisError, match="--month is for a yearly index"):
+        pyglmm("export", run, "--to", "ss3", "--month", 3, "--out", tmp_path / "out")

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
+from ...times import read_timeline
 from .canvas import BLUE, PALE, text
 
 _FAR = 1e30
@@ -18,13 +19,11 @@ _TICKS = ((0.9, (1, 1.5, 2, 3, 5, 7)), (2.2, (1, 2, 5)), (3.2, (1, 3)), (math.in
 
 
 class Years:
-    """Where each year stands: at its number, or in its turn if years are text or far apart."""
+    """Where each year stands: in the calendar, or in its turn if years are far apart or have no place."""
 
     def __init__(self, years: Iterable[object]) -> None:
         self.labels = list(dict.fromkeys(map(str, years)))
-        numbers = np.array([int(label) for label in self.labels if label.isdecimal() and len(label) < 10])
-        self._numeric = len(numbers) == len(self.labels) and np.ptp(numbers) <= 5 * len(numbers) + 20
-        self.places = numbers if self._numeric else np.arange(len(self.labels))
+        self.places, self._numeric = _calendar_places(self.labels)
         self._place = dict(zip(self.labels, self.places, strict=True))
         self._step = np.median(np.diff(np.sort(self.places))) if len(self.labels) > 1 else 1
 
@@ -63,8 +62,25 @@ class Years:
             ticks = [year for year in range(low, high + 1) if year % max(step, 1) == 0] or [low]
             axis.set_ticks(ticks, list(map(str, ticks)))
         else:
-            step = math.ceil(len(labels) / most)
-            axis.set_ticks(self.places[::step], labels[::step])
+            step, shown = math.ceil((high - low + 1) / most), [0]
+            for number, place in enumerate(self.places):
+                if place >= self.places[shown[-1]] + step:
+                    shown.append(number)
+            axis.set_ticks(self.places[shown], [labels[number] for number in shown])
+
+
+def _calendar_places(labels: list[str]) -> tuple[np.ndarray, bool]:
+    """Whole numbers to stand the labels at, and whether those are what the labels say."""
+    timeline = read_timeline(labels)
+    steps = np.array(timeline.positions or [np.nan])
+    if (steps % 1 == 0).all() and np.ptp(steps) <= 5 * len(labels) + 20:
+        if tuple(map(str, timeline.years or ())) == tuple(
+            label.lstrip("0") or "0" for label in timeline.labels
+        ):
+            return np.array([int(label) for label in labels]), True
+        if list(timeline.labels) == labels:
+            return steps.astype(int), False
+    return np.arange(len(labels)), False
 
 
 def finite(values: Any) -> np.ndarray:

@@ -19,6 +19,9 @@ def index_plates(run: Run) -> Iterator[Plate]:
     scaled = " The nominal CPUE is on another scale, so it is rescaled to the index's mean."
     truth = " The records are simulated, so the true index is known." * (run.truth is not None)
     caption = f"The standardised index with its {run.level} limits, and the nominal CPUE (the records' mean)."
+    caption += " The years are not known to be in time order, so the lines show no trend." * (
+        not run.in_time_order
+    )
     yield Plate("index", caption + scaled * _far_apart(run) + truth, partial(_index, run, False))
 
 

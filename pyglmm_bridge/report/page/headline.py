@@ -23,16 +23,21 @@ def title(run: Run) -> str:
 def subtitle(run: Run) -> str:
     years, model = run.record["index"]["years"], run.analysis["model"]
     name = {"negbin": "negative binomial", "poisson": "Poisson", "tweedie": "Tweedie", "delta-auto": "delta"}
+    span = (
+        f"{years[0]} to {years[-1]}"
+        if run.in_time_order
+        else f"{len(years)} levels of {run.analysis['year']}"
+    )
     return (
-        f"An index of abundance for {years[0]} to {years[-1]}, from a {name.get(model, model)} model of "
+        f"An index of abundance for {span}, from a {name.get(model, model)} model of "
         f"{run.record['records']['used']:,} records"
     )
 
 
 def findings(run: Run) -> Iterator[str]:
-    """Where the index ends, for each group, unless there are too many to tell in words."""
+    """Where the index ends, for each group, unless there are too many or the years have no order."""
     groups = list(split(run.table("index"), "group"))
-    for group, rows in groups if len(groups) <= 6 else ():
+    for group, rows in groups if len(groups) <= 6 and run.in_time_order else ():
         known = rows[rows["index"].notna()]
         if not known.empty:
             yield _finding(run, f"The index{f' for {group}' * bool(group)}", known)
