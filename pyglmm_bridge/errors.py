@@ -1,7 +1,10 @@
 """The errors and the warning that users see, each with the command's exit status."""
 
-import difflib
 from collections.abc import Iterable
+
+from .spelling import other_spellings, split_words
+
+_MOST_CHOICES = 20
 
 
 class PyglmmError(Exception):
@@ -52,10 +55,19 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:
-    """A sentence that offers the nearest choice, or lists the choices when none is near."""
-    texts = [str(choice) for choice in choices]
-    folded = {text.casefold(): text for text in texts}
-    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1)
-    if nearest:
-        return f"Did you mean '{folded[nearest[0]]}'?"
-    return f"The choices are: {listing(texts, 20)}." if texts else "There are none to choose from."
+    """A sentence that offers the choice that `name` misspells, or else lists the choices."""
+    typed, texts = str(name), list(dict.fromkeys(map(str, choices)))
+    if not texts:
+        return "There are none to choose from."
+
+    def shown(text: str) -> str:
+        """A line break is shown as the space that stands for it, unless a space was just refused."""
+        spaced = " ".join(text.splitlines())
+        return repr(text)[1:-1] if spaced == typed != text else spaced
+
+    if 0 < len(meant := other_spellings(typed, texts)) <= 3:
+        return "Did you mean " + " or ".join(f"'{shown(text)}'" for text in meant) + "?"
+    if len(texts) > _MOST_CHOICES:  # those that share a word with the name must not be cut off
+        words = set(split_words(typed))
+        texts.sort(key=lambda text: words.isdisjoint(split_words(text)))
+    return f"The choices are: {listing(map(shown, texts), _MOST_CHOICES)}."
