@@ -13,15 +13,17 @@ import pandas as pd
 
 from ..errors import PyglmmError, listing
 from .columns import Columns, Stack
-from .guesses import Guesser, has_word
+from .guesses import Guess, Guesser
 from .keys import ReadingKeys, RecordKeys
 from .preparation import prepare_tables
 from .records import Records, share_dropped_warning
 from .sources import open_source
+from .vocabulary import COUNT, HOURS, has_word
 
 _RESERVED = {"if", "else", "repeat", "while", "function", "for", "next", "break", "in"}
 _RESERVED |= {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"}
 _FEWEST_FOR_RANDOM = 6
+_MOST_CANDIDATES = 20
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,10 @@ class Draft:
 @dataclass
 class _Plan:
     response: dict[str, Any] = field(default_factory=dict)
+    candidates: dict[str, list[str]] = field(default_factory=dict)
+    """By key of the response, the columns that the user is to choose among."""
+    blanks: dict[str, str] = field(default_factory=dict)
+    """By placeholder, such as CHOOSE_AREA, the likeliest column, which stands in for it in a trial."""
     year: str | None = None
     area: str | None = None
     fixed: list[str] = field(default_factory=list)
@@ -45,12 +51,33 @@ class _Plan:
     choices: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
+    def column(self, term: str) -> str:
+        return self.blanks.get(term, term)
+
+    def undecided(self) -> set[str]:
+        """The placeholders, and the columns that are derived from one."""
+        derived = [name for name, recipe in self.columns.items() if recipe != _filled_in(recipe, self)]
+        return {*self.blanks, *derived}
+
+    def settle(self, role: str, guess: Guess) -> str | None:
+        """The column for a role; or, if there are several, a placeholder that stops a run."""
+        if guess.sure or not guess.names:
+            return next(iter(guess.names), None)
+        placeholder = f"CHOOSE_{role.upper()}"
+        self.blanks[placeholder] = guess.names[0]
+        self.choices.append(
+            f"Choose the {role}: it could be {_either(guess.names)}. Put one in place of each {placeholder}."
+        )
+        return placeholder
+
 
 def draft_analysis(data_path: str | Path, analysis_folder: str | Path, **reading_keys: Any) -> Draft:
     """Draft an analysis of a file, to be saved in `analysis_folder`."""
     reading = ReadingKeys(**reading_keys).model_dump(exclude_none=True)
     keys = RecordKeys.model_construct(**reading)
     tables, inputs = open_source(data_path, keys, (), Path())
+    if tables[0].sheet is not None:
+        reading.setdefault("sheet", tables[0].sheet)
     guesser = Guesser(Columns(Stack(tables, keys), {}))
     plan, on_opening = _Plan(), [list(table.warnings) for table in tables]
     _guess_response(plan, guesser)
@@ -58,12 +85,13 @@ def draft_analysis(data_path: str | Path, analysis_folder: str | Path, **reading
     _guess_terms(plan, guesser)
     for table, warnings in zip(tables, on_opening, strict=True):
         table.warnings = warnings  # the rest are of columns that were only tried
-    if plan.year and all(plan.response.values()):
+    response = {key: name or next(iter(plan.candidates[key]), None) for key, name in plan.response.items()}
+    if plan.year and all(response.values()):
         try:
-            keys = RecordKeys.model_validate({**reading, **plan.response, "columns": plan.columns})
-            _fit_to_records(
-                plan, prepare_tables(tables, inputs, keys, [plan.year, *plan.fixed, *plan.random])
-            )
+            columns = {name: _filled_in(recipe, plan) for name, recipe in plan.columns.items()}
+            keys = RecordKeys.model_validate({**reading, **response, "columns": columns})
+            factors = [plan.column(term) for term in (plan.year, *plan.fixed, *plan.random)]
+            _fit_to_records(plan, prepare_tables(tables, inputs, keys, factors))
         except PyglmmError as error:
             plan.choices.append(str(error))
     try:
@@ -74,49 +102,76 @@ def draft_analysis(data_path: str | Path, analysis_folder: str | Path, **reading
     return Draft(_text(plan, {"data": Path(relative).as_posix(), **reading}, guesser.names), plan.choices)
 
 
+def _either(names: list[str]) -> str:
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) > _MOST_CANDIDATES:
+        return listing(quoted, _MOST_CANDIDATES)
+    return " or ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+
+
+def _filled_in(recipe: dict[str, Any], plan: _Plan) -> dict[str, Any]:
+    return {key: plan.column(value) if isinstance(value, str) else value for key, value in recipe.items()}
+
+
 def _guess_response(plan: _Plan, guesser: Guesser) -> None:
-    named, efforts, rates = (guesser.candidates(role) for role in ("catch", "effort", "cpue"))
-    catches = named or guesser.catch_like()
-    found = {"cpue": rates} if rates and not (named and efforts) else {"catch": catches, "effort": efforts}
-    for key, names in found.items():
-        if not names:
-            # A column with the right name and a bad cell is still the one meant.
-            faulty = [name for name in guesser.named(key) if name in guesser.faults][:1]
-            plan.response[key] = faulty[0] if faulty else None
-            plan.choices += [guesser.faults[name] for name in faulty] or [
-                f"Set `{key}`: no column looks like the {key}. Where catch rates are already worked out, "
-                "give `cpue` in place of `catch` and `effort`."
-            ]
-            continue
-        plan.response[key] = names[0]
-        crew = [name for name in names if has_word(name, "anglers")]
-        hours = [name for name in names if has_word(name, "hours?|hrs?|hrsf")]
-        if key == "effort" and crew and names[0] in hours and names[0] not in crew:
-            plan.response[key] = [crew[0], names[0]]
-        elif len(names) > 1 or (key == "catch" and not named):
-            others = f", but it could be {listing(names[1:], 5)}" if names[1:] else ""
-            plan.choices.append(f"Check `{key}`: {names[0]} is a guess{others}.")
+    catch, effort, rate = guesser.catch(), guesser.effort(), guesser.cpue()
+    by_rate = rate.names and not (catch.names and effort.names)
+    for key, guess in ({"cpue": rate} if by_rate else {"catch": catch, "effort": effort}).items():
+        plan.response[key] = None
+        if key == "effort" and (product := _angler_hours(guess.names)):
+            plan.response[key] = product
+        elif guess.sure:
+            plan.response[key] = guess.names[0]
+            plan.choices += [guesser.faults[name] for name in guess.names if name in guesser.faults]
+        else:
+            plan.candidates[key] = guess.names
+            plan.choices.append(_ask_for(key, guess.names, guesser))
+    if any(has_word(name, COUNT) for name in plan.candidates.get("catch", [])):
+        plan.why_model += " For a count, use negbin."
+
+
+def _angler_hours(names: list[str]) -> list[str]:
+    crew = [name for name in names if has_word(name, "anglers") and not has_word(name, HOURS)]
+    hours = [name for name in names if has_word(name, HOURS) and not has_word(name, "anglers?|rod")]
+    return crew + hours if len(crew) == len(hours) == 1 and len(names) == 2 else []
+
+
+def _ask_for(key: str, names: list[str], guesser: Guesser) -> str:
+    if not names:
+        unnamed = guesser.unnamed_amounts()
+        hint = f", unless it is {_either(unnamed)}" if unnamed else ""
+        return (
+            f"Set `{key}`: no column looks like the {key}{hint}. Where catch rates are already worked "
+            "out, give `cpue` in place of `catch` and `effort`."
+        )
+    advice = f"Set `{key}`: it could be {_either(names)}. Take the # from the line that you mean."
+    if key == "effort" and names[1:]:
+        advice += " For a product, such as traps by days, give a list of columns."
+    return advice
 
 
 def _guess_time(plan: _Plan, guesser: Guesser) -> None:
-    years, months = guesser.candidates("year"), guesser.candidates("month")
-    dates = guesser.candidates("date")
-    if not dates and not years:
-        dates = [name for name in guesser.named("date") if name in guesser.faults][:1]
-        plan.choices += [guesser.faults[name] for name in dates]
-        dates = dates or [n for n in guesser.names if not guesser.values(n).size and guesser.is_date(n)]
-    if years:
-        plan.year = years[0]
-    elif dates:
+    plan.year = plan.settle("year", guesser.year())
+    month = plan.settle("month", guesser.best("month", set()))
+    dates = guesser.best("date", set())
+    if not dates.names and not plan.year:
+        faulty = [name for name in guesser.named("date") if name in guesser.faults][:1]
+        plan.choices += [guesser.faults[name] for name in faulty]
+        dates = Guess(
+            faulty
+            or [name for name in guesser.names if not guesser.values(name).size and guesser.is_date(name)]
+        )
+    date = None if plan.year and month else plan.settle("date", dates)
+    if date and not plan.year:
         plan.year = "year"
-        plan.columns["year"] = {"fishing_year": dates[0], "starts": 1}
-    else:
+        plan.columns["year"] = {"fishing_year": date, "starts": 1}
+    elif not plan.year:
         plan.choices.append("Set `year`, and put it in `formula`: no column looks like a year or a date.")
-    if months:
-        plan.fixed.append(months[0])
-    elif dates:
+    if month:
+        plan.fixed.append(month)
+    elif date:
         plan.fixed.append("month")
-        plan.columns["month"] = {"month": dates[0]}
+        plan.columns["month"] = {"month": date}
     else:
         plan.remarks += [
             f"There is no month term. {guesser.faults[name]}"
@@ -126,14 +181,18 @@ def _guess_time(plan: _Plan, guesser: Guesser) -> None:
 
 
 def _guess_terms(plan: _Plan, guesser: Guesser) -> None:
-    taken = {plan.year, *plan.fixed, *np.hstack(list(plan.response.values())).tolist()}
+    taken = {*map(str, [plan.year, *plan.fixed, *np.hstack(list(plan.response.values()))])}
+    taken.update(*plan.candidates.values())
 
     def first(role: str) -> str | None:
-        name = next((name for name in guesser.candidates(role) if name not in taken), None)
-        taken.add(name)
-        return name
+        guess = guesser.best(role, taken)
+        taken.update(guess.names)
+        return plan.settle(role, guess)
 
     def classes(source: str | None, name: str) -> str | None:
+        if source in plan.blanks:
+            plan.columns[name] = {"bin": source, "quantiles": 4}
+            return name
         values = guesser.values(source) if source else np.array([])
         if not values.size:
             return None
@@ -147,40 +206,52 @@ def _guess_terms(plan: _Plan, guesser: Guesser) -> None:
 
     plan.area = first("area") or classes(first("latitude"), "latitude_band")
     depth = first("depth")
-    if depth and len(np.unique(guesser.values(depth))) > 8:
+    if depth and len(np.unique(guesser.values(plan.column(depth)))) > 8:
         depth = classes(depth, "depth_class")
     plan.fixed += [name for name in (plan.area, depth) if name]
     if vessel := first("vessel"):
-        (plan.random if guesser.levels(vessel) >= _FEWEST_FOR_RANDOM else plan.fixed).append(vessel)
+        many = guesser.levels(plan.column(vessel)) >= _FEWEST_FOR_RANDOM
+        (plan.random if many else plan.fixed).append(vessel)
 
 
 def _fit_to_records(plan: _Plan, records: Records) -> None:
     """Choose the model, and take out the terms that these records cannot support."""
     assert plan.year is not None
-    positive = records.frame[records.catch > 0]
-    zeros = 1 - len(positive) / len(records.frame)
-    counted = "catch" in plan.response and has_word(plan.response["catch"], "count|numbers?|n|no")
-    if zeros == 0:
-        plan.model, plan.why_model = "lognormal", "No record has a zero catch."
-    else:
-        plan.why_model = f"{zeros:.1%} of the records have a zero catch."
-        if counted and (records.catch % 1 == 0).all():
-            plan.model, plan.why_model = "negbin", f"{plan.why_model} The catch is a count."
-    if records.frame[plan.year].nunique() < 2:
+    frame, catch_is_known = records.frame, not plan.candidates.keys() & {"catch", "cpue"}
+    if catch_is_known:
+        _choose_model(plan, records.catch)
+    years = frame[plan.column(plan.year)]
+    if years.nunique() < 2:
         plan.choices.append(
-            f"The records cover one year only ({records.frame[plan.year].iloc[0]}), and an index needs "
+            f"The records cover one year only ({years.iloc[0]}), and an index needs "
             "two or more. List the files of other years in `data`."
         )
-    kept = [plan.year]
+    fitted = frame[records.catch > 0] if catch_is_known else frame
+    kept, undecided = [plan.year], plan.undecided()
     for term in plan.fixed:
-        if _estimable(positive[[*kept, term]]):
+        if term in undecided:  # the column that the user chooses may be estimable, though the trial's is not
+            continue
+        if _estimable(fitted[[*map(plan.column, kept), term]]):
             kept.append(term)
         else:
             plan.remarks.append(f"{term} is left out: the records cannot tell its effect from the others'.")
-    plan.fixed = kept[1:]
-    plan.random = [term for term in plan.random if 1 < positive[term].nunique() <= len(positive) / 2]
-    plan.columns = {name: recipe for name, recipe in plan.columns.items() if name in kept}
-    plan.remarks += [*records.warnings, *filter(None, [share_dropped_warning(records)])]
+    plan.fixed = [term for term in plan.fixed if term in kept or term in undecided]
+    plan.random = [
+        term for term in plan.random if term in undecided or 1 < fitted[term].nunique() <= len(fitted) / 2
+    ]
+    plan.columns = {name: recipe for name, recipe in plan.columns.items() if name in [plan.year, *plan.fixed]}
+    if not plan.candidates and not plan.blanks:  # or they would be about columns that were only tried
+        plan.remarks += [*records.warnings, *filter(None, [share_dropped_warning(records)])]
+
+
+def _choose_model(plan: _Plan, catch: np.ndarray) -> None:
+    zeros = (catch == 0).mean()
+    if zeros == 0:
+        plan.model, plan.why_model = "lognormal", "No record has a zero catch."
+        return
+    plan.why_model = f"{zeros:.1%} of the records have a zero catch."
+    if has_word(plan.response.get("catch", ""), COUNT) and (catch % 1 == 0).all():
+        plan.model, plan.why_model = "negbin", f"{plan.why_model} The catch is a count."
 
 
 def _estimable(factors: pd.DataFrame) -> bool:
@@ -205,8 +276,10 @@ def _toml(value: object) -> str:
 
 
 def _in_formula(name: str) -> str:
-    name = " ".join(name.split())
-    return name if re.fullmatch(r"[A-Za-z][\w.]*", name, re.ASCII) and name not in _RESERVED else f"`{name}`"
+    plain = re.fullmatch(r"[A-Za-z][\w.]*", name, re.ASCII) and name not in _RESERVED
+    if plain and not name.startswith("CHOOSE_"):  # what takes a placeholder's place may need backticks
+        return name
+    return "`" + re.sub(r"[\\`]", r"\\\g<0>", name) + "`"
 
 
 def _comment(text: str) -> list[str]:
@@ -215,14 +288,16 @@ def _comment(text: str) -> list[str]:
 
 
 def _text(plan: _Plan, reading: dict[str, Any], names: list[str]) -> str:
-    year = " ".join((plan.year or "year").split())
+    year = plan.year or "year"
     terms = [*map(_in_formula, [year, *plan.fixed]), *(f"(1 | {_in_formula(term)})" for term in plan.random)]
     lines = ["# A draft, guessed from the data's columns. Check each line, then run it with `pyglmm run`."]
     lines += _comment(f"The columns are: {listing(names, 60)}.")
     for note in [*(f"TO SETTLE: {choice}" for choice in plan.choices), *(f"Note: {r}" for r in plan.remarks)]:
         lines += _comment(note)
     lines += ["", *(f"{key} = {_toml(value)}" for key, value in reading.items())]
-    lines += [f"{key} = {_toml(name)}" if name else f'# {key} = ""' for key, name in plan.response.items()]
+    for key, chosen in plan.response.items():
+        offered = [f"# {key} = {_toml(name)}" for name in plan.candidates.get(key) or [""]]
+        lines += [f"{key} = {_toml(chosen)}"] if chosen else offered
     if year != "year":
         lines.append(f"year = {_toml(year)}")
     lines += [
@@ -239,7 +314,7 @@ def _text(plan: _Plan, reading: dict[str, Any], names: list[str]) -> str:
             "",
             f"# For a trend in each area, put {_in_formula(year)} * {_in_formula(plan.area)} in the formula, "
             "and weight the areas by size:",
-            f"# area = {_toml(' '.join(plan.area.split()))}",
+            f"# area = {_toml(plan.area)}",
             '# area_weights = "area_sizes.csv"',
         ]
     if plan.columns:

@@ -26,7 +26,7 @@ _TOTAL = (
 ONLY_TOTAL = rf"^[\s\d:*=-]*({_TOTAL})[\s\d:.*=/-]*$"
 _WITH_TOTAL = rf"{ONLY_TOTAL}|^\s*({_TOTAL})[\s:]|\s({_TOTAL})[\s:]*$"
 _SUMMARY = r"^\s*(mean|average|median|min|max|minimum|maximum|count)[\s:]*$"
-_FIGURE = r"^\s*[+-]?[\d.,][\d.,:/ 'TZ+-]*$|^\s*\d\d?[- ][A-Za-z]{3}[- ]\d+\s*$"
+FIGURE = r"^\s*[+-]?[\d.,][\d.,:/ 'TZ+-]*$|^\s*\d\d?[- ][A-Za-z]{3}[- ]\d+\s*$"
 
 
 def names_found(row: Sequence[str], wanted: Collection[str]) -> int:
@@ -51,7 +51,7 @@ def find_header(
     usual = np.median([count for count in filled[len(filled) // 2 :] if count] or [1])
     best = None
     for position, row in enumerate(head):
-        figures = sum(bool(re.match(_FIGURE, cell)) for cell in row)
+        figures = sum(bool(re.match(FIGURE, cell)) for cell in row)
         if best is not None and figures and filled[position] > 0.7 * usual and filled[best] > 0.7 * usual:
             break
         if figures < filled[position] / 2 and (best is None or filled[position] > filled[best]):
@@ -66,7 +66,7 @@ def warn_of_records_above(table: Table, top: Sequence[Sequence[str]]) -> None:
         number
         for number, row in enumerate(top[:-1], start=1)
         if sum(bool(cell.strip()) for cell in row) > 0.7 * width
-        and sum(bool(re.match(_FIGURE, cell)) for cell in row) > 1
+        and sum(bool(re.match(FIGURE, cell)) for cell in row) > 1
     ]
     if rows:
         table.warnings.append(
@@ -104,7 +104,7 @@ def grid_table(
         notes |= _repeats(title, words, counts) & (counts <= sum(bool(cell.strip()) for cell in title))
     if sum(bool(name.strip()) for name in names) > 2:
         for codes, texts in words.values():
-            notes |= (counts == 1) & ~matching(texts, rf"^\s*$|{_FIGURE}")[codes]
+            notes |= (counts == 1) & ~matching(texts, rf"^\s*$|{FIGURE}")[codes]
     set_aside("title or note row", notes | _units(columns, left))
     return table
 
@@ -164,7 +164,7 @@ def _renamed(table: Table, headers: np.ndarray) -> dict[int, int]:
 def _mostly_figures(cells: Cells, positions: np.ndarray) -> bool:
     text = cells.take(positions).spelt()
     present = ~matching(text, NO_VALUE)
-    return bool(present.any() and matching(text, _FIGURE)[present].mean() > 0.8)
+    return bool(present.any() and matching(text, FIGURE)[present].mean() > 0.8)
 
 
 def _totals(
@@ -215,7 +215,7 @@ def _units(columns: list[Cells], left: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(left[:HEAD_ROWS])
     if len(rows) > 1:
         first = pa.array([cells.shown(rows[0]).strip() for cells in columns], pa.string())
-        if not matching(first, _FIGURE).any():
+        if not matching(first, FIGURE).any():
             worded = np.flatnonzero(~matching(first, NO_VALUE))
             units[rows[0]] = sum(_mostly_figures(columns[index], rows[1:]) for index in worded) > 1
     return units

@@ -1,5 +1,6 @@
 """Matching a user's name for a column or a level to the one in the data."""
 
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -7,6 +8,7 @@ from ..errors import AnalysisError, suggest
 from ..levels import find_level
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
+_EXCEL_BREAK = re.compile("_x000[AD]_", re.IGNORECASE)
 
 
 def tidy(text: str) -> str:
@@ -16,9 +18,14 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def as_typed(name: str) -> str:
+    """A header on one line. Some programs leave Excel's code for a line break in what they export."""
+    return tidy(_EXCEL_BREAK.sub(" ", name))
+
+
 def fold(text: str) -> str:
     """What is left of a name when case, spacing and Unicode form are ignored."""
-    return unicodedata.normalize("NFKC", tidy(text)).casefold()
+    return unicodedata.normalize("NFKC", as_typed(text)).casefold()
 
 
 def matches(name: str, names: Sequence[str]) -> list[int]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..levels import level_text
+from .names import as_typed
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class Table:
     typed: bool = False
     """Whether the source marks missing values itself, so that the text "NA" is only text."""
     separator: str | None = None
+    sheet: str | None = None
+    """The sheet's name, if its workbook has others."""
     set_aside: dict[str, np.ndarray] = field(default_factory=dict)
     """The positions of rows that are not records, by reason."""
     possible_totals: np.ndarray = field(default_factory=lambda: np.array([], dtype=np.intp))
@@ -85,7 +88,7 @@ class Table:
     def place(self, position: int, column: int | None = None) -> str:
         """Where a row or a cell is, for a message."""
         row = f"{self.source}, row {self.rows[position]}"
-        return row if column is None else f"{row}, column '{self.names[column]}'"
+        return row if column is None else f"{row}, column '{as_typed(self.names[column])}'"
 
     def records(self) -> np.ndarray:
         """Which rows are records."""

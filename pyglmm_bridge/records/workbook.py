@@ -4,18 +4,18 @@ import io
 import re
 import zipfile
 from collections.abc import Collection
-from itertools import compress, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from python_calamine import CalamineError, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
-from ..errors import AnalysisError, DataError, listing, suggest
+from ..errors import DataError, listing
 from . import limits
 from .frames import mixed_cells
 from .keys import ReadingKeys
-from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found, warn_of_records_above
-from .names import matches
+from .layout import HEAD_ROWS, find_header, grid_table, headless_table, warn_of_records_above
+from .sheets import Sheets
 from .table import Table
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
@@ -38,12 +38,20 @@ def read_workbook(
     if data.startswith(b"PK"):
         data, shows_errors = _checked_and_with_errors_as_text(data, name)
     try:
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets, passed_over = _chosen_sheets(book, name, keys, wanted)
+        book = Sheets(CalamineWorkbook.from_filelike(io.BytesIO(data)), name, wanted)
+        passed_over: list[str] = []
+        if keys.sheet is None or keys.sheet == []:
+            likeliest, passed_over = book.likeliest()
+            sheets = [likeliest]
+        else:
+            sheets = book.asked_for(keys.sheet)
         tables = []
         for sheet in sheets:
+            if len(sheets) == 1:
+                book.refuse_wrong_sheet(sheet, keys)
             source = name if len(sheets) == 1 else f"{name}, sheet {sheet}"
-            tables.append(_table(book.get_sheet_by_name(sheet), source, keys, wanted, headed))
+            tables.append(_table(book.open(sheet), source, keys, wanted, headed))
+            tables[-1].sheet = sheet if len(book.names) > 1 else None
     except PasswordError:
         raise DataError(f"{name} is protected by a password. Save a copy without one.") from None
     except CalamineError as error:
@@ -125,48 +133,6 @@ def _check_ods_extent(xml: bytes, name: str) -> None:
             written = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
             columns = max(columns, written + sum(int(run) - 1 for run in _ODS_COLUMNS.findall(cells)))
             limits.check_shape(f"A sheet of {name}", rows, columns, limits.MAX_SHEET_CELLS)
-
-
-def _chosen_sheets(
-    book: CalamineWorkbook, name: str, keys: ReadingKeys, wanted: Collection[str]
-) -> tuple[list[str], list[str]]:
-    """The sheets to read, and any others that have at least half as many of the wanted columns."""
-    if keys.sheet is not None and keys.sheet != []:
-        asked = keys.sheet if isinstance(keys.sheet, list) else [keys.sheet]
-        return list(dict.fromkeys(_named_sheet(sheet, book.sheet_names, name) for sheet in asked)), []
-    sheets = [
-        sheet.name
-        for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
-    if len(sheets) == 1:
-        return sheets, []
-    scores = {}
-    for sheet in sheets:
-        rows = book.get_sheet_by_name(sheet).to_python(nrows=HEAD_ROWS)
-        if rows:
-            widest = max(sum(cell != "" for cell in row) for row in rows)
-            found = max(names_found([str(cell) for cell in row], wanted) for row in rows)
-            scores[sheet] = (found, widest > 1)
-    if not scores:
-        raise DataError(f"{name} is empty.")
-    best = list(compress(scores, (score == max(scores.values()) for score in scores.values())))
-    if len(best) > 1:
-        raise DataError(
-            f"{name} has several sheets that may hold the records: {listing(best, 20)}. "
-            f'Choose with sheet = "{best[0]}", or stack them with sheet = ["{best[0]}", "{best[1]}"].'
-        )
-    enough = max(2, scores.pop(best[0])[0] / 2)
-    return best, [sheet for sheet, (found, _) in scores.items() if found >= enough]
-
-
-def _named_sheet(sheet: str | int, sheets: list[str], name: str) -> str:
-    found = matches(str(sheet), sheets)
-    if len(found) == 1:
-        return sheets[found[0]]
-    if str(sheet).isdecimal() and 1 <= int(sheet) <= len(sheets):
-        return sheets[int(sheet) - 1]
-    raise AnalysisError(f"`sheet`: {name} has no sheet '{sheet}'. {suggest(sheet, sheets)}")
 
 
 def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], headed: bool) -> Table:

@@ -1,0 +1,95 @@
+"""The words in a column's name that mark it as the catch, the effort and so on, or that rule it out."""
+
+import re
+from dataclasses import dataclass
+
+from ..spelling import split_words
+from .names import as_typed
+
+
+@dataclass(frozen=True)
+class Role:
+    """Regular expressions, each matched against whole words."""
+
+    marks: tuple[str, ...]
+    """The surest first."""
+    bars: str
+
+
+COUNT = "count|numbers?|num|nr|n|no|pieces"
+WEIGHT = "weight|wt|wgt|kgs?|kilos?|tonnes|tons|mt|lbs?|pounds|peso|poids|gewicht"
+CATCH = "catch|catches|capturas?|captures?|prises?|fang|fangst|vangst|landings?|landed|retained|kept"
+NOT_KEPT = "discards?|discarded|released|bycatch"
+HOURS = "hours?|hrs?|hrsf"
+WEAK_EFFORT = "soak|hour|hook|trap|pot|anglers|distance|(tow|trawl|fishing|search) time|time fished"
+"""Words that mark a time of day, one piece of gear or the like, as often as an amount of fishing."""
+
+_RATE = "cpue|lpue|wpue|npue|density|catch rate"
+_EFFORT = (
+    "effort|eff|effective|esfuerzo|esforco|aufwand|swept",
+    "hooks|hook count|anzuelos|hamecons|anzois|traps|pots|nasas|casiers|lifts|"
+    "hours|hrs?|hrsf|horas|heures|stunden|duration|minutes|days|dias|jours|skates|sets|tows|hauls",
+    WEAK_EFFORT,
+)
+_VESSEL = "vessel|boat|ship|cfv|buque|barco|embarcacion|navire|bateau|navio|schiff|call ?sign"
+_BUILD = "length|loa|size|power|hp|kw|engine|tonnage|grt|gt|capacity|hold|speed|crew|age|built|build"
+_YEAR = "year|yr|yy|yyyy|fyear|ano|anio|annee|anno|jahr|jaar|ar|aar"
+_DATE = "(log|set|haul|fish|trip|op)?date|fecha|datum|dato|data"
+_PLACE = "lat|latitude?|lon|long|longitude?"
+_DEPTH = "f?depth|f?dep|profundidade?|profondeur|tiefe|diepte"
+_LABEL = "id|code|type|flag|method|units?"
+_NO_AMOUNT = f"{_RATE}|per|mean|avg|average|{_LABEL}|{_YEAR}|{_DATE}|month|{_PLACE}|depth|temp|temperature"
+_NOT_CATCH = (
+    f"{_NO_AMOUNT}|{'|'.join(_EFFORT)}|subsample|sample|bait|price|value|revenue|percent|pct|proportion|"
+    "limit|quota|port|area|zone|time|day|length|size"
+)
+OTHER_MEASURE = (
+    f"{_NOT_CATCH}|{_VESSEL}|{_BUILD}|gross|gear|door|anchor|sinker|line|fuel|ice|row|set|tow|haul|trip|"
+    "shot|station|log|logbook|licen[cs]e|permit|reg|page|record|wind|rain|cloud|moon|sea|swell|wave|tide|sst|"
+    "current|floats?|basket|light|lightsticks?|hbf|x|y"
+)
+"""What a weight or a count is of when it is not of the catch."""
+_NOT_FISHING = "entry|entered|modified|created|updated|birth|built|build|licen[cs]e|registered|registration"
+
+ROLES = {
+    "catch": Role((CATCH,), _NOT_CATCH),
+    "amount": Role((f"{WEIGHT}|{COUNT}|fish|{NOT_KEPT}",), OTHER_MEASURE),
+    "effort": Role(
+        _EFFORT,
+        f"{_NO_AMOUNT}|start|end|between|basket|floats?|size|mesh|lost|moon|engine|steaming|shore|coast|port|{CATCH}|{WEIGHT}",
+    ),
+    "cpue": Role((_RATE,), "log|ln|se|sd|cv|water|seawater|hook density"),
+    "year": Role((_YEAR, "season|temporada"), f"{_NOT_FISHING}|{_VESSEL}|class|cohort|age|day|week|month"),
+    "date": Role((f"{_DATE}|datetime|timestamp", "day|time"), _NOT_FISHING),
+    "month": Role(("month|mon|mes|mois|mese|monat|maand", "mm"), "depth|mesh|length|size|day|rain"),
+    "area": Role(
+        ("area|subarea|zone|zona|region|grounds?|stratum|strata|gebiet", "aggregation|division|block|sector"),
+        "swept|km|ha|size|time|home|port|speed|gear",
+    ),
+    "vessel": Role(
+        (_VESSEL, "skipper|captain|permit"),
+        f"{_BUILD}|{WEIGHT}|{CATCH}|{_YEAR}|{_PLACE}|t|type|class|flag|port|days|hours|trip|activity",
+    ),
+    "depth": Role(
+        (f"(avg|mean|mid) ({_DEPTH})", _DEPTH), f"sd|scaled|log|temp|temperature|{_DATE}|time|port"
+    ),
+    "latitude": Role(("mid lat", "lat|latitude?|breite", "y"), "sd|scaled|min|minutes|port"),
+}
+
+
+def words(name: str) -> str:
+    """A name as plain lower-case words: "AvgDepth (fm)" is "avg depth fm"."""
+    return " ".join(filter(str.isalpha, split_words(as_typed(name))))
+
+
+def has_word(name: str, pattern: str) -> bool:
+    return re.search(rf"\b({pattern})\b", words(name)) is not None
+
+
+def has_only(name: str, pattern: str) -> bool:
+    return re.fullmatch(rf"(({pattern})\b ?)+", words(name)) is not None
+
+
+def is_species_code(name: str) -> bool:
+    """Whether a name is like BET or YFT_NO: one of the FAO's three-letter codes, with or without a unit."""
+    return re.fullmatch(rf"[A-Z]{{3}}([\W_]+(?i:{COUNT}|{WEIGHT}|t|c)\W*)?", name.strip()) is not None
