@@ -15,7 +15,7 @@ _YEAR = rf"(?P<year>{_FULL}|\d\d)"
 _GAP = r"[-/._ ',]*"
 _SPAN = re.compile(rf"({_FULL}|\d\d) ?[-/_\u2013] ?(\d{{4}}|\d\d?)|({_FULL})(\d{{4}}|\d\d)")
 _DATE = re.compile(rf"({_FULL})(?:[-/.](\d\d?)[-/.](\d\d?)|(\d\d)(\d\d))(?:[ T]00:00(?::00)?)?")
-_PER_YEAR = {"half-year": 2, "third": 3, "quarter": 4, "two months": 6, "month": 12}
+_PER_YEAR = {"half-year": 2, "four-month step": 3, "quarter": 4, "two-month step": 6, "month": 12}
 _MARKS = {
     "quarter": "q|qtr|quarter",
     "half-year": "h|half",
@@ -63,14 +63,18 @@ def _fields(labels: Sequence[str], *patterns: str) -> list[re.Match[str]]:
     return found
 
 
+def _gaps(numbers: Sequence[float]) -> list[float]:
+    return [later - each for each, later in pairwise(sorted(numbers))]
+
+
 def _full_years(digits: Sequence[str]) -> list[int] | None:
     """Years in full. None if those of two digits may or may not run across a century's end."""
     short = {int(each): full_year(each.zfill(2)) for each in digits if len(each) <= 2}
-    if short and short[min(short)] > short[max(short)] - max(short) + min(short):
-        across, within = max(short.values()) - min(short.values()), max(short) - min(short)
-        if within <= across:
+    if len({year - number for number, year in short.items()}) > 1:
+        gaps, wrapped = _gaps(list(short)), _gaps(list(short.values()))
+        if sum(gaps) <= sum(wrapped) or (len(gaps) > 1 and len(set(gaps)) == 1):
             short = {number: short[min(short)] - min(short) + number for number in short}
-        elif 100 - across < 3 * (100 - within):
+        elif 100 - sum(wrapped) < max(25, 3 * max(wrapped)):  # The jump from 23 to 60, say, must stand out.
             return None
     return [short[int(each)] if len(each) <= 2 else int(each) for each in digits]
 
@@ -247,7 +251,7 @@ def _numbers(labels: Sequence[str]) -> Reading | None:
 
 def _within_a_year(step: str, numbers: Sequence[float], per_year: int) -> Reading:
     """Parts of a year that is not named. A long gap among them may be where the series starts."""
-    longest = max((later - each for each, later in pairwise(sorted(numbers))), default=0)
+    longest = max(_gaps(numbers), default=0)
     if longest > max(per_year - max(numbers) + min(numbers), per_year / 4):
         return _in_doubt("name no year, and may run across the new year")
     return Reading(step, numbers)

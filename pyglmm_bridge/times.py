@@ -11,7 +11,6 @@ from .errors import DataError, listing
 from .levels import is_merely_sorted, sort_labels
 from .time_labels import Reading, read_labels
 
-_MOST_IN_A_MAP = 12
 _Value = TypeVar("_Value")
 
 
@@ -137,14 +136,14 @@ def in_turn(labels: Sequence[str], name: str = "year") -> Timeline:
     return Timeline(name, tuple(labels), tuple(range(len(labels))))
 
 
-def recode_example(name: str, labels: Sequence[str], numbers: Iterable[int]) -> str:
-    """The line under [columns] that turns a column's labels into numbers."""
+def recode_example(name: str, labels: Sequence[str], numbers: Iterable[int], most: int = 12) -> str:
+    """The line under [columns] that turns a column's labels into numbers, cut short past `most`."""
 
     def quoted(text: str) -> str:
         return json.dumps(text, ensure_ascii=False)
 
     pairs = [f"{quoted(label)} = {number}" for label, number in zip(labels, numbers, strict=True)]
-    shown = pairs if len(pairs) <= _MOST_IN_A_MAP else [*pairs[:3], "..."]
+    shown = pairs if len(pairs) <= most else [*pairs[:3], "..."]
     key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
     return f"{key} = {{ recode = {quoted(name)}, map = {{ {', '.join(shown)} }} }}"
 

@@ -64,7 +64,7 @@ def _in_the_calendar(index: pd.DataFrame, name: str) -> pd.DataFrame:
         raise DataError(
             f"An assessment needs years that are whole numbers, and this run has {listing(labels, 3)}. "
             "Name each season as the assessment does, under `columns`, and run the analysis again. By the "
-            f"years in which they start, that is: {recode_example(name, labels, timeline.years)}."
+            f"years in which they start, that is: {recode_example(name, labels, timeline.years, 100)}."
         )
     else:
         raise DataError(

@@ -22,6 +22,7 @@ WEEKS = ("week", [0, 1, 2], [2015 + 357.5 / 365, 2015 + 364.5 / 365, 2016 + 6.5 
     [
         ("1999|2000|2003", ("year", [0, 1, 4], None)),
         ("9|10|40", ("year", [0, 1, 31], None)),
+        ("0|24|48|72|96", ("year", [0, 24, 48, 72, 96], None)),
         ("98|99|00|02", ("year", [0, 1, 2, 4], None)),
         ("98|99|0|2", ("year", [0, 1, 2, 4], None)),
         ("2010.5|2011.5|2013.5", ("year", [0, 1, 3], None)),
@@ -107,7 +108,8 @@ def test_a_week_53_that_iso_lacks_comes_before_the_next_week_1():
         ("Jan-05|Jan-19|Feb-02", "days with their months"),
         ("Nov|Dec|Jan", "across the new year"),
         ("wk51|wk52|wk1", "across the new year"),
-        ("10|50|90", "across a century's end"),
+        ("5|10|60", "across a century's end"),
+        ("|".join(map(str, [*range(1, 21), *range(36, 100)])), "across a century's end"),
         ("1997/98|1997-98|1998/99", "one time in two ways"),
     ],
 )
