@@ -9,6 +9,7 @@ import pandas as pd
 from ..records import Records, prepare, share_dropped_warning
 from .analysis import Analysis
 from .cautions import fit_warnings, index_warnings
+from .diagnostics.alarms import alarms_after_fit, alarms_before_fit
 from .empty import extreme_cell_warnings
 from .fitting import FittedPart, fit_part
 from .index import Index, index_from
@@ -60,6 +61,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         base=base,
     )
     log.add(prepared.warnings)
+    log.add(alarms_before_fit(prepared, analysis, roles))
     study, records, said = make_study(prepared, analysis, roles, base)
     log.add([*said, share_dropped_warning(records), *check_resampling(study)])
 
@@ -76,6 +78,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
 
     index, said = index_from(study, fits, predictions)
     log.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
+    log.add(alarms_after_fit(study, records, roles, fits, index.value))
     replicates = None
     if analysis.uncertainty != "analytic":
         replicates = resample(study, fits, index.value, jobs)

@@ -6,11 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
+from ...records.places import name_rows
 from ..cautions import is_separated
 from ..fitting import FittedPart, terms_at_zero
 from ..pipeline import Standardised
+from .wild import wild_records
 
 _FEWEST_RECORDS, _LARGEST_CV = 30, 0.6
+_OTHER_DISTRIBUTION = (
+    "Look at the QQ plot, and try another distribution. If it stays, prefer bootstrap limits."
+)
 
 # What is checked, whether it passed, what was found, and the advice for a failure.
 _Check = tuple[str, bool, str, str]
@@ -21,10 +26,8 @@ def checks_table(done: Standardised, index: pd.DataFrame, residuals: pd.DataFram
     for name, fit in done.fits.items():
         found += [(name, check) for check in _of_fit(fit)]
         if name != "presence":
-            found += [
-                (name, check)
-                for check in _of_residuals(residuals.residual[residuals.part == name].to_numpy())
-            ]
+            own = residuals.residual[residuals.part == name].to_numpy()
+            found += [(name, check) for check in (*_of_residuals(own), _of_outliers(done, fit, own))]
     rows = [(part, check, bool(ok), seen, "" if ok else advice) for part, (check, ok, seen, advice) in found]
     return pd.DataFrame(rows, columns=["part", "check", "passed", "found", "advice"])
 
@@ -105,13 +108,36 @@ def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
     """The bounds are of practical size, since a significance test would fail every large fishery."""
     n, sd = len(residuals), residuals.std()
     skew = float(((residuals - residuals.mean()) ** 3).mean() / sd**3)
-    far = float((np.abs(residuals) > 3).mean())
-    advice = "Look at the QQ plot, and try another distribution. If it stays, prefer bootstrap limits."
     yield (
         "Residuals have a spread near 1",
         abs(sd - 1) <= 0.2 + 2 / np.sqrt(n),
         f"standard deviation {sd:.2f}",
+        _OTHER_DISTRIBUTION,
+    )
+    yield (
+        "Residuals are not skewed",
+        abs(skew) <= 0.5 + 2 * np.sqrt(6 / n),
+        f"skewness {skew:z.2f}",
+        _OTHER_DISTRIBUTION,
+    )
+
+
+def _of_outliers(done: Standardised, fit: FittedPart, residuals: np.ndarray) -> _Check:
+    """A share cannot show one record, and a fit may bend so far towards it that its residual cannot."""
+    n, sizes = len(residuals), np.abs(residuals)
+    share, largest = float((sizes > 3).mean()), int(sizes.argmax())
+    seen = f"{share:.1%}, where 0.3% is expected; the largest is {residuals[largest]:.1f}"
+    wild = wild_records(fit, done.study)[0]
+    # The largest of n standard normals is near the square root of 2 ln n.
+    if not len(wild) and sizes[largest] > np.sqrt(2 * np.log(n)) + 2:
+        wild = fit.part.rows[[largest]]
+    advice = _OTHER_DISTRIBUTION
+    if len(wild):
+        seen += f"; far beyond the rest: {name_rows(done.records, wild)}"
+        advice = f"Check the catch and effort there. {advice}"
+    return (
+        "Few residuals lie beyond 3, and none far beyond",
+        share <= 0.01 + 2 / n and not len(wild),
+        seen,
         advice,
     )
-    yield "Residuals are not skewed", abs(skew) <= 0.5 + 2 * np.sqrt(6 / n), f"skewness {skew:z.2f}", advice
-    yield "Few residuals lie beyond 3", far <= 0.01 + 2 / n, f"{far:.1%}, where 0.3% is expected", advice

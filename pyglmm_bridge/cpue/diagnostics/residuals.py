@@ -6,8 +6,10 @@ import pandas as pd
 from ..fitting import FittedPart
 from ..pipeline import Standardised
 
-# Keeps a residual finite where a probability rounds to 0 or 1: about 8 standard deviations.
-_SMALLEST = 1e-15
+# Keeps a residual finite where a probability rounds to 0: about 37 standard deviations.
+_SMALLEST = 1e-300
+# Nearer to 1 than this, a probability has lost its digits, and the upper tail is computed instead.
+_NEAR_ONE = 1 - 1e-9
 
 
 def residuals_table(done: Standardised) -> pd.DataFrame:
@@ -37,19 +39,41 @@ def _residuals(fit: FittedPart, uniform: np.ndarray) -> np.ndarray:
             special.betainc(shape, count, shape / (shape + mu)) for count in (np.maximum(y, 1), y + 1)
         )
     else:
-        below = upto = _tweedie_cdf(y, mu, fit.estimates.sigma, shape)
+        below = upto = _tweedie_tail(y, mu, fit.estimates.sigma, shape, upper=False)
     below = np.where(y > 0, below, 0)
-    return special.ndtri(np.clip(below + uniform * (upto - below), _SMALLEST, 1 - _SMALLEST))
+    chance = below + uniform * (upto - below)
+    residuals = special.ndtri(np.clip(chance, _SMALLEST, _NEAR_ONE))
+    if family != "binomial" and (far := (chance > _NEAR_ONE) & (y > 0)).any():
+        residuals[far] = -special.ndtri(np.maximum(_upper_tail(fit, far, uniform[far]), _SMALLEST))
+    return residuals
 
 
-def _tweedie_cdf(y: np.ndarray, mu: np.ndarray, phi: float, power: float) -> np.ndarray:
+def _upper_tail(fit: FittedPart, rows: np.ndarray, uniform: np.ndarray) -> np.ndarray:
+    from scipy import special
+
+    y, mu, family, shape = fit.part.y[rows], fit.fitted[rows], fit.part.family, fit.shape
+    if family == "Gamma":
+        return special.gammaincc(shape, y * shape / mu)
+    if family == "tweedie":
+        return _tweedie_tail(y, mu, fit.estimates.sigma, shape, upper=True)
+    at_least, above = (
+        special.gammainc(count, mu)
+        if family == "poisson"
+        else special.betainc(count, shape, mu / (shape + mu))
+        for count in (y, y + 1)
+    )
+    return at_least + uniform * (above - at_least)
+
+
+def _tweedie_tail(y: np.ndarray, mu: np.ndarray, phi: float, power: float, upper: bool) -> np.ndarray:
     """A Tweedie catch is a Poisson number of gamma lots: sum over the numbers that are at all likely."""
     from scipy import special
 
     lots = mu ** (2 - power) / (phi * (2 - power))
     shape, scaled = (2 - power) / (power - 1), y / (phi * (power - 1) * mu ** (power - 1))
-    total, rows = np.exp(-lots), np.flatnonzero(y > 0)
-    reach = 8 * np.sqrt(lots) + 12
+    total, rows = np.exp(-lots) * (not upper), np.flatnonzero(y > 0)
+    reach = 38 * np.sqrt(lots) + 200 if upper else 8 * np.sqrt(lots) + 12
+    gamma_tail = special.gammaincc if upper else special.gammainc
     # Where there are very many lots the terms change slowly, and a sample of them stands for the rest.
     count, stride = (
         np.maximum(np.floor(lots - reach), 1),
@@ -58,7 +82,7 @@ def _tweedie_cdf(y: np.ndarray, mu: np.ndarray, phi: float, power: float) -> np.
     while len(rows):
         j, mean = count[rows], lots[rows]
         chance = np.exp(j * np.log(mean) - mean - special.gammaln(j + 1))
-        total[rows] += stride[rows] * chance * special.gammainc(j * shape, scaled[rows])
+        total[rows] += stride[rows] * chance * gamma_tail(j * shape, scaled[rows])
         count[rows] += stride[rows]
         rows = rows[count[rows] <= mean + reach[rows]]
     return total
