@@ -40,6 +40,8 @@ class Analysis(RecordKeys):
     empty_cells: Literal["error", "zero", "same", "proportional"] = "error"
     donors: dict[Level, Level | list[Level]] | None = None
     at: dict[str, Level] = Field(default_factory=dict)
+    average: Literal["equal", "proportional", "records"] = "equal"
+    keep_random: list[str] | None = None
     bias_correction: Literal["none", "lognormal", "lo"] | None = None
     relative_to: Level | list[Level] = "mean"
     uncertainty: Literal["analytic", "bootstrap", "jackknife"] = "analytic"
@@ -150,7 +152,7 @@ def make_analysis(keys: Mapping[str, Any]) -> Analysis:
         if key not in Analysis.model_fields:
             raise AnalysisError(f"'{key}' is not a key of an analysis. {suggest(key, Analysis.model_fields)}")
     plain = {key: _plain(value) for key, value in keys.items()}
-    for key in ("covariates", "resample_by"):
+    for key in ("covariates", "resample_by", "keep_random"):
         if isinstance(plain.get(key), str):
             plain[key] = [plain[key]]
     if plain.get("resample_by") == ["records"]:

@@ -1,11 +1,14 @@
 """What a reader must be told about a fit, and about the index made from it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..errors import listing
 from .empty import name_cells, unseen_combinations
 from .fitting import FittedPart, terms_at_zero
 from .index import Index
+from .roles import can_be_kept, keep_random_key
 from .study import Study
 
 
@@ -53,7 +56,7 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
 def _aliasing(fit: FittedPart) -> str:
     """R drops the last columns that it can, which need not be those of the cells that have no records."""
     names, dropped = fit.estimates.diagnostics.aliased, fit.estimates.beta.isna().to_numpy()
-    blocks = [block for block in fit.means.blocks if dropped[block.columns].any()]
+    blocks = [block for block in fit.means.design.blocks if dropped[block.columns].any()]
     if len(blocks) == 1 and len(factors := blocks[0].factors) > 1:
         unseen = unseen_combinations(fit, {name: fit.means.levels[name] for name in factors})
         if len(unseen) == len(names):
@@ -74,7 +77,7 @@ def is_separated(fit: FittedPart) -> bool:
         return False
     nearest = np.minimum(fit.fitted, 1 - fit.fitted) if fit.part.family == "binomial" else fit.fitted
     # A steep covariate also gives means near zero, but leaves the standard errors of factors' effects small.
-    of_factors = [column for block in fit.means.blocks if block.factors for column in block.columns]
+    of_factors = [column for block in fit.means.design.blocks if block.factors for column in block.columns]
     return bool(nearest.min() < 1e-6 * nearest.mean() and np.diag(fit.means.vcov)[of_factors].max() > 50**2)
 
 
@@ -82,8 +85,44 @@ def pearson_dispersion(fit: FittedPart) -> float:
     return float(((fit.part.y - fit.fitted) ** 2 / fit.fitted).sum() / fit.residual_df)
 
 
+def _certain_levels(study: Study) -> Iterator[str]:
+    """Years and cells are reported with the cells, unless they show only once other levels are set apart."""
+    delta = study.analysis.is_delta
+    for each in study.separation.found:
+        if study.separation.passes == 1 and set(each.columns) <= set(study.index_levels):
+            continue
+        kind = "positive records" if each.sure else "zeros"
+        also = ", once other such levels are set apart" * (study.separation.passes > 1)
+        weight = f" In the index they count at a {'presence' if delta else 'rate'} of {each.sure:d}."
+        yield (
+            f"{':'.join(each.columns)} {listing(each.labels)}: only {kind}{also}, so no finite effect. "
+            f"{'The presence part' if delta else 'The model'} was fitted without those records."
+            + weight
+            * (delta or study.analysis.average == "records")
+        )
+
+
+def _unkept_terms(study: Study) -> Iterator[str]:
+    """An empty keep_random says that the user has chosen."""
+    analysis = study.analysis
+    terms = {
+        term.label: term.group.columns
+        for side in study.terms.values()
+        for term in side.random
+        if analysis.area in term.columns and can_be_kept(term.columns, analysis) and not study.keeps(term)
+    }
+    if terms and analysis.keep_random != []:
+        yield (
+            f"The index ignores {listing(terms)}, since random effects are set to zero: every "
+            f"{analysis.area} then follows one trend, whatever its weight. To give each its own, set "
+            f"{keep_random_key([*study.kept, *terms.values()])}. If one trend is meant, "
+            "keep_random = [] says so."
+        )
+
+
 def index_warnings(study: Study, index: Index, columns: dict[str, np.ndarray]) -> list[str]:
-    analysis, years, warnings = study.analysis, np.array(study.years), []
+    analysis, years = study.analysis, np.array(study.years)
+    warnings = [*_certain_levels(study), *_unkept_terms(study)]
     for place, filled in enumerate(index.filled):
         of = "" if filled.group.name is None else f" of {filled.group.name}"
         value = index.value[place]

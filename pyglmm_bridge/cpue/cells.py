@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .expected import at_means
+from .fitting import FittedPart
+from .over_records import over_records
 from .predictions import Prediction
-from .scales import bias_factor, inverse_link
 from .study import Study, Tally
 
 
@@ -13,66 +15,47 @@ from .study import Study, Tally
 class Cells:
     """Arrays of years x areas. `value` is NaN in an empty cell.
 
-    `gradient` has a last axis over the coefficients of all parts, whose covariance is `vcov`.
-    `no_catch` cells were set to 0, and `all_positive` cells to a presence of 1.
+    `gradient` has a last axis over the coefficients of all parts, whose covariance is `vcov`; `columns`
+    says which are each part's. `no_catch` cells were set to 0, and `all_positive` cells to a presence of 1.
     """
 
     value: np.ndarray
     gradient: np.ndarray
     vcov: np.ndarray
+    columns: dict[str, slice]
     presence: np.ndarray
     positive: np.ndarray
     no_catch: np.ndarray
     all_positive: np.ndarray
 
 
-def make_cells(study: Study, predictions: dict[str, Prediction], tally: Tally) -> Cells:
-    """Multiply the parts together. `tally` counts the records that they were fitted to."""
-    everything = tally + study.set_aside
-    rate = predictions["positive" if study.analysis.is_delta else "main"]
-    scaled = _exponential(rate, study)
-    positive = scaled - study.constant
-
-    presence, slope = np.ones(study.shape), np.zeros(study.shape)
-    all_positive = np.zeros(study.shape, dtype=bool)
-    chance = predictions.get("presence")
-    if study.analysis.is_delta:
-        if chance is None:
-            presence = np.full(study.shape, np.nan)
-        elif chance.family == "gaussian":
-            slope = _exponential(chance, study)
-            presence = slope - 1
-        else:
-            presence, slope = inverse_link(chance.link, chance.eta)
-        all_positive = np.isnan(presence) & _throughout(tally.n, tally.n - tally.positive)
-        presence[all_positive] = 1
-
-    value = presence * positive
-    barren = (everything.positive == 0).all(axis=1, keepdims=True) & (everything.n > 0).any(
-        axis=1, keepdims=True
+def make_cells(
+    study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction], tally: Tally
+) -> Cells:
+    """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
+    no_zeros = _throughout(tally.n, tally.n - tally.positive)
+    expected = (
+        over_records(study, fits, predictions, no_zeros)
+        if study.analysis.average == "records"
+        else at_means(study, predictions, no_zeros)
     )
-    no_catch = barren | (np.isnan(value) & _throughout(everything.n, everything.positive, tally.n))
-    no_catch &= barren | ~study.withheld[:, None]
+    value, presence, everything = expected.value, expected.presence, tally + study.set_aside
+    barren = (everything.is_barren & ~study.unproven)[:, None]
+    no_catch = np.isnan(value) & _throughout(everything.n, everything.positive, tally.n)
+    no_catch = barren | (no_catch & ~study.withheld[:, None])
     value[study.withheld] = np.nan
     value[no_catch] = 0
     if study.analysis.is_delta:
         presence[no_catch] = 0
 
-    pieces = [(rate, presence * scaled)] + ([] if chance is None else [(chance, slope * positive)])
-    gradient = np.concatenate(
-        [np.where(no_catch, 0, np.nan_to_num(d))[..., None] * p.rows for p, d in pieces], axis=-1
-    )
-    vcov = np.zeros((gradient.shape[-1],) * 2)
-    first = len(rate.vcov)
-    vcov[:first, :first] = rate.vcov
-    if chance is not None:
-        vcov[first:, first:] = chance.vcov
-    return Cells(value, gradient, vcov, presence, positive, no_catch, all_positive & ~np.isnan(value))
-
-
-def _exponential(prediction: Prediction, study: Study) -> np.ndarray:
-    kind = study.analysis.bias_correction if prediction.family == "gaussian" else "none"
-    return np.exp(prediction.eta) * bias_factor(kind, prediction.s2, prediction.df, prediction.variance)
+    gradient = np.concatenate(list(expected.gradients.values()), axis=-1)
+    gradient[no_catch | np.isnan(value)] = 0
+    vcov, columns, start = np.zeros((gradient.shape[-1],) * 2), {}, 0
+    for name in expected.gradients:
+        columns[name] = own = slice(start, start + len(predictions[name].vcov))
+        vcov[own, own], start = predictions[name].vcov, own.stop
+    all_positive = expected.certain & no_zeros & ~np.isnan(value)
+    return Cells(value, gradient, vcov, columns, presence, expected.positive, no_catch, all_positive)
 
 
 def _throughout(n: np.ndarray, exceptions: np.ndarray, in_cell: np.ndarray | None = None) -> np.ndarray:

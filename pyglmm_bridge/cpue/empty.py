@@ -1,16 +1,19 @@
 """Say which cells the model could not estimate, why, and what was done about the extreme ones."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 
 import numpy as np
 
 from ..errors import DataError, FitError, listing
+from ..models.syntax import r_name
 from .cells import Cells
 from .filling import needed_but_empty
 from .fitting import FittedPart
-from .positives import factor_terms
+from .grouping import combine, is_nested
 from .predictions import Prediction, cell_rows
+from .roles import can_be_kept, keep_random_key
+from .separation import factor_terms
 from .study import Study, Tally, missed_range
 
 # A standard error on the link scale that only an infinite coefficient gives.
@@ -32,7 +35,10 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
         causes.append("Some had records, which were left out for having too few positives (min_positives).")
     advice = 'Set empty_cells to "zero", "same" or "proportional"'
     if study.analysis.area is not None:
-        advice += f"; or merge areas; or make {study.analysis.year}:{study.analysis.area} a random term"
+        advice += "; or merge areas"
+        crossed = set(study.analysis.index_factors)
+        if any(crossed == set(term.columns) for side in study.terms.values() for term in side.fixed):
+            advice += f"; or {_as_random(study, study.analysis.index_factors)}"
     count = "1 cell is" if empty.sum() == 1 else f"{empty.sum():,} cells are"
     named = f"{count} empty, which is to say that the model cannot estimate them: {name_cells(study, empty)}."
     only_causes = causes and (tally.positive > 0)[empty].all()
@@ -95,6 +101,8 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     """Why cells that do have positive records cannot be estimated by this part."""
     rows = cell_rows(fit, study)
     failed = fished & ~fit.means.is_estimable(rows)
+    if fit.part.name == "presence":
+        failed &= study.certainty[1] > 0
     if not failed.any():
         return []
     gaps = _gaps(study, fit, failed)
@@ -118,9 +126,48 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     return [
         f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
         "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
-        f"Drop one of these terms, make it random, as in (1 | {others[0]}), or merge or exclude the levels "
-        "concerned."
+        + _untangling(study, fit, others, lead == year)
     ]
+
+
+def _untangling(study: Study, fit: FittedPart, labels: list[str], with_year: bool) -> str:
+    """What to do about the last of these terms, which no other of them contains. Each way ends in a run."""
+    term = [term for term in fit.part.fitted_terms.fixed if term.label in labels][-1]
+    rest = {name for side in study.terms.values() for t in side.fixed if t != term for name in t.columns}
+    keys = {"at": study.analysis.at, "covariates": study.analysis.covariates, "area": [study.analysis.area]}
+    named_in = [key for key, names in keys.items() if set(names) & (set(term.columns) - rest)]
+    advice = f"Take {term.label} out of {listing([_formulas(study, term.columns), *named_in])}"
+    unit, _ = combine(study.frame, term.columns)
+    fixed = {columns for side in study.terms.values() for columns in factor_terms(side, study.frame)}
+    if term.columns in fixed and not any(is_nested(study.frame, c, unit) for c in fixed - {term.columns}):
+        advice += f"; or {_as_random(study, term.columns)}"
+    if with_year:
+        advice += (
+            ". A difference between its levels may then show as a change in abundance; only records that "
+            "link the years can prevent that"
+        )
+    return advice + "."
+
+
+def _formulas(study: Study, columns: Iterable[str]) -> str:
+    """The keys whose formula has a fixed term of these columns."""
+    analysis = study.analysis
+    own = analysis.is_delta and analysis.presence_formula != analysis.formula
+    keys = (
+        "presence_formula" if own and part == "presence" else "formula"
+        for part, side in reversed(study.terms.items())
+        if any(set(term.columns) == set(columns) for term in side.fixed)
+    )
+    return " and ".join(dict.fromkeys(keys)) or "formula"
+
+
+def _as_random(study: Study, columns: Sequence[str]) -> str:
+    """How to make a fixed term random, with the key that keeps it where it has one value in a cell."""
+    label = ":".join(map(r_name, columns))
+    advice = f"write (1 | {label}) in place of {label} in {_formulas(study, columns)}"
+    if can_be_kept(columns, study.analysis):
+        advice += f", with {keep_random_key([*study.kept, columns])}"
+    return advice
 
 
 def unseen_combinations(fit: FittedPart, levels: Mapping[str, Iterable[object]]) -> list[str]:
@@ -143,10 +190,11 @@ def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
         needed = {
             name: [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
         }
-        if missing := unseen_combinations(fit, needed):
+        settled = study.separation.by_term().get(columns, ()) if fit.part.name == "presence" else ()
+        if missing := [each for each in unseen_combinations(fit, needed) if each not in settled]:
             term = ":".join(columns)
             gaps.append(
                 f"The means need {term} {listing(missing)}, for which {fit.part.title} has no usable record. "
-                f"Hold a well-fished level with at, merge levels, or make the term random: (1 | {term})."
+                f"Hold a well-fished level with at, merge levels, or {_as_random(study, columns)}."
             )
     return gaps

@@ -1,6 +1,7 @@
 """Fit one part in R: choose the engine, send the distinct rows, and read the fit back."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from ..models.estimates import Estimates, read_estimates
 from ..models.limits import check_design_size
 from ..models.names import Names
 from ..models.terms import RandomTerm
+from .design import Design
 from .grouping import is_factor
-from .means import Means, TermGrid
+from .means import Means
 from .parts import Part
+from .scales import inverse_link
 from .study import Study
 
 # Records x columns^2 below which the literal call is as quick as a fast path.
@@ -24,10 +27,10 @@ _LITERAL_WORK = 2e7
 class FittedPart:
     """`fitter` is the R function that defines the fit, and `fast` says that a fast path computed it.
 
-    `fitted` is each record's mean response, random effects included. `shape` is the gamma's shape
-    (by maximum likelihood), the negative binomial's size or the Tweedie's power. `loglik` is on the
-    scale of CPUE or catch, so that distributions can be compared. `at_zero` names the random groupings
-    that were taken out because their variance was zero.
+    `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
+    predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size or the
+    Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can be compared.
+    `at_zero` names the random groupings that were taken out because their variance was zero.
     """
 
     part: Part
@@ -37,6 +40,7 @@ class FittedPart:
     estimates: Estimates
     means: Means
     fitted: np.ndarray
+    eta: np.ndarray
     shape: float
     loglik: float
     at_zero: tuple[str, ...] = ()
@@ -60,6 +64,24 @@ class FittedPart:
     def parameters(self) -> int:
         """A variance at zero was still estimated, and must not make the model look smaller."""
         return self.estimates.parameters + len(self.at_zero)
+
+    @cached_property
+    def scores_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slope and the expected curvature of each record's log-likelihood, along eta."""
+        part, mu, sigma = self.part, self.fitted, self.estimates.sigma
+        slope, variance = mu, mu
+        if part.family == "gaussian":
+            slope, variance = np.ones(len(mu)), np.full(len(mu), sigma**2)
+        elif part.family == "binomial":
+            slope, variance = inverse_link(part.link, self.eta)[1][part.collapsed[1]], mu * (1 - mu)
+        elif part.family == "Gamma":
+            pearson = ((part.y / mu - 1) ** 2).sum() / self.residual_df
+            variance = mu**2 * (pearson if self.fitter == "glm" else 1 / self.shape)
+        elif part.family == "nbinom2":
+            variance = mu + mu**2 / self.shape
+        elif part.family == "tweedie":
+            variance = sigma * mu**self.shape
+        return (part.y - mu) * slope / variance, slope**2 / variance
 
     def criterion(self, name: str = "aic") -> float:
         penalty = 2 if name == "aic" else np.log(self.estimates.nobs)
@@ -112,7 +134,7 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
     except DataError as error:
         raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     reml = reml and bool(terms.random) and fitter != "glmer"
-    names, grid = Names(), TermGrid.of(terms, part.frame, study.at)
+    names = Names()
     offset = "" if part.effort is None else " + offset(log(.effort))"
     try:
         reply = bridge.call(
@@ -126,7 +148,6 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
             link=part.link,
             reml=reml,
             fast=fast,
-            grid=names.frame(grid.frame),
         )
     except FitError as error:
         bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
@@ -152,10 +173,14 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
     shape = float(
         value.get("shape", value.get("power", [estimates.sigma if part.family == "nbinom2" else np.nan]))[0]
     )
-    means = Means.of(
-        grid, value["grid"], value["assign"], value["null"], estimates, part.terms, part.frame, study.at
+    design = Design.read(value["layout"], terms, part.collapsed[0], names)
+    asked = part.frame[list(part.terms.fixed_part.columns)]
+    levels = {str(name): column.cat.categories for name, column in asked.items() if is_factor(column)}
+    weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
+    means = Means.of(design, levels, weighting, estimates, value["null"])
+    return FittedPart(
+        part, fitter, bool(value["fast"][0]), reml, estimates, means, fitted, value["eta"], shape, loglik
     )
-    return FittedPart(part, fitter, bool(value["fast"][0]), reml, estimates, means, fitted, shape, loglik)
 
 
 def _width(part: Part) -> int:

@@ -31,7 +31,9 @@ def sum_cells(study: Study, cells: Cells) -> Index:
         counted, shares = weights > 0, weights[weights > 0] / weights.sum()
         values.append(group.value[:, counted] @ shares)
         gradients.append(shares @ group.gradient[:, counted])
-    return Index(np.array(values), np.array(gradients), cells, filled)
+    value = np.array(values)
+    value[(value == 0) & study.unproven_in_group] = np.nan
+    return Index(value, np.array(gradients), cells, filled)
 
 
 def index_from(
@@ -39,7 +41,7 @@ def index_from(
 ) -> tuple[Index, list[str]]:
     """The index of fitted parts, and warnings about empty cells."""
     tally = study.tally()
-    cells = make_cells(study, predictions, tally)
+    cells = make_cells(study, fits, predictions, tally)
     check_finite_cells(study, predictions, cells)
     warnings = check_empty_cells(study, fits, cells, tally)
     return sum_cells(study, cells), warnings

@@ -1,7 +1,6 @@
 """The parts of a model: which records each one sees, with what response, family and terms."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 from ..errors import DataError, listing
 from ..models.terms import Term, Terms
 from .grouping import combine, is_factor, subset
-from .positives import find_separated
 from .study import Study
 
 
@@ -19,8 +17,7 @@ class Part:
     """One regression. `rows` are its records' places in the study, and `frame` their predictors.
 
     `link` is R's; a normal part has the identity link and a response that is already a logarithm.
-    `effort` is set where its logarithm is an offset. `separated` names the levels whose records
-    were left out because their coefficients are infinite.
+    `effort` is set where its logarithm is an offset.
     """
 
     name: str
@@ -31,7 +28,6 @@ class Part:
     frame: pd.DataFrame
     y: np.ndarray
     effort: np.ndarray | None = None
-    separated: dict[Sequence[str], list[str]] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -74,7 +70,6 @@ def make_part(study: Study, name: str) -> Part | None:
     analysis, terms, cpue = study.analysis, study.terms[name], study.cpue
     positive = cpue > 0
     keep = np.ones(len(cpue), dtype=bool)
-    separated: dict[Sequence[str], list[str]] = {}
     family, link = study.family, "identity" if study.family == "gaussian" else "log"
     if name == "presence" and positive.all():
         return None
@@ -83,8 +78,7 @@ def make_part(study: Study, name: str) -> Part | None:
     elif name == "positive":
         keep = positive
     elif name == "presence" or family != "gaussian":
-        gone, separated = find_separated(study.frame, terms, positive, both_ends=name == "presence")
-        keep = ~gone
+        keep = study.separation.taken_by < 0
         if name == "presence":
             family, link = "binomial", analysis.presence_link
     rows = np.flatnonzero(keep)
@@ -97,41 +91,37 @@ def make_part(study: Study, name: str) -> Part | None:
     else:
         y = (study.catch if analysis.models_catch else cpue)[rows]
     effort = study.effort[rows] if analysis.models_catch else None
-    part = Part(
-        name, family, link, terms, rows, subset(study.frame, terms.columns, rows), y, effort, separated
-    )
+    part = Part(name, family, link, terms, rows, subset(study.frame, terms.columns, rows), y, effort)
     _check_held_levels(part, study)
     return part
 
 
 def _check_held_levels(part: Part, study: Study) -> None:
+    """A held level with only positives needs no estimate of presence."""
+    if part.name == "presence" and not study.certainty[1].any():
+        return
     for name in part.terms.fixed_part.columns:
         if isinstance(study.at.get(name), str) and study.at[name] not in part.frame[name].cat.categories:
             raise DataError(
-                f"The index stands at {name} {study.at[name]}, but that level has only zeros or only "
-                f"positive records, so {part.title} has no finite estimate there. In at, choose from: "
-                f"{listing(part.frame[name].cat.categories, 20)}."
+                f"The index stands at {name} {study.at[name]}, but {part.title} has no record of that level "
+                f"that it can use. In at, choose from: {listing(part.frame[name].cat.categories, 20)}."
             )
 
 
 def part_warnings(part: Part, study: Study) -> list[str]:
-    """Say which records and terms a part did without. Years and cells are reported with the cells."""
-    warnings = []
-    kinds = "only zeros or only positive records" if part.name == "presence" else "no positive record"
-    for columns, levels in part.separated.items():
-        if not set(columns) <= set(study.analysis.index_factors):
-            then = (
-                " The index averages over the other levels."
-                if len(columns) == 1 and columns[0] not in study.at
-                else ""
-            )
-            warnings.append(
-                f"{':'.join(columns)} {listing(levels)}: {kinds}, so no finite effect. "
-                f"{part.title.capitalize()} was fitted without those records.{then}"
-            )
-    warnings += [
+    """Say which levels and terms a part did without."""
+    warnings = [
         f"{term.label} has a single level in {part.title}, which was fitted without it."
         for term in part.terms.random
         if term not in part.fitted_terms.random
     ]
+    separated = study.separation.by_term()
+    for name in part.terms.fixed_part.columns:
+        if is_factor(part.frame[name]) and name not in {*study.index_levels, *study.at}:
+            known = [*part.frame[name].cat.categories, *separated.get((name,), ())]
+            if len(lost := study.frame[name].cat.categories.difference(known)):
+                warnings.append(
+                    f"{name} {listing(lost)}: every record lies in a level or cell with only zeros or only "
+                    f"positives, so {part.title} has no effect for it, and averages over the other levels."
+                )
     return warnings

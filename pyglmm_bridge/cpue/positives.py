@@ -1,15 +1,10 @@
-"""Find, before fitting, the levels whose coefficients would be poorly known or infinite."""
-
-from collections.abc import Sequence
+"""Leave out, before fitting, the levels that have too few positive records."""
 
 import numpy as np
-import pandas as pd
 
 from ..errors import DataError, listing
-from ..models.terms import Terms
 from ..records import Records
 from .analysis import Analysis
-from .grouping import combine, is_factor
 from .roles import Roles, fixed_columns
 
 
@@ -53,36 +48,3 @@ def drop_sparse_levels(
             records, blamed = records.without(going, f"its {name} has {few}"), blamed[~going]
             warnings.append(f"Left out {going.sum():,} records of {name} {listing(levels[name])}: {few}.")
     return records, gone, warnings
-
-
-def factor_terms(terms: Terms, frame: pd.DataFrame) -> list[tuple[str, ...]]:
-    """The columns of each fixed term that is made of factors alone."""
-    return [term.columns for term in terms.fixed if all(is_factor(frame[name]) for name in term.columns)]
-
-
-def find_separated(
-    frame: pd.DataFrame, terms: Terms, positive: np.ndarray, both_ends: bool
-) -> tuple[np.ndarray, dict[Sequence[str], list[str]]]:
-    """The records in a level, or a combination, that has its own coefficient and no positive record.
-
-    With `both_ends`, also those with only positives. Such a coefficient is infinite, and in that
-    limit its records say nothing about any other: leaving them out is exact. Returns their mask,
-    and the levels' names for each term.
-    """
-    separated = np.zeros(len(frame), dtype=bool)
-    found: dict[Sequence[str], list[str]] = {}
-    groupings = {columns: combine(frame, columns) for columns in factor_terms(terms, frame)}
-    before = -1
-    while separated.sum() > before:
-        before = separated.sum()
-        for columns, (group, first) in groupings.items():
-            n = np.bincount(group[~separated], minlength=len(first))
-            hits = np.bincount(group[positive & ~separated], minlength=len(first))
-            extreme = (n > 0) & ((hits == 0) | (both_ends & (hits == n)))
-            if extreme.any():
-                separated |= extreme[group]
-                rows = frame[list(columns)].take(first[extreme]).itertuples(index=False)
-                found.setdefault(columns, []).extend(":".join(row) for row in rows)
-    if both_ends and len(np.unique(positive[~separated])) < 2:
-        separated[:] = True
-    return separated, found

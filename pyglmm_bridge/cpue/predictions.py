@@ -9,6 +9,7 @@ from .. import bridge
 from ..errors import FitError
 from ..models.names import Names
 from .fitting import FittedPart, design_arguments
+from .kept import Kept, kept_modes
 from .study import Study
 
 # Rows x coefficients of the largest reference grid that emmeans is asked to build.
@@ -19,8 +20,9 @@ _LARGEST_GRID = 30_000_000
 class Prediction:
     """`eta` and its `variance` are years x areas, NaN where not estimable.
 
-    `rows` are the design rows behind them, with a last axis that matches `vcov`; a replicate needs
-    no standard errors, and leaves that axis empty. `s2` and `df` describe a normal part's residuals.
+    `rows` are the design rows behind them, with a last axis that matches `vcov`: the fixed effects, and
+    then the modes that are `kept`. A replicate needs no standard errors, and leaves that axis empty.
+    `s2` and `df` describe a normal part's residuals.
     """
 
     family: str
@@ -31,6 +33,7 @@ class Prediction:
     vcov: np.ndarray
     s2: float
     df: float
+    kept: Kept
 
 
 def cell_rows(fit: FittedPart, study: Study) -> np.ndarray:
@@ -38,15 +41,13 @@ def cell_rows(fit: FittedPart, study: Study) -> np.ndarray:
 
 
 def predict(fit: FittedPart, study: Study) -> Prediction:
-    means, rows = fit.means, cell_rows(fit, study)
-    estimable = means.is_estimable(rows)
-    rows = np.where(estimable[..., None], rows, 0)
-    eta = np.where(estimable, rows @ means.beta, np.nan)
-    variance = np.where(estimable, ((rows @ means.vcov) * rows).sum(axis=-1), np.nan)
-    part = fit.part
-    return Prediction(
-        part.family, part.link, eta, variance, rows, means.vcov, fit.estimates.sigma**2, fit.residual_df
-    )
+    means, fixed, kept = fit.means, cell_rows(fit, study), kept_modes(fit, study)
+    estimable = means.is_estimable(fixed)
+    rows = np.where(estimable[..., None], np.concatenate([fixed, kept.rows], axis=-1), 0)
+    eta = np.where(estimable, fixed @ means.beta + kept.eta, np.nan)
+    variance = np.where(estimable, ((rows @ kept.vcov) * rows).sum(axis=-1), np.nan)
+    part, s2 = fit.part, fit.estimates.sigma**2
+    return Prediction(part.family, part.link, eta, variance, rows, kept.vcov, s2, fit.residual_df, kept)
 
 
 def from_emmeans(
@@ -54,7 +55,7 @@ def from_emmeans(
 ) -> tuple[Prediction, str, tuple[str, ...]]:
     """The means as emmeans computes them, once they are seen to agree with the direct averages.
 
-    Also returns who computed them, since a grid can be too large for emmeans, and R's warnings.
+    Also returns who computed them, since emmeans has its limits, and R's warnings.
     """
     terms, means = fit.part.fitted_terms, fit.means
     columns = terms.fixed_part.columns
@@ -64,7 +65,7 @@ def from_emmeans(
     averaged = [name for name in columns if name not in by and name not in at]
     nuisance = [name for name in averaged if name not in crossed]
     size = prod(len(means.levels[name]) for name in by + averaged if name not in nuisance)
-    if not by or size * len(means.beta) > _LARGEST_GRID:
+    if not by or size * len(means.beta) > _LARGEST_GRID or not _suits_emmeans(direct, fit, study):
         return direct, "direct averages", ()
     names = Names()
     reply = bridge.call(
@@ -92,3 +93,13 @@ def from_emmeans(
             "coefficients, so neither can be trusted. Please report this, with the output of: pyglmm doctor"
         )
     return replace(direct, eta=eta), "emmeans", reply.warnings
+
+
+def _suits_emmeans(direct: Prediction, fit: FittedPart, study: Study) -> bool:
+    """Whether the means are of fixed effects alone, with equal weights over a whole grid."""
+    holes = [set(axes) for _, axes in fit.means.weighting.masks if len(axes) > 1]
+    return (
+        study.analysis.average == "equal"
+        and not (study.cyclic or direct.kept.rows.size or np.isnan(direct.eta).all())
+        and all(axes <= set(study.index_levels) for axes in holes)
+    )

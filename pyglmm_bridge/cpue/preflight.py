@@ -9,8 +9,8 @@ from ..models.terms import expand
 from ..records import Records
 from .analysis import Analysis
 from .grouping import combine, is_nested
-from .positives import factor_terms
 from .roles import Roles
+from .separation import factor_terms
 
 
 def check_catches(records: Records, analysis: Analysis) -> None:

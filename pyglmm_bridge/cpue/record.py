@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, bridge
-from .cells import Cells
 from .fitting import FittedPart
 from .grouping import is_factor
+from .index import Index
 from .pipeline import Standardised
 from .study import Study
 from .tables.fits import own_columns
+
+# Which rules turned the fits into an index. Folders without it follow the first, and verify by them.
+RULES = 2
 
 
 def run_record(done: Standardised) -> dict[str, Any]:
@@ -40,21 +43,34 @@ def run_record(done: Standardised) -> dict[str, Any]:
                 if is_factor(column)
             },
         },
-        "index": _index(study, done.index.cells),
+        "index": _index(study, done.index),
         "parts": {name: _part(fit, study, done.means_by[name]) for name, fit in done.fits.items()},
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": done.log.texts,
     }
 
 
-def _index(study: Study, cells: Cells) -> dict[str, Any]:
+def _index(study: Study, index: Index) -> dict[str, Any]:
     """The choices that turn fits into an index, with nothing left to a default."""
     years, areas = np.array(study.years), np.array(study.areas.labels)
-    aside = study.set_aside
+    aside, cells = study.set_aside, index.cells
     weights = zip(study.areas.labels, study.areas.weights.tolist(), strict=True)
     return {
+        "rules": RULES,
         "constant": study.constant,
-        "at": study.at,
+        "at": study.held
+        if study.analysis.average == "records"
+        else {name: value for name, value in study.at.items() if name not in study.cyclic},
+        "cyclic": list(study.cyclic),
+        "kept": [list(columns) for columns in study.kept],
+        "certain_levels": study.analysis.is_delta
+        and (
+            study.separation.passes > 1
+            or any(not set(each.columns) <= set(study.index_levels) for each in study.separation.found)
+        ),
+        "years_unproven": bool(
+            study.unproven.any() or (study.unproven_in_group & np.isnan(index.value)).any()
+        ),
         "years": list(study.years),
         "reference_years": years[study.reference_years].tolist(),
         "years_left_out": years[study.withheld].tolist(),
@@ -90,6 +106,7 @@ def _part(fit: FittedPart, study: Study, means_by: str) -> dict[str, Any]:
     part, diagnostics = fit.part, asdict(fit.estimates.diagnostics)
     if diagnostics["gradient"] is not None and not np.isfinite(diagnostics["gradient"]):
         diagnostics["gradient"] = None
+    separated = {} if part.name == "positive" else study.separation.by_term()
     return {
         "formula": str(study.terms[part.name]),
         "fitted_formula": str(part.fitted_terms),
@@ -100,9 +117,7 @@ def _part(fit: FittedPart, study: Study, means_by: str) -> dict[str, Any]:
         "reml": fit.reml,
         "n": fit.estimates.nobs,
         "means_by": means_by,
-        "separated": [
-            {"columns": list(columns), "levels": levels} for columns, levels in part.separated.items()
-        ],
+        "separated": [{"columns": list(columns), "levels": levels} for columns, levels in separated.items()],
         "diagnostics": {
             name: list(value) if isinstance(value, tuple) else value for name, value in diagnostics.items()
         },

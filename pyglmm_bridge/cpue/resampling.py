@@ -70,8 +70,16 @@ def check_resampling(study: Study) -> list[str]:
                 "replicate needs for the index. Resample by something finer, such as the trip, or take the "
                 "factor out of at."
             )
+    for columns in study.kept:
+        if analysis.resample_by and is_nested(study.frame, columns, unit):
+            raise AnalysisError(
+                f"resample_by = {analysis.resample_by} would draw whole levels of {':'.join(columns)}, whose "
+                "modes are part of the index (keep_random). Resample by something finer, such as the trip, "
+                "or use analytic uncertainty."
+            )
     warnings = []
-    random = list(dict.fromkeys(term.label for side in study.terms.values() for term in side.random))
+    terms = (term for side in study.terms.values() for term in side.random)
+    random = list(dict.fromkeys(term.label for term in terms if not study.keeps(term)))
     if random and not analysis.resample_by:
         warnings.append(
             f"Resampling single records keeps the effects of {listing(random)} as they are, and so "
@@ -167,7 +175,7 @@ def _drawn(plan: _Plan, copies: np.ndarray) -> Study:
     rows = np.repeat(np.arange(len(copies)), copies)
     study = plan.study.take(rows)
     if not plan.nested:
-        return study
+        return replace(study, population=plan.study.frame)
     copy = np.arange(len(rows)) - np.repeat(np.cumsum(copies) - copies, copies)
     marker = free_name("copy", study.frame.columns)
     frame = study.frame.assign(**{marker: _numbered(copy)})

@@ -1,10 +1,12 @@
 """Read an analysis's formulas, and settle which variables are factors and which are continuous."""
 
+import json
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ..errors import AnalysisError, suggest
-from ..models.syntax import Node, parse
+from ..errors import AnalysisError, listing, suggest
+from ..models.syntax import Node, parse, r_name
 from ..models.terms import RandomTerm, Term, Terms, expand
 from .analysis import Analysis
 
@@ -16,13 +18,15 @@ FITTED_TO_DATA = ("poly", "ns", "bs", "scale")
 class Roles:
     """`terms` holds the right-hand side of each part: "presence" and "positive", or "main" alone.
 
-    `order` has every term of both, in the order in which it was written.
+    `order` has every term of both, in the order in which it was written. `kept` are the groupings of the
+    random terms in `keep_random`.
     """
 
     terms: dict[str, Terms]
     factors: tuple[str, ...]
     covariates: tuple[str, ...]
     order: tuple[Term | RandomTerm, ...]
+    kept: tuple[tuple[str, ...], ...]
 
 
 def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
@@ -50,6 +54,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
         factors=tuple(name for name in used if name not in continuous),
         covariates=tuple(name for name in used if name in continuous),
         order=tuple(term for side in sides.values() for term in _written_order(side)),
+        kept=_kept_groupings(analysis, terms, spelling),
     )
     _check_index_factors(analysis, roles)
     _check_names(analysis, roles, spelling.declared_factors)
@@ -59,6 +64,29 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
 def fixed_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
     """The variables in any part's fixed terms."""
     return tuple(dict.fromkeys(name for side in terms.values() for name in side.fixed_part.columns))
+
+
+def cyclic_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
+    """The variables that enter the fixed terms only through sin and cos."""
+
+    def outside(node: Node) -> set[str]:
+        if node.kind == "call" and node.value in ("sin", "cos"):
+            return set()
+        return {node.value} if node.kind == "column" else set().union(*map(outside, node.children))
+
+    plain = {name for side in terms.values() for name in outside(side.fixed_part.node)}
+    return tuple(name for name in fixed_columns(terms) if name not in plain)
+
+
+def can_be_kept(columns: Iterable[str], analysis: Analysis) -> bool:
+    """Whether a random term of these variables has one value in each cell."""
+    return set(columns) <= {*analysis.index_factors, *analysis.at}
+
+
+def keep_random_key(groupings: Iterable[Iterable[str]]) -> str:
+    """The key that keeps the terms of these groupings, as it is written in an analysis file."""
+    names = dict.fromkeys(":".join(map(r_name, columns)) for columns in groupings)
+    return f"keep_random = {json.dumps(list(names), ensure_ascii=False)}"
 
 
 def all_terms(side: Terms) -> list[Term | RandomTerm]:
@@ -140,8 +168,52 @@ def _plain_factors(node: Node, key: str, spelling: _Spelling, inside: str | None
     return replace(node, children=tuple(children))
 
 
+def _kept_groupings(
+    analysis: Analysis, terms: dict[str, Terms], spelling: _Spelling
+) -> tuple[tuple[str, ...], ...]:
+    """A term is named by its grouping, in any order of its factors, or is written out as in the formula."""
+    random, kept = [term for side in terms.values() for term in side.random], []
+    for text in analysis.keep_random or ():
+        side = expand(parse(f"({text})", "keep_random"), "keep_random")
+        for grouping in [*side.fixed, *(term.group for term in side.random)] or [Term((Node("text", text),))]:
+            wanted = set(map(spelling, grouping.columns))
+            found = [term for term in random if set(term.group.columns) == wanted]
+            if not found:
+                raise AnalysisError(
+                    f"keep_random names '{text}', but no random term has that grouping. Add (1 | {text}) to "
+                    f"the formula, or correct the key. {suggest(text, {t.group.label: 0 for t in random})}"
+                )
+            for term in found:
+                if loose := [name for name in term.columns if not can_be_kept([name], analysis)]:
+                    raise AnalysisError(
+                        f"keep_random cannot keep {term.label}, since a cell has no one value of "
+                        f"{listing(loose)}. A kept term may hold only the year, the area and variables in "
+                        f"at: name {loose[0]} in the key area or hold it with at, or do not keep the term."
+                    )
+            kept.append(found[0].group.columns)
+    return tuple(dict.fromkeys(kept))
+
+
+def _in_cells(roles: Roles) -> tuple[str, ...]:
+    """The variables that bear on a cell: those of the fixed terms and of the kept random ones."""
+    kept = list(map(set, roles.kept))
+    random = [t for side in roles.terms.values() for t in side.random if set(t.group.columns) in kept]
+    return tuple(dict.fromkeys([*fixed_columns(roles.terms), *(name for t in random for name in t.columns)]))
+
+
+def _how_to_keep(name: str, analysis: Analysis, roles: Roles) -> str:
+    """Advice for a variable that only random terms have, if they can be kept."""
+    groupings = [
+        term.group.columns
+        for side in roles.terms.values()
+        for term in side.random
+        if name in term.columns and can_be_kept(term.columns, analysis)
+    ]
+    return f"To use its random effects, set {keep_random_key([*roles.kept, *groupings])}." * bool(groupings)
+
+
 def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
-    fixed = fixed_columns(roles.terms)
+    fixed = _in_cells(roles)
     for key, name in zip(("year", "area"), analysis.index_factors, strict=False):
         if name in roles.covariates:
             raise AnalysisError(
@@ -166,19 +238,21 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
     if analysis.area is not None and analysis.area not in fixed:
         raise AnalysisError(
             f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
-            f"Add it to the formula, or remove the key area. {suggest(analysis.area, fixed)}"
+            "Add it to the formula, or remove the key area. "
+            + (_how_to_keep(analysis.area, analysis, roles) or suggest(analysis.area, fixed))
         )
 
 
 def _check_names(analysis: Analysis, roles: Roles, declared_factors: set[str]) -> None:
-    used, fixed = roles.factors + roles.covariates, fixed_columns(roles.terms)
+    used, fixed = roles.factors + roles.covariates, _in_cells(roles)
     for name in analysis.covariates:
         if name not in used:
             raise AnalysisError(f"covariates names '{name}', which is in no formula. {suggest(name, used)}")
     for name in analysis.at:
         if name not in fixed:
             why = "only in random terms, which are set to zero" if name in used else "in no formula"
-            raise AnalysisError(f"at names '{name}', which is {why}. {suggest(name, fixed)}")
+            advice = _how_to_keep(name, analysis, roles) or suggest(name, fixed)
+            raise AnalysisError(f"at names '{name}', which is {why}. {advice}")
     groups = {name for side in roles.terms.values() for term in side.random for name in term.group.columns}
     for name in roles.covariates:
         if name in groups | declared_factors | set(analysis.resample_by or ()):

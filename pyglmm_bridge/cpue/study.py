@@ -1,6 +1,7 @@
 """A study: the analysed records, with every choice that turns them into an index made explicit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -8,15 +9,20 @@ import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing, suggest
 from ..levels import as_number, find_level, level_text
-from ..models.terms import Terms
+from ..models.terms import RandomTerm, Terms
 from ..records import Records
 from .analysis import Analysis
 from .areas import Areas, settle_areas
+from .grouping import is_factor
 from .positives import drop_sparse_levels
 from .preflight import check_catches, check_levels, check_terms
-from .roles import Roles, fixed_columns
+from .roles import Roles, cyclic_columns, fixed_columns
+from .separation import Separation, find_separation
+from .weighting import Weighting
 
 _FAMILIES = {"delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2"}
+# Where this many positive records are expected, catching none has a chance of 5%.
+FEWEST_EXPECTED = 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,16 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(self.n + other.n, self.positive + other.positive, self.cpue + other.cpue)
+
+    @property
+    def is_barren(self) -> np.ndarray:
+        """The years that have records, and no positive one."""
+        return (self.n.sum(axis=1) > 0) & (self.positive.sum(axis=1) == 0)
+
+    def is_unproven(self, areas: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The years with no catch in these areas, on too few records for that to mean an index of 0."""
+        n, positive = self.n[:, areas].sum(axis=1), self.positive[:, areas].sum(axis=1)
+        return (positive == 0) & (n * positive.sum() < FEWEST_EXPECTED * (n.sum() - n))
 
     @classmethod
     def of(
@@ -46,7 +62,9 @@ class Study:
 
     `family` is R's family for the positive or only part. `at` has the held levels, and a value for
     every covariate. `cell` is each record's place in the years x areas grid. `set_aside` counts the
-    records that had too few positives, and `withheld` marks the years that went with them.
+    records that had too few positives. `withheld` marks the years that went with them, and those that
+    are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
+    `population` that it was drawn from.
     """
 
     analysis: Analysis
@@ -63,7 +81,11 @@ class Study:
     cell: np.ndarray
     set_aside: Tally
     withheld: np.ndarray
+    unproven: np.ndarray
+    unproven_in_group: np.ndarray
     splits: tuple[str, ...]
+    kept: tuple[tuple[str, ...], ...]
+    population: pd.DataFrame | None = None
 
     @property
     def cpue(self) -> np.ndarray:
@@ -76,6 +98,62 @@ class Study:
     @property
     def index_levels(self) -> dict[str, tuple[str, ...]]:
         return dict(zip(self.analysis.index_factors, (self.years, self.areas.labels), strict=False))
+
+    @property
+    def rate_part(self) -> str:
+        return "positive" if self.analysis.is_delta else "main"
+
+    @property
+    def averaged(self) -> pd.DataFrame:
+        """The records that give the weights of an average."""
+        return self.frame if self.population is None else self.population
+
+    @property
+    def held(self) -> dict[str, str | float]:
+        """What stands where the user put it, and not at a mean."""
+        return {name: v for name, v in self.at.items() if isinstance(v, str) or name in self.analysis.at}
+
+    @property
+    def cyclic(self) -> tuple[str, ...]:
+        return tuple(name for name in cyclic_columns(self.terms) if name not in self.held)
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        """For means on the link scale. A level that a replicate left without a catch has no weight."""
+        usable = slice(None) if self.analysis.model == "lognormal" else self.catch > 0
+        levels, weights, values = {}, {}, {}
+        for name in dict.fromkeys([*self.index_levels, *fixed_columns(self.terms), *self.at]):
+            column, among = self.frame[name], self.averaged[name]
+            if not is_factor(column):
+                values[name] = among.to_numpy() if name in self.cyclic else np.array([self.at[name]])
+                continue
+            levels[name] = labels = column.cat.categories
+            weight = 1.0 * (np.bincount(column.array.codes[usable], minlength=len(labels)) > 0)
+            if name in self.at:
+                weight = 1.0 * (labels == self.at[name])
+            elif self.analysis.average != "equal":
+                weight *= np.bincount(among.array.codes, minlength=len(labels))
+            weights[name] = weight / weight.sum()
+        return Weighting(levels, weights, values)
+
+    @cached_property
+    def separation(self) -> Separation:
+        """That of the one part, if any, whose response may be zero and is not taken as normal."""
+        analysis, positive, terms = self.analysis, self.catch > 0, Terms(())
+        if analysis.is_delta and analysis.presence_link != "log1p" and not positive.all():
+            terms = self.terms["presence"]
+        elif not analysis.is_delta and self.family != "gaussian":
+            terms = self.terms["main"]
+        return find_separation(self.frame, terms, positive, both_ends=analysis.is_delta)
+
+    @cached_property
+    def certainty(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each cell, the weight of the levels that always catch, and that of those left to the fit."""
+        sure, left = self.separation.shares(self.weighting, self.index_levels)
+        return np.nan_to_num(sure).reshape(self.shape), np.nan_to_num(left, nan=1).reshape(self.shape)
+
+    def keeps(self, term: RandomTerm) -> bool:
+        return set(term.group.columns) in map(set, self.kept)
 
     def tally(self, copies: np.ndarray | int = 1) -> Tally:
         return Tally.of(self.cell, self.cpue, self.shape, copies)
@@ -125,6 +203,8 @@ def make_study(
                 "Choose another level in at."
             )
     values, outside = _covariate_values(kept, analysis, roles)
+    everything = Tally.of(cells(records), records.cpue, shape)
+    unproven = everything.is_unproven()
     study = Study(
         analysis=analysis,
         frame=kept.frame,
@@ -139,8 +219,11 @@ def make_study(
         reference_years=_reference_years(analysis, years),
         cell=cells(kept),
         set_aside=Tally.of(cells(records)[aside], records.cpue[aside], shape),
-        withheld=~np.isin(years, kept.frame[analysis.year].cat.categories),
+        withheld=~np.isin(years, kept.frame[analysis.year].cat.categories) | unproven,
+        unproven=unproven,
+        unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
         splits=tuple(name for name in records.splits if name not in records.anchors),
+        kept=roles.kept,
     )
     return study, kept, warnings + notes + outside
 

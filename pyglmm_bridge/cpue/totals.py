@@ -13,9 +13,9 @@ from .fitting import FittedPart, design_arguments
 from .grouping import combine
 from .index import sum_cells
 from .parts import Part
-from .positives import factor_terms
 from .predictions import Prediction, predict
 from .roles import FITTED_TO_DATA
+from .separation import factor_terms
 from .study import Study
 
 
@@ -67,12 +67,18 @@ class _PartTotals:
 
 @dataclass(frozen=True)
 class Totals:
+    """`kinds` sorts the records that were set apart, in one way for each term.
+
+    A replicate that draws some of each kind has the same levels set apart as the records have.
+    """
+
     parts: dict[str, _PartTotals]
+    kinds: tuple[np.ndarray, ...]
 
     @classmethod
     def of(cls, study: Study, fits: dict[str, FittedPart]) -> "Totals | None":
         """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
-        if study.analysis.engine not in ("auto", "sparse"):
+        if study.analysis.engine not in ("auto", "sparse") or study.analysis.average == "records":
             return None
         for fit in fits.values():
             if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):
@@ -81,25 +87,43 @@ class Totals:
             {
                 name: _PartTotals(fit.part, fit.means.beta, len(fit.estimates.vcov), predict(fit, study))
                 for name, fit in fits.items()
-            }
+            },
+            _kinds_set_apart(study),
         )
 
     def indices(self, study: Study, copies: list[np.ndarray]) -> list[np.ndarray | None]:
         """Each replicate's index, or None if it has to be fitted in full."""
         by_part = {name: part.predictions(copies) for name, part in self.parts.items()}
         indices: list[np.ndarray | None] = []
+        apart = study.separation.taken_by >= 0
         for place, each in enumerate(copies):
             predictions = {name: one for name, found in by_part.items() if (one := found[place]) is not None}
             try:
-                whole = len(predictions) == len(by_part)
+                whole = len(predictions) == len(by_part) and all(
+                    np.bincount(kind, each[apart])[1:].all() for kind in self.kinds
+                )
                 indices.append(
-                    sum_cells(study, make_cells(study, predictions, study.tally(each))).value
+                    sum_cells(study, make_cells(study, {}, predictions, study.tally(each))).value
                     if whole
                     else None
                 )
             except DataError:
                 indices.append(None)
         return indices
+
+
+def _kinds_set_apart(study: Study) -> tuple[np.ndarray, ...]:
+    """Numbered from 1. A record whose level is also in the fit is of kind 0, since nothing rests on it."""
+    taken_by, kinds = study.separation.taken_by, []
+    apart = taken_by >= 0
+    for columns in factor_terms(study.terms.get("presence") or study.terms["main"], study.frame) * bool(
+        apart.any()
+    ):
+        group, _ = combine(study.frame, columns)
+        kind = 1 + np.unique(group[apart] * (taken_by.max() + 1) + taken_by[apart], return_inverse=True)[1]
+        kind[np.isin(group[apart], group[~apart])] = 0
+        kinds.append(np.unique([0, *kind], return_inverse=True)[1][1:])
+    return tuple(kinds)
 
 
 def _basis_moves(part: Part) -> bool:

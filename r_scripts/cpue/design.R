@@ -50,14 +50,40 @@ cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
   list(formula = formula, terms = terms, x = x, assign = attr(sample, "assign"), names = colnames(sample))
 }
 
-# Each fixed term's part of the linear predictor, for each distinct row.
-cpue_contributions <- function(fixed, cells, cell, beta) {
-  design <- cpue_design(fixed, cells, cell)
-  as.matrix(design$x %*% (beta * outer(design$assign, seq_len(max(design$assign)), "==")))
+# How the design's columns come from its variables, so that Python can make any row. A term skips a
+# factor's first level (1), takes all its columns (0), or does not have the variable (-1).
+cpue_layout <- function(design, cells) {
+  frozen <- as.list(attr(design$terms, "predvars"))[-1]
+  values <- suppressWarnings(lapply(frozen, eval, cells[c(1, 1), , drop = FALSE], formula_environment()))
+  has_levels <- vapply(values, function(x) is.factor(x) || is.logical(x), NA)
+  coding <- matrix(attr(design$terms, "factors"), length(frozen), max(design$assign))
+  # Without an intercept, R gives the first factor that it meets all its levels.
+  if (design$assign[1] != 0) coding[utils::head(which(coding > 0 & has_levels), 1)] <- 2
+  kinds <- ifelse(vapply(frozen, is.call, NA), "call", ifelse(has_levels, "factor", "number"))
+  list(
+    codes = vapply(frozen, deparse1, "", control = c("niceNames", "digits17")), kinds = as.character(kinds),
+    columns = lapply(frozen, function(code) intersect(all.vars(code), names(cells))),
+    widths = vapply(values, function(x) if (is.factor(x)) nlevels(x) else ncol(cpue_columns(x)), 0),
+    skips = (coding == 1 & has_levels) - (coding == 0), assign = design$assign, names = design$names
+  )
 }
 
-# The design rows of other values of the predictors.
-cpue_rows <- function(fixed, cells, cell, grid) {
-  design <- cpue_design(fixed, cells, cell)
-  list(rows = unname(model.matrix(design$terms, grid)), assign = design$assign)
+cpue_describe <- function(fixed, cells, cell) {
+  cpue_layout(cpue_design(fixed, cells, cell), cells)
+}
+
+# The columns of each call that cpue_layout wrote out, at other values of its variables.
+cpue_evaluate <- function(codes, values) {
+  lapply(codes, function(code) {
+    call <- str2lang(code)
+    own <- values[intersect(all.vars(call), names(values))]
+    # poly() takes a second variable of length one for its degree.
+    found <- cpue_columns(eval(call, lapply(own, rep_len, max(2, lengths(own))), formula_environment()))
+    found[seq_len(max(lengths(own))), , drop = FALSE]
+  })
+}
+
+cpue_columns <- function(value) {
+  if (is.logical(value)) value <- cbind(!value, value)
+  matrix(as.numeric(value), NROW(value))
 }

@@ -2,8 +2,7 @@
 #   formula, fixed  the whole formula, with response .y, and its fixed right-hand side
 #   fitter          the R function that defines the fit: lm, glm, lmer, glmer or glmmTMB
 #   effort          each record's effort where it is an offset, and otherwise NULL
-#   grid            predictor rows whose design rows are wanted back
-cpue_fit <- function(formula, fixed, cells, cell, y, effort, fitter, family, link, reml, fast, grid) {
+cpue_fit <- function(formula, fixed, cells, cell, y, effort, fitter, family, link, reml, fast) {
   exposure <- if (is.null(effort)) rep(1, length(y)) else effort
   design <- cpue_design(fixed, cells, cell, sparse = fast && !fitter %in% c("lm", "glm"))
   basis <- if (fast) sparse_basis(design, tabulate(cell))
@@ -20,10 +19,9 @@ cpue_fit <- function(formula, fixed, cells, cell, y, effort, fitter, family, lin
   }
   kept <- if (is.null(basis)) found$kept else basis$kept
   found$beta <- replace(rep(NA_real_, length(design$names)), kept, found$beta)
-  found[c("terms", "nobs", "assign")] <- list(design$names, length(y), design$assign)
+  found[c("terms", "nobs", "layout")] <- list(design$names, length(y), cpue_layout(design, cells))
   found$fast <- !is.null(basis)
   found$null <- if (found$fast) basis$null else sparse_null_by_qr(design, kept)
-  found$grid <- unname(model.matrix(design$terms, grid))
   found$mean <- make.link(link)$linkinv(unname(found$eta))
   if (family == "Gamma") found <- c(found, cpue_gamma_shape(found, fitter, y, found$mean[cell]))
   found
@@ -57,8 +55,9 @@ cpue_literal <- function(formula, records, design, fitter, family, link, reml) {
   arguments <- switch(fitter,
     lm = list(),
     glm = c(distribution, start, control = quote(glm.control(maxit = 200))),
-    lmer = list(REML = reml),
-    glmer = distribution,
+    # Unless told, later versions of lme4 skip the derivatives of a large fit, and with them its checks.
+    lmer = list(REML = reml, control = quote(lme4::lmerControl(calc.derivs = TRUE))),
+    glmer = c(distribution, control = quote(lme4::glmerControl(calc.derivs = TRUE))),
     glmmTMB = c(distribution, REML = reml, control = quote(glmmTMB::glmmTMBControl(rank_check = "adjust")))
   )
   model <- literal_fit(fitter, formula, records, arguments)$model

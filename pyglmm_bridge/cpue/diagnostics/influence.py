@@ -6,9 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ... import bridge
-from ...models.names import Names
-from ..fitting import FittedPart, design_arguments
+from ..fitting import FittedPart
 from ..grouping import is_factor
 from ..pipeline import Standardised
 from ..roles import main_effect
@@ -78,12 +76,13 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
             )
     if not sets:
         return
-    by_term = bridge.call("cpue_contributions", **design_arguments(part, Names()), beta=means.beta).value
+    blocks = means.design.blocks[-len(terms) :]
     averages = means.averages({name: study.years})
     for variables, places in sorted(sets, key=lambda each: min(each[1])):
-        values = by_term[:, places].sum(axis=1)[part.collapsed[1]]
+        own, (cells, cell) = [blocks[place] for place in places], part.collapsed
+        values = means.design.rows_of(cells, own).times(means.beta)[cell]
         if any(name in terms[place].columns for place in places):
-            columns = np.concatenate([means.blocks[place + 1].columns for place in places])
+            columns = np.concatenate([block.columns for block in own])
             reference = np.where(
                 means.is_estimable(averages), averages[:, columns] @ means.beta[columns], np.nan
             )

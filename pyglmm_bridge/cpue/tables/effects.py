@@ -1,16 +1,13 @@
 """Each factor's multiplicative effects, and each covariate's curve, against a reference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from ... import bridge
-from ...models.names import Names
-from ..fitting import FittedPart, design_arguments
+from ..fitting import FittedPart
 from ..intervals import normal_quantile, standard_error
-from ..means import Means, TermGrid
 from ..pipeline import Standardised
 from ..roles import fixed_columns
 from ..scales import inverse_link
@@ -41,9 +38,7 @@ def effects_table(done: Standardised) -> pd.DataFrame:
         rows = [fit.means.averages({name: levels}) for fit in fits]
         reference = _reference(study, name, levels, fits, rows)
         ratios = {
-            fit.part.name: _ratio(
-                fit, own - own[reference], _baseline(fit, study, {name: [levels[reference]]})
-            )
+            fit.part.name: _of_levels(fit, study, name, own, reference)
             for fit, own in zip(fits, rows, strict=True)
         }
         labels = {"factor": name, "level": levels, "n": np.bincount(column.codes)}
@@ -52,19 +47,21 @@ def effects_table(done: Standardised) -> pd.DataFrame:
 
 
 def curves_table(done: Standardised) -> pd.DataFrame:
-    """A covariate's effect over the range of the records, against the value at which the index stands."""
+    """A covariate's effect over the range of the records, against its held value or its mean.
+
+    A cyclic one is set against its average over the records, so no row of its curve is the reference.
+    """
     study, tables = done.study, []
     for name in done.roles.covariates:
         column = study.frame[name].to_numpy()
-        values = np.union1d(np.linspace(column.min(), column.max(), _CURVE_POINTS), [study.at[name]])
+        standing = [] if name in study.cyclic else [float(study.at[name])]
+        values = np.union1d(np.linspace(column.min(), column.max(), _CURVE_POINTS), standing)
         ratios = {
-            part: _ratio(
-                fit, _along(fit, study, name, values) - fit.means.averages({}), _baseline(fit, study, {})
-            )
+            part: _of_values(fit, study, name, values)
             for part, fit in done.fits.items()
             if name in fit.part.fitted_terms.fixed_part.columns
         }
-        tables += _tables(study, ratios, {"covariate": name, "value": values}, values == study.at[name])
+        tables += _tables(study, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
     if not tables:
         return pd.DataFrame(columns=["covariate", "value", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
@@ -110,33 +107,52 @@ def _baseline(fit: FittedPart, study: Study, held: dict[str, list[str]]) -> np.n
     return rows[usable].mean(axis=0) if usable.any() else np.full(rows.shape[1], np.nan)
 
 
-def _ratio(fit: FittedPart, differences: np.ndarray, baseline: np.ndarray) -> _Ratio:
-    """For presence this is a ratio of probabilities, not of odds, so that it multiplies the index."""
-    means = fit.means
-    differences = np.where(means.is_estimable(differences)[:, None], differences, np.nan)
+def _of_levels(fit: FittedPart, study: Study, name: str, rows: np.ndarray, reference: int) -> _Ratio:
     if fit.part.name != "presence":
-        return _Ratio(differences @ means.beta, standard_error(differences, means.vcov) ** 2)
-    rows = np.vstack([baseline, baseline + differences])
+        return _of_rates(fit, rows - rows[reference])
+    levels = list(study.weighting.levels[name])
+    sure, left = study.separation.shares(study.weighting, {name: levels})
+    anchor = reference if left[reference] > 0 else int(np.argmax(~np.isnan(rows).any(axis=1)))
+    baseline = _baseline(fit, study, {name: [levels[anchor]]})
+    return _of_presence(fit, baseline, rows - rows[anchor], sure, left, reference)
+
+
+def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> _Ratio:
+    means, weighting = fit.means, fit.means.weighting
+    moved = (replace(weighting, values={**weighting.values, name: np.array([value])}) for value in values)
+    rows = np.array([replace(means, weighting=each).averages({}) for each in (weighting, *moved)])
+    if fit.part.name != "presence":
+        return _of_rates(fit, rows[1:] - rows[0])
+    sure, left = study.separation.shares(study.weighting, {})
+    ratio = _of_presence(fit, _baseline(fit, study, {}), rows - rows[0], sure, left, 0)
+    return _Ratio(ratio.log[1:], ratio.variance[1:])
+
+
+def _of_rates(fit: FittedPart, differences: np.ndarray) -> _Ratio:
+    differences = np.where(fit.means.is_estimable(differences)[:, None], differences, np.nan)
+    return _Ratio(differences @ fit.means.beta, standard_error(differences, fit.means.vcov) ** 2)
+
+
+def _of_presence(
+    fit: FittedPart,
+    baseline: np.ndarray,
+    differences: np.ndarray,
+    sure: np.ndarray,
+    left: np.ndarray,
+    reference: int,
+) -> _Ratio:
+    """A ratio of probabilities, not of odds, so that it multiplies the index.
+
+    In each row, `sure` is the weight of the levels that always catch, and `left` that of the fitted ones.
+    """
+    means = fit.means
+    rows = baseline + np.where(means.is_estimable(differences)[:, None], differences, np.nan)
+    rows = np.where(np.reshape(left, (-1, 1)) > 0, rows, 0)
     eta = rows @ means.beta
     p, slope = (
         (np.expm1(eta), np.exp(eta)) if fit.part.family == "gaussian" else inverse_link(fit.part.link, eta)
     )
+    p = sure + left * p
     p = np.where(p > 0, p, np.nan)
-    gradient = rows * (slope / p)[:, None]
-    return _Ratio(np.log(p[1:] / p[0]), standard_error(gradient[1:] - gradient[0], means.vcov) ** 2)
-
-
-def _along(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> np.ndarray:
-    """The average design row at each value of a covariate."""
-    part, names = fit.part, Names()
-    grid = TermGrid.of(part.fitted_terms, part.frame, study.at)
-    frames = pd.concat([grid.frame.assign(**{name: value}) for value in values], ignore_index=True)
-    found = bridge.call("cpue_rows", **design_arguments(part, names), grid=names.frame(frames)).value
-    return np.array(
-        [
-            Means.of(
-                grid, design, found["assign"], fit.means.null, fit.estimates, part.terms, part.frame, study.at
-            ).averages({})
-            for design in np.split(found["rows"], len(values))
-        ]
-    )
+    gradient = rows * (left * slope / p)[:, None]
+    return _Ratio(np.log(p / p[reference]), standard_error(gradient - gradient[reference], means.vcov) ** 2)

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ..filling import Filled
 from ..index import reference_mean, reference_shares, relative
 from ..intervals import standard_error
 from ..pipeline import Standardised
@@ -23,8 +22,8 @@ def index_table(done: Standardised) -> pd.DataFrame:
     # Both series are scaled over the same years, so that they can be laid over each other.
     shares = reference_shares(nominal + done.index.value, study.reference_years)
     notes = [
-        [_note(done, filled, year, value) for year, value in enumerate(values)]
-        for filled, values in zip(done.index.filled, done.index.value, strict=True)
+        [_note(done, place, year, value) for year, value in enumerate(values)]
+        for place, values in enumerate(done.index.value)
     ]
     columns = {"n": n.astype(int), "n_positive": positive.astype(int), "nominal": nominal, **done.columns}
     columns |= {
@@ -39,7 +38,7 @@ def cells_table(done: Standardised) -> pd.DataFrame:
     study, cells, tally = done.study, done.index.cells, _shown_tally(done)
     years, areas = typed(study.years), typed(study.areas.labels)
     own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
-    for name, prediction in done.predictions.items():
+    for name, prediction in done.predictions.items() if study.analysis.average != "records" else ():
         suffix = "" if name == "main" else f"_{name}"
         own |= {f"eta{suffix}": prediction.eta, f"eta{suffix}_se": np.sqrt(prediction.variance)}
     tables = []
@@ -92,16 +91,23 @@ def grid_table(done: Standardised) -> pd.DataFrame:
     study, rows = done.study, []
     for part, fit in done.fits.items():
         for name in fixed_columns({part: fit.part.fitted_terms}):
-            levels = fit.means.levels.get(name)
-            if levels is None:
-                role = "held" if name in study.analysis.at else "mean"
-                rows.append((part, name, role, repr(study.at[name]), 1.0))
-            elif name in study.at:
+            if name in study.held:
                 rows.append((part, name, "held", str(study.at[name]), 1.0))
             elif name in study.index_levels:
-                rows += [(part, name, "index", level, np.nan) for level in levels]
+                rows += [(part, name, "index", level, np.nan) for level in fit.means.levels[name]]
+            elif name in study.weighting.weights:
+                weights = zip(study.weighting.levels[name], study.weighting.weights[name], strict=True)
+                rows += [(part, name, "averaged", level, weight) for level, weight in weights]
+            elif name in study.cyclic or study.analysis.average == "records":
+                rows.append((part, name, "records", "", np.nan))
             else:
-                rows += [(part, name, "averaged", level, 1 / len(levels)) for level in levels]
+                rows.append((part, name, "mean", repr(study.at[name]), 1.0))
+        kept = (name for term in fit.part.fitted_terms.random if study.keeps(term) for name in term.columns)
+        rows += [
+            (part, name, "held", str(study.at[name]), 1.0)
+            for name in dict.fromkeys(kept)
+            if name in study.held and name not in fit.part.fitted_terms.fixed_part.columns
+        ]
     return pd.DataFrame(rows, columns=["part", "variable", "role", "value", "weight"])
 
 
@@ -111,7 +117,8 @@ def _shown_tally(done: Standardised) -> Tally:
     return used + Tally(aside.n * whole, aside.positive * whole, aside.cpue * whole)
 
 
-def _note(done: Standardised, filled: Filled, year: int, value: float) -> str:
+def _note(done: Standardised, place: int, year: int, value: float) -> str:
+    filled = done.index.filled[place]
     study, cells, members = done.study, done.index.cells, filled.group.members
     areas, notes = np.array(study.areas.labels)[members], []
 
@@ -126,6 +133,8 @@ def _note(done: Standardised, filled: Filled, year: int, value: float) -> str:
         notes.append(f"filled ({study.analysis.empty_cells})" + where(filled.filled[year]))
     if np.isnan(value):
         why = "too few positive records (min_positives)" if study.withheld[year] else "no cell to go on"
+        if study.unproven[year] or (study.unproven_in_group[place, year] and 0 in filled.value[year]):
+            why = "nothing caught, on too few records to show that the index is 0"
         notes.append(f"no index: {why}")
     if value < 0:
         notes.append("negative")

@@ -37,9 +37,13 @@ def effect_plates(run: Run) -> Iterator[Plate]:
         yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
     for name, rows in split(run.table("curves"), "covariate"):
         if rows.effect.notna().any():
+            against = "its average over the records"
+            if rows.reference.any():
+                where = "where the index stands" if name in run.record["index"]["at"] else "the records' mean"
+                against = f"that at {rows.value[rows.reference].iloc[0]:.4g}, {where}"
             caption = (
                 f"The effect of {name} on CPUE over the range of the records, with {run.level} limits. It is "
-                f"a multiple of that at {rows.value[rows.reference].iloc[0]:.4g}, where the index stands."
+                f"a multiple of {against}."
             )
             yield Plate("effects", caption, partial(_curve, rows, name), name)
 

@@ -4,6 +4,8 @@ import calendar
 from collections.abc import Iterator
 from typing import Any
 
+from ...models.syntax import parse
+from ...models.terms import expand
 from ..view import Run, split
 from .blocks import series
 
@@ -108,17 +110,32 @@ def _means(run: Run) -> Iterator[str]:
     analysis, parts = run.analysis, run.record["parts"].values()
     by = " from emmeans" * all(part["means_by"] == "emmeans" for part in parts)
     cells = f"each {analysis['year']}" + (f" and {analysis['area']}" if analysis["area"] else "")
-    clauses = ["random effects at zero"] * any("|" in part["formula"] for part in parts)
+    kept = run.record["index"].get("kept", [])
+    clauses = (
+        [f"the conditional modes of {series([':'.join(each) for each in kept])} included"] if kept else []
+    )
+    random = (term for part in parts for term in expand(parse(part["formula"])).random)
+    if any(set(term.group.columns) not in map(set, kept) for term in random):
+        clauses.append("other " * bool(kept) + "random effects at zero")
+    average = analysis.get("average", "equal")
     for role, rows in split(run.table("grid"), "role"):
         values = dict(zip(rows.variable, rows.value, strict=True))
         if role == "held":
             clauses += [f"{name} held at {_short(run, name, value)}" for name, value in values.items()]
         elif role == "mean":
             clauses += [f"{name} at its mean of {_short(run, name, value)}" for name, value in values.items()]
-        elif role == "averaged":
-            clauses.append(f"the levels of {series(values)} weighted equally")
+        elif role == "averaged" and average != "records":
+            how = "equally" if average == "equal" else "by their shares of the records"
+            clauses.append(f"the levels of {series(values)} weighted {how}")
+        elif role == "records" and average != "records":
+            clauses.append(f"the cyclic terms in {series(values)} averaged over the records")
     held = f", with {series(clauses)}" if clauses else ""
-    yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
+    if average == "records":
+        yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
+    else:
+        yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
+    if run.record["index"].get("certain_levels"):
+        yield "Levels with only positive records kept their weight, at a presence of 1."
 
 
 def _short(run: Run, name: str, value: str) -> str:
@@ -139,6 +156,8 @@ def _back_transform(run: Run) -> Iterator[str]:
     if run.record["index"]["constant"]:
         said += ", and the constant was subtracted"
     yield said + (", and the two parts were multiplied." if len(run.record["parts"]) > 1 else ".")
+    if run.analysis.get("average") == "records":
+        yield "The mean over the records was then taken."
 
 
 def _areas(run: Run) -> Iterator[str]:
@@ -168,7 +187,8 @@ def _uncertainty(run: Run) -> Iterator[str]:
         corrected = any(part["family"] == "gaussian" for part in run.record["parts"].values())
         fixed += ["the bias correction as fixed"] * (corrected and analysis["bias_correction"] != "none")
         treating = f", treating {series(fixed)}" if fixed else ""
-        yield f"Standard errors are from the delta method{treating}, and {limits}."
+        joint = " on the joint covariance of fixed effects and modes" * bool(run.record["index"].get("kept"))
+        yield f"Standard errors are from the delta method{joint}{treating}, and {limits}."
         return
     by = " by ".join(analysis["resample_by"] or [])
     failed = replicates["attempted"] - replicates["used"]

@@ -1,0 +1,61 @@
+"""Levels with few records, whose equal share of the average makes every year's error large."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import listing
+from ..cells import make_cells
+from ..index import sum_cells
+from ..intervals import standard_error
+from ..pipeline import Standardised
+from ..predictions import predict
+from ..roles import fixed_columns
+
+# A level is rare if its weight is this many times its share of the records.
+_RARE = 5
+_LARGEST_INFLATION = 1.5
+
+
+def rare_level_warnings(done: Standardised) -> list[str]:
+    study, rare = done.study, []
+    if study.analysis.average != "equal":
+        return []
+    for name in fixed_columns(study.terms):
+        if name in study.weighting.levels and name not in {*study.index_levels, *study.held}:
+            column = study.frame[name].array
+            counts = np.bincount(column.codes)
+            few = [place for place in np.argsort(counts) if _RARE * counts[place] < counts.mean()]
+            if few:
+                named = listing(f"{column.categories[place]} ({counts[place]:,})" for place in few)
+                rare.append(
+                    f"{name} {named} with {counts[few].sum() / counts.sum():.1%} of the records and "
+                    f"{len(few) / len(counts):.0%} of the weight"
+                )
+    if not rare:
+        return []
+    equal, proportional = _typical_cv(done), _typical_cv(_by_shares(done))
+    if not equal > _LARGEST_INFLATION * proportional:
+        return []
+    return [
+        f"Levels with few records count as much as the others in the average: {'; '.join(rare)}. That raises "
+        f"a typical year's analytic log_se from {proportional:.2g} to {equal:.2g}, and an assessment would "
+        'give the index too little weight. Set average = "proportional", or merge or exclude those levels.'
+    ]
+
+
+def _by_shares(done: Standardised) -> Standardised:
+    """The same fits, averaged by the levels' shares of the records."""
+    study = replace(done.study, analysis=done.study.analysis.model_copy(update={"average": "proportional"}))
+    predictions = {}
+    for name, fit in done.fits.items():
+        weighting = replace(fit.means.weighting, weights=study.weighting.weights)
+        predictions[name] = predict(replace(fit, means=replace(fit.means, weighting=weighting)), study)
+    return replace(done, index=sum_cells(study, make_cells(study, {}, predictions, study.tally())))
+
+
+def _typical_cv(done: Standardised) -> float:
+    index = done.index
+    known = index.value > 0
+    cv = standard_error(index.gradient[known], index.cells.vcov) / index.value[known]
+    return float(np.median(cv)) if known.any() else np.nan

@@ -1,0 +1,58 @@
+"""Weighted sums over every combination of some factors' levels, without building their full grid."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+# An array, and the name of each of its axes. An axis named for a factor runs over its levels.
+Table = tuple[np.ndarray, Sequence[Hashable]]
+
+_LARGEST_STEP = 2**27
+
+
+def contract(tables: Iterable[Table], keep: Sequence[Hashable]) -> np.ndarray:
+    """The tables' product, summed over all axes but `keep`. One that no table has gets length 1."""
+    numbers: dict[Hashable, int] = {}
+    operands: list[object] = [np.ones(()), []]
+    for values, axes in tables:
+        operands += [values, [numbers.setdefault(axis, len(numbers)) for axis in axes]]
+    found = np.einsum(  # type: ignore[call-overload]
+        *operands, [numbers[axis] for axis in keep if axis in numbers], optimize=("greedy", _LARGEST_STEP)
+    )
+    return np.expand_dims(found, [place for place, axis in enumerate(keep) if axis not in numbers])
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Where a mean stands. Each factor's `weights` sum to 1, and a held level has them all.
+
+    A covariate has one of `values`, or one for each record if its terms are averaged over the records.
+    A combination of levels weighs the product of its levels' weights, times its value in each of `masks`.
+    """
+
+    levels: Mapping[str, pd.Index]
+    weights: Mapping[str, np.ndarray]
+    values: Mapping[str, np.ndarray]
+    masks: tuple[Table, ...] = ()
+
+    def within(self, masks: Iterable[Table]) -> "Weighting":
+        return replace(self, masks=(*self.masks, *masks))
+
+    def total(
+        self, by: Mapping[str, Sequence[str]], tables: Sequence[Table] = (), keep: Sequence[Hashable] = ()
+    ) -> np.ndarray:
+        """The weighted sum of the tables' product, for each combination of the levels in `by`.
+
+        It has an axis for each factor in `by`, and then those in `keep`. A level that is not known gives NaN.
+        """
+        tables = [*self.masks, *tables]
+        involved = {axis for _, axes in tables for axis in axes} - set(by)
+        summed = [(weights, [name]) for name, weights in self.weights.items() if name in involved]
+        found = contract([*tables, *summed], [*by, *keep])
+        for axis, (name, labels) in enumerate(by.items()):
+            places = self.levels[name].get_indexer(labels)
+            found = found.take(places, axis, mode="clip")
+            found[(slice(None),) * axis + (places < 0,)] = np.nan
+        return found
