@@ -73,7 +73,7 @@ def _slips(typed: list[str], known: list[str]) -> int | None:
 
 
 def _word_slips(typed: str, known: str) -> int | None:
-    if typed == known:
+    if typed.lstrip("0") == known.lstrip("0"):
         return 0
     if _contrast(typed, known):
         return None
@@ -92,6 +92,8 @@ def _word_slips(typed: str, known: str) -> int | None:
 
 
 def _contrast(typed: str, known: str) -> bool:
+    if not (typed.isalpha() and known.isalpha()):  # 2012 is no spelling of 2013
+        return True
     if _NUMERAL.fullmatch(typed) and _NUMERAL.fullmatch(known):
         return True
     return any(

@@ -2,7 +2,8 @@
 
 import pytest
 
-from pyglmm_bridge.cpue.analysis import Analysis
+from pyglmm_bridge import AnalysisError
+from pyglmm_bridge.cpue.analysis import Analysis, make_analysis
 from pyglmm_bridge.errors import suggest
 from pyglmm_bridge.records.recipes import RECIPES
 
@@ -24,6 +25,7 @@ from pyglmm_bridge.records.recipes import RECIPES
         ("vesel", "Vessel name"),
         ("min_depth", "DepthMin"),
         ("start_lat", "Start latitude"),
+        ("V9", "V09"),
         ("hrs", "hours"),
         ("ano", "Año"),
         ("глубна", "глубина"),
@@ -71,6 +73,9 @@ def test_a_slip_is_put_right(typed, meant):
         "VII VIII",
         "<10 >10",
         "-5 5",
+        "2012 2013",
+        "1 11",
+        "catch_2019 catch_2018",
     ],
 )
 def test_another_thing_is_never_offered(pair):
@@ -96,3 +101,9 @@ def test_a_long_list_starts_with_the_choices_that_share_a_word():
 
 def test_a_line_break_is_spelt_out_where_a_space_will_not_do():
     assert suggest("sea temp", ["sea\ntemp"]) == r"Did you mean 'sea\ntemp'?"
+
+
+@pytest.mark.parametrize("key", ["include", "Include_only", "filter", "keep"])
+def test_a_key_for_records_to_keep_is_told_how_records_are_chosen(key):
+    with pytest.raises(AnalysisError, match=r"No key lists the records to keep.*leave out.*ranges = "):
+        make_analysis({key: {"gear": ["trawl"]}})

@@ -11,7 +11,7 @@ import pandas as pd
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
 from ..errors import AnalysisError, suggest
-from ..records import RecordKeys
+from ..records import RecordKeys, advice_on_key
 
 Model = Literal["lognormal", "delta-lognormal", "delta-gamma", "delta-auto", "tweedie", "poisson", "negbin"]
 Level = StrictBool | int | float | str
@@ -150,7 +150,9 @@ def make_analysis(keys: Mapping[str, Any]) -> Analysis:
     """Check the keys, and fill in the defaults."""
     for key in keys:
         if key not in Analysis.model_fields:
-            raise AnalysisError(f"'{key}' is not a key of an analysis. {suggest(key, Analysis.model_fields)}")
+            raise AnalysisError(
+                f"'{key}' is not a key of an analysis. {advice_on_key(key, Analysis.model_fields)}"
+            )
     plain = {key: _plain(value) for key, value in keys.items()}
     for key in ("covariates", "resample_by", "keep_random"):
         if isinstance(plain.get(key), str):

@@ -122,7 +122,7 @@ class _Spelling:
 
     @staticmethod
     def fold(name: str) -> str:
-        return unicodedata.normalize("NFC", name).strip().casefold()
+        return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
 
 
 def _side(text: str, key: str, spelling: _Spelling) -> Node:

@@ -1,7 +1,7 @@
 """Read files, derive columns and leave records out. Knows no R and no model."""
 
 from .draft import Draft, draft_analysis
-from .keys import RecordKeys
+from .keys import RecordKeys, advice_on_key
 from .preparation import prepare
 from .records import Records, share_dropped_warning
 from .weights import read_weights
@@ -10,6 +10,7 @@ __all__ = [
     "Draft",
     "RecordKeys",
     "Records",
+    "advice_on_key",
     "draft_analysis",
     "prepare",
     "read_weights",

@@ -2,15 +2,17 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_serializer, field_validator, model_validator
 
-from ..errors import AnalysisError
+from ..errors import AnalysisError, suggest
+from ..spelling import split_words
 from .recipes import Labels, Recipe, parse_recipe
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
+_FILTER_WORDS = {"include", "includes", "included", "only", "keep", "filter", "filters", "subset", "where"}
 
 
 class ReadingKeys(BaseModel):
@@ -117,6 +119,18 @@ class RecordKeys(ReadingKeys):
                 "Give `catch` and `effort`, or `cpue` where the rate is already worked out."
             )
         return self
+
+
+def advice_on_key(key: str, known: Iterable[str]) -> str:
+    """What to write in place of a key that does not exist."""
+    words = split_words(str(key))
+    if words and _FILTER_WORDS.issuperset(words):
+        return (
+            "No key lists the records to keep. Name the levels to leave out, as in "
+            'exclude = { gear = ["pot"] }, or the span of numbers to keep, as in '
+            "ranges = { depth = [50, 500] }."
+        )
+    return suggest(key, known)
 
 
 def _parse_range(name: str, ends: Any) -> tuple[float | None, float | None]:

@@ -76,7 +76,7 @@ def test_a_run_is_saved_loaded_and_verified(tmp_path, name, gap):
         "catch": "Catch (kg)",
         "effort": "Hours fished",
         "model": "lognormal",
-        "formula": "`Fishing year` * `Stat area` + `Sea temp` + log(`Depth (m)`)",
+        "formula": "`Fishing year` * `Stat area` + `Sea\ntemp` + log(`Depth (m)`)",
         "year": "Fishing year",
         "area": "Stat area",
         "area_weights": {"north": 1, "south": 3},

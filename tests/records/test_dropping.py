@@ -103,7 +103,7 @@ def test_cells_that_are_not_needed_cause_no_error(read):
     ("keys", "error", "message"),
     [
         ({"ranges": {"depth": [900, 999]}}, DataError, r"No records are left.*outside its range \(9\)"),
-        ({"exclude": {"year": [2012]}}, AnalysisError, "no level '2012'. Did you mean"),
+        ({"exclude": {"year": [2012]}}, AnalysisError, "no level '2012'. The choices are"),
         ({"factors": ["dept"]}, AnalysisError, "no column 'dept' in log.csv. Did you mean 'depth'"),
         ({"factors": ["year"], "numbers": ["year"]}, AnalysisError, "both as a factor and as a number"),
     ],

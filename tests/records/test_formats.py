@@ -157,7 +157,7 @@ def test_choosing_sheets(read, tmp_path):
         [1, 2],
     ]
     assert read(path, sheet="2").catch.tolist() == [2]  # as the command line gives it
-    with pytest.raises(AnalysisError, match=r"no sheet '20022'. Did you mean '2002'"):
+    with pytest.raises(AnalysisError, match=r"no sheet '20022'. The choices are: 2001, 2002"):
         read(path, sheet="20022")
 
 
