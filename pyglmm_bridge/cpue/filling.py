@@ -49,6 +49,7 @@ def fill(study: Study, cells: Cells, group: Group) -> Filled:
                 'with a neighbour, exclude it, or use empty_cells = "zero".'
             )
         for year, place in np.argwhere(empty):
+            study.timeline.require_order(f'Filling {study.name_cell(year, members[place])} by "{method}"')
             estimated = np.flatnonzero(known[:, place])
             earlier = estimated[estimated < year]
             origin = earlier[-1] if len(earlier) else estimated[0]

@@ -58,6 +58,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         factors=roles.factors,
         numbers=roles.covariates,
         identifiers=analysis.resample_by or (),
+        time=analysis.year,
         base=base,
     )
     log.add(prepared.warnings)

@@ -72,6 +72,8 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
             study.unproven.any() or (study.unproven_in_group & np.isnan(index.value)).any()
         ),
         "years": list(study.years),
+        "ordered": study.timeline.ordered,
+        "step": study.timeline.step,
         "reference_years": years[study.reference_years].tolist(),
         "years_left_out": years[study.withheld].tolist(),
         "area_weights": {area: None if np.isnan(weight) else weight for area, weight in weights},

@@ -11,6 +11,7 @@ from ..errors import AnalysisError, DataError, listing, suggest
 from ..levels import as_number, find_level, level_text
 from ..models.terms import RandomTerm, Terms
 from ..records import Records
+from ..times import Timeline
 from .analysis import Analysis
 from .areas import Areas, settle_areas
 from .grouping import is_factor
@@ -76,6 +77,7 @@ class Study:
     constant: float
     at: dict[str, str | float]
     years: tuple[str, ...]
+    timeline: Timeline
     areas: Areas
     reference_years: np.ndarray
     cell: np.ndarray
@@ -178,6 +180,8 @@ def make_study(
     check_levels(records, analysis, roles)
     check_terms(records, roles)
     years = tuple(records.frame[analysis.year].cat.categories)
+    if analysis.retrospective:
+        records.timeline.require_order("The key retrospective")
     if analysis.retrospective > len(years) - 2:
         raise AnalysisError(
             f"retrospective is {analysis.retrospective}, but two of the {len(years)} years must stay. "
@@ -215,8 +219,9 @@ def make_study(
         constant=analysis.constant_for(float(kept.cpue.mean())),
         at={**at, **values},
         years=years,
+        timeline=records.timeline,
         areas=areas,
-        reference_years=_reference_years(analysis, years),
+        reference_years=_reference_years(analysis, records.timeline),
         cell=cells(kept),
         set_aside=Tally.of(cells(records)[aside], records.cpue[aside], shape),
         withheld=~np.isin(years, kept.frame[analysis.year].cat.categories) | unproven,
@@ -269,8 +274,8 @@ def missed_range(column: np.ndarray, value: float) -> str | None:
     return None if least <= value <= most else f"{least:g} to {most:g}"
 
 
-def _reference_years(analysis: Analysis, years: tuple[str, ...]) -> np.ndarray:
-    wanted = analysis.relative_to
+def _reference_years(analysis: Analysis, timeline: Timeline) -> np.ndarray:
+    wanted, years = analysis.relative_to, timeline.labels
     if wanted == "mean":
         return np.ones(len(years), dtype=bool)
     ends = []
@@ -282,6 +287,8 @@ def _reference_years(analysis: Analysis, years: tuple[str, ...]) -> np.ndarray:
                 f'Give "mean", or years from: {listing(years, 60)}.'
             )
         ends.append(years.index(year))
+    if ends[0] != ends[1]:
+        timeline.require_order("A span in relative_to")
     if ends[0] > ends[1]:
         raise AnalysisError(f"relative_to is {wanted}: write the earlier year first.")
     places = np.arange(len(years))

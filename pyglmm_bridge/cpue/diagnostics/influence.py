@@ -27,15 +27,18 @@ class _Contribution:
 
 def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     study, influence, cdi = done.study, [], []
-    years = typed(study.years)
+    years, timeline = typed(study.years), study.timeline
     for name, fit in done.fits.items():
         year = study.cell[fit.part.rows] // study.shape[1]
         for each in (*_fixed(fit, study, year), *_random(fit)):
             by_year = pd.Series(each.values).groupby(year).mean().dropna()
             if by_year.empty:
                 continue
-            numbers = (years if years.dtype.kind == "i" else np.arange(len(years)))[by_year.index]
-            slope = np.polyfit(numbers - numbers[0], by_year, 1)[0] if len(by_year) > 1 else np.nan
+            slope = np.nan
+            if timeline.positions is None:
+                done.log.add([f"The influence table has no trend. {timeline.why_unordered()}"])
+            elif len(by_year) > 1:
+                slope = np.polyfit(np.array(timeline.positions)[by_year.index], by_year, 1)[0]
             found = {"year": years[by_year.index], "influence": np.exp(by_year.to_numpy())}
             found |= {"overall": np.expm1(by_year.abs().mean()), "trend": np.expm1(slope)}
             influence.append(pd.DataFrame({"part": name, "term": each.term, **found}))

@@ -49,6 +49,7 @@ def steps_table(done: Standardised) -> pd.DataFrame:
 def retrospective_table(done: Standardised) -> pd.DataFrame:
     """Each peel is the final model, run on the earlier records as if they were all there was."""
     study, count = done.study, len(done.study.years)
+    study.timeline.require_order("A retrospective")
     peels = study.analysis.retrospective or min(_USUAL_PEELS, count - 2)
     roles = replace(done.roles, terms=study.terms)
     tasks = [(study, done.prepared, roles, done.base, count - peel) for peel in range(1, peels + 1)]

@@ -30,6 +30,8 @@ def index_table(done: Standardised) -> pd.DataFrame:
         "relative_nominal": nominal / reference_mean(nominal, shares),
         "note": np.array(notes, dtype=object),
     }
+    if study.timeline.middles:
+        columns["time"] = np.tile(study.timeline.middles, len(study.areas.groups))
     return by_group_and_year(study, columns)
 
 

@@ -132,13 +132,14 @@ def _influence(run: Run) -> Iterator[Block]:
         )
         yield figure
         terms = run.table("influence").drop_duplicates(["part", "term"])
+        step = run.record["index"].get("step", "year")
         yield Table(
-            "The influence of each term: its usual size in a year, and its trend from one year to the next.",
+            f"The influence of each term: its usual size, and its trend from one {step} to the next.",
             [
                 part_column(terms),
                 words("Term", terms.term, "code"),
                 percents("Overall", terms.overall),
-                percents("Trend a year", terms.trend, "+"),
+                percents(f"Trend a {step}", terms.trend, "+"),
             ],
         )
     if figures := plates(run, "cdi"):
