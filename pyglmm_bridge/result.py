@@ -54,6 +54,7 @@ class Result:
     grid = _Table("The levels and values at which the least-squares means stand.")
     records = _Table("The analysed records.")
     dropped = _Table("Each record that was left out: its row in the file, and why.")
+    sensitivity = _Table("For each year, the one record whose removal moves the index most.")
     selection = _Table("The steps of backward selection.")
     replicates = _Table("The index of each bootstrap or jackknife replicate.")
     curves = _Table("Each covariate's multiplicative effect over its range, with limits.")

@@ -37,7 +37,11 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
 class Outcome:
     def __init__(self, done: Standardised) -> None:
         self._done = done
-        self._tables = {"dropped": done.records.dropped, "selection": done.selection}
+        self._tables = {
+            "dropped": done.records.dropped,
+            "selection": done.selection,
+            "sensitivity": done.sensitivity,
+        }
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
         self.record: dict[str, Any] = run_record(done)
@@ -51,7 +55,7 @@ class Outcome:
         analysis = self._done.study.analysis
         wanted = {
             **dict.fromkeys(["index", "cells", "effects", "coefficients", "dropped", "records"], True),
-            **dict.fromkeys(["parts", "variances", "grid"], True),
+            **dict.fromkeys(["parts", "variances", "grid", "sensitivity"], True),
             "selection": analysis.select is not None,
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",

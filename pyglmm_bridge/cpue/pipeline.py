@@ -10,6 +10,8 @@ from ..records import Records, prepare, share_dropped_warning
 from .analysis import Analysis
 from .cautions import fit_warnings, index_warnings
 from .diagnostics.alarms import alarms_after_fit, alarms_before_fit
+from .diagnostics.rare_levels import rare_level_warnings
+from .diagnostics.sensitivity import find_sensitivity
 from .empty import extreme_cell_warnings
 from .fitting import FittedPart, fit_part
 from .index import Index, index_from
@@ -44,6 +46,7 @@ class Standardised:
     replicates: Replicates | None
     selection: pd.DataFrame
     distributions: pd.DataFrame | None
+    sensitivity: pd.DataFrame
     base: Path
     jobs: int | None
     log: Log
@@ -79,7 +82,11 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
 
     index, said = index_from(study, fits, predictions)
     log.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
-    log.add(alarms_after_fit(study, records, roles, fits, index.value))
+    for fit in fits.values():
+        log.add(f"R warned, for the means of {fit.part.title}: {text}" for text in fit.means.design.said)
+    sensitivity = find_sensitivity(study, records, fits, predictions, index)
+    log.add([*sensitivity.warnings, *rare_level_warnings(study, fits, index)])
+    log.add(alarms_after_fit(study, records, roles, fits, index.value, sensitivity.named))
     replicates = None
     if analysis.uncertainty != "analytic":
         replicates = resample(study, fits, index.value, jobs)
@@ -99,6 +106,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         replicates=replicates,
         selection=choice.selection,
         distributions=choice.distributions,
+        sensitivity=sensitivity.table,
         base=base,
         jobs=jobs,
         log=log,

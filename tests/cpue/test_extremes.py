@@ -61,7 +61,7 @@ def test_a_vessel_that_never_failed_is_left_out_of_the_presence_part():
     frame = tows()
     frame.loc[(frame.vessel == "v1") & (frame.catch == 0), "catch"] = 2.0
     result = standardize(frame, formula="year + vessel")
-    assert says(result, "vessel v1: only zeros or only positive records")
+    assert says(result, "vessel v1: only positive records")
     assert result.coefficients.se.max() < 1
 
 

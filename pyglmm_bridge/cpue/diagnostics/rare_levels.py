@@ -6,19 +6,20 @@ import numpy as np
 
 from ...errors import listing
 from ..cells import make_cells
-from ..index import sum_cells
+from ..fitting import FittedPart
+from ..index import Index, sum_cells
 from ..intervals import standard_error
-from ..pipeline import Standardised
 from ..predictions import predict
 from ..roles import fixed_columns
+from ..study import Study
 
 # A level is rare if its weight is this many times its share of the records.
 _RARE = 5
 _LARGEST_INFLATION = 1.5
 
 
-def rare_level_warnings(done: Standardised) -> list[str]:
-    study, rare = done.study, []
+def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index) -> list[str]:
+    rare = []
     if study.analysis.average != "equal":
         return []
     for name in fixed_columns(study.terms):
@@ -34,7 +35,7 @@ def rare_level_warnings(done: Standardised) -> list[str]:
                 )
     if not rare:
         return []
-    equal, proportional = _typical_cv(done), _typical_cv(_by_shares(done))
+    equal, proportional = _typical_cv(index), _typical_cv(_by_shares(study, fits))
     if not equal > _LARGEST_INFLATION * proportional:
         return []
     return [
@@ -44,18 +45,17 @@ def rare_level_warnings(done: Standardised) -> list[str]:
     ]
 
 
-def _by_shares(done: Standardised) -> Standardised:
-    """The same fits, averaged by the levels' shares of the records."""
-    study = replace(done.study, analysis=done.study.analysis.model_copy(update={"average": "proportional"}))
+def _by_shares(study: Study, fits: dict[str, FittedPart]) -> Index:
+    """The index of the same fits, averaged by the levels' shares of the records."""
+    study = replace(study, analysis=study.analysis.model_copy(update={"average": "proportional"}))
     predictions = {}
-    for name, fit in done.fits.items():
+    for name, fit in fits.items():
         weighting = replace(fit.means.weighting, weights=study.weighting.weights)
         predictions[name] = predict(replace(fit, means=replace(fit.means, weighting=weighting)), study)
-    return replace(done, index=sum_cells(study, make_cells(study, {}, predictions, study.tally())))
+    return sum_cells(study, make_cells(study, {}, predictions, study.tally()))
 
 
-def _typical_cv(done: Standardised) -> float:
-    index = done.index
+def _typical_cv(index: Index) -> float:
     known = index.value > 0
     cv = standard_error(index.gradient[known], index.cells.vcov) / index.value[known]
     return float(np.median(cv)) if known.any() else np.nan

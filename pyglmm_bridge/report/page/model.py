@@ -9,6 +9,7 @@ from . import headline
 from .blocks import Heading, Notes, Table, counts, numbers, part_column, percents, series, words
 from .document import Block
 
+_MOST_SENSITIVE = 5
 _SHAPES = {
     "gamma": "gamma's shape",
     "negative binomial": "negative binomial's size",
@@ -22,6 +23,7 @@ def model_section(run: Run) -> Iterator[Block]:
     yield from _selection(run)
     yield from _distributions(run)
     yield from _checks(run.table("checks"))
+    yield from _sensitivity(run.table("sensitivity"))
 
 
 def _parts(parts: pd.DataFrame) -> Iterator[Block]:
@@ -135,3 +137,25 @@ def _checks(table: pd.DataFrame) -> Iterator[Block]:
         yield Notes(
             "Advice", [f"{series(f'“{c}”' for c in checks)}: {advice}" for advice, checks in failed.items()]
         )
+
+
+def _sensitivity(table: pd.DataFrame) -> Iterator[Block]:
+    if table.empty or table.change.isna().all():
+        return
+    rows = table.loc[table.change.abs().nlargest(_MOST_SENSITIVE).index]
+    yield Heading("Single records")
+    yield Table(
+        "The years that one record moves most, with that record's row in the data. sensitivity.csv has "
+        "every year.",
+        [
+            *(
+                words(name.capitalize(), rows[name].astype(str), "label")
+                for name in ("group", "year", "file")
+                if name in rows
+            ),
+            words("Row", rows.row.astype(int).astype(str), "label"),
+            numbers("Index", rows["index"]),
+            numbers("Without it", rows.index_without),
+            percents("Change", rows.change, "+"),
+        ],
+    )
