@@ -50,8 +50,11 @@ def _stray(years: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """
     sizes = np.sort(counts)
     sound = counts > _THIN * sizes[np.searchsorted(sizes.cumsum(), sizes.sum() / 2)]
-    for last in (date.today().year + 1, _CALENDAR[1]):
-        if (dated := sound & (years >= _CALENDAR[0]) & (years <= last)).any():
+    calendar = (years >= _CALENDAR[0]) & (years <= _CALENDAR[1])
+    past = calendar & (years <= date.today().year + 1)
+    # Beside years in full, those with two digits are the strays, however many records they have.
+    for dated in (sound & past, sound & calendar, past & (years[sound] < 100).all()):
+        if dated.any():
             sound = dated
             break
     widest = max(_LEAST_GAP, 3 * np.diff(years[sound]).max(initial=0))

@@ -83,15 +83,18 @@ def _levels_apart(
     name: str, levels: pd.Categorical, logs: np.ndarray, rates: np.ndarray, is_effort: bool
 ) -> Iterator[_Apart]:
     """Cut the levels' sorted medians at each wide gap. The run with the most records is the rest."""
-    table = pd.Series(logs).groupby(levels.codes).agg(["median", "count"])
-    table = table[table["count"] >= _FEWEST_RECORDS].sort_values("median")
-    gaps = np.diff(table["median"]) >= math.log(_EFFORT_GAP if is_effort else _CATCH_GAP)
-    if not gaps.any():
+    least, known = math.log(_EFFORT_GAP if is_effort else _CATCH_GAP), ~np.isnan(logs)
+    codes = levels.codes[known].astype(np.int64)
+    counts = np.bincount(codes)
+    judged = np.flatnonzero(counts >= _FEWEST_RECORDS)
+    # Means cost less than medians, and show where no gap is to be had.
+    if len(judged) < 2 or np.ptp(np.bincount(codes, logs[known])[judged] / counts[judged]) < least / 2:
         return
-    runs = [run for _, run in table.groupby(np.append(0, gaps.cumsum()))]
-    *others, rest = (
-        np.isin(levels.codes, run.index) for run in sorted(runs, key=lambda run: run["count"].sum())
-    )
+    medians = pd.Series(logs[known]).groupby(codes).median().loc[judged].sort_values()
+    runs = np.split(medians.index.to_numpy(), np.flatnonzero(np.diff(medians) >= least) + 1)
+    if len(runs) < 2:
+        return
+    *others, rest = (np.isin(levels.codes, run) for run in sorted(runs, key=lambda run: counts[run].sum()))
     usual = np.nanmedian(logs[rest])
     for own in others:
         if np.isnan(rates[own]).all() or np.isnan(rates[rest]).all():
@@ -101,7 +104,7 @@ def _levels_apart(
         # A larger vessel has both more effort and more catch. Other units change one alone.
         if (-rate if is_effort else rate) / shift > 0.6:
             labels = listing(levels.categories[np.unique(levels.codes[own])])
-            mixed = int((((logs - usual) / shift > 0.5) != own)[~np.isnan(logs)].sum())
+            mixed = int((((logs - usual) / shift > 0.5) != own)[known].sum())
             yield _Apart(f"{name} {labels}", is_effort, own, math.exp(shift), math.exp(rate), mixed)
 
 

@@ -19,6 +19,8 @@ from ..study import Study
 from .trials import Trial, try_instead
 
 _CLASSES = 12
+# Rarer levels than these share one class, which bounds the table of years x classes.
+_MOST_LEVELS = 5000
 # The screen wants a year to move this far on the log scale, and by this many standard errors.
 _SCREEN_SHIFT, _SCREEN_Z = 0.06, 3.5
 _LEAST_CHANGE = 0.1
@@ -135,7 +137,8 @@ def _years_move(study: Study, values: pd.Series, fits: list[FittedPart]) -> bool
 
 def _classes(values: pd.Series) -> np.ndarray:
     if is_factor(values):
-        return values.array.codes.astype(np.int64)
+        commonest_first = np.argsort(-np.bincount(values.array.codes), kind="stable")
+        return np.argsort(commonest_first).clip(max=_MOST_LEVELS)[values.array.codes]
     numbers = values.to_numpy()
     breaks = np.sort(numbers)[len(numbers) * np.arange(1, _CLASSES) // _CLASSES]
     # A value that fills several classes gets one to itself.

@@ -17,7 +17,10 @@ from .trials import try_instead
 def far_value_warnings(study: Study, records: Records, index: np.ndarray) -> Iterator[str]:
     used = dict.fromkeys(name for terms in study.terms.values() for name in terms.columns)
     covariates = [name for name in used if not is_factor(study.frame[name])]
-    for name in covariates:
+    # On a circle the two ends of the range are neighbours, as 23:50 and 00:10 are.
+    calls = (node for terms in study.terms.values() for node in terms.node.walk() if node.kind == "call")
+    circular = {name for call in calls if call.value in ("sin", "cos") for name in call.columns}
+    for name in (name for name in covariates if name not in circular):
         values = study.frame[name].to_numpy()
         far = far_from_the_rest(values)
         if not far.any():
