@@ -1,12 +1,13 @@
 """Bias of the index, and how often its 95% limits hold the truth, over simulated fisheries.
 
-    python benchmarks/coverage_study.py [--fisheries 500] [--jobs 2] [--only TEXT]
+    python benchmarks/coverage_study.py [--fisheries 500] [--jobs 2] [--only PATTERN]
 
 Every fishery has 8 years and 4 areas, and draws its own effects. The truth is computed here from
 those effects, without the package.
 """
 
 import argparse
+import re
 import warnings
 from dataclasses import dataclass, field
 from typing import Any
@@ -20,6 +21,8 @@ import pyglmm_bridge as pg
 YEARS, AREAS, MONTHS, VESSELS = 8, 4, 6, 30
 SIZES = np.array([4.0, 3.0, 2.0, 1.0])
 SIGMA, SHAPE, Z = 0.8, 1.5, 1.959964
+POWER, DISPERSION, SIZE = 1.5, 3.0, 1.5
+UNEVEN = np.array([0.45, 0.25, 0.15, 0.08, 0.05, 0.02])
 FIXED = "year + area + month"
 
 
@@ -38,6 +41,7 @@ class Scenario:
     year_month_sd: float = 0.0
     trip_sd: float = 0.0
     empty_cells: bool = False
+    uneven_months: bool = False
 
 
 DELTA = {"model": "delta-lognormal", "formula": FIXED}
@@ -46,6 +50,7 @@ BY_CELL = {"model": "lognormal", "formula": "year * area + month"}
 VESSEL = {"formula": f"{FIXED} + (1 | vessel)"}
 BOOTSTRAP = {"uncertainty": "bootstrap", "replicates": 400}
 MIXED = {"model": "lognormal", "formula": "year * area + month + (1 | year:month) + (1 | vessel)"}
+KEPT = {"formula": f"{FIXED} + (1 | year:area)", "keep_random": ["year:area"]}
 SCENARIOS = [
     Scenario("lognormal GLMM", True, MIXED, cell_sd=0.2, vessel_sd=0.3, year_month_sd=0.2),
     Scenario("delta-lognormal, 20% zeros", True, DELTA, zeros=0.2),
@@ -53,6 +58,18 @@ SCENARIOS = [
     Scenario("delta-lognormal, 80% zeros, bootstrap", True, DELTA | BOOTSTRAP, zeros=0.8),
     Scenario("delta-lognormal GLMM, 50% zeros", True, DELTA | VESSEL, zeros=0.5, vessel_sd=0.3),
     Scenario("delta-gamma, 50% zeros", True, GAMMA, zeros=0.5, gamma=True),
+    Scenario("Tweedie", True, {"model": "tweedie", "formula": FIXED}),
+    Scenario("Poisson", True, {"model": "poisson", "formula": FIXED}),
+    Scenario("negative binomial", True, {"model": "negbin", "formula": FIXED}),
+    Scenario(
+        "average proportional", True, DELTA | {"average": "proportional"}, zeros=0.5, uneven_months=True
+    ),
+    Scenario("average records", True, DELTA | {"average": "records"}, zeros=0.5, uneven_months=True),
+    Scenario("keep_random, lognormal", True, KEPT | {"model": "lognormal"}, cell_sd=0.3),
+    Scenario("keep_random, delta-lognormal", True, DELTA | KEPT, zeros=0.5, cell_sd=0.3),
+    Scenario(
+        "keep_random, cells unfished", True, KEPT | {"model": "lognormal"}, cell_sd=0.3, empty_cells=True
+    ),
     Scenario(
         "filled in proportion; areas move together",
         True,
@@ -92,39 +109,53 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     drift = np.outer(np.arange(n // 5) % YEARS / YEARS - 0.5, [-0.6, 0, 0, 0.6])
     area = np.argmax(drift + random.gumbel(size=drift.shape), axis=1)[trip]
     month, vessel = random.integers(MONTHS, size=n // 5)[trip], random.integers(VESSELS, size=n // 5)[trip]
+    if scenario.uneven_months:
+        month = random.choice(MONTHS, n // 5, p=UNEVEN)[trip]
+    model, average = scenario.keys["model"], scenario.keys.get("average", "equal")
+    shares = np.full(MONTHS, 1 / MONTHS) if average == "equal" else np.bincount(month, minlength=MONTHS) / n
 
     def predictor(mean: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each year and area at the average month, and for each record."""
+        """For each year, area and month, and for each record. A link-scale average has no seasons."""
         cells = mean + random.normal(0, spread, (YEARS, 1)) + random.normal(0, spread, AREAS)
         cells += random.normal(0, scenario.cell_sd, (YEARS, AREAS))
         season = random.normal(0, 0.2, MONTHS)
-        others = season[month] - season.mean() + random.normal(0, scenario.vessel_sd, VESSELS)[vessel]
-        return cells, cells[year, area] + others + random.normal(0, scenario.year_month_sd, (YEARS, MONTHS))[
-            year, month
-        ]
+        season -= shares @ season
+        others = season[month] + random.normal(0, scenario.vessel_sd, VESSELS)[vessel]
+        others += random.normal(0, scenario.year_month_sd, (YEARS, MONTHS))[year, month]
+        return cells[..., None] + season * (average == "records"), cells[year, area] + others
 
     cells, eta = predictor(1, 0.35)
-    if scenario.gamma:
-        value, cpue = np.exp(cells), random.gamma(SHAPE, np.exp(eta) / SHAPE)
+    value, effort = np.exp(cells), np.ones(n)
+    if model == "tweedie":
+        lots = random.poisson(np.exp(eta * (2 - POWER)) / (DISPERSION * (2 - POWER)))
+        size = DISPERSION * (POWER - 1) * np.exp(eta * (POWER - 1))
+        catch = random.gamma(lots * (2 - POWER) / (POWER - 1), size)
+    elif model in ("poisson", "negbin"):
+        effort = random.uniform(0.2, 1, n)
+        catch = random.poisson(
+            effort * np.exp(eta) * (random.gamma(SIZE, 1 / SIZE, n) if model == "negbin" else 1)
+        )
+    elif scenario.gamma:
+        catch = random.gamma(SHAPE, np.exp(eta) / SHAPE)
     else:
-        cpue = np.exp(eta + random.normal(0, scenario.trip_sd, n // 5)[trip] + random.normal(0, SIGMA, n))
+        catch = np.exp(eta + random.normal(0, scenario.trip_sd, n // 5)[trip] + random.normal(0, SIGMA, n))
         # The lognormal model estimates the median, and a delta model the mean.
         value = np.exp(cells + (SIGMA**2 + scenario.trip_sd**2) / 2 * (scenario.zeros > 0))
     if scenario.zeros:
         cells, eta = predictor(np.log(1 / scenario.zeros - 1), 0.2)
-        value, cpue = value / (1 + np.exp(-cells)), cpue * (random.logistic(size=n) < eta)
-    records = pd.DataFrame(
-        {"year": year, "area": area, "month": month, "vessel": vessel, "trip": trip, "cpue": cpue}
-    )
+        value, catch = value / (1 + np.exp(-cells)), catch * (random.logistic(size=n) < eta)
+    columns = {"year": year, "area": area, "month": month, "vessel": vessel, "trip": trip}
+    records = pd.DataFrame({**columns, "catch": catch, "effort": effort})
     if scenario.empty_cells:
         records = records[(area != 0) | (year >= 3)]
-    return records, value @ SIZES / SIZES.sum()
+    return records, value @ shares @ SIZES / SIZES.sum()
 
 
 def one_fishery(scenario: Scenario, seed: int) -> dict[str, float]:
     records, truth = simulate(scenario, seed)
     keys = {
-        "cpue": "cpue",
+        "catch": "catch",
+        "effort": "effort",
         "area": "area",
         "area_weights": dict(enumerate(SIZES)),
         "seed": seed,
@@ -152,12 +183,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fisheries", type=int, default=500)
     parser.add_argument("--jobs", type=int, default=2)
-    parser.add_argument("--only", default="", help="run the scenarios with this in their name")
+    parser.add_argument("--only", default="", help="run the scenarios whose names match this pattern")
     options = parser.parse_args()
     print("| scenario | model | bias | default limits | normal limits | relative limits | refused |")
     print("|---|---|--:|--:|--:|--:|--:|")
     missed = []
-    for scenario in (each for each in SCENARIOS if options.only in each.name):
+    for scenario in (each for each in SCENARIOS if re.search(options.only, each.name)):
         tasks = (delayed(one_fishery)(scenario, seed) for seed in range(options.fisheries))
         runs = pd.DataFrame(Parallel(options.jobs)(tasks))
         mean, error = runs.mean(), runs.sem()

@@ -47,8 +47,8 @@ def find_sensitivity(
             refitted, _ = refit_index(_without(study, place))
         except PyglmmError as error:
             warnings.append(
-                f"The refit without {name_rows(records, np.array([place]))} failed, so its effect on the index "
-                f"is known only roughly. {error}"
+                f"The refit without {name_rows(records, np.array([place]))} failed, so its effect on the "
+                f"index is known only roughly. {error}"
             )
             continue
         moved = refitted / np.where(value > 0, value, np.nan) - 1
