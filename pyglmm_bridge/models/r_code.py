@@ -67,8 +67,10 @@ def _control(specification: Specification) -> Iterable[str]:
         yield 'rank_check = "adjust"'
         if specification.optimizer not in (None, "nlminb"):
             yield f'optimizer = optim, optArgs = list(method = "{specification.optimizer}")'
-    elif specification.optimizer:
-        yield f'optimizer = "{specification.optimizer}"'
+    elif specification.fitter in ("lmer", "glmer"):
+        yield "calc.derivs = TRUE"
+        if specification.optimizer:
+            yield f'optimizer = "{specification.optimizer}"'
     if settings:
         yield f"optCtrl = list({', '.join(settings)})"
 
