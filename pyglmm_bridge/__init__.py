@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .models.fit import Fit
     from .result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AnalysisError",

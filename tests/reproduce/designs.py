@@ -26,10 +26,11 @@ def fishery(seed, n=500):
     present = rng.random(n) < 1 / (1 + np.exp(-0.5 - effect / 2))
     kg = present * hours * np.exp(1 + effect + depth / 900 + rng.normal(0, 0.6, n))
     columns = {"year": 2001 + year, "area": np.array(AREAS)[area], "month": month + 1, "vessel": vessel}
+    columns |= {"hour": rng.normal(1, 3, n) % 24, "gear": rng.choice(["beam", "otter"], n, p=[0.3, 0.7])}
     return pd.DataFrame(columns | {"depth": depth, "hours": hours, "kg": kg, "fish": np.ceil(kg / 4)})
 
 
-def altered(tows, unfished=(), nothing=(), always=(), one_positive=()):
+def altered(tows, unfished=(), nothing=(), always=(), one_positive=(), few_empty=()):
     """Each argument lists pandas queries: for records to remove, or to give such catches."""
     for query in unfished:
         tows = tows.query(f"not ({query})")
@@ -41,7 +42,20 @@ def altered(tows, unfished=(), nothing=(), always=(), one_positive=()):
         tows.loc[tows.query(query).index, ["kg", "fish"]] = 0
     for query in one_positive:
         tows.loc[tows.query(f"({query}) and kg > 0").index[1:], ["kg", "fish"]] = 0
+    for query in few_empty:
+        rows = tows.query(query).index
+        tows.loc[rows, ["kg", "fish"]] = 0
+        tows = tows.drop(rows[2:])
     return tows
+
+
+def patchy(tows, seed):
+    """Each area has its own changes from year to year, in the size of catches and in their chance."""
+    rng = np.random.default_rng(seed)
+    cell = tows.groupby(["year", "area"]).ngroup().to_numpy()
+    effect = rng.normal(0, 0.6, cell.max() + 1)[cell]
+    kg = tows["kg"] * np.exp(effect) * (rng.random(len(tows)) > -effect / 2)
+    return tows.assign(kg=kg, fish=np.ceil(kg / 4))
 
 
 def save(tows, folder, **keys):

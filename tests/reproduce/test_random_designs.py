@@ -1,15 +1,27 @@
-"""The script and the package agree on random designs and options. Set DESIGNS for a longer search."""
+"""The script and the package agree on random designs and options.
+
+Set DESIGNS for a longer search, and FIRST_DESIGN to start from another seed.
+"""
 
 import os
 import random
 
-from reproduce.designs import AREAS, altered, compared, fishery, run_scripts, save
+from reproduce.designs import AREAS, altered, compared, fishery, patchy, run_scripts, save
 
 import pyglmm_bridge as pg
 
 CORES = ["year * area"] * 4 + ["year + area", "year:area", "0 + year + area", "year / area"]
-FACTORS = ["", "", "+ month", "+ month", "+ area * month", "+ year:month"]
+FACTORS = ["", "", "+ month", "+ month", "+ area * month", "+ year:month", "+ month + gear", "+ month * gear"]
 CURVES = ["", "", "", "+ ns(depth, 3)", "+ poly(depth, 2)", "+ depth + I(depth^2)", "+ area:log(depth)"]
+WAVES = [""] * 6 + ["+ sin(hour * pi / 12) + cos(hour * pi / 12)", "+ area:cos(hour * pi / 12)"]
+WAVES += ["+ sin(hour / 4):cos(hour / 4):log(hours)"]
+KEPT = {
+    "year + area + (1 | year:area)": ["year:area"],
+    "year + (1 | area) + (1 | area:year)": ["area", "year:area"],
+    "year + area + (1 + log(hours) | year:area)": ["year:area"],
+    "year + area + (1 + log(hours) || year:area)": ["year:area"],
+    "year + area + (1 | year:area) + (1 | year:gear)": ["year:area", "year:gear"],
+}
 VESSELS = ["", "", "", "+ vessel", "+ (1 | vessel)", "+ (1 | vessel) + (1 | year:month)"]
 MODELS = ["lognormal", *["delta-lognormal"] * 3, "delta-gamma", "delta-auto", "poisson", "negbin", "tweedie"]
 
@@ -23,20 +35,27 @@ def random_tows(seed):
     def patch():
         year, area = cell().split(" and ")
         month = f"month == {pick([1, 2, 3])}"
-        return pick([cell(), cell(), cell(), year, area, month, f"{area} and {month}"])
+        others = [f"vessel == {pick(range(8))}", f"{month} and gear == 'beam'", f"{year} and {month}"]
+        return pick([cell(), cell(), cell(), year, area, month, f"{area} and {month}", pick(others)])
 
     odd = {
         kind: [patch() for _ in range(pick([0, 0, 1, 2]))] for kind in ("nothing", "always", "one_positive")
     }
-    return altered(fishery(seed, pick([150, 300, 500])), [cell() for _ in range(pick([0, 1, 3]))], **odd)
+    year = cell().split(" and ")[0]
+    odd["few_empty"] = pick([[], [], [], [year], [f"{year} and area < 'south'"]])
+    return altered(
+        patchy(fishery(seed, pick([150, 300, 500])), seed), [cell() for _ in range(pick([0, 1, 3]))], **odd
+    )
 
 
 def random_keys(seed):
     rng = random.Random(f"keys {seed}")
     pick = rng.choice
+    core = pick(list(KEPT) if rng.random() < 0.3 else CORES)
     keys = {
         "model": pick(MODELS),
-        "formula": " ".join(map(pick, (CORES, FACTORS, CURVES, VESSELS))),
+        "formula": " ".join([core, *map(pick, (FACTORS, CURVES, WAVES, VESSELS))]),
+        "average": pick(["equal", "equal", "proportional", "records"]),
         "engine": pick(["auto", "lme4", "glmmTMB", "sparse", "sparse"]),
         "reml": pick([True, True, False]),
         "empty_cells": pick(["zero", "same", "proportional", "proportional"]),
@@ -53,7 +72,11 @@ def random_keys(seed):
         keys["presence_formula"] = pick([None] * 8 + ["1", "year", "area", "month + vessel"])
     if "+ month" in keys["formula"]:
         keys["at"] = pick([{}, {}, {"month": 2}])
-    if rng.random() < 0.8:
+    if core in KEPT:
+        keys["keep_random"] = KEPT[core]
+        held = {name: value for name, value in {"hours": 2, "gear": "beam"}.items() if name in core}
+        keys["at"] = keys.get("at", {}) | held
+    if core in KEPT or rng.random() < 0.8:
         keys["area"] = "area"
         keys["area_weights"] = pick([None, {area: pick([0, 1, 2.5, 3, 7]) for area in AREAS}])
         keys["groups"] = pick([None, {"A": rng.sample(AREAS, 2), "B": rng.sample(AREAS, pick([1, 3]))}])
@@ -63,7 +86,8 @@ def random_keys(seed):
 
 
 def test_plain_r_agrees_wherever_there_is_an_index(tmp_path):
-    seeds, folders, worst = range(int(os.environ.get("DESIGNS", 8))), [], {}
+    first = int(os.environ.get("FIRST_DESIGN", 0))
+    seeds, folders, worst = range(first, first + int(os.environ.get("DESIGNS", 8))), [], {}
     for seed in seeds:
         try:
             save(random_tows(seed), tmp_path / str(seed), **random_keys(seed))

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 import pytest
-from reproduce.designs import altered, compared, fishery, run_scripts, save
+from reproduce.designs import altered, compared, fishery, patchy, run_scripts, save
 
 import pyglmm_bridge as pg
 
@@ -19,6 +19,12 @@ GAPS = altered(
 BAD_YEARS = altered(GAPS, nothing=["year == 2005"], one_positive=["year == 2003"])
 CELLS = {"formula": "year * area + month", "area": "area", "area_weights": SIZES}
 DELTA = {"model": "delta-lognormal"}
+CERTAIN = altered(
+    TOWS, always=["vessel == 3", "month == 1 and area == 'east'"], nothing=["month == 2 and gear == 'beam'"]
+)
+PATCHY = altered(patchy(TOWS, 1), unfished=["year == 2001 and area == 'east'"])
+KEPT = CELLS | {"formula": "year + area + (1 | year:area) + (1 | vessel)", "keep_random": ["year:area"]}
+WAVES = "year + month * cos(hour * pi / 12) + sin(hour * pi / 12):ns(depth, 2)"
 
 CASES = {
     "constant": (
@@ -106,6 +112,50 @@ CASES = {
     "poisson": (GAPS, CELLS | {"model": "poisson", "empty_cells": "zero"}),
     "negbin": (TOWS, {"model": "negbin", "formula": "year + area + month + (1 | vessel)"}),
     "tweedie": (TOWS.head(200), {"model": "tweedie", "formula": "year + area", "area": "area"}),
+    "a held level with no zeros": (
+        altered(TOWS, always=["month == 1"]),
+        DELTA | {"formula": "year + month", "at": {"month": 1}},
+    ),
+    "verdicts in interactions": (
+        CERTAIN,
+        DELTA
+        | {"formula": "year + area", "area": "area", "average": "proportional"}
+        | {"presence_formula": "year + area * month + month * gear + vessel"},
+    ),
+    "verdicts, over records": (
+        CERTAIN,
+        DELTA
+        | {"formula": "year + area + log(depth)", "area": "area", "average": "records"}
+        | {"presence_formula": "year + month * gear + vessel", "bias_correction": "lo"},
+    ),
+    "verdicts alone": (
+        altered(TOWS, always=["year > 0"], nothing=["month == 2 and gear == 'beam'"]),
+        DELTA | {"formula": "year", "presence_formula": "~ factor(month) * gear"},
+    ),
+    "counts, over records": (
+        CERTAIN,
+        {"model": "poisson", "formula": "year + month * gear", "average": "records"},
+    ),
+    "cyclic": (TOWS, {"model": "delta-gamma", "formula": WAVES}),
+    "a year of two empty tows": (
+        altered(GAPS, few_empty=["year == 2003"]),
+        CELLS | {"model": "lognormal", "constant": 0.1, "empty_cells": "same"},
+    ),
+    "a group of two empty tows": (
+        altered(TOWS, few_empty=["year == 2003 and area == 'east'"]),
+        DELTA | CELLS | {"groups": {"A": ["east"], "B": ["north", "west"]}},
+    ),
+    "kept": (PATCHY, DELTA | KEPT | {"bias_correction": "lo"}),
+    "kept, glmer, over records": (
+        PATCHY,
+        DELTA | KEPT | {"engine": "lme4", "reml": False, "average": "records", "bias_correction": "lo"},
+    ),
+    "kept slopes": (
+        PATCHY,
+        KEPT
+        | {"model": "negbin", "formula": "year + (1 + log(depth) | area) + (1 | year:area)"}
+        | {"keep_random": ["area", "year:area"], "at": {"depth": 300}},
+    ),
     "bootstrap": (
         TOWS,
         DELTA | CELLS | {"formula": "year + area", "uncertainty": "bootstrap", "replicates": 20},
@@ -159,6 +209,30 @@ def test_a_simple_analysis_has_a_simple_script(folders):
     assert "log_cpue ~ year + area + depth," in text
     assert re.findall(r"library\((\w+)\)", text) == ["emmeans"]
     assert not re.search("presence|donor|no_catch|finney", text)
+
+
+def test_every_lme4_call_asks_for_its_derivatives(folders):
+    text = "".join(map(script, folders.values()))
+    for fitter in ("lmer", "glmer"):
+        assert text.count(f"<- {fitter}(") == text.count(f" {fitter}Control(calc.derivs = TRUE)") > 0
+
+
+def test_the_r_code_of_an_lme4_fit_asks_for_its_derivatives():
+    tows = TOWS.astype({"fish": int})
+    assert "lmerControl(calc.derivs = TRUE)" in pg.lmer("kg ~ depth + (1 | vessel)", tows).r_code()
+    assert "glmerControl(calc.derivs = TRUE)" in pg.glmer("fish ~ (1 | vessel)", tows, "poisson").r_code()
+
+
+def test_emmeans_serves_each_part_that_it_can(folders):
+    assert script(folders["kept"]).count("<- emmeans(") == 2
+    assert script(folders["separated level"]).count("<- emmeans(") == 1
+    assert "emmeans" not in script(folders["cyclic"])
+
+
+def test_too_few_empty_tows_leave_a_blank_in_r(folders):
+    for name in ("a year of two empty tows", "a group of two empty tows"):
+        written = pd.read_csv(folders[name] / "index_r.csv")
+        assert list(written["year"][written["index"].isna()]) == [2003]
 
 
 def test_a_resampled_run_says_that_it_gives_point_estimates_only(folders):

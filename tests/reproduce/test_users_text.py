@@ -35,7 +35,8 @@ def folders(tmp_path_factory):
             tows,
             found[name],
             model="delta-lognormal",
-            formula=f"`{year}` * `{area}` + `{month}` + ns(`{depth}`, 2) + (1 | `{vessel}`)",
+            formula=f"`{year}` * `{area}` + `{month}` + ns(`{depth}`, 2) + (1 | `{vessel}`)"
+            + f" + (1 | `{year}`:`{month}`)" * (number % 2),
             year=year,
             area=area,
             area_weights={east: 1, north: 2, south: 3, west: 4},
@@ -43,6 +44,8 @@ def folders(tmp_path_factory):
             empty_cells="proportional",
             donors={east: [north, west]},
             at={month: "ç, #"} if number % 2 else {},
+            average=["equal", "proportional", "records"][number % 3],
+            keep_random=[f"`{year}`:`{month}`"] if number % 2 else None,
             title=TITLE,
         )
     with pytest.MonkeyPatch.context() as patch:

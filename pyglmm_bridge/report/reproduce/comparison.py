@@ -52,7 +52,7 @@ def key_columns(run: Run) -> list[str]:
 
 def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: Run) -> tuple[list[Largest], list[str]]:
     """The largest differences, and a sentence for each kind of disagreement."""
-    ours, theirs = _by_row(saved, run), _by_row(in_r, run)
+    ours, theirs = by_row(saved, run), by_row(in_r, run)
     wrong_rows = {
         "index.csv has no row for": theirs.index.difference(ours.index, sort=False),
         "index.csv has a row that R does not:": ours.index.difference(theirs.index, sort=False),
@@ -80,7 +80,7 @@ def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: Run) -> tuple[list[L
 
 def against_itself(saved: pd.DataFrame, replicates: pd.DataFrame | None, run: Run) -> list[str]:
     """A sentence for each column that does not follow from index and se, or from the replicates."""
-    table, faults = _by_row(saved, run), []
+    table, faults = by_row(saved, run), []
     for column, expected in _derived(table, replicates, run).items():
         found, wanted = table[column].to_numpy(), np.asarray(expected, dtype=float)
         scale = np.abs(table["relative" if column.startswith("relative") else "index"].to_numpy())
@@ -124,7 +124,7 @@ def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: Run) -> 
 
 
 def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: Run) -> dict[str, pd.Series]:
-    draws = _by_row(replicates, run).groupby(level=0)
+    draws = by_row(replicates, run).groupby(level=0)
     if run.analysis["uncertainty"] == "jackknife":
         return {"se": np.sqrt((draws.size() - 1) * draws["index"].var(ddof=0))}
     found = {"se": draws["index"].std()}
@@ -136,7 +136,7 @@ def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: Run) -> 
     return found
 
 
-def _by_row(table: pd.DataFrame, run: Run) -> pd.DataFrame:
+def by_row(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     """Indexed by each row's name in messages, such as "north, 2004"."""
     columns = [table[key].astype(str) for key in key_columns(run)]
     return table.set_axis(

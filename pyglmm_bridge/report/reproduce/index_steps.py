@@ -2,44 +2,56 @@
 
 from typing import Any
 
-from .part_steps import is_corrected
 from .r_source import call, label, labels, lines, number, snippet, string, vector
+from .record_steps import over_records
 from .run import Run, one_of
 
 
 def value_steps(run: Run) -> str:
     special, cpue = run.index["special_cells"], run.symbol(run.own("cpue"))
-    always = run.record["records"]["positive"] == run.record["records"]["used"]
-    all_positive = bool(special["all_positive"]) and not always
+    by_records = run.average == "records"
+    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked)
+    barren = special["no_catch"] or run.has_unproven_years
     steps = [snippet("values")]
-    if all_positive or special["no_catch"]:
-        factors = vector([run.string(name) for name in run.index_factors])
-        steps.append(snippet("counts", factors=factors, cpue=cpue))
+    if all_positive or barren:
+        steps.append(snippet("counts", factors=run.strings(run.index_factors), cpue=cpue))
         steps.append("" if run.area is None else snippet("throughout"))
-    if "model" in run.parts:
+    if by_records:
+        steps.append(over_records(run))
+    elif "model" in run.parts:
         constant = snippet("less_constant") if run.analysis["constant"] else ""
         steps.append(
             snippet(
-                "single_part", psi=_psi("model", run), slope=_for_se("single_slope", run), constant=constant
+                "single_part", psi=run.psi("model"), slope=_for_se("single_slope", run), constant=constant
             )
         )
     else:
         delta = [
-            snippet("positive_part", psi=_psi("positive", run)),
-            snippet("presence_always", cpue=cpue) if always else _presence(run),
+            snippet("positive_part", psi=run.psi("positive")),
+            _presence(run) if run.models_zeros else snippet("presence_always", cpue=cpue),
             snippet(f"all_positive_{_unit(run)}") if all_positive else "",
             snippet("product", slope=_for_se("positive_slope", run)),
         ]
         steps.append(lines(delta))
-    return lines([*steps, _no_catch(run) if special["no_catch"] else ""], "\n\n")
+    unproven = snippet("unproven", year=run.symbol(run.year)) if run.has_unproven_years else ""
+    return lines([*steps, _no_catch(run) if barren else "", unproven], "\n\n")
 
 
 def index_steps(run: Run) -> str:
     special = run.index["special_cells"]
-    blank = _for_se("blank", run) if special["no_catch"] or special["empty"] else ""
-    return lines(
-        [_yearly(run) if run.area is None else _over_areas(run), snippet("output", blank=blank)], "\n\n"
-    )
+    has_blanks = special["no_catch"] or special["empty"] or run.has_unproven_years
+    steps = [
+        _yearly(run) if run.area is None else _over_areas(run),
+        _unproven(run) if run.has_unproven_years and run.area is not None else "",
+        snippet("output", blank=_for_se("blank", run) if has_blanks else ""),
+    ]
+    return lines(steps, "\n\n")
+
+
+def _unproven(run: Run) -> str:
+    groups = [group for group in run.index["groups"] if group["name"] is not None]
+    members = call("list", [f"{label(group['name'])} = {labels(group['areas'])}" for group in groups])
+    return lines([snippet("unproven_years"), snippet("unproven_groups", members=members) if groups else ""])
 
 
 def _for_se(key: str, run: Run, **slots: str) -> str:
@@ -51,18 +63,19 @@ def _unit(run: Run) -> str:
     return "years" if run.area is None else "cells"
 
 
-def _psi(name: str, run: Run) -> str:
-    return f" * {name}_psi" if is_corrected(run.parts[name], run) else ""
-
-
 def _presence(run: Run) -> str:
     part = run.parts.get("presence")
+    if run.marked:
+        return snippet(
+            "presence_certain",
+            link=snippet("link", link=string(part.link)) if part else "",
+            chance=snippet("regular_chance") if part else "NA",
+            slope=_for_se("presence_certain_slope", run) if part else "",
+        )
     if part is None:
         return snippet("presence_unfitted")
     if part.family == "gaussian":
-        return snippet(
-            "presence_log1p", psi=_psi("presence", run), slope=_for_se("presence_log1p_slope", run)
-        )
+        return snippet("presence_log1p", psi=run.psi("presence"), slope=_for_se("presence_log1p_slope", run))
     return snippet("presence_binomial", link=string(part.link), slope=_for_se("presence_binomial_slope", run))
 
 

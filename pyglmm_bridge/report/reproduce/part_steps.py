@@ -1,8 +1,8 @@
 """The script's steps for one part of the model: its records, its fit and its least-squares means."""
 
-from ...models.syntax import write
-from ...models.terms import Terms
-from .r_source import call, comment, label, lines, number, snippet, string, vector, wrapped
+from .design_steps import direct_means, marks
+from .mode_steps import mode_steps
+from .r_source import call, comment, lines, snippet, string, wrapped
 from .run import Part, Run, one_of
 
 _TITLES = {"model": "The model", "presence": "The presence part", "positive": "The positive part"}
@@ -15,8 +15,6 @@ def part_steps(part: Part, run: Run) -> str:
     offset = [f"offset(log({run.symbol(run.own('effort'))}))"] if run.models_catch else []
     changed = snippet("changed_formula", formula=comment(str(part.asked))) if part.asked != part.terms else ""
     needs_start = part.fitter == "glm" and part.family == "Gamma"
-    by = [name for name in run.index_factors if name in part.terms.fixed_part.columns]
-    lost = [name for name in run.index_factors if name in part.asked.fixed_part.columns and name not in by]
     return snippet(
         "part",
         title=_TITLES[part.name],
@@ -25,21 +23,28 @@ def part_steps(part: Part, run: Run) -> str:
         rows=rows,
         changes=lines([changed, snippet("gamma_start") if needs_start else ""]),
         fitter=part.fitter,
-        formula=f"{response} ~ " + wrapped([*_terms(part.terms, run), *offset], " +", indent="  "),
+        formula=f"{response} ~ " + wrapped([*run.terms(part.terms), *offset], " +", indent="  "),
         arguments=wrapped(
-            [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part)], ","
+            [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part, run)], ","
         ),
         restart=snippet("restart", part=part.name) if part.fitter == "glm" else "",
-        specs=vector([run.string(name) for name in by]) if by else "~ 1",
-        grid=wrapped([f"data = {data}", *_grid(part, run, by)], ","),
-        null_basis=_null_basis(part, run, data),
-        unseen=lines(snippet("unseen", part=part.name, name=run.symbol(name), data=data) for name in lost),
+        means=(_by_emmeans if run.uses_emmeans(part) else direct_means)(part, run, data),
+        modes=mode_steps(part, run, data),
         psi=_psi(part, run),
     )
 
 
-def is_corrected(part: Part, run: Run) -> bool:
-    return part.family == "gaussian" and run.analysis["bias_correction"] != "none"
+def _by_emmeans(part: Part, run: Run, data: str) -> str:
+    by = [name for name in run.index_factors if name in part.terms.fixed_part.columns]
+    lost = [name for name in run.index_factors if name in part.asked.fixed_part.columns and name not in by]
+    return snippet(
+        "emmeans",
+        part=part.name,
+        specs=run.strings(by) if by else "~ 1",
+        grid=wrapped([f"data = {data}", *_grid(part, run, by)], ","),
+        null_basis=_null_basis(part, run, data),
+        unseen=lines(snippet("unseen", part=part.name, name=run.symbol(name), data=data) for name in lost),
+    )
 
 
 def _response(part: Part, run: Run) -> tuple[str, str]:
@@ -59,12 +64,13 @@ def _rows(part: Part, run: Run) -> tuple[str, str]:
     data, cpue = f"{part.name}_data", run.symbol(run.own("cpue"))
     if part.name == "positive":
         return data, snippet("positive_rows", data=data, cpue=cpue)
+    if part.name in run.marked:
+        return data, lines([marks(part.name, run), snippet("unmarked_rows", data=data, part=part.name)])
     if part.separated:
         both = part.name == "presence"
-        of_factors = [term.columns for term in part.asked.fixed if set(term.columns) <= set(run.levels)]
         tests = (
             f"share({', '.join(map(run.string, columns))}) {'%in% 0:1' if both else '== 0'}"
-            for columns in of_factors
+            for columns in run.factor_terms(part.asked)
         )
         kind = "only zeros or only positives" if both else "no positive record"
         return data, snippet(
@@ -75,18 +81,14 @@ def _rows(part: Part, run: Run) -> tuple[str, str]:
     return "records", ""
 
 
-def _terms(terms: Terms, run: Run) -> list[str]:
-    constant = [] if terms.intercept and terms.fixed else ["1" if terms.intercept else "0"]
-    nodes = [term.node for term in terms.fixed] + [term.node for term in terms.random]
-    return constant + [write(node, run.symbol) for node in nodes]
-
-
-def _arguments(part: Part) -> list[str]:
+def _arguments(part: Part, run: Run) -> list[str]:
     arguments = []
     if part.family != "gaussian":
         arguments.append(f"family = {part.family}(link = {string(part.link)})")
     if part.fitter in ("lmer", "glmmTMB"):
         arguments.append(f"REML = {str(part.reml).upper()}")
+    if part.fitter in ("lmer", "glmer") and not run.has_first_rules:
+        arguments.append(f"control = {part.fitter}Control(calc.derivs = TRUE)")
     if part.fitter == "glm":
         arguments.append("control = glm.control(maxit = 200)")
     if part.fitter == "glmmTMB" and part.aliased:
@@ -97,14 +99,14 @@ def _arguments(part: Part) -> list[str]:
 def _grid(part: Part, run: Run, by: list[str]) -> list[str]:
     """The arguments that leave emmeans nothing to guess."""
     columns, held = part.terms.fixed_part.columns, run.index["at"]
-    at = [f"{run.symbol(name)} = {_held(name, run)}" for name in columns if name in held]
+    at = [f"{run.symbol(name)} = {run.held(name)}" for name in columns if name in held]
     crossed = {name for term in part.terms.fixed if len(term.columns) > 1 for name in term.columns}
     nuisance = [name for name in columns if name not in {*by, *held, *crossed}]
     if len(nuisance) == len(columns):
         nuisance = nuisance[1:]  # emmeans cannot make a grid of nothing
     arguments = [f"at = {call('list', at)}"] if at else []
     if nuisance:
-        arguments.append(f"nuisance = {vector([run.string(name) for name in nuisance])}")
+        arguments.append(f"nuisance = {run.strings(nuisance)}")
     arguments += ['weights = "equal"', "nesting = NULL"]
     if run.models_catch:
         arguments.append("offset = 0")
@@ -116,19 +118,13 @@ def _grid(part: Part, run: Run, by: list[str]) -> list[str]:
 def _null_basis(part: Part, run: Run, data: str) -> str:
     if part.fitter in ("lm", "glm") or not run.is_delicate(part):
         return ""
-    fixed = wrapped(_terms(part.terms.fixed_part, run), " +", indent="  ")
+    fixed = wrapped(run.terms(part.terms.fixed_part), " +", indent="  ")
     return snippet("null_basis", fixed=fixed, data=data)
 
 
-def _held(name: str, run: Run) -> str:
-    value = run.index["at"][name]
-    if name in run.levels:
-        return label(value)
-    return number(value) if name in run.analysis["at"] else f"mean(records${run.symbol(name)})"
-
-
 def _psi(part: Part, run: Run) -> str:
-    if not is_corrected(part, run):
+    by_record = run.average == "records" and run.analysis["bias_correction"] == "lo"
+    if by_record or not run.is_corrected(part):
         return ""
     return snippet(
         "psi_" + one_of(run.analysis["bias_correction"], "lognormal", "lo"),

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...models.terms import expand
+from .design_steps import design_functions, unfitted_presence
 from .index_steps import index_steps, value_steps
 from .part_steps import part_steps
 from .r_source import as_read, call, comment, label, labels, lines, number, snippet, string
@@ -16,7 +17,8 @@ _MOST_LEVELS_LISTED = 30
 
 def script_text(record: dict[str, Any]) -> str:
     run = Run(record)
-    steps = [_records(run), _cells(run), *(part_steps(part, run) for part in run.parts.values())]
+    steps = [_records(run), _cells(run), design_functions(run), unfitted_presence(run)]
+    steps += [part_steps(part, run) for part in run.parts.values()]
     body = lines([*steps, value_steps(run), index_steps(run)], "\n\n")
     ascii_only = (
         body.isascii() and "\\U" not in body and all("".join(v).isascii() for v in run.levels.values())
@@ -32,7 +34,8 @@ def _heading(run: Run) -> str:
         "splines": calls & {"ns", "bs"},
         "lme4": fitters & {"lmer", "glmer"},
         "glmmTMB": "glmmTMB" in fitters,
-        "emmeans": True,
+        "Matrix": run.keeps_modes,
+        "emmeans": any(map(run.uses_emmeans, parts)),
     }
     given = {
         "records": True,
@@ -40,12 +43,13 @@ def _heading(run: Run) -> str:
         "distribution": analysis["model"] == "delta-auto",
     }
     method = one_of(analysis["uncertainty"], "analytic", "bootstrap", "jackknife")
+    loaded = lines(f"library({name})" for name, needed in libraries.items() if needed)
     return snippet(
         "heading",
         title=f"# {comment(analysis['title'])}\n#" if analysis["title"] else "",
         given=lines(snippet(f"given_{name}") for name, applies in given.items() if applies),
         resampled="" if run.is_analytic else snippet("resampled", method=method),
-        libraries=lines(f"library({name})" for name, needed in libraries.items() if needed),
+        libraries=snippet("libraries", calls=loaded) if loaded else "",
     )
 
 
@@ -99,11 +103,12 @@ def _constant(run: Run) -> str:
 
 def _cells(run: Run) -> str:
     margins = zip(run.index_factors, ("years", "areas"), strict=False)
-    delicate = any(map(run.is_delicate, run.parts.values()))
+    by_emmeans = list(filter(run.uses_emmeans, run.parts.values()))
     cells = snippet(
-        "cells",
+        "cells" if by_emmeans else "cells_alone",
         margins=", ".join(f"{run.symbol(name)} = {levels}" for name, levels in margins),
-        estimability=snippet("estimability") if delicate else "",
+        estimability=snippet("estimability") if any(map(run.is_delicate, by_emmeans)) else "",
+        rows=snippet("rows_of_means") if any(map(run.kept, by_emmeans)) else "",
     )
     needs_series = run.analysis["bias_correction"] == "lo" and any(
         part.family == "gaussian" for part in run.parts.values()

@@ -92,3 +92,14 @@ value[no_catch] <- 0
 
 ## no_catch_slope
 model_slope[no_catch] <- 0
+
+## unproven
+# A year with no positive record has an index only if 3 or more were to be expected, at the other years'
+# share of positives.
+too_few <- function(n, n_positive) {
+  n <- rowSums(as.matrix(n))
+  n_positive <- rowSums(as.matrix(n_positive))
+  n_positive == 0 & (n * sum(n_positive) < 3 * (sum(n) - n) | sum(n_positive) == 0)
+}
+unproven <- years[too_few(n, n_positive)]
+value[cells${{year}} %in% unproven] <- NA

@@ -130,3 +130,15 @@ print(result)
 
 ## blank
 result$se[result$index %in% c(0, NA)] <- NA  # records that caught nothing give no measure of error
+
+## unproven_years
+result$index[result$year %in% unproven] <- NA
+
+## unproven_groups
+# A group's index of 0 needs the same evidence, from its own areas.
+members <- {{members}}
+for (group in names(members)) {
+  own <- members[[group]]
+  doubtful <- years[too_few(n[, own, drop = FALSE], n_positive[, own, drop = FALSE])]
+  result$index[result$group == group & result$year %in% doubtful & result$index %in% 0] <- NA
+}

@@ -9,6 +9,11 @@
   {{arguments}}
 )
 {{restart}}
+{{means}}
+{{modes}}
+{{psi}}
+
+## emmeans
 means <- emmeans(
   {{part}}_fit, {{specs}},
   {{grid}}
@@ -16,7 +21,6 @@ means <- emmeans(
 {{null_basis}}
 {{part}}_means <- by_cell(means)
 {{unseen}}
-{{psi}}
 
 ## response
 records${{name}} <- {{value}}

@@ -11,8 +11,11 @@
 {{resampled}}
 
 options(warn = 1)
+{{libraries}}
+
+## libraries
 suppressPackageStartupMessages({
-  {{libraries}}
+  {{calls}}
 })
 
 ## given_records
@@ -89,7 +92,7 @@ by_cell <- function(means) {
   shared <- intersect(names(cells), names(means@grid))
   key <- function(table) do.call(paste, c(list(character(nrow(table))), unname(table[shared]), sep = "\r"))
   row <- match(key(cells), key(means@grid))
-  list(eta = predict(means, type = "link")[row], vcov = vcov(means)[row, row])
+  list(eta = predict(means, type = "link")[row], vcov = vcov(means)[row, row]{{rows}})
 }
 
 ## estimability
