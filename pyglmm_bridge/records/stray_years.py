@@ -58,5 +58,6 @@ def _stray(years: np.ndarray, counts: np.ndarray) -> np.ndarray:
             sound = dated
             break
     widest = max(_LEAST_GAP, 3 * np.diff(years[sound]).max(initial=0))
-    run = np.append(0, np.cumsum(np.diff(years) > widest))
+    # A survey may pause for decades, but not resume in a year that is yet to come.
+    run = np.append(0, np.cumsum(np.diff(years) > np.where(past[:-1] & ~past[1:], _LEAST_GAP, widest)))
     return ~np.isin(run, run[sound])

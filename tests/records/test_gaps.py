@@ -52,6 +52,7 @@ def fished(years, records=50):
         (fished([98, 99], 500) | fished([2000, 2001]), "98 may mean 1998, 99 may mean 1999"),
         (fished(range(2000, 2008)) | {2090: 50}, "holds 2090, far"),
         (fished(range(2000, 2008)) | {2050: 1}, "row 400."),
+        (fished([1950, 1990, 2010, 2090]), "holds 2090, far"),
         ({1970: 3} | fished(range(2000, 2008)), "rows 0, 1, 2."),
         (fished(range(1, 9)) | {98: 2}, "holds 98, far from the other years, 1 to 8"),
     ],

@@ -10,6 +10,7 @@ from ...records import Records
 from ...records.gaps import far_from_the_rest
 from ...records.places import name_rows
 from ..grouping import is_factor
+from ..roles import cyclic_columns
 from ..study import Study
 from .trials import try_instead
 
@@ -18,8 +19,7 @@ def far_value_warnings(study: Study, records: Records, index: np.ndarray) -> Ite
     used = dict.fromkeys(name for terms in study.terms.values() for name in terms.columns)
     covariates = [name for name in used if not is_factor(study.frame[name])]
     # On a circle the two ends of the range are neighbours, as 23:50 and 00:10 are.
-    calls = (node for terms in study.terms.values() for node in terms.node.walk() if node.kind == "call")
-    circular = {name for call in calls if call.value in ("sin", "cos") for name in call.columns}
+    circular = cyclic_columns(study.terms)
     for name in (name for name in covariates if name not in circular):
         values = study.frame[name].to_numpy()
         far = far_from_the_rest(values)
