@@ -20,9 +20,9 @@ from .errors import (
 
 if TYPE_CHECKING:
     from .api import load, run, standardize
-    from .cpue.shono import delta_interval
-    from .models.api import anova, glm, glmer, glmmtmb, lmer
+    from .cpue.uncertainty.shono import delta_interval
     from .models.fit import Fit
+    from .models.fitters import anova, glm, glmer, glmmtmb, lmer
     from .result import Result
 
 __version__ = "0.2.0"
@@ -50,11 +50,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(["anova", "glm", "glmer", "glmmtmb", "lmer"], ".models.api"),
+    **dict.fromkeys(["anova", "glm", "glmer", "glmmtmb", "lmer"], ".models.fitters"),
     **dict.fromkeys(["load", "run", "standardize"], ".api"),
     "Fit": ".models.fit",
     "Result": ".result",
-    "delta_interval": ".cpue.shono",
+    "delta_interval": ".cpue.uncertainty.shono",
 }
 
 

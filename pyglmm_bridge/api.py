@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .errors import AnalysisError
-from .report.store import open_folder
+from .output.store import open_folder
 from .result import Result
 
 if TYPE_CHECKING:
-    from .cpue.analysis import Analysis
+    from .cpue.analysis.definition import Analysis
 
 
 def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
@@ -19,7 +19,7 @@ def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
     analysis file (docs/analysis-keys.md). `jobs` is the number of worker processes for replicates,
     steps and retrospectives, or -1 for one to a core; by default joblib's configuration decides.
     """
-    from .cpue.analysis import make_analysis
+    from .cpue.analysis.definition import make_analysis
 
     paths = data if isinstance(data, list | tuple) else [data]
     if all(isinstance(path, str | PathLike) for path in paths):
@@ -29,7 +29,7 @@ def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
 
 def run(path: str | PathLike[str], *, jobs: int | None = None) -> Result:
     """Run an analysis file. Its paths are relative to its own folder. `jobs` is as in `standardize`."""
-    from .cpue.analysis import read_analysis
+    from .cpue.analysis.definition import read_analysis
 
     path = Path(path).expanduser()
     analysis = read_analysis(path)
@@ -42,9 +42,9 @@ def load(folder: str | PathLike[str]) -> Result:
 
 
 def _analyse(source: object, analysis: "Analysis", base: Path, jobs: int | None) -> Result:
-    from .cpue.outcome import Outcome
+    from .cpue.catalogue import Catalogue
     from .cpue.pipeline import standardise
 
     if jobs is not None and (not isinstance(jobs, int) or jobs == 0 or jobs < -1):
         raise AnalysisError(f"jobs is {jobs!r}. Give a number of workers, or -1 for one to a core.")
-    return Result(Outcome(standardise(source, analysis, base, jobs)))
+    return Result(Catalogue(standardise(source, analysis, base, jobs)))

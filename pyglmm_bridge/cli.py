@@ -45,7 +45,7 @@ def _options(
 def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False) -> None:
     """Simulate a fishery, and take it from records to report."""
     from .demo import write_demo
-    from .report.folder import writing
+    from .output.folder import writing
 
     with writing(out) as staging:
         text = write_demo(staging, not no_report)
@@ -99,8 +99,8 @@ def run(
 ) -> None:
     """Run an analysis, and write its output folder."""
     from . import api
-    from .cpue.analysis import read_analysis
-    from .report.folder import check_target
+    from .cpue.analysis.definition import read_analysis
+    from .output.folder import check_target
 
     check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
     result = api.run(analysis, jobs=jobs)
@@ -112,7 +112,7 @@ def run(
 @app.command()
 def verify(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")]) -> None:
     """Refit a run in plain R, and compare with its index."""
-    from .report.reproduce.verification import verify_folder
+    from .reproduce.verification import verify_folder
 
     found = verify_folder(folder)
     print(found.text)
@@ -163,7 +163,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a run's index as input for Stock Synthesis, JABBA or SPiCT."""
-    from .report import export
+    from .output import export
 
     names = export.export(folder, to.value, out, month, fleet, years)
     print(f"Wrote {' and '.join(str(out / name) for name in names)}.")
@@ -188,7 +188,7 @@ def _say_where(out: Path, report: bool) -> None:
 
 
 def _tell(kind: str, text: object) -> None:
-    from .report.terminal import printable
+    from .output.terminal import printable
 
     print(f"{kind}: {printable(str(text))}", file=sys.stderr)
 

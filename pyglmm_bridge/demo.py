@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .api import run
-from .report.csv_files import write_csv
-from .report.saving import write_result
-from .report.terminal import table_text
+from .output.csv_files import write_csv
+from .output.terminal import table_text
 from .result import Result
+from .saving import write_result
 
 ANALYSIS = """\
 # The demo's analysis. Its records are simulated. To run it again:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import pandas as pd
 
 from .errors import AnalysisError
-from .report.folder import writing
-from .report.saving import write_result
+from .output.folder import writing
 from .report.view import Run
+from .saving import write_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -20,7 +20,7 @@ class _Source(Protocol):
     """An analysis that has just run, or a folder that one was saved in."""
 
     @property
-    def record(self) -> dict[str, Any]: ...
+    def info(self) -> dict[str, Any]: ...
     @property
     def fits(self) -> "dict[str, Fit]": ...
     def names(self, report: bool) -> list[str]: ...
@@ -76,12 +76,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._source.record["warnings"])
+        return list(self._source.info["warnings"])
 
     @property
     def info(self) -> dict[str, Any]:
         """What run.json holds: the analysis with its defaults, inputs, versions, counts and diagnostics."""
-        return self._source.record
+        return self._source.info
 
     def save(self, folder: str | PathLike[str], report: bool = True) -> None:
         """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's."""
@@ -128,7 +128,7 @@ class Result:
         return {name: self._source.table(name) for name in self._source.names(report)}
 
     def __repr__(self) -> str:
-        from .report.terminal import summary_text
+        from .output.terminal import summary_text
 
         return summary_text(self.index, self.info)
 

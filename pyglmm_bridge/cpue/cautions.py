@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import listing
-from .empty import name_cells, unseen_combinations
-from .fitting import FittedPart, terms_at_zero
-from .index import Index
-from .roles import can_be_kept, keep_random_key
-from .study import Study
+from .analysis.roles import can_be_kept, keep_random_key
+from .analysis.study import Study
+from .index.empty import name_cells, unseen_combinations
+from .index.summing import Index
+from .parts.fitted import FittedPart, terms_at_zero
 
 
 def fit_warnings(fit: FittedPart, study: Study) -> list[str]:

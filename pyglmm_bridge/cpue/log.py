@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..models.notices import warn
+from ..notices import warn
 
 
 @dataclass(frozen=True)

@@ -7,22 +7,22 @@ import numpy as np
 import pandas as pd
 
 from ..records import Records, prepare, share_dropped_warning
-from .analysis import Analysis
+from .alarms.rare_levels import rare_level_warnings
+from .alarms.sensitivity import find_sensitivity
+from .alarms.sounding import alarms_after_fit, alarms_before_fit
+from .analysis.definition import Analysis
+from .analysis.roles import Roles, settle_roles
+from .analysis.study import Study, make_study
 from .cautions import fit_warnings, index_warnings
-from .diagnostics.alarms import alarms_after_fit, alarms_before_fit
-from .diagnostics.rare_levels import rare_level_warnings
-from .diagnostics.sensitivity import find_sensitivity
-from .empty import extreme_cell_warnings
-from .fitting import FittedPart, fit_part
-from .index import Index, index_from
-from .intervals import uncertainty
+from .index.cell_means import Prediction, from_emmeans, predict
+from .index.empty import extreme_cell_warnings
+from .index.summing import Index, index_from
 from .log import Log
-from .parts import make_parts, part_warnings
-from .predictions import Prediction, from_emmeans, predict
-from .resampling import Replicates, check_resampling, resample
-from .roles import Roles, settle_roles
-from .selection import choose_model
-from .study import Study, make_study
+from .parts.fitted import FittedPart, fit_part
+from .parts.part import make_parts, part_warnings
+from .parts.selection import choose_model
+from .uncertainty.intervals import uncertainty
+from .uncertainty.resampling import Replicates, check_resampling, resample
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import fetch
-from .data import ModelData
-from .estimates import Diagnostics, Estimates
+from ..engine.estimates import Diagnostics, Estimates
+from ..engine.specification import Specification
+from ..notices import choose
+from .fit_tables import Predictor, Tables, among_aliased, default_residuals, read_ranef_sd
+from .inputs.data import ModelData
 from .model import Model
-from .notices import choose
-from .specification import Specification
-from .tables import Part, Tables, among_aliased, default_residuals, read_ranef_sd
 
 if TYPE_CHECKING:
-    from .summary import Summary
+    from .questions.summary import Summary
 
 Columns = str | Sequence[str]
 
@@ -163,13 +163,13 @@ class Fit:
         `random` is True, False, or the groups whose effects to include. With `allow_new_levels`, a new
         group's effect is zero. With `random=False`, `se=True` gives `estimate, se, lower, upper`.
         """
-        from .prediction import predict
+        from .questions.prediction import predict
 
         return predict(self._model, new, scale, random, allow_new_levels, se, level)
 
     def simulate(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:
         """`n` new responses, one a column, each with new random effects."""
-        from .simulation import simulate
+        from .questions.simulation import simulate
 
         return simulate(self._model, n, seed)
 
@@ -180,13 +180,13 @@ class Fit:
 
         The default is R's: "wald" for glmmtmb, and otherwise "profile".
         """
-        from .intervals import confint
+        from .questions.confint import confint
 
         return confint(self._model, self._tables, method, level, n, seed)
 
     def anova(self, type: int | str | None = None, *, df_method: str | None = None) -> pd.DataFrame:
         """A test of each fixed term, of type 1, 2 or 3: by default 3 for lmer, and otherwise 2."""
-        from .term_tests import term_tests
+        from .questions.term_tests import term_tests
 
         return term_tests(self._model, type, df_method)
 
@@ -211,8 +211,8 @@ class Fit:
         default) or "response". With zero inflation or truncation, `component` says which mean is
         wanted. The table's `attrs["grid"]` has the values used.
         """
-        from .grid import reference_grid
-        from .means import means
+        from .questions.emmeans import means
+        from .questions.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
         return means(self._model, grid, scale, level, df_method)
@@ -242,21 +242,21 @@ class Fit:
         for the method. On the response scale, a log link gives ratios and a logit link odds
         ratios, unless `ratios=False`; anything else gives differences.
         """
-        from .contrasts import contrasts
-        from .grid import reference_grid
+        from .questions.contrasts import contrasts
+        from .questions.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
         return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
 
     def summary(self) -> Summary:
         """R's summary, which prints as text and shows as tables in a notebook."""
-        from .summary import summarise
+        from .questions.summary import summarise
 
         return summarise(self, self._model)
 
     def r_code(self) -> str:
         """R code that gives this fit from a data frame called `data`."""
-        from .r_code import r_code
+        from .questions.r_code import r_code
 
         return r_code(self._model.specification, self._model.data)
 
@@ -313,6 +313,8 @@ def from_estimates(
     rows = ModelData(pd.DataFrame(columns, copy=False), data.index, np.ones(len(data), dtype=bool), levels)
     with np.errstate(invalid="ignore"):
         se = among_aliased(estimates.beta, np.sqrt(np.diag(estimates.vcov)))
-    part = Part(estimates.beta, se, among_aliased(estimates.beta, df), estimates.varcorr, estimates.ranef)
+    part = Predictor(
+        estimates.beta, se, among_aliased(estimates.beta, df), estimates.varcorr, estimates.ranef
+    )
     model = Model(specification, rows, estimates, start_at_estimates=fitter == "glm")
     return Fit(model, Tables(estimates, {"cond": part}, np.asarray(fitted)))

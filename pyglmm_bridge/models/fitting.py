@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.estimates import MAX_GRADIENT, read_estimates, read_ranef, read_varcorr
+from ..engine.specification import Specification
+from ..engine.stand_ins import Names
 from ..errors import AnalysisError, listing
-from . import options
-from .checks import check_data, check_terms
-from .columns import as_pandas
-from .data import prepare
-from .estimates import MAX_GRADIENT, read_estimates, read_ranef, read_varcorr
-from .families import DISCRETE, family_and_link
+from ..formula.sides import PART_KEYS, one_sided
+from ..formula.syntax import parse
+from ..notices import as_list, warn
 from .fit import Fit
-from .formula import PART_KEYS, one_sided
+from .fit_tables import Predictor, Tables, among_aliased, read_ranef_sd
+from .inputs import options
+from .inputs.column_types import as_pandas
+from .inputs.data import prepare
+from .inputs.families import DISCRETE, family_and_link
+from .inputs.validation import check_data, check_terms
 from .model import Model
-from .names import Names
-from .notices import as_list, warn
-from .specification import Specification
-from .syntax import parse
-from .tables import Part, Tables, among_aliased, read_ranef_sd
 
 # What R fits when these formulas are not given.
 _TRIVIAL = {"zi": "0", "disp": "1"}
@@ -45,7 +45,7 @@ def fit_model(
     optimizer: str | None = None,
     df_method: str | None = None,
 ) -> Fit:
-    """Fit a model, with the arguments of the functions in api.py."""
+    """Fit a model, with the arguments of the functions in fitters.py."""
     if not isinstance(formula, str):
         raise AnalysisError(
             f'formula comes first, and is text such as "y ~ x", not {type(formula).__name__}.'
@@ -99,7 +99,7 @@ def run(model: Model) -> Fit:
         estimates = replace(estimates, diagnostics=replace(estimates.diagnostics, aliased=tuple(aliased)))
     else:
         se, df = (among_aliased(estimates.beta, value["tests"][name]) for name in ("se", "df"))
-        parts = {"cond": Part(estimates.beta, se, df, estimates.varcorr, estimates.ranef)}
+        parts = {"cond": Predictor(estimates.beta, se, df, estimates.varcorr, estimates.ranef)}
     tables = Tables(
         estimates,
         parts,
@@ -113,12 +113,12 @@ def run(model: Model) -> Fit:
     return Fit(model, tables)
 
 
-def _glmmtmb_part(value: dict[str, Any], names: Names) -> Part:
+def _glmmtmb_part(value: dict[str, Any], names: Names) -> Predictor:
     beta = pd.Series(value["beta"], pd.Index(names.terms(value["terms"]), name="term"), dtype=float)
     with np.errstate(invalid="ignore"):
         se = among_aliased(beta, np.sqrt(np.diag(value["vcov"])))
     varcorr, ranef = read_varcorr(value["varcorr"], names), read_ranef(value["ranef"], names)
-    return Part(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
+    return Predictor(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
 
 
 def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:

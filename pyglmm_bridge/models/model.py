@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Handle, Reply, call
-from .data import ModelData
-from .estimates import Estimates
-from .names import Names
-from .notices import warn
-from .specification import Specification
+from ..engine.estimates import Estimates
+from ..engine.specification import Specification
+from ..engine.stand_ins import Names
+from ..notices import warn
+from .inputs.data import ModelData
 
 
 @dataclass

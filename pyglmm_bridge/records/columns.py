@@ -8,14 +8,14 @@ import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing, suggest
 from ..months import all_months, month_number
-from .dates import read_dates
-from .derive import derive
-from .factors import from_numbers, read_factor
+from .derive.derived import derive
+from .derive.recipes import Bin, Recipe, Recode, Sum
 from .keys import RecordKeys
-from .names import fold, matches
-from .numbers import Numbers, label_as_number, plain, read_numbers
-from .recipes import Bin, Recipe, Recode, Sum
+from .matching import fold, matches
 from .table import Table, matching
+from .values.dates import read_dates
+from .values.factors import from_numbers, read_factor
+from .values.numbers import Numbers, label_as_number, plain, read_numbers
 
 
 @dataclass

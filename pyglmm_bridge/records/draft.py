@@ -14,10 +14,10 @@ import pandas as pd
 from ..errors import PyglmmError, listing
 from .columns import Columns, Stack
 from .guesses import Guess, Guesser
+from .kept import Records, share_dropped_warning
 from .keys import ReadingKeys, RecordKeys
 from .preparation import prepare_tables
-from .records import Records, share_dropped_warning
-from .sources import open_source
+from .read.sources import open_source
 from .vocabulary import COUNT, HOURS, has_word
 
 _RESERVED = {"if", "else", "repeat", "while", "function", "for", "next", "break", "in"}

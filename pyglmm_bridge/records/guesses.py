@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import PyglmmError
 from . import vocabulary as v
 from .columns import Columns
-from .names import as_typed, matches
+from .matching import as_typed, matches
 from .vocabulary import ROLES, has_only, has_word, is_species_code
 
 _AGREEING = 0.95

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_serializer, field_valid
 
 from ..errors import AnalysisError, suggest
 from ..spelling import split_words
-from .recipes import Labels, Recipe, parse_recipe
+from .derive.recipes import Labels, Recipe, parse_recipe
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _FILTER_WORDS = {"include", "includes", "included", "only", "keep", "filter", "filters", "subset", "where"}

@@ -10,17 +10,17 @@ import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing
 from .columns import Columns, Stack
-from .derive import split_anchor
+from .derive.derived import split_anchor
+from .derive.recipes import Bin, Split
+from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
-from .ledger import Ledger
-from .names import known_level
-from .recipes import Bin, Split
-from .records import Records, count_reasons, kept_frame, with_timeline
-from .sources import open_source
-from .suspicions import duplicate_warning, missing_code_warnings
+from .matching import known_level
+from .read.sources import open_source
+from .screen.ledger import Ledger
+from .screen.suspicions import duplicate_warning, missing_code_warnings
+from .screen.total_rows import drop_sums, drop_total_levels
 from .table import Table
 from .timing import column_timeline
-from .totals import drop_sums, drop_total_levels
 
 
 def prepare(

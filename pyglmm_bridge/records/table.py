@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..levels import level_text
-from .names import as_typed
+from .matching import as_typed
 
 
 @dataclass(frozen=True)

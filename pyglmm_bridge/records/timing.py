@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..levels import as_number
 from ..times import Timeline, categorical_timeline, in_turn, read_timeline
-from .factors import relabel
-from .recipes import Bin, Recode
+from .derive.recipes import Bin, Recode
+from .values.factors import relabel
 
 if TYPE_CHECKING:
     from .columns import Columns

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from ..spelling import split_words
-from .names import as_typed
+from .matching import as_typed
 
 
 @dataclass(frozen=True)

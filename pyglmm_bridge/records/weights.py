@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import DataError
-from .factors import read_factor
 from .keys import ReadingKeys
-from .layout import ONLY_TOTAL
-from .names import fold, tidy
-from .numbers import looks_numeric, plain, read_numbers
-from .sources import read_bytes, read_tables
+from .matching import fold, tidy
+from .read.layout import ONLY_TOTAL
+from .read.sources import read_bytes, read_tables
 from .table import Table, matching
+from .values.factors import read_factor
+from .values.numbers import looks_numeric, plain, read_numbers
 
 
 def read_weights(path: str | Path, *, decimal: str | None = None) -> dict[str, float]:

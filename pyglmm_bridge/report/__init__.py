@@ -1,1 +1,1 @@
-"""What a result becomes on disk and on the page. Nothing here fits a model."""
+"""A result's figures and its page. Nothing here fits a model."""

@@ -11,14 +11,14 @@ import pandas as pd
 
 from ..errors import AnalysisError, DataError, PyglmmWarning, listing
 from ..levels import as_number, is_merely_sorted, sort_labels
+from ..output.csv_files import write_csv
+from ..output.folder import writing
+from ..output.series import check_out, file_series, run_series
+from ..output.terminal import printable, table_text
 from ..times import Timeline, in_turn, read_timeline
-from .csv_files import write_csv
-from .figures.comparison import comparison_plate
-from .folder import writing
+from .figures.overlay import comparison_plate
 from .page.blocks import Notes, Table, counts, numbers, words
 from .page.document import Block, write_document
-from .series import check_out, file_series, run_series
-from .terminal import printable, table_text
 from .view import split
 
 _FEWEST_TO_CORRELATE = 3

@@ -1,4 +1,4 @@
-"""A result as the figures and the page see it: its tables by name, and its record."""
+"""A result as the figures and the page see it: its tables by name, and what run.json holds."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -14,17 +14,17 @@ class Run:
     """`table` is asked only for what is wanted, since a live result may refit to answer."""
 
     table: Callable[[str], pd.DataFrame]
-    record: dict[str, Any]
+    info: dict[str, Any]
     truth: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, tables: Mapping[str, pd.DataFrame], record: dict[str, Any]) -> "Run":
+    def of(cls, tables: Mapping[str, pd.DataFrame], info: dict[str, Any]) -> "Run":
         """A table that is absent counts as empty."""
-        return cls(lambda name: tables.get(name, pd.DataFrame()), record, tables.get("truth"))
+        return cls(lambda name: tables.get(name, pd.DataFrame()), info, tables.get("truth"))
 
     @property
     def analysis(self) -> dict[str, Any]:
-        return self.record["analysis"]
+        return self.info["analysis"]
 
     @property
     def is_delta(self) -> bool:
@@ -37,7 +37,7 @@ class Run:
     @property
     def in_time_order(self) -> bool:
         """Whether the years run from first to last. Where the record does not say, their labels must."""
-        index = self.record["index"]
+        index = self.info["index"]
         if "ordered" in index:
             return index["ordered"]
         timeline = read_timeline(index["years"])
@@ -46,7 +46,7 @@ class Run:
     @property
     def reference(self) -> str:
         """What the relative index is divided by."""
-        years = self.record["index"]["reference_years"]
+        years = self.info["index"]["reference_years"]
         if self.analysis["relative_to"] == "mean":
             return "its mean over all years"
         return f"its value in {years[0]}" if len(years) == 1 else f"its mean for {years[0]} to {years[-1]}"

@@ -8,8 +8,8 @@ import pytest
 from support import ROOT, real_file
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.cpue.analysis import Analysis
-from pyglmm_bridge.report.reproduce.verification import verify_folder
+from pyglmm_bridge.cpue.analysis.definition import Analysis
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 EXAMPLES = ROOT / "examples"
 

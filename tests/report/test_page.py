@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.report.figures import index as index_figures
+from pyglmm_bridge.report.figures import index_plots as index_figures
 from pyglmm_bridge.report.page import write_page
 from pyglmm_bridge.report.page.blocks import numbers
 from pyglmm_bridge.report.page.headline import findings

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.report.figures.axes import Years
-from pyglmm_bridge.report.figures.index import mohns_rho
+from pyglmm_bridge.report.figures.index_plots import mohns_rho
 
 
 def legend(figure):

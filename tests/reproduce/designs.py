@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.report.reproduce.comparison import against_itself, against_r, key_columns
-from pyglmm_bridge.report.reproduce.rscript import read_index
-from pyglmm_bridge.report.reproduce.run import Run
+from pyglmm_bridge.reproduce.agreement import against_itself, against_r, key_columns
+from pyglmm_bridge.reproduce.rscript import read_index
+from pyglmm_bridge.reproduce.saved_run import SavedRun
 
 AREAS = ["east", "north", "south", "west"]
 
@@ -77,6 +77,6 @@ def compared(folder):
     """The largest differences between a folder's index.csv and index_r.csv, and the faults."""
     assert not (folder / "error.txt").exists(), (folder / "error.txt").read_text()
     result = pg.load(folder)
-    run = Run(result.info)
+    run = SavedRun(result.info)
     largest, faults = against_r(result.index, read_index(folder / "index_r.csv", key_columns(run)), run)
     return largest, faults + against_itself(result.index, None if run.is_analytic else result.replicates, run)

@@ -12,10 +12,10 @@ import pytest
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.errors import FitError
-from pyglmm_bridge.report.reproduce.corrections import corrections
-from pyglmm_bridge.report.reproduce.run import Run
-from pyglmm_bridge.report.reproduce.script import script_text
-from pyglmm_bridge.report.reproduce.verification import verify_folder
+from pyglmm_bridge.reproduce.corrections import corrections
+from pyglmm_bridge.reproduce.saved_run import SavedRun
+from pyglmm_bridge.reproduce.script import script_text
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 FORMATS = Path(__file__).parents[1] / "formats"
 OLD = FORMATS / "first_rules"
@@ -75,7 +75,7 @@ def unmeasured(years, reference=(), **keys):
     record = record_of(OLD / "seasons")
     record["analysis"] |= {"empty_cells": "zero", "retrospective": 0} | keys
     record["index"] |= {"years": years, "reference_years": list(reference)}
-    return " ".join(corrections(Run(record), pd.DataFrame({"index": [1.0]}), pytest.fail))
+    return " ".join(corrections(SavedRun(record), pd.DataFrame({"index": [1.0]}), pytest.fail))
 
 
 def test_the_order_of_labels_is_a_correction_only_where_it_decided_something():
@@ -92,5 +92,5 @@ def test_a_rule_is_named_even_if_r_cannot_measure_it():
     def stop(run):
         raise FitError("stopped")
 
-    (found,) = corrections(Run(record_of(OLD / "cyclic")), pg.load(OLD / "cyclic").index, stop)
+    (found,) = corrections(SavedRun(record_of(OLD / "cyclic")), pg.load(OLD / "cyclic").index, stop)
     assert "cyclic covariate" in found and "could not work out" in found

@@ -3,7 +3,7 @@
 import pytest
 from reproduce.designs import altered, compared, fishery, run_scripts, save
 
-from pyglmm_bridge.report.reproduce.r_source import string
+from pyglmm_bridge.reproduce.r_source import string
 
 TOWS = altered(fishery(2), unfished=["year == 2002 and area == 'east'"], always=["month == 1"])
 AREAS = {"east": 'Hawke "Bay"\\', "north": "Baía do Norte", "south": "NA", "west": "=1+1"}

@@ -13,8 +13,8 @@ from reproduce.designs import altered, fishery, save
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.errors import OutputError
-from pyglmm_bridge.report.reproduce import verification
-from pyglmm_bridge.report.reproduce.verification import verify_folder
+from pyglmm_bridge.reproduce import verification
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 TOWS = altered(fishery(3), one_positive=["year == 2005"])
 KEYS = {"model": "delta-lognormal", "formula": "year + area"}

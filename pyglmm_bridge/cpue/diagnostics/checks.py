@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ...records.places import name_rows
+from ...records.screen.places import name_rows
+from ..alarms.wild import wild_records
 from ..cautions import is_separated
-from ..fitting import FittedPart, terms_at_zero
+from ..parts.fitted import FittedPart, terms_at_zero
 from ..pipeline import Standardised
-from .wild import wild_records
 
 _FEWEST_RECORDS, _LARGEST_CV = 30, 0.6
 _OTHER_DISTRIBUTION = (

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..fitting import FittedPart
-from ..grouping import is_factor
+from ...engine.grouping import is_factor
+from ..analysis.labels import typed
+from ..analysis.roles import main_effect
+from ..analysis.study import Study
+from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
-from ..roles import main_effect
-from ..study import Study
-from ..tables.labels import typed
 
 _CLASSES = 12
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PyglmmError, listing
-from ...models.terms import RandomTerm, Term, Terms
+from ...formula.terms import RandomTerm, Term, Terms
 from ...records import Records
-from ..deviance import deviance_explained
-from ..fitting import FittedPart
-from ..index import refit_index, relative
+from ..analysis.labels import by_group_and_year, typed
+from ..analysis.roles import Roles, all_terms
+from ..analysis.study import Study, make_study
+from ..index.summing import refit_index, relative
+from ..parts.deviance import deviance_explained
+from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
-from ..roles import Roles, all_terms
-from ..study import Study, make_study
-from ..tables.labels import by_group_and_year, typed
 from ..workers import run_tasks
 
 _USUAL_PEELS = 5

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..fitting import FittedPart
+from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 
 # Keeps a residual finite where a probability rounds to 0: about 37 standard deviations.

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..fitting import FittedPart
-from ..intervals import normal_quantile, standard_error
+from ..analysis.roles import fixed_columns
+from ..analysis.study import Study
+from ..back_transform import inverse_link
+from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
-from ..roles import fixed_columns
-from ..scales import inverse_link
-from ..study import Study
+from ..uncertainty.intervals import normal_quantile, standard_error
 
 _CURVE_POINTS = 41
 _EFFECT_COLUMNS = ["effect", "log_se", "lower", "upper"]

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 
+from ...engine.grouping import free_name
+from ...formula.syntax import r_name
 from ...models.fit import Fit, from_estimates
-from ...models.syntax import r_name
-from ..deviance import deviance_explained
-from ..fitting import FittedPart
-from ..grouping import free_name
+from ..parts.deviance import deviance_explained
+from ..parts.fitted import FittedPart
+from ..parts.selection import distribution_name
 from ..pipeline import Standardised
-from ..selection import distribution_name
 
 
 def own_columns(done: Standardised) -> dict[str, str]:

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ..index import reference_mean, reference_shares, relative
-from ..intervals import standard_error
+from ..analysis.labels import by_group_and_year, typed
+from ..analysis.roles import fixed_columns
+from ..analysis.study import Tally
+from ..index.summing import reference_mean, reference_shares, relative
 from ..pipeline import Standardised
-from ..roles import fixed_columns
-from ..study import Tally
-from .labels import by_group_and_year, typed
+from ..uncertainty.intervals import standard_error
 
 
 def index_table(done: Standardised) -> pd.DataFrame:

@@ -9,24 +9,24 @@ from matplotlib.figure import Figure
 
 from ...errors import AnalysisError, PyglmmWarning, listing, suggest
 from ..view import Run
-from . import cells, effects, index, influence, residuals
+from . import cell_plots, effect_plots, index_plots, influence_plots, residual_plots
 from .canvas import Plate, draw
 
 # What makes the figures of each kind, and what an analysis needs to have any.
 _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plate]], str]] = {
-    "index": (index.index_plates, "an index"),
-    "relative": (index.relative_plates, "a positive index in the years of relative_to"),
-    "records": (cells.record_plates, "records"),
-    "coverage": (cells.coverage_plates, "the key area"),
-    "effects": (effects.effect_plates, "a fixed term whose effects can be estimated"),
-    "areas": (cells.area_plates, "the key area"),
-    "parts": (cells.part_plates, "a delta model"),
-    "residuals": (residuals.residual_plates, "residuals"),
-    "boxes": (residuals.box_plates, "residuals"),
-    "influence": (influence.influence_plates, "a term besides year"),
-    "cdi": (influence.cdi_plates, "a term of one variable besides year"),
-    "steps": (index.step_plates, "a term besides year"),
-    "retrospective": (index.retrospective_plates, "three years or more"),
+    "index": (index_plots.index_plates, "an index"),
+    "relative": (index_plots.relative_plates, "a positive index in the years of relative_to"),
+    "records": (cell_plots.record_plates, "records"),
+    "coverage": (cell_plots.coverage_plates, "the key area"),
+    "effects": (effect_plots.effect_plates, "a fixed term whose effects can be estimated"),
+    "areas": (cell_plots.area_plates, "the key area"),
+    "parts": (cell_plots.part_plates, "a delta model"),
+    "residuals": (residual_plots.residual_plates, "residuals"),
+    "boxes": (residual_plots.box_plates, "residuals"),
+    "influence": (influence_plots.influence_plates, "a term besides year"),
+    "cdi": (influence_plots.cdi_plates, "a term of one variable besides year"),
+    "steps": (index_plots.step_plates, "a term besides year"),
+    "retrospective": (index_plots.retrospective_plates, "three years or more"),
 }
 
 

@@ -10,8 +10,8 @@ from . import headline
 from .document import write_document
 
 
-def write_page(tables: dict[str, pd.DataFrame], record: dict[str, Any], folder: Path) -> None:
+def write_page(tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path) -> None:
     from .sections import sections  # It imports matplotlib, which a notebook's table does not need.
 
-    run = Run.of(tables, record)
+    run = Run.of(tables, info)
     write_document(folder / "report.html", headline.title(run), headline.subtitle(run), sections(run))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...errors import PyglmmWarning
-from ..terminal import printable
+from ...output.terminal import printable
 from .blocks import Heading, Notes, Table
 
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ def title(run: Run) -> str:
 
 
 def subtitle(run: Run) -> str:
-    years, model = run.record["index"]["years"], run.analysis["model"]
+    years, model = run.info["index"]["years"], run.analysis["model"]
     name = {"negbin": "negative binomial", "poisson": "Poisson", "tweedie": "Tweedie", "delta-auto": "delta"}
     span = (
         f"{years[0]} to {years[-1]}"
@@ -30,7 +30,7 @@ def subtitle(run: Run) -> str:
     )
     return (
         f"An index of abundance for {span}, from a {name.get(model, model)} model of "
-        f"{run.record['records']['used']:,} records"
+        f"{run.info['records']['used']:,} records"
     )
 
 
@@ -45,7 +45,7 @@ def findings(run: Run) -> Iterator[str]:
 
 def warnings(run: Run, aside: str | None = None) -> Iterator[Notes]:
     """The warnings about the index, or those about one kind of refit."""
-    said = run.record["warnings"]
+    said = run.info["warnings"]
     if aside:
         said = [text for text in said if text.startswith(ASIDES[aside])]
     else:
@@ -77,7 +77,7 @@ def index_tables(run: Run) -> Iterator[Table]:
 
 def notebook_html(run: Run) -> str:
     blocks: list[Block] = [f"{title(run)}. {subtitle(run)}.", *index_tables(run)]
-    said = run.record["warnings"]
+    said = run.info["warnings"]
     return fragment([*blocks, Notes("Warnings", said)] if said else blocks)
 
 

@@ -4,8 +4,8 @@ import calendar
 from collections.abc import Iterator
 from typing import Any
 
-from ...models.syntax import parse
-from ...models.terms import expand
+from ...formula.syntax import parse
+from ...formula.terms import expand
 from ..view import Run, split
 from .blocks import series
 
@@ -28,7 +28,7 @@ def methods(run: Run) -> list[str]:
 
 
 def _response(run: Run) -> Iterator[str]:
-    analysis, counts = run.analysis, run.record["records"]
+    analysis, counts = run.analysis, run.info["records"]
     effort = [analysis["effort"]] if isinstance(analysis["effort"], str) else analysis["effort"]
     if analysis["cpue"]:
         rate = f"read from the column {analysis['cpue']}"
@@ -54,7 +54,7 @@ def _response(run: Run) -> Iterator[str]:
 
 
 def _model(run: Run) -> Iterator[str]:
-    parts = run.record["parts"]
+    parts = run.info["parts"]
     if run.is_delta:
         yield "A delta model treated the presence of a catch and its size separately."
         if "presence" not in parts:
@@ -68,7 +68,7 @@ def _model(run: Run) -> Iterator[str]:
 
 
 def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
-    family, constant = part["family"], run.record["index"]["constant"]
+    family, constant = part["family"], run.info["index"]["constant"]
     if name == "presence":
         if family == "gaussian":
             return "Presence (0 or 1) had a normal model of ln(presence + 1)"
@@ -107,10 +107,10 @@ def _choices(run: Run) -> Iterator[str]:
 
 
 def _means(run: Run) -> Iterator[str]:
-    analysis, parts = run.analysis, run.record["parts"].values()
+    analysis, parts = run.analysis, run.info["parts"].values()
     by = " from emmeans" * all(part["means_by"] == "emmeans" for part in parts)
     cells = f"each {analysis['year']}" + (f" and {analysis['area']}" if analysis["area"] else "")
-    kept = run.record["index"].get("kept", [])
+    kept = run.info["index"].get("kept", [])
     clauses = (
         [f"the conditional modes of {series([':'.join(each) for each in kept])} included"] if kept else []
     )
@@ -134,16 +134,16 @@ def _means(run: Run) -> Iterator[str]:
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:
         yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
-    if run.record["index"].get("certain_levels"):
+    if run.info["index"].get("certain_levels"):
         yield "Levels with only positive records kept their weight, at a presence of 1."
 
 
 def _short(run: Run, name: str, value: str) -> str:
-    return value if name in run.record["records"]["levels"] else f"{float(value):.5g}"
+    return value if name in run.info["records"]["levels"] else f"{float(value):.5g}"
 
 
 def _back_transform(run: Run) -> Iterator[str]:
-    normal = [name for name, part in run.record["parts"].items() if part["family"] == "gaussian"]
+    normal = [name for name, part in run.info["parts"].items() if part["family"] == "gaussian"]
     said = "They were back-transformed"
     if normal:
         said += {
@@ -153,9 +153,9 @@ def _back_transform(run: Run) -> Iterator[str]:
         }[run.analysis["bias_correction"]]
         if run.is_delta and run.analysis["bias_correction"] != "none":
             said += ", in both parts" if len(normal) > 1 else f", in the {normal[0]} part"
-    if run.record["index"]["constant"]:
+    if run.info["index"]["constant"]:
         said += ", and the constant was subtracted"
-    yield said + (", and the two parts were multiplied." if len(run.record["parts"]) > 1 else ".")
+    yield said + (", and the two parts were multiplied." if len(run.info["parts"]) > 1 else ".")
     if run.analysis.get("average") == "records":
         yield "The mean over the records was then taken."
 
@@ -163,7 +163,7 @@ def _back_transform(run: Run) -> Iterator[str]:
 def _areas(run: Run) -> Iterator[str]:
     analysis, cells = run.analysis, run.table("cells")
     if analysis["area"]:
-        weights = {weight for weight in run.record["index"]["area_weights"].values() if weight is not None}
+        weights = {weight for weight in run.info["index"]["area_weights"].values() if weight is not None}
         whose = "The index of each group" if analysis["groups"] else "The index"
         how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
         yield f"{whose} is the mean over {'its ' * bool(analysis['groups'])}areas, {how}."
@@ -180,14 +180,14 @@ def _cells(count: int, which: str) -> str:
 
 
 def _uncertainty(run: Run) -> Iterator[str]:
-    analysis, replicates = run.analysis, run.record["replicates"]
+    analysis, replicates = run.analysis, run.info["replicates"]
     limits = f"the {run.level} limits are {analysis['interval']}"
     if analysis["uncertainty"] == "analytic":
-        fixed = ["the two parts as independent"] * (len(run.record["parts"]) > 1)
-        corrected = any(part["family"] == "gaussian" for part in run.record["parts"].values())
+        fixed = ["the two parts as independent"] * (len(run.info["parts"]) > 1)
+        corrected = any(part["family"] == "gaussian" for part in run.info["parts"].values())
         fixed += ["the bias correction as fixed"] * (corrected and analysis["bias_correction"] != "none")
         treating = f", treating {series(fixed)}" if fixed else ""
-        joint = " on the joint covariance of fixed effects and modes" * bool(run.record["index"].get("kept"))
+        joint = " on the joint covariance of fixed effects and modes" * bool(run.info["index"].get("kept"))
         yield f"Standard errors are from the delta method{joint}{treating}, and {limits}."
         return
     by = " by ".join(analysis["resample_by"] or [])

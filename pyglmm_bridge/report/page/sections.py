@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 import pandas as pd
 
 from ..figures import plates
-from ..figures.index import mohns_rho
+from ..figures.index_plots import mohns_rho
 from ..view import Run, split
 from . import headline
 from .blocks import Heading, Table, counts, numbers, part_column, percents, series, words
 from .document import Block
 from .methods import methods
-from .model import model_section
+from .model_section import model_section
 
 _MOST_ROWS = 40
 
@@ -42,7 +42,7 @@ def _index(run: Run) -> Iterator[Block]:
 
 
 def _data(run: Run) -> Iterator[Block]:
-    tally = run.record["records"]
+    tally = run.info["records"]
     read, used, dropped = tally["read"], tally["used"], tally["dropped"]
     kept = f"Of {read:,} records read, {used:,} were" if used < read else f"All {read:,} records were"
     positive = tally["positive"]
@@ -97,11 +97,11 @@ def _weights(cells: pd.DataFrame) -> Iterator[Block]:
 
 def _effects(run: Run) -> Iterator[Block]:
     if figures := plates(run, "effects"):
-        shifted = " They are of CPUE plus the constant." * bool(run.record["index"]["constant"])
+        shifted = " They are of CPUE plus the constant." * bool(run.info["index"]["constant"])
         delta = " For presence they are ratios of probabilities, not of odds, so that the parts multiply."
         yield (
             "Effects are ratios of least-squares means, with delta-method limits, on a logarithmic axis."
-            f"{shifted}{delta * ('presence' in run.record['parts'])}"
+            f"{shifted}{delta * ('presence' in run.info['parts'])}"
         )
         yield figures
     if figures := plates(run, "areas"):
@@ -132,7 +132,7 @@ def _influence(run: Run) -> Iterator[Block]:
         )
         yield figure
         terms = run.table("influence").drop_duplicates(["part", "term"])
-        step = run.record["index"].get("step", "year")
+        step = run.info["index"].get("step", "year")
         yield Table(
             f"The influence of each term: its usual size, and its trend from one {step} to the next.",
             [
@@ -185,7 +185,7 @@ def _methods(run: Run) -> Iterator[Block]:
     yield from methods(run)
     yield "Beside this report, run.json holds every setting, and reproduce.R refits the model in plain R."
     yield Heading("Versions and inputs")
-    versions, inputs = run.record["versions"], run.record["inputs"]
+    versions, inputs = run.info["versions"], run.info["inputs"]
     yield Table("The software.", [words("Name", versions), words("Version", versions.values())])
     yield Table(
         "The records that were read.",

@@ -1,0 +1,1 @@
+"""Warnings that records which can be read and fitted may still give a wrong index."""

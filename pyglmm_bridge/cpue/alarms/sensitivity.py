@@ -1,0 +1,116 @@
+"""For each year, the one record whose removal moves its index most."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import PyglmmError
+from ...records import Records
+from ...records.screen.places import name_rows
+from ..analysis.labels import by_group_and_year
+from ..analysis.study import Study
+from ..index.cell_means import Prediction
+from ..index.summing import Index, refit_index
+from ..parts.fitted import FittedPart
+from .pull import strongest_records
+
+_LARGEST_CHANGE = 0.25
+# A one-step estimate can fall short, so a real refit is made from well below the limit.
+_REFIT_FROM, _MOST_REFITS = 0.18, 12
+_MOST_NAMED = 5
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """`named` are the places of the records that the warnings name."""
+
+    table: pd.DataFrame
+    warnings: list[str]
+    named: set[int]
+
+
+def find_sensitivity(
+    study: Study,
+    records: Records,
+    fits: dict[str, FittedPart],
+    predictions: dict[str, Prediction],
+    index: Index,
+) -> Sensitivity:
+    value = index.value
+    record, change = strongest_records(study, fits, predictions, index)
+    is_refitted, warnings = np.zeros(value.shape, dtype=bool), []
+    size = np.nan_to_num(np.abs(change)).ravel()
+    ranked = record.ravel()[np.argsort(-size, kind="stable")][: (size > _REFIT_FROM).sum()]
+    for place in pd.unique(ranked)[:_MOST_REFITS]:
+        try:
+            refitted, _ = refit_index(_without(study, place))
+        except PyglmmError as error:
+            warnings.append(
+                f"The refit without {name_rows(records, np.array([place]))} failed, so its effect on the "
+                f"index is known only roughly. {error}"
+            )
+            continue
+        moved = refitted / np.where(value > 0, value, np.nan) - 1
+        better = ~np.isnan(moved) & ((record == place) | (np.abs(moved) > np.abs(change)))
+        record[better], change[better], is_refitted[better] = place, moved[better], True
+
+    known = ~np.isnan(change)
+    table = by_group_and_year(
+        study, {"index": value, "index_without": value * (1 + change), "change": change}
+    )
+    for name, column in records.origin.items():
+        origin = pd.Series(column.to_numpy()[record.ravel()])
+        table.insert(
+            len(table.columns) - 3, name, origin.where(known.ravel(), np.nan if name == "row" else "")
+        )
+    large = np.abs(change) > _LARGEST_CHANGE
+    if large.any():
+        warnings.append(_warning(study, records, value, record, np.where(large, change, 0), is_refitted))
+    return Sensitivity(table, warnings, set(record[large].tolist()))
+
+
+def _without(study: Study, place: int) -> Study:
+    """The study as it would have been without a record, though with the same levels and terms."""
+    rest = study.take(np.delete(np.arange(len(study.frame)), place))
+    means = {name: float(rest.frame[name].mean()) for name in study.at if name not in study.held}
+    return replace(rest, at=study.at | means, constant=study.analysis.constant_for(float(rest.cpue.mean())))
+
+
+def _warning(
+    study: Study,
+    records: Records,
+    index: np.ndarray,
+    record: np.ndarray,
+    change: np.ndarray,
+    is_refitted: np.ndarray,
+) -> str:
+    """Of the years whose `change` is not zero, the refitted first and the largest first."""
+    order = np.lexsort((-np.abs(change).ravel(), ~is_refitted.ravel()))
+    order = order[change.ravel()[order] != 0]
+    places, sentences = pd.unique(record.ravel()[order]), []
+    for place in places[:_MOST_NAMED]:
+        first, *others = order[record.ravel()[order] == place]
+        group, year = divmod(int(first), study.shape[0])
+        name, value, moved = (
+            study.areas.groups[group].name,
+            index[group, year],
+            change[group, year],
+        )
+        sentences.append(
+            f"Without {name_rows(records, np.array([place]))} ({_values(study, place)}), the index"
+            f"{'' if name is None else f' of {name}'} for {study.years[year]} would be "
+            f"{'about ' * (not is_refitted[group, year])}{value * (1 + moved):.3g} and not {value:.3g} "
+            f"({moved:+.0%}){f', and {len(others)} more would move too' * bool(others)}."
+        )
+    more = f" The sensitivity table has {len(places) - _MOST_NAMED} more." * (len(places) > _MOST_NAMED)
+    return (
+        f"A single record moves its year by over {_LARGEST_CHANGE:.0%}. {' '.join(sentences)}{more} Check "
+        "each against its source. If it is wrong, correct it or leave it out with ranges; if it is right, "
+        "say that the year rests on it."
+    )
+
+
+def _values(study: Study, place: int) -> str:
+    catch = f"{study.analysis.catch or study.analysis.cpue} {study.catch[place]:,.6g}"
+    return catch if study.analysis.cpue else f"{catch}, effort {study.effort[place]:,.6g}"

@@ -1,0 +1,104 @@
+"""The areas that the index integrates over: their weights, their groups and their donors."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AnalysisError, listing, suggest
+from ...levels import find_level, level_text
+from ...records import read_weights
+from .definition import Analysis
+
+
+@dataclass(frozen=True)
+class Group:
+    """One index. `members` and the donors are places in Areas.labels; `name` is None without groups."""
+
+    name: str | None
+    members: np.ndarray
+    donors: dict[int, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Areas:
+    """An analysis with no area factor has one area, without a name."""
+
+    labels: tuple[str, ...]
+    weights: np.ndarray
+    groups: tuple[Group, ...]
+
+
+def settle_areas(frame: pd.DataFrame, analysis: Analysis, base: Path) -> tuple[Areas, list[str]]:
+    """Match the keys about areas to the areas in the records. Returns them, and warnings."""
+    if analysis.area is None:
+        return Areas(("",), np.ones(1), (Group(None, np.zeros(1, dtype=int), {}),)), []
+    labels = tuple(frame[analysis.area].cat.categories)
+    excluded = [
+        level_text(level)
+        for name, levels in (analysis.exclude or {}).items()
+        if name.casefold() == analysis.area.casefold()
+        for level in (levels if isinstance(levels, list) else [levels])
+    ]
+
+    def places(key: str, values: Iterable[object]) -> np.ndarray:
+        found = []
+        for value in values:
+            label = find_level(value, labels)
+            if label is not None:
+                found.append(labels.index(label))
+            elif key == "donors" or find_level(value, excluded) is None:
+                raise AnalysisError(
+                    f"{key} names the area '{level_text(value)}', which has no analysed record. "
+                    f"Correct or remove it. {suggest(level_text(value), labels)}"
+                )
+        if len(set(found)) < len(found):
+            twice = [labels[place] for place in dict.fromkeys(found) if found.count(place) > 1]
+            raise AnalysisError(f"{key} names the area {listing(twice)} more than once. Keep one.")
+        return np.array(found, dtype=int)
+
+    members: dict[str | None, np.ndarray] = {
+        name: places(f"groups.{name}", areas) for name, areas in (analysis.groups or {}).items()
+    } or {None: np.arange(len(labels))}
+    covered = np.isin(np.arange(len(labels)), np.concatenate(list(members.values())))
+
+    weights = np.ones(len(labels))
+    if analysis.area_weights is not None:
+        given = analysis.area_weights
+        sizes = dict(read_weights(base / given)) if isinstance(given, str) else given
+        weights = np.full(len(labels), np.nan)
+        weights[places("area_weights", sizes)] = [
+            size for area, size in sizes.items() if find_level(area, labels)
+        ]
+
+    group_donors, area_donors = {}, {}
+    for taker, donors in (analysis.donors or {}).items():
+        sources = places("donors", donors if isinstance(donors, list) else [donors])
+        if isinstance(taker, str) and taker in members:
+            group_donors[taker] = sources
+        else:
+            area_donors[int(places("donors", [taker])[0])] = sources
+    needed = covered | np.isin(
+        np.arange(len(labels)), [a for d in (group_donors | area_donors).values() for a in d]
+    )
+    if len(unweighted := np.array(labels)[needed & np.isnan(weights)]):
+        raise AnalysisError(
+            f"area_weights has no weight for {analysis.area} {listing(unweighted)}. "
+            "Give each area its size, or leave the area out with exclude."
+        )
+
+    groups = []
+    for name, inside in members.items():
+        if not weights[inside].sum() > 0:
+            where = "area_weights" if name is None else f"The group '{name}'"
+            raise AnalysisError(f"{where} has no area with records and a weight above zero. Give it one.")
+        shared = dict.fromkeys(inside.tolist(), group_donors[name]) if name in group_donors else {}
+        groups.append(Group(name, inside, shared | area_donors))
+    outside = [label for label, inside in zip(labels, covered, strict=True) if not inside]
+    warnings = [
+        f"No group has {analysis.area} {listing(outside)}. Those records inform the model, but are in no "
+        "index."
+    ]
+    return Areas(labels, weights, tuple(groups)), warnings if outside else []

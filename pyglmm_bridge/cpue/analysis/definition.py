@@ -1,0 +1,244 @@
+"""The keys of an analysis: their types, their defaults, and which of them go together."""
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, get_args
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, StrictBool, ValidationError, model_validator
+
+from ...errors import AnalysisError, suggest
+from ...records import RecordKeys, advice_on_key
+
+Model = Literal["lognormal", "delta-lognormal", "delta-gamma", "delta-auto", "tweedie", "poisson", "negbin"]
+Level = StrictBool | int | float | str
+Number = Annotated[float, Field(allow_inf_nan=False)]
+
+_MAX_FILE_BYTES = 5_000_000
+
+
+class Analysis(RecordKeys):
+    """Every key of an analysis file. docs/analysis-keys.md says what each one means."""
+
+    model: Model
+    formula: str
+    presence_formula: str | None = None
+    covariates: list[str] = Field(default_factory=list)
+    constant: Number | str = 0.0
+    presence_link: Literal["logit", "probit", "cloglog", "log1p"] = "logit"
+    min_positives: int = Field(2, ge=0)
+    reml: bool = True
+    engine: Literal["auto", "lme4", "glmmTMB", "sparse"] = "auto"
+    select: Literal["aic", "bic", "none"] | None = None
+    year: str = "year"
+    area: str | None = None
+    area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
+    groups: dict[str, list[Level]] | None = None
+    empty_cells: Literal["error", "zero", "same", "proportional"] = "error"
+    donors: dict[Level, Level | list[Level]] | None = None
+    at: dict[str, Level] = Field(default_factory=dict)
+    average: Literal["equal", "proportional", "records"] = "equal"
+    keep_random: list[str] | None = None
+    bias_correction: Literal["none", "lognormal", "lo"] | None = None
+    relative_to: Level | list[Level] = "mean"
+    uncertainty: Literal["analytic", "bootstrap", "jackknife"] = "analytic"
+    replicates: int = Field(1000, ge=2, le=1_000_000)
+    seed: int = Field(1, ge=0)
+    resample_by: list[str] | None = None
+    interval: Literal["lognormal", "normal"] = "lognormal"
+    level: float = Field(0.95, gt=0, lt=1)
+    retrospective: int = Field(0, ge=0)
+    title: str | None = None
+    units: str | None = None
+    reference_lines: dict[str, Number] = Field(default_factory=dict)
+
+    @property
+    def is_delta(self) -> bool:
+        return self.model.startswith("delta")
+
+    @property
+    def models_catch(self) -> bool:
+        """Whether the response is the catch, with log effort as an offset."""
+        return self.model in ("poisson", "negbin")
+
+    @property
+    def index_factors(self) -> tuple[str, ...]:
+        """The factors whose levels make the cells: year, and area if there is one."""
+        return (self.year,) if self.area is None else (self.year, self.area)
+
+    @property
+    def files(self) -> list[str]:
+        """Every file that the analysis reads."""
+        data = [self.data] if isinstance(self.data, str) else self.data or []
+        return [*data, self.area_weights] if isinstance(self.area_weights, str) else data
+
+    def constant_for(self, mean_cpue: float) -> float:
+        """The delta of ln(CPUE + delta)."""
+        if isinstance(self.constant, str):
+            return float(self.constant.strip().removesuffix("%")) / 100 * mean_cpue
+        return self.constant
+
+    @model_validator(mode="after")
+    def _fill_and_check(self) -> Self:
+        if self.is_delta and self.presence_formula is None:
+            self.presence_formula = self.formula
+        if self.bias_correction is None:
+            self.bias_correction = "lognormal" if self.is_delta and self._has_normal_part else "none"
+        if self.select == "none":
+            self.select = None
+        self._check_constant()
+        self._check_keys_apply()
+        if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
+            raise AnalysisError('relative_to must be "mean", a year, or a span written [first, last].')
+        if self.area == self.year:
+            raise AnalysisError(f"area and year both name '{self.year}'. They must be different columns.")
+        return self
+
+    @property
+    def _has_normal_part(self) -> bool:
+        return "lognormal" in self.model or self.model == "delta-auto" or self.presence_link == "log1p"
+
+    def _check_constant(self) -> None:
+        try:
+            usable = 0 <= self.constant_for(1.0) < np.inf
+        except ValueError:
+            usable = False
+        if not usable or (isinstance(self.constant, str) and not self.constant.strip().endswith("%")):
+            raise AnalysisError(
+                f"constant is {self.constant!r}. Give a number that is not negative, such as 0.1, "
+                'or a share of the mean CPUE, such as "10%".'
+            )
+
+    def _check_keys_apply(self) -> None:
+        """A key that would be ignored is more likely a mistake than a wish."""
+        no_area = self.area is None
+        for key, ignored, applies_to in [
+            ("constant", self.constant != 0 and self.model != "lognormal", 'model = "lognormal"'),
+            ("presence_formula", self.presence_formula is not None and not self.is_delta, "a delta model"),
+            ("presence_link", self.presence_link != "logit" and not self.is_delta, "a delta model"),
+            ("min_positives", self.min_positives != 2 and not self.is_delta, "a delta model"),
+            (
+                "bias_correction",
+                self.bias_correction != "none" and not self._has_normal_part,
+                "a normal part",
+            ),
+            ("area_weights", self.area_weights is not None and no_area, "the key area"),
+            ("groups", self.groups is not None and no_area, "the key area"),
+            ("donors", self.donors is not None and no_area, "the key area"),
+            (
+                "donors",
+                bool(self.donors) and self.empty_cells != "proportional",
+                'empty_cells = "proportional"',
+            ),
+            (
+                "resample_by",
+                bool(self.resample_by) and self.uncertainty == "analytic",
+                "a bootstrap or jackknife",
+            ),
+            ("cpue", self.cpue is not None and self.models_catch, "a model of CPUE; give catch and effort"),
+        ]:
+            if ignored:
+                raise AnalysisError(
+                    f"{key} has no meaning here: it needs {applies_to}. Remove it, or change that."
+                )
+
+
+def make_analysis(keys: Mapping[str, Any]) -> Analysis:
+    """Check the keys, and fill in the defaults."""
+    for key in keys:
+        if key not in Analysis.model_fields:
+            raise AnalysisError(
+                f"'{key}' is not a key of an analysis. {advice_on_key(key, Analysis.model_fields)}"
+            )
+    plain = {key: _plain(value) for key, value in keys.items()}
+    for key in ("covariates", "resample_by", "keep_random"):
+        if isinstance(plain.get(key), str):
+            plain[key] = [plain[key]]
+    if plain.get("resample_by") == ["records"]:
+        plain["resample_by"] = None
+    try:
+        return Analysis.model_validate(plain)
+    except ValidationError as error:
+        raise AnalysisError(_explain(error)) from None
+
+
+def read_analysis(path: Path) -> Analysis:
+    """The analysis in a TOML file, as any editor may have saved it."""
+    try:
+        if path.stat().st_size > _MAX_FILE_BYTES:
+            raise AnalysisError(
+                f"{path} is too large to be an analysis file. For a data file, try: pyglmm init {path}"
+            )
+        raw = path.read_bytes()
+    except OSError as error:
+        raise AnalysisError(
+            f"The analysis file {path} cannot be opened: {error.strerror}. Check the path."
+        ) from None
+    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        keys = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise AnalysisError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise AnalysisError(
+            f"{path} is not a valid analysis file: {error}. Text goes in straight double quotes, with / in "
+            "paths. To draft an analysis from a data file, use: pyglmm init DATA"
+        ) from None
+    _check_placement(keys, path)
+    if "data" not in keys:
+        raise AnalysisError(
+            f'{path} does not say where the records are. Add a line such as data = "tows.csv".'
+        )
+    return make_analysis(keys)
+
+
+def _check_placement(keys: dict[str, Any], path: Path) -> None:
+    """In TOML a key written below a [table] heading belongs to that table, which is rarely meant."""
+    columns = keys.get("columns")
+    for name, recipe in columns.items() if isinstance(columns, dict) else ():
+        if name in Analysis.model_fields and not isinstance(recipe, dict):
+            raise AnalysisError(f"{path}: the key {name} stands below [columns]. Move it above that heading.")
+
+
+def _plain(value: Any) -> Any:
+    """Python's everyday containers and numpy's scalars, as the types that TOML would give."""
+    if isinstance(value, Mapping | pd.Series):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range | np.ndarray | pd.Index):
+        return [_plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _explain(error: ValidationError) -> str:
+    # Of the complaints that a union of types makes, the deepest is nearest to what was meant.
+    first = error.errors()[0]["loc"][:1]
+    problem = max(
+        (item for item in error.errors() if item["loc"][:1] == first), key=lambda item: len(item["loc"])
+    )
+    if not first:
+        return f"The analysis is not valid: {problem['msg']}."
+    key = str(first[0])
+    choices = [
+        choice for choice in _literals(Analysis.model_fields[key].annotation) if isinstance(choice, str)
+    ]
+    if problem["type"] == "missing":
+        example = f"one of: {', '.join(choices)}" if choices else 'such as "year + month + (1 | vessel)"'
+        return f"The analysis needs the key {key}, {example}."
+    if choices and problem["type"] == "literal_error":
+        return f"{key} cannot be {problem['input']!r}. {suggest(problem['input'], choices)}"
+    reason = (
+        problem["msg"].replace("Input should", "it should").replace("dictionary", "table, such as { a = 1 }")
+    )
+    return f"{key}: {problem['input']!r} will not do; {reason}. See docs/analysis-keys.md."
+
+
+def _literals(annotation: Any) -> list[Any]:
+    inner = get_args(annotation)
+    return [leaf for part in inner for leaf in _literals(part)] if inner else [annotation]

@@ -1,0 +1,79 @@
+"""Refuse, before any fit, records that cannot support the model. Each fault has its own message."""
+
+import numpy as np
+import pandas as pd
+
+from ...engine.grouping import combine, is_nested
+from ...errors import DataError
+from ...formula.terms import expand
+from ...models.inputs.expressions import check_finite, check_types
+from ...records import Records
+from .definition import Analysis
+from .roles import Roles
+from .separation import factor_terms
+
+
+def check_catches(records: Records, analysis: Analysis) -> None:
+    column = analysis.catch or analysis.cpue
+    zeros = int((records.catch == 0).sum())
+    if zeros == len(records.catch):
+        raise DataError(
+            f"No record has a positive '{column}', so there is no index. Check the column and the filters."
+        )
+    rates = records.cpue[records.catch > 0] if analysis.is_delta else records.cpue
+    if np.ptp(rates) <= 1e-12 * rates.max():
+        raise DataError(
+            f"Every {'positive ' * analysis.is_delta}record has the same CPUE ({rates[0]:g}), so there is "
+            f"nothing to model. Check that '{column}' and the effort are the right columns."
+        )
+    if analysis.model == "lognormal" and zeros and analysis.constant_for(1.0) == 0:
+        raise DataError(
+            f"{zeros:,} of {len(records.catch):,} records caught nothing, and zero has no logarithm. Set "
+            'constant = 0.1 (in CPUE units) or constant = "10%" (of the mean CPUE), or choose a model that '
+            "allows zeros: delta-lognormal, delta-gamma or tweedie."
+        )
+    fractions = np.flatnonzero(records.catch % 1 * analysis.models_catch)
+    if len(fractions):
+        raise DataError(
+            f"The {analysis.model} model needs counts, but '{column}' is {records.catch[fractions[0]]:g} in "
+            f"row {records.origin['row'].iloc[fractions[0]]}. For weights, use tweedie or a delta model."
+        )
+
+
+def check_levels(records: Records, analysis: Analysis, roles: Roles, when: str = "") -> None:
+    alone = {name for side in roles.terms.values() for name in side.fixed_part.columns}
+    alone |= {t.group.label for side in roles.terms.values() for t in side.random}
+    for name in sorted(roles.factors, key=lambda name: name != analysis.year):
+        levels = records.frame[name].cat.categories
+        if len(levels) == 1 and name == analysis.year:
+            raise DataError(
+                f"The records cover one year only ({name} {levels[0]}){when}, and an index compares years. "
+                "Add more years, or check exclude and ranges."
+            )
+        if len(levels) == 1 and name in alone:
+            raise DataError(
+                f"The factor '{name}' has one level only ({levels[0]}){when}, so it has no effect to "
+                "estimate. Take it out of the formula."
+            )
+    for name in roles.covariates:
+        if np.ptp(records.frame[name].to_numpy()) == 0:
+            raise DataError(f"The covariate '{name}' has one value only{when}. Take it out of the formula.")
+
+
+def check_terms(records: Records, roles: Roles) -> None:
+    frame = records.frame
+    for side in dict.fromkeys(roles.terms.values()):
+        slopes = [term for random in side.random for term in expand(random.effects).fixed]
+        for piece in {piece: None for term in (*side.fixed, *slopes) for piece in term.pieces}:
+            if piece.kind == "call":
+                check_types(piece, frame)
+                check_finite(piece, frame, pd.Index(records.origin["row"]))
+        for random in (term for term in side.random if expand(term.effects).intercept):
+            group, first = combine(frame, random.group.columns)
+            for columns in factor_terms(side, frame) if len(first) > 1 else ():
+                if is_nested(frame, columns, group):
+                    raise DataError(
+                        f"The fixed term {':'.join(columns)} already tells the levels of "
+                        f"{random.group.label} apart, so the variance of {random.label} cannot be "
+                        "estimated, and the standard errors would be arbitrary. Keep one of the two terms."
+                    )

@@ -1,0 +1,262 @@
+"""Read an analysis's formulas, and settle which variables are factors and which are continuous."""
+
+import json
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from ...errors import AnalysisError, listing, suggest
+from ...formula.syntax import Node, parse, r_name
+from ...formula.terms import RandomTerm, Term, Terms, expand
+from .definition import Analysis
+
+# Functions whose value for one record depends on all the others.
+FITTED_TO_DATA = ("poly", "ns", "bs", "scale")
+
+
+@dataclass(frozen=True)
+class Roles:
+    """`terms` holds the right-hand side of each part: "presence" and "positive", or "main" alone.
+
+    `order` has every term of both, in the order in which it was written. `kept` are the groupings of the
+    random terms in `keep_random`.
+    """
+
+    terms: dict[str, Terms]
+    factors: tuple[str, ...]
+    covariates: tuple[str, ...]
+    order: tuple[Term | RandomTerm, ...]
+    kept: tuple[tuple[str, ...], ...]
+
+
+def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
+    """The roles, and the analysis with each variable spelt one way in all its keys."""
+    spelling = _Spelling()
+    keys = (
+        {"presence": "presence_formula", "positive": "formula"} if analysis.is_delta else {"main": "formula"}
+    )
+    sides = {part: _side(getattr(analysis, key), key, spelling) for part, key in reversed(keys.items())}
+    terms = {part: expand(sides[part], key) for part, key in keys.items()}
+    analysis = analysis.model_copy(
+        update={
+            "year": spelling(analysis.year),
+            "area": analysis.area and spelling(analysis.area),
+            "covariates": [spelling(name) for name in analysis.covariates],
+            "at": {spelling(name): value for name, value in analysis.at.items()},
+            "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
+        }
+    )
+    used = tuple(dict.fromkeys(name for side in terms.values() for name in side.columns))
+    calls = [node for side in terms.values() for node in side.node.walk() if node.kind == "call"]
+    continuous = {*analysis.covariates, *(name for call in calls for name in call.columns)}
+    roles = Roles(
+        terms,
+        factors=tuple(name for name in used if name not in continuous),
+        covariates=tuple(name for name in used if name in continuous),
+        order=tuple(term for side in sides.values() for term in _written_order(side)),
+        kept=_kept_groupings(analysis, terms, spelling),
+    )
+    _check_index_factors(analysis, roles)
+    _check_names(analysis, roles, spelling.declared_factors)
+    return analysis, roles
+
+
+def fixed_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
+    """The variables in any part's fixed terms."""
+    return tuple(dict.fromkeys(name for side in terms.values() for name in side.fixed_part.columns))
+
+
+def cyclic_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
+    """The variables that enter the fixed terms only through sin and cos."""
+
+    def outside(node: Node) -> set[str]:
+        if node.kind == "call" and node.value in ("sin", "cos"):
+            return set()
+        return {node.value} if node.kind == "column" else set().union(*map(outside, node.children))
+
+    plain = {name for side in terms.values() for name in outside(side.fixed_part.node)}
+    return tuple(name for name in fixed_columns(terms) if name not in plain)
+
+
+def can_be_kept(columns: Iterable[str], analysis: Analysis) -> bool:
+    """Whether a random term of these variables has one value in each cell."""
+    return set(columns) <= {*analysis.index_factors, *analysis.at}
+
+
+def keep_random_key(groupings: Iterable[Iterable[str]]) -> str:
+    """The key that keeps the terms of these groupings, as it is written in an analysis file."""
+    names = dict.fromkeys(":".join(map(r_name, columns)) for columns in groupings)
+    return f"keep_random = {json.dumps(list(names), ensure_ascii=False)}"
+
+
+def all_terms(side: Terms) -> list[Term | RandomTerm]:
+    return [*side.fixed, *side.random]
+
+
+def main_effect(name: str) -> Term:
+    return Term((Node("column", name),))
+
+
+def _written_order(side: Node) -> list[Term | RandomTerm]:
+    """R sorts terms by their degree; this keeps them as written, from one + to the next."""
+    sums = [side]
+    while sums[0].kind == "operator" and sums[0].value in ("+", "-") and len(sums[0].children) == 2:
+        sums.insert(0, sums[0].children[0])
+    return list(dict.fromkeys(term for terms in map(expand, sums) for term in all_terms(terms)))
+
+
+class _Spelling:
+    """Columns match regardless of case, so `Year` in a formula and the key year = "year" are one."""
+
+    def __init__(self) -> None:
+        self.first: dict[str, str] = {}
+        self.exact: set[str] = set()
+        self.declared_factors: set[str] = set()
+
+    def note(self, name: str) -> None:
+        self.exact.add(name)
+        self.first.setdefault(self.fold(name), name)
+
+    def __call__(self, name: str) -> str:
+        return name if name in self.exact else self.first.get(self.fold(name), name)
+
+    @staticmethod
+    def fold(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+
+
+def _side(text: str, key: str, spelling: _Spelling) -> Node:
+    tree = parse(text, key)
+    if tree.kind == "operator" and tree.value == "~":
+        if len(tree.children) == 2:
+            raise AnalysisError(
+                f'{key} must be a right-hand side only, here "{tree.children[1]}". '
+                "The response follows from catch, effort and model."
+            )
+        tree = tree.children[0]
+    for name in tree.columns:
+        spelling.note(name)
+    return _plain_factors(tree, key, spelling, inside=None)
+
+
+def _plain_factors(node: Node, key: str, spelling: _Spelling, inside: str | None) -> Node:
+    """Write factor(x) as x, and refuse the calls that have no meaning in an index."""
+    if node.kind == "call":
+        if (
+            node.value == "factor"
+            and inside is None
+            and [child.kind for child in node.children] == ["column"]
+        ):
+            spelling.declared_factors.add(node.children[0].value)
+            return node.children[0]
+        advice = {
+            "offset": "Effort is allowed for through the key effort.",
+            "factor": "Derive the classes under [columns].",
+            "interaction": "Write a:b.",
+            "cbind": "Add the variables as separate terms.",
+        }.get(node.value)
+        if inside and node.value in FITTED_TO_DATA:
+            advice = (
+                f"Inside {inside}() it would change meaning on the reference grid; give it a term of its own."
+            )
+        if advice:
+            raise AnalysisError(f"{key}: {node} cannot be used in a CPUE model. {advice}")
+        inside = node.value
+    children = []
+    for child in node.children:
+        children.append(_plain_factors(child, key, spelling, inside))
+    return replace(node, children=tuple(children))
+
+
+def _kept_groupings(
+    analysis: Analysis, terms: dict[str, Terms], spelling: _Spelling
+) -> tuple[tuple[str, ...], ...]:
+    """A term is named by its grouping, in any order of its factors, or is written out as in the formula."""
+    random, kept = [term for side in terms.values() for term in side.random], []
+    for text in analysis.keep_random or ():
+        side = expand(parse(f"({text})", "keep_random"), "keep_random")
+        for grouping in [*side.fixed, *(term.group for term in side.random)] or [Term((Node("text", text),))]:
+            wanted = set(map(spelling, grouping.columns))
+            found = [term for term in random if set(term.group.columns) == wanted]
+            if not found:
+                raise AnalysisError(
+                    f"keep_random names '{text}', but no random term has that grouping. Add (1 | {text}) to "
+                    f"the formula, or correct the key. {suggest(text, {t.group.label: 0 for t in random})}"
+                )
+            for term in found:
+                if loose := [name for name in term.columns if not can_be_kept([name], analysis)]:
+                    raise AnalysisError(
+                        f"keep_random cannot keep {term.label}, since a cell has no one value of "
+                        f"{listing(loose)}. A kept term may hold only the year, the area and variables in "
+                        f"at: name {loose[0]} in the key area or hold it with at, or do not keep the term."
+                    )
+            kept.append(found[0].group.columns)
+    return tuple(dict.fromkeys(kept))
+
+
+def _in_cells(roles: Roles) -> tuple[str, ...]:
+    """The variables that bear on a cell: those of the fixed terms and of the kept random ones."""
+    kept = list(map(set, roles.kept))
+    random = [t for side in roles.terms.values() for t in side.random if set(t.group.columns) in kept]
+    return tuple(dict.fromkeys([*fixed_columns(roles.terms), *(name for t in random for name in t.columns)]))
+
+
+def _how_to_keep(name: str, analysis: Analysis, roles: Roles) -> str:
+    """Advice for a variable that only random terms have, if they can be kept."""
+    groupings = [
+        term.group.columns
+        for side in roles.terms.values()
+        for term in side.random
+        if name in term.columns and can_be_kept(term.columns, analysis)
+    ]
+    return f"To use its random effects, set {keep_random_key([*roles.kept, *groupings])}." * bool(groupings)
+
+
+def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
+    fixed = _in_cells(roles)
+    for key, name in zip(("year", "area"), analysis.index_factors, strict=False):
+        if name in roles.covariates:
+            raise AnalysisError(
+                f"'{name}' is the {key} factor, so it cannot be continuous. "
+                "Take it out of covariates, and out of any function in the formula."
+            )
+        if name in analysis.at:
+            raise AnalysisError(
+                f"at cannot hold '{name}': the index runs over all its levels. "
+                + (
+                    "For a reference year, use relative_to."
+                    if key == "year"
+                    else "Remove it from at, or remove area."
+                )
+            )
+    side = roles.terms.get("positive") or roles.terms["main"]
+    if analysis.year not in side.fixed_part.columns:
+        raise AnalysisError(
+            f"formula has no fixed term in '{analysis.year}', so it gives no yearly index. Add one, or name "
+            f"the time factor with the key year. {suggest(analysis.year, side.fixed_part.columns)}"
+        )
+    if analysis.area is not None and analysis.area not in fixed:
+        raise AnalysisError(
+            f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
+            "Add it to the formula, or remove the key area. "
+            + (_how_to_keep(analysis.area, analysis, roles) or suggest(analysis.area, fixed))
+        )
+
+
+def _check_names(analysis: Analysis, roles: Roles, declared_factors: set[str]) -> None:
+    used, fixed = roles.factors + roles.covariates, _in_cells(roles)
+    for name in analysis.covariates:
+        if name not in used:
+            raise AnalysisError(f"covariates names '{name}', which is in no formula. {suggest(name, used)}")
+    for name in analysis.at:
+        if name not in fixed:
+            why = "only in random terms, which are set to zero" if name in used else "in no formula"
+            advice = _how_to_keep(name, analysis, roles) or suggest(name, fixed)
+            raise AnalysisError(f"at names '{name}', which is {why}. {advice}")
+    groups = {name for side in roles.terms.values() for term in side.random for name in term.group.columns}
+    for name in roles.covariates:
+        if name in groups | declared_factors | set(analysis.resample_by or ()):
+            raise AnalysisError(
+                f"'{name}' is used both as a factor and as a continuous variable. "
+                "Derive a second column under [columns] for one of the two."
+            )

@@ -1,0 +1,295 @@
+"""A study: the analysed records, with every choice that turns them into an index made explicit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...engine.grouping import is_factor
+from ...engine.weighting import Weighting
+from ...errors import AnalysisError, DataError, listing, suggest
+from ...formula.terms import RandomTerm, Terms
+from ...levels import as_number, find_level, level_text
+from ...records import Records
+from ...times import Timeline
+from .areas import Areas, settle_areas
+from .definition import Analysis
+from .positives import drop_sparse_levels
+from .preflight import check_catches, check_levels, check_terms
+from .roles import Roles, cyclic_columns, fixed_columns
+from .separation import Separation, find_separation
+
+_FAMILIES = {"delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2"}
+# Where this many positive records are expected, catching none has a chance of 5%.
+FEWEST_EXPECTED = 3
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Records, positive records and summed CPUE, each an array of years x areas."""
+
+    n: np.ndarray
+    positive: np.ndarray
+    cpue: np.ndarray
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(self.n + other.n, self.positive + other.positive, self.cpue + other.cpue)
+
+    @property
+    def is_barren(self) -> np.ndarray:
+        """The years that have records, and no positive one."""
+        return (self.n.sum(axis=1) > 0) & (self.positive.sum(axis=1) == 0)
+
+    def is_unproven(self, areas: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """The years with no catch in these areas, on too few records for that to mean an index of 0."""
+        n, positive = self.n[:, areas].sum(axis=1), self.positive[:, areas].sum(axis=1)
+        return (positive == 0) & (n * positive.sum() < FEWEST_EXPECTED * (n.sum() - n))
+
+    @classmethod
+    def of(
+        cls, cell: np.ndarray, cpue: np.ndarray, shape: tuple[int, int], copies: np.ndarray | int = 1
+    ) -> "Tally":
+        """Count records by their cell, each of them `copies` times."""
+        each = np.broadcast_to(copies, cell.shape)
+        sums = (np.bincount(cell, each * value, shape[0] * shape[1]) for value in (1, cpue > 0, cpue))
+        return cls(*(total.reshape(shape) for total in sums))
+
+
+@dataclass(frozen=True)
+class Study:
+    """Plain data, so that it can go to a worker.
+
+    `family` is R's family for the positive or only part. `at` has the held levels, and a value for
+    every covariate. `cell` is each record's place in the years x areas grid. `set_aside` counts the
+    records that had too few positives. `withheld` marks the years that went with them, and those that
+    are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
+    `population` that it was drawn from.
+    """
+
+    analysis: Analysis
+    frame: pd.DataFrame
+    catch: np.ndarray
+    effort: np.ndarray
+    terms: dict[str, Terms]
+    family: str
+    constant: float
+    at: dict[str, str | float]
+    years: tuple[str, ...]
+    timeline: Timeline
+    areas: Areas
+    reference_years: np.ndarray
+    cell: np.ndarray
+    set_aside: Tally
+    withheld: np.ndarray
+    unproven: np.ndarray
+    unproven_in_group: np.ndarray
+    splits: tuple[str, ...]
+    kept: tuple[tuple[str, ...], ...]
+    population: pd.DataFrame | None = None
+
+    @property
+    def cpue(self) -> np.ndarray:
+        return self.catch / self.effort
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.years), len(self.areas.labels)
+
+    @property
+    def index_levels(self) -> dict[str, tuple[str, ...]]:
+        return dict(zip(self.analysis.index_factors, (self.years, self.areas.labels), strict=False))
+
+    @property
+    def rate_part(self) -> str:
+        return "positive" if self.analysis.is_delta else "main"
+
+    @property
+    def averaged(self) -> pd.DataFrame:
+        """The records that give the weights of an average."""
+        return self.frame if self.population is None else self.population
+
+    @property
+    def held(self) -> dict[str, str | float]:
+        """What stands where the user put it, and not at a mean."""
+        return {name: v for name, v in self.at.items() if isinstance(v, str) or name in self.analysis.at}
+
+    @property
+    def cyclic(self) -> tuple[str, ...]:
+        return tuple(name for name in cyclic_columns(self.terms) if name not in self.held)
+
+    @cached_property
+    def weighting(self) -> Weighting:
+        """For means on the link scale. A level that a replicate left without a catch has no weight."""
+        usable = slice(None) if self.analysis.model == "lognormal" else self.catch > 0
+        levels, weights, values = {}, {}, {}
+        for name in dict.fromkeys([*self.index_levels, *fixed_columns(self.terms), *self.at]):
+            column, among = self.frame[name], self.averaged[name]
+            if not is_factor(column):
+                values[name] = among.to_numpy() if name in self.cyclic else np.array([self.at[name]])
+                continue
+            levels[name] = labels = column.cat.categories
+            weight = 1.0 * (np.bincount(column.array.codes[usable], minlength=len(labels)) > 0)
+            if name in self.at:
+                weight = 1.0 * (labels == self.at[name])
+            elif self.analysis.average != "equal":
+                weight *= np.bincount(among.array.codes, minlength=len(labels))
+            weights[name] = weight / weight.sum()
+        return Weighting(levels, weights, values)
+
+    @cached_property
+    def separation(self) -> Separation:
+        """That of the one part, if any, whose response may be zero and is not taken as normal."""
+        analysis, positive, terms = self.analysis, self.catch > 0, Terms(())
+        if analysis.is_delta and analysis.presence_link != "log1p" and not positive.all():
+            terms = self.terms["presence"]
+        elif not analysis.is_delta and self.family != "gaussian":
+            terms = self.terms["main"]
+        return find_separation(self.frame, terms, positive, both_ends=analysis.is_delta)
+
+    @cached_property
+    def certainty(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each cell, the weight of the levels that always catch, and that of those left to the fit."""
+        sure, left = self.separation.shares(self.weighting, self.index_levels)
+        return np.nan_to_num(sure).reshape(self.shape), np.nan_to_num(left, nan=1).reshape(self.shape)
+
+    def keeps(self, term: RandomTerm) -> bool:
+        return set(term.group.columns) in map(set, self.kept)
+
+    def tally(self, copies: np.ndarray | int = 1) -> Tally:
+        return Tally.of(self.cell, self.cpue, self.shape, copies)
+
+    def take(self, rows: np.ndarray) -> "Study":
+        """The same choices, for these records."""
+        frame = self.frame.take(rows).reset_index(drop=True)
+        return replace(
+            self, frame=frame, catch=self.catch[rows], effort=self.effort[rows], cell=self.cell[rows]
+        )
+
+    def name_cell(self, year: int, area: int) -> str:
+        levels = zip(self.index_levels.items(), (year, area), strict=False)
+        return " x ".join(f"{name} {labels[place]}" for (name, labels), place in levels)
+
+
+def make_study(
+    records: Records, analysis: Analysis, roles: Roles, base: Path
+) -> tuple[Study, Records, list[str]]:
+    """The study, the records that are left for it, and warnings."""
+    check_catches(records, analysis)
+    check_levels(records, analysis, roles)
+    check_terms(records, roles)
+    years = tuple(records.frame[analysis.year].cat.categories)
+    if analysis.retrospective:
+        records.timeline.require_order("The key retrospective")
+    if analysis.retrospective > len(years) - 2:
+        raise AnalysisError(
+            f"retrospective is {analysis.retrospective}, but two of the {len(years)} years must stay. "
+            f"Use {len(years) - 2} or fewer."
+        )
+    areas, warnings = settle_areas(records.frame, analysis, base)
+    at = _held_levels(records, analysis, roles)
+    shape = len(years), len(areas.labels)
+
+    def cells(of: Records) -> np.ndarray:
+        places = [
+            of.frame[name].cat.set_categories(labels).cat.codes.to_numpy(np.int64)
+            for name, labels in zip(analysis.index_factors, (years, areas.labels), strict=False)
+        ]
+        return places[0] if len(places) == 1 else places[0] * shape[1] + places[1]
+
+    kept, aside, notes = drop_sparse_levels(records, analysis, roles)
+    check_levels(kept, analysis, roles, " after levels with too few positive records were left out")
+    for name, level in at.items():
+        if level not in kept.frame[name].cat.categories:
+            raise DataError(
+                f"The index stands at {name} {level}, which has too few positive records and was left out. "
+                "Choose another level in at."
+            )
+    values, outside = _covariate_values(kept, analysis, roles)
+    everything = Tally.of(cells(records), records.cpue, shape)
+    unproven = everything.is_unproven()
+    study = Study(
+        analysis=analysis,
+        frame=kept.frame,
+        catch=kept.catch,
+        effort=kept.effort,
+        terms=roles.terms,
+        family=_FAMILIES.get(analysis.model, "gaussian"),
+        constant=analysis.constant_for(float(kept.cpue.mean())),
+        at={**at, **values},
+        years=years,
+        timeline=records.timeline,
+        areas=areas,
+        reference_years=_reference_years(analysis, records.timeline),
+        cell=cells(kept),
+        set_aside=Tally.of(cells(records)[aside], records.cpue[aside], shape),
+        withheld=~np.isin(years, kept.frame[analysis.year].cat.categories) | unproven,
+        unproven=unproven,
+        unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
+        splits=tuple(name for name in records.splits if name not in records.anchors),
+        kept=roles.kept,
+    )
+    return study, kept, warnings + notes + outside
+
+
+def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str, str]:
+    fixed = fixed_columns(roles.terms)
+    anchors = {name: level for name, level in records.anchors.items() if name in fixed}
+    held = {}
+    for name, value in {**anchors, **analysis.at}.items():
+        if name in roles.factors:
+            levels = records.frame[name].cat.categories
+            level = find_level(value, levels)
+            if level is None:
+                text = level_text(value)
+                raise AnalysisError(f"at: no analysed record has {name} '{text}'. {suggest(text, levels)}")
+            held[name] = level
+    return held
+
+
+def _covariate_values(
+    records: Records, analysis: Analysis, roles: Roles
+) -> tuple[dict[str, float], list[str]]:
+    values, warnings = {}, []
+    for name in roles.covariates:
+        column = records.frame[name].to_numpy()
+        value = as_number(level_text(analysis.at[name])) if name in analysis.at else float(column.mean())
+        if value is None:
+            raise AnalysisError(
+                f"at: '{name}' is continuous, so it needs a number, not {analysis.at[name]!r}."
+            )
+        if span := missed_range(column, value):
+            warnings.append(
+                f"at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
+                "index is an extrapolation."
+            )
+        values[name] = value
+    return values, warnings
+
+
+def missed_range(column: np.ndarray, value: float) -> str | None:
+    """The column's range in words, if the value lies outside it."""
+    least, most = column.min(), column.max()
+    return None if least <= value <= most else f"{least:g} to {most:g}"
+
+
+def _reference_years(analysis: Analysis, timeline: Timeline) -> np.ndarray:
+    wanted, years = analysis.relative_to, timeline.labels
+    if wanted == "mean":
+        return np.ones(len(years), dtype=bool)
+    ends = []
+    for value in wanted if isinstance(wanted, list) else [wanted, wanted]:
+        year = find_level(value, years)
+        if year is None:
+            raise AnalysisError(
+                f"relative_to: no analysed record has {analysis.year} '{level_text(value)}'. "
+                f'Give "mean", or years from: {listing(years, 60)}.'
+            )
+        ends.append(years.index(year))
+    if ends[0] != ends[1]:
+        timeline.require_order("A span in relative_to")
+    if ends[0] > ends[1]:
+        raise AnalysisError(f"relative_to is {wanted}: write the earlier year first.")
+    places = np.arange(len(years))
+    return (ends[0] <= places) & (places <= ends[1])

@@ -1,0 +1,82 @@
+"""The tables of a finished analysis by name, each computed when it is first wanted."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from ..models.fit import Fit
+from .diagnostics.checks import checks_table
+from .diagnostics.influence import influence_tables
+from .diagnostics.refits import retrospective_table, steps_table
+from .diagnostics.residuals import residuals_table
+from .parts.selection import compare_distributions
+from .pipeline import Standardised
+from .run_info import run_info
+from .tables.effects import curves_table, effects_table
+from .tables.fits import as_fit, coefficients_table, parts_table, records_table, variances_table
+from .tables.index import cells_table, grid_table, index_table, replicates_table
+
+_MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
+    "index": index_table,
+    "cells": cells_table,
+    "effects": effects_table,
+    "records": records_table,
+    "parts": parts_table,
+    "variances": variances_table,
+    "grid": grid_table,
+    "replicates": replicates_table,
+    "curves": curves_table,
+    "steps": steps_table,
+    "retrospective": retrospective_table,
+    "residuals": residuals_table,
+}
+
+
+class Catalogue:
+    def __init__(self, done: Standardised) -> None:
+        self._done = done
+        self._tables = {
+            "dropped": done.records.dropped,
+            "selection": done.selection,
+            "sensitivity": done.sensitivity,
+        }
+        if done.distributions is not None:
+            self._tables["distributions"] = done.distributions
+        self.info: dict[str, Any] = run_info(done)
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        return {name: as_fit(fit) for name, fit in self._done.fits.items()}
+
+    def names(self, report: bool) -> list[str]:
+        """The tables worth saving. Those that cost refits go only with a report, or by their key."""
+        analysis = self._done.study.analysis
+        wanted = {
+            **dict.fromkeys(["index", "cells", "effects", "coefficients", "dropped", "records"], True),
+            **dict.fromkeys(["parts", "variances", "grid", "sensitivity"], True),
+            "selection": analysis.select is not None,
+            "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
+            "replicates": analysis.uncertainty != "analytic",
+            "retrospective": analysis.retrospective > 0,
+            **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
+        }
+        return [name for name, is_wanted in wanted.items() if is_wanted]
+
+    def table(self, name: str) -> pd.DataFrame:
+        done = self._done
+        if name in self._tables:
+            pass
+        elif name in ("influence", "cdi"):
+            self._tables |= influence_tables(done)
+        elif name == "coefficients":
+            self._tables[name] = coefficients_table(self.fits)
+        elif name == "checks":
+            self._tables[name] = checks_table(done, self.table("index"), self.table("residuals"))
+        elif name == "distributions":
+            self._tables[name], said = compare_distributions(done.study)
+            done.log.add(said)
+        else:
+            self._tables[name] = _MAKERS[name](done)
+        return self._tables[name]

@@ -1,0 +1,1 @@
+"""From fitted parts to the value of each year and area, and from those to the index."""

@@ -1,0 +1,66 @@
+"""The value of each year x area cell, with its gradient for the delta method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.study import Study, Tally
+from ..parts.fitted import FittedPart
+from .cell_means import Prediction
+from .expected import at_means
+from .over_records import over_records
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Arrays of years x areas. `value` is NaN in an empty cell.
+
+    `gradient` has a last axis over the coefficients of all parts, whose covariance is `vcov`; `columns`
+    says which are each part's. `no_catch` cells were set to 0, and `all_positive` cells to a presence of 1.
+    """
+
+    value: np.ndarray
+    gradient: np.ndarray
+    vcov: np.ndarray
+    columns: dict[str, slice]
+    presence: np.ndarray
+    positive: np.ndarray
+    no_catch: np.ndarray
+    all_positive: np.ndarray
+
+
+def make_cells(
+    study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction], tally: Tally
+) -> Cells:
+    """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
+    no_zeros = _throughout(tally.n, tally.n - tally.positive)
+    expected = (
+        over_records(study, fits, predictions, no_zeros)
+        if study.analysis.average == "records"
+        else at_means(study, predictions, no_zeros)
+    )
+    value, presence, everything = expected.value, expected.presence, tally + study.set_aside
+    barren = (everything.is_barren & ~study.unproven)[:, None]
+    no_catch = np.isnan(value) & _throughout(everything.n, everything.positive, tally.n)
+    no_catch = barren | (no_catch & ~study.withheld[:, None])
+    value[study.withheld] = np.nan
+    value[no_catch] = 0
+    if study.analysis.is_delta:
+        presence[no_catch] = 0
+
+    gradient = np.concatenate(list(expected.gradients.values()), axis=-1)
+    gradient[no_catch | np.isnan(value)] = 0
+    vcov, columns, start = np.zeros((gradient.shape[-1],) * 2), {}, 0
+    for name in expected.gradients:
+        columns[name] = own = slice(start, start + len(predictions[name].vcov))
+        vcov[own, own], start = predictions[name].vcov, own.stop
+    all_positive = expected.certain & no_zeros & ~np.isnan(value)
+    return Cells(value, gradient, vcov, columns, presence, expected.positive, no_catch, all_positive)
+
+
+def _throughout(n: np.ndarray, exceptions: np.ndarray, in_cell: np.ndarray | None = None) -> np.ndarray:
+    """Where a cell, or its whole year, or its whole area has records and none is an exception."""
+    found = ((n if in_cell is None else in_cell) > 0) & (exceptions == 0)
+    for axis in (0, 1):
+        found = found | ((n.sum(axis, keepdims=True) > 0) & (exceptions.sum(axis, keepdims=True) == 0))
+    return found

@@ -1,0 +1,200 @@
+"""Say which cells the model could not estimate, why, and what was done about the extreme ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from ...engine.grouping import combine, is_nested
+from ...errors import DataError, FitError, listing
+from ...formula.syntax import r_name
+from ..analysis.roles import can_be_kept, keep_random_key
+from ..analysis.separation import factor_terms
+from ..analysis.study import Study, Tally, missed_range
+from ..parts.fitted import FittedPart
+from .cell_means import Prediction, cell_rows
+from .cells import Cells
+from .filling import needed_but_empty
+
+# A standard error on the link scale that only an infinite coefficient gives.
+_ADRIFT = 30
+
+
+def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[str]:
+    """Raise an error for empty cells that may not be filled. Returns warnings about the causes."""
+    empty = needed_but_empty(study, cells)
+    if not empty.any():
+        return []
+    causes = [cause for fit in fits.values() for cause in _causes(study, fit, empty & (tally.positive > 0))]
+    causes = list(dict.fromkeys(causes))
+    if not (cells.value > 0).any() and causes:
+        raise DataError("No year can be estimated. " + " ".join(causes))
+    if study.analysis.empty_cells != "error":
+        return causes
+    if (empty & (tally.n == 0) & (study.set_aside.n > 0)).any():
+        causes.append("Some had records, which were left out for having too few positives (min_positives).")
+    advice = 'Set empty_cells to "zero", "same" or "proportional"'
+    if study.analysis.area is not None:
+        advice += "; or merge areas"
+        crossed = set(study.analysis.index_factors)
+        if any(crossed == set(term.columns) for side in study.terms.values() for term in side.fixed):
+            advice += f"; or {_as_random(study, study.analysis.index_factors)}"
+    count = "1 cell is" if empty.sum() == 1 else f"{empty.sum():,} cells are"
+    named = f"{count} empty, which is to say that the model cannot estimate them: {name_cells(study, empty)}."
+    only_causes = causes and (tally.positive > 0)[empty].all()
+    raise DataError(" ".join([named, *causes, *([] if only_causes else [advice + "."])]))
+
+
+def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: Cells) -> None:
+    """Where several terms together part zeros from positives, a mean is wherever the search stopped."""
+    for name, prediction in predictions.items():
+        adrift = (prediction.variance > _ADRIFT**2) & ~cells.no_catch
+        if prediction.family not in ("gaussian", "Gamma") and adrift.any():
+            raise FitError(
+                f"{'The model' if name == 'main' else f'The {name} part'} has no finite estimate for "
+                f"{name_cells(study, adrift)}: {_why_adrift(study)}"
+            )
+
+
+def _why_adrift(study: Study) -> str:
+    for name, value in study.at.items():
+        if name not in study.analysis.at or isinstance(value, str):
+            continue
+        if span := missed_range(study.frame[name].to_numpy(), value):
+            return f"at holds {name} at {value:g}. Choose a value in the records' {span}."
+    return (
+        "its terms together predict some catches or zeros with certainty. Drop a term, merge sparse levels, "
+        "or give a spline fewer degrees of freedom."
+    )
+
+
+def name_cells(study: Study, mask: np.ndarray) -> str:
+    """The cells in a mask, with a whole year named once."""
+    whole = np.asarray(mask.all(axis=1))
+    years = [f"{study.analysis.year} {study.years[year]}" for year in np.flatnonzero(whole)]
+    return listing(years + [study.name_cell(*cell) for cell in np.argwhere(mask & ~whole[:, None])], 12)
+
+
+def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> list[str]:
+    warnings = []
+    if cells.no_catch.any():
+        warnings.append(f"Nothing was caught in {name_cells(study, cells.no_catch)}: the value there is 0.")
+    if study.analysis.is_delta and (tally.n == tally.positive).all():
+        warnings.append(
+            "Every record is positive, so presence is 1 throughout, and no presence part was fitted."
+        )
+    elif cells.all_positive.any():
+        warnings.append(
+            f"Every record is positive in {name_cells(study, cells.all_positive)}: presence there is 1, "
+            "and adds nothing to the standard error."
+        )
+    modelled = (tally.n > 0) & (tally.positive == 0) & ~cells.no_catch & ~np.isnan(cells.value)
+    if modelled.any():
+        warnings.append(
+            f"Nothing was caught in {name_cells(study, modelled)}, but the model has a finite estimate "
+            "there, which is used."
+        )
+    return warnings
+
+
+def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
+    """Why cells that do have positive records cannot be estimated by this part."""
+    rows = cell_rows(fit, study)
+    failed = fished & ~fit.means.is_estimable(rows)
+    if fit.part.name == "presence":
+        failed &= study.certainty[1] > 0
+    if not failed.any():
+        return []
+    gaps = _gaps(study, fit, failed)
+    if gaps:
+        return gaps
+    tangled = fit.means.tangled_terms(rows[failed])
+    if not tangled:
+        return [f"In {name_cells(study, failed)}, too few records are left to {fit.part.title}."]
+    year = study.analysis.year
+    for name in study.splits:
+        if name in tangled and year in tangled:
+            raise DataError(
+                f"'{name}' is split in full, so it is aliased with {year}: a step in all its levels at the "
+                "split cannot be told from a step in abundance. Add anchor = LEVEL to its recipe, naming a "
+                "level whose effect you take to be the same in both periods."
+            )
+    lead = year if year in tangled else tangled[0]
+    others = [label for label in tangled if label != lead]
+    if not others:
+        return [f"The records cannot tell the effects of {lead} apart. Merge levels, or simplify that term."]
+    return [
+        f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
+        "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
+        + _untangling(study, fit, others, lead == year)
+    ]
+
+
+def _untangling(study: Study, fit: FittedPart, labels: list[str], with_year: bool) -> str:
+    """What to do about the last of these terms, which no other of them contains. Each way ends in a run."""
+    term = [term for term in fit.part.fitted_terms.fixed if term.label in labels][-1]
+    rest = {name for side in study.terms.values() for t in side.fixed if t != term for name in t.columns}
+    keys = {"at": study.analysis.at, "covariates": study.analysis.covariates, "area": [study.analysis.area]}
+    named_in = [key for key, names in keys.items() if set(names) & (set(term.columns) - rest)]
+    advice = f"Take {term.label} out of {listing([_formulas(study, term.columns), *named_in])}"
+    unit, _ = combine(study.frame, term.columns)
+    fixed = {columns for side in study.terms.values() for columns in factor_terms(side, study.frame)}
+    if term.columns in fixed and not any(is_nested(study.frame, c, unit) for c in fixed - {term.columns}):
+        advice += f"; or {_as_random(study, term.columns)}"
+    if with_year:
+        advice += (
+            ". A difference between its levels may then show as a change in abundance; only records that "
+            "link the years can prevent that"
+        )
+    return advice + "."
+
+
+def _formulas(study: Study, columns: Iterable[str]) -> str:
+    """The keys whose formula has a fixed term of these columns."""
+    analysis = study.analysis
+    own = analysis.is_delta and analysis.presence_formula != analysis.formula
+    keys = (
+        "presence_formula" if own and part == "presence" else "formula"
+        for part, side in reversed(study.terms.items())
+        if any(set(term.columns) == set(columns) for term in side.fixed)
+    )
+    return " and ".join(dict.fromkeys(keys)) or "formula"
+
+
+def _as_random(study: Study, columns: Sequence[str]) -> str:
+    """How to make a fixed term random, with the key that keeps it where it has one value in a cell."""
+    label = ":".join(map(r_name, columns))
+    advice = f"write (1 | {label}) in place of {label} in {_formulas(study, columns)}"
+    if can_be_kept(columns, study.analysis):
+        advice += f", with {keep_random_key([*study.kept, columns])}"
+    return advice
+
+
+def unseen_combinations(fit: FittedPart, levels: Mapping[str, Iterable[object]]) -> list[str]:
+    """The combinations of these levels of which the part has no record."""
+    seen = set(fit.part.collapsed[0][list(levels)].drop_duplicates().itertuples(index=False, name=None))
+    return [":".join(map(str, each)) for each in product(*levels.values()) if each not in seen]
+
+
+def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
+    """The combinations that an average over an interaction needs, and that the part has no record of."""
+    gaps, levels = [], fit.means.levels
+    wanted = {
+        name: [label for label in np.array(labels)[failed.any(axis=1 - axis)] if label in levels[name]]
+        for axis, (name, labels) in enumerate(study.index_levels.items())
+        if name in levels
+    }
+    for columns in factor_terms(fit.part.fitted_terms, fit.part.frame):
+        if len(columns) < 2 or set(columns) <= set(study.index_levels):
+            continue
+        needed = {
+            name: [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
+        }
+        settled = study.separation.by_term().get(columns, ()) if fit.part.name == "presence" else ()
+        if missing := [each for each in unseen_combinations(fit, needed) if each not in settled]:
+            term = ":".join(columns)
+            gaps.append(
+                f"The means need {term} {listing(missing)}, for which {fit.part.title} has no usable record. "
+                f"Hold a well-fished level with at, merge levels, or {_as_random(study, columns)}."
+            )
+    return gaps

@@ -1,0 +1,70 @@
+"""Sum the cells into an index, and scale it to its reference years."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..analysis.study import Study
+from ..parts.fitted import FittedPart, fit_part
+from ..parts.part import make_parts
+from .cell_means import Prediction, predict
+from .cells import Cells, make_cells
+from .empty import check_empty_cells, check_finite_cells
+from .filling import Filled, fill
+
+
+@dataclass(frozen=True)
+class Index:
+    """`value` is groups x years, NaN where a year has no index; `gradient` adds an axis of coefficients."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+    cells: Cells
+    filled: tuple[Filled, ...]
+
+
+def sum_cells(study: Study, cells: Cells) -> Index:
+    filled = tuple(fill(study, cells, group) for group in study.areas.groups)
+    values, gradients = [], []
+    for group in filled:
+        weights = study.areas.weights[group.group.members]
+        counted, shares = weights > 0, weights[weights > 0] / weights.sum()
+        values.append(group.value[:, counted] @ shares)
+        gradients.append(shares @ group.gradient[:, counted])
+    value = np.array(values)
+    value[(value == 0) & study.unproven_in_group] = np.nan
+    return Index(value, np.array(gradients), cells, filled)
+
+
+def index_from(
+    study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction]
+) -> tuple[Index, list[str]]:
+    """The index of fitted parts, and warnings about empty cells."""
+    tally = study.tally()
+    cells = make_cells(study, fits, predictions, tally)
+    check_finite_cells(study, predictions, cells)
+    warnings = check_empty_cells(study, fits, cells, tally)
+    return sum_cells(study, cells), warnings
+
+
+def refit_index(study: Study) -> tuple[np.ndarray, list[FittedPart]]:
+    """Fit a study's parts as they stand. Returns the index, as groups x years, and the fits."""
+    fits = {name: fit_part(part, study) for name, part in make_parts(study).items()}
+    index, _ = index_from(study, fits, {name: predict(fit, study) for name, fit in fits.items()})
+    return index.value, list(fits.values())
+
+
+def reference_shares(values: np.ndarray, reference_years: np.ndarray) -> np.ndarray:
+    """Each year's weight in the mean over the reference years that have an index (the last axis)."""
+    counted = reference_years & ~np.isnan(values)
+    return counted / np.maximum(counted.sum(axis=-1, keepdims=True), 1)
+
+
+def reference_mean(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """NaN unless it is positive, since nothing can be relative to it otherwise."""
+    mean = (np.where(shares > 0, values, 0) * shares).sum(axis=-1, keepdims=True)
+    return np.where(mean > 0, mean, np.nan)
+
+
+def relative(values: np.ndarray, reference_years: np.ndarray) -> np.ndarray:
+    return values / reference_mean(values, reference_shares(values, reference_years))

@@ -1,0 +1,202 @@
+"""Fit one part in R: choose the engine, send the distinct rows, and read the fit back."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ... import bridge
+from ...engine.design import Design
+from ...engine.design_size import check_design_size
+from ...engine.estimates import Estimates, read_estimates
+from ...engine.grouping import is_factor
+from ...engine.means import Means
+from ...engine.stand_ins import Names
+from ...errors import DataError, FitError, listing
+from ...formula.terms import RandomTerm
+from ..analysis.study import Study
+from ..back_transform import inverse_link
+from .part import Part
+
+# Records x columns^2 below which the literal call is as quick as a fast path.
+_LITERAL_WORK = 2e7
+
+
+@dataclass(frozen=True)
+class FittedPart:
+    """`fitter` is the R function that defines the fit, and `fast` says that a fast path computed it.
+
+    `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
+    predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size or the
+    Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can be compared.
+    `at_zero` names the random groupings that were taken out because their variance was zero.
+    """
+
+    part: Part
+    fitter: str
+    fast: bool
+    reml: bool
+    estimates: Estimates
+    means: Means
+    fitted: np.ndarray
+    eta: np.ndarray
+    shape: float
+    loglik: float
+    at_zero: tuple[str, ...] = ()
+
+    @property
+    def engine(self) -> str:
+        if not self.fast:
+            return self.fitter
+        return "glmmTMB (sparse)" if self.fitter == "glmmTMB" else "sparse"
+
+    @property
+    def converged(self) -> bool:
+        """With a variance at zero, an optimiser's verdict and the curvature say nothing."""
+        return self.estimates.diagnostics.converged or self.estimates.diagnostics.singular
+
+    @property
+    def residual_df(self) -> int:
+        return self.estimates.nobs - len(self.estimates.vcov)
+
+    @property
+    def parameters(self) -> int:
+        """A variance at zero was still estimated, and must not make the model look smaller."""
+        return self.estimates.parameters + len(self.at_zero)
+
+    @cached_property
+    def scores_and_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """The slope and the expected curvature of each record's log-likelihood, along eta."""
+        part, mu, sigma = self.part, self.fitted, self.estimates.sigma
+        slope, variance = mu, mu
+        if part.family == "gaussian":
+            slope, variance = np.ones(len(mu)), np.full(len(mu), sigma**2)
+        elif part.family == "binomial":
+            slope, variance = inverse_link(part.link, self.eta)[1][part.collapsed[1]], mu * (1 - mu)
+        elif part.family == "Gamma":
+            pearson = ((part.y / mu - 1) ** 2).sum() / self.residual_df
+            variance = mu**2 * (pearson if self.fitter == "glm" else 1 / self.shape)
+        elif part.family == "nbinom2":
+            variance = mu + mu**2 / self.shape
+        elif part.family == "tweedie":
+            variance = sigma * mu**self.shape
+        return (part.y - mu) * slope / variance, slope**2 / variance
+
+    def criterion(self, name: str = "aic") -> float:
+        penalty = 2 if name == "aic" else np.log(self.estimates.nobs)
+        return float(penalty * self.parameters - 2 * self.loglik)
+
+
+def choose_fitter(part: Part, engine: str, reml: bool) -> str:
+    """The R function for a part. The engine never changes the estimator: glmer has no REML."""
+    if part.family in ("tweedie", "nbinom2"):
+        return "glmmTMB"
+    if not part.fitted_terms.random:
+        return "lm" if part.family == "gaussian" else "glm"
+    if part.family == "gaussian":
+        return "glmmTMB" if engine == "glmmTMB" else "lmer"
+    return "glmer" if engine == "lme4" and not reml and part.family != "Gamma" else "glmmTMB"
+
+
+def design_arguments(part: Part, names: Names) -> dict[str, Any]:
+    """What the R functions in r_scripts/engine/ need to build a part's fixed-effects design."""
+    cells, cell = part.collapsed
+    fixed = "~" + names.code(part.fitted_terms.fixed_part.node)
+    return {"translate": names.restore, "fixed": fixed, "cells": names.frame(cells), "cell": cell + 1}
+
+
+def fit_part(part: Part, study: Study, reml: bool | None = None) -> FittedPart:
+    """Fit a part, by the analysis's choice of REML unless `reml` says otherwise."""
+    reml = study.analysis.reml if reml is None else reml
+    fit = _fit(part, study, reml)
+    zero = terms_at_zero(fit)
+    if not fit.estimates.diagnostics.standard_errors_ok and zero:
+        # A variance at zero can leave glmmTMB without standard errors. Without that term the fit is the same.
+        random = tuple(term for term in part.terms.random if term not in zero)
+        again = _fit(replace(part, terms=replace(part.terms, random=random)), study, reml)
+        fit = replace(again, at_zero=tuple(term.group.label for term in zero))
+    if not fit.estimates.diagnostics.standard_errors_ok:
+        said = "".join(f" R warned: {text}" for text in fit.estimates.diagnostics.warnings)
+        raise FitError(
+            f"{part.title.capitalize()} gave no standard errors, so it cannot be trusted. Simplify the "
+            f"formula, merge sparse levels, or rescale large covariates with scale().{said}"
+        )
+    return fit
+
+
+def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
+    terms, engine = part.fitted_terms, study.analysis.engine
+    fitter = choose_fitter(part, engine, reml)
+    fast = engine == "sparse" or (engine == "auto" and len(part.y) * _width(part) ** 2 > _LITERAL_WORK)
+    try:
+        check_design_size(terms, part.frame, dense=not fast)
+    except DataError as error:
+        raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
+    reml = reml and bool(terms.random) and fitter != "glmer"
+    names = Names()
+    offset = "" if part.effort is None else " + offset(log(.effort))"
+    try:
+        reply = bridge.call(
+            "cpue_fit",
+            **design_arguments(part, names),
+            formula=f".y ~ {names.code(terms.node)}{offset}",
+            y=part.y,
+            effort=part.effort,
+            fitter=fitter,
+            family=part.family,
+            link=part.link,
+            reml=reml,
+            fast=fast,
+        )
+    except FitError as error:
+        bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
+        large = [
+            piece for piece in bare if not is_factor(x := part.frame[piece.value]) and x.abs().max() > 1e4
+        ]
+        advice = f"\n{large[0]} has large values, so try scale({large[0]})." if large else ""
+        raise FitError(
+            f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
+        ) from None
+    value = reply.value
+    estimates = read_estimates(value, reply, names, residual_row=part.family == "gaussian")
+    if estimates.nobs <= len(estimates.vcov):
+        raise DataError(
+            f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
+            "is left to estimate the error from. Simplify the formula "
+            f"({listing(t.label for t in terms.fixed)})."
+        )
+    fitted = value["mean"][part.collapsed[1]] * (1 if part.effort is None else part.effort)
+    loglik = float(value.get("ml_loglik", value["loglik"])[0])
+    if part.family == "gaussian" and part.name != "presence":
+        loglik -= float(part.y.sum())  # the Jacobian of the logarithm
+    shape = float(
+        value.get("shape", value.get("power", [estimates.sigma if part.family == "nbinom2" else np.nan]))[0]
+    )
+    design = Design.read(value["layout"], terms, part.collapsed[0], names)
+    asked = part.frame[list(part.terms.fixed_part.columns)]
+    levels = {str(name): column.cat.categories for name, column in asked.items() if is_factor(column)}
+    weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
+    means = Means.of(design, levels, weighting, estimates, value["null"])
+    return FittedPart(
+        part, fitter, bool(value["fast"][0]), reml, estimates, means, fitted, value["eta"], shape, loglik
+    )
+
+
+def _width(part: Part) -> int:
+    """Roughly how many columns the fixed effects take."""
+    levels = {
+        name: len(column.cat.categories) - 1 for name, column in part.frame.items() if is_factor(column)
+    }
+    return 1 + sum(
+        int(np.prod([levels.get(name, 2) for name in term.columns], dtype=float))
+        for term in part.fitted_terms.fixed
+    )
+
+
+def terms_at_zero(fit: FittedPart) -> list[RandomTerm]:
+    """Random intercepts only: whether a slope's variance is small depends on its covariate's units."""
+    table = fit.estimates.varcorr
+    largest = table[table.term2.isna()].groupby("group").variance.max()
+    intercepts = (term for term in fit.part.fitted_terms.random if not term.effects.columns)
+    return [term for term in intercepts if largest.get(":".join(term.group.columns), 1) < 1e-6]

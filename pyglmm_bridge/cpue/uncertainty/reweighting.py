@@ -1,0 +1,136 @@
+"""Replicates of a model without random terms, as reweighted totals on a design that is built once."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import bridge
+from ...engine.grouping import combine
+from ...engine.stand_ins import Names
+from ...errors import DataError
+from ..analysis.roles import FITTED_TO_DATA
+from ..analysis.separation import factor_terms
+from ..analysis.study import Study
+from ..index.cell_means import Prediction, predict
+from ..index.cells import make_cells
+from ..index.summing import sum_cells
+from ..parts.fitted import FittedPart, design_arguments
+from ..parts.part import Part
+
+
+@dataclass(frozen=True)
+class _PartTotals:
+    part: Part
+    beta: np.ndarray
+    rank: int
+    prediction: Prediction
+
+    def predictions(self, copies: list[np.ndarray]) -> list[Prediction | None]:
+        """None for a replicate that lost a level, or whose zeros and positives came apart."""
+        part, (cells, cell) = self.part, self.part.collapsed
+        own = [each[part.rows] for each in copies]
+        exposure = 1 if part.effort is None else part.effort
+        sizes = np.array([np.bincount(cell, each * exposure, len(cells)) for each in own], dtype=float)
+        totals = np.array([np.bincount(cell, each * part.y, len(cells)) for each in own])
+        regular = np.ones(len(own), dtype=bool)
+        for columns in [(), *factor_terms(part.fitted_terms, cells)]:
+            group, _ = combine(cells, columns)
+            n, hits = (np.array([np.bincount(group, row) for row in table]) for table in (sizes, totals))
+            regular &= (n > 0).all(axis=1)
+            if part.family in ("binomial", "poisson"):
+                regular &= ((hits > 0) & ((hits < n) | (part.family == "poisson"))).all(axis=1)
+        estimable = ~np.isnan(self.prediction.eta)
+        found: list[Prediction | None] = [None] * len(own)
+        if not regular.any():
+            return found
+        value: dict[str, Any] = bridge.call(
+            "sparse_refits",
+            **design_arguments(part, Names()),
+            family=part.family,
+            link=part.link,
+            beta=self.beta,
+            sizes=sizes[regular].T,
+            totals=totals[regular].T,
+            squares=np.array([each @ part.y**2 for each in own])[regular],
+            averages=self.prediction.rows[estimable],
+        ).value
+        bare = replace(self.prediction, rows=self.prediction.rows[..., :0], vcov=np.empty((0, 0)))
+        for column, place in enumerate(np.flatnonzero(regular)):
+            df = own[place].sum() - self.rank
+            if df > 0 and not np.isnan(value["eta"][:, column]).any():
+                eta, variance = np.full((2, *estimable.shape), np.nan)
+                eta[estimable], variance[estimable] = value["eta"][:, column], value["variance"][:, column]
+                found[place] = replace(bare, eta=eta, variance=variance, s2=value["s2"][column], df=df)
+        return found
+
+
+@dataclass(frozen=True)
+class Totals:
+    """`kinds` sorts the records that were set apart, in one way for each term.
+
+    A replicate that draws some of each kind has the same levels set apart as the records have.
+    """
+
+    parts: dict[str, _PartTotals]
+    kinds: tuple[np.ndarray, ...]
+
+    @classmethod
+    def of(cls, study: Study, fits: dict[str, FittedPart]) -> "Totals | None":
+        """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
+        if study.analysis.engine not in ("auto", "sparse") or study.analysis.average == "records":
+            return None
+        for fit in fits.values():
+            if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):
+                return None
+        return cls(
+            {
+                name: _PartTotals(fit.part, fit.means.beta, len(fit.estimates.vcov), predict(fit, study))
+                for name, fit in fits.items()
+            },
+            _kinds_set_apart(study),
+        )
+
+    def indices(self, study: Study, copies: list[np.ndarray]) -> list[np.ndarray | None]:
+        """Each replicate's index, or None if it has to be fitted in full."""
+        by_part = {name: part.predictions(copies) for name, part in self.parts.items()}
+        indices: list[np.ndarray | None] = []
+        apart = study.separation.taken_by >= 0
+        for place, each in enumerate(copies):
+            predictions = {name: one for name, found in by_part.items() if (one := found[place]) is not None}
+            try:
+                whole = len(predictions) == len(by_part) and all(
+                    np.bincount(kind, each[apart])[1:].all() for kind in self.kinds
+                )
+                indices.append(
+                    sum_cells(study, make_cells(study, {}, predictions, study.tally(each))).value
+                    if whole
+                    else None
+                )
+            except DataError:
+                indices.append(None)
+        return indices
+
+
+def _kinds_set_apart(study: Study) -> tuple[np.ndarray, ...]:
+    """Numbered from 1. A record whose level is also in the fit is of kind 0, since nothing rests on it."""
+    taken_by, kinds = study.separation.taken_by, []
+    apart = taken_by >= 0
+    for columns in factor_terms(study.terms.get("presence") or study.terms["main"], study.frame) * bool(
+        apart.any()
+    ):
+        group, _ = combine(study.frame, columns)
+        kind = 1 + np.unique(group[apart] * (taken_by.max() + 1) + taken_by[apart], return_inverse=True)[1]
+        kind[np.isin(group[apart], group[~apart])] = 0
+        kinds.append(np.unique([0, *kind], return_inverse=True)[1][1:])
+    return tuple(kinds)
+
+
+def _basis_moves(part: Part) -> bool:
+    """Whether the model itself depends on the records: knots do, and so does a centre in an interaction."""
+    return any(
+        piece.value in ("ns", "bs") or len(term.pieces) > 1 or not part.terms.intercept
+        for term in part.terms.fixed
+        for piece in term.pieces
+        if piece.kind == "call" and piece.value in FITTED_TO_DATA
+    )

@@ -1,0 +1,134 @@
+"""Rows of a design matrix for any values of the predictors, from R's description of its columns."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from .. import bridge
+from ..errors import DataError, FitError
+from ..formula.terms import Terms
+from .grouping import is_factor
+from .rows import Rows
+from .stand_ins import Names
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A column or a call, as R's `code` with the constants of any spline written in.
+
+    `width` counts a factor's levels, or a call's columns; a comparison has one for FALSE and one for TRUE.
+    """
+
+    code: str
+    kind: Literal["factor", "number", "call"]
+    columns: tuple[str, ...]
+    width: int
+
+
+@dataclass(frozen=True)
+class Block:
+    """One term's columns, from `start`. Each variable comes with the number of its own that are skipped.
+
+    As in R, the first variable's columns change fastest. The intercept has no variable.
+    """
+
+    label: str
+    start: int
+    variables: tuple[tuple[Variable, int], ...]
+
+    @property
+    def columns(self) -> np.ndarray:
+        return self.start + np.arange(prod(variable.width - skip for variable, skip in self.variables))
+
+    @property
+    def uses(self) -> set[str]:
+        return {name for variable, _ in self.variables for name in variable.columns}
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        return tuple(variable.columns[0] for variable, _ in self.variables if variable.kind == "factor")
+
+
+@dataclass(frozen=True)
+class Design:
+    """`titles` are R's names of the columns. `said` gathers R's warnings from evaluating calls."""
+
+    blocks: tuple[Block, ...]
+    titles: list[str]
+    levels: dict[str, pd.Index]
+    names: Names
+    said: list[str] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, layout: dict[str, Any], terms: Terms, frame: pd.DataFrame, names: Names) -> "Design":
+        """Decode R's `cpue_layout` of these terms, over a frame with the fitted levels."""
+        levels = {name: column.cat.categories for name, column in frame.items() if is_factor(column)}
+        variables = [
+            Variable(code, kind, tuple(map(names.restore, columns)), int(width))
+            for code, kind, columns, width in zip(
+                *(layout[key] for key in ("codes", "kinds", "columns", "widths")), strict=True
+            )
+        ]
+        blocks, assign = [Block("(Intercept)", 0, ())] * terms.intercept, layout["assign"]
+        for number, (term, skips) in enumerate(zip(terms.fixed, layout["skips"].T, strict=True), 1):
+            own = tuple((each, int(skip)) for each, skip in zip(variables, skips, strict=True) if skip >= 0)
+            blocks.append(Block(term.label, int(np.argmax(assign == number)), own))
+        if not np.array_equal(np.concatenate([block.columns for block in blocks]), np.arange(len(assign))):
+            raise FitError(
+                f"R codes the terms {terms} in a way that is not known here. Please report this, with the "
+                "output of: pyglmm doctor"
+            )
+        return cls(tuple(blocks), names.terms(layout["names"]), levels, names)
+
+    def numbers(self, values: Mapping[str, np.ndarray]) -> dict[Variable, np.ndarray]:
+        """The columns of each variable that is no factor. A covariate has one value, or one for each row."""
+        variables = dict.fromkeys(variable for block in self.blocks for variable, _ in block.variables)
+        found = {each: values[each.columns[0]][:, None] for each in variables if each.kind == "number"}
+        if calls := [each for each in variables if each.kind == "call"]:
+            reply = bridge.call(
+                "cpue_evaluate",
+                translate=self.names.restore,
+                codes=[each.code for each in calls],
+                values={self.names.column(name): values[name] for each in calls for name in each.columns},
+            )
+            self.said.extend(reply.warnings)
+            found |= zip(calls, reply.value, strict=True)
+        for block in self.blocks:
+            if not all(np.isfinite(found.get(variable, 0)).all() for variable, _ in block.variables):
+                raise DataError(
+                    f"{block.label} has no finite value where the index stands. Choose another value in at."
+                )
+        return found
+
+    def rows(
+        self,
+        codes: Mapping[str, np.ndarray],
+        numbers: Mapping[Variable, np.ndarray],
+        blocks: Iterable[Block] | None = None,
+    ) -> Rows:
+        """From each factor's places in `levels`. With `blocks`, the other terms' columns are left at zero."""
+        entries = []
+        for block in self.blocks if blocks is None else blocks:
+            products, stride = [(np.array([block.start]), np.ones(1))], 1
+            for variable, skip in block.variables:
+                if variable.kind == "factor":
+                    place = codes[variable.columns[0]].astype(np.intp) - skip
+                    own = [(np.maximum(place, 0), place >= 0)]
+                else:
+                    own = [(np.array([j]), x) for j, x in enumerate(numbers[variable].T[skip:])]
+                products = [(column + stride * j, value * x) for j, x in own for column, value in products]
+                stride *= variable.width - skip
+            entries += products
+        return Rows(tuple(entries), len(self.titles))
+
+    def rows_of(self, frame: pd.DataFrame, blocks: Iterable[Block] | None = None) -> Rows:
+        """The rows of a frame whose factors have the fitted levels."""
+        values = {
+            name: column.array.codes if is_factor(column) else column.to_numpy()
+            for name, column in frame.items()
+        }
+        return self.rows(values, self.numbers(values), blocks)

@@ -1,0 +1,112 @@
+"""What every fit reports, in the user's names: the Python side of r_scripts/engine/estimates.R."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bridge import Reply
+from .stand_ins import Names
+
+VARCORR_COLUMNS = ["group", "term1", "term2", "variance", "sd_or_corr"]
+# The gradient is scaled by the curvature, so this is about a tenth of a standard error from the
+# optimum. lme4 warns from 0.002, which sound fits often pass; its warning is kept all the same.
+MAX_GRADIENT = 0.1
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Whether a fit can be trusted, and all that R said while making it.
+
+    `gradient` and `hessian_ok` are None where the fitter has no such check.
+    """
+
+    converged: bool
+    singular: bool
+    gradient: float | None
+    hessian_ok: bool | None
+    standard_errors_ok: bool
+    aliased: tuple[str, ...]
+    warnings: tuple[str, ...]
+    messages: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """`beta` has every term, with NaN for an aliased one; `vcov` has the others only."""
+
+    beta: pd.Series
+    vcov: pd.DataFrame
+    varcorr: pd.DataFrame
+    ranef: dict[str, pd.DataFrame]
+    sigma: float
+    loglik: float
+    parameters: int
+    nobs: int
+    diagnostics: Diagnostics
+
+    @property
+    def aic(self) -> float:
+        return 2 * self.parameters - 2 * self.loglik
+
+    @property
+    def bic(self) -> float:
+        return math.log(self.nobs) * self.parameters - 2 * self.loglik
+
+
+def read_estimates(value: dict[str, Any], reply: Reply, names: Names, residual_row: bool) -> Estimates:
+    """Decode R's `model_estimates`. `residual_row` adds a normal model's residual variance to varcorr."""
+    beta = pd.Series(
+        value["beta"], index=pd.Index(names.terms(value["terms"] or []), name="term"), dtype=float
+    )
+    kept = beta.dropna().index
+    vcov = pd.DataFrame(value["vcov"], index=kept, columns=kept)
+    sigma = float(value["sigma"][0])
+    varcorr = read_varcorr(value["varcorr"], names, sigma if residual_row else None)
+    ranef = read_ranef(value["ranef"], names)
+    gradient = float(value["gradient"][0]) if "gradient" in value else None
+    hessian_ok = bool(value["hessian_ok"][0]) if "hessian_ok" in value else None
+    variances = np.diag(vcov.to_numpy())
+    standard_errors_ok = bool(np.all(np.isfinite(variances) & (variances >= 0)))
+    at_optimum = hessian_ok is not False and (gradient is None or gradient <= MAX_GRADIENT)
+    diagnostics = Diagnostics(
+        converged=bool(value["optimiser_ok"][0]) and at_optimum and standard_errors_ok,
+        singular=bool(value["singular"][0]),
+        gradient=gradient,
+        hessian_ok=hessian_ok,
+        standard_errors_ok=standard_errors_ok,
+        aliased=tuple(beta.index[beta.isna()]),
+        warnings=reply.warnings,
+        messages=reply.messages,
+    )
+    counts = int(value["parameters"][0]), int(value["nobs"][0])
+    return Estimates(beta, vcov, varcorr, ranef, sigma, float(value["loglik"][0]), *counts, diagnostics)
+
+
+def read_varcorr(table: pd.DataFrame | None, names: Names, sigma: float | None = None) -> pd.DataFrame:
+    """Decode R's `varcorr_table`, adding a row for the residual SD `sigma` if there is one."""
+    rows = [
+        (
+            names.restore(group),
+            names.terms([first])[0],
+            None if pd.isna(second) else names.terms([second])[0],
+            *map(float, numbers),
+        )
+        for group, first, second, *numbers in (() if table is None else table.to_numpy())
+    ]
+    if sigma is not None:
+        rows.append(("Residual", None, None, sigma**2, sigma))
+    found = pd.DataFrame(rows, columns=VARCORR_COLUMNS)
+    return found if rows else found.astype({"variance": float, "sd_or_corr": float})
+
+
+def read_ranef(tables: dict[str, Any] | None, names: Names) -> dict[str, pd.DataFrame]:
+    """Decode R's `ranef_tables`."""
+    return {
+        names.restore(group): pd.DataFrame(
+            table["values"], [names.restore(level) for level in table["levels"]], names.terms(table["terms"])
+        )
+        for group, table in (tables or {}).items()
+    }

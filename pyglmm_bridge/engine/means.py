@@ -1,0 +1,91 @@
+"""Least-squares means as averages of design rows, taken term by term so that no full grid is built."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .design import Block, Design, Variable
+from .estimates import Estimates
+from .weighting import Table, Weighting, contract
+
+
+@dataclass(frozen=True)
+class Means:
+    """A fit's fixed effects, ready to be averaged. Aliased coefficients count as zero.
+
+    `levels` are those that the fit saw, of each factor asked of it. `null` spans the combinations of
+    coefficients about which the records say nothing.
+    """
+
+    design: Design
+    levels: dict[str, pd.Index]
+    weighting: Weighting
+    beta: np.ndarray
+    vcov: np.ndarray
+    null: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        design: Design,
+        levels: dict[str, pd.Index],
+        weighting: Weighting,
+        estimates: Estimates,
+        null: np.ndarray,
+    ) -> "Means":
+        kept = np.flatnonzero(estimates.beta.notna())
+        vcov = np.zeros((len(estimates.beta),) * 2)
+        vcov[np.ix_(kept, kept)] = estimates.vcov.to_numpy()
+        return cls(design, levels, weighting, estimates.beta.fillna(0).to_numpy(), vcov, null)
+
+    def averages(self, by: Mapping[str, Sequence[str]]) -> np.ndarray:
+        """The design row of each combination of the levels in `by`, an axis to each, then the columns.
+
+        Other factors are averaged over the levels that this fit saw. Where it saw none, the row is NaN.
+        """
+        seen = {name: self.weighting.levels[name].isin(levels) for name, levels in self.levels.items()}
+        weighting = self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
+        weight = weighting.total(by)[..., None]
+        rows = np.empty((*weight.shape[:-1], len(self.beta)))
+        for block in self.design.blocks:
+            axes = [variable for variable, _ in reversed(block.variables)]
+            rows[..., block.columns] = weighting.total(by, self._tables(block), axes).reshape(
+                *weight.shape[:-1], -1
+            )
+        return rows / np.where(weight > 0, weight, np.nan)
+
+    def is_estimable(self, rows: np.ndarray) -> np.ndarray:
+        return ~np.isnan(rows).any(axis=-1) & ~self._unknowns(rows).any(axis=-1)
+
+    def tangled_terms(self, rows: np.ndarray) -> list[str]:
+        """The terms that the records cannot tell apart, and that these averages depend on."""
+        unknown = self._unknowns(rows).reshape(-1, self.null.shape[1]).any(axis=0)
+        involved = (self.null[:, unknown] != 0).any(axis=1)
+        blocks = self.design.blocks
+        return [block.label for block in blocks if block.variables and involved[block.columns].any()]
+
+    def _unknowns(self, rows: np.ndarray) -> np.ndarray:
+        return np.abs(rows @ self.null) > 1e-6 * (np.abs(rows) @ np.abs(self.null))
+
+    @cached_property
+    def _numbers(self) -> dict[Variable, np.ndarray]:
+        return self.design.numbers(self.weighting.values)
+
+    def _tables(self, block: Block) -> list[Table]:
+        """Each factor's coding, and the mean of the product of the term's other variables."""
+        codings: list[Table] = []
+        numbers: list[Table] = []
+        axes: list[Hashable] = []
+        for variable, skip in block.variables:
+            if variable.kind == "factor":
+                name = variable.columns[0]
+                places = self.levels[name].get_indexer(self.weighting.levels[name])
+                codings.append((1.0 * (places[:, None] == np.arange(skip, variable.width)), [name, variable]))
+            else:
+                numbers.append((self._numbers[variable][:, skip:], ["record", variable]))
+                axes.append(variable)
+        count = max((len(values) for values, _ in numbers), default=1)
+        return [*codings, (contract(numbers, axes) / count, axes)]

@@ -1,0 +1,1 @@
+"""Parse formulas, and expand them into terms. Knows no R and no data."""

@@ -1,0 +1,103 @@
+"""The tables that a fit carries with it, which open without R."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.estimates import Estimates, read_ranef
+from ..engine.specification import Specification
+from ..engine.stand_ins import Names
+from .inputs.data import ModelData
+from .inputs.expressions import evaluate
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """The estimates of one linear predictor. `beta`, `se` and `df` are NaN for an aliased term."""
+
+    beta: pd.Series
+    se: np.ndarray
+    df: np.ndarray
+    varcorr: pd.DataFrame
+    ranef: dict[str, pd.DataFrame]
+
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        from scipy import special
+
+        beta, df = self.beta.to_numpy(), self.df
+        normal = np.isinf(df)
+        with np.errstate(all="ignore"):
+            statistic = beta / self.se
+        tail = np.where(normal, special.ndtr(-np.abs(statistic)), special.stdtr(df, -np.abs(statistic)))
+        half = half_width(self.se, df, level)
+        return pd.DataFrame(
+            np.column_stack([beta, self.se, df, statistic, 2 * tail, beta - half, beta + half]),
+            index=self.beta.index,
+            columns=["estimate", "se", "df", "statistic", "p_value", "lower", "upper"],
+        )
+
+
+@dataclass(frozen=True)
+class Tables:
+    """`parts` has the key "cond", and may have "zi" and "disp". What is None is worked out on demand."""
+
+    estimates: Estimates
+    parts: dict[str, Predictor]
+    fitted: np.ndarray
+    residuals: np.ndarray | None = None
+    ranef_sd: dict[str, pd.DataFrame] | None = None
+    family_parameters: dict[str, float] = field(default_factory=dict)
+
+
+def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
+    """Half of a t interval, or of a normal one where `df` is infinite."""
+    from scipy import special
+
+    chance = 0.5 + level / 2
+    return se * np.where(np.isinf(df), special.ndtri(chance), special.stdtrit(df, chance))
+
+
+def read_ranef_sd(parts: dict[str, Any], names: Names) -> dict[str, pd.DataFrame]:
+    """Decode R's `conditional_sds`."""
+    return {
+        group if part == "cond" else f"{part}~{group}": table
+        for part, tables in (parts or {}).items()
+        for group, table in read_ranef(tables, names).items()
+    }
+
+
+def among_aliased(beta: pd.Series, values: np.ndarray | float) -> np.ndarray:
+    """Values for the estimated terms, set among NaN for the aliased ones."""
+    whole = np.full(len(beta), np.nan)
+    whole[~np.isnan(beta.to_numpy())] = values
+    return whole
+
+
+def observed(specification: Specification, data: ModelData) -> np.ndarray | None:
+    """The response on the scale of the fitted values, unless only R can work it out."""
+    response, frame = specification.formula.response, data.frame
+    if response.kind == "column" and response.value in data.levels:
+        return (frame[response.value].cat.codes.to_numpy() > 0).astype(float)
+    return evaluate(response, frame)
+
+
+def default_residuals(specification: Specification, data: ModelData, mean: np.ndarray) -> np.ndarray | None:
+    """R's residuals() for an unweighted fit: deviance ones for glm and glmer, else response less fitted."""
+    y = observed(specification, data)
+    if y is None or specification.weights:
+        return None
+    if specification.fitter not in ("glm", "glmer") or specification.family == "gaussian":
+        return y - mean
+    from scipy.special import kl_div
+
+    if specification.family == "binomial":
+        half_deviance = kl_div(y, mean) + kl_div(1 - y, 1 - mean)
+    elif specification.family == "poisson":
+        half_deviance = kl_div(y, mean)
+    elif specification.family == "Gamma":
+        half_deviance = kl_div(mean, y) / mean
+    else:
+        return None
+    return np.sign(y - mean) * np.sqrt(2 * np.maximum(half_deviance, 0))

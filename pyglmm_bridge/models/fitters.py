@@ -1,0 +1,128 @@
+"""The functions that fit and compare models. Formulas, defaults and term names are R's."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..notices import flag, whole_number
+from .fit import Columns, Fit
+from .fitting import fit_model
+
+Contrasts = str | Mapping[str, Any] | None
+
+
+def lmer(
+    formula: str,
+    data: Any,
+    *,
+    reml: bool = True,
+    factors: Columns | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Contrasts = None,
+    df_method: str = "satterthwaite",
+    optimizer: str | None = None,
+    control: Mapping[str, float] | None = None,
+) -> Fit:
+    """Fit a linear mixed model with lme4.
+
+    `data` is a pandas or Polars frame. Numbers stay numbers unless named in `factors`. `weights` are
+    precisions: a column's name, or a value for each row. `offset` is the same, or an expression.
+    `contrasts` is "sum", "helmert", "poly" or "SAS", or a dict of those or of matrices by factor.
+    `df_method` is "satterthwaite", "kenward-roger" or "asymptotic". `optimizer` is "nloptwrap",
+    "bobyqa", "Nelder_Mead" or "nlminbwrap", and `control` is R's `optCtrl`.
+    """
+    return fit_model(
+        "lmer", formula, data, reml=flag("reml", reml), factors=factors, weights=weights, offset=offset,
+        contrasts=contrasts, df_method=df_method, optimizer=optimizer, control=control,
+    )  # fmt: skip
+
+
+def glmer(
+    formula: str,
+    data: Any,
+    family: str,
+    *,
+    link: str | None = None,
+    factors: Columns | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Contrasts = None,
+    nagq: int = 1,
+    optimizer: str | None = None,
+    control: Mapping[str, float] | None = None,
+) -> Fit:
+    """Fit a generalised linear mixed model with lme4.
+
+    A binomial response is 0 or 1, `cbind(successes, failures)`, or a proportion with the trials as
+    `weights`. `nagq` is the number of quadrature points. The other arguments are as for `lmer`.
+    """
+    return fit_model(
+        "glmer", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
+        contrasts=contrasts, nagq=whole_number("nagq", nagq, 0, 100), optimizer=optimizer, control=control,
+    )  # fmt: skip
+
+
+def glmmtmb(
+    formula: str,
+    data: Any,
+    family: str = "gaussian",
+    *,
+    link: str | None = None,
+    ziformula: str | None = None,
+    dispformula: str | None = None,
+    reml: bool = False,
+    factors: Columns | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Contrasts = None,
+    optimizer: str | None = None,
+    control: Mapping[str, float] | None = None,
+) -> Fit:
+    """Fit a model with glmmTMB, with or without random terms.
+
+    `ziformula` models the chance of an extra zero; with a family that has no zeros of its own, such
+    as "truncated_poisson" or "Gamma", that is a hurdle model. `weights` are frequencies, unlike
+    lmer's, or a binomial proportion's trials. `optimizer` is "nlminb", or a method of R's optim().
+    The other arguments are as for `lmer`.
+    """
+    return fit_model(
+        "glmmTMB", formula, data, family=family, link=link, ziformula=ziformula, dispformula=dispformula,
+        reml=flag("reml", reml), factors=factors, weights=weights, offset=offset, contrasts=contrasts,
+        optimizer=optimizer, control=control,
+    )  # fmt: skip
+
+
+def glm(
+    formula: str,
+    data: Any,
+    family: str = "gaussian",
+    *,
+    link: str | None = None,
+    factors: Columns | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Contrasts = None,
+    control: Mapping[str, float] | None = None,
+) -> Fit:
+    """Fit a generalised linear model; by default, ordinary least squares.
+
+    `control` may set `epsilon` and `maxit`. The other arguments are as for `glmer`.
+    """
+    return fit_model(
+        "glm", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
+        contrasts=contrasts, control=control,
+    )  # fmt: skip
+
+
+def anova(*fits: Fit) -> pd.DataFrame:
+    """Compare fits to the same rows by likelihood ratio, each against the next smaller one.
+
+    REML fits are fitted again by maximum likelihood. The index is each fit's place among the arguments.
+    """
+    from .likelihood_ratio import compare
+
+    return compare(fits)

@@ -1,0 +1,83 @@
+"""Find what is wrong with a model and its data before R does, so that the error names the column and row."""
+
+import numpy as np
+
+from ...engine.design_size import check_design_size
+from ...engine.specification import Specification
+from ...errors import AnalysisError, DataError, listing
+from ...formula.sides import PART_KEYS
+from ...formula.syntax import Node
+from .data import ModelData
+from .expressions import check_finite, check_types, evaluate, is_factor
+from .families import DISCRETE, support
+
+
+def check_terms(specification: Specification) -> None:
+    """Whether the fitter suits the formula."""
+    fitter, random = specification.fitter, specification.formula.sides["cond"].terms.random
+    if fitter == "glm" and random:
+        raise AnalysisError(f"glm() cannot fit the random term {random[0].label}. Use lmer() or glmer().")
+    if fitter in ("lmer", "glmer") and not random:
+        raise AnalysisError(f"{fitter}() needs a random term, such as (1 | group). Without one, use glm().")
+    if fitter == "glmer" and (specification.family, specification.link) == ("gaussian", "identity"):
+        raise AnalysisError("A normal response with the identity link is a linear mixed model. Use lmer().")
+    for side in specification.formula.sides.values():
+        crossed = [term for term in side.terms.fixed if len(term.pieces) > 1]
+        if any(piece.kind == "call" and piece.value == "offset" for term in crossed for piece in term.pieces):
+            raise AnalysisError("An offset cannot be part of an interaction. Add it as a term of its own.")
+
+
+def check_data(specification: Specification, data: ModelData) -> None:
+    """Whether the data suit the model."""
+    frame, formula = data.frame, specification.formula
+    for part, side in formula.sides.items():
+        for piece in (*side.pieces, *side.groups):
+            check_types(piece, frame, PART_KEYS[part])
+            check_finite(piece, frame, data.rows)
+            if piece.kind == "column" and piece.value in data.levels and len(data.levels[piece.value]) < 2:
+                raise DataError(
+                    f"The factor '{piece.value}' has only the level '{data.labels(piece.value)[0]}' in the "
+                    "rows used. Leave it out of the formula."
+                )
+        check_design_size(side.terms, frame, dense=True)
+    if specification.weights:
+        weights = Node("column", specification.weights)
+        check_finite(weights, frame, data.rows)
+        _require(weights, frame[specification.weights].to_numpy() > 0, "0 or more, to be weights", data)
+    _check_response(specification, data)
+
+
+def _check_response(specification: Specification, data: ModelData) -> None:
+    response, family, frame = specification.formula.response, specification.family, data.frame
+    check_types(response, frame)
+    check_finite(response, frame, data.rows)
+    if specification.formula.has_counts_of_both_outcomes:
+        if not specification.is_binomial or len(response.children) != 2:
+            raise AnalysisError(f"'{response}' must be cbind(successes, failures), with a binomial family.")
+        for counts in response.children:
+            if (values := evaluate(counts, frame)) is not None and counts.columns:
+                _require(counts, values >= 0, "0 or more, to be a count", data)
+    elif is_factor(response, frame):
+        labels = data.labels(response.value) if response.kind == "column" else ["0", "1"]
+        if not specification.is_binomial:
+            raise DataError(f"The response '{response}' is a factor, but the {family} family needs numbers.")
+        if len(labels) != 2:
+            raise DataError(
+                f"The response '{response}' must have two levels, a failure and then a success, but has: "
+                f"{listing(labels)}. Recode it as 0 and 1."
+            )
+    elif (values := evaluate(response, frame)) is not None:
+        if allowed := support(family, "zi" in specification.formula.sides):
+            _require(response, allowed[0](values), f"{allowed[1]} (the family is {family})", data)
+        if family not in DISCRETE and (values == values[0]).all():
+            raise DataError(
+                f"The response '{response}' is {values[0]:g} in every row, so nothing can be fitted."
+            )
+
+
+def _require(node: Node, good: np.ndarray, wanted: str, data: ModelData) -> None:
+    if not good.all():
+        raise DataError(
+            f"'{node}' is out of range in {(~good).sum():,} of the rows, first at index "
+            f"{data.rows[np.argmin(good)]}. It must be {wanted}."
+        )

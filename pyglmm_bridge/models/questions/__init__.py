@@ -1,0 +1,1 @@
+"""What can be asked of a fit: predictions, tests, limits, means and its summary."""

@@ -1,0 +1,81 @@
+"""Least-squares means on a grid, on the link or the response scale."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AnalysisError, listing
+from ...levels import level_text
+from ...notices import choose, confidence_level, warn
+from ..inputs.options import read_df_method
+from ..model import Model
+from .grid import Grid
+
+_UNDONE = ("log", "log2", "log10", "log1p", "sqrt")
+
+
+def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: str | None) -> pd.DataFrame:
+    """See Fit.emmeans."""
+    scale, undone = read_scale(model, grid, scale)
+    level, method = (
+        confidence_level(level),
+        read_df_method(df_method, model.specification, len(model.data.frame)),
+    )
+    found = model.ask("marginal_means", grid=grid.for_r(model), df_method=method)
+    unknown = np.isnan(found["estimate"])
+    if unknown.any():
+        cells = listing(f"[{', '.join(cell) or 'overall'}]" for cell in _described(grid, grid.cells[unknown]))
+        warn(f"These means cannot be estimated, for want of data, and are NaN: {cells}.")
+    columns = grid.component.report(found, level, undone)
+    table = labelled(model, grid, grid.cells, {"emmean": columns.pop("estimate"), **columns})
+    table.attrs.update(attributes(model, grid, scale, method))
+    return table
+
+
+def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, str]:
+    """The scale asked for, and the link or the transformation that has to be undone to reach it."""
+    link, response = grid.component.link, model.specification.formula.response
+    whole_mean = link is None or grid.component_name in ("positive", "response")
+    scale = choose("scale", scale or ("response" if whole_mean else "link"), ("link", "response"))
+    if link is None and scale == "link":
+        raise AnalysisError(f"The component '{grid.component_name}' has no link scale. Leave scale out.")
+    if link is None or scale == "link":
+        return scale, "identity"
+    if response.kind == "column" or model.specification.is_binomial or grid.component.name != "cond":
+        return scale, link
+    simple = response.value in _UNDONE and [child.kind for child in response.children] == ["column"]
+    if simple and link == "identity":
+        return scale, response.value
+    warn(f"These are means of {response}, as only the log or square root of a bare column is undone.")
+    return scale, link
+
+
+def _described(grid: Grid, cells: pd.DataFrame) -> list[list[str]]:
+    return [
+        [f"{name} {level_text(grid.values[name][place])}" for name, place in zip(cells, row, strict=True)]
+        for row in cells.to_numpy()
+    ]
+
+
+def labelled(model: Model, grid: Grid, cells: pd.DataFrame, results: dict[str, Any]) -> pd.DataFrame:
+    """The cells' levels, then the results. A variable named like a result gets a trailing underscore."""
+    columns = {}
+    for name in cells:
+        heading = name
+        while heading in results or (heading != name and heading in cells):
+            heading += "_"
+        columns[heading] = grid.shown(name, model)[cells[name].to_numpy()]
+    return pd.DataFrame({**columns, **results})
+
+
+def attributes(model: Model, grid: Grid, scale: str, df_method: str) -> dict[str, Any]:
+    """What a table was made from, for its `attrs`."""
+    return {
+        "grid": {name: grid.shown(name, model).tolist() for name in grid.values},
+        "weights": grid.weights,
+        "offset": grid.offset,
+        "component": grid.component_name,
+        "scale": scale,
+        "df_method": df_method,
+    }

@@ -1,0 +1,228 @@
+"""The reference grid of least-squares means. Everything in it is stated, and nothing is guessed."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AnalysisError, suggest
+from ...formula.sides import Side, one_sided
+from ...formula.syntax import Node
+from ...levels import find_level, level_text
+from ...notices import as_list, choose, warn
+from ..inputs.expressions import check_finite
+from ..model import Model
+from .components import Component, components
+
+MAX_CELLS = 100_000
+MAX_DESIGN_CELLS = 100_000_000
+_WEIGHTS = ("equal", "proportional", "outer", "cells", "flat")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`values` has each variable's labels or numbers, and `cells` each mean's positions in them."""
+
+    specs: list[str]
+    by: list[str]
+    values: dict[str, list[Any]]
+    discrete: list[str]
+    cells: pd.DataFrame
+    weights: str
+    nesting: dict[str, list[str]]
+    offset: float
+    component: Component
+    component_name: str
+
+    def for_r(self, model: Model) -> dict[str, Any]:
+        """See r_scripts/engine/averages.R."""
+        column, data = model.names.column, model.data
+        values = {
+            column(name): pd.Categorical(
+                [model.names.label(label) for label in found],
+                [model.names.label(c) for c in data.labels(name)],
+            )
+            if name in data.levels
+            else np.array(found, dtype=float)
+            for name, found in self.values.items()
+        }
+        parts = self.component.parts
+        return {
+            "values": values,
+            "discrete": [column(name) for name in self.discrete],
+            "cells": (self.cells + 1).rename(columns=column),
+            "weights": self.weights,
+            "nesting": {
+                column(inner): [column(name) for name in outer] for inner, outer in self.nesting.items()
+            },
+            "component": self.component.name,
+            "parts": parts,
+            "offsets": {part: self.offset if part == "cond" else 0.0 for part in parts},
+        }
+
+    def shown(self, name: str, model: Model) -> pd.Index:
+        """A variable's values as the user has them."""
+        if name not in model.data.levels:
+            return pd.Index(self.values[name])
+        return model.data.levels[name][pd.Index(model.data.labels(name)).get_indexer(self.values[name])]
+
+
+def reference_grid(
+    model: Model, specs: Any, by: Any, at: Any, weights: str, nesting: Any, offset: Any, component: str | None
+) -> Grid:
+    """The grid for the arguments of Fit.emmeans."""
+    sides = model.specification.formula.sides
+    name, chosen = _component(model, component)
+    used = [sides[part] for part in chosen.parts if part in sides]
+    values, discrete = _values(model, list(sides.values()), at)
+    for side in used:
+        side.check_holds_for_new_data()
+    specs, by = _variables(model, specs, by, values)
+    weights = choose("weights", weights, _WEIGHTS)
+    nests = _nesting(nesting, discrete, weights)
+    outer = (outer for inner in (*specs, *by) for outer in nests.get(inner, []))
+    specs = [name for name in dict.fromkeys([*specs, *outer]) if name not in by]
+    cells = _cells(model, [*specs, *by], values, nests)
+    return Grid(specs, by, values, discrete, cells, weights, nests, _offset(offset, used), chosen, name)
+
+
+def _component(model: Model, component: str | None) -> tuple[str, Component]:
+    known = components(model.specification)
+    if component is None and known["response"] != known["cond"]:
+        raise AnalysisError(
+            f"This model's formula describes only part of its mean. Give component=, one of: "
+            f"{', '.join(known)}. 'response' is the mean of the response itself."
+        )
+    name = "cond" if component is None else choose("component", component, known)
+    return name, known[name]
+
+
+def _is_offset(piece: Node) -> bool:
+    return piece.kind == "call" and piece.value == "offset"
+
+
+def _values(model: Model, sides: list[Side], at: Any) -> tuple[dict[str, list[Any]], list[str]]:
+    """A factor takes all its levels, and a covariate its mean, even if it has only two values."""
+    data, frame = model.data, model.data.frame
+    pieces = [p for side in sides for term in side.terms.fixed for p in term.pieces if not _is_offset(p)]
+    coerced = {
+        name
+        for piece in pieces
+        for node in piece.walk()
+        if node.kind == "call" and node.value in ("factor", "interaction")
+        for name in node.columns
+    }
+    values: dict[str, list[Any]] = {}
+    for name in dict.fromkeys(name for piece in pieces for name in piece.columns):
+        if name in data.levels:
+            values[name] = data.labels(name)
+        else:
+            values[name] = np.unique(frame[name]).tolist() if name in coerced else [float(frame[name].mean())]
+    discrete = [name for name in values if name in data.levels or name in coerced]
+    if at is not None and not isinstance(at, Mapping):
+        raise AnalysisError(f'at must be a dict, such as {{"depth": [100, 200]}}, not {at!r}.')
+    for name, wanted in (at or {}).items():
+        _check_variable("at", name, values)
+        levels = {level_text(value): value for value in values[name]} if name in discrete else None
+        values[name] = list(dict.fromkeys(_held_at(name, value, levels) for value in as_list(wanted)))
+        if not values[name]:
+            raise AnalysisError(f"at gives no value for '{name}'.")
+    for piece in pieces:
+        if len(piece.columns) == 1 and (name := piece.columns[0]) not in data.levels:
+            check_finite(piece, pd.DataFrame({name: values[name]}), pd.Index(["at"] * len(values[name])))
+    return values, discrete
+
+
+def _held_at(name: str, value: Any, levels: dict[str, Any] | None) -> Any:
+    if levels is None:
+        if not isinstance(value, numbers.Real) or not math.isfinite(value):
+            raise AnalysisError(f"at: '{name}' is a covariate, and needs finite numbers, not {value!r}.")
+        return float(value)
+    label = find_level(value, levels)
+    if label is None:
+        raise AnalysisError(f"at: '{name}' has no level {value!r}. {suggest(value, levels)}")
+    return levels[label]
+
+
+def _check_variable(key: str, name: Any, values: Mapping[str, Any]) -> None:
+    if not isinstance(name, str) or name not in values:
+        raise AnalysisError(f"{key}: {name!r} is not a variable of the fixed terms. {suggest(name, values)}")
+
+
+def _variables(model: Model, specs: Any, by: Any, values: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """`specs` lists names, or is a formula such as "~ a * b | c"; "~ 1" gives the overall mean."""
+    names, groups = as_list(specs), as_list(by)
+    if isinstance(specs, str) and specs not in values and specs not in model.data.frame:
+        tree = one_sided(specs, "specs")
+        if tree.kind == "operator" and tree.value == "|":
+            tree, groups = tree.children[0], [*tree.children[1].columns, *groups]
+        for node in tree.walk():
+            if node.kind in ("call", "text") or (
+                node.kind == "operator" and node.value not in ("+", "*", ":")
+            ):
+                raise AnalysisError(
+                    f'specs "{specs}" may only join names with +, * or :, as in "~ a * b | c".'
+                )
+        names = list(tree.columns)
+    for key, given in (("specs", names), ("by", groups)):
+        for name in given:
+            _check_variable(key, name, values)
+    return list(dict.fromkeys(names)), list(dict.fromkeys(groups))
+
+
+def _nesting(nesting: Any, discrete: list[str], weights: str) -> dict[str, list[str]]:
+    """For each nested factor, outermost first, all the factors that it lies within."""
+    if not nesting:
+        return {}
+    if not isinstance(nesting, Mapping) or weights != "equal":
+        raise AnalysisError('nesting is a dict such as {"cask": "batch"}, and needs weights="equal".')
+    found = {}
+    for inner in nesting:
+        chain = [inner]
+        while chain[-1] in discrete and chain[-1] in nesting and len(chain) <= len(nesting):
+            chain.append(nesting[chain[-1]])
+        if chain[-1] not in discrete:
+            raise AnalysisError(
+                f"nesting: {chain[-1]!r} is not a fixed factor. {suggest(chain[-1], discrete)}"
+            )
+        if len(set(chain)) < len(chain):
+            raise AnalysisError(f"nesting puts '{inner}' inside itself.")
+        found[inner] = chain[1:]
+    return dict(sorted(found.items(), key=lambda item: len(item[1])))
+
+
+def _cells(
+    model: Model, names: list[str], values: dict[str, list[Any]], nests: dict[str, list[str]]
+) -> pd.DataFrame:
+    """Every combination, the first variable changing fastest; of nested factors, those that exist."""
+    sizes = [len(values[name]) for name in names]
+    terms = len(model.estimates.beta) if model.estimates else 1
+    most = min(MAX_CELLS, MAX_DESIGN_CELLS // max(terms, 1))
+    if math.prod(sizes) > most:
+        raise AnalysisError(
+            f"That is {math.prod(sizes):,} means; the limit is {most:,}. Choose fewer with at."
+        )
+    if not names:
+        return pd.DataFrame(index=range(1))
+    cells = pd.DataFrame(dict(zip(names, np.unravel_index(range(math.prod(sizes)), sizes, "F"), strict=True)))
+    for inner in set(nests) & set(names):
+        chain = [inner, *nests[inner]]
+        seen = [pd.Index(values[name]).get_indexer(model.data.frame[name]) for name in chain]
+        cells = cells[pd.MultiIndex.from_frame(cells[chain]).isin(pd.MultiIndex.from_arrays(seen))]
+    if cells.empty:
+        raise AnalysisError("No combination of the levels in at exists under this nesting.")
+    return cells.reset_index(drop=True)
+
+
+def _offset(offset: Any, sides: list[Side]) -> float:
+    if offset is None:
+        if any(_is_offset(piece) for side in sides for piece in side.pieces):
+            warn("The offset is set to 0, which for log(effort) is one unit. Pass offset= to choose it.")
+        return 0.0
+    if not isinstance(offset, numbers.Real) or not math.isfinite(offset):
+        raise AnalysisError(f"offset must be a number on the link scale, such as log(100), not {offset!r}.")
+    return float(offset)

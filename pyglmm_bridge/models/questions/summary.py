@@ -1,0 +1,175 @@
+"""A fit's summary, laid out as R's is. It is made from the fit's tables, and needs no R."""
+
+from __future__ import annotations
+
+import html
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..fitting import concerns
+from ..model import Model
+
+if TYPE_CHECKING:
+    from ..fit import Fit
+
+_STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
+_LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
+_CELL_STYLE = "text-align: right; padding: 0.15em 0.6em"
+_WORD_COLUMNS = ("", " ", "Groups", "Name")
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """Paragraphs, and tables whose cells are already text."""
+
+    blocks: tuple[str | pd.DataFrame, ...]
+
+    def __repr__(self) -> str:
+        return "\n".join(block if isinstance(block, str) else _as_text(block) for block in self.blocks)
+
+    def _repr_html_(self) -> str:
+        pieces = (
+            f"<p>{html.escape(block.strip())}</p>".replace("\n", "<br>")
+            if isinstance(block, str)
+            else re.sub("<(t[dh])>", rf'<\1 style="{_CELL_STYLE}">', block.to_html(index=False, border=0))
+            for block in self.blocks
+        )
+        return f"<div>{''.join(pieces)}</div>"
+
+
+def _as_text(table: pd.DataFrame) -> str:
+    columns = []
+    for name, values in table.items():
+        cells = [name, *values]
+        pad = str.ljust if name in _WORD_COLUMNS else str.rjust
+        columns.append([pad(cell, max(map(len, cells))) for cell in cells])
+    return "\n".join(" ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def summarise(fit: Fit, model: Model) -> Summary:
+    specification = model.specification
+    blocks: list[str | pd.DataFrame] = [_heading(model), _criteria(fit, model)]
+    if fit.ranef:
+        groups = "; ".join(f"{group}, {len(table)}" for group, table in fit.ranef.items())
+        blocks += [
+            "\nRandom effects:",
+            _variances(fit.varcorr),
+            f"Number of obs: {fit.nobs}, groups:  {groups}",
+        ]
+    else:
+        blocks.append(f"Number of obs: {fit.nobs}")
+    if left_out := len(model.data.index) - len(model.data.frame):
+        blocks.append(f"  ({left_out} rows left out)")
+    if scale := _scale(fit, model):
+        blocks.append(scale)
+    titles = {"glmmTMB": "Conditional model", "glm": "Coefficients", "lm": "Coefficients"}
+    for title, table in (
+        (titles.get(specification.fitter, "Fixed effects"), fit.coefficients),
+        ("Zero-inflation model", fit.zi_coefficients),
+        ("Dispersion model", fit.disp_coefficients),
+    ):
+        if table is not None and len(table):
+            blocks += [f"\n{title}:", _coefficients(table, with_df=specification.fitter == "lmer")]
+    blocks.append(f"---\n{_LEGEND}")
+    if notes := concerns(specification, fit._tables):
+        blocks.append("\n" + "\n".join(notes))
+    return Summary(tuple(blocks))
+
+
+def _heading(model: Model) -> str:
+    found = model.specification
+    method = "REML" if found.reml else "maximum likelihood"
+    approximation = {0: "nAGQ = 0", 1: "Laplace Approximation"}.get(
+        found.nagq, f"Quadrature, nAGQ = {found.nagq}"
+    )
+    tests = {"satterthwaite": "Satterthwaite's method", "kenward-roger": "Kenward-Roger's method"}
+    title = {
+        "lmer": f"Linear mixed model fit by {method}",
+        "glmer": f"Generalized linear mixed model fit by {method} ({approximation})",
+        "glmmTMB": f"glmmTMB model fit by {method}",
+        "glm": "Generalized linear model",
+        "lm": "Linear model",
+    }[found.fitter]
+    lines = [f"{title}. t-tests use {tests[found.df_method]}" if found.df_method in tests else title]
+    if found.fitter not in ("lm", "lmer"):
+        lines.append(f" Family: {found.family}  ( {found.link} )")
+    lines.append(f"Formula: {found.formula.tree}")
+    for part, label in (("zi", "Zero inflation"), ("disp", "Dispersion")):
+        if part in found.formula.sides:
+            lines.append(f"{label}: ~{found.formula.sides[part].tree}")
+    if found.weights:
+        lines.append(f"Weights: {found.weights} (as {found.weights_meaning})")
+    return "\n".join(lines) + "\n"
+
+
+def _criteria(fit: Fit, model: Model) -> str | pd.DataFrame:
+    if model.specification.reml:
+        return f"REML criterion at convergence: {-2 * fit.loglik:.1f}"
+    criteria = {"AIC": fit.aic, "BIC": fit.bic, "logLik": fit.loglik, "-2*log(L)": -2 * fit.loglik}
+    return pd.DataFrame(
+        {name: ["NA" if np.isnan(value) else f"{value:.1f}"] for name, value in criteria.items()}
+    )
+
+
+def _scale(fit: Fit, model: Model) -> str | None:
+    found = model.specification
+    lines = [f"{name}: {value:.4g}" for name, value in fit.family_parameters.items()]
+    if found.family == "gaussian" and not fit.ranef and found.dispformula is None:
+        lines.insert(0, f"Residual standard error: {fit.sigma:.4g}")
+    elif (
+        found.family not in ("gaussian", "binomial", "poisson", "truncated_poisson") and not found.dispformula
+    ):
+        lines.insert(0, f"sigma() for the {found.family} family: {fit.sigma:.4g}")
+    return "\n" + "\n".join(lines) if lines else None
+
+
+def _numbers(values: pd.Series, digits: int) -> list[str]:
+    """A column with common decimals, enough for `digits` figures of its smallest value."""
+    sizes = values.abs()[np.isfinite(values) & (values != 0)]
+    decimals = max(0, digits - 1 - int(np.floor(np.log10(sizes.min())))) if len(sizes) else 0
+    form = f".{decimals}f" if decimals <= 7 and not sizes.max() >= 1e9 else f".{digits - 1}e"
+    return ["NA" if np.isnan(value) else format(value, form) for value in values]
+
+
+def _variances(varcorr: pd.DataFrame) -> pd.DataFrame:
+    paired = varcorr["term2"].notna()
+    own, pairs = varcorr[~paired], varcorr[paired]
+    table = pd.DataFrame(
+        {
+            "Groups": own["group"].mask(own["group"] == own["group"].shift(), ""),
+            "Name": own["term1"].fillna(""),
+            "Variance": _numbers(own["variance"], 4),
+            "Std.Dev.": _numbers(own["sd_or_corr"], 4),
+        }
+    )
+    if len(pairs):
+        # A correlation stands in its second term's row; ar1 has a row for its first term only.
+        rows = list(zip(own["group"], own["term1"], strict=True))
+        cells = [""] * len(rows)
+        for group, first, second, _, correlation in pairs.to_numpy():
+            place = rows.index((group, second) if (group, second) in rows else (group, first))
+            cells[place] += f" {correlation:5.2f}"
+        width = max(map(len, cells))
+        table["Corr"] = [cell.ljust(width) for cell in cells]
+    return table
+
+
+def _coefficients(table: pd.DataFrame, with_df: bool) -> pd.DataFrame:
+    letter = "z" if np.isinf(table["df"]).any() else "t"
+    shown = {
+        "": table.index,
+        "Estimate": _numbers(table["estimate"], 4),
+        "Std. Error": _numbers(table["se"], 4),
+    }
+    if with_df and letter == "t":
+        shown["df"] = [f"{df:.1f}".replace("nan", "NA") for df in table["df"]]
+    shown[f"{letter} value"] = [f"{value:.3f}".replace("nan", "NA") for value in table["statistic"]]
+    shown[f"Pr(>|{letter}|)"] = [
+        "< 2e-16" if p < 2e-16 else f"{p:.3g}".replace("nan", "NA") for p in table["p_value"]
+    ]
+    shown[" "] = [next((stars for most, stars in _STARS if p < most), "") for p in table["p_value"]]
+    return pd.DataFrame(shown)

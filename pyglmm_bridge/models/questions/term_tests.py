@@ -1,0 +1,42 @@
+"""A test of each fixed term of one fit."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ...errors import AnalysisError, listing
+from ...notices import choose
+from ..inputs.options import read_df_method
+from ..model import Model
+
+_TYPES = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
+
+
+def term_tests(model: Model, type: int | str | None, df_method: str | None) -> pd.DataFrame:
+    """See Fit.anova."""
+    specification = model.specification
+    method = read_df_method(df_method, specification, len(model.data.frame))
+    number = (
+        (3 if specification.fitter == "lmer" else 2)
+        if type is None
+        else _TYPES[choose("type", str(type), _TYPES)]
+    )
+    if number == 3 and method not in ("satterthwaite", "kenward-roger") and model.estimates:
+        aliased = model.estimates.diagnostics.aliased
+        if aliased:
+            raise AnalysisError(
+                f"Type 3 tests are not defined with aliased terms ({listing(aliased)}). Use type=2."
+            )
+    found = model.ask("test_terms", type=number, df_method=method)
+    terms = pd.Index(model.names.terms(found["term"]), name="term")
+    statistic, df, den_df = (
+        np.broadcast_to(np.asarray(found[name], dtype=float), len(terms))
+        for name in ("statistic", "df", "den_df")
+    )
+    test = found["test"][0]
+    p_value = special.fdtrc(df, den_df, statistic) if test == "F" else special.chdtrc(df, statistic)
+    table = pd.DataFrame(
+        {"test": test, "statistic": statistic, "df": df, "den_df": den_df, "p_value": p_value}, terms
+    )
+    table.attrs["type"] = number
+    return table

@@ -1,0 +1,51 @@
+"""Warnings that point at the user's own line, and checks of arguments that name the choices."""
+
+import inspect
+import numbers
+import warnings
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from .errors import AnalysisError, PyglmmWarning, suggest
+
+
+def warn(text: str) -> None:
+    """Raise a PyglmmWarning from the first frame outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("pyglmm_bridge.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, PyglmmWarning, stacklevel=level)
+
+
+def choose(key: str, value: object, choices: Collection[str]) -> str:
+    """The choice that `value` spells, regardless of case."""
+    for choice in choices:
+        if isinstance(value, str) and value.casefold() == choice.casefold():
+            return choice
+    raise AnalysisError(f"{key} cannot be {value!r}. {suggest(value, choices)}")
+
+
+def flag(key: str, value: object) -> bool:
+    """True or False, and nothing that merely counts as one, such as "no"."""
+    if value not in (True, False):
+        raise AnalysisError(f"{key} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def whole_number(key: str, value: Any, least: int, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        raise AnalysisError(f"{key} must be a whole number from {least:,} to {most:,}, not {value!r}.")
+    return int(value)
+
+
+def confidence_level(value: Any) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < 1:
+        raise AnalysisError(f"level must lie between 0 and 1, such as 0.95, not {value!r}.")
+    return float(value)
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value, several or None, as a list."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]

@@ -1,0 +1,1 @@
+"""The output folder: its tables and run.json, written, opened again and exported."""

@@ -1,0 +1,158 @@
+"""A run's index as input for Stock Synthesis, JABBA or SPiCT."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, PyglmmWarning, listing
+from ..times import read_timeline, recode_example
+from .csv_files import write_csv
+from .folder import writing
+from .series import check_out, run_series
+from .store import open_folder
+from .terminal import printable
+
+_MOST_YEARS = 10_000
+
+
+def export(
+    folder: Path,
+    to: str,
+    out: Path,
+    month: float | None = None,
+    fleet: int | None = None,
+    years: tuple[int, int] | None = None,
+) -> list[str]:
+    """Write the files of one format, and return their names. Each year that is left out is warned of."""
+    for option, value, owner in (("month", month, "ss3"), ("fleet", fleet, "ss3"), ("years", years, "jabba")):
+        if value is not None and to != owner:
+            raise AnalysisError(f"--{option} has no meaning for {to}: it needs --to {owner}. Remove it.")
+    if month is not None and not 1 <= month < 13:
+        raise AnalysisError(
+            f"--month is {month:g}. Give 1 to 12; a fraction, such as 7.5, is part way through."
+        )
+    if years and not 0 <= years[1] - years[0] < _MOST_YEARS:
+        raise AnalysisError(f"--years is {years[0]} {years[1]}. Give the first year and then the last.")
+    check_out(out, [folder])
+    index = _in_the_calendar(run_series(folder), open_folder(folder).info["analysis"]["year"])
+    if index.time.notna().any():
+        _check_short_steps(index, to, month)
+    usable, left_out = _usable(index, years)
+    with writing(out) as staging:
+        if to == "ss3":
+            _ss3(usable, list(index.group.unique()), left_out, month or 7, fleet or 1, staging)
+        elif to == "jabba":
+            _jabba(usable, years or (index.year.min(), index.year.max()), staging)
+        else:
+            _spict(usable, staging)
+        return sorted(path.name for path in staging.iterdir())
+
+
+def _in_the_calendar(index: pd.DataFrame, name: str) -> pd.DataFrame:
+    """The rows in time order, with `label` as written, a whole `year`, and a `time` for steps within it."""
+    timeline = read_timeline(index.year, name)
+    labels, time = timeline.labels, index.time
+    if time.isna().all() and timeline.middles:
+        time = index.year.map(dict(zip(labels, timeline.middles, strict=True)))
+    if time.notna().all():
+        years = time.astype(int)
+    elif timeline.years and timeline.step == "year" and 0 <= min(timeline.years) <= max(timeline.years) < 1e9:
+        years = index.year.map(dict(zip(labels, timeline.years, strict=True)))
+    elif timeline.years and timeline.step == "season":
+        raise DataError(
+            f"An assessment needs years that are whole numbers, and this run has {listing(labels, 3)}. "
+            "Name each season as the assessment does, under `columns`, and run the analysis again. By the "
+            f"years in which they start, that is: {recode_example(name, labels, timeline.years, 100)}."
+        )
+    else:
+        raise DataError(
+            f"An assessment needs years that are whole numbers, or parts of years such as 2010-Q1, and "
+            f"this run has {listing(labels, 3)}{f', which {timeline.doubt}' * bool(timeline.doubt)}. Make "
+            "such a column with the fishing_year or recode recipe, and run the analysis again."
+        )
+    order = np.lexsort((time.fillna(years), pd.factorize(index.group)[0]))
+    return index.assign(label=index.year, year=years, time=time).iloc[order]
+
+
+def _check_short_steps(index: pd.DataFrame, to: str, month: float | None) -> None:
+    steps = f"this run's steps are shorter than a year ({listing(index.label.unique(), 3)})"
+    if to == "jabba":
+        raise DataError(
+            f"JABBA takes one value a year, and {steps}. Run the analysis with whole years, and the part of "
+            "the year as a term; or export to ss3 or spict."
+        )
+    if month is not None:
+        raise AnalysisError(
+            f"--month is for a yearly index, and {steps}, so each has its own month. Remove it."
+        )
+
+
+def _usable(index: pd.DataFrame, years: tuple[int, int] | None) -> tuple[pd.DataFrame, list[str]]:
+    """The rows that a lognormal likelihood can take, and a sentence for each kind of row that it cannot."""
+    faults = {
+        "outside --years": ~index.year.between(*(years or (-np.inf, np.inf))),
+        "there is no index": index["index"].isna(),
+        "an index of zero or less has no logarithm": index["index"] <= 0,
+        "there is no usable standard error": ~index.log_se.between(0, np.inf, inclusive="neither"),
+    }
+    fault = pd.Series(np.select(list(faults.values()), list(faults), ""), index.index)
+    said = [
+        f"Left out {', '.join(map(str, rows.label))}{f' of {group}' * bool(group)}: {why}."
+        for (group, why), rows in index.groupby([index.group, fault], sort=False)
+        if why
+    ]
+    if (fault != "").all():
+        raise DataError(f"No year can be exported. {' '.join(said)}")
+    for text in said:
+        warnings.warn(text, PyglmmWarning, stacklevel=3)
+    return index[fault == ""], said
+
+
+def _ss3(
+    index: pd.DataFrame, groups: list[str], left_out: list[str], month: float, fleet: int, folder: Path
+) -> None:
+    """Groups take consecutive fleets. The block's closing -9999 row is in the user's file already."""
+    notes = [
+        "Rows for the CPUE block of a Stock Synthesis data file. stderr is on the log scale: use errtype 0."
+    ]
+    notes += [f"Fleet {fleet + place} is {group}." for place, group in enumerate(groups) if group]
+    if index.time.notna().any():
+        notes.append(
+            "Each month is the middle of its step, counted from January. Give the model seasons to match."
+        )
+    rows = index.assign(month=(1 + 12 * (index.time - index.year)).fillna(month))
+    lines = [f"# {printable(' '.join(note.split()))}" for note in [*notes, *left_out]]
+    lines.append("#_year month fleet obs stderr")
+    lines += [
+        f"{year} {middle:g} {fleet + groups.index(group)} {value:.10g} {log_se:.10g}"
+        for group, year, middle, value, log_se in rows[
+            ["group", "year", "month", "index", "log_se"]
+        ].to_numpy()
+    ]
+    (folder / "ss3_cpue.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _jabba(index: pd.DataFrame, years: tuple[int, int], folder: Path) -> None:
+    span = np.arange(years[0], years[1] + 1)
+    for name, column in (("jabba_cpue.csv", "index"), ("jabba_se.csv", "log_se")):
+        table = {"Year": span}
+        for group, rows in index.groupby("group", sort=False):
+            heading = group or "index"
+            while heading in table:
+                heading += "_"
+            table[heading] = rows.set_index("year")[column].reindex(span).to_numpy()
+        write_csv(pd.DataFrame(table), folder / name)
+
+
+def _spict(index: pd.DataFrame, folder: Path) -> None:
+    table = pd.DataFrame(
+        {
+            "group": index.group,
+            "timeI": index.time.fillna(index.year + 0.5),
+            "obsI": index["index"],
+            "stdevfacI": index.log_se / index.groupby("group").log_se.transform("mean"),
+        }
+    )
+    write_csv(table if (index.group != "").any() else table.drop(columns="group"), folder / "spict_index.csv")

@@ -1,0 +1,74 @@
+"""Index series to compare or export: from a run's folder, or from a file of years and values."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError, OutputError, PyglmmWarning, listing
+from .folder import check_target
+from .store import open_folder
+
+_COLUMNS = ["group", "year", "index", "lower", "upper", "log_se", "time"]
+
+
+def check_out(out: Path, inputs: Sequence[Path]) -> None:
+    """Refuse, before any work, a folder whose run or input file would be replaced."""
+    if (out.expanduser() / "run.json").exists():
+        raise OutputError(
+            f"{out} holds the results of a run, which this would replace. Choose another folder with --out."
+        )
+    check_target(out, inputs)
+
+
+def run_series(folder: Path) -> pd.DataFrame:
+    """A run's index, with years as text. `group` and `time` are blank where the run has none."""
+    return _uniform(open_folder(folder).table("index"))
+
+
+def file_series(path: Path) -> pd.DataFrame:
+    """The same from a file with the columns year and index, and perhaps group, lower and upper."""
+    from ..records.keys import ReadingKeys
+    from ..records.matching import matches
+    from ..records.read.sources import read_bytes, read_tables
+    from ..records.values.factors import read_factor
+    from ..records.values.numbers import read_numbers
+
+    name = str(path)
+    table = read_tables(read_bytes(name, Path()), name, ReadingKeys(), ("year", "index"))[0]
+    places = {column: found[0] for column in _COLUMNS[:5] if (found := matches(column, table.names))}
+    if absent := [column for column in ("year", "index") if column not in places]:
+        raise DataError(
+            f"{name} has no column {' or '.join(absent)}; its columns are {listing(table.names)}. A series "
+            "to compare needs a header with year and index."
+        )
+    live = table.records()
+    found_columns = {
+        column: read_factor([(table, place)], live, column, table.warnings.append, times=column == "year")
+        if column in ("group", "year")
+        else read_numbers(table, place, None, live).values
+        for column, place in places.items()
+    }
+    rows = pd.DataFrame(found_columns)[live]
+    labels = [column for column in ("group", "year") if column in rows]
+    unlabelled = rows[labels].isna().any(axis=1)
+    for wrong, what in (
+        (unlabelled & rows["index"].notna(), f"has an index but no {' or no '.join(labels)}. Fill that in"),
+        (rows.duplicated(labels) & ~unlabelled, "repeats a year. Give each year once, or add a column group"),
+        (np.isinf(rows["index"]), "has an infinite index. Leave it blank"),
+    ):
+        if wrong.any():
+            raise DataError(f"{table.place(wrong.idxmax())} {what}.")
+    aside = [
+        f"{name}: passed over {len(at):,} rows: {why}." for why, at in table.set_aside.items() if len(at)
+    ]
+    for text in [*table.warnings, *aside]:
+        warnings.warn(text, PyglmmWarning, stacklevel=2)
+    return _uniform(rows[~unlabelled])
+
+
+def _uniform(table: pd.DataFrame) -> pd.DataFrame:
+    group = table.group.astype(str) if "group" in table else ""
+    return table.assign(group=group, year=table.year.astype(str)).reindex(columns=_COLUMNS)

@@ -1,0 +1,264 @@
+"""What each recipe makes. A derived value is missing wherever something that it needs is."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AnalysisError, DataError, listing
+from ...levels import as_number, level_text, sort_labels
+from ...months import full_year
+from ..matching import known_level, tidy
+from ..timing import column_timeline, in_time_order
+from ..values.factors import from_codes, natural_order, relabel, without_unused
+from . import recipes
+
+if TYPE_CHECKING:
+    from ..columns import Columns
+
+EARTH_RADIUS_KM = 6371.0
+
+
+def derive(recipe: recipes.Recipe, name: str, columns: Columns) -> np.ndarray | pd.Categorical:
+    """The column `name`, as numbers or as a factor."""
+    match recipe:
+        case recipes.FishingYear():
+            return _fishing_year(recipe, columns)
+        case recipes.Year():
+            return _year_and_month(columns.date(recipe.year))[0]
+        case recipes.Month():
+            return _month(recipe.month, columns)
+        case recipes.Quarter():
+            return np.ceil(_month(recipe.quarter, columns) / 3)
+        case recipes.Bin():
+            return _bin(recipe, name, columns)
+        case recipes.Recode():
+            return _recode(recipe, name, columns)
+        case recipes.Mean():
+            return np.mean([_finite(part, columns) for part in recipe.mean], axis=0)
+        case recipes.Sum():
+            return np.sum([_finite(part, columns) for part in recipe.sum], axis=0)
+        case recipes.Product():
+            with np.errstate(over="ignore", invalid="ignore"):
+                return np.prod([_finite(part, columns) for part in recipe.product], axis=0)
+        case recipes.Split():
+            return _split(recipe, name, columns)
+        case recipes.Learning():
+            return _learning(recipe, name, columns)
+        case recipes.Distance():
+            return _distance(recipe, columns)
+        case recipes.Grid():
+            return _grid(recipe, columns)
+    raise TypeError(recipe)
+
+
+def _finite(name: str, columns: Columns) -> np.ndarray:
+    values = columns.number(name)
+    columns.refuse(np.isinf(values), name, values, "is infinite")
+    return np.where(np.isinf(values), np.nan, values)
+
+
+def _within(
+    name: str, columns: Columns, low: int, high: int, what: str, *, whole: bool = False
+) -> np.ndarray:
+    values = columns.number(name)
+    wrong = (values < low) | (values > high) | (whole & (np.floor(values) < values))
+    columns.refuse(wrong, name, values, f"is not {what}, from {low} to {high}")
+    return np.where(wrong, np.nan, values)
+
+
+def _year_and_month(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    codes, days = pd.factorize(dates.view(np.int64))
+    days = days.view(dates.dtype)
+    months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
+    return (months // 12 + 1970)[codes], (months % 12 + 1)[codes]
+
+
+def _month(name: str, columns: Columns) -> np.ndarray:
+    """The month of a date; or a column that already holds months, by name or number."""
+    if columns.recipe(name) is None:
+        try:
+            return _year_and_month(columns.date(name))[1]
+        except DataError as not_dates:
+            try:
+                numbers = columns.number(name)
+            except DataError:
+                raise not_dates from None
+            if (numbers > 12).sum() > (numbers <= 12).sum():
+                raise
+    return _within(name, columns, 1, 12, "a month", whole=True)
+
+
+def _fishing_year(recipe: recipes.FishingYear, columns: Columns) -> np.ndarray:
+    if isinstance(recipe.fishing_year, str):
+        year, month = _year_and_month(columns.date(recipe.fishing_year))
+    else:
+        year = _within(recipe.fishing_year[0], columns, 1, 9999, "a year", whole=True)
+        month = _within(recipe.fishing_year[1], columns, 1, 12, "a month", whole=True)
+    ends_next_year = recipe.named_by == "end" and recipe.starts > 1
+    return np.where(np.isnan(month), np.nan, year - (month < recipe.starts) + ends_next_year)
+
+
+def _bin(recipe: recipes.Bin, name: str, columns: Columns) -> pd.Categorical:
+    values = _finite(recipe.bin, columns)
+    breaks = recipe.breaks or _quantile_breaks(recipe, name, values, columns)
+    ends = _short_texts(breaks)
+    between = [f"{low} to {high}" for low, high in pairwise(ends)]
+    labels = recipe.labels or [f"under {ends[0]}", *between, f"{ends[-1]} and over"]
+    return from_codes(np.where(np.isnan(values), -1, np.searchsorted(breaks, values, side="right")), labels)
+
+
+def _short_texts(values: list[float]) -> list[str]:
+    rounded = [level_text(float(f"{value:.6g}")) for value in values]
+    return rounded if len(set(rounded)) == len(set(values)) else [level_text(value) for value in values]
+
+
+def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Columns) -> list[float]:
+    """R's default quantiles of the records that are kept, less those that ties make useless."""
+    classes = recipe.quantiles or 0
+    kept = values[columns.stack.live & ~np.isnan(values)]
+    if not kept.size:
+        return [float(index) for index in range(1, classes)]  # every record is left out, and is reported so
+    quantiles = np.quantile(kept, np.arange(1, classes) / classes)
+    below, firsts = np.unique(np.searchsorted(np.sort(kept), quantiles), return_index=True)
+    breaks: list[float] = quantiles[firsts[below > 0]].tolist()
+    if len(breaks) + 1 < classes:
+        fault = (
+            f"columns.{name}: so many values of {recipe.bin} are equal that its quantiles "
+            f"({listing(_short_texts(quantiles.tolist()))}) make {len(breaks) + 1} of the {classes} classes."
+        )
+        if recipe.labels or not breaks:
+            raise DataError(f"{fault} Give `breaks` instead.")
+        columns.stack.warnings.append(fault)
+    return breaks
+
+
+def _recode(recipe: recipes.Recode, name: str, columns: Columns) -> pd.Categorical:
+    factor = columns.factor(recipe.recode)
+    old = factor.categories.tolist()
+    changes: dict[str, str] = {}
+    for level, target in recipe.map.items():
+        label = known_level(level, old, f"columns.{name}", recipe.recode)
+        if changes.setdefault(label, tidy(target)) != tidy(target):
+            raise AnalysisError(f"columns.{name}: `map` gives two new names for '{label}'. Keep one.")
+    new = [changes.get(label, label) for label in old]
+    order = list(dict.fromkeys(label for label in new if label))
+    return relabel(factor.codes, new, natural_order(order) if old == sort_labels(old) else order)
+
+
+def _subdivide(
+    factor: pd.Categorical, part: np.ndarray, labels: list[list[str]], order: list[str]
+) -> pd.Categorical:
+    """A factor whose label is `labels[level][part]`, missing where the level is or the part is NaN."""
+    known = (factor.codes >= 0) & ~np.isnan(part)
+    width = len(labels[0]) if labels else 0
+    codes = np.where(known, factor.codes.astype(np.intp) * width + np.nan_to_num(part).astype(np.intp), -1)
+    flat = [label for parts in labels for label in parts]
+    return without_unused(relabel(codes, flat, list(dict.fromkeys(order))))
+
+
+def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical:
+    factor, (by, cut) = columns.factor(recipe.split), _split_scale(recipe, name, columns)
+    anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
+    kept = by[columns.stack.live & ~np.isnan(by)]
+    if kept.size and not kept.min() < cut <= kept.max():
+        columns.stack.warnings.append(
+            f"columns.{name} splits nothing: {recipe.by} runs from {kept.min():g} to {kept.max():g}, "
+            f"and `at` is {at}."
+        )
+    labels = [
+        [level, level] if level == anchor else [f"{level} before {at}", f"{level} from {at}"]
+        for level in factor.categories
+    ]
+    order = [early for early, _ in labels if early != anchor] + [late for _, late in labels]
+    return _subdivide(factor, np.where(np.isnan(by), np.nan, by >= cut), labels, order)
+
+
+def _split_scale(recipe: recipes.Split, name: str, columns: Columns) -> tuple[np.ndarray, float]:
+    """`by` and `at` as numbers that grow with time, which seasons and the years 99 and 00 are not."""
+    if recipe.by == columns.stack.time:
+        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+        labels = list(timeline.labels)
+        numbered = None not in map(as_number, labels)
+        if numbered:
+            timeline.require_order(f"columns.{name}")
+        if timeline.years and not (numbered and timeline.years == tuple(map(float, labels))):
+            years = np.array([*timeline.years, np.nan])[
+                in_time_order(columns.factor(recipe.by), timeline).codes
+            ]
+            short = recipe.at.is_integer() and 0 <= recipe.at < 100
+            return years, full_year(f"{recipe.at:02.0f}") if short else recipe.at
+        if numbered and timeline.middles and labels != sort_labels(labels):
+            first = known_level(level_text(recipe.at), labels, f"columns.{name}", recipe.by)
+            places = in_time_order(columns.factor(recipe.by), timeline).codes
+            return np.where(places < 0, np.nan, places), labels.index(first)
+    return _finite(recipe.by, columns), recipe.at
+
+
+def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | None:
+    """The label of the level that both periods share."""
+    if recipe.anchor is None:
+        return None
+    return known_level(
+        recipe.anchor, columns.factor(recipe.split).categories, f"columns.{name}", recipe.split
+    )
+
+
+def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categorical:
+    """A vessel's years count when it has any record in them, even one that is left out."""
+    timeline = column_timeline(recipe.by, columns, columns.stack.records)
+    if not timeline.ordered:  # a label such as "unknown" may have been excluded
+        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+    timeline.require_order(f"columns.{name}")
+    vessels, years = columns.factor(recipe.learning), in_time_order(columns.factor(recipe.by), timeline)
+    levels = vessels.categories.tolist()
+    learners = {known_level(v, levels, f"columns.{name}", recipe.learning) for v in recipe.only or []}
+    known = (vessels.codes >= 0) & (years.codes >= 0) & columns.stack.records
+    nth = pd.Series(np.where(known, years.codes, np.nan)).groupby(vessels.codes).rank(method="dense")
+    stage = np.where(nth > recipe.years, 0, nth)
+    if recipe.only is not None:
+        stage[~np.isin(vessels.codes, [levels.index(level) for level in learners])] = 0
+    elif known.any():
+        founders = np.unique(vessels.codes[known & (years.codes == years.codes[known].min())])
+        columns.stack.warnings.append(
+            f"columns.{name} treats as newcomers those of {recipe.learning} that were there when the records "
+            f"begin: {listing(levels[code] for code in founders)}. If they fished before, name the true "
+            "newcomers with `only`."
+        )
+    labels = [[level, *(f"{level} (year {n + 1})" for n in range(recipe.years))] for level in levels]
+    return _subdivide(vessels, stage, labels, [label for parts in labels for label in parts])
+
+
+def _position(latitude: str, longitude: str, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    return (
+        _within(latitude, columns, -90, 90, "a latitude in degrees"),
+        _within(longitude, columns, -180, 360, "a longitude in degrees"),
+    )
+
+
+def _distance(recipe: recipes.Distance, columns: Columns) -> np.ndarray:
+    lat1, lon1 = np.radians(_position(*recipe.distance[:2], columns))
+    lat2, lon2 = np.radians(_position(*recipe.distance[2:], columns))
+    haversine = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
+    km = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
+    if line := recipe.fallback:
+        km = np.where(np.isnan(km), line.intercept + line.slope * _finite(line.column, columns), km)
+    return np.asarray(km)
+
+
+def _grid(recipe: recipes.Grid, columns: Columns) -> pd.Categorical:
+    latitude, longitude = _position(*recipe.grid, columns)
+    longitude = np.where(longitude >= 180, longitude - 360, longitude)
+    # Rounding keeps 0.3 in the square that starts at 0.3, though 0.3 / 0.1 is just under 3.
+    north, east = (np.floor(np.round(values / recipe.degrees, 9)) for values in (latitude, longitude))
+    stride = 1_000_000
+    codes, squares = pd.factorize(north * stride + east + stride // 2, sort=True)
+
+    def edge(steps: float, sides: str) -> str:
+        return level_text(round(abs(steps) * recipe.degrees, 9)) + sides[steps < 0]
+
+    corners = [divmod(square, stride) for square in squares.tolist()]
+    return from_codes(codes, [f"{edge(row, 'NS')} {edge(col - stride // 2, 'EW')}" for row, col in corners])

@@ -1,0 +1,89 @@
+"""The records that an analysis uses, and the account of those that it does not."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listing
+from ..times import Timeline
+from .timing import in_time_order
+from .values.factors import without_unused
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    frame: pd.DataFrame
+    """The columns asked for: factors as categoricals of text, and numbers as finite float64."""
+    catch: np.ndarray
+    effort: np.ndarray
+    cpue: np.ndarray
+    origin: pd.DataFrame
+    """`[file,] row` of each record in `frame`."""
+    dropped: pd.DataFrame
+    """`[file,] row, reason` of each row left out."""
+    n_read: int
+    """The rows under the header that are not empty: those kept and those dropped."""
+    warnings: tuple[str, ...]
+    inputs: list[dict[str, str | None]]
+    anchors: dict[str, str]
+    """The shared level of each `split` column in `frame` that has one."""
+    splits: tuple[str, ...]
+    time: Timeline | None = None
+
+    @property
+    def timeline(self) -> Timeline:
+        """The levels of the column that `prepare` was given as `time`, in the order that `frame` has."""
+        assert self.time is not None, "these records were prepared without a column of times"
+        return self.time
+
+    def without(self, mask: np.ndarray | pd.Series, reason: str) -> "Records":
+        """These records, with those where `mask` is true moved to the end of `dropped`."""
+        leaving = np.asarray(mask, dtype=bool)
+        if not leaving.any():
+            return self
+        staying = ~leaving
+        newly = self.origin[leaving].assign(reason=reason)
+        frame = kept_frame({name: column.values for name, column in self.frame.items()}, staying)
+        time = self.time and self.time.only(frame[self.time.name].cat.categories)
+        return replace(
+            self,
+            frame=with_timeline(frame, time),
+            time=time,
+            catch=self.catch[staying],
+            effort=self.effort[staying],
+            cpue=self.cpue[staying],
+            origin=self.origin[staying].reset_index(drop=True),
+            dropped=pd.concat([self.dropped, newly] if len(self.dropped) else [newly], ignore_index=True),
+        )
+
+
+def kept_frame(columns: dict[str, np.ndarray | pd.Categorical], keep: np.ndarray) -> pd.DataFrame:
+    """The rows to keep, without the levels that only the others had."""
+    kept = {
+        name: without_unused(column[keep]) if isinstance(column, pd.Categorical) else column[keep]
+        for name, column in columns.items()
+    }
+    return pd.DataFrame(kept, index=pd.RangeIndex(int(keep.sum())), copy=False)
+
+
+def with_timeline(frame: pd.DataFrame, timeline: Timeline | None) -> pd.DataFrame:
+    """The frame, once the levels of its column of times are in the timeline's order."""
+    if timeline is not None:
+        frame[timeline.name] = in_time_order(frame[timeline.name].array, timeline)
+    return frame
+
+
+def count_reasons(dropped: pd.DataFrame) -> str:
+    return listing(f"{reason} ({count:,})" for reason, count in dropped["reason"].value_counts().items())
+
+
+def share_dropped_warning(records: Records) -> str | None:
+    """A warning when over a fifth of the records is left out."""
+    count = len(records.dropped)
+    if 5 * count <= records.n_read:
+        return None
+    return (
+        f"{count:,} of {records.n_read:,} records ({count / records.n_read:.0%}) were left out: "
+        f"{count_reasons(records.dropped)}. Check that those which remain stand for the fishery."
+    )

@@ -1,0 +1,100 @@
+"""A pandas or polars DataFrame as a table. Columns are converted only when asked for."""
+
+import hashlib
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...levels import level_text
+from ..table import Cells, Table
+
+
+def is_frame(source: object) -> bool:
+    polars = type(source).__module__.startswith("polars") and hasattr(source, "to_pandas")
+    return polars or isinstance(source, pd.DataFrame)
+
+
+def as_pandas(source: Any) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    frame = pd.DataFrame(source.to_pandas())
+    for name, kind in source.schema.items():
+        # Only an Enum has an order of its own; a polars Categorical lists levels as it met them.
+        if type(kind).__name__ == "Categorical":
+            frame[name] = frame[name].astype(object)
+    return frame
+
+
+def frame_table(frame: pd.DataFrame, source: str, rows: pd.Index) -> Table:
+    names = [level_text(name) for name in frame.columns.to_flat_index()]
+    return Table(source, names, cache(lambda column: series_cells(frame.iloc[:, column])), rows, typed=True)
+
+
+def content_hash(frame: pd.DataFrame) -> str:
+    """A SHA-256 of the names and values, whatever the index."""
+    digest = hashlib.sha256()
+    for name, column in frame.items():
+        try:
+            hashes = pd.util.hash_pandas_object(column, index=False)
+        except (TypeError, ValueError):
+            hashes = pd.util.hash_pandas_object(column.map(repr), index=False)
+        digest.update(repr(name).encode() + hashes.to_numpy().tobytes())
+    return digest.hexdigest()
+
+
+def series_cells(column: pd.Series) -> Cells:
+    kind = column.dtype
+    if isinstance(kind, pd.CategoricalDtype):
+        levels = series_cells(pd.Series([*kind.categories, None], dtype=object))
+        cells = levels.take(column.cat.codes.to_numpy().astype(np.intp) % (len(kind.categories) + 1))
+        return Cells(cells.text, cells.numbers, levels.spelt().to_pylist())
+    if kind.kind in "iuf":
+        single = kind.kind == "f" and getattr(kind, "itemsize", 8) == 4
+        numbers = column.to_numpy(dtype=np.float32 if single else np.float64, na_value=np.nan)
+        if kind.kind == "f" or not (np.abs(numbers) >= 1e15).any():
+            return Cells(numbers=numbers)
+    elif kind.kind == "M" and not isinstance(kind, pd.ArrowDtype):
+        moments = column.dt.tz_localize(None).to_numpy()
+        days = moments.astype("datetime64[D]")
+        whole_days = ((days == moments) | np.isnat(moments)).all()
+        stamps = pa.array(days if whole_days else moments.astype("datetime64[s]"), from_pandas=True)
+        return Cells(pa.chunked_array([stamps.cast(pa.string())]))
+    elif pd.api.types.infer_dtype(column) == "string":
+        text = pa.array(column, from_pandas=True).cast(pa.string())
+        return Cells(text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text]))
+    try:
+        codes, values = pd.factorize(column)
+    except (TypeError, NotImplementedError):
+        codes, values = pd.factorize(column.astype(object).map(repr))
+    return mixed_cells([*values, None]).take(codes % (len(values) + 1))
+
+
+def mixed_cells(values: list[Any]) -> Cells:
+    """Cells from Python objects of any types."""
+    texts: list[str | None] = [None] * len(values)
+    numbers = np.full(len(values), np.nan)
+    for position, value in enumerate(values):
+        if isinstance(value, str):
+            texts[position] = value
+        elif isinstance(value, float):
+            numbers[position] = value
+        elif isinstance(value, Real | Decimal | np.bool_):
+            numbers[position] = float(value)
+            if isinstance(value, bool | np.bool_) or abs(numbers[position]) >= 1e15:
+                texts[position] = level_text(value)
+        elif isinstance(value, date):
+            texts[position] = str(value).removesuffix(" 00:00:00")
+        elif isinstance(value, bytes):
+            texts[position] = value.decode(errors="replace")
+        elif value is not None:
+            texts[position] = str(value)
+    if np.isnan(numbers).all():
+        return Cells(pa.chunked_array([pa.array(texts, pa.string())]))
+    written = any(text is not None for text in texts)
+    return Cells(pa.chunked_array([pa.array(texts, pa.string())]) if written else None, numbers)

@@ -1,0 +1,28 @@
+"""Limits on size, set well above real use, so that a refusal comes before memory runs out."""
+
+from ...errors import DataError
+
+MAX_BYTES = 2_000_000_000
+"""Of a file, and of what a packed file unpacks to."""
+MAX_WORKBOOK_BYTES = 1_000_000_000
+MAX_CELLS = 500_000_000
+MAX_SHEET_CELLS = 50_000_000
+MAX_COLUMNS = 20_000
+
+_ADVICE = "Save only the rows and columns that the analysis needs."
+
+
+def check_bytes(source: str, size: int, limit: int, *, unpacked: bool = False) -> None:
+    if size > limit:
+        verb = "unpacks to" if unpacked else "holds"
+        raise DataError(f"{source} {verb} more than the limit of {limit / 1e6:,g} MB. {_ADVICE}")
+
+
+def check_shape(source: str, rows: int, columns: int, limit: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise DataError(f"{source} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. {_ADVICE}")
+    if rows * columns > limit:
+        raise DataError(
+            f"{source} spans {rows:,} rows and {columns:,} columns, and the limit is {limit:,} cells. "
+            + _ADVICE
+        )

@@ -1,0 +1,161 @@
+"""Excel and OpenDocument workbooks, read by calamine."""
+
+import io
+import re
+import zipfile
+from collections.abc import Collection
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, PasswordError
+
+from ...errors import DataError, listing
+from ..keys import ReadingKeys
+from ..table import Table
+from . import limits
+from .frames import mixed_cells
+from .layout import HEAD_ROWS, find_header, grid_table, headless_table, warn_of_records_above
+from .sheets import Sheets
+
+_SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
+_LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
+_FILLED_CELL = re.compile(rb'c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
+_UNCALCULATED = re.compile(
+    rb'(<c r="\w+")(?![^>]* t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_ODS_SHEET_OR_ROW = re.compile(rb"<table:table(-row)?[\s>]")
+_ODS_ROWS = re.compile(rb'number-rows-repeated="(\d{1,18})"')
+_ODS_COLUMNS = re.compile(rb'number-columns-repeated="(\d{1,18})"')
+_ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)(/?)>')
+
+
+def read_workbook(
+    data: bytes, name: str, keys: ReadingKeys, wanted: Collection[str], *, headed: bool
+) -> list[Table]:
+    """A table for each sheet asked for, or for the one sheet that holds the wanted columns."""
+    shows_errors = False
+    if data.startswith(b"PK"):
+        data, shows_errors = _checked_and_with_errors_as_text(data, name)
+    try:
+        book = Sheets(CalamineWorkbook.from_filelike(io.BytesIO(data)), name, wanted)
+        passed_over: list[str] = []
+        if keys.sheet is None or keys.sheet == []:
+            likeliest, passed_over = book.likeliest()
+            sheets = [likeliest]
+        else:
+            sheets = book.asked_for(keys.sheet)
+        tables = []
+        for sheet in sheets:
+            if len(sheets) == 1:
+                book.refuse_wrong_sheet(sheet, keys)
+            source = name if len(sheets) == 1 else f"{name}, sheet {sheet}"
+            tables.append(_table(book.open(sheet), source, keys, wanted, headed))
+            tables[-1].sheet = sheet if len(book.names) > 1 else None
+    except PasswordError:
+        raise DataError(f"{name} is protected by a password. Save a copy without one.") from None
+    except CalamineError as error:
+        raise DataError(f"{name} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
+    if passed_over:
+        tables[0].warnings.append(
+            f"Only the sheet {sheets[0]} of {name} was read, but records may be in {listing(passed_over)} "
+            "too, under other column names. Set `sheet` to one sheet, or to a list of them."
+        )
+    for table in tables:
+        table.errors_are_blank = not shows_errors
+    return tables
+
+
+def _checked_and_with_errors_as_text(data: bytes, name: str) -> tuple[bytes, bool]:
+    """Check a zipped workbook's size, and respell its error values as text.
+
+    calamine gives #DIV/0! as an empty cell, which `blank_catch` could then turn into a zero.
+    """
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+        limits.check_bytes(name, size, limits.MAX_WORKBOOK_BYTES, unpacked=True)
+        parts = [part for part in archive.namelist() if _SHEET_PART.fullmatch(part) or part == "content.xml"]
+        changed = {}
+        for part in parts:
+            xml = archive.read(part)
+            if part == "content.xml":
+                _check_ods_extent(xml, name)
+                new = _ODS_ERROR.sub(_ods_error_as_text, xml) if b'value-type="error"' in xml else xml
+            else:
+                _check_extent(xml, name)
+                new = xml.replace(b' t="e"', b' t="str"')
+                if b"<f" in new:
+                    new = _UNCALCULATED.sub(rb'\1 t="str"><v>=a formula never calculated</v></c>', new)
+            if new != xml:
+                changed[part] = new
+        if changed:
+            with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
+                for part in archive.namelist():
+                    copy.writestr(part, changed.pop(part) if part in changed else archive.read(part))
+            data = buffer.getvalue()
+    return data, bool(parts)
+
+
+def _ods_error_as_text(cell: re.Match[bytes]) -> bytes:
+    kept = b"".join(re.findall(rb'table:number-[\w-]+="\d+" ', cell[1] + b" "))
+    return b'<table:table-cell %soffice:value-type="string" office:string-value="#N/A"%s>' % (kept, cell[2])
+
+
+def _check_extent(xml: bytes, name: str) -> None:
+    """calamine allocates the whole rectangle, so one stray cell far away could take all memory."""
+
+    def column(letters: bytes) -> int:
+        return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+    stated = _LAST_CELL.search(xml, 0, 4096)
+    if stated and column(stated[1]) * int(stated[2]) <= limits.MAX_SHEET_CELLS:
+        return
+    last_row, columns = 0, {b"A"}
+    for cell in _FILLED_CELL.finditer(xml):
+        last_row = max(last_row, int(cell[2]))
+        columns.add(cell[1])
+    limits.check_shape(f"A sheet of {name}", last_row, max(map(column, columns)), limits.MAX_SHEET_CELLS)
+
+
+def _check_ods_extent(xml: bytes, name: str) -> None:
+    """As `_check_extent`. Here cells have no address, and a run of equal ones is written once."""
+    rows = columns = 0
+    for (start, kind), (end, _) in pairwise(
+        [*((tag.start(), tag[1]) for tag in _ODS_SHEET_OR_ROW.finditer(xml)), (len(xml), None)]
+    ):
+        if not kind:
+            rows = columns = 0
+            continue
+        repeated = _ODS_ROWS.search(xml, start, xml.find(b">", start))
+        rows += int(repeated[1]) if repeated else 1
+        if (last := xml.rfind(b":value-type=", start, end)) >= 0:
+            cells = xml[start : xml.find(b">", last)]
+            written = cells.count(b"<table:table-cell") + cells.count(b"<table:covered-table-cell")
+            columns = max(columns, written + sum(int(run) - 1 for run in _ODS_COLUMNS.findall(cells)))
+            limits.check_shape(f"A sheet of {name}", rows, columns, limits.MAX_SHEET_CELLS)
+
+
+def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], headed: bool) -> Table:
+    if sheet.end is None:
+        raise DataError(f"{source}: the sheet {sheet.name} is empty.")
+    limits.check_shape(source, sheet.end[0] + 1, sheet.end[1] + 1, limits.MAX_SHEET_CELLS)
+    grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    copied: dict[int, list[int]] = {}
+    for (first, column), (last, _) in sheet.merged_cell_ranges or []:
+        for row in range(first + 1, min(last + 1, len(grid)) if column < len(grid[0]) else 0):
+            grid[row][column] = grid[first][column]
+            copied.setdefault(column, []).append(row)
+    head = [mixed_cells(row).spelt().to_pylist() for row in grid[: max(HEAD_ROWS, keys.header_row or 0)]]
+    top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
+    nothing = mixed_cells([None] * (len(grid) - len(top)))
+    columns = [
+        mixed_cells([None if cell == "" else cell for cell in cells[len(top) :]])
+        if cells.count("") < len(cells)
+        else nothing
+        for cells in zip(*grid, strict=True)
+    ]
+    table = grid_table(source, top, columns) if headed else headless_table(source, columns)
+    if keys.header_row is None:
+        warn_of_records_above(table, top)
+    table.merged = {column: np.array(rows) - len(top) for column, rows in copied.items()}
+    return table

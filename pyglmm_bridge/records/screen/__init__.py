@@ -1,0 +1,1 @@
+"""What is left out, and what looks wrong."""

@@ -1,0 +1,87 @@
+"""Warnings about records that can be read, but may not mean what they say."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import listing
+from ...levels import as_number, level_text
+from ..columns import Stack
+from ..matching import fold, matches
+from ..missing import likely_codes
+from ..table import distinct
+
+_DATE_OR_ID = re.compile(
+    r"(?i:date(?!d)|datum|fecha|timestamp|^data$|^dato$|(^|[^a-z])(id|uuid|key|trip|haul|tow|set|record)"
+    r"([ _.]?(id|no|nr|num|number)\.?)?$)|ID$|[a-z]Id$"
+)
+
+
+def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> Iterator[str]:
+    """Codes such as -999 in any column that was read, even as the source of a derived one."""
+    found = {name: likely_codes(numbers.values[among]) for name, numbers in stack.numbers.items()}
+    for name, factor in stack.factors.items():
+        if name not in found and name not in skip:
+            # 99 and 999 are fair names for a vessel or an area.
+            levels = np.array([*map(as_number, factor.categories), None], dtype=np.float64)
+            if (levels < 0).any():
+                counts = likely_codes(levels[factor.codes[among]])
+                found[name] = {code: count for code, count in counts.items() if code < 0}
+    for name, counts in found.items():
+        if counts:
+            codes = listing(
+                f"{level_text(code)} ({count:,} of the records)" for code, count in counts.items()
+            )
+            yield (
+                f"{name} holds {codes}, which often stands for a missing value but was read as it is. "
+                "If it does, empty those cells, or leave the records out with `ranges` or `exclude`."
+            )
+
+
+def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -> Iterator[str]:
+    """Live records that repeat another in every column. Without a date or an id, that is no surprise.
+
+    `clues` are values already read, which rule out nearly all rows before any other column is touched.
+    """
+    names = stack.tables[0].names
+    if not (identified or stack.dates or any(_DATE_OR_ID.search(name.strip()) for name in names)):
+        return
+    rows = np.flatnonzero(stack.live)
+    key = np.zeros(len(stack.live), dtype=np.uint64)
+    for clue in clues:
+        key ^= key >> np.uint64(29)
+        key *= np.uint64(0x9E3779B97F4A7C15)
+        key += clue.view(f"u{clue.itemsize}")
+    key = key[rows]
+    for position, name in enumerate(names):
+        ordered = np.sort(key)
+        repeated = pd.Series(key, copy=False).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
+        rows, key = rows[repeated], key[repeated]
+        if not rows.size:
+            return
+        codes, texts = distinct(_column(stack, position, name, rows))
+        key = pd.factorize(key)[0] * len(texts) + codes
+    copies = np.flatnonzero(pd.Series(key).duplicated())
+    if copies.size:
+        original = rows[np.argmax(key == key[copies[0]])]
+        yield (
+            f"{copies.size:,} of the records repeat an earlier one in every column; the first is "
+            f"{stack.place(rows[copies[0]])}, which repeats {stack.place(original)}. All were kept. "
+            "Remove any that were entered twice."
+        )
+
+
+def _column(stack: Stack, position: int, name: str, rows: np.ndarray) -> pa.ChunkedArray:
+    """Some rows of the first table's column, and of its namesake in each other table."""
+    chunks: list[pa.Array] = []
+    for table, start in zip(stack.tables, stack.starts, strict=False):
+        own = rows[(rows >= start) & (rows < start + len(table.rows))] - start
+        same_place = position < len(table.names) and fold(table.names[position]) == fold(name)
+        found = [position] if same_place else matches(name, table.names)
+        chunks += (
+            table.cells(found[0]).take(own).spelt().chunks if found else [pa.nulls(len(own), pa.string())]
+        )
+    return pa.chunked_array(chunks, pa.string())

@@ -1,0 +1,95 @@
+"""Each factor's effects and each covariate's curve, with limits."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..view import Run, split
+from .axes import Years, drawable, mark_levels, ratio_axis
+from .canvas import BLUE, GREEN, ORANGE, Plate, legend, panels, text
+
+_MANY_LEVELS = 50
+_SIDE_BY_SIDE = 24
+_PARTS = {
+    "main": ("", BLUE, "o"),
+    "presence": ("Presence", ORANGE, "^"),
+    "positive": ("Positive catches", GREEN, "s"),
+    "combined": ("Both parts", BLUE, "o"),
+}
+
+
+def effect_plates(run: Run) -> Iterator[Plate]:
+    for factor, rows in split(run.table("effects"), "factor"):
+        if rows.effect[~rows.reference].isna().all():
+            continue
+        is_year = factor == run.analysis["year"]
+        ranked = rows.level.nunique() > _MANY_LEVELS and not is_year
+        caption = (
+            f"The effect of {factor} on CPUE, as a multiple of that at {factor} "
+            f"{rows.level[rows.reference].iloc[0]}, with {run.level} limits."
+            + " Levels are in order of effect, and only some are named; effects.csv has all." * ranked
+            + " A level with no point cannot be estimated." * bool(rows.effect.isna().any())
+        )
+        yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
+    for name, rows in split(run.table("curves"), "covariate"):
+        if rows.effect.notna().any():
+            against = "its average over the records"
+            if rows.reference.any():
+                where = "where the index stands" if name in run.info["index"]["at"] else "the records' mean"
+                against = f"that at {rows.value[rows.reference].iloc[0]:.4g}, {where}"
+            caption = (
+                f"The effect of {name} on CPUE over the range of the records, with {run.level} limits. It is "
+                f"a multiple of {against}."
+            )
+            yield Plate("effects", caption, partial(_curve, rows, name), name)
+
+
+def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Where only one part has the variable, the two combined would repeat it."""
+    parts = list(split(table, "part"))
+    return parts[:1] if len(parts) == 2 else parts
+
+
+def _effects(table: pd.DataFrame, factor: str, is_year: bool, ranked: bool, figure: Figure) -> None:
+    parts = _parts(table)
+    last = parts[-1][1]
+    levels = list((last.sort_values("effect") if ranked else last).level)
+    years = Years(levels) if is_year else None
+    places = years.places if years else np.arange(len(levels))
+    together = len(levels) <= _SIDE_BY_SIDE or len(parts) == 1
+    grid = panels(figure, 1, 1, 1.8) * len(parts) if together else panels(figure, len(parts), 1, 1.3)
+    entries, dense = [], len(levels) > 60
+    for number, (ax, (part, rows)) in enumerate(zip(grid, parts, strict=True)):
+        label, colour, marker = _PARTS[part]
+        rows = rows.set_index("level").loc[levels]
+        x = places + together * (number - (len(parts) - 1) / 2) * min(0.22, len(levels) / 40)
+        style: dict[str, Any] = {"color": colour, "rasterized": len(levels) > 500}
+        ax.vlines(x, drawable(rows.lower), drawable(rows.upper), lw=0.5 if dense else 1.1, **style)
+        points = ax.plot(x, drawable(rows.effect), marker, ms=1.8 if dense else 4, **style)[0]
+        entries += [(points, label)] * bool(label)
+    for ax in dict.fromkeys(grid):
+        ratio_axis(ax, table.effect, table[["lower", "upper"]])
+        ax.set(ylabel="Effect", xticks=[], xlim=(places.min() - 0.6, places.max() + 0.6))
+    if years:
+        years.mark(grid[-1])
+    else:
+        figure.set_figheight(figure.get_figheight() + mark_levels(grid[-1], levels))
+    grid[-1].set_xlabel(text(factor, 80))
+    legend(figure, entries)
+
+
+def _curve(table: pd.DataFrame, name: str, figure: Figure) -> None:
+    parts = _parts(table)
+    grid = panels(figure, len(parts), 3, 1.9, sharey=True)
+    for ax, (part, rows) in zip(grid, parts, strict=True):
+        label, colour, _ = _PARTS[part]
+        ax.fill_between(rows.value, drawable(rows.lower), drawable(rows.upper), color=colour, alpha=0.2, lw=0)
+        ax.plot(rows.value, drawable(rows.effect), color=colour)
+        ax.plot(rows.value[rows.reference], rows.effect[rows.reference], "o", color=colour)
+        ratio_axis(ax, table.effect, table[["lower", "upper"]])
+        ax.set(title=label, xlabel=text(name, 90 // len(parts)))
+    grid[0].set_ylabel("Effect")

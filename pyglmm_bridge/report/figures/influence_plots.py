@@ -1,0 +1,121 @@
+"""Influence plots and coefficient-distribution-influence (CDI) plots, after Bentley et al. (2012)."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ...levels import as_number
+from ..view import Run, in_part, split
+from .axes import Years, drawable, mark_levels, ratio_axis
+from .canvas import BLUE, Plate, legend, panels, series_style, text
+
+_MOST_LEVELS, _RANKED_FROM = 250, 25
+# A random term whose variance is at zero has effects this near to 1, and nothing to show.
+_NO_EFFECT = 1e-4
+
+
+def influence_plates(run: Run) -> Iterator[Plate]:
+    table = run.table("influence")
+    if not table.empty:
+        caption = (
+            "The influence of each term. Above 1, that year's records fell where the term raises catches, so "
+            "the nominal CPUE flatters the year and standardising lowers it."
+        )
+        years = table.groupby(["part", "term"]).year.nunique()
+        if (years < years.groupby("part").transform("max")).any():
+            caption += " An interaction with year has no influence to show in a year with an empty cell."
+        yield Plate("influence", caption + _scale(run, set(table.part)), partial(_influence, run, table))
+
+
+def cdi_plates(run: Run) -> Iterator[Plate]:
+    for term, both in split(run.table("cdi"), "term"):
+        influence = run.table("influence")
+        for part, rows in split(both, "part") if not influence.empty else ():
+            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any():
+                continue
+            levels, arranged = _levels(term, rows)
+            caption = (
+                f"CDI plot of {term}{in_part(part)}: its effects, centred on the records (top); each year's "
+                "records by level, with a circle's area as its share of the year (below); and the influence "
+                f"that results (right).{arranged}{_scale(run, {part})}"
+            )
+            own = influence[(influence.part == part) & (influence.term == term)]
+            yield Plate("cdi", caption, partial(_cdi, run, rows, own, levels), term, part)
+
+
+def _scale(run: Run, parts: set[str]) -> str:
+    if "presence" not in parts:
+        return ""
+    link = run.analysis["presence_link"]
+    what = {"logit": "the odds of a catch", "log1p": "1 + the chance of a catch"}.get(link)
+    return f" For presence, values are multiples of {what or f'exp({link} of the chance of a catch)'}."
+
+
+def _levels(term: str, rows: pd.DataFrame) -> tuple[pd.Series, str]:
+    """Each level's effect, in the order to draw them; and words for the caption if that is not their own."""
+    effects = rows.groupby("level", sort=False).effect.first()
+    if len(effects) > _MOST_LEVELS:
+        busy = rows.groupby("level").n.sum().nlargest(_MOST_LEVELS).index
+        return effects[busy].sort_values(), f" The {_MOST_LEVELS} levels with most records, by effect."
+    numbers = [as_number(level) for level in effects.index]
+    is_scale = None not in numbers and len(effects) <= 53
+    if "|" in term or (len(effects) >= _RANKED_FROM and not is_scale):
+        return effects.sort_values(), " Levels are in order of effect."
+    return effects, ""
+
+
+def _influence(run: Run, table: pd.DataFrame, figure: Figure) -> None:
+    years, parts, entries = Years(run.info["index"]["years"]), list(split(table, "part")), []
+    terms = list(table.term.unique())
+    for ax, (part, own) in zip(
+        panels(figure, len(parts), 1, 2.4 if len(parts) == 1 else 1.9), parts, strict=True
+    ):
+        for term, rows in split(own, "term"):
+            line = years.line(ax, rows.year, drawable(rows.influence), **series_style(terms.index(term)))
+            entries.append((line, term))
+        ratio_axis(ax, own.influence)
+        years.mark(ax)
+        ax.set(
+            ylabel="Influence", title={"presence": "Presence", "positive": "Positive catches"}.get(part, "")
+        )
+    legend(figure, entries)
+
+
+def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Series, figure: Figure) -> None:
+    years, count = Years(run.info["index"]["years"]), len(effects)
+    span = np.ptp(years.places) + 1
+    height = float(np.clip(0.1 * span, 1.5, 3.6))
+    grid = figure.add_gridspec(2, 2, width_ratios=[4, 1], height_ratios=[0.95, height])
+    top, spread, side = (figure.add_subplot(grid[place]) for place in ((0, 0), (1, 0), (1, 1)))
+
+    top.plot(range(count), drawable(effects), "o", color=BLUE, markersize=4 if count < 60 else 1.8)
+    ratio_axis(top, effects)
+    top.set(ylabel="Effect", xticks=[], xlim=(-0.6, count - 0.4))
+
+    share = (rows.n / rows.groupby("year").n.transform("sum")).to_numpy()
+    x = effects.index.get_indexer(rows.level)
+    shown = x >= 0
+    widest = np.clip(72 * min(4.9 / count, height / span) * 1.25, 5, 15)
+    spread.scatter(
+        x[shown],
+        years.at(rows.year)[shown],
+        s=widest**2 * share[shown] / share.max(),
+        color=BLUE,
+        alpha=0.65,
+        linewidths=0,
+        rasterized=shown.sum() > 400,
+    )
+    years.mark(spread, height, vertical=True)
+    figure.set_figheight(height + 1.6 + mark_levels(spread, list(effects.index), 4.9))
+    spread.set_xlabel(text(rows.term.iloc[0], 70))
+
+    places, values = years.broken(influence.year, drawable(influence.influence))
+    side.plot(values, places, color=BLUE, marker="o", markersize=2.5)
+    ratio_axis(side, influence.influence, vertical=False)
+    ticks = side.get_xticks()
+    if len(ticks) > 3:
+        side.set_xticks(ticks[np.abs(ticks - 1).argmin() % 2 :: 2])
+    side.set(xlabel="Influence", yticks=[], ylim=spread.get_ylim())

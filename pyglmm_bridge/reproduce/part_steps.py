@@ -1,0 +1,134 @@
+"""The script's steps for one part of the model: its records, its fit and its least-squares means."""
+
+from .design_steps import direct_means, marks
+from .mode_steps import mode_steps
+from .r_source import call, comment, lines, snippet, string, wrapped
+from .saved_run import Part, SavedRun, one_of
+
+_TITLES = {"model": "The model", "presence": "The presence part", "positive": "The positive part"}
+
+
+def part_steps(part: Part, run: SavedRun) -> str:
+    column, definition = _response(part, run)
+    data, rows = _rows(part, run)
+    response = run.symbol(column)
+    offset = [f"offset(log({run.symbol(run.own('effort'))}))"] if run.models_catch else []
+    changed = snippet("changed_formula", formula=comment(str(part.asked))) if part.asked != part.terms else ""
+    needs_start = part.fitter == "glm" and part.family == "Gamma"
+    return snippet(
+        "part",
+        title=_TITLES[part.name],
+        part=part.name,
+        response=snippet("response", name=response, value=definition) if definition else "",
+        rows=rows,
+        changes=lines([changed, snippet("gamma_start") if needs_start else ""]),
+        fitter=part.fitter,
+        formula=f"{response} ~ " + wrapped([*run.terms(part.terms), *offset], " +", indent="  "),
+        arguments=wrapped(
+            [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part, run)], ","
+        ),
+        restart=snippet("restart", part=part.name) if part.fitter == "glm" else "",
+        means=(_by_emmeans if run.uses_emmeans(part) else direct_means)(part, run, data),
+        modes=mode_steps(part, run, data),
+        psi=_psi(part, run),
+    )
+
+
+def _by_emmeans(part: Part, run: SavedRun, data: str) -> str:
+    by = [name for name in run.index_factors if name in part.terms.fixed_part.columns]
+    lost = [name for name in run.index_factors if name in part.asked.fixed_part.columns and name not in by]
+    return snippet(
+        "emmeans",
+        part=part.name,
+        specs=run.strings(by) if by else "~ 1",
+        grid=wrapped([f"data = {data}", *_grid(part, run, by)], ","),
+        null_basis=_null_basis(part, run, data),
+        unseen=lines(snippet("unseen", part=part.name, name=run.symbol(name), data=data) for name in lost),
+    )
+
+
+def _response(part: Part, run: SavedRun) -> tuple[str, str]:
+    """The response's column, and the code that makes it if the records do not have it."""
+    cpue = f"records${run.symbol(run.own('cpue'))}"
+    if part.family == "binomial":
+        return run.own("present"), f"as.numeric({cpue} > 0)"
+    if part.name == "presence":
+        return run.own("log_present"), f"log(({cpue} > 0) + 1)"
+    if part.family == "gaussian":
+        return run.own("log_cpue"), f"log({cpue}{' + constant' if run.analysis['constant'] else ''})"
+    return run.own("catch" if run.models_catch else "cpue"), ""
+
+
+def _rows(part: Part, run: SavedRun) -> tuple[str, str]:
+    """The name of the part's data frame, and the code that makes it."""
+    data, cpue = f"{part.name}_data", run.symbol(run.own("cpue"))
+    if part.name == "positive":
+        return data, snippet("positive_rows", data=data, cpue=cpue)
+    if part.name in run.marked:
+        return data, lines([marks(part.name, run), snippet("unmarked_rows", data=data, part=part.name)])
+    if part.separated:
+        both = part.name == "presence"
+        tests = (
+            f"share({', '.join(map(run.string, columns))}) {'%in% 0:1' if both else '== 0'}"
+            for columns in run.factor_terms(part.asked)
+        )
+        kind = "only zeros or only positives" if both else "no positive record"
+        return data, snippet(
+            "finite_rows", data=data, cpue=cpue, kind=kind, tests=wrapped(tests, " |", indent="  ")
+        )
+    if run.index["set_aside"]:
+        return data, snippet("all_rows", data=data)
+    return "records", ""
+
+
+def _arguments(part: Part, run: SavedRun) -> list[str]:
+    arguments = []
+    if part.family != "gaussian":
+        arguments.append(f"family = {part.family}(link = {string(part.link)})")
+    if part.fitter in ("lmer", "glmmTMB"):
+        arguments.append(f"REML = {str(part.reml).upper()}")
+    if part.fitter in ("lmer", "glmer") and not run.has_first_rules:
+        arguments.append(f"control = {part.fitter}Control(calc.derivs = TRUE)")
+    if part.fitter == "glm":
+        arguments.append("control = glm.control(maxit = 200)")
+    if part.fitter == "glmmTMB" and part.aliased:
+        arguments.append('control = glmmTMBControl(rank_check = "adjust")')
+    return arguments
+
+
+def _grid(part: Part, run: SavedRun, by: list[str]) -> list[str]:
+    """The arguments that leave emmeans nothing to guess."""
+    columns, held = part.terms.fixed_part.columns, run.index["at"]
+    at = [f"{run.symbol(name)} = {run.held(name)}" for name in columns if name in held]
+    crossed = {name for term in part.terms.fixed if len(term.columns) > 1 for name in term.columns}
+    nuisance = [name for name in columns if name not in {*by, *held, *crossed}]
+    if len(nuisance) == len(columns):
+        nuisance = nuisance[1:]  # emmeans cannot make a grid of nothing
+    arguments = [f"at = {call('list', at)}"] if at else []
+    if nuisance:
+        arguments.append(f"nuisance = {run.strings(nuisance)}")
+    arguments += ['weights = "equal"', "nesting = NULL"]
+    if run.models_catch:
+        arguments.append("offset = 0")
+    if part.fitter == "lmer":
+        arguments.append('lmer.df = "asymptotic"')
+    return arguments
+
+
+def _null_basis(part: Part, run: SavedRun, data: str) -> str:
+    if part.fitter in ("lm", "glm") or not run.is_delicate(part):
+        return ""
+    fixed = wrapped(run.terms(part.terms.fixed_part), " +", indent="  ")
+    return snippet("null_basis", fixed=fixed, data=data)
+
+
+def _psi(part: Part, run: SavedRun) -> str:
+    by_record = run.average == "records" and run.analysis["bias_correction"] == "lo"
+    if by_record or not run.is_corrected(part):
+        return ""
+    return snippet(
+        "psi_" + one_of(run.analysis["bias_correction"], "lognormal", "lo"),
+        part=part.name,
+        coefficients="coef" if part.fitter == "lm" else "fixef",
+        component="$cond" if part.fitter == "glmmTMB" else "",
+    )

@@ -1,0 +1,115 @@
+"""`pyglmm verify`: refit a saved run in plain R, and say whether its index stands."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from .. import __version__
+from ..errors import AnalysisError, OutputError
+from ..output.store import open_folder
+from ..output.terminal import printable
+from .agreement import Largest, against_itself, against_r, key_columns, tolerance_for
+from .corrections import cautions, corrections
+from .rscript import run_script
+from .saved_run import SavedRun
+from .script import SCRIPT, script_text
+
+
+@dataclass(frozen=True)
+class Verification:
+    text: str
+    ok: bool
+
+
+def verify_folder(folder: str | PathLike[str]) -> Verification:
+    """The folder may be a stranger's, so its own script is never run: the one from its run.json is."""
+    folder = Path(folder)
+    stored = open_folder(folder)
+    with _reading(folder):
+        run, script = SavedRun(stored.info), script_text(stored.info)
+        replicates = None if run.is_analytic else stored.tables["replicates"]
+        faults = against_itself(stored.tables["index"], replicates, run)
+        is_old = run.has_first_rules
+        is_this_release = stored.info["versions"]["pyglmm_bridge"] == __version__
+    in_r, said = run_script(script, folder, key_columns(run))
+    largest, differences = against_r(stored.tables["index"], in_r, run)
+    faults, notes = differences + faults, [f"R said:\n{_indented(said)}"] if said else []
+    if not _holds(folder / SCRIPT, script):
+        differs = f"The folder's {SCRIPT} is missing, or is not the script that its run.json gives"
+        if is_this_release:
+            faults.append(f"{differs}. It was not run: read it before you run it yourself.")
+        else:
+            notes.append(f"{differs} in this release; another release wrote the folder. It was not run.")
+    corrected: list[str] = []
+    if is_old:
+        with _reading(folder):
+            notes += cautions(run)
+            corrected = corrections(
+                run, in_r, lambda other: run_script(script_text(other.info), folder, key_columns(run))[0]
+            )
+    sections = [_differences(largest, in_r, run), _scope(run), *notes, _verdict(faults, corrected)]
+    return Verification(printable("\n\n".join(sections)), not faults)
+
+
+@contextmanager
+def _reading(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except (AnalysisError, AttributeError, LookupError, TypeError, ValueError) as error:
+        raise OutputError(
+            f"{folder / 'run.json'} is damaged ({type(error).__name__}: {error}). "
+            "Restore it, or run the analysis again."
+        ) from None
+
+
+def _verdict(faults: list[str], corrected: list[str]) -> str:
+    if faults:
+        verdict = "NOT VERIFIED\n" + _indented("\n".join(faults))
+    else:
+        by = " by the rules of the release that wrote it" if corrected else ""
+        verdict = f"Verified: plain R gives this index{by}."
+    if not corrected:
+        return verdict
+    rules = _indented("\n".join(corrected))
+    return f"{verdict}\nOUT OF DATE: today's rules correct these results.\n{rules}\nRun the analysis again."
+
+
+def _holds(path: Path, script: str) -> bool:
+    """Line ends may have changed on the way between systems."""
+    try:
+        return path.read_text(encoding="utf-8-sig") == script
+    except (OSError, UnicodeDecodeError):
+        return False
+
+
+def _differences(largest: list[Largest], in_r: pd.DataFrame, run: SavedRun) -> str:
+    parts = run.parts.values()
+    fitters = ", ".join(dict.fromkeys(part.fitter for part in parts))
+    fitters += " and emmeans" if any(map(run.uses_emmeans, parts)) else ""
+    rows = [
+        f"{found.column:<5}  {found.difference:.1e} (tolerance {found.tolerance:.0e}) for {found.row}: "
+        f"{found.saved:.9g} in index.csv, {found.in_r:.9g} in R"
+        for found in largest
+    ]
+    return (
+        f"Refitted with {fitters} in a separate R process, and compared {len(in_r):,} rows.\n"
+        f"Largest relative differences:\n{_indented(chr(10).join(rows) or 'none could be taken')}\n"
+        f"The tolerance: {tolerance_for(run).reason}."
+    )
+
+
+def _scope(run: SavedRun) -> str:
+    if run.is_analytic:
+        return "The limits and relative values were checked against index and se."
+    return (
+        f"The {run.analysis['uncertainty']} was not repeated: R reproduces the point estimates only.\n"
+        "The standard errors, limits and relative values were checked against replicates.csv."
+    )
+
+
+def _indented(text: str) -> str:
+    return "\n".join(f"  {line}" for line in text.splitlines())
