@@ -60,23 +60,12 @@ class Fit:
     @property
     def varcorr(self) -> pd.DataFrame:
         """Variances with their SDs, and covariances with their correlations."""
-        table = self._tables.estimates.varcorr.copy()
-        for name, part in self._tables.parts.items():
-            if name != "cond" and len(part.varcorr):
-                marked = part.varcorr.assign(group=[f"{name}~{group}" for group in part.varcorr["group"]])
-                table = pd.concat([table, marked], ignore_index=True) if len(table) else marked
-        return table
+        return self._tables.varcorr
 
     @property
     def ranef(self) -> dict[str, pd.DataFrame]:
         """The conditional modes of the random effects, by group."""
-        return self._by_group(
-            {
-                group if name == "cond" else f"{name}~{group}": table
-                for name, part in self._tables.parts.items()
-                for group, table in part.ranef.items()
-            }
-        )
+        return self._by_group(self._tables.ranef)
 
     @property
     def ranef_sd(self) -> dict[str, pd.DataFrame]:
@@ -252,7 +241,7 @@ class Fit:
         """R's summary, which prints as text and shows as tables in a notebook."""
         from .questions.summary import summarise
 
-        return summarise(self, self._model)
+        return summarise(self._model, self._tables)
 
     def r_code(self) -> str:
         """R code that gives this fit from a data frame called `data`."""

@@ -50,6 +50,23 @@ class Tables:
     ranef_sd: dict[str, pd.DataFrame] | None = None
     family_parameters: dict[str, float] = field(default_factory=dict)
 
+    @property
+    def varcorr(self) -> pd.DataFrame:
+        table = self.estimates.varcorr.copy()
+        for name, part in self.parts.items():
+            if name != "cond" and len(part.varcorr):
+                marked = part.varcorr.assign(group=[f"{name}~{group}" for group in part.varcorr["group"]])
+                table = pd.concat([table, marked], ignore_index=True) if len(table) else marked
+        return table
+
+    @property
+    def ranef(self) -> dict[str, pd.DataFrame]:
+        return {
+            group if name == "cond" else f"{name}~{group}": table
+            for name, part in self.parts.items()
+            for group, table in part.ranef.items()
+        }
+
 
 def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
     """Half of a t interval, or of a normal one where `df` is infinite."""

@@ -6,19 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.estimates import MAX_GRADIENT, read_estimates, read_ranef, read_varcorr
+from ..engine.estimates import read_estimates, read_ranef, read_varcorr
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
-from ..errors import AnalysisError, listing
+from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
 from ..notices import as_list, warn
+from .concerns import concerns
 from .fit import Fit
 from .fit_tables import Predictor, Tables, among_aliased, read_ranef_sd
 from .inputs import options
 from .inputs.column_types import as_pandas
 from .inputs.data import prepare
-from .inputs.families import DISCRETE, family_and_link
+from .inputs.families import family_and_link
 from .inputs.validation import check_data, check_terms
 from .model import Model
 
@@ -119,45 +120,3 @@ def _glmmtmb_part(value: dict[str, Any], names: Names) -> Predictor:
         se = among_aliased(beta, np.sqrt(np.diag(value["vcov"])))
     varcorr, ranef = read_varcorr(value["varcorr"], names), read_ranef(value["ranef"], names)
     return Predictor(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
-
-
-def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
-    """Terms on their way to infinity. R's optimisers stop on the flat likelihood, and call it converged."""
-    room = np.minimum(tables.fitted, 1 - tables.fitted) if specification.is_binomial else tables.fitted
-    if specification.family not in (*DISCRETE, "tweedie") or room.min() > 1e-4:
-        return []
-    part = tables.parts["cond"]
-    size = np.abs(part.beta.to_numpy())
-    return list(part.beta.index[(size > 8) & (part.se > 3 * size)])
-
-
-def concerns(specification: Specification, tables: Tables) -> list[str]:
-    """What a user should know before trusting a fit: our own findings, then all that R said."""
-    texts, found = [], tables.estimates.diagnostics
-    if not found.converged:
-        faults = {
-            "the gradient is not near zero": found.gradient is not None and found.gradient > MAX_GRADIENT,
-            "the Hessian is not positive definite": found.hessian_ok is False,
-            "some standard errors are missing": not found.standard_errors_ok,
-        }
-        why = ", and ".join(fault for fault, seen in faults.items() if seen) or "the optimiser stopped early"
-        texts.append(
-            f"The fit did not converge: {why}. Rescale covariates, simplify the model, or set control."
-        )
-    if found.singular:
-        texts.append("The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr.")
-    if found.aliased:
-        texts.append(f"These terms are aliased with others, and have no estimate: {listing(found.aliased)}.")
-    if runaway := _runaway_terms(specification, tables):
-        texts.append(
-            f"These terms have no finite estimate, as some rows are all zeros or all successes: "
-            f"{listing(runaway)}. Their SEs and tests mean nothing. Merge or drop such levels."
-        )
-    if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
-        texts.append(
-            f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."
-        )
-    # lme4's notes on these two add nothing to ours.
-    repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
-    said = (*found.warnings, *(text for text in found.messages if not text.startswith(repeats)))
-    return texts + [f"R says: {text}" for text in said]

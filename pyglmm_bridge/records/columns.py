@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing, suggest
+from ..levels import as_number
 from ..months import all_months, month_number
+from ..times import Timeline, categorical_timeline, in_turn, read_timeline
 from .derive.derived import derive
 from .derive.recipes import Bin, Recipe, Recode, Sum
 from .keys import RecordKeys
@@ -175,6 +177,31 @@ class Columns:
                 [read_dates(table, at, stack.keys.date_format, live) for table, at, live in stack.parts(name)]
             )
         return stack.dates[name]
+
+    def timeline(self, name: str, rows: np.ndarray) -> Timeline:
+        """The timeline of the labels in these rows. Where they leave a doubt, the others may settle it."""
+        factor = self.factor(name)
+        every = factor.categories.tolist()
+        counts = np.bincount(factor.codes[rows].astype(np.intp) + 1, minlength=len(every) + 1)[1:]
+        used = [every[code] for code in np.flatnonzero(counts)]
+        if isinstance(self.recipe(name), Bin):
+            return in_turn(every, name).only(used)
+        read = categorical_timeline if self._has_own_order(name, used) else read_timeline
+        timeline = read(used, name)
+        if timeline.warning and not (whole := read(every, name)).warning and whole.ordered:
+            return whole.only(used)
+        return timeline
+
+    def _has_own_order(self, name: str, labels: list[str]) -> bool:
+        recipe = self.recipe(name)
+        if isinstance(recipe, Recode):
+            numbered = None not in map(as_number, labels)
+            return not numbered and self.above(name)._has_own_order(recipe.recode, [])
+        if recipe is not None:
+            return isinstance(recipe, Bin)
+        first, *others = (table.cells(column).order for table, column, _ in self.stack.parts(name))
+        # Files that each bring levels of their own say nothing of the order between them.
+        return first is not None and all(order is not None and set(order) <= set(first) for order in others)
 
     def refuse(self, wrong: np.ndarray, name: str, values: np.ndarray, fault: str) -> None:
         """Raise an error at the first live record whose value is `wrong`."""

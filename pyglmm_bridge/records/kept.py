@@ -7,8 +7,7 @@ import pandas as pd
 
 from ..errors import listing
 from ..times import Timeline
-from .timing import in_time_order
-from .values.factors import without_unused
+from .values.factors import in_time_order, without_unused
 
 
 @dataclass(frozen=True, eq=False)

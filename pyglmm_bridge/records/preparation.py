@@ -20,7 +20,6 @@ from .screen.ledger import Ledger
 from .screen.suspicions import duplicate_warning, missing_code_warnings
 from .screen.total_rows import drop_sums, drop_total_levels
 from .table import Table
-from .timing import column_timeline
 
 
 def prepare(
@@ -125,7 +124,7 @@ def prepare_tables(
     made = {name: read(name) for name in asked}
     splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
     anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
-    timeline = None if time is None else column_timeline(time, columns, keep)
+    timeline = None if time is None else columns.timeline(time, keep)
     if timeline and timeline.warning:
         stack.warnings.append(timeline.warning)
     clues = [

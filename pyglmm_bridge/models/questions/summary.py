@@ -1,20 +1,16 @@
 """A fit's summary, laid out as R's is. It is made from the fit's tables, and needs no R."""
 
-from __future__ import annotations
-
 import html
 import re
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..fitting import concerns
+from ...engine.estimates import Estimates
+from ..concerns import concerns
+from ..fit_tables import Tables
 from ..model import Model
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
@@ -50,32 +46,32 @@ def _as_text(table: pd.DataFrame) -> str:
     return "\n".join(" ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def summarise(fit: Fit, model: Model) -> Summary:
-    specification = model.specification
-    blocks: list[str | pd.DataFrame] = [_heading(model), _criteria(fit, model)]
-    if fit.ranef:
-        groups = "; ".join(f"{group}, {len(table)}" for group, table in fit.ranef.items())
+def summarise(model: Model, tables: Tables) -> Summary:
+    specification, fit = model.specification, tables.estimates
+    blocks: list[str | pd.DataFrame] = [_heading(model), _criteria(model, fit)]
+    if tables.ranef:
+        groups = "; ".join(f"{group}, {len(table)}" for group, table in tables.ranef.items())
         blocks += [
             "\nRandom effects:",
-            _variances(fit.varcorr),
+            _variances(tables.varcorr),
             f"Number of obs: {fit.nobs}, groups:  {groups}",
         ]
     else:
         blocks.append(f"Number of obs: {fit.nobs}")
     if left_out := len(model.data.index) - len(model.data.frame):
         blocks.append(f"  ({left_out} rows left out)")
-    if scale := _scale(fit, model):
+    if scale := _scale(model, tables):
         blocks.append(scale)
     titles = {"glmmTMB": "Conditional model", "glm": "Coefficients", "lm": "Coefficients"}
-    for title, table in (
-        (titles.get(specification.fitter, "Fixed effects"), fit.coefficients),
-        ("Zero-inflation model", fit.zi_coefficients),
-        ("Dispersion model", fit.disp_coefficients),
+    for name, title in (
+        ("cond", titles.get(specification.fitter, "Fixed effects")),
+        ("zi", "Zero-inflation model"),
+        ("disp", "Dispersion model"),
     ):
-        if table is not None and len(table):
+        if name in tables.parts and len(table := tables.parts[name].coefficients()):
             blocks += [f"\n{title}:", _coefficients(table, with_df=specification.fitter == "lmer")]
     blocks.append(f"---\n{_LEGEND}")
-    if notes := concerns(specification, fit._tables):
+    if notes := concerns(specification, tables):
         blocks.append("\n" + "\n".join(notes))
     return Summary(tuple(blocks))
 
@@ -106,7 +102,7 @@ def _heading(model: Model) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _criteria(fit: Fit, model: Model) -> str | pd.DataFrame:
+def _criteria(model: Model, fit: Estimates) -> str | pd.DataFrame:
     if model.specification.reml:
         return f"REML criterion at convergence: {-2 * fit.loglik:.1f}"
     criteria = {"AIC": fit.aic, "BIC": fit.bic, "logLik": fit.loglik, "-2*log(L)": -2 * fit.loglik}
@@ -115,15 +111,15 @@ def _criteria(fit: Fit, model: Model) -> str | pd.DataFrame:
     )
 
 
-def _scale(fit: Fit, model: Model) -> str | None:
+def _scale(model: Model, tables: Tables) -> str | None:
     found = model.specification
-    lines = [f"{name}: {value:.4g}" for name, value in fit.family_parameters.items()]
-    if found.family == "gaussian" and not fit.ranef and found.dispformula is None:
-        lines.insert(0, f"Residual standard error: {fit.sigma:.4g}")
+    lines = [f"{name}: {value:.4g}" for name, value in tables.family_parameters.items()]
+    if found.family == "gaussian" and not tables.ranef and found.dispformula is None:
+        lines.insert(0, f"Residual standard error: {tables.estimates.sigma:.4g}")
     elif (
         found.family not in ("gaussian", "binomial", "poisson", "truncated_poisson") and not found.dispformula
     ):
-        lines.insert(0, f"sigma() for the {found.family} family: {fit.sigma:.4g}")
+        lines.insert(0, f"sigma() for the {found.family} family: {tables.estimates.sigma:.4g}")
     return "\n" + "\n".join(lines) if lines else None
 
 

@@ -1,9 +1,6 @@
 """What each recipe makes. A derived value is missing wherever something that it needs is."""
 
-from __future__ import annotations
-
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,17 +9,14 @@ from ...errors import AnalysisError, DataError, listing
 from ...levels import as_number, level_text, sort_labels
 from ...months import full_year
 from ..matching import known_level, tidy
-from ..timing import column_timeline, in_time_order
-from ..values.factors import from_codes, natural_order, relabel, without_unused
+from ..values.factors import from_codes, in_time_order, natural_order, relabel, without_unused
 from . import recipes
-
-if TYPE_CHECKING:
-    from ..columns import Columns
+from .inputs import Inputs
 
 EARTH_RADIUS_KM = 6371.0
 
 
-def derive(recipe: recipes.Recipe, name: str, columns: Columns) -> np.ndarray | pd.Categorical:
+def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | pd.Categorical:
     """The column `name`, as numbers or as a factor."""
     match recipe:
         case recipes.FishingYear():
@@ -55,15 +49,13 @@ def derive(recipe: recipes.Recipe, name: str, columns: Columns) -> np.ndarray | 
     raise TypeError(recipe)
 
 
-def _finite(name: str, columns: Columns) -> np.ndarray:
+def _finite(name: str, columns: Inputs) -> np.ndarray:
     values = columns.number(name)
     columns.refuse(np.isinf(values), name, values, "is infinite")
     return np.where(np.isinf(values), np.nan, values)
 
 
-def _within(
-    name: str, columns: Columns, low: int, high: int, what: str, *, whole: bool = False
-) -> np.ndarray:
+def _within(name: str, columns: Inputs, low: int, high: int, what: str, *, whole: bool = False) -> np.ndarray:
     values = columns.number(name)
     wrong = (values < low) | (values > high) | (whole & (np.floor(values) < values))
     columns.refuse(wrong, name, values, f"is not {what}, from {low} to {high}")
@@ -77,7 +69,7 @@ def _year_and_month(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (months // 12 + 1970)[codes], (months % 12 + 1)[codes]
 
 
-def _month(name: str, columns: Columns) -> np.ndarray:
+def _month(name: str, columns: Inputs) -> np.ndarray:
     """The month of a date; or a column that already holds months, by name or number."""
     if columns.recipe(name) is None:
         try:
@@ -92,7 +84,7 @@ def _month(name: str, columns: Columns) -> np.ndarray:
     return _within(name, columns, 1, 12, "a month", whole=True)
 
 
-def _fishing_year(recipe: recipes.FishingYear, columns: Columns) -> np.ndarray:
+def _fishing_year(recipe: recipes.FishingYear, columns: Inputs) -> np.ndarray:
     if isinstance(recipe.fishing_year, str):
         year, month = _year_and_month(columns.date(recipe.fishing_year))
     else:
@@ -102,7 +94,7 @@ def _fishing_year(recipe: recipes.FishingYear, columns: Columns) -> np.ndarray:
     return np.where(np.isnan(month), np.nan, year - (month < recipe.starts) + ends_next_year)
 
 
-def _bin(recipe: recipes.Bin, name: str, columns: Columns) -> pd.Categorical:
+def _bin(recipe: recipes.Bin, name: str, columns: Inputs) -> pd.Categorical:
     values = _finite(recipe.bin, columns)
     breaks = recipe.breaks or _quantile_breaks(recipe, name, values, columns)
     ends = _short_texts(breaks)
@@ -116,7 +108,7 @@ def _short_texts(values: list[float]) -> list[str]:
     return rounded if len(set(rounded)) == len(set(values)) else [level_text(value) for value in values]
 
 
-def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Columns) -> list[float]:
+def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Inputs) -> list[float]:
     """R's default quantiles of the records that are kept, less those that ties make useless."""
     classes = recipe.quantiles or 0
     kept = values[columns.stack.live & ~np.isnan(values)]
@@ -136,7 +128,7 @@ def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns
     return breaks
 
 
-def _recode(recipe: recipes.Recode, name: str, columns: Columns) -> pd.Categorical:
+def _recode(recipe: recipes.Recode, name: str, columns: Inputs) -> pd.Categorical:
     factor = columns.factor(recipe.recode)
     old = factor.categories.tolist()
     changes: dict[str, str] = {}
@@ -160,7 +152,7 @@ def _subdivide(
     return without_unused(relabel(codes, flat, list(dict.fromkeys(order))))
 
 
-def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical:
+def _split(recipe: recipes.Split, name: str, columns: Inputs) -> pd.Categorical:
     factor, (by, cut) = columns.factor(recipe.split), _split_scale(recipe, name, columns)
     anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
     kept = by[columns.stack.live & ~np.isnan(by)]
@@ -177,10 +169,10 @@ def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical
     return _subdivide(factor, np.where(np.isnan(by), np.nan, by >= cut), labels, order)
 
 
-def _split_scale(recipe: recipes.Split, name: str, columns: Columns) -> tuple[np.ndarray, float]:
+def _split_scale(recipe: recipes.Split, name: str, columns: Inputs) -> tuple[np.ndarray, float]:
     """`by` and `at` as numbers that grow with time, which seasons and the years 99 and 00 are not."""
     if recipe.by == columns.stack.time:
-        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+        timeline = columns.timeline(recipe.by, columns.stack.live)
         labels = list(timeline.labels)
         numbered = None not in map(as_number, labels)
         if numbered:
@@ -198,7 +190,7 @@ def _split_scale(recipe: recipes.Split, name: str, columns: Columns) -> tuple[np
     return _finite(recipe.by, columns), recipe.at
 
 
-def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | None:
+def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | None:
     """The label of the level that both periods share."""
     if recipe.anchor is None:
         return None
@@ -207,11 +199,11 @@ def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | No
     )
 
 
-def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categorical:
+def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Categorical:
     """A vessel's years count when it has any record in them, even one that is left out."""
-    timeline = column_timeline(recipe.by, columns, columns.stack.records)
+    timeline = columns.timeline(recipe.by, columns.stack.records)
     if not timeline.ordered:  # a label such as "unknown" may have been excluded
-        timeline = column_timeline(recipe.by, columns, columns.stack.live)
+        timeline = columns.timeline(recipe.by, columns.stack.live)
     timeline.require_order(f"columns.{name}")
     vessels, years = columns.factor(recipe.learning), in_time_order(columns.factor(recipe.by), timeline)
     levels = vessels.categories.tolist()
@@ -232,14 +224,14 @@ def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categ
     return _subdivide(vessels, stage, labels, [label for parts in labels for label in parts])
 
 
-def _position(latitude: str, longitude: str, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+def _position(latitude: str, longitude: str, columns: Inputs) -> tuple[np.ndarray, np.ndarray]:
     return (
         _within(latitude, columns, -90, 90, "a latitude in degrees"),
         _within(longitude, columns, -180, 360, "a longitude in degrees"),
     )
 
 
-def _distance(recipe: recipes.Distance, columns: Columns) -> np.ndarray:
+def _distance(recipe: recipes.Distance, columns: Inputs) -> np.ndarray:
     lat1, lon1 = np.radians(_position(*recipe.distance[:2], columns))
     lat2, lon2 = np.radians(_position(*recipe.distance[2:], columns))
     haversine = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
@@ -249,7 +241,7 @@ def _distance(recipe: recipes.Distance, columns: Columns) -> np.ndarray:
     return np.asarray(km)
 
 
-def _grid(recipe: recipes.Grid, columns: Columns) -> pd.Categorical:
+def _grid(recipe: recipes.Grid, columns: Inputs) -> pd.Categorical:
     latitude, longitude = _position(*recipe.grid, columns)
     longitude = np.where(longitude >= 180, longitude - 360, longitude)
     # Rounding keeps 0.3 in the square that starts at 0.3, though 0.3 / 0.1 is just under 3.

@@ -12,7 +12,7 @@ import pyarrow as pa
 from ...errors import listing
 from ...levels import as_number, level_text, sort_labels
 from ...months import all_months, month_number
-from ...times import read_timeline
+from ...times import Timeline, read_timeline
 from ..matching import fold, tidy
 from ..missing import NO_LABEL, SPREADSHEET_ERROR
 from ..table import Table, distinct, matching
@@ -177,3 +177,8 @@ def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[str], None
             f"Levels of {name} look alike, but were kept apart: {listing(twins, 5)}. "
             "If they are the same, merge them with a `recode` column."
         )
+
+
+def in_time_order(factor: pd.Categorical, timeline: Timeline) -> pd.Categorical:
+    """The factor with the timeline's labels for its levels. Any other is missing."""
+    return relabel(factor.codes, factor.categories.tolist(), timeline.labels)

@@ -1,0 +1,51 @@
+"""What bears on a fit's trustworthiness, in words: for its warnings, and for its summary."""
+
+import numpy as np
+
+from ..engine.estimates import MAX_GRADIENT
+from ..engine.specification import Specification
+from ..errors import listing
+from .fit_tables import Tables
+from .inputs.families import DISCRETE
+
+
+def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
+    """Terms on their way to infinity. R's optimisers stop on the flat likelihood, and call it converged."""
+    room = np.minimum(tables.fitted, 1 - tables.fitted) if specification.is_binomial else tables.fitted
+    if specification.family not in (*DISCRETE, "tweedie") or room.min() > 1e-4:
+        return []
+    part = tables.parts["cond"]
+    size = np.abs(part.beta.to_numpy())
+    return list(part.beta.index[(size > 8) & (part.se > 3 * size)])
+
+
+def concerns(specification: Specification, tables: Tables) -> list[str]:
+    """What a user should know before trusting a fit: our own findings, then all that R said."""
+    texts, found = [], tables.estimates.diagnostics
+    if not found.converged:
+        faults = {
+            "the gradient is not near zero": found.gradient is not None and found.gradient > MAX_GRADIENT,
+            "the Hessian is not positive definite": found.hessian_ok is False,
+            "some standard errors are missing": not found.standard_errors_ok,
+        }
+        why = ", and ".join(fault for fault, seen in faults.items() if seen) or "the optimiser stopped early"
+        texts.append(
+            f"The fit did not converge: {why}. Rescale covariates, simplify the model, or set control."
+        )
+    if found.singular:
+        texts.append("The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr.")
+    if found.aliased:
+        texts.append(f"These terms are aliased with others, and have no estimate: {listing(found.aliased)}.")
+    if runaway := _runaway_terms(specification, tables):
+        texts.append(
+            f"These terms have no finite estimate, as some rows are all zeros or all successes: "
+            f"{listing(runaway)}. Their SEs and tests mean nothing. Merge or drop such levels."
+        )
+    if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
+        texts.append(
+            f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."
+        )
+    # lme4's notes on these two add nothing to ours.
+    repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
+    said = (*found.warnings, *(text for text in found.messages if not text.startswith(repeats)))
+    return texts + [f"R says: {text}" for text in said]
