@@ -18,6 +18,7 @@ from ..notices import choose
 from .fit_tables import Predictor, Tables, among_aliased, default_residuals, read_ranef_sd
 from .inputs.data import ModelData
 from .model import Model
+from .pickles import pack, unpack
 
 if TYPE_CHECKING:
     from .questions.summary import Summary
@@ -28,8 +29,16 @@ Columns = str | Sequence[str]
 class Fit:
     """What `lmer`, `glmer`, `glmmtmb` and `glm` return. It pickles, and its tables open without R."""
 
+    __module__ = "pyglmm_bridge"  # the name that a pickle holds
+
     def __init__(self, model: Model, tables: Tables) -> None:
         self._model, self._tables = model, tables
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(self._model, self._tables)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._model, self._tables = unpack(state)
 
     @property
     def formula(self) -> str:

@@ -29,9 +29,6 @@ class Model:
     names: Names = field(default_factory=Names)
     _handle: Handle | None = None
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_handle": None}
-
     def fit(self, function: str, **arguments: Any) -> Reply:
         """Fit by one of the functions of r_scripts/models/fit.R, and keep the R model."""
         reply = call(

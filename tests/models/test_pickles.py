@@ -1,0 +1,38 @@
+"""Pickled fits outlive the modules that made them."""
+
+import io
+import pickle
+
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT
+
+import pyglmm_bridge as pg
+
+# Written by release 0.1 from simulated records, with the answers that it gave. Never edit them.
+FITS = ROOT / "tests" / "formats" / "fits"
+
+
+@pytest.mark.parametrize("name", ["lmer", "glmer", "glmmtmb", "glm", "positive"])
+def test_a_fit_of_the_first_release_opens_and_refits(name, recwarn):
+    old = pickle.loads((FITS / f"{name}.pickle").read_bytes())
+    expected = pd.read_csv(FITS / "means.csv").query("fit == @name")
+    for fit in (old, pickle.loads(pickle.dumps(old))):
+        assert fit.loglik == pytest.approx(expected["loglik"].iloc[0], nan_ok=True)
+        assert "year" in str(fit.summary())
+        means = fit.emmeans("year", offset=0, component="cond")
+        assert_allclose(means[["emmean", "se"]], expected[["emmean", "se"]], rtol=1e-4)
+    assert not [warning for warning in recwarn if warning.category is pg.PyglmmWarning]
+
+
+def test_a_pickle_names_nothing_private(mixed, hurdle):
+    named = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    Watching(io.BytesIO(pickle.dumps((mixed, hurdle)))).load()
+    assert {name for name in named if name.startswith("pyglmm")} == {"pyglmm_bridge.Fit"}
