@@ -19,6 +19,7 @@ lint: setup-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	Rscript scripts/lint.R
 
 pytest: setup-dev
