@@ -16,6 +16,12 @@ from .rows import Rows
 from .stand_ins import Names
 
 
+def design_arguments(terms: Terms, cells: pd.DataFrame, cell: np.ndarray, names: Names) -> dict[str, Any]:
+    """What the functions of r_scripts/engine/design.R need to build a design of the fixed terms."""
+    fixed = "~" + names.code(terms.fixed_part.node)
+    return {"translate": names.restore, "fixed": fixed, "cells": names.frame(cells), "cell": cell + 1}
+
+
 @dataclass(frozen=True)
 class Variable:
     """A column or a call, as R's `code` with the constants of any spline written in.
@@ -64,8 +70,10 @@ class Design:
     said: list[str] = field(default_factory=list)
 
     @classmethod
-    def read(cls, layout: dict[str, Any], terms: Terms, frame: pd.DataFrame, names: Names) -> "Design":
-        """Decode R's `cpue_layout` of these terms, over a frame with the fitted levels."""
+    def of(cls, terms: Terms, frame: pd.DataFrame, cell: np.ndarray) -> "Design":
+        """The fixed terms' design, for records that each have the row `cell` of `frame`."""
+        names = Names()
+        layout = bridge.call("cpue_layout", **design_arguments(terms, frame, cell, names)).value
         levels = {name: column.cat.categories for name, column in frame.items() if is_factor(column)}
         variables = [
             Variable(code, kind, tuple(map(names.restore, columns)), int(width))

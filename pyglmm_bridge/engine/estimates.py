@@ -1,7 +1,7 @@
 """What every fit reports, in the user's names: the Python side of r_scripts/engine/estimates.R."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -83,6 +83,12 @@ def read_estimates(value: dict[str, Any], reply: Reply, names: Names, residual_r
     )
     counts = int(value["parameters"][0]), int(value["nobs"][0])
     return Estimates(beta, vcov, varcorr, ranef, sigma, float(value["loglik"][0]), *counts, diagnostics)
+
+
+def with_remarks(found: Diagnostics, reply: Reply) -> Diagnostics:
+    """With all that R said in a further call."""
+    warnings, messages = found.warnings + reply.warnings, found.messages + reply.messages
+    return replace(found, warnings=tuple(dict.fromkeys(warnings)), messages=tuple(dict.fromkeys(messages)))
 
 
 def read_varcorr(table: pd.DataFrame | None, names: Names, sigma: float | None = None) -> pd.DataFrame:

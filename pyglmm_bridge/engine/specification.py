@@ -14,6 +14,8 @@ class Specification:
     """Formulas, columns and levels are in the user's names. An offset is part of the formula.
 
     `contrasts` maps a factor to the name of an R function, or to a matrix with a row for each level.
+    A `settled` fit is an analysis's: a glm is run on to its optimum, and glmmTMB's likelihood is given
+    even where a variance at zero leaves the Hessian flat.
     """
 
     fitter: str
@@ -29,6 +31,7 @@ class Specification:
     control: dict[str, float] = field(default_factory=dict)
     nagq: int = 1
     df_method: str = "asymptotic"
+    settled: bool = False
 
     @property
     def formula(self) -> Formula:
@@ -50,7 +53,7 @@ class Specification:
         return "precision"
 
     def for_r(self, names: Names) -> dict[str, Any]:
-        """What r_scripts/models/fit.R needs, in the names that R sees."""
+        """What r_scripts/engine/fit.R needs, in the names that R sees."""
         formula = self.formula
         pieces = {str(piece): piece for side in formula.sides.values() for piece in side.pieces}
         return {
@@ -72,4 +75,5 @@ class Specification:
             "control": self.control,
             "nagq": self.nagq,
             "df_method": self.df_method,
+            "settled": self.settled,
         }

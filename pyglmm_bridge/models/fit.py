@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -13,9 +12,10 @@ import pandas as pd
 
 from ..bridge import fetch
 from ..engine.estimates import Diagnostics, Estimates
+from ..engine.grouping import is_factor
 from ..engine.specification import Specification
 from ..notices import choose
-from .fit_tables import Predictor, Tables, among_aliased, default_residuals, read_ranef_sd
+from .fit_tables import Predictor, Tables, default_residuals, read_ranef_sd
 from .inputs.data import ModelData
 from .model import Model
 from .pickles import pack, unpack
@@ -283,36 +283,12 @@ class Fit:
 
 
 def from_estimates(
-    *,
-    fitter: str,
-    formula: str,
-    data: pd.DataFrame,
-    family: str,
-    link: str,
-    reml: bool,
-    estimates: Estimates,
-    fitted: np.ndarray,
-    df: float,
+    specification: Specification, data: pd.DataFrame, estimates: Estimates, fitted: np.ndarray
 ) -> Fit:
-    """A Fit for estimates made some other way. R makes the literal fit only when a method needs it.
-
-    `data` holds the formula's columns as floats and text-labelled categoricals, with nothing missing.
-    `fitted` is on the response scale, and `df` is that of the coefficients' tests.
-    """
-    df_method = "asymptotic" if math.isinf(df) else "satterthwaite" if fitter == "lmer" else "residual"
-    specification = Specification(fitter, formula, family, link, reml, df_method=df_method)
-    columns = {name: data[name].array for name in specification.formula.columns}
-    levels = {}
-    for name, values in columns.items():
-        if isinstance(values, pd.Categorical):
-            if not np.bincount(values.codes, minlength=len(values.categories)).all():
-                columns[name] = values.remove_unused_categories()
-            levels[name] = columns[name].categories
-    rows = ModelData(pd.DataFrame(columns, copy=False), data.index, np.ones(len(data), dtype=bool), levels)
-    with np.errstate(invalid="ignore"):
-        se = among_aliased(estimates.beta, np.sqrt(np.diag(estimates.vcov)))
-    part = Predictor(
-        estimates.beta, se, among_aliased(estimates.beta, df), estimates.varcorr, estimates.ranef
-    )
-    model = Model(specification, rows, estimates, start_at_estimates=fitter == "glm")
-    return Fit(model, Tables(estimates, {"cond": part}, np.asarray(fitted)))
+    """A Fit for what the engine found in `data`. R makes the literal fit only when a method needs it."""
+    frame = data[list(specification.formula.columns)].reset_index(drop=True)
+    levels = {str(name): column.cat.categories for name, column in frame.items() if is_factor(column)}
+    rows = ModelData(frame, data.index, np.ones(len(data), dtype=bool), levels)
+    df = estimates.nobs - len(estimates.vcov) if specification.df_method == "residual" else np.inf
+    tables = Tables(estimates, {"cond": Predictor.of(estimates, df)}, fitted)
+    return Fit(Model(specification, rows, estimates), tables)

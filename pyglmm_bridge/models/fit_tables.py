@@ -23,6 +23,14 @@ class Predictor:
     varcorr: pd.DataFrame
     ranef: dict[str, pd.DataFrame]
 
+    @classmethod
+    def of(cls, estimates: Estimates, df: np.ndarray | float, se: np.ndarray | None = None) -> "Predictor":
+        """`df` and `se` are those of the estimated terms. Without `se`, the errors are from `vcov`."""
+        beta = estimates.beta
+        with np.errstate(invalid="ignore"):
+            se = np.sqrt(np.diag(estimates.vcov)) if se is None else se
+        return cls(beta, among_aliased(beta, se), among_aliased(beta, df), estimates.varcorr, estimates.ranef)
+
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         from scipy import special
 

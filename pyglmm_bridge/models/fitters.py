@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ..notices import flag, whole_number
+from .assembly import fit_model
 from .fit import Columns, Fit
-from .fitting import fit_model
 
 Contrasts = str | Mapping[str, Any] | None
 

@@ -12,8 +12,8 @@ from ..errors import AnalysisError, FitError
 from ..formula.sides import Side
 from ..formula.terms import expand
 from ..notices import warn
+from .assembly import run
 from .fit import Fit
-from .fitting import run
 from .inputs.families import DISCRETE
 from .model import Model
 
@@ -47,7 +47,7 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
 def _likelihood(fit: Fit) -> dict[str, object]:
     model = fit._model
     if model.specification.reml:
-        fit = run(Model(replace(model.specification, reml=False, df_method="asymptotic"), model.data))
+        fit = run(replace(model.specification, reml=False, df_method="asymptotic"), model.data)
     loglik = fit.loglik
     if (model.specification.fitter, model.specification.family) == ("glm", "Gamma"):
         loglik = float(model.ask("comparable_loglik")[0])

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..bridge import Handle, Reply, call
+from ..bridge import Handle, call
 from ..engine.estimates import Estimates
+from ..engine.fitting import refit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..notices import warn
@@ -18,34 +19,21 @@ from .inputs.data import ModelData
 class Model:
     """The R model does not pickle. Without it, the first question fits the model again.
 
-    `estimates` are those that were reported, which a later fit is checked against. A glm whose
-    estimates were found some other way is started at them, since R's own start may diverge.
+    `estimates` are those that were reported, which a later fit is checked against.
     """
 
     specification: Specification
     data: ModelData
-    estimates: Estimates | None = None
-    start_at_estimates: bool = False
+    estimates: Estimates
     names: Names = field(default_factory=Names)
     _handle: Handle | None = None
-
-    def fit(self, function: str, **arguments: Any) -> Reply:
-        """Fit by one of the functions of r_scripts/models/fit.R, and keep the R model."""
-        reply = call(
-            function,
-            translate=self.names.restore,
-            data=self.names.frame(self.data.frame),
-            specification=self.specification.for_r(self.names),
-            **arguments,
-        )
-        self._handle = reply.value.pop("private")
-        return reply
 
     @property
     def handle(self) -> Handle:
         if self._handle is None:
-            start = self.estimates.beta.fillna(0) if self.estimates and self.start_at_estimates else None
-            self._compare(self.fit("fit_again", start=start).value["beta"])
+            found = refit(self.specification, self.data.frame, self.names, self.estimates).value
+            self._handle = found["private"]
+            self._compare(found["beta"])
         assert self._handle is not None
         return self._handle
 
@@ -68,8 +56,6 @@ class Model:
         return labels.rename(group)
 
     def _compare(self, beta: np.ndarray) -> None:
-        if self.estimates is None:
-            return
         before = self.estimates.beta.to_numpy()
         kept = ~np.isnan(before)
         tolerance = 0.01 * np.sqrt(np.abs(np.diag(self.estimates.vcov))) + 1e-8 * np.abs(before[kept])

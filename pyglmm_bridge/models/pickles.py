@@ -1,7 +1,7 @@
 """A fit as plain dicts, arrays and frames, so that a pickle names none of our private modules."""
 
 import sys
-from dataclasses import fields
+from dataclasses import fields, replace
 from types import ModuleType
 from typing import Any
 
@@ -24,21 +24,22 @@ def pack(model: Model, tables: Tables) -> dict[str, Any]:
         "specification": _plain(model.specification),
         "data": _plain(model.data),
         "names": _plain(model.names),
-        "start_at_estimates": model.start_at_estimates,
         "tables": _plain(tables) | {"estimates": estimates, "parts": parts},
     }
 
 
 def unpack(state: dict[str, Any]) -> tuple[Model, Tables]:
     if "format" not in state:
-        return state["_model"], state["_tables"]
+        model = state["_model"]
+        model.specification = replace(model.specification, settled=vars(model).pop("start_at_estimates"))
+        return model, state["_tables"]
     if state["format"] > FORMAT:
         raise OutputError("This fit was pickled by a later release. Upgrade pyglmm-bridge.")
     tables, found = state["tables"], state["tables"]["estimates"]
     estimates = Estimates(**found | {"diagnostics": Diagnostics(**found["diagnostics"])})
     parts = {name: Predictor(**part) for name, part in tables["parts"].items()}
     specification, data = Specification(**state["specification"]), ModelData(**state["data"])
-    model = Model(specification, data, estimates, state["start_at_estimates"], Names(**state["names"]))
+    model = Model(specification, data, estimates, Names(**state["names"]))
     return model, Tables(**tables | {"estimates": estimates, "parts": parts})
 
 

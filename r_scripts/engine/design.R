@@ -31,28 +31,41 @@ cpue_formula <- function(text, cells, cell) {
   eval(cpue_freeze(str2lang(text), cells, cell), formula_environment())
 }
 
-# The design: the frozen `formula`, its matrix `x` over the distinct rows, and the `names` that R
-# gives the columns. Matrix is slow to load, so a small design stays dense unless `sparse`.
-cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
+# The frozen `formula`, its `terms`, and a `sample` of the design's rows, with R's `names` of the columns.
+cpue_sample <- function(fixed, cells, cell) {
   formula <- cpue_formula(fixed, cells, cell)
   terms <- terms(as_formula(fixed))
   attr(terms, "predvars") <- attr(terms(formula), "variables")
   spread <- unique(round(seq(1, nrow(cells), length.out = 50)))
   sample <- model.matrix(terms, cells[spread, , drop = FALSE])
+  list(
+    formula = formula, terms = terms, spread = spread, sample = sample, assign = attr(sample, "assign"),
+    names = colnames(sample)
+  )
+}
+
+# The same with `x`, over all the distinct rows. Matrix is slow to load, so a small design stays dense
+# unless `sparse`.
+cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
+  design <- cpue_sample(fixed, cells, cell)
+  formula <- design$formula
+  spread <- design$spread
+  sample <- design$sample
   x <- NULL
   if (sparse || nrow(cells) * ncol(sample)^2 > 1e9) {
     # Matrix has its own code for this, which fails on very long terms and can order columns otherwise.
     x <- tryCatch(Matrix::sparse.model.matrix(formula, cells, row.names = FALSE), error = function(e) NULL)
     if (!is.null(x) && !isTRUE(all.equal(c(as.matrix(x[spread, , drop = FALSE])), c(sample)))) x <- NULL
   }
-  if (is.null(x)) x <- model.matrix(terms, cells)
+  if (is.null(x)) x <- model.matrix(design$terms, cells)
   dimnames(x) <- list(NULL, NULL)
-  list(formula = formula, terms = terms, x = x, assign = attr(sample, "assign"), names = colnames(sample))
+  c(design, list(x = x))
 }
 
 # How the design's columns come from its variables, so that Python can make any row. A term skips a
 # factor's first level (1), takes all its columns (0), or does not have the variable (-1).
-cpue_layout <- function(design, cells) {
+cpue_layout <- function(fixed, cells, cell) {
+  design <- cpue_sample(fixed, cells, cell)
   frozen <- as.list(attr(design$terms, "predvars"))[-1]
   values <- suppressWarnings(lapply(frozen, eval, cells[c(1, 1), , drop = FALSE], formula_environment()))
   has_levels <- vapply(values, function(x) is.factor(x) || is.logical(x), NA)
@@ -66,10 +79,6 @@ cpue_layout <- function(design, cells) {
     widths = vapply(values, function(x) if (is.factor(x)) nlevels(x) else ncol(cpue_columns(x)), 0),
     skips = (coding == 1 & has_levels) - (coding == 0), assign = design$assign, names = design$names
   )
-}
-
-cpue_describe <- function(fixed, cells, cell) {
-  cpue_layout(cpue_design(fixed, cells, cell), cells)
 }
 
 # The columns of each call that cpue_layout wrote out, at other values of its variables.

@@ -17,6 +17,21 @@ model_estimates <- function(model, covariance = vcov_of(model)) {
   )
 }
 
+# The fixed effects are read from the design, as some versions of glmmTMB leave out the aliased ones.
+glmmtmb_estimates <- function(private, linear = linear_part(private, "cond"),
+                              covariance = joint_vcov(private, "cond")) {
+  model <- private$model
+  # With a variance at zero, the curvature in that direction can be too flat to invert.
+  vcov <- tryCatch(covariance, error = function(condition) {
+    if (!convergence(model)$singular) stop(condition)
+    matrix(NaN, sum(linear$kept), sum(linear$kept))
+  })
+  found <- model_estimates(model, matrix(0, 0, 0))
+  found[c("terms", "beta", "vcov")] <- list(linear$names, linear$beta, vcov)
+  if (private$specification$settled) found$loglik <- -model$fit$objective
+  c(found, list(family_parameters = as.list(glmmTMB::family_params(model))))
+}
+
 has_random_terms <- function(model) {
   inherits(model, "merMod") || (inherits(model, "glmmTMB") && length(glmmTMB::VarCorr(model)$cond) > 0)
 }

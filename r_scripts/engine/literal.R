@@ -18,9 +18,8 @@ family_call <- function(family, link) {
   as.call(c(call("::", as.name(package), as.name(family)), link = link))
 }
 
-# Returns the fit's private environment, which holds `data` and `model`. The model's call names
-# its data, so it prints quickly, and update() and emmeans find this fit's data and no other.
-# `arguments` are further arguments of the call, as values or expressions.
+# The model's call names its data, so it prints quickly, and update() and emmeans find this fit's data
+# and no other. `arguments` are further arguments of the call, as values or expressions.
 literal_fit <- function(fitter, formula, data, arguments = list(), package = NULL) {
   private <- new.env(parent = formula_environment())
   private$data <- data
@@ -33,4 +32,78 @@ literal_fit <- function(fitter, formula, data, arguments = list(), package = NUL
   ))
   private$model <- eval(fitting, private)
   private
+}
+
+# Returns the fit's private environment, which holds `data`, `specification` and `model`.
+literal_model <- function(data, specification, start = NULL) {
+  fitter <- specification$fitter
+  unsettled <- specification$settled && fitter == "glm" && is.null(start)
+  arguments <- literal_arguments(specification)
+  arguments$start <- start
+  # From its usual start, the records themselves, a gamma glm diverges on skewed catches.
+  if (unsettled && specification$family == "Gamma") {
+    arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])
+  }
+  tested <- fitter == "lmer" && specification$df_method != "asymptotic"
+  private <- literal_fit(fitter, specification$formula, data, arguments, if (tested) "lmerTest")
+  private$specification <- specification
+  if (unsettled) settle_glm(private) else private
+}
+
+literal_arguments <- function(specification) {
+  fitter <- specification$fitter
+  others <- setdiff(names(specification$sides), "cond")
+  as.list(c(
+    if (!fitter %in% c("lm", "lmer")) list(family = checked_family(specification)),
+    setNames(lapply(specification$sides[others], str2lang), sprintf("%sformula", others)),
+    if (fitter %in% c("lmer", "glmmTMB")) list(REML = specification$reml),
+    if (fitter == "glmer") list(nAGQ = specification$nagq),
+    if (!is.null(specification$weights)) list(weights = as.name(specification$weights)),
+    if (length(specification$contrasts)) list(contrasts = codings(specification)),
+    if (fitter != "lm") list(control = control_call(specification))
+  ))
+}
+
+# glm stops up to 1e-4 short of the optimum, so it is restarted until it stays put. A smaller epsilon
+# would not do: glm takes its rank tolerance from it, and would no longer see aliased columns.
+settle_glm <- function(private) {
+  for (restart in 1:200) {
+    before <- private$model
+    start <- unname(ifelse(is.na(coef(before)), 0, coef(before)))
+    private <- literal_model(private$data, private$specification, start)
+    moved <- abs(private$model$linear.predictors - before$linear.predictors)
+    if (max(moved * sqrt(private$model$weights / max(private$model$weights))) < 1e-8) break
+  }
+  private
+}
+
+checked_family <- function(specification) {
+  family <- family_call(specification$family, specification$link)
+  if (!specification$family %in% getNamespaceExports(as.character(family[[1]][[2]]))) {
+    stop("glmmTMB ", getNamespaceVersion("glmmTMB"), " has no family ", specification$family, ". Update it.")
+  }
+  family
+}
+
+codings <- function(specification) {
+  lapply(specification$contrasts, function(coding) {
+    if (is.character(coding)) coding else `colnames<-`(coding$values, coding$labels)
+  })
+}
+
+# The derivatives are asked for outright, since later versions of lme4 skip them on large data.
+control_call <- function(specification) {
+  settings <- specification$control
+  optimizer <- specification$optimizer
+  if (specification$fitter == "glm") {
+    return(as.call(c(quote(stats::glm.control), if (specification$settled) list(maxit = 200) else settings)))
+  }
+  tuning <- if (length(settings)) list(optCtrl = settings)
+  if (specification$fitter == "glmmTMB") {
+    by_optim <- !is.null(optimizer) && optimizer != "nlminb"
+    choice <- if (by_optim) list(optimizer = quote(stats::optim), optArgs = list(method = optimizer))
+    return(as.call(c(quote(glmmTMB::glmmTMBControl), rank_check = "adjust", choice, tuning)))
+  }
+  maker <- if (specification$fitter == "lmer") quote(lme4::lmerControl) else quote(lme4::glmerControl)
+  as.call(c(maker, calc.derivs = TRUE, optimizer = optimizer, tuning))
 }

@@ -64,18 +64,6 @@ sparse_independent <- function(products, tolerance = 1e-8) {
   list(kept = kept, root = root[seq_along(kept), seq_along(kept), drop = FALSE])
 }
 
-# The same null space by QR, once a literal fit has said which columns it kept.
-sparse_null_by_qr <- function(design, kept) {
-  aliased <- setdiff(seq_along(design$names), kept)
-  null <- diag(length(design$names))[, aliased, drop = FALSE]
-  if (length(aliased) == 0) {
-    return(null)
-  }
-  x <- as.matrix(design$x)
-  null[kept, ] <- -qr.coef(qr(x[, kept, drop = FALSE], tol = 1e-12), x[, aliased, drop = FALSE])
-  sparse_tidy_null(null, aliased, colSums(x^2))
-}
-
 # Clear the rounding noise, so that what is left says which columns each alias is made of.
 sparse_tidy_null <- function(null, aliased, size) {
   share <- abs(null) * sqrt(size)

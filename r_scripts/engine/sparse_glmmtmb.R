@@ -1,9 +1,10 @@
 # glmmTMB's fit with a sparse design and our own rank check. Binomial and Poisson records that share
 # their predictors go in as one total, which changes the likelihood by a known constant.
-sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, family, link, reml) {
+sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, call, reml) {
   if (is.matrix(design$x)) {
     return(NULL)
   }
+  family <- as.character(call[[1]][[3]])
   collapse <- family %in% c("binomial", "poisson")
   if (collapse) {
     data <- cells
@@ -11,15 +12,17 @@ sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, fam
     data$.effort <- drop(rowsum(exposure, cell))
     data$.y <- if (family == "binomial") cbind(data$.total, data$.effort - data$.total) else data$.total
   } else {
-    data <- cpue_records(cells, cell, y, exposure)
+    data <- list2DF(c(lapply(cells, `[`, cell), list(.y = y, .effort = exposure)))
   }
   # An aliased coefficient is held at zero, which is the same as dropping its column.
   free <- factor(match(seq_along(design$names), basis$kept))
-  frozen <- deparse1(cpue_freeze(str2lang(formula), cells, cell), control = "digits17")
-  model <- literal_fit("glmmTMB", frozen, data, list(
-    family = family_call(family, link), REML = reml, sparseX = c(cond = TRUE),
+  offset <- if (family %in% c("poisson", "nbinom2") || any(exposure != 1)) "+ offset(log(.effort))"
+  private <- literal_fit("glmmTMB", paste(".y", deparse1(formula, control = "digits17"), offset), data, list(
+    family = call, REML = reml, sparseX = c(cond = TRUE),
     map = if (anyNA(free)) list(beta = free), control = quote(glmmTMB::glmmTMBControl(rank_check = "skip"))
-  ))$model
+  ))
+  private$specification <- list(settled = TRUE)
+  model <- private$model
   x <- glmmTMB::getME(model, "X")
   if (nrow(x) == 0) x <- model$obj$env$data$XS
   rows <- if (collapse) seq_len(nrow(cells)) else match(seq_len(nrow(cells)), cell)
@@ -27,7 +30,7 @@ sparse_glmmtmb <- function(formula, cells, cell, y, exposure, design, basis, fam
     return(NULL)
   }
   beta <- unname(glmmTMB::fixef(model)$cond[basis$kept])
-  found <- cpue_read_glmmtmb(model, beta, basis$kept, sparse_covariance(model, reml))
+  found <- glmmtmb_estimates(private, list(beta = beta, kept = !is.na(free)), sparse_covariance(model, reml))
   found$eta <- predict(model, type = "link")[rows] - (family != "binomial") * log(data$.effort[rows])
   if (collapse) found$loglik <- found$loglik + sparse_collapse_constant(family, y, exposure, data)
   found

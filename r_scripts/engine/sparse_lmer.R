@@ -1,7 +1,10 @@
 # lmer's fit from the cross-products of [Z X y], with lme4's own random-effects structure, starting
 # values and optimiser. `means` and `counts` describe the distinct rows; `within` is the sum of
 # squares inside them. Returns NULL for a model that lme4 should judge for itself.
-sparse_lmer <- function(formula, cells, basis, means, counts, within, reml) {
+sparse_lmer <- function(formula, cells, cell, y, basis, reml) {
+  counts <- tabulate(cell)
+  means <- drop(rowsum(y, cell)) / counts
+  within <- sum((y - means[cell])^2)
   random <- sparse_random_terms(formula, cells)
   n <- sum(counts)
   if (any(diff(random$Gp) >= n) || n <= ncol(basis$x)) {

@@ -97,7 +97,7 @@ bootstrap_parameters <- function(private, n, seed) {
 }
 
 replicate_parameters <- function(data, specification, wanted) {
-  again <- suppressMessages(fit_specification(data, specification))
+  again <- suppressMessages(literal_model(data, specification))
   if (!convergence(again$model)$optimiser_ok) stop("the optimiser did not converge")
   found <- named_parameters(again)
   if (!identical(names(found), wanted)) stop("a coefficient could not be estimated")

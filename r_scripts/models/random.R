@@ -30,7 +30,7 @@ conditional_sds <- function(private) {
 # With many crossed effects the SDs cost more than the fit, so they wait until they are asked for,
 # as does whatever R has to say against them.
 sds_if_cheap <- function(private, effects) {
-  if (sum(vapply(effects, function(table) length(table$values), 0)) > 2000) {
+  if (sum(vapply(effects, function(table) prod(dim(table)), 0)) > 2000) {
     return(NULL)
   }
   tryCatch(conditional_sds(private), error = function(condition) NULL, warning = function(condition) NULL)

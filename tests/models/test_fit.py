@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from support import plain_r
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.engine.specification import Specification
 from pyglmm_bridge.models.fit import from_estimates
 
 WITHOUT_R = """
@@ -47,11 +48,9 @@ def test_a_pickled_fit_answers_as_before(mixed, recwarn):
 
 def test_a_fit_from_estimates_warns_if_r_disagrees(trial, mixed):
     def made(data):
-        return from_estimates(
-            fitter="lmer", formula=mixed.formula, family="gaussian", link="identity", reml=True,
-            data=data.astype({"site": str}).astype({"site": "category", "dose": "category"}),
-            estimates=mixed._tables.estimates, fitted=mixed.fitted.to_numpy(), df=np.inf,
-        )  # fmt: skip
+        data = data.astype({"site": str}).astype({"site": "category", "dose": "category"})
+        specification = Specification("lmer", mixed.formula, reml=True)
+        return from_estimates(specification, data, mixed._tables.estimates, mixed.fitted.to_numpy())
 
     fit = made(trial)
     assert_allclose(fit.residuals, mixed.residuals)

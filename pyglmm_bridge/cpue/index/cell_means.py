@@ -6,10 +6,11 @@ from math import prod
 import numpy as np
 
 from ... import bridge
+from ...engine.design import design_arguments
 from ...engine.stand_ins import Names
 from ...errors import FitError
 from ..analysis.study import Study
-from ..parts.fitted import FittedPart, design_arguments
+from ..parts.fitted import FittedPart
 from .kept_random import Kept, kept_modes
 
 # Rows x coefficients of the largest reference grid that emmeans is asked to build.
@@ -70,7 +71,7 @@ def from_emmeans(
     names = Names()
     reply = bridge.call(
         "cpue_emmeans",
-        **design_arguments(fit.part, names),
+        **design_arguments(terms, *fit.part.collapsed, names),
         beta=means.beta,
         vcov=means.vcov,
         by=[names.column(name) for name in by],

@@ -1,17 +1,17 @@
-"""Fit one part in R: choose the engine, send the distinct rows, and read the fit back."""
+"""Choose the estimator for one part, have the engine fit it, and refuse a fit that cannot be trusted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ... import bridge
+from ...engine import fitting
 from ...engine.design import Design
 from ...engine.design_size import check_design_size
-from ...engine.estimates import Estimates, read_estimates
+from ...engine.estimates import Estimates
 from ...engine.grouping import is_factor
 from ...engine.means import Means
+from ...engine.specification import Specification
 from ...engine.stand_ins import Names
 from ...errors import DataError, FitError, listing
 from ...formula.terms import RandomTerm
@@ -25,7 +25,7 @@ _LITERAL_WORK = 2e7
 
 @dataclass(frozen=True)
 class FittedPart:
-    """`fitter` is the R function that defines the fit, and `fast` says that a fast path computed it.
+    """`specification` defines the fit, and `fast` says that a fast path computed it.
 
     `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
     predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size or the
@@ -34,9 +34,8 @@ class FittedPart:
     """
 
     part: Part
-    fitter: str
+    specification: Specification
     fast: bool
-    reml: bool
     estimates: Estimates
     means: Means
     fitted: np.ndarray
@@ -44,6 +43,14 @@ class FittedPart:
     shape: float
     loglik: float
     at_zero: tuple[str, ...] = ()
+
+    @property
+    def fitter(self) -> str:
+        return self.specification.fitter
+
+    @property
+    def reml(self) -> bool:
+        return self.specification.reml
 
     @property
     def engine(self) -> str:
@@ -99,13 +106,6 @@ def choose_fitter(part: Part, engine: str, reml: bool) -> str:
     return "glmer" if engine == "lme4" and not reml and part.family != "Gamma" else "glmmTMB"
 
 
-def design_arguments(part: Part, names: Names) -> dict[str, Any]:
-    """What the R functions in r_scripts/engine/ need to build a part's fixed-effects design."""
-    cells, cell = part.collapsed
-    fixed = "~" + names.code(part.fitted_terms.fixed_part.node)
-    return {"translate": names.restore, "fixed": fixed, "cells": names.frame(cells), "cell": cell + 1}
-
-
 def fit_part(part: Part, study: Study, reml: bool | None = None) -> FittedPart:
     """Fit a part, by the analysis's choice of REML unless `reml` says otherwise."""
     reml = study.analysis.reml if reml is None else reml
@@ -134,21 +134,14 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
     except DataError as error:
         raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     reml = reml and bool(terms.random) and fitter != "glmer"
-    names = Names()
-    offset = "" if part.effort is None else " + offset(log(.effort))"
+    has_dispersion = fitter in ("lm", "glm") and part.family in ("gaussian", "Gamma")
+    (formula, frame), (cells, cell) = part.regression, part.collapsed
+    specification = Specification(
+        fitter, formula, part.family, part.link, reml, settled=True,
+        df_method="residual" if has_dispersion else "asymptotic",
+    )  # fmt: skip
     try:
-        reply = bridge.call(
-            "cpue_fit",
-            **design_arguments(part, names),
-            formula=f".y ~ {names.code(terms.node)}{offset}",
-            y=part.y,
-            effort=part.effort,
-            fitter=fitter,
-            family=part.family,
-            link=part.link,
-            reml=reml,
-            fast=fast,
-        )
+        found = fitting.fit(specification, frame, Names(), cell=cell if fast else None)
     except FitError as error:
         bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
         large = [
@@ -158,29 +151,33 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
         raise FitError(
             f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
         ) from None
-    value = reply.value
-    estimates = read_estimates(value, reply, names, residual_row=part.family == "gaussian")
+    estimates = found.estimates
     if estimates.nobs <= len(estimates.vcov):
         raise DataError(
             f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
             "is left to estimate the error from. Simplify the formula "
             f"({listing(t.label for t in terms.fixed)})."
         )
-    fitted = value["mean"][part.collapsed[1]] * (1 if part.effort is None else part.effort)
-    loglik = float(value.get("ml_loglik", value["loglik"])[0])
-    if part.family == "gaussian" and part.name != "presence":
-        loglik -= float(part.y.sum())  # the Jacobian of the logarithm
-    shape = float(
-        value.get("shape", value.get("power", [estimates.sigma if part.family == "nbinom2" else np.nan]))[0]
-    )
-    design = Design.read(value["layout"], terms, part.collapsed[0], names)
+    shape, loglik = _shape_and_likelihood(part, fitter, found)
+    design = Design.of(terms, cells, cell)
     asked = part.frame[list(part.terms.fixed_part.columns)]
     levels = {str(name): column.cat.categories for name, column in asked.items() if is_factor(column)}
     weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
-    means = Means.of(design, levels, weighting, estimates, value["null"])
-    return FittedPart(
-        part, fitter, bool(value["fast"][0]), reml, estimates, means, fitted, value["eta"], shape, loglik
-    )
+    means = Means.of(design, levels, weighting, estimates, found.null)
+    eta = np.empty(len(cells))
+    eta[cell] = found.eta - (0 if part.effort is None else np.log(part.effort))
+    fast = found.handle is None
+    return FittedPart(part, specification, fast, estimates, means, found.fitted, eta, shape, loglik)
+
+
+def _shape_and_likelihood(part: Part, fitter: str, found: fitting.Solution) -> tuple[float, float]:
+    sigma, loglik = found.estimates.sigma, found.estimates.loglik
+    if part.family == "Gamma":
+        return fitting.gamma_likelihood(part.y, found.fitted) if fitter == "glm" else (sigma**-2, loglik)
+    if part.family == "gaussian" and part.name != "presence":
+        return np.nan, loglik - float(part.y.sum())  # the Jacobian of the logarithm
+    power = next(iter(found.family_parameters.values()), np.nan)
+    return sigma if part.family == "nbinom2" else power, loglik
 
 
 def _width(part: Part) -> int:

@@ -9,14 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ... import bridge
 from ...engine.design import Design
 from ...engine.grouping import combine
 from ...engine.rows import Rows
-from ...engine.stand_ins import Names
 from ...errors import DataError
 from ...formula.terms import RandomTerm, Terms, expand
-from .fitted import FittedPart, design_arguments
+from .fitted import FittedPart
 
 _LARGEST_DENSE = 2000
 _INTERCEPT = "(Intercept)"
@@ -88,14 +86,8 @@ def _grouping(fit: FittedPart, columns: tuple[str, ...], terms: tuple[RandomTerm
         if term.bar == "||"
         for each in side.fixed
     ]
-    designs = tuple(_design(fit, side) for side in sides if side.fixed)
+    designs = tuple(Design.of(side, *fit.part.collapsed) for side in sides if side.fixed)
     return Grouping(terms, levels, level, modes, covariance, designs)
-
-
-def _design(fit: FittedPart, side: Terms) -> Design:
-    names = Names()
-    arguments: dict[str, Any] = design_arguments(fit.part, names) | {"fixed": "~" + names.code(side.node)}
-    return Design.read(bridge.call("cpue_describe", **arguments).value, side, fit.part.collapsed[0], names)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...engine.grouping import combine, is_factor, subset
+from ...engine.grouping import combine, free_name, is_factor, subset
 from ...errors import DataError, listing
 from ...formula.terms import Term, Terms
 from ..analysis.study import Study
@@ -32,6 +32,17 @@ class Part:
     @property
     def title(self) -> str:
         return "the model" if self.name == "main" else f"the {self.name} part"
+
+    @property
+    def regression(self) -> tuple[str, pd.DataFrame]:
+        """The whole formula, and a frame of its columns. Ours give way to the user's names."""
+        wanted = "catch" if self.effort is not None else "present" if self.name == "presence" else "cpue"
+        response = free_name(f"log_{wanted}" if self.family == "gaussian" else wanted, self.frame.columns)
+        formula, columns = f"{response} ~ {self.fitted_terms}", {**self.frame, response: self.y}
+        if self.effort is not None:
+            effort = free_name("effort", self.frame.columns)
+            formula, columns[effort] = f"{formula} + offset(log({effort}))", self.effort
+        return formula, pd.DataFrame(columns, copy=False)
 
     @cached_property
     def collapsed(self) -> tuple[pd.DataFrame, np.ndarray]:

@@ -1,12 +1,9 @@
 """The analysed records, and each part's fit: as a Fit, and as tables."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
 from ...engine.grouping import free_name
-from ...formula.syntax import r_name
 from ...models.fit import Fit, from_estimates
 from ..parts.deviance import deviance_explained
 from ..parts.fitted import FittedPart
@@ -30,25 +27,8 @@ def records_table(done: Standardised) -> pd.DataFrame:
 
 def as_fit(fit: FittedPart) -> Fit:
     """The part as a Fit, indexed by each record's place in the table of records."""
-    part = fit.part
-    wanted = "catch" if part.effort is not None else "present" if part.name == "presence" else "cpue"
-    response = free_name(f"log_{wanted}" if part.family == "gaussian" else wanted, part.frame.columns)
-    formula, columns = f"{response} ~ {part.fitted_terms}", {**part.frame, response: part.y}
-    if part.effort is not None:
-        effort = free_name("effort", part.frame.columns)
-        formula, columns[effort] = f"{formula} + offset(log({r_name(effort)}))", part.effort
-    has_dispersion = fit.fitter in ("lm", "glm") and part.family in ("gaussian", "Gamma")
-    return from_estimates(
-        fitter=fit.fitter,
-        formula=formula,
-        data=pd.DataFrame(columns, copy=False).set_axis(pd.Index(part.rows)),
-        family=part.family,
-        link=part.link,
-        reml=fit.reml,
-        estimates=fit.estimates,
-        fitted=fit.fitted,
-        df=fit.residual_df if has_dispersion else math.inf,
-    )
+    data = fit.part.regression[1].set_axis(pd.Index(fit.part.rows))
+    return from_estimates(fit.specification, data, fit.estimates, fit.fitted)
 
 
 def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:

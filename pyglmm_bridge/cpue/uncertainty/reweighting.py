@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ... import bridge
+from ...engine.design import design_arguments
 from ...engine.grouping import combine
 from ...engine.stand_ins import Names
 from ...errors import DataError
@@ -15,7 +16,7 @@ from ..analysis.study import Study
 from ..index.cell_means import Prediction, predict
 from ..index.cells import make_cells
 from ..index.summing import sum_cells
-from ..parts.fitted import FittedPart, design_arguments
+from ..parts.fitted import FittedPart
 from ..parts.part import Part
 
 
@@ -46,7 +47,7 @@ class _PartTotals:
             return found
         value: dict[str, Any] = bridge.call(
             "sparse_refits",
-            **design_arguments(part, Names()),
+            **design_arguments(part.fitted_terms, cells, cell, Names()),
             family=part.family,
             link=part.link,
             beta=self.beta,

@@ -21,7 +21,7 @@ def term_tests(model: Model, type: int | str | None, df_method: str | None) -> p
         if type is None
         else _TYPES[choose("type", str(type), _TYPES)]
     )
-    if number == 3 and method not in ("satterthwaite", "kenward-roger") and model.estimates:
+    if number == 3 and method not in ("satterthwaite", "kenward-roger"):
         aliased = model.estimates.diagnostics.aliased
         if aliased:
             raise AnalysisError(

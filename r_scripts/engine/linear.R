@@ -1,5 +1,5 @@
 # The fixed effects of one linear predictor, in one shape for all model classes: how to make its
-# design rows for any data, which combinations it can estimate, and their covariance and df.
+# design rows for any data, which combinations it can estimate, and their covariance.
 
 # What it takes to repeat a design on new data: centres, bases, levels and contrasts.
 design_recipe <- function(text, data, contrasts = list()) {
@@ -44,7 +44,8 @@ make_linear_part <- function(private, part) {
   )
   if (!all(kept)) {
     linear$scale <- sqrt(colMeans(design^2))
-    linear$scale[linear$scale == 0] <- 1
+    linear$filled <- linear$scale > 0
+    linear$scale[!linear$filled] <- 1
     scaled <- sweep(design, 2, linear$scale, "/")
     linear$aliases <- qr.coef(qr(scaled[, kept, drop = FALSE], LAPACK = TRUE), scaled[, !kept, drop = FALSE])
   }
@@ -61,6 +62,13 @@ overreach <- function(linear, rows) {
   beyond <- scaled[, !linear$kept, drop = FALSE] - scaled[, linear$kept, drop = FALSE] %*% linear$aliases
   beyond[which(abs(beyond) <= 1e-7 * sqrt(rowSums(scaled^2)))] <- 0
   beyond
+}
+
+# The combinations of columns that are zero in every record.
+null_space <- function(linear) {
+  null <- diag(length(linear$kept))[, !linear$kept, drop = FALSE]
+  null[linear$kept, ] <- -linear$aliases * outer(1 / linear$scale[linear$kept], linear$scale[!linear$kept])
+  sparse_tidy_null(null, which(!linear$kept), linear$scale^2 * linear$filled)
 }
 
 estimated_terms <- function(private, part) {
@@ -81,27 +89,4 @@ joint_vcov <- function(private, parts) {
   places <- match(unlist(lapply(parts, estimated_terms, private = private)), known)
   stopifnot("the covariance lacks a fixed effect" = !is.na(places))
   unname(as.matrix(private$covariance)[places, places, drop = FALSE])
-}
-
-# The covariance to test with, and a function that gives the df of each row of coefficients.
-fixed_inference <- function(private, method, covariance) {
-  by_row <- function(one) function(rows) vapply(seq_len(nrow(rows)), function(i) one(rows[i, ]), 0)
-  if (method == "satterthwaite") {
-    model <- tested_model(private)
-    return(list(vcov = covariance, df = by_row(function(row) lmerTest::contest1D(model, row)$df)))
-  }
-  if (method == "kenward-roger") {
-    if (is.null(private$adjusted)) private$adjusted <- pbkrtest::vcovAdj(private$model)
-    df <- by_row(function(row) as.numeric(pbkrtest::Lb_ddf(row, covariance, private$adjusted)))
-    return(list(vcov = unname(as.matrix(private$adjusted)), df = df))
-  }
-  df <- if (method == "residual") as.numeric(df.residual(private$model)) else Inf
-  list(vcov = covariance, df = function(rows) rep(df, nrow(rows)))
-}
-
-tested_model <- function(private) {
-  if (!inherits(private$model, "lmerModLmerTest")) {
-    private$model <- evalq(lmerTest::as_lmerModLmerTest(model), private)
-  }
-  private$model
 }

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.estimates import read_estimates, read_ranef, read_varcorr
+from ..bridge import call
+from ..engine.estimates import read_ranef, read_varcorr, with_remarks
+from ..engine.fitting import Solution, fit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..errors import AnalysisError
@@ -18,7 +20,7 @@ from .fit import Fit
 from .fit_tables import Predictor, Tables, among_aliased, read_ranef_sd
 from .inputs import options
 from .inputs.column_types import as_pandas
-from .inputs.data import prepare
+from .inputs.data import ModelData, prepare
 from .inputs.families import family_and_link
 from .inputs.validation import check_data, check_terms
 from .model import Model
@@ -73,7 +75,7 @@ def fit_model(
         contrasts=options.read_contrasts(contrasts, specification.formula, rows),
         df_method=options.read_df_method(df_method, specification, len(rows.frame)),
     )
-    return run(Model(specification, rows))
+    return run(specification, rows)
 
 
 def _unless_trivial(part: str, source: str | None) -> str | None:
@@ -81,37 +83,34 @@ def _unless_trivial(part: str, source: str | None) -> str | None:
     return None if trivial else source
 
 
-def run(model: Model) -> Fit:
+def run(specification: Specification, rows: ModelData) -> Fit:
     """Fit a model that has been checked, and warn of whatever bears on it."""
-    specification, names = model.specification, model.names
-    reply = model.fit("fit_model")
-    value = reply.value
-    # glmmTMB's fixed effects are read from its parts, as some versions leave out the aliased ones.
-    value.update(value["parts"]["cond"] if value["parts"] else {})
-    normal = specification.family == "gaussian" and specification.dispformula is None
-    model.estimates = estimates = read_estimates(value, reply, names, residual_row=normal)
-    if value["parts"]:
-        parts = {part: _glmmtmb_part(found, names) for part, found in value["parts"].items()}
-        aliased = [
-            term if part == "cond" else f"{part}~{term}"
-            for part, found in parts.items()
-            for term in found.beta.index[found.beta.isna()]
-        ]
-        estimates = replace(estimates, diagnostics=replace(estimates.diagnostics, aliased=tuple(aliased)))
-    else:
-        se, df = (among_aliased(estimates.beta, value["tests"][name]) for name in ("se", "df"))
-        parts = {"cond": Predictor(estimates.beta, se, df, estimates.varcorr, estimates.ranef)}
-    tables = Tables(
-        estimates,
-        parts,
-        value["fitted"],
-        value["residuals"],
-        None if value["ranef_sd"] is None else read_ranef_sd(value["ranef_sd"], names),
-        {name: float(number[0]) for name, number in (value["family_parameters"] or {}).items()},
-    )
+    names = Names()
+    solution = fit(specification, rows.frame, names)
+    tables = _literal_tables(solution, names)
     for text in concerns(specification, tables):
         warn(text)
-    return Fit(model, tables)
+    return Fit(Model(specification, rows, solution.estimates, names, solution.handle), tables)
+
+
+def _literal_tables(solution: Solution, names: Names) -> Tables:
+    reply = call("model_tables", translate=names.restore, private=solution.handle)
+    value, estimates = reply.value, solution.estimates
+    if value["parts"]:
+        parts = {part: _glmmtmb_part(found, names) for part, found in value["parts"].items()}
+    else:
+        parts = {"cond": Predictor.of(estimates, **value["tests"])}
+    aliased = tuple(
+        term if part == "cond" else f"{part}~{term}"
+        for part, found in parts.items()
+        for term in found.beta.index[found.beta.isna()]
+    )
+    diagnostics = replace(with_remarks(estimates.diagnostics, reply), aliased=aliased)
+    ranef_sd = None if value["ranef_sd"] is None else read_ranef_sd(value["ranef_sd"], names)
+    return Tables(
+        replace(estimates, diagnostics=diagnostics), parts, value["fitted"], value["residuals"], ranef_sd,
+        solution.family_parameters,
+    )  # fmt: skip
 
 
 def _glmmtmb_part(value: dict[str, Any], names: Names) -> Predictor:

@@ -1,0 +1,66 @@
+# The tables that travel with a literal fit, beyond the engine's estimates.
+
+model_tables <- function(private) {
+  specification <- private$specification
+  effects <- if (specification$fitter == "glmmTMB") names(specification$sides) else character()
+  list(
+    fitted = unname(fitted(private$model)), residuals = model_residuals(private),
+    parts = sapply(effects, glmmtmb_part, private = private, simplify = FALSE),
+    tests = if (!length(effects)) coefficient_tests(private, joint_vcov(private, "cond")),
+    ranef_sd = sds_if_cheap(private, random_effects(private, "cond"))
+  )
+}
+
+coefficient_tests <- function(private, covariance) {
+  method <- private$specification$df_method
+  inference <- fixed_inference(private, method, covariance)
+  list(se = sqrt(diag(inference$vcov)), df = inference$df(diag(nrow = nrow(covariance))))
+}
+
+# The covariance to test with, and a function that gives the df of each row of coefficients.
+fixed_inference <- function(private, method, covariance) {
+  by_row <- function(one) function(rows) vapply(seq_len(nrow(rows)), function(i) one(rows[i, ]), 0)
+  if (method == "satterthwaite") {
+    model <- tested_model(private)
+    return(list(vcov = covariance, df = by_row(function(row) lmerTest::contest1D(model, row)$df)))
+  }
+  if (method == "kenward-roger") {
+    if (is.null(private$adjusted)) private$adjusted <- pbkrtest::vcovAdj(private$model)
+    df <- by_row(function(row) as.numeric(pbkrtest::Lb_ddf(row, covariance, private$adjusted)))
+    return(list(vcov = unname(as.matrix(private$adjusted)), df = df))
+  }
+  df <- if (method == "residual") as.numeric(df.residual(private$model)) else Inf
+  list(vcov = covariance, df = function(rows) rep(df, nrow(rows)))
+}
+
+tested_model <- function(private) {
+  if (!inherits(private$model, "lmerModLmerTest")) {
+    private$model <- evalq(lmerTest::as_lmerModLmerTest(model), private)
+  }
+  private$model
+}
+
+glmmtmb_part <- function(part, private) {
+  linear <- linear_part(private, part)
+  effects <- random_effects(private, part)
+  list(
+    terms = linear$names, beta = linear$beta, vcov = joint_vcov(private, part),
+    varcorr = if (length(effects)) varcorr_table(glmmTMB::VarCorr(private$model)[[part]]),
+    ranef = ranef_tables(effects)
+  )
+}
+
+model_residuals <- function(private, type = NULL) {
+  model <- private$model
+  as.numeric(if (is.null(type)) residuals(model) else residuals(model, type = type))
+}
+
+# The likelihood of a gamma glm that can be compared between fits.
+comparable_loglik <- function(private) {
+  model <- private$model
+  gamma_likelihood(model$y, fitted(model), model$prior.weights)[2]
+}
+
+save_model <- function(private, path) {
+  saveRDS(private$model, path)
+}
