@@ -83,11 +83,12 @@ laplace_estimates <- function(model, basis, found, normal) {
   beta <- drop(basis$back %*% found$effects[model$fixed])
   vcov <- found$vcov
   if (any(basis$back[1, -1] != 0)) vcov <- basis$back %*% tcrossprod(vcov, basis$back)
+  labels <- if (anyDuplicated(groups)) make.names(groups, unique = TRUE) else unname(groups)
   unit <- if (normal) family$sigma^2 else 1
   c(family, list(
     beta = beta, vcov = (vcov + t(vcov)) / 2, loglik = -found$value,
     parameters = length(beta) + length(model$outer$par),
-    varcorr = varcorr_table(setNames(covariances, make.unique(unname(groups)))),
+    varcorr = varcorr_table(setNames(covariances, labels)),
     ranef = sapply(unique(groups), simplify = FALSE, function(group) {
       values <- do.call(cbind, lapply(terms[groups == group], `[[`, "modes"))
       list(levels = rownames(values), terms = colnames(values), values = unname(values))
