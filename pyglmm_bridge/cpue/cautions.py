@@ -45,6 +45,10 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
         if part.family not in ("binomial", "poisson"):
             why = "has no sound fit for this distribution"
         warnings.append(f'engine is "lme4", but {part.title} was fitted by glmmTMB, since glmer {why}.')
+    if study.analysis.engine == "sparse" and found.handover:
+        warnings.append(
+            f'engine is "sparse", but {part.title} was fitted by {fit.fitter}, as {found.handover}.'
+        )
     if part.family == "poisson" and (dispersion := pearson_dispersion(fit)) > 1.5:
         warnings.append(
             f"The catches vary {dispersion:.1f} times as much as a Poisson model allows, so its analytic "

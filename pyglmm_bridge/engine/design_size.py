@@ -29,7 +29,7 @@ def check_design_size(terms: Terms, frame: pd.DataFrame, dense: bool) -> None:
         levels = _levels(piece, frame) or 0
         if levels > _ID_LEVELS and levels > _ID_SHARE * rows:
             raise DataError(f"The factor '{piece}' has {levels:,} levels in {rows:,} rows. {_ID_ADVICE}")
-    columns, cause = _size(terms, frame)
+    columns, cause = count_columns(terms, frame)
     if columns > MAX_COLUMNS:
         raise DataError(
             f"The model has {columns:,} fixed effects; the limit is {MAX_COLUMNS:,}. {cause} {_ID_ADVICE}"
@@ -40,7 +40,7 @@ def check_design_size(terms: Terms, frame: pd.DataFrame, dense: bool) -> None:
             f"cells. {cause} Merge levels, make it a random term, or use fewer rows."
         )
     for random in terms.random:
-        columns, cause = _size(expand(random.effects), frame)
+        columns, cause = count_columns(expand(random.effects), frame)
         if columns > MAX_RANDOM_COLUMNS:
             raise DataError(
                 f"{random.label} has {columns:,} effects for each group; the limit is {MAX_RANDOM_COLUMNS}. "
@@ -55,7 +55,7 @@ def check_design_size(terms: Terms, frame: pd.DataFrame, dense: bool) -> None:
                 )
 
 
-def _size(terms: Terms, frame: pd.DataFrame) -> tuple[int, str]:
+def count_columns(terms: Terms, frame: pd.DataFrame) -> tuple[int, str]:
     """The number of design columns, and a sentence that names the widest term."""
     present = {frozenset(term.pieces) for term in terms.fixed}
     if terms.intercept:

@@ -20,7 +20,8 @@ MAX_GRADIENT = 0.1
 class Diagnostics:
     """Whether a fit can be trusted, and all that R said while making it.
 
-    `gradient` and `hessian_ok` are None where the fitter has no such check.
+    `gradient` and `hessian_ok` are None where the fitter has no such check. `engine` is "sparse" or
+    "literal", and `handover` says why the literal call ran where a fast path was wanted.
     """
 
     converged: bool
@@ -31,6 +32,8 @@ class Diagnostics:
     aliased: tuple[str, ...]
     warnings: tuple[str, ...]
     messages: tuple[str, ...]
+    engine: str = "literal"
+    handover: str | None = None
 
 
 @dataclass(frozen=True)

@@ -32,6 +32,12 @@ class Side:
         """The columns and calls to the right of the bars."""
         return tuple(dict.fromkeys(piece for random in self.terms.random for piece in random.group.pieces))
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that the design depends on, which an offset's need not be."""
+        pieces = (piece for piece in self.pieces if (piece.kind, piece.value) != ("call", "offset"))
+        return tuple(dict.fromkeys(name for piece in (*pieces, *self.groups) for name in piece.columns))
+
     def check_holds_for_new_data(self) -> None:
         """R remembers a centre or a basis only for the outermost call, and would work out another."""
         for piece in self.pieces:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import call
+from ..engine.choice import ENGINES
 from ..engine.estimates import read_ranef, read_varcorr, with_remarks
 from ..engine.fitting import Solution, fit
 from ..engine.specification import Specification
@@ -14,10 +15,10 @@ from ..engine.stand_ins import Names
 from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
-from ..notices import as_list, warn
+from ..notices import as_list, choose, warn
 from .concerns import concerns
 from .fit import Fit
-from .fit_tables import Predictor, Tables, among_aliased, read_ranef_sd
+from .fit_tables import Predictor, Tables, among_aliased, plain_df, read_ranef_sd
 from .inputs import options
 from .inputs.column_types import as_pandas
 from .inputs.data import ModelData, prepare
@@ -39,6 +40,7 @@ def fit_model(
     offset: Any,
     contrasts: Any,
     control: Any,
+    engine: Any,
     family: str = "gaussian",
     link: str | None = None,
     ziformula: str | None = None,
@@ -53,7 +55,7 @@ def fit_model(
         raise AnalysisError(
             f'formula comes first, and is text such as "y ~ x", not {type(formula).__name__}.'
         )
-    table = as_pandas(data)
+    table, engine = as_pandas(data), choose("engine", engine, ENGINES)
     if weights is not None:
         table, weights = options.with_column(table, "weights", weights)
     if offset is not None:
@@ -75,7 +77,7 @@ def fit_model(
         contrasts=options.read_contrasts(contrasts, specification.formula, rows),
         df_method=options.read_df_method(df_method, specification, len(rows.frame)),
     )
-    return run(specification, rows)
+    return run(specification, rows, engine)
 
 
 def _unless_trivial(part: str, source: str | None) -> str | None:
@@ -83,14 +85,23 @@ def _unless_trivial(part: str, source: str | None) -> str | None:
     return None if trivial else source
 
 
-def run(specification: Specification, rows: ModelData) -> Fit:
+def run(specification: Specification, rows: ModelData, engine: str) -> Fit:
     """Fit a model that has been checked, and warn of whatever bears on it."""
     names = Names()
-    solution = fit(specification, rows.frame, names)
-    tables = _literal_tables(solution, names)
+    solution = fit(specification, rows.frame, names, engine)
+    tables = _literal_tables(solution, names) if solution.handle else _sparse_tables(specification, solution)
+    if engine == "sparse" and (reason := solution.estimates.diagnostics.handover):
+        warn(f'engine is "sparse", but the literal call made this fit, as {reason}.')
     for text in concerns(specification, tables):
         warn(text)
     return Fit(Model(specification, rows, solution.estimates, names, solution.handle), tables)
+
+
+def _sparse_tables(specification: Specification, solution: Solution) -> Tables:
+    estimates = solution.estimates
+    df = plain_df(specification, estimates) if solution.df is None else solution.df
+    parts = {"cond": Predictor.of(estimates, df)}
+    return Tables(estimates, parts, solution.fitted, solution.residuals, None, solution.family_parameters)
 
 
 def _literal_tables(solution: Solution, names: Names) -> Tables:

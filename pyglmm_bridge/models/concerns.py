@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..engine.estimates import MAX_GRADIENT
+from ..engine.estimates import MAX_GRADIENT, Diagnostics
 from ..engine.specification import Specification
 from ..errors import listing
 from .fit_tables import Tables
@@ -45,7 +45,11 @@ def concerns(specification: Specification, tables: Tables) -> list[str]:
         texts.append(
             f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."
         )
-    # lme4's notes on these two add nothing to ours.
+    return texts + remarks(found)
+
+
+def remarks(found: Diagnostics) -> list[str]:
+    """All that R said, but for lme4's notes on singular fits and aliased terms, which add nothing to ours."""
     repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
     said = (*found.warnings, *(text for text in found.messages if not text.startswith(repeats)))
-    return texts + [f"R says: {text}" for text in said]
+    return [f"R says: {text}" for text in said]

@@ -15,7 +15,7 @@ from ..engine.estimates import Diagnostics, Estimates
 from ..engine.grouping import is_factor
 from ..engine.specification import Specification
 from ..notices import choose
-from .fit_tables import Predictor, Tables, default_residuals, read_ranef_sd
+from .fit_tables import Predictor, Tables, default_residuals, plain_df, read_ranef_sd
 from .inputs.data import ModelData
 from .model import Model
 from .pickles import pack, unpack
@@ -289,6 +289,5 @@ def from_estimates(
     frame = data[list(specification.formula.columns)].reset_index(drop=True)
     levels = {str(name): column.cat.categories for name, column in frame.items() if is_factor(column)}
     rows = ModelData(frame, data.index, np.ones(len(data), dtype=bool), levels)
-    df = estimates.nobs - len(estimates.vcov) if specification.df_method == "residual" else np.inf
-    tables = Tables(estimates, {"cond": Predictor.of(estimates, df)}, fitted)
+    tables = Tables(estimates, {"cond": Predictor.of(estimates, plain_df(specification, estimates))}, fitted)
     return Fit(Model(specification, rows, estimates), tables)

@@ -76,6 +76,11 @@ class Tables:
         }
 
 
+def plain_df(specification: Specification, estimates: Estimates) -> float:
+    """The df of tests that are not by Satterthwaite's or Kenward and Roger's method."""
+    return estimates.nobs - len(estimates.vcov) if specification.df_method == "residual" else np.inf
+
+
 def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
     """Half of a t interval, or of a normal one where `df` is infinite."""
     from scipy import special

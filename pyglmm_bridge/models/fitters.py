@@ -26,6 +26,7 @@ def lmer(
     df_method: str = "satterthwaite",
     optimizer: str | None = None,
     control: Mapping[str, float] | None = None,
+    engine: str = "auto",
 ) -> Fit:
     """Fit a linear mixed model with lme4.
 
@@ -34,10 +35,13 @@ def lmer(
     `contrasts` is "sum", "helmert", "poly" or "SAS", or a dict of those or of matrices by factor.
     `df_method` is "satterthwaite", "kenward-roger" or "asymptotic". `optimizer` is "nloptwrap",
     "bobyqa", "Nelder_Mead" or "nlminbwrap", and `control` is R's `optCtrl`.
+
+    `engine` is "literal" for R's own call, "sparse" for a fast path, or "auto" for a fast path where the
+    model is large and the numbers are the same. `diagnostics.engine` says which ran.
     """
     return fit_model(
         "lmer", formula, data, reml=flag("reml", reml), factors=factors, weights=weights, offset=offset,
-        contrasts=contrasts, df_method=df_method, optimizer=optimizer, control=control,
+        contrasts=contrasts, df_method=df_method, optimizer=optimizer, control=control, engine=engine,
     )  # fmt: skip
 
 
@@ -54,6 +58,7 @@ def glmer(
     nagq: int = 1,
     optimizer: str | None = None,
     control: Mapping[str, float] | None = None,
+    engine: str = "auto",
 ) -> Fit:
     """Fit a generalised linear mixed model with lme4.
 
@@ -63,6 +68,7 @@ def glmer(
     return fit_model(
         "glmer", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
         contrasts=contrasts, nagq=whole_number("nagq", nagq, 0, 100), optimizer=optimizer, control=control,
+        engine=engine,
     )  # fmt: skip
 
 
@@ -81,6 +87,7 @@ def glmmtmb(
     contrasts: Contrasts = None,
     optimizer: str | None = None,
     control: Mapping[str, float] | None = None,
+    engine: str = "auto",
 ) -> Fit:
     """Fit a model with glmmTMB, with or without random terms.
 
@@ -92,7 +99,7 @@ def glmmtmb(
     return fit_model(
         "glmmTMB", formula, data, family=family, link=link, ziformula=ziformula, dispformula=dispformula,
         reml=flag("reml", reml), factors=factors, weights=weights, offset=offset, contrasts=contrasts,
-        optimizer=optimizer, control=control,
+        optimizer=optimizer, control=control, engine=engine,
     )  # fmt: skip
 
 
@@ -107,6 +114,7 @@ def glm(
     offset: Any = None,
     contrasts: Contrasts = None,
     control: Mapping[str, float] | None = None,
+    engine: str = "auto",
 ) -> Fit:
     """Fit a generalised linear model; by default, ordinary least squares.
 
@@ -114,7 +122,7 @@ def glm(
     """
     return fit_model(
         "glm", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
-        contrasts=contrasts, control=control,
+        contrasts=contrasts, control=control, engine=engine,
     )  # fmt: skip
 
 

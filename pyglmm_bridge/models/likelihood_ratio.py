@@ -47,7 +47,8 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
 def _likelihood(fit: Fit) -> dict[str, object]:
     model = fit._model
     if model.specification.reml:
-        fit = run(replace(model.specification, reml=False, df_method="asymptotic"), model.data)
+        specification = replace(model.specification, reml=False, df_method="asymptotic")
+        fit = run(specification, model.data, "sparse" if fit.diagnostics.engine == "sparse" else "literal")
     loglik = fit.loglik
     if (model.specification.fitter, model.specification.family) == ("glm", "Gamma"):
         loglik = float(model.ask("comparable_loglik")[0])

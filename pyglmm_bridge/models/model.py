@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Handle, call
-from ..engine.estimates import Estimates
+from ..engine.estimates import Estimates, with_remarks
 from ..engine.fitting import refit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..notices import warn
+from .concerns import remarks
 from .inputs.data import ModelData
 
 
@@ -31,9 +32,13 @@ class Model:
     @property
     def handle(self) -> Handle:
         if self._handle is None:
-            found = refit(self.specification, self.data.frame, self.names, self.estimates).value
-            self._handle = found["private"]
-            self._compare(found["beta"])
+            reply = refit(self.specification, self.data.frame, self.names, self.estimates)
+            self._handle = reply.value["private"]
+            known = self.estimates.diagnostics
+            for text in remarks(with_remarks(known, reply)):
+                if text not in remarks(known):
+                    warn(text)
+            self._compare(reply.value["beta"])
         assert self._handle is not None
         return self._handle
 
@@ -60,7 +65,10 @@ class Model:
         kept = ~np.isnan(before)
         tolerance = 0.01 * np.sqrt(np.abs(np.diag(self.estimates.vcov))) + 1e-8 * np.abs(before[kept])
         if not np.array_equal(kept, ~np.isnan(beta)) or (np.abs(beta - before)[kept] > tolerance).any():
+            cause = "Other versions of R's packages can cause this."
+            if self.estimates.diagnostics.engine == "sparse":
+                cause = 'Those are from the sparse engine; engine="literal" makes the two the same.'
             warn(
                 "R had to fit this model again, and its estimates differ from those in the fit's tables. "
-                "What follows comes from the new fit. Other versions of R's packages can cause this."
+                f"{cause} What follows comes from the new fit."
             )

@@ -32,7 +32,11 @@ def unpack(state: dict[str, Any]) -> tuple[Model, Tables]:
     if "format" not in state:
         model = state["_model"]
         model.specification = replace(model.specification, settled=vars(model).pop("start_at_estimates"))
-        return model, state["_tables"]
+        tables = state["_tables"]
+        if tables.residuals is None:  # a part of an analysis, which did not note its engine
+            diagnostics = replace(tables.estimates.diagnostics, engine="unknown")
+            tables = replace(tables, estimates=replace(tables.estimates, diagnostics=diagnostics))
+        return model, tables
     if state["format"] > FORMAT:
         raise OutputError("This fit was pickled by a later release. Upgrade pyglmm-bridge.")
     tables, found = state["tables"], state["tables"]["estimates"]

@@ -14,7 +14,7 @@ cpue_freeze <- function(expression, cells, cell) {
   as.call(lapply(expression, cpue_freeze, cells, cell))
 }
 
-# Matrix and emmeans write the formula out and read it again, which must give the same call.
+# emmeans and Python write the formula out and read it again, which must give the same call.
 cpue_portable <- function(frozen) {
   for (name in intersect(names(frozen), c("knots", "Boundary.knots", "degree", "center", "scale"))) {
     if (is.numeric(frozen[[name]])) frozen[[name]] <- as.numeric(frozen[[name]])
@@ -31,53 +31,25 @@ cpue_formula <- function(text, cells, cell) {
   eval(cpue_freeze(str2lang(text), cells, cell), formula_environment())
 }
 
-# The frozen `formula`, its `terms`, and a `sample` of the design's rows, with R's `names` of the columns.
-cpue_sample <- function(fixed, cells, cell) {
-  formula <- cpue_formula(fixed, cells, cell)
-  terms <- terms(as_formula(fixed))
-  attr(terms, "predvars") <- attr(terms(formula), "variables")
-  spread <- unique(round(seq(1, nrow(cells), length.out = 50)))
-  sample <- model.matrix(terms, cells[spread, , drop = FALSE])
-  list(
-    formula = formula, terms = terms, spread = spread, sample = sample, assign = attr(sample, "assign"),
-    names = colnames(sample)
-  )
-}
-
-# The same with `x`, over all the distinct rows. Matrix is slow to load, so a small design stays dense
-# unless `sparse`.
-cpue_design <- function(fixed, cells, cell, sparse = FALSE) {
-  design <- cpue_sample(fixed, cells, cell)
-  formula <- design$formula
-  spread <- design$spread
-  sample <- design$sample
-  x <- NULL
-  if (sparse || nrow(cells) * ncol(sample)^2 > 1e9) {
-    # Matrix has its own code for this, which fails on very long terms and can order columns otherwise.
-    x <- tryCatch(Matrix::sparse.model.matrix(formula, cells, row.names = FALSE), error = function(e) NULL)
-    if (!is.null(x) && !isTRUE(all.equal(c(as.matrix(x[spread, , drop = FALSE])), c(sample)))) x <- NULL
-  }
-  if (is.null(x)) x <- model.matrix(design$terms, cells)
-  dimnames(x) <- list(NULL, NULL)
-  c(design, list(x = x))
-}
-
 # How the design's columns come from its variables, so that Python can make any row. A term skips a
 # factor's first level (1), takes all its columns (0), or does not have the variable (-1).
 cpue_layout <- function(fixed, cells, cell) {
-  design <- cpue_sample(fixed, cells, cell)
-  frozen <- as.list(attr(design$terms, "predvars"))[-1]
+  terms <- terms(as_formula(fixed))
+  attr(terms, "predvars") <- attr(terms(cpue_formula(fixed, cells, cell)), "variables")
+  sample <- model.matrix(terms, cells[unique(round(seq(1, nrow(cells), length.out = 50))), , drop = FALSE])
+  assign <- attr(sample, "assign")
+  frozen <- as.list(attr(terms, "predvars"))[-1]
   values <- suppressWarnings(lapply(frozen, eval, cells[c(1, 1), , drop = FALSE], formula_environment()))
   has_levels <- vapply(values, function(x) is.factor(x) || is.logical(x), NA)
-  coding <- matrix(attr(design$terms, "factors"), length(frozen), max(design$assign))
+  coding <- matrix(attr(terms, "factors"), length(frozen), max(assign))
   # Without an intercept, R gives the first factor that it meets all its levels.
-  if (design$assign[1] != 0) coding[utils::head(which(coding > 0 & has_levels), 1)] <- 2
+  if (assign[1] != 0) coding[utils::head(which(coding > 0 & has_levels), 1)] <- 2
   kinds <- ifelse(vapply(frozen, is.call, NA), "call", ifelse(has_levels, "factor", "number"))
   list(
     codes = vapply(frozen, deparse1, "", control = c("niceNames", "digits17")), kinds = as.character(kinds),
     columns = lapply(frozen, function(code) intersect(all.vars(code), names(cells))),
     widths = vapply(values, function(x) if (is.factor(x)) nlevels(x) else ncol(cpue_columns(x)), 0),
-    skips = (coding == 1 & has_levels) - (coding == 0), assign = design$assign, names = design$names
+    skips = (coding == 1 & has_levels) - (coding == 0), assign = assign, names = colnames(sample)
   )
 }
 

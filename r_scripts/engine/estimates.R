@@ -18,11 +18,11 @@ model_estimates <- function(model, covariance = vcov_of(model)) {
 }
 
 # The fixed effects are read from the design, as some versions of glmmTMB leave out the aliased ones.
-glmmtmb_estimates <- function(private, linear = linear_part(private, "cond"),
-                              covariance = joint_vcov(private, "cond")) {
+glmmtmb_estimates <- function(private) {
+  linear <- linear_part(private, "cond")
   model <- private$model
   # With a variance at zero, the curvature in that direction can be too flat to invert.
-  vcov <- tryCatch(covariance, error = function(condition) {
+  vcov <- tryCatch(joint_vcov(private, "cond"), error = function(condition) {
     if (!convergence(model)$singular) stop(condition)
     matrix(NaN, sum(linear$kept), sum(linear$kept))
   })

@@ -14,19 +14,15 @@ laplace_fit <- function(basis, cells, cell, formula, y, offset = NULL, weights =
                         reml = FALSE, start = NULL) {
   tryCatch(
     {
-      if (ncol(basis$x) == 0) laplace_doubt("the model has no fixed effects")
-      blocks <- laplace_terms(formula, cells)
+      if (ncol(basis$x) == 0) hand_over("the model has no fixed effects")
+      blocks <- laplace_terms(formula, cells, cell)
       likelihood <- laplace_family(family, link, y, offset, weights, cell, nrow(basis$x))
       model <- laplace_begin(laplace_model(basis, blocks, likelihood), basis, start)
       found <- if (reml || length(blocks) == 0) laplace_jointly(model, reml) else laplace_marginally(model)
       laplace_estimates(model, basis, found, normal = family == "gaussian")
     },
-    laplace_doubt = function(condition) list(reason = conditionMessage(condition))
+    hand_over = function(condition) list(reason = conditionMessage(condition))
   )
-}
-
-laplace_doubt <- function(...) {
-  stop(errorCondition(paste0(...), class = "laplace_doubt"))
 }
 
 # The `effects` of a model are those of each block in turn, and then the fixed ones.
@@ -69,7 +65,7 @@ laplace_check_separation <- function(model, found) {
 }
 
 laplace_separated <- function() {
-  laplace_doubt("a coefficient has no finite estimate, as when a level has only zeros or only successes")
+  hand_over("a coefficient has no finite estimate, as when a level has only zeros or only successes")
 }
 
 laplace_estimates <- function(model, basis, found, normal) {

@@ -17,7 +17,7 @@ laplace_family <- function(family, link, y, offset, weights, cell, rows) {
     "Gamma log" = laplace_gamma,
     "tweedie log" = laplace_tweedie,
     "gaussian identity" = laplace_gaussian,
-    laplace_doubt("the sparse engine has no ", family, " family with the ", link, " link")
+    hand_over("the sparse engine has no ", family, " family with the ", link, " link")
   )
   if (is.null(offset)) offset <- numeric(length(cell))
   if (is.null(weights)) weights <- rep(1, length(cell))
@@ -32,7 +32,7 @@ laplace_family <- function(family, link, y, offset, weights, cell, rows) {
 }
 
 laplace_require <- function(met, what) {
-  if (!all(met)) laplace_doubt("the sparse engine needs ", what)
+  if (!all(met)) hand_over("the sparse engine needs ", what)
 }
 
 laplace_require_counts <- function(y) {

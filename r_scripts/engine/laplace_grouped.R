@@ -9,7 +9,7 @@ laplace_grouped_block <- function(values, group, name, correlated) {
   effects <- colnames(values)
   # A free covariance matrix means the same in any basis, and is found most easily in an orthogonal one.
   root <- if (correlated) sparse_root(crossprod(values) / nrow(values)) else diag(size)
-  if (is.null(root)) laplace_doubt("the random effects of ", name, " are aliased")
+  if (is.null(root)) hand_over("the random effects of ", name, " are aliased")
   back <- backsolve(root, diag(size))
   values <- values %*% back
   filled <- which(values != 0, arr.ind = TRUE)
@@ -21,7 +21,7 @@ laplace_grouped_block <- function(values, group, name, correlated) {
   prepare <- function(scores, weights, earlier) {
     information <- rowsum(weights * values^2, as.integer(group))
     noise <- unname(count / colSums(information))
-    if (!all(is.finite(noise))) laplace_doubt("a random effect of ", name, " is zero in every record")
+    if (!all(is.finite(noise))) hand_over("a random effect of ", name, " is zero in every record")
     spread <- colSums(rowsum(scores * values, as.integer(group))^2) / colSums(information^2)
     known <- identical(dim(earlier), c(size, size)) && all(is.finite(earlier))
     guess <- if (known) root %*% tcrossprod(earlier, root) else diag(pmax(spread - noise, noise), size)
@@ -33,7 +33,7 @@ laplace_grouped_block <- function(values, group, name, correlated) {
       curvature = count * c(rep(0.5, size), totals[below[, 2]] / totals[below[, 1]]),
       at = function(par) laplace_grouped_precision(par, noise, below, pairs, count),
       describe = function(par, modes, bound) {
-        if (correlated && any(bound)) laplace_doubt("the correlated effects of ", name, " are singular")
+        if (correlated && any(bound)) hand_over("the correlated effects of ", name, " are singular")
         spread <- back %*% forwardsolve(laplace_unit_lower(par, size, below), diag(size))
         covariance <- spread %*% (noise * expm1(par[own]) * (!bound[own]) * t(spread))
         modes <- t(back %*% (matrix(modes, size) * !bound[own]))

@@ -42,18 +42,18 @@ laplace_root <- function(hessian) {
 }
 
 laplace_flat <- function() {
-  laplace_doubt("the likelihood's curvature is not positive, so the records do not determine every parameter")
+  hand_over("the likelihood's curvature is not positive, so the records do not determine every parameter")
 }
 
 laplace_unfinished <- function() {
-  laplace_doubt("the search for the likelihood's maximum did not converge")
+  hand_over("the search for the likelihood's maximum did not converge")
 }
 
 # Only a variance may rest on a bound, at zero, and only if the likelihood holds it there.
 laplace_check_bounds <- function(found, outer) {
   bound <- which(!found$free)
   if (any(bound %in% outer$family | found$par[bound] >= outer$upper[bound])) {
-    laplace_doubt("the dispersion, the power or a variance is at the end of its range")
+    hand_over("the dispersion, the power or a variance is at the end of its range")
   }
   if (any(found$gradient[bound] < 1e-5 * diag(outer$hessian)[bound])) laplace_flat()
 }

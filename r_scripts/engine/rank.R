@@ -12,36 +12,43 @@ sparse_solve <- function(root, right) {
   backsolve(root, backsolve(root, right, transpose = TRUE))
 }
 
-# A well-conditioned basis of the design, or NULL where cross-products are too coarse to find one.
-#   x     the kept columns, with covariates centred
-#   back  takes coefficients of `x` to those of the kept columns as they were; its determinant is 1
-#   null  the combinations of all columns that are zero in every record
+# A well-conditioned basis of a design from slot_design(), where cross-products are fine enough to find one.
+#   slots  the `kept` columns, with covariates centred, and `root` the Cholesky factor of their products
+#   back   takes their coefficients to those of the kept columns as they were; its determinant is 1
+#   null   the combinations of all columns that are zero in every record
 sparse_basis <- function(design, weights) {
-  x <- design$x
-  size <- drop(sparse_cross(x^2, weights))
-  back <- diag(ncol(x))
-  filled <- if (is.matrix(x)) colSums(x != 0) else diff(x@p)
-  full <- which(filled == nrow(x) & design$assign > 0)
-  if (design$assign[1] == 0 && length(full) > 0) {
-    back[1, full] <- -sparse_cross(x[, full, drop = FALSE], weights) / sum(weights)
-    x <- if (is.matrix(x)) x %*% back else x %*% Matrix::Matrix(back, sparse = TRUE, doDiag = FALSE)
+  width <- length(design$names)
+  if (width == 0) hand_over("the model has no fixed effects")
+  x <- design$slots
+  centres <- numeric(width)
+  for (k in which(vapply(x, `[[`, NA, "covariate") & design$intercept)) {
+    centres[x[[k]]$columns] <- weighted.mean(x[[k]]$scale, weights)
+    x[[k]]$scale <- x[[k]]$scale - centres[x[[k]]$columns]
   }
-  products <- sparse_cross(x, x * weights)
+  back <- diag(width)
+  back[1, ] <- back[1, ] - centres
+  products <- slot_cross(x, weights, width = width)
+  size <- diag(products) + centres^2 * sum(weights)
   found <- sparse_independent(products)
   kept <- found$kept
-  aliased <- setdiff(seq_len(ncol(x)), kept)
-  null <- diag(ncol(x))[, aliased, drop = FALSE]
+  aliased <- setdiff(seq_len(width), kept)
+  null <- diag(width)[, aliased, drop = FALSE]
   null[kept, ] <- -sparse_solve(found$root, products[kept, aliased, drop = FALSE])
   # lm and lme4 drop a column when less than 1e-7 of its length is new. Cross-products cannot
   # resolve that, so each verdict is checked against the columns themselves.
-  new <- vapply(seq_along(aliased), function(j) sum(weights * sparse_times(x, null[, j])^2), 0)
+  new <- vapply(seq_along(aliased), function(j) sum(weights * slot_times(x, null[, j])^2), 0)
   if (any(new > 1e-15 * size[aliased]) || any(diag(found$root)^2 < 1e-13 * size[kept])) {
-    return(NULL)
+    hand_over("some columns of the design are nearly aliased")
   }
   list(
-    x = if (length(aliased) > 0) x[, kept, drop = FALSE] else x, kept = kept, root = found$root,
+    slots = slot_subset(x, kept), kept = kept, root = found$root,
     back = back[kept, kept, drop = FALSE], null = sparse_tidy_null(back %*% null, aliased, size)
   )
+}
+
+# The covariance of the kept columns' coefficients, from that of the basis's.
+sparse_uncentred <- function(basis, covariance) {
+  if (any(basis$back[1, -1] != 0)) basis$back %*% tcrossprod(covariance, basis$back) else covariance
 }
 
 # Cholesky's factorisation from left to right, passing over each column that adds nothing new.

@@ -1,129 +1,134 @@
-# lmer's fit from the cross-products of [Z X y], with lme4's own random-effects structure, starting
-# values and optimiser. `means` and `counts` describe the distinct rows; `within` is the sum of
-# squares inside them. Returns NULL for a model that lme4 should judge for itself.
-sparse_lmer <- function(formula, cells, cell, y, basis, reml) {
-  counts <- tabulate(cell)
-  means <- drop(rowsum(y, cell)) / counts
-  within <- sum((y - means[cell])^2)
-  random <- sparse_random_terms(formula, cells)
-  n <- sum(counts)
-  if (any(diff(random$Gp) >= n) || n <= ncol(basis$x)) {
-    return(NULL)
+# lmer's fit from the cross-products of [Z X y], with lme4's own starting values and optimiser.
+# `records` is from sparse_records(). With `tested`, the coefficients get Satterthwaite's `df`.
+sparse_lmer <- function(formula, cells, records, basis, reml, tested) {
+  random <- sparse_random_terms(formula, cells, records$cell)
+  n <- length(records$y)
+  if (any(lengths(lapply(random$terms, `[[`, "columns")) >= n) || n <= length(basis$kept)) {
+    hand_over("the model has as many effects as there are records")
   }
-  # Working on the least-squares residuals centres y, and refines the solution by one step.
-  shift <- drop(sparse_solve(basis$root, sparse_cross(basis$x, counts * means)))
-  solve_at <- sparse_penalised(random, basis$x, means - sparse_times(basis$x, shift), counts, within, reml)
+  solve_at <- sparse_penalised(random, basis, records, reml)
   criterion <- function(theta) solve_at(theta)$criterion
-  best <- sparse_optimise(criterion, sparse_start(random, means, counts, within), random$lower)
-
+  best <- sparse_optimise(criterion, sparse_start(random, records), random$lower)
   found <- solve_at(best$par)
-  fixed <- seq_len(ncol(basis$x))
-  root <- found$root[fixed, fixed, drop = FALSE]
-  step <- backsolve(root, found$root[fixed, -fixed])
-  u <- Matrix::solve(found$factor, found$rzx %*% c(-step, 1), system = "Lt")
-  b <- as.vector(Matrix::crossprod(found$lambdat, Matrix::solve(found$factor, u, system = "Pt")))
+  effects <- found$effects()
   singular <- any(best$par[random$lower == 0] < 1e-4)
-  slopes <- if (!singular) sparse_derivatives(criterion, best$par)
-  blocks <- lme4::mkVarCorr(found$sigma, random$cnms, lengths(random$cnms), best$par, sparse_groups(random))
+  slopes <- if (tested || !singular) sparse_derivatives(solve_at, best$par, tested)
+  blocks <- sparse_covariances(random, best$par, found$sigma)
   c(
     list(
-      beta = shift + step, vcov = found$sigma^2 * chol2inv(root), sigma = found$sigma,
-      loglik = -found$criterion / 2, parameters = length(fixed) + length(best$par) + 1,
-      varcorr = varcorr_table(blocks), ranef = sparse_ranef(random, b),
-      eta = sparse_times(basis$x, shift + step) + as.vector(Matrix::crossprod(random$Zt, b)),
-      optimiser_ok = best$conv == 0, singular = singular
+      beta = drop(basis$back %*% effects$fixed), vcov = found$vcov(), sigma = found$sigma,
+      loglik = -found$criterion / 2, parameters = length(basis$kept) + length(best$par) + 1,
+      varcorr = varcorr_table(blocks), ranef = sparse_ranef(random, effects$modes),
+      eta = slot_times(basis$slots, effects$fixed) + slot_times(random$slots, effects$modes),
+      df = if (tested) sparse_satterthwaite(slopes, found$df),
+      optimiser_ok = best$status >= 0 && best$status != 5, singular = singular,
+      start = list(variances = setNames(blocks, vapply(random$terms, `[[`, "", "label")))
     ),
     curvature(slopes$gradient, slopes$hessian, singular)
   )
 }
 
-sparse_random_terms <- function(formula, cells) {
-  loadNamespace("lme4")
-  # Later versions of lme4 keep these functions in reformulas.
-  home <- asNamespace(if (isNamespaceLoaded("reformulas")) "reformulas" else "lme4")
-  home$mkReTrms(home$findbars(formula), model.frame(home$subbars(formula), cells))
-}
-
-sparse_groups <- function(random) {
-  names(random$flist)[attr(random$flist, "assign")]
-}
-
 # The penalised least-squares problem of Bates et al. (2015), as a function of theta.
-sparse_penalised <- function(random, x, y, counts, within, reml) {
-  xy <- cbind(x, y)
-  last <- ncol(xy)
-  weighted <- random$Zt %*% Matrix::Diagonal(x = counts)
-  zz <- Matrix::tcrossprod(weighted, random$Zt)
-  zx <- as.matrix(weighted %*% xy)
-  xx <- sparse_cross(xy, xy * counts)
-  xx[last, last] <- xx[last, last] + within
-  df <- sum(counts) - reml * ncol(x)
+sparse_penalised <- function(random, basis, records, reml) {
+  sizes <- records$sizes
+  y <- records$y - records$offset
+  means <- as.vector(rowsum(records$weights * y, records$cell)) / sizes
+  within <- sum(records$weights * (y - means[records$cell])^2)
+  # Working on the least-squares residuals centres y, and refines the solution by one step.
+  shift <- drop(sparse_solve(basis$root, slot_cross(basis$slots, sizes, slot_column(means))))
+  left <- means - slot_times(basis$slots, shift)
+  column <- slot_column(left)
+  xy <- slot_cross(basis$slots, sizes, column)
+  xx <- rbind(cbind(crossprod(basis$root), xy), c(xy, within + sum(sizes * left^2)))
+  zx <- cbind(slot_cross(random$slots, sizes, basis$slots), slot_cross(random$slots, sizes, column))
+  factorise <- sparse_factoriser(random, sizes)
+  fixed <- seq_along(shift)
+  df <- length(y) - reml * length(fixed)
+  constant <- df * (1 + log(2 * pi)) - sum(log(records$weights))
   function(theta) {
-    lambdat <- random$Lambdat
-    lambdat@x <- theta[random$Lind]
-    inner <- Matrix::forceSymmetric(Matrix::tcrossprod(lambdat %*% zz, lambdat))
-    factor <- Matrix::Cholesky(inner, LDL = FALSE, Imult = 1, super = NA)
-    rzx <- as.matrix(Matrix::solve(factor, Matrix::solve(factor, lambdat %*% zx, system = "P"), system = "L"))
+    factor <- factorise(theta)
+    rzx <- factor$forward(zx)
     root <- chol(xx - crossprod(rzx))
-    variance <- root[last, last]^2 / df
-    log_det <- c(Matrix::determinant(factor, sqrt = TRUE)$modulus) + reml * sum(log(diag(root)[-last]))
+    variance <- root[-fixed, -fixed]^2 / df
     list(
-      criterion = 2 * log_det + df * (1 + log(2 * pi * variance)),
-      sigma = sqrt(variance), root = root, rzx = rzx, factor = factor, lambdat = lambdat
+      criterion = 2 * (factor$log_det + reml * sum(log(diag(root)[fixed]))) + df * log(variance) + constant,
+      sigma = sqrt(variance), df = df,
+      vcov = function() sparse_uncentred(basis, variance * chol2inv(root, length(fixed))),
+      effects = function() {
+        step <- backsolve(root, root[fixed, -fixed], length(fixed))
+        list(fixed = shift + step, modes = factor$backward(rzx %*% c(-step, 1)))
+      }
     )
   }
 }
 
 # Where every term is an intercept, lme4 starts from the variances of the groups' means.
-sparse_start <- function(random, means, counts, within) {
-  if (!all(unlist(random$cnms) == "(Intercept)") || length(random$flist) != length(random$theta)) {
-    return(random$theta)
+sparse_start <- function(random, records) {
+  usual <- as.numeric(random$lower == 0)
+  gather <- function(name) unlist(lapply(random$terms, `[[`, name))
+  if (!all(gather("effects") == "(Intercept)") || anyDuplicated(gather("name"))) {
+    return(usual)
   }
-  centred <- means - weighted.mean(means, counts)
-  between <- vapply(random$flist, function(g) sum(rowsum(counts * centred, g)^2 / rowsum(counts, g)), 0)
-  rest <- within + sum(counts * centred^2) - sum(between)
+  centred <- records$y - mean(records$y)
+  between <- vapply(random$terms, function(term) {
+    group <- as.integer(term$group)[records$cell]
+    sum(rowsum(centred, group)^2 / tabulate(group))
+  }, 0)
+  rest <- sum(centred^2) - sum(between)
   # The optimiser scales its first steps by the start, and would stall from one that is nearly zero.
-  if (rest > 0 && all(between > 1e-8 * rest)) unname(sqrt(between / rest)) else random$theta
+  if (rest > 0 && all(between > 1e-8 * rest)) sqrt(between / rest) else usual
 }
 
 # As in lme4, a search that ends on a bound goes on if the criterion falls away from it, and one
 # that ends next to a bound moves onto it if that is better.
 sparse_optimise <- function(criterion, start, lower) {
-  search <- function(from) lme4::nloptwrap(from, criterion, lower, rep(Inf, length(lower)))
+  settings <- list(algorithm = "NLOPT_LN_BOBYQA", xtol_abs = 1e-8, ftol_abs = 1e-8, maxeval = 1e5)
+  search <- function(from) {
+    found <- nloptr::nloptr(from, criterion, lb = lower, ub = rep(Inf, length(lower)), opts = settings)
+    list(par = found$solution, value = found$objective, status = found$status)
+  }
   best <- search(start)
   moved <- function(i, to) criterion(replace(best$par, i, to))
-  if (any(vapply(which(best$par == lower), moved, 0, to = 1e-5) < best$fval)) best <- search(best$par)
+  if (any(vapply(which(best$par == lower), moved, 0, to = 1e-5) < best$value)) best <- search(best$par)
   for (i in which(best$par - lower < 1e-5)) {
-    if (moved(i, 0) <= best$fval) best$par[i] <- 0
+    if (moved(i, 0) <= best$value) best$par[i] <- 0
   }
   best
 }
 
-sparse_derivatives <- function(criterion, theta, step = 1e-4) {
-  unit <- diag(step, length(theta))
+# The criterion's gradient and Hessian and, if `tested`, the `growth` of each coefficient's log variance.
+sparse_derivatives <- function(solve_at, theta, tested) {
+  steps <- pmax(2e-3 * abs(theta), 1e-4)
+  unit <- diag(steps, length(theta))
+  criterion <- function(theta) solve_at(theta)$criterion
+  along <- function(sign) {
+    do.call(cbind, lapply(seq_along(theta), function(i) {
+      found <- solve_at(theta + sign * unit[, i])
+      c(found$criterion, if (tested) log(diag(found$vcov())))
+    }))
+  }
   centre <- criterion(theta)
-  up <- apply(theta + unit, 2, criterion)
-  down <- apply(theta - unit, 2, criterion)
-  hessian <- diag(up + down - 2 * centre, length(theta))
+  up <- along(1)
+  down <- along(-1)
+  hessian <- diag(up[1, ] + down[1, ] - 2 * centre, length(theta))
   for (i in seq_along(theta)) {
     for (j in seq_len(i - 1)) {
       both <- criterion(theta + unit[, i] + unit[, j]) + criterion(theta - unit[, i] - unit[, j])
       hessian[i, j] <- hessian[j, i] <- (both - 2 * centre - hessian[i, i] - hessian[j, j]) / 2
     }
   }
-  list(gradient = (up - down) / (2 * step), hessian = hessian / step^2)
+  slopes <- t(up - down) / (2 * steps)
+  list(
+    gradient = slopes[, 1], growth = slopes[, -1, drop = FALSE], hessian = hessian / outer(steps, steps),
+    bends = hessian
+  )
 }
 
-sparse_ranef <- function(random, b) {
-  by_term <- Map(
-    function(values, names) matrix(values, ncol = length(names), byrow = TRUE),
-    split(b, rep(seq_along(random$cnms), diff(random$Gp))), random$cnms
-  )
-  groups <- sparse_groups(random)
-  sapply(unique(groups), simplify = FALSE, function(group) {
-    list(
-      levels = levels(random$flist[[group]]), terms = unlist(random$cnms[groups == group], use.names = FALSE),
-      values = do.call(cbind, unname(by_term[groups == group]))
-    )
-  })
+# lmerTest's df, 2 / var(log variance). With sigma profiled out, that has a part from theta, by the delta
+# method, and the part 2 / `df` that sigma would have if theta were known.
+sparse_satterthwaite <- function(slopes, df) {
+  if (min(eigen(slopes$bends, TRUE, TRUE)$values) < 1e-8) {
+    hand_over("the variances are too poorly determined for Satterthwaite's df")
+  }
+  1 / (colSums(slopes$growth * solve(slopes$hessian, slopes$growth)) + 1 / df)
 }

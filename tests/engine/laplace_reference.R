@@ -34,14 +34,15 @@ with_aliases <- function(records) {
 }
 
 by_engine <- function(records, fixed, random, family, link, reml, response = "y", offset = "0", weights = NULL,
-                      start = NULL, dense = FALSE) {
+                      start = NULL) {
   formula <- as.formula(paste("~", fixed, random))
   columns <- union("year", all.vars(formula))
   key <- do.call(paste, records[columns])
   cells <- records[!duplicated(key), columns, drop = FALSE]
   cell <- match(key, unique(key))
-  design <- engine$cpue_design(paste("~", fixed), cells, cell, sparse = !dense)
+  design <- engine$slot_design(model.frame(as.formula(paste("~", fixed)), cells), seq_len(nrow(cells)))
   basis <- engine$sparse_basis(design, tabulate(cell))
+  basis$x <- engine$slot_matrix(basis$slots, sparse = TRUE)
   found <- engine$laplace_fit(
     basis, cells, cell, formula, eval(str2lang(response), records),
     rep_len(eval(str2lang(offset), records), length(cell)), if (!is.null(weights)) records[[weights]],
@@ -78,10 +79,9 @@ by_glmmtmb <- function(records, fixed, random, family, link, reml, response = "y
   model <- suppressMessages(suppressWarnings(
     glmmTMB::glmmTMB(formula, records, distribution, weights = .weights, REML = reml, control = control)
   ))
-  beta <- glmmTMB::fixef(model)$cond
-  kept <- which(!is.na(beta))
-  beta <- beta[kept]
-  found <- engine$cpue_read_glmmtmb(model, unname(beta), kept)
+  beta <- na.omit(glmmTMB::fixef(model)$cond)
+  found <- engine$model_estimates(model)
+  found[c("beta", "power")] <- list(unname(beta), if (family == "tweedie") glmmTMB::family_params(model))
   found$eta <- predict(model, type = "link") - records$.offset
   found$short <- max(0, abs(stopped[names(stopped) == "beta"] - beta))
   found$terms <- names(beta)
@@ -107,8 +107,8 @@ differences <- function(ours, theirs) {
   )
 }
 
-compare <- function(..., dense = FALSE) {
-  differences(by_engine(..., dense = dense), by_glmmtmb(...))
+compare <- function(...) {
+  differences(by_engine(...), by_glmmtmb(...))
 }
 
 verdict <- function(fit) {

@@ -75,8 +75,8 @@ def test_random_slopes_and_nesting(terms):
 def test_collapsed_binomial_and_poisson(fault, seed):
     frame, keys = design(seed, fault, "(1 | vessel)")
     keys |= {"formula": keys["formula"].replace(" + depth", ""), "covariates": []}
-    assert_agree(frame, keys, ["glmmTMB (sparse)", "sparse"])
-    assert_agree(frame, keys | {"model": "poisson", "catch": "fish"}, ["glmmTMB (sparse)"])
+    assert_agree(frame, keys, ["sparse", "sparse"])
+    assert_agree(frame, keys | {"model": "poisson", "catch": "fish"}, ["sparse"])
 
 
 @pytest.mark.parametrize(("engine", "reml"), [("lme4", True), ("glmmTMB", False)])
@@ -84,9 +84,7 @@ def test_aliased_columns_beside_two_splines(engine, reml):
     frame, keys = design(2, "empty cell", "half + ns(depth, 2) + ns(hour, 2) + (1 | vessel)")
     frame, keys = frame.assign(half=frame.month > 2), keys | {"reml": reml}
     keys["formula"] = keys["formula"].replace(" + depth", "")
-    assert_agree(
-        frame.assign(hour=frame.index % 24), keys | {"model": "delta-gamma"}, ["glmmTMB (sparse)"] * 2, engine
-    )
+    assert_agree(frame.assign(hour=frame.index % 24), keys | {"model": "delta-gamma"}, ["sparse"] * 2, engine)
 
 
 @every_fault

@@ -66,7 +66,7 @@ DESIGNS |= {
     "proportions": case("binomial logit", False, more="response = 'hits / trials', weights = 'trials'"),
     "tweedie without random terms": case("tweedie log", False, "", "1"),
     "nbinom2 without random terms": case("nbinom2 log", False, "", more="offset = 'log(hours)'"),
-    "dense design": case("poisson log", False, fixed="0 + year + depth + I(depth^2)", more="dense = TRUE"),
+    "no intercept": case("poisson log", False, fixed="0 + year + depth + I(depth^2)"),
     "three nested terms": case("poisson log", True, "(1 | port/vessel/area)"),
     "large counts": case("nbinom2 log", True, change="records$y <- rpois(400, 1e6 * (records$y + 0.1))"),
     "small units": case("tweedie log", True, change="records$y <- records$y / 1e4"),

@@ -19,13 +19,10 @@ from ..analysis.study import Study
 from ..back_transform import inverse_link
 from .part import Part
 
-# Records x columns^2 below which the literal call is as quick as a fast path.
-_LITERAL_WORK = 2e7
-
 
 @dataclass(frozen=True)
 class FittedPart:
-    """`specification` defines the fit, and `fast` says that a fast path computed it.
+    """`specification` defines the fit, and `start` is for the engine, to begin a similar one.
 
     `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
     predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size or the
@@ -35,7 +32,7 @@ class FittedPart:
 
     part: Part
     specification: Specification
-    fast: bool
+    start: bytes | None
     estimates: Estimates
     means: Means
     fitted: np.ndarray
@@ -54,9 +51,7 @@ class FittedPart:
 
     @property
     def engine(self) -> str:
-        if not self.fast:
-            return self.fitter
-        return "glmmTMB (sparse)" if self.fitter == "glmmTMB" else "sparse"
+        return "sparse" if self.estimates.diagnostics.engine == "sparse" else self.fitter
 
     @property
     def converged(self) -> bool:
@@ -106,15 +101,18 @@ def choose_fitter(part: Part, engine: str, reml: bool) -> str:
     return "glmer" if engine == "lme4" and not reml and part.family != "Gamma" else "glmmTMB"
 
 
-def fit_part(part: Part, study: Study, reml: bool | None = None) -> FittedPart:
-    """Fit a part, by the analysis's choice of REML unless `reml` says otherwise."""
+def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | None = None) -> FittedPart:
+    """Fit a part, by the analysis's choice of REML unless `reml` says otherwise.
+
+    `start` is that of an earlier FittedPart, whose terms, records and family may differ.
+    """
     reml = study.analysis.reml if reml is None else reml
-    fit = _fit(part, study, reml)
+    fit = _fit(part, study, reml, start)
     zero = terms_at_zero(fit)
     if not fit.estimates.diagnostics.standard_errors_ok and zero:
         # A variance at zero can leave glmmTMB without standard errors. Without that term the fit is the same.
         random = tuple(term for term in part.terms.random if term not in zero)
-        again = _fit(replace(part, terms=replace(part.terms, random=random)), study, reml)
+        again = _fit(replace(part, terms=replace(part.terms, random=random)), study, reml, start)
         fit = replace(again, at_zero=tuple(term.group.label for term in zero))
     if not fit.estimates.diagnostics.standard_errors_ok:
         said = "".join(f" R warned: {text}" for text in fit.estimates.diagnostics.warnings)
@@ -125,14 +123,10 @@ def fit_part(part: Part, study: Study, reml: bool | None = None) -> FittedPart:
     return fit
 
 
-def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
+def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPart:
     terms, engine = part.fitted_terms, study.analysis.engine
     fitter = choose_fitter(part, engine, reml)
-    fast = engine == "sparse" or (engine == "auto" and len(part.y) * _width(part) ** 2 > _LITERAL_WORK)
-    try:
-        check_design_size(terms, part.frame, dense=not fast)
-    except DataError as error:
-        raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
+    path = engine if engine in ("auto", "sparse") else "literal"
     reml = reml and bool(terms.random) and fitter != "glmer"
     has_dispersion = fitter in ("lm", "glm") and part.family in ("gaussian", "Gamma")
     (formula, frame), (cells, cell) = part.regression, part.collapsed
@@ -141,7 +135,10 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
     try:
-        found = fitting.fit(specification, frame, Names(), cell=cell if fast else None)
+        check_design_size(terms, part.frame, dense=False)
+        found = fitting.fit(specification, frame, Names(), path, start=start, cell=cell)
+    except DataError as error:
+        raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     except FitError as error:
         bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
         large = [
@@ -166,8 +163,7 @@ def _fit(part: Part, study: Study, reml: bool) -> FittedPart:
     means = Means.of(design, levels, weighting, estimates, found.null)
     eta = np.empty(len(cells))
     eta[cell] = found.eta - (0 if part.effort is None else np.log(part.effort))
-    fast = found.handle is None
-    return FittedPart(part, specification, fast, estimates, means, found.fitted, eta, shape, loglik)
+    return FittedPart(part, specification, found.start, estimates, means, found.fitted, eta, shape, loglik)
 
 
 def _shape_and_likelihood(part: Part, fitter: str, found: fitting.Solution) -> tuple[float, float]:
@@ -178,17 +174,6 @@ def _shape_and_likelihood(part: Part, fitter: str, found: fitting.Solution) -> t
         return np.nan, loglik - float(part.y.sum())  # the Jacobian of the logarithm
     power = next(iter(found.family_parameters.values()), np.nan)
     return sigma if part.family == "nbinom2" else power, loglik
-
-
-def _width(part: Part) -> int:
-    """Roughly how many columns the fixed effects take."""
-    levels = {
-        name: len(column.cat.categories) - 1 for name, column in part.frame.items() if is_factor(column)
-    }
-    return 1 + sum(
-        int(np.prod([levels.get(name, 2) for name in term.columns], dtype=float))
-        for term in part.fitted_terms.fixed
-    )
 
 
 def terms_at_zero(fit: FittedPart) -> list[RandomTerm]:

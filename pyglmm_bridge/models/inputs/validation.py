@@ -39,7 +39,7 @@ def check_data(specification: Specification, data: ModelData) -> None:
                     f"The factor '{piece.value}' has only the level '{data.labels(piece.value)[0]}' in the "
                     "rows used. Leave it out of the formula."
                 )
-        check_design_size(side.terms, frame, dense=True)
+        check_design_size(side.terms, frame, dense=False)
     if specification.weights:
         weights = Node("column", specification.weights)
         check_finite(weights, frame, data.rows)

@@ -71,6 +71,10 @@ def summarise(model: Model, tables: Tables) -> Summary:
         if name in tables.parts and len(table := tables.parts[name].coefficients()):
             blocks += [f"\n{title}:", _coefficients(table, with_df=specification.fitter == "lmer")]
     blocks.append(f"---\n{_LEGEND}")
+    if fit.diagnostics.engine == "sparse":
+        blocks.append("\nFitted by the sparse engine.")
+    elif fit.diagnostics.handover:
+        blocks.append(f"\nFitted by the literal call, as {fit.diagnostics.handover}.")
     if notes := concerns(specification, tables):
         blocks.append("\n" + "\n".join(notes))
     return Summary(tuple(blocks))

@@ -1,0 +1,61 @@
+# A formula's random terms, read without lme4, which is slow to load.
+
+# Each term's `effects` and `group`, and whether its effects are `correlated`.
+random_bars <- function(term, correlated = TRUE) {
+  if (!is.call(term)) {
+    return(list())
+  }
+  name <- deparse1(term[[1]])
+  if (name %in% c("|", "||")) {
+    return(lapply(random_nesting(term[[3]]), function(group) {
+      list(effects = term[[2]], group = group, correlated = correlated && name == "|")
+    }))
+  }
+  inside <- do.call(c, lapply(as.list(term)[-1], random_bars, correlated && name != "diag"))
+  if (length(inside) > 0 && !name %in% c("+", "-", "(", "us", "diag")) {
+    hand_over("the sparse engine has no random term like ", deparse1(term))
+  }
+  inside
+}
+
+# a/b is b:a and a, as in glmmTMB.
+random_nesting <- function(group) {
+  if (!is.call(group) || !identical(group[[1]], quote(`/`))) {
+    return(list(group))
+  }
+  above <- random_nesting(group[[2]])
+  c(list(str2lang(paste0(deparse1(group[[3]]), ":", deparse1(above[[1]])))), above)
+}
+
+# Only the combinations that occur become levels, however many are possible.
+random_grouping <- function(group, cells, environment) {
+  name <- if (is.call(group)) deparse1(group[[1]]) else ""
+  if (name == "(") {
+    return(random_grouping(group[[2]], cells, environment))
+  }
+  if (name %in% c("", "factor", "as.factor")) {
+    return(factor(eval(group, cells, environment)))
+  }
+  if (name != ":") hand_over("the sparse engine has no grouping like ", deparse1(group))
+  sides <- lapply(as.list(group)[-1], random_grouping, cells, environment)
+  key <- as.numeric(sides[[1]]) * nlevels(sides[[2]]) + as.numeric(sides[[2]])
+  seen <- sort(unique(key))
+  first <- match(seen, key)
+  labels <- paste(sides[[1]][first], sides[[2]][first], sep = ":")
+  structure(match(key, seen), levels = labels, class = "factor")
+}
+
+random_label <- function(bar) {
+  paste(deparse1(bar$effects), "|", deparse1(bar$group))
+}
+
+# What each of a term's effects is multiplied by, in each distinct row. Centres and bases come from the
+# records, each of which has the row `cell`.
+random_values <- function(bar, cells, cell, environment) {
+  side <- as.formula(call("~", bar$effects), environment)
+  records <- list2DF(lapply(cells[intersect(all.vars(side), names(cells))], `[`, cell), length(cell))
+  values <- model.matrix(side, model.frame(side, records)[first_rows(cell), , drop = FALSE])
+  if (ncol(values) == 0) hand_over("a random term has no effects")
+  rownames(values) <- NULL
+  values
+}
