@@ -18,7 +18,7 @@ _LEAST_GAP = 10
 
 def stray_year_warnings(records: Records, year: str) -> Iterator[str]:
     column = records.frame[year].array
-    numbers = np.array([as_number(label) for label in column.categories], dtype=float)
+    numbers = np.array(records.timeline.years or list(map(as_number, column.categories)), dtype=float)
     levels = np.argsort(numbers)[: np.isfinite(numbers).sum()]
     if len(levels) < 2:
         return

@@ -1,0 +1,358 @@
+"""How often each warning fires on clean simulated fisheries, and how often it finds a planted fault.
+
+    python benchmarks/warning_rates.py [--clean 200] [--planted 20] [--seed 1] [--records 200000] [--show]
+
+The fisheries take the shapes below in turn. A warning is known by its text, as a user would meet it.
+"""
+
+import argparse
+import tempfile
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+
+import pyglmm_bridge as pg
+from pyglmm_bridge.cpue import pipeline
+
+TEXTS = {
+    "one record moves its year": "Without row",
+    "wild catch": "is wild",
+    "drift in one part": "part only, so its drift",
+    "drift in effort": "not in proportion",
+    "other units": "may be in other units",
+    "far covariate values": "far from its other values",
+    "stray years": "far from the other years",
+    "rare level": 'average = "proportional"',
+    "random term not kept": "keep_random",
+}
+# The steps of the pipeline that exist only to give these warnings.
+TIMED = ["alarms_before_fit", "find_sensitivity", "rare_level_warnings", "alarms_after_fit"]
+PLAIN, AREAS, VESSELS = "year + area + log(depth)", 4, 24
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`law` draws the catches. `trend`, `longer` and `deeper` are changes in a logarithm over all years."""
+
+    name: str
+    model: str
+    law: str
+    records: int
+    formula: str = PLAIN
+    keys: dict[str, Any] = field(default_factory=dict)
+    years: tuple[int, ...] = tuple(range(2000, 2010))
+    zeros: float = 0.0
+    spread: float = 0.8
+    rate: float = 10.0
+    trend: float = -0.7
+    longer: float = 0.0
+    deeper: float = 0.0
+    depth_sd: float = 0.4
+    vessel_sd: float = 0.0
+    large_vessels: int = 0
+
+
+MIXED = f"{PLAIN} + (1 | vessel)"
+SHAPES = [
+    Shape("delta-gamma, flat stock", "delta-gamma", "gamma", 3000, zeros=0.4, trend=0),
+    Shape("delta-lognormal, small", "delta-lognormal", "lognormal", 600, years=(1, 2, 3, 4, 5), zeros=0.3),
+    Shape(
+        "delta-lognormal, random vessels that come and go",
+        "delta-lognormal",
+        "lognormal",
+        2500,
+        MIXED,
+        {"presence_formula": PLAIN},
+        zeros=0.5,
+        vessel_sd=0.4,
+    ),
+    Shape(
+        "lognormal, wide scatter, three vessels 12 times the size",
+        "lognormal",
+        "lognormal",
+        4000,
+        f"{PLAIN} + vessel",
+        spread=1.2,
+        vessel_sd=0.5,
+        large_vessels=3,
+    ),
+    Shape("Tweedie, tows that lengthen", "tweedie", "schools", 1500, longer=0.8),
+    Shape(
+        "delta-gamma, tows that lengthen and meet more schools", "delta-gamma", "schools", 4000, longer=1.2
+    ),
+    Shape("negative binomial, a very skewed covariate", "negbin", "negbin", 1500, rate=2, depth_sd=1.2),
+    Shape("Poisson, rare catches, fishing that deepens", "poisson", "poisson", 3000, rate=0.2, deeper=0.6),
+    Shape(
+        "survey with gaps, depth in the positive part only",
+        "delta-gamma",
+        "gamma",
+        2000,
+        keys={"presence_formula": "year + area"},
+        years=(1963, 1984, 1987, 1990, 1996, 2003, 2005, 2011),
+        zeros=0.4,
+        deeper=0.6,
+    ),
+    Shape(
+        "delta-lognormal, 30 years, a fall of 95%",
+        "delta-lognormal",
+        "lognormal",
+        12_000,
+        years=tuple(range(1990, 2020)),
+        zeros=0.6,
+        trend=-3,
+        longer=0.7,
+    ),
+]
+
+Fishery = tuple[Any, dict[str, Any]]
+Random = np.random.Generator
+
+
+def simulate(shape: Shape, random: Random, by_effort: float = 0.0, by_depth: float = 0.0) -> Fishery:
+    """Two faults can be drawn in: a rate that depends on effort, and presence that depends on depth."""
+    n, count = shape.records, len(shape.years)
+    year = random.choice(count, n, p=random.dirichlet(np.full(count, 15)))
+    age = year / (count - 1) - 0.5
+    area = (random.choice(AREAS, n, p=random.dirichlet(np.full(AREAS, 8))) + (random.random(n) < age)) % AREAS
+    vessel = (
+        np.rint((0.5 + 0.5 * age + random.uniform(-0.27, 0.27, n)) * VESSELS).clip(0, VESSELS - 1).astype(int)
+    )
+    depth = shape.deeper * age + random.normal(0, shape.depth_sd, n)
+    hours = np.exp(shape.longer * age + random.normal(0, 0.35, n))
+    signal = (shape.trend * age) + random.normal(0, 0.15, count)[year] + random.normal(0, 0.3, AREAS)[area]
+    presence = 0.5 * signal + by_depth * depth
+    signal += -0.4 * depth + random.normal(0, shape.vessel_sd, VESSELS)[vessel] + by_effort * np.log(hours)
+    hours *= np.where(np.isin(vessel, random.choice(VESSELS, shape.large_vessels, replace=False)), 36, 3)
+    mean = shape.rate * hours * np.exp(signal)
+    if shape.law == "gamma":
+        catch = random.gamma(1.5, mean / 1.5)
+    elif shape.law == "lognormal":
+        catch = mean * random.lognormal(0, shape.spread, n)
+    elif shape.law == "schools":
+        catch = random.gamma(2 * random.poisson(mean / 25), 12.5)
+    else:
+        catch = random.poisson(mean * (random.gamma(1.5, 1 / 1.5, n) if shape.law == "negbin" else 1))
+    if shape.zeros:
+        catch *= random.logistic(size=n) < np.log(1 / shape.zeros - 1) + presence
+    columns = {"year": np.array(shape.years)[year], "area": area, "vessel": vessel, "hours": hours}
+    frame = pd.DataFrame({**columns, "depth": 200 * np.exp(depth), "catch": catch.astype(float)})
+    keys = {"catch": "catch", "effort": "hours", "model": shape.model, "formula": shape.formula}
+    return frame, keys | shape.keys
+
+
+def scaled(
+    column: str, factor: float, choose: Callable[[pd.DataFrame, Random], Any]
+) -> Callable[..., Fishery]:
+    def plant(shape: Shape, random: Random, folder: Path) -> Fishery:
+        frame, keys = simulate(shape, random)
+        frame.loc[choose(frame, random), column] *= factor
+        return frame, keys
+
+    return plant
+
+
+def one_catch(frame: pd.DataFrame, random: Random) -> Any:
+    return random.choice(frame.index[frame.catch > 0])
+
+
+def one_of(column: str) -> Callable[[pd.DataFrame, Random], Any]:
+    return lambda frame, random: frame[column] == random.choice(frame[column])
+
+
+def one_in_a_hundred(frame: pd.DataFrame, random: Random) -> Any:
+    return random.choice(frame.index, len(frame) // 100, replace=False)
+
+
+def file_in_minutes(shape: Shape, random: Random, folder: Path) -> Fishery:
+    frame, keys = simulate(shape, random)
+    file = random.integers(3, size=len(frame))
+    frame.loc[file == 0, "hours"] *= 60
+    for number, records in frame.groupby(file):
+        records.to_csv(folder / f"{number}.csv", index=False)
+    return sorted(folder.glob("*.csv")), keys
+
+
+def mistyped_years(shape: Shape, random: Random, folder: Path) -> Fishery:
+    frame, keys = simulate(shape, random)
+    rows = random.choice(frame.index, random.choice([1, 3, 30]), replace=False)
+    frame.loc[rows, "year"] = random.choice([0, 98, 2050, 9999])
+    return frame, keys
+
+
+def rate_falls_with_effort(shape: Shape, random: Random, folder: Path) -> Fishery:
+    return simulate(replace(shape, longer=1.1), random, by_effort=-0.5)
+
+
+def presence_falls_with_depth(shape: Shape, random: Random, folder: Path) -> Fishery:
+    frame, keys = simulate(replace(shape, deeper=0.8), random, by_depth=-1.5)
+    return frame, keys | {"presence_formula": "year + area"}
+
+
+def rare_gear(shape: Shape, random: Random, folder: Path) -> Fishery:
+    frame, keys = simulate(shape, random)
+    frame["gear"] = random.choice(["otter", "beam"], len(frame))
+    frame.loc[[*frame.index[frame.catch > 0][:2], *frame.index[frame.catch == 0][:1]], "gear"] = "pair"
+    return frame, keys | {"formula": f"{shape.formula} + gear"}
+
+
+def areas_move_apart(shape: Shape, random: Random, folder: Path) -> Fishery:
+    frame, keys = simulate(shape, random)
+    age = (frame.year - frame.year.mean()) / np.ptp(frame.year)
+    frame["catch"] *= np.exp(age * np.where(frame.area == 0, 1.2, -0.4))
+    area = {"area": "area", "area_weights": {0: 20, 1: 1, 2: 1, 3: 1}}
+    return frame, keys | area | {"formula": f"{shape.formula} + (1 | year:area)"}
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`plant` makes a fishery of any shape that it `suits`. Any of the `warnings` counts as finding it."""
+
+    name: str
+    plant: Callable[[Shape, Random, Path], Fishery]
+    warnings: tuple[str, ...]
+    suits: Callable[[Shape], bool] = lambda shape: True
+
+
+UNITS = ("other units",)
+FAULTS = [
+    Fault("one catch x 1,000", scaled("catch", 1000, one_catch), ("one record moves its year", "wild catch")),
+    Fault(
+        "depth drifts, and presence lacks it",
+        presence_falls_with_depth,
+        ("drift in one part",),
+        lambda shape: shape.zeros > 0,
+    ),
+    Fault("effort triples, catch goes as its root", rate_falls_with_effort, ("drift in effort",)),
+    Fault("a year's effort x 60", scaled("hours", 60, one_of("year")), UNITS),
+    Fault("a year's catch x 1,000", scaled("catch", 1000, one_of("year")), UNITS),
+    Fault(
+        "a vessel's catch x 1,000",
+        scaled("catch", 1000, one_of("vessel")),
+        UNITS,
+        lambda shape: shape.vessel_sd > 0,
+    ),
+    Fault("a file's effort x 60", file_in_minutes, UNITS),
+    Fault("1% of depths x 100", scaled("depth", 100, one_in_a_hundred), ("far covariate values",)),
+    Fault("year 0, 98, 2050 or 9999", mistyped_years, ("stray years",), lambda shape: shape.years[0] > 1900),
+    Fault("a gear with 2 or 3 records", rare_gear, ("rare level",)),
+    Fault(
+        "areas move apart under (1 | year:area)",
+        areas_move_apart,
+        ("random term not kept",),
+        lambda shape: "lognormal" in shape.model and shape.records < 5000,
+    ),
+]
+
+
+def analyse(data: Any, keys: dict[str, Any]) -> tuple[dict[str, str], pg.Result | None]:
+    """The warnings that were given, even if the run then failed, and the result."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = pg.standardize(data, **keys)
+        except pg.PyglmmError:
+            result = None
+    said = [str(each.message) for each in caught]
+    return {name: text for name, mark in TEXTS.items() for text in said if mark in text}, result
+
+
+def failed_checks(result: pg.Result | None) -> list[str]:
+    failed = [] if result is None else result.checks.check[~result.checks.passed]
+    marks = {"check of skew": "skewed", "check of outliers": "beyond 3"}
+    return [name for name, mark in marks.items() if any(mark in check for check in failed)]
+
+
+def false_alarms(count: int, seed: int, show: bool) -> None:
+    fired = Counter(
+        dict.fromkeys([*TEXTS, "any warning", "check of skew", "check of outliers", "run failed"], 0)
+    )
+    for number in range(count):
+        shape = SHAPES[number % len(SHAPES)]
+        said, result = analyse(*simulate(shape, np.random.default_rng([seed, 0, number])))
+        found = [
+            *said,
+            *["any warning"] * bool(said),
+            *failed_checks(result),
+            *["run failed"] * (result is None),
+        ]
+        fired.update(found)
+        if show and found:
+            print(f"{number}, {shape.name}: {found}", *said.values())
+    print(f"| fired on {count} clean fisheries | times | rate |\n|---|--:|--:|")
+    for name, times in fired.items():
+        print(f"| {name} | {times} | {times / count:.1%} |")
+
+
+def detections(count: int, seed: int, show: bool) -> None:
+    print(f"\n| planted fault | found, of {count} | by |\n|---|--:|---|")
+    for place, fault in enumerate(FAULTS, 1):
+        shapes, found, by = list(filter(fault.suits, SHAPES)), 0, Counter[str]()
+        for number in range(count):
+            shape = shapes[number % len(shapes)]
+            with tempfile.TemporaryDirectory() as folder:
+                random = np.random.default_rng([seed, place, number])
+                said, result = analyse(*fault.plant(shape, random, Path(folder)))
+            right = [name for name in fault.warnings if name in said]
+            found += bool(right)
+            by.update(right + (failed_checks(result) if "wild catch" in fault.warnings else []))
+            if show and not right:
+                print(f"missed {number}, {shape.name}{', whose run failed' * (result is None)}", *said)
+        print(f"| {fault.name} | {found} | {', '.join(f'{name} ({n})' for name, n in by.items())} |")
+
+
+def time_taken(shape: Shape, seed: int) -> tuple[float, float]:
+    """CPU seconds in a whole analysis with R already started, and in the steps that give the warnings."""
+    spent = []
+
+    def timed(step: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any, **keys: Any) -> Any:
+            start, answer = time.process_time(), step(*arguments, **keys)
+            answer = list(answer) if isinstance(answer, Iterator) else answer
+            spent.append(time.process_time() - start)
+            return answer
+
+        return run
+
+    fishery = simulate(shape, np.random.default_rng([seed, 0]))
+    with mock.patch.multiple(pipeline, **{name: timed(getattr(pipeline, name)) for name in TIMED}):
+        start = time.process_time()
+        analyse(*fishery)
+    return time.process_time() - start, sum(spent)
+
+
+def costs(records: int, seed: int) -> None:
+    print("\n| clean fishery | records | CPU seconds | of which warnings | they add |\n|---|--:|--:|--:|--:|")
+    for shape in (SHAPES[0], SHAPES[2], SHAPES[3], SHAPES[7]):
+        for size in (shape.records, records):
+            whole, own = time_taken(replace(shape, records=size), seed)
+            print(f"| {shape.name} | {size:,} | {whole:.2f} | {own:.3f} | {own / (whole - own):.1%} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--clean", type=int, default=200, help="clean fisheries")
+    parser.add_argument("--planted", type=int, default=20, help="fisheries for each fault")
+    parser.add_argument("--records", type=int, default=200_000, help="records in the large timed runs")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--show", action="store_true", help="list each false alarm and each miss")
+    given = parser.parse_args()
+    analyse(*simulate(SHAPES[2], np.random.default_rng(0)))  # starts R
+    if given.clean:
+        false_alarms(given.clean, given.seed, given.show)
+    if given.planted:
+        detections(given.planted, given.seed, given.show)
+    if given.records:
+        costs(given.records, given.seed)
+    print(f"\n{time.process_time():.0f} CPU seconds in all")
+
+
+if __name__ == "__main__":
+    main()
