@@ -28,6 +28,7 @@ pytest: setup-dev
 wheel-check: setup-dev
 	bash scripts/check_wheel.sh
 
-# Run this on Debian 12 with Python 3.11, which is what the image has.
-lock: setup
-	$(BIN)/python scripts/locks.py write
+# Run this on Debian 12, which is what the image has. UPGRADE=1 moves the Python pins to the newest versions.
+lock:
+	@PINS=no bash scripts/setup.sh dev
+	$(BIN)/python scripts/locks.py $(if $(UPGRADE),upgrade,write)

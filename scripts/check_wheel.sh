@@ -8,7 +8,8 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 
 # The wheel is built from the source archive, so a file that either one lacks shows up.
-.venv/bin/python -m build --outdir "$scratch/dist" . >"$scratch/log" 2>&1 || { cat "$scratch/log"; exit 1; }
+pinned .venv/bin/python -m build --outdir "$scratch/dist" . >"$scratch/log" 2>&1 ||
+  { cat "$scratch/log"; exit 1; }
 .venv/bin/python -m venv "$scratch/venv"
 cd "$scratch"
 unset PYTHONPATH

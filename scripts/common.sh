@@ -1,16 +1,22 @@
 # shellcheck shell=bash
+# Source this from the top of the checkout.
+
+# A URL, because pip splits its variables at spaces.
+constraints=file://${PWD// /%20}/constraints.lock
+
+# pinned COMMAND...: hold whatever pip installs for COMMAND, build tools included, to constraints.lock.
+pinned() { PIP_CONSTRAINT=$constraints PIP_BUILD_CONSTRAINT=$constraints "$@"; }
 
 # install_pyglmm PYTHON PIP_ARGUMENTS...: pip install, with an rpy2 that suits this machine's R.
+# PINS=yes takes the locked versions, and PINS=no the newest. Unless it is set, the locked ones go with the
+# old rpy2, whose source may not build with later tools.
 install_pyglmm() {
-  local python=$1 pip=("$1" -m pip install --quiet --disable-pip-version-check)
+  local python=$1 pins=${PINS:-} old_rpy2=()
   shift
-  if Rscript -e 'quit(status = as.integer(getRversion() >= "4.6"))'; then
-    "${pip[@]}" "$@"
-  else
-    # The rpy2 that pyproject.toml asks for is too old for this R: skip compiling it, then replace it.
-    RPY2_CFFI_MODE=ABI "${pip[@]}" "$@"
-    # Not --upgrade: pip would remove the old rpy2 after unpacking the new one's parts into the same folder.
-    "$python" -m pip uninstall --quiet --yes rpy2 rpy2-rinterface rpy2-robjects
-    "${pip[@]}" --no-warn-conflicts --no-cache-dir 'rpy2>=3.6.7'
+  Rscript -e 'quit(status = as.integer(getRversion() < "4.5"))' || old_rpy2=('rpy2<3.6')
+  if [[ -z $pins ]]; then
+    if ((${#old_rpy2[@]})) || "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 13))'; then pins=yes; fi
   fi
+  local pip=("$python" -m pip install --quiet --disable-pip-version-check "$@" ${old_rpy2[@]+"${old_rpy2[@]}"})
+  if [[ $pins == yes ]]; then pinned "${pip[@]}"; else "${pip[@]}"; fi
 }

@@ -1,10 +1,17 @@
-"""Write renv.lock and requirements.lock from what is installed, or check an installation against them.
+"""Write the lock files, or check an installation against them.
 
-Usage: python scripts/locks.py write|check
+Usage: python scripts/locks.py write|upgrade|check
+
+`write` takes R's versions from what is installed, and keeps every Python pin that pyproject.toml still
+allows. `upgrade` moves the Python pins to the newest versions.
 """
 
 import json
+import os
+import re
+import subprocess
 import sys
+import tomllib
 from importlib import metadata
 from pathlib import Path
 
@@ -14,13 +21,15 @@ from packaging.utils import canonicalize_name
 from pyglmm_bridge.doctor import lock
 
 ROOT = Path(__file__).resolve().parent.parent
-HEADER = "# The container's Python packages, for Python 3.11 on Linux. Written by `make lock`."
+# What rpy2's source asks for, to be built. Our own needs are in pyproject.toml.
+RPY2_BUILD_TOOLS = ["cffi", "setuptools", "wheel"]
+IMAGE = ["--python-version", "3.11", "--python-platform", "x86_64-manylinux_2_36"]
 
 
 def python_closure() -> dict[str, str]:
     """The installed version of each distribution that pyglmm-bridge needs, directly or not."""
     seen: set[tuple[str, str]] = set()
-    pending = [("pyglmm-bridge", "")]
+    pending = [("pyglmm-bridge", ""), ("pyglmm-bridge", "docx")]
     while pending:
         name, extra = pending.pop()
         if (name, extra) in seen:
@@ -32,18 +41,50 @@ def python_closure() -> dict[str, str]:
     return {name: metadata.version(name) for name, _ in sorted(seen) if name != "pyglmm-bridge"}
 
 
-def write() -> None:
+def read_pins(text: str) -> dict[str, str]:
+    return dict(re.findall(r"^([\w.-]+)==(\S+)", text, re.MULTILINE))
+
+
+def resolve(name: str, purpose: str, requirements: list[str], *options: str) -> None:
+    """Pin `requirements` and all that they need in the file `name`, starting from the pins that it has."""
+    command = [sys.executable, "-m", "uv", "pip", "compile", "-", "--output-file", name, *IMAGE, *options]
+    # uv reads none of pip's settings.
+    shared = {"UV_DEFAULT_INDEX": "PIP_INDEX_URL", "SSL_CERT_FILE": "PIP_CERT"}
+    settings = {ours: os.environ[pips] for ours, pips in shared.items() if os.environ.get(pips)}
+    done = subprocess.run(
+        [*command, "--quiet", "--no-header", "--no-annotate"],
+        input="\n".join(requirements),
+        text=True,
+        cwd=ROOT,
+        env=settings | dict(os.environ),
+    )
+    if done.returncode:
+        sys.exit(f"{name} was not written, for the reason above. If uv is missing, run: make setup-dev")
+    pins = (ROOT / name).read_text(encoding="utf-8")
+    (ROOT / name).write_text(f"# {purpose} Written by `make lock`.\n{pins}", encoding="utf-8")
+    print(f"{name}: {len(read_pins(pins))} packages")
+
+
+def write(*options: str) -> None:
     renv = lock.inventory()["lock"]
-    pins = [f"{name}=={version}" for name, version in python_closure().items()]
     (ROOT / "renv.lock").write_text(json.dumps(renv, indent=2) + "\n", encoding="utf-8")
-    (ROOT / "requirements.lock").write_text("\n".join([HEADER, *pins, ""]), encoding="utf-8")
-    print(f"Locked {len(renv['Packages'])} R packages and {len(pins)} Python packages.")
+    print(f"renv.lock: R {renv['R']['Version']} and {len(renv['Packages'])} packages")
+
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    running = [*settings["project"]["dependencies"], *settings["project"]["optional-dependencies"]["docx"]]
+    building = [*settings["build-system"]["requires"], *RPY2_BUILD_TOOLS]
+    # hatchling asks for editables only when it makes an editable install.
+    testing = [*settings["project"]["optional-dependencies"]["dev"], "editables"]
+    everything = [*running, *building, *testing]
+    resolve("constraints.lock", "All that builds, runs and tests pyglmm, as constraints.", everything, *options)
+    hashed = ["--constraints", "constraints.lock", "--generate-hashes"]
+    resolve("requirements.lock", "The image's Python packages.", running, *hashed)
+    resolve("requirements-build.lock", "The tools that build rpy2 and pyglmm for the image.", building, *hashed)
 
 
 def check() -> None:
     renv = json.loads((ROOT / "renv.lock").read_text(encoding="utf-8"))
-    pins = (ROOT / "requirements.lock").read_text(encoding="utf-8").splitlines()
-    pinned = dict(line.split("==") for line in pins if line and not line.startswith("#"))
+    pinned = read_pins((ROOT / "requirements.lock").read_text(encoding="utf-8"))
     differing = [
         *lock.differences(lock.versions(lock.inventory()["lock"]), lock.versions(renv)),
         *lock.differences(python_closure(), pinned),
@@ -54,6 +95,12 @@ def check() -> None:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] not in (["write"], ["check"]):
-        sys.exit(__doc__)
-    {"write": write, "check": check}[sys.argv[1]]()
+    match sys.argv[1:]:
+        case ["write"]:
+            write()
+        case ["upgrade"]:
+            write("--upgrade")
+        case ["check"]:
+            check()
+        case _:
+            sys.exit(__doc__)

@@ -1,26 +1,28 @@
 #!/usr/bin/env bash
 # Install what is missing: R and its packages through apt, then .venv. Where apt cannot, say what to install.
 # Usage: setup.sh [dev]    (dev adds what the tests and linters need)
+# VENV names another folder than .venv, BROWSER_TESTS=no leaves out Chromium, and common.sh explains PINS.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source scripts/common.sh
 
 dev=${1:-}
-r_packages="Matrix MASS lme4 lmerTest pbkrtest glmmTMB emmeans"
-if [[ $dev ]]; then r_packages+=" nlme mlmRev lintr"; fi
+venv=${VENV:-.venv}
+r_packages="Matrix MASS lme4 lmerTest pbkrtest glmmTMB emmeans mgcv"
+if [[ $dev ]]; then r_packages+=" nlme mlmRev performance lintr"; fi
 
 has() { command -v "$1" >/dev/null; }
 has_deb() { dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -x installed >/dev/null; }
 stop() { printf '%s\n' "$@" >&2; exit 1; }
 
 new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
-venv_works() { new_enough .venv/bin/python && [[ -x .venv/bin/pip ]]; }
+venv_works() { new_enough "$venv/bin/python" && [[ -x $venv/bin/pip ]]; }
 
 # Sets $python, or stops. It stays empty on a machine that has no Python at all, and can get one from apt.
 find_python() {
   local candidates=(python3 python3.13 python3.12 python3.11 python3.14)
   if [[ ${PYTHON:-} ]]; then candidates=("$PYTHON"); fi
-  if venv_works; then candidates=(.venv/bin/python); fi
+  if venv_works; then candidates=("$venv/bin/python"); fi
   for python in "${candidates[@]}"; do
     if new_enough "$python"; then return; fi
   done
@@ -41,7 +43,9 @@ missing_r_packages() {
 # apt's R packages serve apt's R only, not one from conda or built by hand.
 apt_serves_r() { has apt-get && { ! has R || [[ $(R RHOME | tail -n 1) == /usr/lib/R ]]; }; }
 
-needs_browser() { [[ $dev ]] && ! has chromium && ! has chromium-browser && ! has google-chrome; }
+needs_browser() {
+  [[ $dev && ${BROWSER_TESTS:-} != no ]] && ! has chromium && ! has chromium-browser && ! has google-chrome
+}
 
 missing_debs() {
   if [[ -z $python ]]; then
@@ -90,13 +94,13 @@ require_r() {
 }
 
 make_venv() {
-  local stamp=.venv/pyglmm-setup wanted
-  wanted="$PWD $(cksum <pyproject.toml) $(Rscript -e 'cat(R.version.string)')"
-  venv_works || "$python" -m venv --clear .venv
-  case $(cat $stamp 2>/dev/null) in "$wanted dev" | "$wanted $dev") return ;; esac
-  echo "Installing the Python packages into .venv"
-  install_pyglmm .venv/bin/python --editable ".${dev:+[dev]}"
-  echo "$wanted $dev" >$stamp
+  local stamp=$venv/pyglmm-setup wanted
+  wanted="$PWD $(cat pyproject.toml constraints.lock | cksum) $(Rscript -e 'cat(R.version.string)')"
+  venv_works || "$python" -m venv --clear "$venv"
+  case $(cat "$stamp" 2>/dev/null) in "$wanted dev" | "$wanted $dev") return ;; esac
+  echo "Installing the Python packages into $venv"
+  PINS=${PINS:-${dev:+yes}} install_pyglmm "$venv/bin/python" --editable ".${dev:+[dev]}"
+  echo "$wanted $dev" >"$stamp"
 }
 
 find_python

@@ -11,15 +11,15 @@ from pathlib import Path
 
 from ..errors import RSetupError
 
-R_PACKAGES = ("Matrix", "MASS", "lme4", "lmerTest", "pbkrtest", "glmmTMB", "emmeans")
+R_PACKAGES = ("Matrix", "MASS", "lme4", "lmerTest", "pbkrtest", "glmmTMB", "emmeans", "mgcv")
 
 _DEBIAN_R_HOME = Path("/usr/lib/R")
-_NEEDS_NEW_RPY2 = (4, 6)
-_NEW_RPY2 = "3.6.7"
+# The newest rpy2 calls R_getVar, which came with this R. The older one works with every R that was tried.
+_TAKES_NEW_RPY2 = (4, 5)
 
 
-def check_installation() -> None:
-    """Raise an error that gives the fix, where starting R would kill the interpreter."""
+def check_installation() -> Path:
+    """R's folder; or an error that gives the fix, where starting R would kill the interpreter."""
     home = r_home()
     if home is None:
         raise RSetupError(f"R was not found on PATH, and R_HOME is not set. {_how_to_get_r()}")
@@ -31,11 +31,7 @@ def check_installation() -> None:
             f"The R in {home} has no shared library (lib/libR.so), so Python cannot run it. "
             f"Build it again with ./configure --enable-R-shlib, or use another R. {_how_to_get_r()}"
         )
-    if _numbers(version) >= _NEEDS_NEW_RPY2 and _numbers(rpy2_version() or "0") < _numbers(_NEW_RPY2):
-        raise RSetupError(
-            f"R {version} needs rpy2 {_NEW_RPY2} or newer, and this Python has {rpy2_version() or 'none'}. "
-            f"Run:{_how_to_get_rpy2(version)}"
-        )
+    return home
 
 
 def explain_import_failure(error: Exception) -> RSetupError:
@@ -46,7 +42,8 @@ def explain_import_failure(error: Exception) -> RSetupError:
         return RSetupError(f"rpy2 is not installed. Run:{_how_to_get_rpy2(version)}")
     return RSetupError(
         f"rpy2 {installed} cannot start R {version} in {home}: {error}\n"
-        f"Install an rpy2 that is made for this R:{_how_to_get_rpy2(version)}"
+        "If R does not start in a terminal either, mend R, or your .Rprofile or .Renviron. "
+        f"Otherwise install an rpy2 that is made for this R:{_how_to_get_rpy2(version)}"
     )
 
 
@@ -139,7 +136,7 @@ def _how_to_get_rpy2(version_of_r: str) -> str:
     from importlib.util import find_spec
 
     python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
-    wanted = f">={_NEW_RPY2}" if _numbers(version_of_r) >= _NEEDS_NEW_RPY2 else ">=3.5.17,<3.6"
+    wanted = ">=3.6.7" if _numbers(version_of_r) >= _TAKES_NEW_RPY2 else ">=3.5.17,<3.6"
     tools = " ".join(_missing_build_tools())
     return _commands(
         *([f"sudo apt-get install {tools}"] if tools else []),

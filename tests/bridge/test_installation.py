@@ -64,17 +64,17 @@ def test_an_rpy2_that_fails_at_import(tmp_path):
     assert "-m pip install --no-cache-dir" in said
 
 
-@pytest.mark.parametrize(("r", "rpy2"), [("4.2.2", "3.5.17"), ("4.5.0", "3.6.9"), ("4.6.0", "3.6.10")])
-def test_pairs_that_are_let_through(pretend, r, rpy2):
+@pytest.mark.parametrize(("r", "rpy2"), [("4.2.2", "3.5.17"), ("4.6.2", "3.5.17"), ("4.6.0", "3.6.10")])
+def test_pairs_that_are_let_through(pretend, tmp_path, r, rpy2):
     pretend(r, rpy2)
-    assert installation.check_installation() is None
+    assert installation.check_installation() == tmp_path
 
 
-@pytest.mark.parametrize(("r", "rpy2"), [("4.6.0", "3.5.17"), ("4.10.1", "3.6.6"), ("5.0.0", None)])
-def test_a_new_r_needs_a_new_rpy2(pretend, r, rpy2):
-    pretend(r, rpy2)
-    with pytest.raises(RSetupError, match=r'pip install --no-cache-dir "rpy2>=3\.6\.7"'):
-        installation.check_installation()
+def test_a_profile_that_prints_and_latin_1_in_the_environment_do_not_stop_r(tmp_path):
+    profile = tmp_path / "Rprofile"
+    profile.write_text('cat("Welcome back\\n"); options(seen = "yes")\n')
+    said = complaint(R_PROFILE_USER=profile, SKIPPER=os.fsdecode("Bj\xf6rn".encode("latin-1")))
+    assert said == "Welcome back\n"
 
 
 @pytest.mark.parametrize(("rpy2", "problem"), [("3.6.9", "cannot start R 4.2.2"), (None, "not installed")])

@@ -14,7 +14,8 @@ RECORD = 'echo "${0##*/} $*" >>"$LOG"'
 def set_up(tmp_path):
     """Run the script with these stand-in commands. Gives its status, its messages, and what they recorded."""
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
+    for name in ("pyproject.toml", "constraints.lock"):
+        shutil.copy(ROOT / name, tmp_path)
     tools, log = tmp_path / "tools", tmp_path / "log"
     tools.mkdir()
     for name in ("bash", "cat", "cksum", "dirname", "env", "grep", "tail", "tr"):
@@ -41,7 +42,7 @@ def debian(user, missing="", r_is_old=True):
         "dpkg-query": "echo installed",
         "chromium": "",
         "R": "echo /usr/lib/R",
-        "Rscript": f'case "$2" in *Filter*) echo {missing} ;; quit*) exit {int(not r_is_old)} ;; esac',
+        "Rscript": f'case "$2" in *Filter*) echo {missing} ;; quit*) exit {int(r_is_old)} ;; esac',
         "../.venv/bin/python": f'[ "$1" = -c ] || {RECORD}',
         "../.venv/bin/pip": "",
     }
@@ -79,10 +80,8 @@ def test_a_ready_machine_is_not_set_up_twice(set_up):
     runs = [set_up(machine, *arguments) for arguments in ([], [], ["dev"], ["dev"], [])]
     assert [status for status, _, _ in runs] == [0] * 5
     pip = "python -m pip install --quiet --disable-pip-version-check --editable"
-    assert [ran for _, _, ran in runs] == [f"{pip} .\n", "", f"{pip} .[dev]\n", "", ""]
+    assert [ran for _, _, ran in runs] == [f"{pip} . rpy2<3.6\n", "", f"{pip} .[dev] rpy2<3.6\n", "", ""]
 
 
-def test_a_new_r_gets_a_new_rpy2_after_the_old_one_is_gone(set_up):
-    *_, removal, install = set_up(debian(user=0, r_is_old=False))[2].splitlines()
-    assert "pip uninstall --quiet --yes rpy2 " in removal
-    assert install.endswith("rpy2>=3.6.7")
+def test_a_new_r_gets_a_plain_install(set_up):
+    assert set_up(debian(user=0, r_is_old=False))[2].endswith("--editable .\n")

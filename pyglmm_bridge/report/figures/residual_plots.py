@@ -77,7 +77,7 @@ def _overall(rows: pd.DataFrame, figure: Figure) -> None:
 def _by_variable(rows: pd.DataFrame, records: pd.DataFrame, year: str, figure: Figure) -> None:
     residual, grid = rows.residual.to_numpy(), panels(figure, records.shape[1], 1, 1.0)
     for ax, (name, column) in zip(grid, records.items(), strict=True):
-        column = column.take(rows.info)
+        column = column.take(rows.record)
         if isinstance(column.dtype, pd.CategoricalDtype):
             codes = column.array.codes
             kept = np.isin(codes, busiest(pd.Series(codes).value_counts(), _MOST_BOXES))
