@@ -76,10 +76,14 @@ def write(*options: str) -> None:
     # hatchling asks for editables only when it makes an editable install.
     testing = [*settings["project"]["optional-dependencies"]["dev"], "editables"]
     everything = [*running, *building, *testing]
-    resolve("constraints.lock", "All that builds, runs and tests pyglmm, as constraints.", everything, *options)
+    resolve(
+        "constraints.lock", "All that builds, runs and tests pyglmm, as constraints.", everything, *options
+    )
     hashed = ["--constraints", "constraints.lock", "--generate-hashes"]
     resolve("requirements.lock", "The image's Python packages.", running, *hashed)
-    resolve("requirements-build.lock", "The tools that build rpy2 and pyglmm for the image.", building, *hashed)
+    resolve(
+        "requirements-build.lock", "The tools that build rpy2 and pyglmm for the image.", building, *hashed
+    )
 
 
 def check() -> None:

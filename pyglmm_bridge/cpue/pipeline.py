@@ -14,7 +14,7 @@ from .analysis.definition import Analysis
 from .analysis.roles import Roles, settle_roles
 from .analysis.study import Study, make_study
 from .cautions import fit_warnings, index_warnings
-from .index.cell_means import Prediction, from_emmeans, predict
+from .index.cell_means import Prediction, predict
 from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
 from .log import Log
@@ -30,8 +30,8 @@ class Standardised:
     """A finished analysis.
 
     `prepared` are the records as read, and `records` those left after `min_positives`. `columns`
-    holds the index and its uncertainty, each as groups x years. `means_by` says who computed each
-    part's least-squares means. `base` is the folder that the analysis's paths start from.
+    holds the index and its uncertainty, each as groups x years. `base` is the folder that the
+    analysis's paths start from.
     """
 
     study: Study
@@ -40,7 +40,6 @@ class Standardised:
     records: Records
     fits: dict[str, FittedPart]
     predictions: dict[str, Prediction]
-    means_by: dict[str, str]
     index: Index
     columns: dict[str, np.ndarray]
     replicates: Replicates | None
@@ -72,13 +71,13 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
     choice = choose_model(study)
     study = choice.study
     log.add(choice.warnings)
-    fits, predictions, means_by = {}, {}, {}
+    fits, predictions = {}, {}
     for name, part in make_parts(study).items():
         log.add(part_warnings(part, study))
         fits[name] = fit = fit_part(part, study)
         log.add(fit_warnings(fit, study))
-        predictions[name], means_by[name], by_r = from_emmeans(predict(fit, study), fit, study)
-        log.add(f"emmeans warned, for {part.title}: {text}" for text in by_r)
+        predictions[name] = predict(fit, study)
+    study.starts.update({name: fit.start for name, fit in fits.items()})
 
     index, said = index_from(study, fits, predictions)
     log.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
@@ -100,7 +99,6 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         records=records,
         fits=fits,
         predictions=predictions,
-        means_by=means_by,
         index=index,
         columns=columns,
         replicates=replicates,

@@ -44,7 +44,7 @@ def run_info(done: Standardised) -> dict[str, Any]:
             },
         },
         "index": _index(study, done.index),
-        "parts": {name: _part(fit, study, done.means_by[name]) for name, fit in done.fits.items()},
+        "parts": {name: _part(fit, study) for name, fit in done.fits.items()},
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": done.log.texts,
     }
@@ -104,7 +104,7 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
     }
 
 
-def _part(fit: FittedPart, study: Study, means_by: str) -> dict[str, Any]:
+def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
     part, diagnostics = fit.part, asdict(fit.estimates.diagnostics)
     if diagnostics["gradient"] is not None and not np.isfinite(diagnostics["gradient"]):
         diagnostics["gradient"] = None
@@ -118,7 +118,7 @@ def _part(fit: FittedPart, study: Study, means_by: str) -> dict[str, Any]:
         "engine": fit.engine,
         "reml": fit.reml,
         "n": fit.estimates.nobs,
-        "means_by": means_by,
+        "means_by": "direct averages",
         "separated": [{"columns": list(columns), "levels": levels} for columns, levels in separated.items()],
         "diagnostics": {
             name: list(value) if isinstance(value, tuple) else value for name, value in diagnostics.items()

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import FitError
-from .progress import progress
+from ..progress import progress
 
 Answer = TypeVar("Answer")
 

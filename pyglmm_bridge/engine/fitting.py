@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..bridge import Handle, Reply, call
 from ..errors import DataError, listing
+from ..progress import working
 from .choice import obstacle, wants_fast_path
 from .design_size import check_design_size
 from .estimates import Estimates, read_estimates
@@ -111,6 +112,6 @@ def _call(
     function: str, specification: Specification, frame: pd.DataFrame, names: Names, **arguments: Any
 ) -> Reply:
     data = names.frame(frame)
-    return call(
-        function, translate=names.restore, data=data, specification=specification.for_r(names), **arguments
-    )
+    arguments |= {"data": data, "specification": specification.for_r(names)}
+    with working(f"Fitting a {specification.family} model to {len(frame):,} records"):
+        return call(function, translate=names.restore, **arguments)

@@ -59,7 +59,9 @@ def test_the_python_locks_pin_every_dependency_and_tool():
     }.items():
         for needed in map(Requirement, wanted):
             assert needed.name in pins(name), "run `make lock`"
-            if not needed.marker or needed.marker.evaluate({"python_version": "3.11", "sys_platform": "linux"}):
+            if not needed.marker or needed.marker.evaluate(
+                {"python_version": "3.11", "sys_platform": "linux"}
+            ):
                 assert pins(name)[needed.name] in needed.specifier
 
 
@@ -75,7 +77,9 @@ def test_the_python_locks_pin_every_dependency_and_tool():
 def test_rpy2_is_capped_only_where_the_system_has_an_old_r(platform, python, allowed):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     where = {"sys_platform": platform, "python_version": python}
-    rules = [r for r in map(Requirement, project["dependencies"]) if r.name == "rpy2" and r.marker.evaluate(where)]
+    rules = [
+        r for r in map(Requirement, project["dependencies"]) if r.name == "rpy2" and r.marker.evaluate(where)
+    ]
     assert [v for v in ("3.5.17", "3.6.9") if all(v in rule.specifier for rule in rules)] == allowed
 
 

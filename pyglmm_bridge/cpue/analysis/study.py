@@ -1,6 +1,6 @@
 """A study: the analysed records, with every choice that turns them into an index made explicit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -65,7 +65,8 @@ class Study:
     every covariate. `cell` is each record's place in the years x areas grid. `set_aside` counts the
     records that had too few positives. `withheld` marks the years that went with them, and those that
     are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
-    `population` that it was drawn from.
+    `population` that it was drawn from. `starts` holds where each part's fit ended, once it is made, for
+    refits to begin there.
     """
 
     analysis: Analysis
@@ -88,6 +89,7 @@ class Study:
     splits: tuple[str, ...]
     kept: tuple[tuple[str, ...], ...]
     population: pd.DataFrame | None = None
+    starts: dict[str, bytes | None] = field(default_factory=dict)
 
     @property
     def cpue(self) -> np.ndarray:

@@ -127,5 +127,5 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
         )[0]
     except PyglmmError as error:
         return None, {}, [f"there is no index. {error}"]
-    value, explained, more = _refit(replace(shorter, family=study.family))
+    value, explained, more = _refit(replace(shorter, family=study.family, starts=study.starts))
     return value, explained, said + more

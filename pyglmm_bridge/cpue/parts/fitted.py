@@ -107,6 +107,7 @@ def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | 
     `start` is that of an earlier FittedPart, whose terms, records and family may differ.
     """
     reml = study.analysis.reml if reml is None else reml
+    start = start or study.starts.get(part.name)
     fit = _fit(part, study, reml, start)
     zero = terms_at_zero(fit)
     if not fit.estimates.diagnostics.standard_errors_ok and zero:

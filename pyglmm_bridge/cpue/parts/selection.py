@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from ...errors import FitError
+from ...progress import progress
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
-from ..progress import progress
 from .fitted import FittedPart, fit_part
 from .part import Part, make_part
 
@@ -100,8 +100,8 @@ def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: lis
     """Drop one term at a time while the criterion falls. Every candidate is fitted to the same records."""
     criterion, year = study.analysis.select, main_effect(study.analysis.year)
 
-    def fitted(candidate: Part) -> FittedPart:
-        fit = fit_part(candidate, study, reml=False)
+    def fitted(candidate: Part, start: bytes | None = None) -> FittedPart:
+        fit = fit_part(candidate, study, reml=False, start=start)
         lead = f"In choosing the model, {part.title} with terms {candidate.terms}"
         warnings.extend(f"{lead}: R warned: {text}" for text in fit.estimates.diagnostics.warnings)
         return replace(fit, part=candidate)
@@ -122,7 +122,7 @@ def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: lis
         tried = {}
         for term in progress(candidates, f"Selecting terms for {part.title}, step {step}", len(candidates)):
             try:
-                tried[term.label] = fitted(replace(current.part, terms=terms.without(term)))
+                tried[term.label] = fitted(replace(current.part, terms=terms.without(term)), current.start)
             except FitError as error:
                 warnings.append(
                     f"{term.label} stayed in {part.title} at step {step}, as the fit without it failed. "

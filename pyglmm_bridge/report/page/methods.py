@@ -108,7 +108,6 @@ def _choices(run: Run) -> Iterator[str]:
 
 def _means(run: Run) -> Iterator[str]:
     analysis, parts = run.analysis, run.info["parts"].values()
-    by = " from emmeans" * all(part["means_by"] == "emmeans" for part in parts)
     cells = f"each {analysis['year']}" + (f" and {analysis['area']}" if analysis["area"] else "")
     kept = run.info["index"].get("kept", [])
     clauses = (
@@ -133,7 +132,7 @@ def _means(run: Run) -> Iterator[str]:
     if average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:
-        yield f"Least-squares means{by} were taken for {cells} on the link scale{held}."
+        yield f"Least-squares means were taken for {cells} on the link scale{held}."
     if run.info["index"].get("certain_levels"):
         yield "Levels with only positive records kept their weight, at a presence of 1."
 
