@@ -41,6 +41,7 @@ class Catalogue:
             "dropped": done.records.dropped,
             "selection": done.selection,
             "sensitivity": done.sensitivity,
+            **done.records.summaries,
         }
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
@@ -55,7 +56,9 @@ class Catalogue:
         analysis = self._done.study.analysis
         wanted = {
             **dict.fromkeys(["index", "cells", "effects", "coefficients", "dropped", "records"], True),
-            **dict.fromkeys(["parts", "variances", "grid", "sensitivity"], True),
+            **dict.fromkeys(
+                ["parts", "variances", "grid", "sensitivity", *self._done.records.summaries], True
+            ),
             "selection": analysis.select is not None,
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",

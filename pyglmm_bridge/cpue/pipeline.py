@@ -61,6 +61,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         numbers=roles.covariates,
         identifiers=analysis.resample_by or (),
         time=analysis.year,
+        carried=analysis.carried,
         base=base,
     )
     log.add(prepared.warnings)

@@ -20,6 +20,7 @@ FUNCTIONS = frozenset({
 })  # fmt: skip
 # glmmTMB's covariance structures, which wrap a random term.
 STRUCTURES = frozenset({"ar1", "cs", "diag", "toep", "us"})
+SMOOTHS = frozenset({"s", "te", "ti"})
 CONSTANTS = frozenset({"TRUE", "FALSE", "pi"})
 _RESERVED = frozenset({
     "if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE", "NULL", "Inf",
@@ -103,13 +104,17 @@ def parse(source: str, key: str = "formula", structures: bool = False) -> Node:
     """The tree of a formula or a right-hand side. `key` names it in errors; `structures` is for glmmTMB."""
     if not isinstance(source, str):
         raise AnalysisError(f'{key} must be text, such as "y ~ x + (1 | g)", not {type(source).__name__}.')
-    parser = _Parser(source, key, FUNCTIONS | STRUCTURES if structures else FUNCTIONS)
+    parser = Parser(source, key, FUNCTIONS | SMOOTHS | (STRUCTURES if structures else frozenset()))
     tree = parser.expression(0)
     parser.expect("")
     return tree
 
 
-class _Parser:
+class Parser:
+    """A language with other tokens or operators is a subclass."""
+
+    token, precedence, prefix_precedence = _TOKEN, _PRECEDENCE, _PREFIX_PRECEDENCE
+
     def __init__(self, source: str, key: str, functions: frozenset[str]) -> None:
         self.functions = functions
         self.source, self.key, self.depth, self.at = source, key, 0, 0
@@ -120,7 +125,7 @@ class _Parser:
             )
         position = 0
         while source[position:].strip():
-            match = _TOKEN.match(source, position)
+            match = self.token.match(source, position)
             if not match or not match.lastgroup:
                 bad = source[position:].lstrip()
                 raise self.error(
@@ -158,16 +163,16 @@ class _Parser:
         if self.depth > MAX_NESTING:
             raise self.error(f"it nests over {MAX_NESTING} deep", self.tokens[self.at][2], "Simplify it.")
         left = self.operand()
-        while (symbol := self.symbol() or "") in _PRECEDENCE and _PRECEDENCE[symbol] > weakest:
+        while (symbol := self.symbol() or "") in self.precedence and self.precedence[symbol] > weakest:
             self.at += 1
-            right = self.expression(_PRECEDENCE[symbol] - (symbol == "^"))
+            right = self.expression(self.precedence[symbol] - (symbol == "^"))
             left = Node("operator", symbol, (left, right))
         self.depth -= 1
         return left
 
     def operand(self) -> Node:
         kind, value, position = self.tokens[self.at]
-        if kind == "symbol" and value != "(" and value not in _PREFIX_PRECEDENCE:
+        if kind == "symbol" and value != "(" and value not in self.prefix_precedence:
             raise self.unexpected()
         self.at += 1
         if kind == "symbol" and value == "(":
@@ -175,7 +180,7 @@ class _Parser:
             self.expect(")")
             return Node("group", "", (inner,))
         if kind == "symbol":
-            return Node("operator", value, (self.expression(_PREFIX_PRECEDENCE[value]),))
+            return Node("operator", value, (self.expression(self.prefix_precedence[value]),))
         if kind == "name" and self.symbol() == "(":
             return self.call(value, position)
         if kind == "number" or (kind == "name" and value in CONSTANTS):

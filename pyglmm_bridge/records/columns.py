@@ -33,6 +33,8 @@ class Stack:
     factors: dict[str, pd.Categorical] = field(default_factory=dict)
     dates: dict[str, np.ndarray] = field(default_factory=dict)
     derived: dict[str, np.ndarray | pd.Categorical] = field(default_factory=dict)
+    summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Tables that describe a step of the preparation, by their names in the output folder."""
 
     def __post_init__(self) -> None:
         self.starts = np.cumsum([0, *(len(table.rows) for table in self.tables)])

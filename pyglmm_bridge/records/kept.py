@@ -1,6 +1,6 @@
 """The records that an analysis uses, and the account of those that it does not."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from .values.factors import in_time_order, without_unused
 @dataclass(frozen=True, eq=False)
 class Records:
     frame: pd.DataFrame
-    """The columns asked for: factors as categoricals of text, and numbers as finite float64."""
+    """The columns asked for: factors as categoricals of text, and numbers as finite float64.
+    Only a column that is merely carried along can have missing values."""
     catch: np.ndarray
     effort: np.ndarray
     cpue: np.ndarray
@@ -29,6 +30,8 @@ class Records:
     """The shared level of each `split` column in `frame` that has one."""
     splits: tuple[str, ...]
     time: Timeline | None = None
+    summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Tables that describe the steps of the preparation, by their names in the output folder."""
 
     @property
     def timeline(self) -> Timeline:

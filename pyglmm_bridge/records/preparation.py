@@ -1,6 +1,6 @@
 """From a source and its keys to the records that a model is fitted to."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from pathlib import Path
 
@@ -30,12 +30,14 @@ def prepare(
     numbers: Sequence[str],
     identifiers: Sequence[str] = (),
     time: str | None = None,
+    carried: Mapping[str, bool] | None = None,
     base: Path = Path(),
 ) -> Records:
     """Read the records, make the columns asked for, and leave out what cannot or should not be used.
 
     `source` is a pandas or polars DataFrame, a path or a list of paths, relative to `base`.
     `time` names the one of `factors` whose levels are to be put in time order.
+    `carried` names further columns, each with whether it is a number. A record may lack their values.
     """
     if both := [name for name in factors if name in numbers]:
         raise AnalysisError(
@@ -43,9 +45,9 @@ def prepare(
             f'{{ sum = ["{both[0]}"] }}, and use that for one of the two.'
         )
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
-    wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources}
+    wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources, *(carried or ())}
     tables, inputs = open_source(source, keys, wanted, base)
-    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers, time)
+    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers, time, carried)
     del tables
     pa.default_memory_pool().release_unused()  # Arrow would otherwise hold the file's size through the fit
     return records
@@ -63,6 +65,7 @@ def prepare_tables(
     numbers: Sequence[str] = (),
     identifiers: Sequence[str] = (),
     time: str | None = None,
+    carried: Mapping[str, bool] | None = None,
 ) -> Records:
     """`prepare`, for tables that are already open."""
     asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
@@ -122,6 +125,9 @@ def prepare_tables(
         columns.refuse(np.isinf(values), name, values, "is infinite")
 
     made = {name: read(name) for name in asked}
+    for name, is_number in (carried or {}).items():
+        if name not in made:
+            made[name] = columns.number(name) if is_number else columns.factor(name)
     splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
     anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
     timeline = None if time is None else columns.timeline(time, keep)
@@ -154,6 +160,7 @@ def prepare_tables(
         anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
         splits=tuple(splits),
         time=timeline,
+        summaries=stack.summaries,
     )
 
 

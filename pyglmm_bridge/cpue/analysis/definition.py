@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, StrictBool, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
 from ...errors import AnalysisError, suggest
 from ...records import RecordKeys, advice_on_key
@@ -18,6 +18,13 @@ Level = StrictBool | int | float | str
 Number = Annotated[float, Field(allow_inf_nan=False)]
 
 _MAX_FILE_BYTES = 5_000_000
+
+
+class Confidential(BaseModel):
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    vessel: str
+    minimum: int = Field(3, ge=1)
 
 
 class Analysis(RecordKeys):
@@ -54,6 +61,14 @@ class Analysis(RecordKeys):
     title: str | None = None
     units: str | None = None
     reference_lines: dict[str, Number] = Field(default_factory=dict)
+    map: tuple[str, str] | None = None
+    confidential: Confidential | None = None
+
+    @property
+    def carried(self) -> dict[str, bool]:
+        """The columns that only the report needs, each with whether it is a number."""
+        named = (self.confidential, getattr(self, "core_vessels", None))
+        return dict.fromkeys(self.map or (), True) | {each.vessel: False for each in named if each}
 
     @property
     def is_delta(self) -> bool:

@@ -44,6 +44,9 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
             "covariates": [spelling(name) for name in analysis.covariates],
             "at": {spelling(name): value for name, value in analysis.at.items()},
             "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
+            "map": analysis.map and tuple(map(spelling, analysis.map)),
+            "confidential": analysis.confidential
+            and analysis.confidential.model_copy(update={"vessel": spelling(analysis.confidential.vessel)}),
         }
     )
     used = tuple(dict.fromkeys(name for side in terms.values() for name in side.columns))
