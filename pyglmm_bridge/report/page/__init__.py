@@ -10,7 +10,9 @@ from . import headline
 from .document import write_document
 
 
-def write_page(tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path) -> None:
+def write_page(
+    tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path, docx: bool = False
+) -> None:
     from .sections import sections  # It imports matplotlib, which a notebook's table does not need.
 
     run = Run.of(tables, info)
