@@ -1,17 +1,14 @@
 """Read an analysis's formulas, and settle which variables are factors and which are continuous."""
 
 import json
-import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ...errors import AnalysisError, listing, suggest
 from ...formula.syntax import Node, parse, r_name
 from ...formula.terms import RandomTerm, Term, Terms, expand
 from .definition import Analysis
-
-# Functions whose value for one record depends on all the others.
-FITTED_TO_DATA = ("poly", "ns", "bs", "scale")
+from .spellings import Spelling, read_side
 
 
 @dataclass(frozen=True)
@@ -31,11 +28,11 @@ class Roles:
 
 def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     """The roles, and the analysis with each variable spelt one way in all its keys."""
-    spelling = _Spelling()
+    spelling = Spelling()
     keys = (
         {"presence": "presence_formula", "positive": "formula"} if analysis.is_delta else {"main": "formula"}
     )
-    sides = {part: _side(getattr(analysis, key), key, spelling) for part, key in reversed(keys.items())}
+    sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in reversed(keys.items())}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}
     analysis = analysis.model_copy(
         update={
@@ -108,71 +105,8 @@ def _written_order(side: Node) -> list[Term | RandomTerm]:
     return list(dict.fromkeys(term for terms in map(expand, sums) for term in all_terms(terms)))
 
 
-class _Spelling:
-    """Columns match regardless of case, so `Year` in a formula and the key year = "year" are one."""
-
-    def __init__(self) -> None:
-        self.first: dict[str, str] = {}
-        self.exact: set[str] = set()
-        self.declared_factors: set[str] = set()
-
-    def note(self, name: str) -> None:
-        self.exact.add(name)
-        self.first.setdefault(self.fold(name), name)
-
-    def __call__(self, name: str) -> str:
-        return name if name in self.exact else self.first.get(self.fold(name), name)
-
-    @staticmethod
-    def fold(name: str) -> str:
-        return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
-
-
-def _side(text: str, key: str, spelling: _Spelling) -> Node:
-    tree = parse(text, key)
-    if tree.kind == "operator" and tree.value == "~":
-        if len(tree.children) == 2:
-            raise AnalysisError(
-                f'{key} must be a right-hand side only, here "{tree.children[1]}". '
-                "The response follows from catch, effort and model."
-            )
-        tree = tree.children[0]
-    for name in tree.columns:
-        spelling.note(name)
-    return _plain_factors(tree, key, spelling, inside=None)
-
-
-def _plain_factors(node: Node, key: str, spelling: _Spelling, inside: str | None) -> Node:
-    """Write factor(x) as x, and refuse the calls that have no meaning in an index."""
-    if node.kind == "call":
-        if (
-            node.value == "factor"
-            and inside is None
-            and [child.kind for child in node.children] == ["column"]
-        ):
-            spelling.declared_factors.add(node.children[0].value)
-            return node.children[0]
-        advice = {
-            "offset": "Effort is allowed for through the key effort.",
-            "factor": "Derive the classes under [columns].",
-            "interaction": "Write a:b.",
-            "cbind": "Add the variables as separate terms.",
-        }.get(node.value)
-        if inside and node.value in FITTED_TO_DATA:
-            advice = (
-                f"Inside {inside}() it would change meaning on the reference grid; give it a term of its own."
-            )
-        if advice:
-            raise AnalysisError(f"{key}: {node} cannot be used in a CPUE model. {advice}")
-        inside = node.value
-    children = []
-    for child in node.children:
-        children.append(_plain_factors(child, key, spelling, inside))
-    return replace(node, children=tuple(children))
-
-
 def _kept_groupings(
-    analysis: Analysis, terms: dict[str, Terms], spelling: _Spelling
+    analysis: Analysis, terms: dict[str, Terms], spelling: Spelling
 ) -> tuple[tuple[str, ...], ...]:
     """A term is named by its grouping, in any order of its factors, or is written out as in the formula."""
     random, kept = [term for side in terms.values() for term in side.random], []

@@ -10,8 +10,8 @@ from ...engine.design import design_arguments
 from ...engine.grouping import combine
 from ...engine.stand_ins import Names
 from ...errors import DataError
-from ..analysis.roles import FITTED_TO_DATA
 from ..analysis.separation import factor_terms
+from ..analysis.spellings import FITTED_TO_DATA
 from ..analysis.study import Study
 from ..index.cell_means import Prediction, predict
 from ..index.cells import make_cells
