@@ -29,7 +29,7 @@ def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
 
 def run(path: str | PathLike[str], *, jobs: int | None = None) -> Result:
     """Run an analysis file. Its paths are relative to its own folder. `jobs` is as in `standardize`."""
-    from .cpue.analysis.definition import read_analysis
+    from .cpue.analysis.files import read_analysis
 
     path = Path(path).expanduser()
     analysis = read_analysis(path)

@@ -24,6 +24,7 @@ Out = Annotated[
     Path, typer.Option(metavar="DIR", help="The folder to write: new, empty, or written by pyglmm.")
 ]
 NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the report, its figures and their refits.")]
+Docx = Annotated[bool, typer.Option("--docx", help="Write the report as a Word file too.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,23 +43,25 @@ def _options(
 
 
 @app.command()
-def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False) -> None:
+def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False, docx: Docx = False) -> None:
     """Simulate a fishery, and take it from records to report."""
     from .demo import write_demo
     from .output.folder import writing
 
     with writing(out) as staging:
-        text = write_demo(staging, not no_report)
+        text = write_demo(staging, not no_report, docx)
     print(text)
     _say_where(out, not no_report)
 
 
 @app.command()
 def init(
-    data: Annotated[Path, typer.Argument(help="A file of records.")],
+    data: Annotated[list[Path], typer.Argument(help="A file of records, then any tables to join to it.")],
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The file to write. [default: DATA's name with .toml, here]"),
+        typer.Option(
+            metavar="FILE", help="The file to write. [default: the first DATA's name with .toml, here]"
+        ),
     ] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
     header_row: Annotated[
@@ -69,14 +72,15 @@ def init(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
     date_format: Annotated[str | None, typer.Option(help="Such as %d/%m/%Y.")] = None,
 ) -> None:
-    """Draft an analysis file from a data file's columns."""
+    """Draft an analysis file from the data files' columns."""
     from .records import draft_analysis
 
     if decimal not in (None, ".", ","):
         raise typer.BadParameter("it must be . or ,", param_hint="--decimal")
-    target = out or Path(f"{data.stem}.toml")
+    target = out or Path(f"{data[0].stem}.toml")
     reading = {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
-    draft = draft_analysis(data, target.parent, **reading, decimal=decimal, date_format=date_format)
+    files = data[0] if len(data) == 1 else data
+    draft = draft_analysis(files, target.parent, **reading, decimal=decimal, date_format=date_format)
     try:
         with target.open("x", encoding="utf-8") as file:
             file.write(draft.text)
@@ -96,15 +100,18 @@ def run(
         int, typer.Option(metavar="N", help="Workers for replicates and refits; -1 for one to a core.")
     ] = 1,
     no_report: NoReport = False,
+    docx: Docx = False,
 ) -> None:
     """Run an analysis, and write its output folder."""
     from . import api
-    from .cpue.analysis.definition import read_analysis
+    from .cpue.analysis.files import read_analysis
     from .output.folder import check_target
+    from .saving import check_docx
 
+    check_docx(not no_report, docx)
     check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
     result = api.run(analysis, jobs=jobs)
-    result.save(out, report=not no_report)
+    result.save(out, report=not no_report, docx=docx)
     print(result)
     _say_where(out, not no_report)
 

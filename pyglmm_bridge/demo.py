@@ -14,7 +14,7 @@ from .api import run
 from .output.csv_files import write_csv
 from .output.terminal import table_text
 from .result import Result
-from .saving import write_result
+from .saving import check_docx, write_result
 
 ANALYSIS = """\
 # The demo's analysis. Its records are simulated. To run it again:
@@ -95,13 +95,14 @@ def _choose(random: np.random.Generator, log_weights: np.ndarray) -> np.ndarray:
     return np.argmax(log_weights + random.gumbel(size=log_weights.shape), axis=1)
 
 
-def write_demo(folder: Path, report: bool) -> str:
+def write_demo(folder: Path, report: bool, docx: bool = False) -> str:
     """Fill an empty folder with the demo's records, analysis and results. Returns what to print."""
+    check_docx(report, docx)
     tows, truth = simulate_fishery()
     write_csv(tows, folder / "tows.csv")
     (folder / "analysis.toml").write_text(ANALYSIS, encoding="utf-8")
     result = run(folder / "analysis.toml")
-    write_result({**result._tables(report), "truth": truth}, result.info, folder, report)
+    write_result({**result._tables(report), "truth": truth}, result.info, folder, report, docx)
     return f"{result!r}\n\n{_side_by_side(result, truth)}"
 
 

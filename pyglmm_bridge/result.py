@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from .errors import AnalysisError
+from .errors import AnalysisError, OutputError
 from .output.folder import writing
 from .report.view import Run
-from .saving import write_result
+from .saving import check_docx, write_result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,14 +28,19 @@ class _Source(Protocol):
 
 
 class _Table:
-    def __init__(self, description: str) -> None:
+    def __init__(self, description: str, needs: str | None = None) -> None:
         self.__doc__ = description
+        self.needs = needs
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
     def __get__(self, result: "Result | None", owner: type) -> pd.DataFrame:
-        return self if result is None else result._source.table(self.name)
+        if result is None:
+            return self
+        if self.needs and self.name not in result._source.names(True):
+            raise OutputError(f"This result has no table of {self.name}, which needs {self.needs}.")
+        return result._source.table(self.name)
 
 
 class Result:
@@ -65,6 +70,21 @@ class Result:
     retrospective = _Table("The index as the last years are dropped one by one.")
     residuals = _Table("Each record's randomised quantile residual, in each part.")
     checks = _Table("Pass-or-fail checks, with advice.")
+    deviance = _Table("The deviance explained as terms are added in order, with AIC and tests.")
+    preparation = _Table("Each step from the raw tables to the records, with what it left.")
+    targeting = _Table("Stephens and MacCall's coefficients and threshold.", "the key stephens_maccall")
+    core_fleet = _Table("Each vessel's records by year, and whether it is core.", "the key core_vessels")
+    clusters = _Table("Each cluster's catch composition.", "a cluster recipe")
+    cluster_years = _Table("Each cluster's share of the records by year.", "a cluster recipe")
+    components = _Table("The loadings of each principal component.", "a component recipe")
+    smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")
+    surfaces = _Table("Each smooth of two variables, on a lattice.", "a smooth of two variables")
+    space = _Table("Each grid cell's value and CV by year.", "[space]")
+    spread = _Table("Each year's centre of gravity and effective area occupied.", "[space]")
+    fields = _Table("Each spatial field's value at the mesh's vertices.", "[space]")
+    mesh_vertices = _Table("The mesh's vertices.", "[space]")
+    mesh_triangles = _Table("The mesh's triangles, as vertices counted from 1.", "[space]")
+    space_grid = _Table("The grid that the index is averaged over.", "[space]")
 
     def __init__(self, source: _Source) -> None:
         self._source = source
@@ -83,10 +103,14 @@ class Result:
         """What run.json holds: the analysis with its defaults, inputs, versions, counts and diagnostics."""
         return self._source.info
 
-    def save(self, folder: str | PathLike[str], report: bool = True) -> None:
-        """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's."""
+    def save(self, folder: str | PathLike[str], report: bool = True, docx: bool = False) -> None:
+        """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's.
+
+        `docx` adds the report as a Word file.
+        """
+        check_docx(report, docx)
         with writing(folder) as staging:
-            write_result(self._tables(report), self.info, staging, report)
+            write_result(self._tables(report), self.info, staging, report, docx)
 
     def plot(self, name: str = "index") -> "Figure":
         """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""

@@ -15,6 +15,8 @@ from ..output.csv_files import read_csv
 from ..output.store import file_name
 from .script import SCRIPT
 
+_SPATIAL_TABLES = ("mesh_vertices", "mesh_triangles", "space_grid")
+
 
 def run_script(script: str, folder: Path, keys: list[str]) -> tuple[pd.DataFrame, str]:
     """The index that the script writes from the records in `folder`, and R's warnings and messages.
@@ -26,6 +28,9 @@ def run_script(script: str, folder: Path, keys: list[str]) -> tuple[pd.DataFrame
         scratch = Path(name)
         (scratch / SCRIPT).write_text(script, encoding="utf-8")
         shutil.copyfile(folder / file_name("records"), scratch / file_name("records"))
+        for table in map(file_name, _SPATIAL_TABLES):
+            if (folder / table).is_file():
+                shutil.copyfile(folder / table, scratch / table)
         done = subprocess.run(
             command, cwd=scratch, env=_environment(), stdin=subprocess.DEVNULL, capture_output=True
         )
