@@ -33,6 +33,8 @@ class Stack:
     factors: dict[str, pd.Categorical] = field(default_factory=dict)
     dates: dict[str, np.ndarray] = field(default_factory=dict)
     derived: dict[str, np.ndarray | pd.Categorical] = field(default_factory=dict)
+    faults: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    """By derived column and reason, the records in which its recipe had no answer."""
     summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Tables that describe a step of the preparation, by their names in the output folder."""
 
@@ -111,6 +113,32 @@ class Columns:
             return [name]
         above = self.above(name)
         return list(dict.fromkeys(root for source in recipe.sources() for root in above.roots(source)))
+
+    def require(self, name: str) -> None:
+        """Raise an error unless a column exists, with all that it is made from."""
+        for root in self.roots(name):
+            list(self.stack.parts(root))
+
+    def faults(self, name: str) -> dict[str, np.ndarray]:
+        """Where a column is missing though its sources' cells are not, by a reason for dropped.csv.
+
+        A reason reads "division by zero in rate", and may arise in a column that this one is made from.
+        """
+        made = self.recipe_name(name)
+        if made is None:
+            return {}
+        missing, above = pd.isna(self._derived(made)), self.above(made)
+        found = {f"{reason} in {made}": rows for reason, rows in self.stack.faults.get(made, {}).items()}
+        for source in self.recipes[made].sources():
+            found |= above.faults(source)
+        return {reason: rows & missing for reason, rows in found.items()}
+
+    def is_row_wise(self, name: str) -> bool:
+        """Whether a record's value owes nothing to other records, at any step of its making."""
+        recipe = self.recipe(name)
+        return recipe is None or (
+            recipe.is_row_wise and all(map(self.above(name).is_row_wise, recipe.sources()))
+        )
 
     def uses_quantiles(self, name: str) -> bool:
         recipe = self.recipe(name)
@@ -193,6 +221,11 @@ class Columns:
         if timeline.warning and not (whole := read(every, name)).warning and whole.ordered:
             return whole.only(used)
         return timeline
+
+    def timeline_of_all(self, name: str) -> Timeline:
+        """The timeline of all records; or of those kept, if a label such as "unknown" has been left out."""
+        timeline = self.timeline(name, self.stack.records)
+        return timeline if timeline.ordered else self.timeline(name, self.stack.live)
 
     def _has_own_order(self, name: str, labels: list[str]) -> bool:
         recipe = self.recipe(name)

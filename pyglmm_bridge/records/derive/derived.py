@@ -11,6 +11,7 @@ from ...months import full_year
 from ..matching import known_level, tidy
 from ..values.factors import from_codes, in_time_order, natural_order, relabel, without_unused
 from . import recipes
+from .evaluation import evaluate
 from .inputs import Inputs
 
 EARTH_RADIUS_KM = 6371.0
@@ -46,6 +47,9 @@ def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | p
             return _distance(recipe, columns)
         case recipes.Grid():
             return _grid(recipe, columns)
+        case recipes.Expression():
+            values, columns.stack.faults[name] = evaluate(recipe.tree, columns, f"columns.{name}")
+            return values
     raise TypeError(recipe)
 
 
@@ -201,9 +205,7 @@ def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | Non
 
 def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Categorical:
     """A vessel's years count when it has any record in them, even one that is left out."""
-    timeline = columns.timeline(recipe.by, columns.stack.records)
-    if not timeline.ordered:  # a label such as "unknown" may have been excluded
-        timeline = columns.timeline(recipe.by, columns.stack.live)
+    timeline = columns.timeline_of_all(recipe.by)
     timeline.require_order(f"columns.{name}")
     vessels, years = columns.factor(recipe.learning), in_time_order(columns.factor(recipe.by), timeline)
     levels = vessels.categories.tolist()

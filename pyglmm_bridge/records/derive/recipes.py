@@ -17,6 +17,8 @@ from pydantic import (
 )
 
 from ...errors import AnalysisError, listing, suggest
+from ...formula.expressions import parse_expression
+from ...formula.syntax import Node
 from ...levels import level_text
 
 
@@ -44,6 +46,11 @@ class Recipe(_Options):
         """The columns that this one is made from."""
         first = getattr(self, next(iter(type(self).model_fields)))
         return [first] if isinstance(first, str) else list(first)
+
+    @property
+    def is_row_wise(self) -> bool:
+        """Whether a record's value comes from its own sources alone, so that a grid can have it too."""
+        return True
 
 
 class FishingYear(Recipe):
@@ -84,6 +91,10 @@ class Bin(Recipe):
             )
         return self
 
+    @property
+    def is_row_wise(self) -> bool:
+        return self.quantiles is None
+
 
 class Recode(Recipe):
     recode: str
@@ -121,6 +132,10 @@ class Learning(Recipe):
     def sources(self) -> list[str]:
         return [self.learning, self.by]
 
+    @property
+    def is_row_wise(self) -> bool:
+        return False
+
 
 class Fallback(_Options):
     column: str
@@ -148,6 +163,17 @@ class Grid(Recipe):
     degrees: float = Field(ge=0.001, le=180)
 
 
+class Expression(Recipe):
+    expression: str
+
+    @property
+    def tree(self) -> Node:
+        return parse_expression(self.expression, "expression")
+
+    def sources(self) -> list[str]:
+        return list(self.tree.columns)
+
+
 RECIPES: dict[str, type[Recipe]] = {
     "fishing_year": FishingYear,
     "year": Year,
@@ -162,6 +188,7 @@ RECIPES: dict[str, type[Recipe]] = {
     "learning": Learning,
     "distance": Distance,
     "grid": Grid,
+    "expression": Expression,
 }
 
 _EXAMPLES = {
@@ -172,6 +199,7 @@ _EXAMPLES = {
     "learning": '{ learning = "vessel", by = "year", years = 2 }',
     "distance": '{ distance = ["lat1", "lon1", "lat2", "lon2"] }',
     "grid": '{ grid = ["lat", "lon"], degrees = 5 }',
+    "expression": '{ expression = "1000 * kg / hooks" }',
     **{kind: f'{{ {kind} = "date" }}' for kind in ("year", "month", "quarter")},
     **{kind: f'{{ {kind} = ["a", "b"] }}' for kind in ("mean", "sum", "product")},
 }
@@ -193,6 +221,8 @@ def parse_recipe(name: str, options: object) -> Recipe:
             f"columns.{name} has several recipes ({listing(kinds)}). Make one column with each."
         )
     kind = kinds[0]
+    if kind == "expression":
+        parse_expression(options[kind], f"columns.{name}")
     try:
         _refuse_unknown_options(options, RECIPES[kind], kind)
         return RECIPES[kind].model_validate(dict(options))
