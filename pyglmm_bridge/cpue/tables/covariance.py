@@ -1,0 +1,29 @@
+"""The covariance of the index between steps, from which a yearly mean of quarters gets its error."""
+
+import numpy as np
+import pandas as pd
+
+from ..analysis.labels import by_group_and_year, typed
+from ..pipeline import Standardised
+
+
+def has_short_steps(done: Standardised) -> bool:
+    return bool(done.study.timeline.middles)
+
+
+def covariance_table(done: Standardised) -> pd.DataFrame:
+    """A row for each pair of steps in a group. It is blank where either has no standard error."""
+    se = done.columns["se"]
+    if done.replicates is None:
+        gradient = np.nan_to_num(done.index.gradient)
+        covariance = gradient @ done.index.cells.vcov @ gradient.transpose(0, 2, 1)
+    else:
+        apart = np.nan_to_num(done.replicates.values - done.replicates.values.mean(axis=0))
+        covariance = apart.transpose(1, 2, 0) @ apart.transpose(1, 0, 2)
+    # The correlations are put on the scale of the published errors, whichever method made those.
+    own = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))
+    scale = se / np.where(own > 0, own, 1)
+    covariance = covariance * scale[:, :, None] * scale[:, None, :]
+    labels, years = by_group_and_year(done.study, {}), typed(done.study.years)
+    table = labels.take(np.repeat(labels.index, len(years))).reset_index(drop=True)
+    return table.assign(other=np.tile(years, len(labels)), covariance=covariance.ravel())
