@@ -17,6 +17,14 @@ def inverse_link(link: str, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return -np.expm1(-rate), rate * np.exp(-rate)
 
 
+def inverse_link_bend(link: str, eta: np.ndarray) -> np.ndarray:
+    """A probability's second derivative with respect to eta."""
+    p, slope = inverse_link(link, eta)
+    return slope * (
+        1 - 2 * p if link == "logit" else -eta if link == "probit" else -np.expm1(np.minimum(eta, 700))
+    )
+
+
 def bias_factor(kind: str | None, s2: float, df: float, variance: np.ndarray) -> np.ndarray | float:
     """psi, for residual variance s2 on df degrees of freedom, and the variance of each eta."""
     if kind == "lognormal":

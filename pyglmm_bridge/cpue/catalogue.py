@@ -17,6 +17,8 @@ from .run_info import run_info
 from .tables.effects import curves_table, effects_table
 from .tables.fits import as_fit, coefficients_table, parts_table, records_table, variances_table
 from .tables.index import cells_table, grid_table, index_table, replicates_table
+from .tables.smooths import smooths_table, surfaces_table
+from .tables.space import SPACE_TABLES
 
 _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "index": index_table,
@@ -31,6 +33,9 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "steps": steps_table,
     "retrospective": retrospective_table,
     "residuals": residuals_table,
+    "smooths": smooths_table,
+    "surfaces": surfaces_table,
+    **SPACE_TABLES,
 }
 
 
@@ -60,6 +65,9 @@ class Catalogue:
                 ["parts", "variances", "grid", "sensitivity", *self._done.records.summaries], True
             ),
             "selection": analysis.select is not None,
+            "smooths": any(fit.smooths for fit in self._done.fits.values()),
+            "surfaces": report and any(fit.smooths for fit in self._done.fits.values()),
+            **dict.fromkeys(SPACE_TABLES, analysis.space is not None),
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",
             "retrospective": analysis.retrospective > 0,

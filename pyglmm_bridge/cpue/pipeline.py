@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from ..records import Records, prepare, share_dropped_warning
+from .alarms.fields import field_warnings
 from .alarms.rare_levels import rare_level_warnings
 from .alarms.sensitivity import find_sensitivity
 from .alarms.sounding import alarms_after_fit, alarms_before_fit
 from .analysis.definition import Analysis
+from .analysis.region import settle_region
 from .analysis.roles import Roles, settle_roles
+from .analysis.smooth_checks import check_smooth_records
 from .analysis.study import Study, make_study
 from .cautions import fit_warnings, index_warnings
 from .index.cell_means import Prediction, predict
@@ -57,8 +60,8 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
     prepared = prepare(
         source,
         analysis,
-        factors=roles.factors,
-        numbers=roles.covariates,
+        factors=[*roles.factors, *analysis.areas_of_squares],
+        numbers=[*roles.covariates, *(analysis.space.position if analysis.space else ())],
         identifiers=analysis.resample_by or (),
         time=analysis.year,
         carried=analysis.carried,
@@ -66,7 +69,12 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
     )
     log.add(prepared.warnings)
     log.add(alarms_before_fit(prepared, analysis, roles))
-    study, records, said = make_study(prepared, analysis, roles, base)
+    region = None
+    if analysis.space:
+        region, prepared, said = settle_region(prepared, analysis, roles, base)
+        log.add(said)
+    study, records, said = make_study(prepared, analysis, roles, base, region)
+    log.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
     log.add([*said, share_dropped_warning(records), *check_resampling(study)])
 
     choice = choose_model(study)
@@ -86,6 +94,7 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         log.add(f"R warned, for the means of {fit.part.title}: {text}" for text in fit.means.design.said)
     sensitivity = find_sensitivity(study, records, fits, predictions, index)
     log.add([*sensitivity.warnings, *rare_level_warnings(study, fits, index)])
+    log.add(field_warnings(study, fits))
     log.add(alarms_after_fit(study, records, roles, fits, index.value, sensitivity.named))
     replicates = None
     if analysis.uncertainty != "analytic":

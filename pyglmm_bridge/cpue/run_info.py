@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, bridge
+from ..engine.field import range_bounds
 from ..engine.grouping import is_factor
 from .analysis.study import Study
 from .index.summing import Index
+from .parts.fields import grid_columns
 from .parts.fitted import FittedPart
 from .pipeline import Standardised
 from .tables.fits import own_columns
@@ -27,7 +29,7 @@ def run_info(done: Standardised) -> dict[str, Any]:
     resampled = done.replicates
     return {
         "analysis": study.analysis.model_dump(mode="json"),
-        "inputs": records.inputs,
+        "inputs": [*records.inputs, *(study.region.inputs if study.region else ())],
         "versions": {"pyglmm_bridge": __version__, **in_python, "numpy": np.__version__, **in_r},
         "records": {
             "read": records.n_read,
@@ -45,6 +47,7 @@ def run_info(done: Standardised) -> dict[str, Any]:
         },
         "index": _index(study, done.index),
         "parts": {name: _part(fit, study) for name, fit in done.fits.items()},
+        "space": _space(study, done.fits),
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": done.log.texts,
     }
@@ -101,6 +104,33 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
             }
             for y, a in np.argwhere(aside.n > 0)
         ],
+    }
+
+
+def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
+    """The fields as they were fitted, less any whose variance was zero."""
+    if (region := study.region) is None:
+        return None
+    found = {name: fit.posterior.parameters for name, fit in fits.items() if fit.posterior}
+    return {
+        **region.keys.model_dump(mode="json", include={"position", "units", "bias_correct"}),
+        "projection": region.projection.definition,
+        "spacing": region.mesh.spacing,
+        "vertices": len(region.mesh.vertices),
+        "cells": len(region.in_year(study.analysis.year, study.years[0])),
+        "range_bounds": list(range_bounds(region.mesh)),
+        "steps": list(study.timeline.positions or range(len(study.years))),
+        "grid_variables": list(study.on_grid),
+        "grid_columns": grid_columns(region),
+        "grid_by_year": study.analysis.year in region.grid,
+        "parts": {
+            name: {
+                "field": "constant" in own,
+                "by_year": region.keys.by_year if "yearly" in own else "off",
+                "range": own.get("range"),
+            }
+            for name, own in found.items()
+        },
     }
 
 

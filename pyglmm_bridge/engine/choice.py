@@ -23,6 +23,8 @@ def wants_fast_path(engine: str, specification: Specification, frame: pd.DataFra
     """glmer stops short of the Laplace optimum in its own way, so "auto" leaves its fits to it."""
     if engine != "auto" or specification.fitter == "glmer":
         return engine == "sparse"
+    if specification.settled and specification.fitter == "glmmTMB":
+        return True  # an analysis needs no R model, and glmmTMB is slow even to load
     terms = specification.formula.sides["cond"].terms
     long = bool(terms.random) and len(frame) >= _LITERAL_MIXED_ROWS
     return long or len(frame) * count_columns(terms, frame)[0] ** 2 > _LITERAL_WORK

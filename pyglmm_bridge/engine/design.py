@@ -1,6 +1,6 @@
 """Rows of a design matrix for any values of the predictors, from R's description of its columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any, Literal
@@ -10,7 +10,9 @@ import pandas as pd
 
 from .. import bridge
 from ..errors import DataError, FitError
+from ..formula.smooths import parametric, smooths_of
 from ..formula.terms import Terms
+from .fitting import Smooths
 from .grouping import is_factor
 from .rows import Rows
 from .stand_ins import Names
@@ -27,12 +29,14 @@ class Variable:
     """A column or a call, as R's `code` with the constants of any spline written in.
 
     `width` counts a factor's levels, or a call's columns; a comparison has one for FALSE and one for TRUE.
+    A smooth has mgcv's object as its `basis`.
     """
 
     code: str
-    kind: Literal["factor", "number", "call"]
+    kind: Literal["factor", "number", "call", "smooth"]
     columns: tuple[str, ...]
     width: int
+    basis: bytes = field(default=b"", compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,19 @@ class Design:
     said: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, terms: Terms, frame: pd.DataFrame, cell: np.ndarray) -> "Design":
-        """The fixed terms' design, for records that each have the row `cell` of `frame`."""
-        names = Names()
+    def of(
+        cls,
+        terms: Terms,
+        frame: pd.DataFrame,
+        cell: np.ndarray,
+        smooths: Smooths | None = None,
+        names: Names | None = None,
+    ) -> "Design":
+        """The fixed terms' design, for records that each have the row `cell` of `frame`.
+
+        Where the terms have smooths, those of their fit are needed, and `names` must be that fit's.
+        """
+        names, curves, terms = names or Names(), smooths_of(terms), parametric(terms)
         layout = bridge.call("cpue_layout", **design_arguments(terms, frame, cell, names)).value
         levels = {name: column.cat.categories for name, column in frame.items() if is_factor(column)}
         variables = [
@@ -90,11 +104,26 @@ class Design:
                 f"R codes the terms {terms} in a way that is not known here. Please report this, with the "
                 "output of: pyglmm doctor"
             )
-        return cls(tuple(blocks), names.terms(layout["names"]), levels, names)
+        titles = names.terms(layout["names"])
+        for smooth, basis, width in (
+            zip(curves, smooths.bases, smooths.widths, strict=True) if smooths else ()
+        ):
+            label, by = str(smooth.node), [smooth.by] if smooth.by else []
+            copies = [Variable(name, "factor", (name,), len(levels[name])) for name in by if name in levels]
+            curve = Variable(label, "smooth", (*smooth.columns, *([] if copies else by)), width, basis)
+            blocks.append(Block(label, len(titles), tuple((each, 0) for each in (curve, *copies))))
+            titles += [label] * len(blocks[-1].columns)
+        return cls(tuple(blocks), titles, levels, names)
 
-    def numbers(self, values: Mapping[str, np.ndarray]) -> dict[Variable, np.ndarray]:
+    def block_of(self, label: str) -> Block:
+        return next(block for block in self.blocks if block.label == label)
+
+    def numbers(
+        self, values: Mapping[str, np.ndarray], only: Collection[Variable] | None = None
+    ) -> dict[Variable, np.ndarray]:
         """The columns of each variable that is no factor. A covariate has one value, or one for each row."""
-        variables = dict.fromkeys(variable for block in self.blocks for variable, _ in block.variables)
+        every = (variable for block in self.blocks for variable, _ in block.variables)
+        variables = dict.fromkeys(each for each in every if only is None or each in only)
         found = {each: values[each.columns[0]][:, None] for each in variables if each.kind == "number"}
         if calls := [each for each in variables if each.kind == "call"]:
             reply = bridge.call(
@@ -105,6 +134,15 @@ class Design:
             )
             self.said.extend(reply.warnings)
             found |= zip(calls, reply.value, strict=True)
+        for each in (each for each in variables if each.kind == "smooth"):
+            reply = bridge.call(
+                "smooth_rows",
+                translate=self.names.restore,
+                object=np.frombuffer(each.basis, np.uint8),
+                values={self.names.column(name): values[name] for name in each.columns},
+            )
+            self.said.extend(reply.warnings)
+            found[each] = reply.value
         for block in self.blocks:
             if not all(np.isfinite(found.get(variable, 0)).all() for variable, _ in block.variables):
                 raise DataError(
@@ -139,4 +177,6 @@ class Design:
             name: column.array.codes if is_factor(column) else column.to_numpy()
             for name, column in frame.items()
         }
-        return self.rows(values, self.numbers(values), blocks)
+        blocks = self.blocks if blocks is None else tuple(blocks)
+        wanted = {variable for block in blocks for variable, _ in block.variables}
+        return self.rows(values, self.numbers(values, wanted), blocks)

@@ -17,7 +17,8 @@ class Means:
     """A fit's fixed effects, ready to be averaged. Aliased coefficients count as zero.
 
     `levels` are those that the fit saw, of each factor asked of it. `null` spans the combinations of
-    coefficients about which the records say nothing.
+    coefficients about which the records say nothing. The variables in `as_ones` count as 1 in each of
+    their columns, for a caller that has its own values to multiply by.
     """
 
     design: Design
@@ -26,6 +27,7 @@ class Means:
     beta: np.ndarray
     vcov: np.ndarray
     null: np.ndarray
+    as_ones: frozenset[Variable] = frozenset()
 
     @classmethod
     def of(
@@ -72,7 +74,9 @@ class Means:
 
     @cached_property
     def _numbers(self) -> dict[Variable, np.ndarray]:
-        return self.design.numbers(self.weighting.values)
+        return self.design.numbers(self.weighting.values) | {
+            each: np.ones((1, each.width)) for each in self.as_ones
+        }
 
     def _tables(self, block: Block) -> list[Table]:
         """Each factor's coding, and the mean of the product of the term's other variables."""

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..formula.sides import Formula, read_formula
+from ..formula.smooths import parametric, smooths_of
 from .stand_ins import Names
 
 
@@ -15,7 +17,8 @@ class Specification:
 
     `contrasts` maps a factor to the name of an R function, or to a matrix with a row for each level.
     A `settled` fit is an analysis's: a glm is run on to its optimum, and glmmTMB's likelihood is given
-    even where a variance at zero leaves the Hessian flat.
+    even where a variance at zero leaves the Hessian flat. The fitter "gam" takes smooths, with their
+    `knots`, and "space" fields as well. `power` is a Tweedie's, if it is fixed.
     """
 
     fitter: str
@@ -32,6 +35,8 @@ class Specification:
     nagq: int = 1
     df_method: str = "asymptotic"
     settled: bool = False
+    knots: dict[str, list[float]] = field(default_factory=dict)
+    power: float | None = None
 
     @property
     def formula(self) -> Formula:
@@ -56,11 +61,18 @@ class Specification:
         """What r_scripts/engine/fit.R needs, in the names that R sees."""
         formula = self.formula
         pieces = {str(piece): piece for side in formula.sides.values() for piece in side.pieces}
+        fixed = {part: side.fixed for part, side in formula.sides.items()}
+        if smooths := smooths_of(formula.sides["cond"].terms):
+            fixed["cond"] = parametric(formula.sides["cond"].terms.fixed_part).node
         return {
             "fitter": self.fitter,
             "formula": names.code(formula.tree),
             "sides": {part: "~" + names.code(side.tree) for part, side in formula.sides.items()},
-            "fixed": {part: "~" + names.code(side.fixed) for part, side in formula.sides.items()},
+            "fixed": {part: "~" + names.code(tree) for part, tree in fixed.items()},
+            "smooths": [names.code(smooth.node) for smooth in smooths],
+            "knots": {names.column(name): np.array(at, dtype=float) for name, at in self.knots.items()}
+            or None,
+            "power": self.power,
             "family": self.family,
             "link": self.link,
             "reml": self.reml,

@@ -8,15 +8,16 @@
 #   weights      each record's frequency; or NULL
 #   start        the `start` of an earlier fit, or some of its `variances`, `family`, `beta` and `modes`;
 #                what does not suit this model is ignored
+#   power        a Tweedie's, if it is fixed
 # Returns the estimates, with `beta` and `vcov` for the columns basis$kept, and `eta` for each distinct
 # row, less the offset. Where it is in doubt it returns only a `reason`, and the caller must fit otherwise.
 laplace_fit <- function(basis, cells, cell, formula, y, offset = NULL, weights = NULL, family, link,
-                        reml = FALSE, start = NULL) {
+                        reml = FALSE, start = NULL, power = NULL) {
   tryCatch(
     {
       if (ncol(basis$x) == 0) hand_over("the model has no fixed effects")
       blocks <- laplace_terms(formula, cells, cell)
-      likelihood <- laplace_family(family, link, y, offset, weights, cell, nrow(basis$x))
+      likelihood <- laplace_family(family, link, y, offset, weights, cell, nrow(basis$x), power)
       model <- laplace_begin(laplace_model(basis, blocks, likelihood), basis, start)
       found <- if (reml || length(blocks) == 0) laplace_jointly(model, reml) else laplace_marginally(model)
       laplace_estimates(model, basis, found, normal = family == "gaussian")

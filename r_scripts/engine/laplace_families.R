@@ -7,7 +7,7 @@
 #   constant            a function of the parameters: what `f` leaves out
 #   describe            a function of the parameters: glmmTMB's `sigma`, and a Tweedie's `power`
 #   unit, reach         the size of a large change in eta, and how many of them one step may take
-laplace_family <- function(family, link, y, offset, weights, cell, rows) {
+laplace_family <- function(family, link, y, offset, weights, cell, rows, power = NULL) {
   maker <- switch(paste(family, link),
     "binomial logit" = laplace_binomial,
     "binomial probit" = laplace_binomial,
@@ -26,6 +26,7 @@ laplace_family <- function(family, link, y, offset, weights, cell, rows) {
   laplace_require(NCOL(y) <= 1 + (family == "binomial"), "a response of one column")
   laplace_require(weights >= 0 & any(weights > 0), "weights that are not negative")
   found <- maker(y, offset, as.numeric(weights), cell, rows, link)
+  if (!is.null(power)) found <- laplace_with_power(found, power)
   laplace_require(is.finite(c(found$level, found$par)), "a response that varies")
   usual <- list(par = numeric(), describe = function(par) list(sigma = 1), unit = 1, reach = 4)
   c(found, usual[setdiff(names(usual), names(found))])

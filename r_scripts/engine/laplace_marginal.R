@@ -1,6 +1,6 @@
 # Maximum likelihood with random terms. Only the random effects are integrated out, so the fixed effects
 # join the outer search. A rough REML fit starts it, and gives it nearly the right curvature.
-laplace_marginally <- function(model) {
+laplace_marginally <- function(model, optimum = laplace_optimum) {
   rough <- laplace_search(laplace_objective(model, model$joint, model$effects), model$outer, 0.3)
   laplace_check_separation(model, rough)
   fixed <- model$fixed
@@ -18,7 +18,7 @@ laplace_marginally <- function(model) {
     reach = c(model$outer$reach, endless), family = model$family,
     hessian = rbind(cbind(among, t(across)), cbind(across, information))
   )
-  found <- laplace_optimum(objective, outer, function(at, free) {
+  found <- optimum(objective, outer, function(at, free) {
     hessian <- matrix(0, length(free), length(free))
     places <- which(free[own])
     hessian[, places] <- laplace_bends(objective, at, places)
@@ -30,6 +30,7 @@ laplace_marginally <- function(model) {
   last <- sum(found$free[own]) + seq_along(fixed)
   found$vcov <- found$covariance[last, last, drop = FALSE]
   found$effects <- c(found$effects, unname(found$par[-own]))
+  found$system <- system
   found
 }
 

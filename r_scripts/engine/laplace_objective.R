@@ -73,6 +73,6 @@ laplace_gradient <- function(model, system, now, priors, integrate, outside) {
       if (outside) sparse_cross(model$x, now$rows$g + tilt - now$rows$w * shift)
     ),
     moves = if (length(direct) > 0) -laplace_solve(now$factor, turns) else turns,
-    variances = if (integrate) variances, shift = shift
+    variances = if (integrate) variances, shift = shift, through = through
   )
 }

@@ -27,6 +27,29 @@ laplace_optimum <- function(objective, outer, measure, now = objective(outer$par
   laplace_unfinished()
 }
 
+# The same for a model that has no literal call to hand over to. Any parameter may rest on a bound, and a
+# curvature that is not positive is noted, as `is_curved`, and mended. Without `measure` there is no covariance.
+laplace_settle <- function(objective, outer, measure, now = objective(outer$par)) {
+  found <- laplace_search(objective, outer, if (is.null(measure)) 1e-4 else 1e-3, now)
+  if (is.null(measure)) {
+    return(found)
+  }
+  for (attempt in 1:4) {
+    free <- found$free
+    measured <- if (any(free)) measure(found, free) else matrix(0, 0, 0)
+    is_curved <- !any(free) || !is.null(sparse_root(measured))
+    if (!is_curved) measured <- laplace_positive(measured)
+    hessian <- diag(diag(found$hessian), length(free))
+    hessian[free, free] <- measured
+    before <- found$par
+    found <- laplace_search(objective, replace(outer, "hessian", list(hessian)), 1e-4, found)
+    moved <- (found$par - before)[free]
+    if (identical(found$free, free) && sum(moved * measured %*% moved) < 1e-4) break
+  }
+  found$free <- free
+  c(found, list(covariance = if (any(free)) chol2inv(chol(measured)) else measured, is_curved = is_curved))
+}
+
 # Returns the Cholesky factor. A curvature is too slight to be told from none if it is far below the guess,
 # or if nearly all of it is shared with another parameter, as when two terms have the same grouping.
 laplace_check_curvature <- function(measured, outer, free) {

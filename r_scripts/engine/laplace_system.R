@@ -32,7 +32,8 @@ laplace_system <- function(design, blocks) {
   width <- if (size < 46000) size else as.numeric(size)
   key <- function(i, j) pmin(i, j) + width * (pmax(i, j) - 1L)
   is_dense <- diff(design@p) > 0.6 * nrow(design)
-  chunks <- laplace_pairs(design[, !is_dense, drop = FALSE], which(!is_dense), width)
+  thin <- design[, !is_dense, drop = FALSE]
+  chunks <- laplace_pairs(thin, which(!is_dense), width)
   dense_keys <- key(seq_len(size), rep(which(is_dense), each = size))
   prior_keys <- lapply(blocks, function(block) key(block$columns[block$i], block$columns[block$j]))
   diagonal_keys <- key(seq_len(size), seq_len(size))
@@ -46,7 +47,7 @@ laplace_system <- function(design, blocks) {
   pattern@factors <- list()
   slots <- function(wanted) findInterval(wanted, keys)
   list(
-    design = design, pattern = pattern, symbolic = symbolic, i = i, j = j, twice = 2 - (i == j),
+    design = design, thin = thin, pattern = pattern, symbolic = symbolic, i = i, j = j, twice = 2 - (i == j),
     chunks = lapply(chunks, function(chunk) c(chunk, list(slots = slots(chunk$keys)))),
     dense = as.matrix(design[, is_dense, drop = FALSE]), dense_slots = slots(dense_keys), is_dense = is_dense,
     prior_slots = lapply(prior_keys, slots), diagonal = slots(diagonal_keys),
@@ -82,7 +83,11 @@ laplace_weighted <- function(system, w) {
   for (chunk in system$chunks) {
     entries[chunk$slots] <- entries[chunk$slots] + as.vector(chunk$map %*% w[chunk$rows])
   }
-  if (ncol(system$dense) > 0) entries[system$dense_slots] <- sparse_cross(system$design, system$dense * w)
+  if (ncol(system$dense) > 0) {
+    weighted <- system$dense * w
+    products <- rbind(sparse_cross(system$thin, weighted), crossprod(system$dense, weighted))
+    entries[system$dense_slots] <- products[order(order(system$is_dense)), ]
+  }
   entries
 }
 
@@ -94,7 +99,9 @@ laplace_variances <- function(system, entries) {
     return(variances)
   }
   sides <- matrix(entries[system$dense_slots], ncol(system$design)) * (2 - system$is_dense)
-  variances + rowSums(as.matrix(system$design %*% sides) * system$dense)
+  products <- as.matrix(system$thin %*% sides[!system$is_dense, , drop = FALSE]) +
+    system$dense %*% sides[system$is_dense, , drop = FALSE]
+  variances + rowSums(products * system$dense)
 }
 
 laplace_symmetric <- function(system, entries) {

@@ -34,6 +34,14 @@ laplace_tweedie <- function(y, offset, weights, cell, rows, link) {
   )
 }
 
+# The same family, with its power fixed.
+laplace_with_power <- function(tweedie, power) {
+  held <- lapply(tweedie[c("kernel", "constant", "describe")], function(own) {
+    function(par) own(c(par, qlogis(power - 1)))
+  })
+  c(lapply(tweedie[c("par", "lower", "upper", "level")], `[`, 1), held)
+}
+
 # The log of the series, from the terms around its peak. Where the peak is wide, every few terms give
 # the same sum to rounding error, so the work does not grow with y / phi.
 laplace_tweedie_series <- function(log_y, log_phi, s) {

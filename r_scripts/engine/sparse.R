@@ -1,9 +1,15 @@
 # The fast paths. Each gives the literal call's numbers, or else only the `reason` why it hands over.
 #   cell    numbers the distinct rows of predictors
 #   start   the `start` of an earlier fit, or NULL. What does not suit this model is ignored
-fit_sparse <- function(data, specification, cell, start) {
+#   field   as in laplace_field.R, or NULL
+fit_sparse <- function(data, specification, cell, start, field = NULL) {
+  if (!is.null(start)) start <- unserialize(as.raw(start))
   tryCatch(
-    sparse_estimates(data, specification, cell, if (!is.null(start)) unserialize(as.raw(start))),
+    if (specification$fitter %in% c("gam", "space")) {
+      penalised_estimates(data, specification, cell, start, field)
+    } else {
+      sparse_estimates(data, specification, cell, start)
+    },
     hand_over = function(condition) list(reason = conditionMessage(condition)),
     error = function(condition) list(reason = paste("the sparse engine stopped:", condition$message))
   )
@@ -67,7 +73,7 @@ sparse_by_fitter <- function(specification, cells, records, basis, start) {
   basis$x <- slot_matrix(basis$slots, sparse = TRUE)
   found <- laplace_fit(
     basis, cells, records$cell, formula, records$y, records$offset, records$weights, specification$family,
-    specification$link, specification$reml, start
+    specification$link, specification$reml, start, specification$power
   )
   if (!is.null(found$reason)) hand_over(found$reason)
   if (specification$fitter == "glmer") found <- sparse_as_glmer(found, records, specification)

@@ -23,7 +23,7 @@ def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index)
     if study.analysis.average != "equal":
         return []
     for name in fixed_columns(study.terms):
-        if name in study.weighting.levels and name not in {*study.index_levels, *study.held}:
+        if name in study.weighting.levels and name not in {*study.index_levels, *study.held, *study.on_grid}:
             column = study.frame[name].array
             counts = np.bincount(column.codes)
             few = [place for place in np.argsort(counts) if _RARE * counts[place] < counts.mean()]
@@ -48,11 +48,13 @@ def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index)
 def _by_shares(study: Study, fits: dict[str, FittedPart]) -> Index:
     """The index of the same fits, averaged by the levels' shares of the records."""
     study = replace(study, analysis=study.analysis.model_copy(update={"average": "proportional"}))
-    predictions = {}
-    for name, fit in fits.items():
-        weighting = replace(fit.means.weighting, weights=study.weighting.weights)
-        predictions[name] = predict(replace(fit, means=replace(fit.means, weighting=weighting)), study)
-    return sum_cells(study, make_cells(study, {}, predictions, study.tally()))
+    fits = {
+        name: replace(fit, means=replace(fit.means, weighting=replace(fit.means.weighting, weights=weights)))
+        for weights in [study.weighting.weights]
+        for name, fit in fits.items()
+    }
+    predictions = {name: predict(fit, study) for name, fit in fits.items()}
+    return sum_cells(study, make_cells(study, fits, predictions, study.tally()))
 
 
 def _typical_cv(index: Index) -> float:

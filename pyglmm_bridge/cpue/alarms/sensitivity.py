@@ -14,10 +14,12 @@ from ..index.cell_means import Prediction
 from ..index.summing import Index, refit_index
 from ..parts.fitted import FittedPart
 from .pull import strongest_records
+from .pull_in_space import strongest_records_in_space
 
 _LARGEST_CHANGE = 0.25
 # A one-step estimate can fall short, so a real refit is made from well below the limit.
 _REFIT_FROM, _MOST_REFITS = 0.18, 12
+_IN_SPACE = 0.2, 3  # where a refit takes far longer
 _MOST_NAMED = 5
 
 
@@ -38,11 +40,15 @@ def find_sensitivity(
     index: Index,
 ) -> Sensitivity:
     value = index.value
-    record, change = strongest_records(study, fits, predictions, index)
+    if study.region is None:
+        record, change = strongest_records(study, fits, predictions, index)
+    else:
+        record, change = strongest_records_in_space(study, fits, index)
     is_refitted, warnings = np.zeros(value.shape, dtype=bool), []
     size = np.nan_to_num(np.abs(change)).ravel()
-    ranked = record.ravel()[np.argsort(-size, kind="stable")][: (size > _REFIT_FROM).sum()]
-    for place in pd.unique(ranked)[:_MOST_REFITS]:
+    least, most = (_REFIT_FROM, _MOST_REFITS) if study.region is None else _IN_SPACE
+    ranked = record.ravel()[np.argsort(-size, kind="stable")][: (size > least).sum()]
+    for place in pd.unique(ranked)[:most]:
         try:
             refitted, _ = refit_index(_without(study, place))
         except PyglmmError as error:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, listing, suggest
-from ...levels import find_level, level_text
+from ...levels import find_level, level_text, sort_labels
 from ...records import read_weights
 from .definition import Analysis
 
@@ -31,11 +31,18 @@ class Areas:
     groups: tuple[Group, ...]
 
 
-def settle_areas(frame: pd.DataFrame, analysis: Analysis, base: Path) -> tuple[Areas, list[str]]:
-    """Match the keys about areas to the areas in the records. Returns them, and warnings."""
+def settle_areas(
+    frame: pd.DataFrame, analysis: Analysis, base: Path, on_grid: dict[str, float] | None = None
+) -> tuple[Areas, list[str]]:
+    """Match the keys about areas to the areas in the records, and to the sizes of those `on_grid`.
+
+    Returns them, and warnings.
+    """
     if analysis.area is None:
         return Areas(("",), np.ones(1), (Group(None, np.zeros(1, dtype=int), {}),)), []
     labels = tuple(frame[analysis.area].cat.categories)
+    if on_grid is not None and not set(on_grid) <= set(labels):
+        labels = tuple(sort_labels({*labels, *on_grid}))
     excluded = [
         level_text(level)
         for name, levels in (analysis.exclude or {}).items()
@@ -64,7 +71,7 @@ def settle_areas(frame: pd.DataFrame, analysis: Analysis, base: Path) -> tuple[A
     } or {None: np.arange(len(labels))}
     covered = np.isin(np.arange(len(labels)), np.concatenate(list(members.values())))
 
-    weights = np.ones(len(labels))
+    weights = np.array([1.0 if on_grid is None else on_grid.get(label, 0.0) for label in labels])
     if analysis.area_weights is not None:
         given = analysis.area_weights
         sizes = dict(read_weights(base / given)) if isinstance(given, str) else given
@@ -101,4 +108,9 @@ def settle_areas(frame: pd.DataFrame, analysis: Analysis, base: Path) -> tuple[A
         f"No group has {analysis.area} {listing(outside)}. Those records inform the model, but are in no "
         "index."
     ]
-    return Areas(labels, weights, tuple(groups)), warnings if outside else []
+    unmapped = [label for label in labels if on_grid is not None and label not in on_grid]
+    warnings = warnings * bool(outside) + bool(unmapped) * [
+        f"The grid has no cell of {analysis.area} {listing(unmapped)}. Those records inform the model, but "
+        "are in no index."
+    ]
+    return Areas(labels, weights, tuple(groups)), warnings

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, 
 
 from ...errors import AnalysisError, suggest
 from ...records import RecordKeys, advice_on_key
+from .space_keys import SpaceKeys
 
 Model = Literal["lognormal", "delta-lognormal", "delta-gamma", "delta-auto", "tweedie", "poisson", "negbin"]
 Level = StrictBool | int | float | str
@@ -30,6 +31,8 @@ class Analysis(RecordKeys):
     formula: str
     presence_formula: str | None = None
     covariates: list[str] = Field(default_factory=list)
+    knots: dict[str, list[Number]] = Field(default_factory=dict)
+    space: SpaceKeys | None = None
     constant: Number | str = 0.0
     presence_link: Literal["logit", "probit", "cloglog", "log1p"] = "logit"
     min_positives: int = Field(2, ge=0)
@@ -81,10 +84,16 @@ class Analysis(RecordKeys):
         return (self.year,) if self.area is None else (self.year, self.area)
 
     @property
+    def areas_of_squares(self) -> tuple[str, ...]:
+        """The area, where a grid is made from the records and so must take it from them."""
+        return self.index_factors[1:] if self.space and self.space.grid is None else ()
+
+    @property
     def files(self) -> list[str]:
         """Every file that the analysis reads."""
         data = [self.data] if isinstance(self.data, str) else self.data or []
-        return [*data, self.area_weights] if isinstance(self.area_weights, str) else data
+        weights = [self.area_weights] if isinstance(self.area_weights, str) else []
+        return [*data, *weights, *getattr(self, "other_files", ()), *(self.space.files if self.space else ())]
 
     def constant_for(self, mean_cpue: float) -> float:
         """The delta of ln(CPUE + delta)."""
@@ -100,7 +109,10 @@ class Analysis(RecordKeys):
             self.bias_correction = "lognormal" if self.is_delta and self._has_normal_part else "none"
         if self.select == "none":
             self.select = None
+        if self.space and self.space.grid is not None and self.groups and self.area is None:
+            self.area = "area"
         self._check_constant()
+        self._check_beside_space()
         self._check_keys_apply()
         if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
             raise AnalysisError('relative_to must be "mean", a year, or a span written [first, last].')
@@ -122,6 +134,39 @@ class Analysis(RecordKeys):
                 f"constant is {self.constant!r}. Give a number that is not negative, such as 0.1, "
                 'or a share of the mean CPUE, such as "10%".'
             )
+
+    def _check_beside_space(self) -> None:
+        for setting, is_given, advice in [
+            ("area_weights", self.area_weights, "The grid gives each area's size: see space.cell_size."),
+            (
+                "keep_random",
+                self.keep_random,
+                "The fields by year already let each place have its own trend.",
+            ),
+            (
+                'average = "records"',
+                self.average == "records",
+                'The index is a mean over the grid. For the other variables, use "proportional".',
+            ),
+            (
+                f'uncertainty = "{self.uncertainty}"',
+                self.uncertainty != "analytic",
+                'Records near each other are not independent draws. Use "analytic", which allows for that.',
+            ),
+            (
+                f'engine = "{self.engine}"',
+                self.engine in ("lme4", "glmmTMB"),
+                'It has no fields. Use "auto".',
+            ),
+            ('presence_link = "log1p"', self.presence_link == "log1p", 'Use "logit", "probit" or "cloglog".'),
+            (
+                'bias_correction = "lo"',
+                self.bias_correction == "lo",
+                'Use "lognormal": space.bias_correct allows for the error of the estimates.',
+            ),
+        ]:
+            if self.space and is_given:
+                raise AnalysisError(f"{setting} cannot go with [space]. {advice}")
 
     def _check_keys_apply(self) -> None:
         """A key that would be ignored is more likely a mistake than a wish."""
@@ -196,6 +241,16 @@ def _explain(error: ValidationError) -> str:
     if not first:
         return f"The analysis is not valid: {problem['msg']}."
     key = str(first[0])
+    if key == "space" and len(problem["loc"]) > 1:
+        inner = ".".join(str(step) for step in problem["loc"] if isinstance(step, str))
+        if inner == "space.position":
+            return 'space.position must name two columns, east and then north, such as ["lon", "lat"].'
+        fault = (
+            "is needed"
+            if problem["type"] == "missing"
+            else f"cannot be {problem['input']!r}: {problem['msg']}"
+        )
+        return f"{inner} {fault.replace('Input should', 'it should')}. See docs/space.md."
     choices = [
         choice for choice in _literals(Analysis.model_fields[key].annotation) if isinstance(choice, str)
     ]

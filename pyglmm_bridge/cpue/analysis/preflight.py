@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...engine.grouping import combine, is_nested
 from ...errors import DataError
+from ...formula.smooths import parametric, smooths_of
 from ...formula.terms import expand
 from ...models.inputs.expressions import check_finite, check_types
 from ...records import Records
@@ -64,7 +65,10 @@ def check_terms(records: Records, roles: Roles) -> None:
     frame = records.frame
     for side in dict.fromkeys(roles.terms.values()):
         slopes = [term for random in side.random for term in expand(random.effects).fixed]
-        for piece in {piece: None for term in (*side.fixed, *slopes) for piece in term.pieces}:
+        pieces = [piece for term in (*parametric(side).fixed, *slopes) for piece in term.pieces]
+        for piece in dict.fromkeys(
+            [*pieces, *(each for smooth in smooths_of(side) for each in smooth.variables)]
+        ):
             if piece.kind == "call":
                 check_types(piece, frame)
                 check_finite(piece, frame, pd.Index(records.origin["row"]))

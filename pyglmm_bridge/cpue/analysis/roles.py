@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...errors import AnalysisError, listing, suggest
+from ...formula.smooths import is_smooth, read_smooth, smooths_of
 from ...formula.syntax import Node, parse, r_name
 from ...formula.terms import RandomTerm, Term, Terms, expand
 from .definition import Analysis
+from .smooth_checks import check_smooth_keys
 from .spellings import Spelling, read_side
 
 
@@ -41,6 +43,9 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
             "covariates": [spelling(name) for name in analysis.covariates],
             "at": {spelling(name): value for name, value in analysis.at.items()},
             "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
+            "knots": {spelling(name): knots for name, knots in analysis.knots.items()},
+            "space": analysis.space
+            and analysis.space.model_copy(update={"position": tuple(map(spelling, analysis.space.position))}),
             "map": analysis.map and tuple(map(spelling, analysis.map)),
             "confidential": analysis.confidential
             and analysis.confidential.model_copy(update={"vessel": spelling(analysis.confidential.vessel)}),
@@ -48,7 +53,8 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     )
     used = tuple(dict.fromkeys(name for side in terms.values() for name in side.columns))
     calls = [node for side in terms.values() for node in side.node.walk() if node.kind == "call"]
-    continuous = {*analysis.covariates, *(name for call in calls for name in call.columns)}
+    smooths = {each.node: each for part, key in keys.items() for each in smooths_of(terms[part], key)}
+    continuous = {*analysis.covariates, *(name for call in calls for name in smooths.get(call, call).columns)}
     roles = Roles(
         terms,
         factors=tuple(name for name in used if name not in continuous),
@@ -58,6 +64,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     )
     _check_index_factors(analysis, roles)
     _check_names(analysis, roles, spelling.declared_factors)
+    check_smooth_keys(analysis, terms, roles.factors)
     return analysis, roles
 
 
@@ -67,11 +74,13 @@ def fixed_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
 
 
 def cyclic_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
-    """The variables that enter the fixed terms only through sin and cos."""
+    """The variables that enter the fixed terms only through sin and cos, or a cyclic smooth."""
 
     def outside(node: Node) -> set[str]:
         if node.kind == "call" and node.value in ("sin", "cos"):
             return set()
+        if is_smooth(node):
+            return set(node.columns) - set(read_smooth(node).cyclic)
         return {node.value} if node.kind == "column" else set().union(*map(outside, node.children))
 
     plain = {name for side in terms.values() for name in outside(side.fixed_part.node)}
@@ -172,7 +181,7 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
             f"formula has no fixed term in '{analysis.year}', so it gives no yearly index. Add one, or name "
             f"the time factor with the key year. {suggest(analysis.year, side.fixed_part.columns)}"
         )
-    if analysis.area is not None and analysis.area not in fixed:
+    if analysis.area is not None and analysis.area not in fixed and analysis.space is None:
         raise AnalysisError(
             f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
             "Add it to the formula, or remove the key area. "

@@ -18,6 +18,7 @@ from .areas import Areas, settle_areas
 from .definition import Analysis
 from .positives import drop_sparse_levels
 from .preflight import check_catches, check_levels, check_terms
+from .region import Region, check_grid_levels
 from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
 
@@ -88,6 +89,7 @@ class Study:
     unproven_in_group: np.ndarray
     splits: tuple[str, ...]
     kept: tuple[tuple[str, ...], ...]
+    region: Region | None = None
     population: pd.DataFrame | None = None
     starts: dict[str, bytes | None] = field(default_factory=dict)
 
@@ -115,11 +117,20 @@ class Study:
     @property
     def held(self) -> dict[str, str | float]:
         """What stands where the user put it, and not at a mean."""
-        return {name: v for name, v in self.at.items() if isinstance(v, str) or name in self.analysis.at}
+        chosen = {name: v for name, v in self.at.items() if isinstance(v, str) or name in self.analysis.at}
+        return {name: value for name, value in chosen.items() if name not in self.on_grid}
 
     @property
     def cyclic(self) -> tuple[str, ...]:
-        return tuple(name for name in cyclic_columns(self.terms) if name not in self.held)
+        return tuple(name for name in cyclic_columns(self.terms) if name not in {*self.held, *self.on_grid})
+
+    @property
+    def on_grid(self) -> tuple[str, ...]:
+        """The variables whose values a spatial index takes from its grid."""
+        used = fixed_columns(self.terms) if self.region else ()
+        return tuple(
+            name for name in used if self.region and name in self.region.grid and name != self.analysis.year
+        )
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -175,7 +186,7 @@ class Study:
 
 
 def make_study(
-    records: Records, analysis: Analysis, roles: Roles, base: Path
+    records: Records, analysis: Analysis, roles: Roles, base: Path, region: Region | None = None
 ) -> tuple[Study, Records, list[str]]:
     """The study, the records that are left for it, and warnings."""
     check_catches(records, analysis)
@@ -189,7 +200,9 @@ def make_study(
             f"retrospective is {analysis.retrospective}, but two of the {len(years)} years must stay. "
             f"Use {len(years) - 2} or fewer."
         )
-    areas, warnings = settle_areas(records.frame, analysis, base)
+    areas, warnings = settle_areas(
+        records.frame, analysis, base, region.area_sizes(analysis, years[0]) if region else None
+    )
     at = _held_levels(records, analysis, roles)
     shape = len(years), len(areas.labels)
 
@@ -208,6 +221,8 @@ def make_study(
                 f"The index stands at {name} {level}, which has too few positive records and was left out. "
                 "Choose another level in at."
             )
+    if region:
+        check_grid_levels(region, kept, analysis, roles)
     values, outside = _covariate_values(kept, analysis, roles)
     everything = Tally.of(cells(records), records.cpue, shape)
     unproven = everything.is_unproven()
@@ -231,6 +246,7 @@ def make_study(
         unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
         splits=tuple(name for name in records.splits if name not in records.anchors),
         kept=roles.kept,
+        region=region,
     )
     return study, kept, warnings + notes + outside
 

@@ -11,28 +11,30 @@ from ..alarms.wild import wild_records
 from ..cautions import is_separated
 from ..parts.fitted import FittedPart, terms_at_zero
 from ..pipeline import Standardised
+from .smooth_checks import Check, of_smooths
+from .space_checks import of_fields, of_region
 
 _FEWEST_RECORDS, _LARGEST_CV = 30, 0.6
 _OTHER_DISTRIBUTION = (
     "Look at the QQ plot, and try another distribution. If it stays, prefer bootstrap limits."
 )
 
-# What is checked, whether it passed, what was found, and the advice for a failure.
-_Check = tuple[str, bool, str, str]
-
 
 def checks_table(done: Standardised, index: pd.DataFrame, residuals: pd.DataFrame) -> pd.DataFrame:
     found = [("", check) for check in _of_index(done, index)]
+    found += [("", check) for check in of_region(done)]
     for name, fit in done.fits.items():
-        found += [(name, check) for check in _of_fit(fit)]
+        own = residuals.residual[residuals.part == name].to_numpy()
+        found += [
+            (name, check) for check in (*_of_fit(fit), *of_smooths(fit, own), *of_fields(fit, done.study))
+        ]
         if name != "presence":
-            own = residuals.residual[residuals.part == name].to_numpy()
             found += [(name, check) for check in (*_of_residuals(own), _of_outliers(done, fit, own))]
     rows = [(part, check, bool(ok), seen, "" if ok else advice) for part, (check, ok, seen, advice) in found]
     return pd.DataFrame(rows, columns=["part", "check", "passed", "found", "advice"])
 
 
-def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[_Check]:
+def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[Check]:
     share = len(done.records.dropped) / done.records.n_read
     yield (
         "At least four fifths of the records are used",
@@ -71,7 +73,7 @@ def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[_Check]:
     )
 
 
-def _of_fit(fit: FittedPart) -> Iterator[_Check]:
+def _of_fit(fit: FittedPart) -> Iterator[Check]:
     found = fit.estimates.diagnostics
     seen = "yes" if fit.converged else "no"
     yield (
@@ -104,7 +106,7 @@ def _of_fit(fit: FittedPart) -> Iterator[_Check]:
         )
 
 
-def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
+def _of_residuals(residuals: np.ndarray) -> Iterator[Check]:
     """The bounds are of practical size, since a significance test would fail every large fishery."""
     n, sd = len(residuals), residuals.std()
     skew = float(((residuals - residuals.mean()) ** 3).mean() / sd**3)
@@ -122,7 +124,7 @@ def _of_residuals(residuals: np.ndarray) -> Iterator[_Check]:
     )
 
 
-def _of_outliers(done: Standardised, fit: FittedPart, residuals: np.ndarray) -> _Check:
+def _of_outliers(done: Standardised, fit: FittedPart, residuals: np.ndarray) -> Check:
     """A share cannot show one record, and a fit may bend so far towards it that its residual cannot."""
     n, sizes = len(residuals), np.abs(residuals)
     share, largest = float((sizes > 3).mean()), int(sizes.argmax())

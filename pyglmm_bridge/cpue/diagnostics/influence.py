@@ -10,6 +10,7 @@ from ...engine.grouping import is_factor
 from ..analysis.labels import typed
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
+from ..parts.fields import FIELDS
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 
@@ -30,7 +31,7 @@ def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     years, timeline = typed(study.years), study.timeline
     for name, fit in done.fits.items():
         year = study.cell[fit.part.rows] // study.shape[1]
-        for each in (*_fixed(fit, study, year), *_random(fit)):
+        for each in (*_fixed(fit, study, year), *_random(fit), *_field(fit, study)):
             by_year = pd.Series(each.values).groupby(year).mean().dropna()
             if by_year.empty:
                 continue
@@ -79,7 +80,7 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
             )
     if not sets:
         return
-    blocks = means.design.blocks[-len(terms) :]
+    blocks = [means.design.block_of(term.label) for term in terms]
     averages = means.averages({name: study.years})
     for variables, places in sorted(sets, key=lambda each: min(each[1])):
         own, (cells, cell) = [blocks[place] for place in places], part.collapsed
@@ -109,6 +110,15 @@ def _random(fit: FittedPart) -> Iterator[_Contribution]:
                 labels = labels + ":" + cells[other].astype(str)
             values = effects["(Intercept)"].loc[labels].to_numpy()[cell]
             yield _Contribution(term.label, columns[0] if len(columns) == 1 else None, values - values.mean())
+
+
+def _field(fit: FittedPart, study: Study) -> Iterator[_Contribution]:
+    """The field that all years share. Those by year are part of the trend itself."""
+    region, posterior = study.region, fit.posterior
+    if region and posterior and posterior.layers is not None and "constant" in posterior.parameters:
+        triangle, shares = region.mesh.locate(region.place(fit.part.frame))
+        values = (posterior.layers[region.mesh.triangles[triangle], 0] * shares).sum(axis=1)
+        yield _Contribution(FIELDS["constant"], None, values - values.mean())
 
 
 def _spread(column: pd.Series, values: np.ndarray, year: np.ndarray) -> pd.DataFrame:

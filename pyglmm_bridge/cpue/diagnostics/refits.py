@@ -14,6 +14,7 @@ from ..analysis.roles import Roles, all_terms
 from ..analysis.study import Study, make_study
 from ..index.summing import refit_index, relative
 from ..parts.deviance import deviance_explained
+from ..parts.fields import FIELDS
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from ..workers import run_tasks
@@ -24,22 +25,32 @@ _USUAL_PEELS = 5
 _Refit = tuple[np.ndarray | None, dict[str, float], list[str]]
 
 
-def steps_table(done: Standardised) -> pd.DataFrame:
-    study = done.study
+def steps_of(done: Standardised) -> list[tuple[str, Study]]:
+    """What each step adds, and the study so far: the year, the terms as written, then any fields."""
+    study, region = done.study, done.study.region
     used = {_identity(term) for side in study.terms.values() for term in all_terms(side)}
     order = list({_identity(term): term for term in done.roles.order if _identity(term) in used}.values())
     with_year = [term for term in order if isinstance(term, Term) and study.analysis.year in term.columns]
-    order.insert(0, order.pop(order.index(min(with_year, key=lambda term: len(term.pieces)))))
-    studies = [(_with_only(study, order[:count]),) for count in range(1, len(order))]
-    refits = run_tasks(_refit, studies, done.jobs, "Step indices")
+    order.insert(0, order.pop(order.index(min(with_year, key=lambda term: len(term.node.columns)))))
+    bare = replace(study, region=region.with_fields(False, "off")) if region else study
+    steps = [(term.label, _with_only(bare, order[:count])) for count, term in enumerate(order, 1)]
+    if region and region.keys.field:
+        steps.append((FIELDS["constant"], replace(study, region=region.with_fields(True, "off"))))
+    return steps + [(FIELDS["yearly"], study)] * bool(region and region.keys.by_year != "off")
+
+
+def steps_table(done: Standardised) -> pd.DataFrame:
+    study = done.study
+    labels, studies = zip(*steps_of(done), strict=True)
+    refits = run_tasks(_refit, [(each,) for each in studies[:-1]], done.jobs, "Step indices")
     refits.append((done.index.value, _explained(list(done.fits.values())), []))
     tables = []
-    for step, (term, (value, explained, said)) in enumerate(zip(order, refits, strict=True), 1):
-        done.log.add(f"At the step that adds {term.label}: {text}" for text in said)
+    for step, (label, (value, explained, said)) in enumerate(zip(labels, refits, strict=True), 1):
+        done.log.add(f"At the step that adds {label}: {text}" for text in said)
         value = np.full(done.index.value.shape, np.nan) if value is None else value
         table = by_group_and_year(study, {"index": value, "relative": relative(value, study.reference_years)})
         table.insert(0, "step", step)
-        table.insert(1, "term", term.label)
+        table.insert(1, "term", label)
         for part in study.terms:
             table["deviance_explained" + ("" if part == "main" else f"_{part}")] = explained.get(part, np.nan)
         tables.append(table)
@@ -111,7 +122,7 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
     analysis, said = study.analysis, []
     earlier = records.without(records.frame[analysis.year].array.codes >= years, "later")
     exclude = dict(analysis.exclude)
-    if analysis.area is not None:
+    if analysis.area is not None and study.region is None:
         unseen = [
             area for area in study.areas.labels if area not in earlier.frame[analysis.area].cat.categories
         ]
@@ -124,6 +135,7 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
             analysis.model_copy(update={"relative_to": "mean", "retrospective": 0, "exclude": exclude}),
             roles,
             base,
+            study.region,
         )[0]
     except PyglmmError as error:
         return None, {}, [f"there is no index. {error}"]

@@ -8,6 +8,7 @@ from ..analysis.study import Study, Tally
 from ..parts.fitted import FittedPart
 from .cell_means import Prediction
 from .expected import at_means
+from .over_grid import over_grid
 from .over_records import over_records
 
 
@@ -33,12 +34,13 @@ def make_cells(
     study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction], tally: Tally
 ) -> Cells:
     """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
-    no_zeros = _throughout(tally.n, tally.n - tally.positive)
-    expected = (
-        over_records(study, fits, predictions, no_zeros)
-        if study.analysis.average == "records"
-        else at_means(study, predictions, no_zeros)
-    )
+    no_zeros = always_positive(tally)
+    if study.region is not None:
+        expected = over_grid(study, fits, no_zeros)
+    elif study.analysis.average == "records":
+        expected = over_records(study, fits, predictions, no_zeros)
+    else:
+        expected = at_means(study, predictions, no_zeros)
     value, presence, everything = expected.value, expected.presence, tally + study.set_aside
     barren = (everything.is_barren & ~study.unproven)[:, None]
     no_catch = np.isnan(value) & _throughout(everything.n, everything.positive, tally.n)
@@ -51,11 +53,18 @@ def make_cells(
     gradient = np.concatenate(list(expected.gradients.values()), axis=-1)
     gradient[no_catch | np.isnan(value)] = 0
     vcov, columns, start = np.zeros((gradient.shape[-1],) * 2), {}, 0
-    for name in expected.gradients:
-        columns[name] = own = slice(start, start + len(predictions[name].vcov))
-        vcov[own, own], start = predictions[name].vcov, own.stop
+    for name, block in (
+        expected.vcovs or {name: predictions[name].vcov for name in expected.gradients}
+    ).items():
+        columns[name] = own = slice(start, start + len(block))
+        vcov[own, own], start = block, own.stop
     all_positive = expected.certain & no_zeros & ~np.isnan(value)
     return Cells(value, gradient, vcov, columns, presence, expected.positive, no_catch, all_positive)
+
+
+def always_positive(tally: Tally) -> np.ndarray:
+    """The cells whose presence is 1 if the model cannot say."""
+    return _throughout(tally.n, tally.n - tally.positive)
 
 
 def _throughout(n: np.ndarray, exceptions: np.ndarray, in_cell: np.ndarray | None = None) -> np.ndarray:

@@ -14,7 +14,8 @@ class Expected:
     """Arrays of years x areas, NaN where not estimable. `value` is `presence` times `positive`.
 
     `gradients` has that of the value with respect to each part's coefficients, along a last axis.
-    `certain` marks the cells whose presence is 1 without a fit.
+    `certain` marks the cells whose presence is 1 without a fit. `vcovs` are the coefficients'
+    covariances, where those are not the parts' own.
     """
 
     value: np.ndarray
@@ -22,6 +23,7 @@ class Expected:
     positive: np.ndarray
     gradients: dict[str, np.ndarray]
     certain: np.ndarray
+    vcovs: dict[str, np.ndarray] | None = None
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a mean that is not finite gets an error of its own

@@ -9,11 +9,13 @@ from ...engine import fitting
 from ...engine.design import Design
 from ...engine.design_size import check_design_size
 from ...engine.estimates import Estimates
+from ...engine.field import Field, Posterior
 from ...engine.grouping import is_factor
 from ...engine.means import Means
 from ...engine.specification import Specification
 from ...engine.stand_ins import Names
 from ...errors import DataError, FitError, listing
+from ...formula.smooths import smooths_of
 from ...formula.terms import RandomTerm
 from ..analysis.study import Study
 from ..back_transform import inverse_link
@@ -39,6 +41,8 @@ class FittedPart:
     eta: np.ndarray
     shape: float
     loglik: float
+    smooths: fitting.Smooths | None = None
+    posterior: Posterior | None = None
     at_zero: tuple[str, ...] = ()
 
     @property
@@ -59,8 +63,10 @@ class FittedPart:
         return self.estimates.diagnostics.converged or self.estimates.diagnostics.singular
 
     @property
-    def residual_df(self) -> int:
-        return self.estimates.nobs - len(self.estimates.vcov)
+    def residual_df(self) -> float:
+        """A smooth takes only its effective degrees of freedom."""
+        spared = (self.smooths.table.most - self.smooths.table.edf).sum() if self.smooths else 0
+        return self.estimates.nobs - len(self.estimates.vcov) + spared
 
     @property
     def parameters(self) -> int:
@@ -78,7 +84,7 @@ class FittedPart:
             slope, variance = inverse_link(part.link, self.eta)[1][part.collapsed[1]], mu * (1 - mu)
         elif part.family == "Gamma":
             pearson = ((part.y / mu - 1) ** 2).sum() / self.residual_df
-            variance = mu**2 * (pearson if self.fitter == "glm" else 1 / self.shape)
+            variance = mu**2 * (pearson if self.fitter in ("glm", "gam") else 1 / self.shape)
         elif part.family == "nbinom2":
             variance = mu + mu**2 / self.shape
         elif part.family == "tweedie":
@@ -92,6 +98,8 @@ class FittedPart:
 
 def choose_fitter(part: Part, engine: str, reml: bool) -> str:
     """The R function for a part. The engine never changes the estimator: glmer has no REML."""
+    if part.placing or smooths_of(part.fitted_terms):
+        return "space" if part.placing else "gam"
     if part.family in ("tweedie", "nbinom2"):
         return "glmmTMB"
     if not part.fitted_terms.random:
@@ -128,16 +136,19 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
     terms, engine = part.fitted_terms, study.analysis.engine
     fitter = choose_fitter(part, engine, reml)
     path = engine if engine in ("auto", "sparse") else "literal"
-    reml = reml and bool(terms.random) and fitter != "glmer"
+    reml = reml and (fitter in ("gam", "space") or (bool(terms.random) and fitter != "glmer"))
     has_dispersion = fitter in ("lm", "glm") and part.family in ("gaussian", "Gamma")
     (formula, frame), (cells, cell) = part.regression, part.collapsed
     specification = Specification(
-        fitter, formula, part.family, part.link, reml, settled=True,
+        fitter, formula, part.family, part.link, reml, settled=True, knots=study.analysis.knots,
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
+    names = Names()
     try:
         check_design_size(terms, part.frame, dense=False)
-        found = fitting.fit(specification, frame, Names(), path, start=start, cell=cell)
+        found = fitting.fit(
+            specification, frame, names, path, start=start, cell=cell, field=_field(part, study)
+        )
     except DataError as error:
         raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     except FitError as error:
@@ -150,21 +161,42 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
             f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
         ) from None
     estimates = found.estimates
-    if estimates.nobs <= len(estimates.vcov):
+    if estimates.nobs <= (found.smooths.edf + 1 if found.smooths else len(estimates.vcov)):
         raise DataError(
             f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
             "is left to estimate the error from. Simplify the formula "
             f"({listing(t.label for t in terms.fixed)})."
         )
     shape, loglik = _shape_and_likelihood(part, fitter, found)
-    design = Design.of(terms, cells, cell)
+    design = Design.of(terms, cells, cell, found.smooths, names)
     asked = part.frame[list(part.terms.fixed_part.columns)]
     levels = {str(name): column.cat.categories for name, column in asked.items() if is_factor(column)}
     weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
     means = Means.of(design, levels, weighting, estimates, found.null)
     eta = np.empty(len(cells))
     eta[cell] = found.eta - (0 if part.effort is None else np.log(part.effort))
-    return FittedPart(part, specification, found.start, estimates, means, found.fitted, eta, shape, loglik)
+    return FittedPart(
+        part,
+        specification,
+        found.start,
+        estimates,
+        means,
+        found.fitted,
+        eta,
+        shape,
+        loglik,
+        found.smooths,
+        found.posterior,
+    )
+
+
+def _field(part: Part, study: Study) -> Field | None:
+    if (region := study.region) is None:
+        return None
+    cells, count = part.collapsed[0], len(study.years)
+    time = cells[study.analysis.year].cat.set_categories(study.years).cat.codes.to_numpy(int)
+    steps = np.array(study.timeline.positions or range(count))
+    return Field(region.mesh, region.place(cells), time, steps, region.keys.field, region.keys.by_year)
 
 
 def _shape_and_likelihood(part: Part, fitter: str, found: fitting.Solution) -> tuple[float, float]:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...engine.grouping import combine, free_name, is_factor, subset
 from ...errors import DataError, listing
+from ...formula.smooths import smooths_of
 from ...formula.terms import Term, Terms
 from ..analysis.study import Study
 
@@ -17,7 +18,8 @@ class Part:
     """One regression. `rows` are its records' places in the study, and `frame` their predictors.
 
     `link` is R's; a normal part has the identity link and a response that is already a logarithm.
-    `effort` is set where its logarithm is an offset.
+    `effort` is set where its logarithm is an offset. `placing` names the columns that a model with
+    fields needs: east, north and the year.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Part:
     frame: pd.DataFrame
     y: np.ndarray
     effort: np.ndarray | None = None
+    placing: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:
@@ -47,8 +50,9 @@ class Part:
     @cached_property
     def collapsed(self) -> tuple[pd.DataFrame, np.ndarray]:
         """The distinct rows of predictors, and the one that each record has."""
-        cell, first = combine(self.frame, self.fitted_terms.columns)
-        return subset(self.frame, self.fitted_terms.columns, first), cell
+        columns = dict.fromkeys([*self.fitted_terms.columns, *self.placing])
+        cell, first = combine(self.frame, columns)
+        return subset(self.frame, columns, first), cell
 
     @cached_property
     def fitted_terms(self) -> Terms:
@@ -60,7 +64,9 @@ class Part:
         }
         if not single:
             return self.terms
-        reduced = (tuple(p for p in term.pieces if not single & set(p.columns)) for term in self.terms.fixed)
+        alone = {each.node: each.without_by for each in smooths_of(self.terms) if each.by in single}
+        kept = ([alone.get(piece, piece) for piece in term.pieces] for term in self.terms.fixed)
+        reduced = (tuple(piece for piece in pieces if not single & set(piece.columns)) for pieces in kept)
         fixed = {frozenset(pieces): Term(pieces) for pieces in reduced if pieces}
         lost_constant = any(single >= set(term.columns) for term in self.terms.fixed)
         return replace(
@@ -102,7 +108,9 @@ def make_part(study: Study, name: str) -> Part | None:
     else:
         y = (study.catch if analysis.models_catch else cpue)[rows]
     effort = study.effort[rows] if analysis.models_catch else None
-    part = Part(name, family, link, terms, rows, subset(study.frame, terms.columns, rows), y, effort)
+    placing = (*analysis.space.position, analysis.year) if analysis.space else ()
+    frame = subset(study.frame, dict.fromkeys([*terms.columns, *placing]), rows)
+    part = Part(name, family, link, terms, rows, frame, y, effort, placing)
     _check_held_levels(part, study)
     return part
 

@@ -6,6 +6,7 @@ import pandas as pd
 from ...engine.grouping import free_name
 from ...models.fit import Fit, from_estimates
 from ..parts.deviance import deviance_explained
+from ..parts.fields import field_variances
 from ..parts.fitted import FittedPart
 from ..parts.selection import distribution_name
 from ..pipeline import Standardised
@@ -13,7 +14,13 @@ from ..pipeline import Standardised
 
 def own_columns(done: Standardised) -> dict[str, str]:
     """The names of our columns in the table of records, which give way to the user's."""
-    wanted = [*done.records.origin.columns, "catch", "effort", "cpue"]
+    wanted = [
+        *done.records.origin.columns,
+        "catch",
+        "effort",
+        "cpue",
+        *["x_km", "y_km"] * bool(done.study.region),
+    ]
     return {name: free_name(name, done.study.frame.columns) for name in wanted}
 
 
@@ -22,6 +29,8 @@ def records_table(done: Standardised) -> pd.DataFrame:
     rates = {"catch": records.catch, "effort": records.effort} if done.study.analysis.cpue is None else {}
     columns = {names[name]: values for name, values in records.origin.items()} | dict(records.frame.items())
     columns |= {names[name]: values for name, values in (rates | {"cpue": records.cpue}).items()}
+    if region := done.study.region:
+        columns |= zip((names["x_km"], names["y_km"]), region.place(records.frame).T, strict=True)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -45,6 +54,7 @@ def variances_table(done: Standardised) -> pd.DataFrame:
             (name, group, *("" if pd.isna(term) else term for term in (one, two)), *rest)
             for group, one, two, *rest in found
         ]
+        rows += [(name, group, "", "", *numbers) for group, *numbers in field_variances(fit, done.study)]
     table = pd.DataFrame(rows, columns=["part", "group", "term1", "term2", "variance", "sd_or_corr"])
     return table.astype({"variance": float, "sd_or_corr": float})
 

@@ -40,7 +40,9 @@ def cells_table(done: Standardised) -> pd.DataFrame:
     study, cells, tally = done.study, done.index.cells, _shown_tally(done)
     years, areas = typed(study.years), typed(study.areas.labels)
     own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
-    for name, prediction in done.predictions.items() if study.analysis.average != "records" else ():
+    for name, prediction in (
+        done.predictions.items() if study.analysis.average != "records" and not study.region else ()
+    ):
         suffix = "" if name == "main" else f"_{name}"
         own |= {f"eta{suffix}": prediction.eta, f"eta{suffix}_se": np.sqrt(prediction.variance)}
     tables = []
@@ -93,7 +95,9 @@ def grid_table(done: Standardised) -> pd.DataFrame:
     study, rows = done.study, []
     for part, fit in done.fits.items():
         for name in fixed_columns({part: fit.part.fitted_terms}):
-            if name in study.held:
+            if name in study.on_grid:
+                rows.append((part, name, "grid", "", np.nan))
+            elif name in study.held:
                 rows.append((part, name, "held", str(study.at[name]), 1.0))
             elif name in study.index_levels:
                 rows += [(part, name, "index", level, np.nan) for level in fit.means.levels[name]]

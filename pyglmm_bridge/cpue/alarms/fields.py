@@ -1,0 +1,97 @@
+"""Warnings about a spatial index: fields that the mesh cannot hold, and a grid that reaches too far."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.grouping import is_factor
+from ...errors import listing
+from ...space.meshing import squares
+from ..analysis.region import Region
+from ..analysis.study import Study
+from ..index.cells import always_positive
+from ..index.over_grid import surfaces
+from ..parts.fields import FIELDS
+from ..parts.fitted import FittedPart
+
+FEWEST_SPACINGS = 3
+LARGEST_EXTRAPOLATED = 0.05
+_KEYS = {"constant": "field = false", "yearly": 'by_year = "off"'}
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The largest `share` of any year's index that comes from beyond the records, and that in words."""
+
+    share: float
+    text: str
+
+
+def field_warnings(study: Study, fits: dict[str, FittedPart]) -> Iterator[str]:
+    if (region := study.region) is None:
+        return
+    for fit in fits.values():
+        for name, key in vanished_fields(fit, region):
+            yield (
+                f"The variance of the {name} in {fit.part.title} is zero: the records show no such pattern "
+                f"beyond the other terms. It was fitted without, as with {key} under [space]."
+            )
+        if (found := fitted_range(fit)) and found < FEWEST_SPACINGS * region.mesh.spacing:
+            yield (
+                f"The range of the fields in {fit.part.title} is {found:.3g} km, under {FEWEST_SPACINGS} "
+                f"spacings of the mesh ({region.mesh.spacing:.3g} km). The mesh may then shape the index: "
+                f"compare with {finer_spacing(region, found)}."
+            )
+    if (reach := extrapolation(study, fits)).share > LARGEST_EXTRAPOLATED:
+        yield (
+            f"The grid reaches beyond the records: {reach.text}. The model can only guess there. Trim the "
+            "grid to the fished ground and the records' range, or say that the index rests on that guess."
+        )
+
+
+def fitted_range(fit: FittedPart) -> float | None:
+    return fit.posterior.parameters.get("range") if fit.posterior else None
+
+
+def finer_spacing(region: Region, found: float) -> str:
+    return f"spacing = {max(found / (FEWEST_SPACINGS + 0.5), region.mesh.spacing / 2):.2g} under [space]"
+
+
+def vanished_fields(fit: FittedPart, region: Region) -> list[tuple[str, str]]:
+    """Each field that was asked for and dropped: its name, and the key that leaves it out."""
+    asked = {"constant": region.keys.field, "yearly": region.keys.by_year != "off"}
+    kept = fit.posterior.parameters if fit.posterior else {}
+    return [(FIELDS[name], _KEYS[name]) for name, is_asked in asked.items() if is_asked and name not in kept]
+
+
+def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
+    """A cell is beyond the records in space if it is over about two spacings from any, in any year."""
+    region = study.region
+    assert region is not None
+    spacing = region.mesh.spacing
+    distance = np.full(len(region.points), np.inf)
+    for point in (
+        squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j] if region.keys.grid is not None else ()
+    ):
+        distance = np.minimum(distance, np.abs(region.points @ [1, 1j] - point))
+    beyond = {f"over {2 * spacing:.3g} km from any record": np.isfinite(distance) & (distance > 2 * spacing)}
+    for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
+        low, high = study.frame[name].min(), study.frame[name].max()
+        beyond[f"outside the records' {name} of {low:g} to {high:g}"] = (
+            ~region.grid[name].between(low, high).to_numpy()
+        )
+    anywhere = np.any(list(beyond.values()), axis=0)
+    if not anywhere.any():
+        return Extrapolation(0.0, "no cell is")
+    shares = np.zeros(len(study.years))
+    for year, surface in enumerate(surfaces(study, fits, always_positive(study.tally()))):
+        amounts = np.nan_to_num(surface.value + study.constant) * region.sizes[surface.rows]
+        shares[year] = amounts[anywhere[surface.rows]].sum() / (amounts.sum() or 1)
+    kinds = listing(
+        f"{mask.mean():.1%} of the cells are {what}" for what, mask in beyond.items() if mask.any()
+    )
+    return Extrapolation(
+        shares.max(),
+        f"{kinds}; they give up to {shares.max():.1%} of the index, in {study.years[shares.argmax()]}",
+    )

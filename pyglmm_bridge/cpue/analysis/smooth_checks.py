@@ -1,0 +1,82 @@
+"""Refuse the keys and records that a smooth cannot go with, and warn where it would mislead."""
+
+from collections.abc import Collection, Iterator
+
+import pandas as pd
+
+from ...engine.grouping import is_factor
+from ...errors import AnalysisError, DataError, suggest
+from ...formula.smooths import Smooth, independent_effects, parametric, smooths_of
+from ...formula.terms import Terms
+from .definition import Analysis
+
+
+def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Collection[str]) -> None:
+    smooths = [smooth for side in terms.values() for smooth in smooths_of(side)]
+    smoothed = [str(each.value) for smooth in smooths for each in smooth.variables if each.kind == "column"]
+    for name, knots in analysis.knots.items():
+        if name not in smoothed:
+            raise AnalysisError(
+                f"knots names '{name}', which no smooth has by itself. {suggest(name, smoothed)}"
+            )
+        if len(knots) < 2 or knots != sorted(set(knots)):
+            raise AnalysisError(f"knots.{name} must be two or more rising numbers, such as [0.5, 12.5].")
+    for side in (side for side in terms.values() if analysis.space or smooths_of(side)):
+        for term in side.random:
+            for effect in independent_effects(term):
+                if effect.pieces and (set(effect.columns) & set(factors) or effect.node.kind != "column"):
+                    raise AnalysisError(
+                        "Beside a smooth or a field, a random slope must be that of a plain covariate, "
+                        f"which {effect.label} is not. For a factor f, write (1 | {term.group.label}:f)."
+                    )
+        for smooth in smooths_of(side):
+            if smooth.by in analysis.index_factors and smooth.by not in parametric(side).fixed_part.columns:
+                raise AnalysisError(
+                    f"{smooth.node} is centred in each {smooth.by}, so it cannot tell their means apart. "
+                    f"Add {smooth.by} as a term of its own."
+                )
+    if smooths and analysis.engine in ("lme4", "glmmTMB"):
+        raise AnalysisError(
+            f'engine = "{analysis.engine}" cannot fit {smooths[0].node}. Use engine = "auto".'
+        )
+    if smooths and not (analysis.reml or analysis.space):
+        raise AnalysisError(f"{smooths[0].node} is fitted by REML, as mgcv advises. Remove reml = false.")
+
+
+def check_smooth_records(
+    analysis: Analysis, terms: dict[str, Terms], frame: pd.DataFrame, on_grid: Collection[str]
+) -> Iterator[str]:
+    """Yields warnings."""
+    for smooth in dict.fromkeys(smooth for side in terms.values() for smooth in smooths_of(side)):
+        _check_size(smooth, frame)
+        for name in (name for name in smooth.cyclic if name not in analysis.knots):
+            low, high = frame[name].min(), frame[name].max()
+            example = "0.5, 12.5" if low >= 1 and high <= 12 else "0, 24" if high <= 24 else "0.5, 366.5"
+            yield (
+                f"{smooth.node} has no knots, so its cycle runs from {low:g} to {high:g}, and those two are "
+                f"made equal. Give the cycle's true ends, as in knots = {{ {name} = [{example}] }}."
+            )
+        free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
+        if smooth.by == analysis.year and free and analysis.average != "records":
+            yield (
+                f"{smooth.node} gives each {analysis.year} its own shape, but the index is read at one "
+                f"point: the mean of {' and '.join(free)}. So it is the trend there, and not overall. Set "
+                'average = "records", use [space], or choose the point with at.'
+            )
+
+
+def _check_size(smooth: Smooth, frame: pd.DataFrame) -> None:
+    """mgcv's own message names neither the term nor the column."""
+    if smooth.node.value == "s":
+        margins = [(smooth.columns, (*smooth.k, 10 * 3 ** (len(smooth.variables) - 1))[0])]
+    else:
+        sizes = (smooth.k or (5,)) * len(smooth.variables)
+        margins = [(variable.columns, k) for variable, k in zip(smooth.variables, sizes, strict=False)]
+    for columns, k in margins:
+        if (count := len(frame[list(columns)].drop_duplicates())) < k:
+            advice = f"Set k = {count} or less" if count >= 4 else "Use it as a factor"
+            raise DataError(
+                f"{smooth.node} has k = {k}, but {' x '.join(columns)} has {count} values. {advice}."
+            )
+    if smooth.by and not is_factor(frame[smooth.by]) and smooth.by in smooth.columns:
+        raise AnalysisError(f"{smooth.node} has {smooth.by} twice. Remove by.")

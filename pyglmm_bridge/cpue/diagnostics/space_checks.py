@@ -1,0 +1,83 @@
+"""Checks of a spatial index: of each part's fields, and of the mesh and the grid."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import DataError, listing
+from ...space.mesh import extent
+from ..alarms.fields import (
+    FEWEST_SPACINGS,
+    LARGEST_EXTRAPOLATED,
+    extrapolation,
+    finer_spacing,
+    fitted_range,
+    vanished_fields,
+)
+from ..alarms.what_if import try_instead
+from ..analysis.meshes import mesh_for
+from ..analysis.study import Study
+from ..parts.fitted import FittedPart
+from ..pipeline import Standardised
+from .smooth_checks import Check
+
+_COARSER, _LARGEST_CHANGE = 1.3, 0.1
+
+
+def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
+    if (region := study.region) is None:
+        return
+    lost = vanished_fields(fit, region)
+    yield (
+        "No field's variance is zero",
+        not lost,
+        f"it is for the {listing(name for name, _ in lost)}" if lost else "none is",
+        "That field was left out of this part. If no part needs it, turn it off under [space].",
+    )
+    if found := fitted_range(fit):
+        spacing, span = region.mesh.spacing, extent(region.place(fit.part.frame))
+        yield (
+            f"The range is at least {FEWEST_SPACINGS} spacings of the mesh",
+            found >= FEWEST_SPACINGS * spacing,
+            f"{found:.3g} km, which is {found / spacing:.1f} spacings",
+            f"The patches are too small for the mesh. Try {finer_spacing(region, found)}, and compare.",
+        )
+        yield (
+            "The range is shorter than the region",
+            found < span,
+            f"{found:.3g} km, where the records span {span:.3g} km",
+            "The field is little more than a slope, and is hard to tell from the year effects. Try a "
+            "covariate for that slope, or an area factor in place of the field.",
+        )
+
+
+def of_region(done: Standardised) -> Iterator[Check]:
+    study = done.study
+    if (region := study.region) is None:
+        return
+    reach = extrapolation(study, done.fits)
+    yield (
+        f"At most {LARGEST_EXTRAPOLATED:.0%} of the index is from beyond the records",
+        reach.share <= LARGEST_EXTRAPOLATED,
+        reach.text,
+        "Trim the grid to the fished ground and the records' range.",
+    )
+    if not any(map(fitted_range, done.fits.values())):
+        return
+    spacing = float(np.format_float_positional(_COARSER * region.mesh.spacing, 2, fractional=False))
+    try:
+        mesh = mesh_for(
+            region.place(study.frame), region.points, spacing, len(study.years), region.keys.by_year
+        )
+    except DataError as error:
+        change, outcome = None, f"no mesh could be made. {error}"
+    else:
+        trial = try_instead(replace(study, region=replace(region, mesh=mesh)), done.index.value)
+        change, outcome = trial.change, trial.outcome
+    yield (
+        f"A second mesh moves the relative index by {_LARGEST_CHANGE:.0%} at most",
+        change is not None and change <= _LARGEST_CHANGE,
+        f"at a spacing of {spacing:g} km, {outcome}",
+        "Make the spacing smaller until the index settles, and report how much it depends on the mesh.",
+    )

@@ -1,0 +1,113 @@
+"""The tables of a spatial index: its cells, their spread, the fields, and the mesh and grid behind them."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AnalysisError
+from ..analysis.labels import by_group_and_year, typed
+from ..analysis.region import Region
+from ..index.cells import always_positive
+from ..index.over_grid import Surface, surfaces
+from ..parts.fields import grid_columns
+from ..pipeline import Standardised
+
+
+def space_table(done: Standardised) -> pd.DataFrame:
+    """A cell's CV allows for all that the index's does. The index is the size-weighted mean of `value`."""
+    study, region, tables = done.study, _region(done), []
+    years, areas, cells = typed(study.years), typed(study.areas.labels), done.index.cells
+    for year, surface in enumerate(_surfaces(done)):
+        variance = np.zeros(len(surface.rows))
+        for name, points in surface.points.items():
+            outer = (points.times(points.posterior.moves) ** 2).sum(axis=1)
+            variance += surface.slopes[name] ** 2 * (points.variance + outer)
+        is_zero, is_blank = cells.no_catch[year, surface.area], np.isnan(cells.value[year, surface.area])
+        east, north = region.positions[surface.rows].T
+        columns = {"year": years[year], "east": east, "north": north, "area": areas[surface.area]} | {
+            "size": region.sizes[surface.rows],
+            "value": np.select([is_zero, is_blank], [0, np.nan], surface.value),
+            "cv": np.sqrt(variance)
+            / np.where((surface.plain > 0) & ~is_zero & ~is_blank, surface.plain, np.nan),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True).drop(columns=["area"] * (study.analysis.area is None))
+
+
+def spread_table(done: Standardised) -> pd.DataFrame:
+    """The centre of gravity, and the effective area of Thorson et al. (2016), without a bias correction."""
+    study, region = done.study, _region(done)
+    found = np.full((2, 3, *done.index.value.shape), np.nan)
+    for year, surface in enumerate(_surfaces(done)):
+        for place, group in enumerate(study.areas.groups):
+            sizes = region.sizes[surface.rows] * np.isin(surface.area, group.members)
+            density = np.where(sizes > 0, surface.plain + study.constant, 0)
+            if not (done.index.value[place, year] > 0 and (total := sizes @ density) > 0):
+                continue
+            points = region.points[surface.rows]
+            centre, crowding = (sizes * density) @ points / total, sizes @ density**2 / total
+            slopes = np.column_stack([(points - centre) / total, 2 / crowding * (1 - density / crowding)])
+            gradients = surface.gradients(sizes[:, None] * slopes)
+            variance = sum(
+                np.diag(surface.points[name].posterior.covariance(each)) for name, each in gradients.items()
+            )
+            found[:, :, place, year] = [*centre, total / crowding], np.sqrt(variance)
+    (x, y, area), (x_se, y_se, area_se) = found
+    known = ~np.isnan(x)
+    east, north = np.full((2, *x.shape), np.nan)
+    east[known], north[known] = region.projection.from_km(np.column_stack([x[known], y[known]])).T
+    columns = {"east": east, "north": north, "east_km": x, "north_km": y, "east_se": x_se, "north_se": y_se}
+    return by_group_and_year(study, columns | {"area_occupied": area, "area_occupied_se": area_se})
+
+
+def fields_table(done: Standardised) -> pd.DataFrame:
+    vertices, tables = np.arange(1, len(_region(done).mesh.vertices) + 1), []
+    for name, fit in done.fits.items():
+        if fit.posterior and fit.posterior.layers is not None:
+            years = [""] * ("constant" in fit.posterior.parameters) + list(done.study.years)
+            tables += [
+                pd.DataFrame({"part": name, "year": year, "vertex": vertices, "value": layer})
+                for year, layer in zip(years, fit.posterior.layers.T, strict=False)
+            ]
+    return (
+        pd.concat(tables, ignore_index=True)
+        if tables
+        else pd.DataFrame(columns=["part", "year", "vertex", "value"])
+    )
+
+
+def _vertices(done: Standardised) -> pd.DataFrame:
+    points = _region(done).mesh.vertices
+    both = np.hstack([_region(done).projection.from_km(points), points])
+    return pd.DataFrame(both, columns=["east", "north", "x", "y"])
+
+
+def _triangles(done: Standardised) -> pd.DataFrame:
+    return pd.DataFrame(_region(done).mesh.triangles + 1, columns=["v1", "v2", "v3"])
+
+
+def _grid(done: Standardised) -> pd.DataFrame:
+    region = _region(done)
+    own = zip(grid_columns(region).values(), (*region.points.T, region.sizes), strict=True)
+    return pd.DataFrame({**dict(own), **region.grid})
+
+
+def _region(done: Standardised) -> Region:
+    if done.study.region is None:
+        raise AnalysisError("Only an analysis with [space] has this table. See docs/space.md.")
+    return done.study.region
+
+
+def _surfaces(done: Standardised) -> Iterator[Surface]:
+    return surfaces(done.study, done.fits, always_positive(done.study.tally()))
+
+
+SPACE_TABLES: dict[str, Callable[[Standardised], pd.DataFrame]] = {
+    "space": space_table,
+    "spread": spread_table,
+    "fields": fields_table,
+    "mesh_vertices": _vertices,
+    "mesh_triangles": _triangles,
+    "space_grid": _grid,
+}

@@ -1,0 +1,1 @@
+"""Projection, mesh and coastlines. Knows no R and no model."""

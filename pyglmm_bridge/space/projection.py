@@ -1,0 +1,43 @@
+"""From longitude and latitude to kilometres on a plane, and back."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Lambert's equal-area projection about `centre`. Without a centre, positions are in km already."""
+
+    centre: tuple[float, float] | None = None
+
+    @classmethod
+    def about(cls, degrees: np.ndarray) -> "Projection":
+        """Centred on the middle of these positions' span, which may cross the date line."""
+        east = np.unique(degrees[:, 0] % 360)
+        gaps = np.diff(east, append=east[0] + 360)
+        middle = east[gaps.argmax()] + gaps.max() / 2 + 180
+        middle = middle % 360 if degrees[:, 0].max() > 180 else (middle + 180) % 360 - 180
+        return cls((round(float(middle), 2), round(float(degrees[:, 1].min() + degrees[:, 1].max()) / 2, 2)))
+
+    @property
+    def definition(self) -> str | None:
+        """As PROJ and R's sf write it."""
+        return self.centre and "+proj=laea +lon_0={} +lat_0={} +ellps=WGS84 +units=km".format(*self.centre)
+
+    def to_km(self, positions: np.ndarray) -> np.ndarray:
+        return positions if self.centre is None else np.column_stack(self._proj(*positions.T))
+
+    def from_km(self, points: np.ndarray) -> np.ndarray:
+        """Longitudes run on past the date line, and so stay within 180 degrees of the centre."""
+        if self.centre is None:
+            return points
+        east, north = self._proj(*points.T, inverse=True)
+        return np.column_stack([(east - self.centre[0] + 180) % 360 - 180 + self.centre[0], north])
+
+    @property
+    def _proj(self) -> Any:
+        from pyproj import Proj
+
+        return Proj(self.definition)
