@@ -103,7 +103,13 @@ def test_a_line_break_is_spelt_out_where_a_space_will_not_do():
     assert suggest("sea temp", ["sea\ntemp"]) == r"Did you mean 'sea\ntemp'?"
 
 
-@pytest.mark.parametrize("key", ["include", "Include_only", "filter", "keep"])
+@pytest.mark.parametrize("key", ["included", "Include_only", "filter", "keep"])
 def test_a_key_for_records_to_keep_is_told_how_records_are_chosen(key):
-    with pytest.raises(AnalysisError, match=r"No key lists the records to keep.*leave out.*ranges = "):
+    with pytest.raises(AnalysisError, match=r"keep some levels, write include = .*condition, write where = "):
         make_analysis({key: {"gear": ["trawl"]}})
+
+
+@pytest.mark.parametrize("key", ["merge", "joins", "left_join"])
+def test_a_key_for_another_table_is_told_of_join(key):
+    with pytest.raises(AnalysisError, match=r"write join = \[\{ data = "):
+        make_analysis({key: "vessels.csv"})

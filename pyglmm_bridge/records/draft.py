@@ -4,6 +4,7 @@ import json
 import os
 import re
 import textwrap
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,12 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PyglmmError, listing
-from .columns import Columns, Stack
+from .columns import Columns
 from .guesses import Guess, Guesser
 from .kept import Records, share_dropped_warning
-from .keys import ReadingKeys, RecordKeys
+from .keys import RecordKeys
+from .link.guessing import Source, guess_links
+from .link.linking import link_tables
 from .preparation import prepare_tables
 from .read.sources import open_source
+from .reading_keys import ReadingKeys
 from .vocabulary import COUNT, HOURS, has_word
 
 _RESERVED = {"if", "else", "repeat", "while", "function", "for", "next", "break", "in"}
@@ -71,35 +75,72 @@ class _Plan:
         return placeholder
 
 
-def draft_analysis(data_path: str | Path, analysis_folder: str | Path, **reading_keys: Any) -> Draft:
-    """Draft an analysis of a file, to be saved in `analysis_folder`."""
+def draft_analysis(
+    data_path: str | Path | Sequence[str | Path], analysis_folder: str | Path, **reading_keys: Any
+) -> Draft:
+    """Draft an analysis of one file or several, to be saved in `analysis_folder`."""
     reading = ReadingKeys(**reading_keys).model_dump(exclude_none=True)
     keys = RecordKeys.model_construct(**reading)
-    tables, inputs = open_source(data_path, keys, (), Path())
+    paths = [os.fspath(path) for path in ([data_path] if isinstance(data_path, str | Path) else data_path)]
+    files = {path: open_source(path, keys, (), Path())[0] for path in paths}
+    on_opening = [(table, list(table.warnings)) for tables in files.values() for table in tables]
+    links = guess_links(files, keys)
+    tables, plan = links.main.tables, _Plan(choices=links.choices)
     if tables[0].sheet is not None:
         reading.setdefault("sheet", tables[0].sheet)
-    guesser = Guesser(Columns(Stack(tables, keys), {}))
-    plan, on_opening = _Plan(), [list(table.warnings) for table in tables]
-    _guess_response(plan, guesser)
+    linking = {key: value for key in ("catches", "join") if (value := getattr(links, key))}
+    guesser, species = _guesser(links.main, reading | linking, plan)
+    _guess_response(plan, guesser, species)
     _guess_time(plan, guesser)
     _guess_terms(plan, guesser)
-    for table, warnings in zip(tables, on_opening, strict=True):
+    for table, warnings in on_opening:
         table.warnings = warnings  # the rest are of columns that were only tried
     response = {key: name or next(iter(plan.candidates[key]), None) for key, name in plan.response.items()}
     if plan.year and all(response.values()):
         try:
             columns = {name: _filled_in(recipe, plan) for name, recipe in plan.columns.items()}
-            keys = RecordKeys.model_validate({**reading, **response, "columns": columns})
+            keys = RecordKeys.model_validate({**reading, **linking, **response, "columns": columns})
             factors = [plan.column(term) for term in (plan.year, *plan.fixed, *plan.random)]
-            _fit_to_records(plan, prepare_tables(tables, inputs, keys, factors))
+            _fit_to_records(plan, prepare_tables(tables, [], keys, factors))
         except PyglmmError as error:
             plan.choices.append(str(error))
-    try:
-        relative = os.path.relpath(Path(data_path).expanduser().resolve(), Path(analysis_folder).resolve())
-    except ValueError:  # on another drive
-        relative = os.path.abspath(data_path)
     plan.choices = list(dict.fromkeys(plan.choices))
-    return Draft(_text(plan, {"data": Path(relative).as_posix(), **reading}, guesser.names), plan.choices)
+    sources = _from_folder({"data": links.main.data, **reading, **linking}, Path(analysis_folder))
+    return Draft(_text(plan, sources, guesser.names), plan.choices)
+
+
+def _guesser(main: Source, given: dict[str, Any], plan: _Plan) -> tuple[Guesser, list[str]]:
+    """A guesser of the columns that the records will have; and their species, the commonest first."""
+    if not given.keys() & {"catches", "join"}:
+        return main.guesser, []
+    keys = RecordKeys.model_validate({**given, "cpue": ""})
+    try:
+        stack = link_tables(main.tables, keys, None, (), Path())
+    except PyglmmError as error:
+        plan.choices.append(str(error))
+        return main.guesser, []
+    plan.remarks += stack.warnings
+    return Guesser(Columns(stack, {}), stack.names_but_species()), stack.species[:_MOST_CANDIDATES]
+
+
+def _from_folder(keys: Any, folder: Path) -> Any:
+    """The keys, with each path in any `data` as the analysis file must give it."""
+
+    def relative(path: str | list[str]) -> str | list[str]:
+        if isinstance(path, list):
+            return [str(relative(each)) for each in path]
+        try:
+            return Path(os.path.relpath(Path(path).expanduser().resolve(), folder.resolve())).as_posix()
+        except ValueError:  # on another drive
+            return Path(os.path.abspath(path)).as_posix()
+
+    if isinstance(keys, list):
+        return [_from_folder(each, folder) for each in keys]
+    if not isinstance(keys, dict) or "data" not in keys:
+        return keys
+    return {
+        key: relative(value) if key == "data" else _from_folder(value, folder) for key, value in keys.items()
+    }
 
 
 def _either(names: list[str]) -> str:
@@ -113,8 +154,8 @@ def _filled_in(recipe: dict[str, Any], plan: _Plan) -> dict[str, Any]:
     return {key: plan.column(value) if isinstance(value, str) else value for key, value in recipe.items()}
 
 
-def _guess_response(plan: _Plan, guesser: Guesser) -> None:
-    catch, effort, rate = guesser.catch(), guesser.effort(), guesser.cpue()
+def _guess_response(plan: _Plan, guesser: Guesser, species: list[str]) -> None:
+    catch, effort, rate = Guess(species) if species else guesser.catch(), guesser.effort(), guesser.cpue()
     by_rate = rate.names and not (catch.names and effort.names)
     for key, guess in ({"cpue": rate} if by_rate else {"catch": catch, "effort": effort}).items():
         plan.response[key] = None
@@ -267,12 +308,16 @@ def _estimable(factors: pd.DataFrame) -> bool:
 
 def _toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
 
 
 def _in_formula(name: str) -> str:
@@ -292,6 +337,7 @@ def _text(plan: _Plan, reading: dict[str, Any], names: list[str]) -> str:
     terms = [*map(_in_formula, [year, *plan.fixed]), *(f"(1 | {_in_formula(term)})" for term in plan.random)]
     lines = ["# A draft, guessed from the data's columns. Check each line, then run it with `pyglmm run`."]
     lines += _comment(f"The columns are: {listing(names, 60)}.")
+    plan.remarks = list(dict.fromkeys(plan.remarks))
     for note in [*(f"TO SETTLE: {choice}" for choice in plan.choices), *(f"Note: {r}" for r in plan.remarks)]:
         lines += _comment(note)
     lines += ["", *(f"{key} = {_toml(value)}" for key, value in reading.items())]

@@ -31,9 +31,9 @@ class Guess:
 
 
 class Guesser:
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, names: list[str] | None = None) -> None:
         self.columns = columns
-        names = columns.stack.tables[0].names
+        names = columns.stack.tables[0].names if names is None else names
         self.names = [name for name in map(as_typed, names) if name and len(matches(name, names)) == 1]
         self.faults: dict[str, str] = {}
         """Why a column could not be read as numbers or dates."""

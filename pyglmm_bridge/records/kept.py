@@ -57,7 +57,16 @@ class Records:
             cpue=self.cpue[staying],
             origin=self.origin[staying].reset_index(drop=True),
             dropped=pd.concat([self.dropped, newly] if len(self.dropped) else [newly], ignore_index=True),
+            summaries=self.summaries | self._one_step_more(leaving, reason),
         )
+
+    def _one_step_more(self, leaving: np.ndarray, reason: str) -> dict[str, pd.DataFrame]:
+        if (steps := self.summaries.get("preparation")) is None:
+            return {}
+        total, left_out = self.catch.sum(), int(leaving.sum())
+        share = steps["catch_share"].iloc[-1] * (self.catch[~leaving].sum() / total if total else 1)
+        step = pd.DataFrame([[reason, left_out, len(leaving) - left_out, share]], columns=steps.columns)
+        return {"preparation": pd.concat([steps, step], ignore_index=True)}
 
 
 def kept_frame(columns: dict[str, np.ndarray | pd.Categorical], keep: np.ndarray) -> pd.DataFrame:

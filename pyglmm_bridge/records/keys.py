@@ -1,64 +1,24 @@
 """The keys of an analysis that say which records to read, and how."""
 
 import math
-import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_serializer, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from ..errors import AnalysisError, suggest
 from ..spelling import split_words
 from .derive.recipes import Labels, Recipe, parse_recipe
+from .reading_keys import ReadingKeys
+from .step_keys import Catches, CoreVessels, Join, Step, StephensMacCall, parse_step, paths_as_text
 
-_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 _FILTER_WORDS = {"include", "includes", "included", "only", "keep", "filter", "filters", "subset", "where"}
-
-
-class ReadingKeys(BaseModel):
-    """What cannot always be detected about a file."""
-
-    model_config = ConfigDict(extra="forbid", defer_build=True)
-
-    sheet: str | int | list[str | int] | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_format: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
-
-    @field_validator("encoding")
-    @classmethod
-    def _encoding_is_known(cls, name: str | None) -> str | None:
-        try:
-            "a".encode(name or "utf-8")
-        except (LookupError, ValueError):
-            raise AnalysisError(
-                f'`encoding`: \'{name}\' is not known. Common ones are "utf-8", "utf-16" and "cp1252".'
-            ) from None
-        return name
-
-    @field_validator("separator")
-    @classmethod
-    def _separator_is_one_character(cls, given: str | None) -> str | None:
-        if given is None:
-            return None
-        separator = _SEPARATOR_NAMES.get(given.lower(), given)
-        if len(separator) != 1 or not separator.isascii() or separator in '"\r\n\0':
-            raise AnalysisError(f'`separator` must be one character, such as ";", or "tab"; it is {given!r}.')
-        return separator
-
-    @field_validator("date_format")
-    @classmethod
-    def _date_format_has_a_year_and_month(cls, pattern: str | None) -> str | None:
-        if pattern is None:
-            return None
-        if "%y" not in pattern.lower() or not any(code in pattern for code in ("%m", "%b", "%B", "%j")):
-            raise AnalysisError(
-                f"`date_format` must place the year and the month, and '{pattern}' does not. "
-                'Write "%d/%m/%Y" for 31/12/2020, "%m/%d/%Y" for 12/31/2020, and %y for a two-digit year.'
-            )
-        return pattern
+_JOIN_WORDS = {"join", "joins", "merge", "lookup", "left"}
+_STEPS: dict[str, type[Step]] = {
+    "catches": Catches,
+    "core_vessels": CoreVessels,
+    "stephens_maccall": StephensMacCall,
+}
 
 
 class RecordKeys(ReadingKeys):
@@ -66,12 +26,18 @@ class RecordKeys(ReadingKeys):
 
     data: str | list[str] | None = None
     catch: str | None = None
-    effort: str | list[str] | None = None
+    effort: str | list[str] | Literal[1] | None = None
     cpue: str | None = None
-    blank_catch: Literal["drop", "zero"] = "drop"
-    columns: dict[str, Recipe] = {}
-    exclude: dict[str, Labels] = {}
-    ranges: dict[str, tuple[float | None, float | None]] = {}
+    blank_catch: Literal["drop", "zero", "zero-and-na"] = "drop"
+    catches: Catches | None = None
+    join: list[Join] = Field(default_factory=list)
+    columns: dict[str, Recipe] = Field(default_factory=dict)
+    include: dict[str, Labels] = Field(default_factory=dict)
+    exclude: dict[str, Labels] = Field(default_factory=dict)
+    ranges: dict[str, tuple[float | None, float | None]] = Field(default_factory=dict)
+    where: list[str] = Field(default_factory=list)
+    core_vessels: CoreVessels | None = None
+    stephens_maccall: StephensMacCall | None = None
 
     @property
     def response_column(self) -> str:
@@ -80,15 +46,56 @@ class RecordKeys(ReadingKeys):
 
     @property
     def effort_columns(self) -> list[str]:
-        """The columns whose product is the effort; none with the `cpue` key."""
-        return [self.effort] if isinstance(self.effort, str) else self.effort or []
+        """The columns whose product is the effort; none with the `cpue` key, or with `effort = 1`."""
+        if isinstance(self.effort, str):
+            return [self.effort]
+        return self.effort if isinstance(self.effort, list) else []
+
+    @property
+    def other_files(self) -> list[str]:
+        """The files that `catches` and `join` read."""
+        steps = [step for step in (self.catches, *self.join) if step]
+        return list(dict.fromkeys(path for step in steps for path in step.files))
 
     @field_validator("data", mode="before")
     @classmethod
     def _paths_as_text(cls, data: object) -> object:
-        if isinstance(data, list | tuple):
-            return [os.fspath(path) if isinstance(path, os.PathLike) else path for path in data]
-        return os.fspath(data) if isinstance(data, os.PathLike) else data
+        return paths_as_text(data)
+
+    @field_validator("effort", mode="before")
+    @classmethod
+    def _only_number_is_one(cls, effort: object) -> object:
+        if not isinstance(effort, int | float):
+            return effort
+        if effort != 1 or effort is True:
+            raise AnalysisError(
+                f"effort is {effort!r}. Name a column, or write effort = 1 if each record is one unit of it."
+            )
+        return 1
+
+    @field_validator(*_STEPS, mode="before")
+    @classmethod
+    def _parse_step(cls, options: object, field: ValidationInfo) -> object:
+        key = str(field.field_name)
+        return None if options is None else parse_step(key, _STEPS[key], options)
+
+    @field_validator("join", mode="before")
+    @classmethod
+    def _parse_joins(cls, joins: object) -> object:
+        several = joins if isinstance(joins, list | tuple) else [] if joins is None else [joins]
+        return [parse_step("join", Join, options) for options in several]
+
+    @field_validator("include")
+    @classmethod
+    def _something_is_included(cls, include: dict[str, list[str]]) -> dict[str, list[str]]:
+        for name in (name for name, levels in include.items() if not levels):
+            raise AnalysisError(f"include.{name} lists no level, so it would keep no record. List some.")
+        return include
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _one_condition_or_several(cls, where: object) -> object:
+        return [where] if isinstance(where, str) else where
 
     @field_validator("columns", mode="before")
     @classmethod
@@ -116,7 +123,8 @@ class RecordKeys(ReadingKeys):
             absent = [f"`{key}`" for key in ("catch", "effort") if not getattr(self, key)]
             raise AnalysisError(
                 f"No column is named for {' or '.join(absent)}. "
-                "Give `catch` and `effort`, or `cpue` where the rate is already worked out."
+                "Give `catch` and `effort`, or `cpue` where the rate is already worked out. "
+                "Where each record is one unit of effort, write effort = 1."
             )
         return self
 
@@ -126,10 +134,11 @@ def advice_on_key(key: str, known: Iterable[str]) -> str:
     words = split_words(str(key))
     if words and _FILTER_WORDS.issuperset(words):
         return (
-            "No key lists the records to keep. Name the levels to leave out, as in "
-            'exclude = { gear = ["pot"] }, or the span of numbers to keep, as in '
-            "ranges = { depth = [50, 500] }."
+            'To keep some levels, write include = { gear = ["trawl"] }. To keep the records that meet a '
+            'condition, write where = ["depth >= 50"].'
         )
+    if words and _JOIN_WORDS.issuperset(words):
+        return 'To add the columns of another table, write join = [{ data = "vessels.csv", by = "vessel" }].'
     return suggest(key, known)
 
 

@@ -12,7 +12,9 @@ _SPREADSHEET_ERRORS = (
 SPREADSHEET_ERROR = f"^({_SPREADSHEET_ERRORS})$"
 NO_LABEL = f"^(|{_WORDS}|{_SPREADSHEET_ERRORS})$"
 # "None" and "ND" can name a level, but never a number or a date.
-NO_VALUE = rf"^(|none|missing|nd|n/d|n\.d\.?|s/d|{_WORDS}|{_SPREADSHEET_ERRORS})$"
+_VALUE_WORDS = rf"none|missing|nd|n/d|n\.d\.?|s/d|{_WORDS}"
+NO_VALUE = f"^(|{_VALUE_WORDS}|{_SPREADSHEET_ERRORS})$"
+NA_OR_KIN = f"^({_VALUE_WORDS})$"
 
 _ALWAYS_CODES = (-999, -9999, -99999, -999999, -999.9, -999.99, -9999.9, -32768)
 _CODES_IF_APART = (-9, -99, -99.9, -99.99, 99, 999, 999.9, 9999, 99999, 999999)

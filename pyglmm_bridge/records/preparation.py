@@ -1,7 +1,7 @@
 """From a source and its keys to the records that a model is fitted to."""
 
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial, reduce
+from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +9,19 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing
-from .columns import Columns, Stack
+from .columns import Columns
 from .derive.derived import split_anchor
 from .derive.recipes import Bin, Split
 from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
-from .matching import known_level
+from .link.catches import uncovered_warning
+from .link.linking import link_tables
 from .read.sources import open_source
+from .screen.core_vessels import keep_core_vessels
+from .screen.filters import filters, missing_reason
 from .screen.ledger import Ledger
-from .screen.suspicions import duplicate_warning, missing_code_warnings
+from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
+from .screen.targeting import keep_targeted
 from .screen.total_rows import drop_sums, drop_total_levels
 from .table import Table
 
@@ -44,17 +48,26 @@ def prepare(
             f"'{both[0]}' is used both as a factor and as a number. Make a copy under `columns`, such as "
             f'{{ sum = ["{both[0]}"] }}, and use that for one of the two.'
         )
-    sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
-    wanted = {*_needed(keys, [*factors, *numbers, *identifiers]), *sources, *(carried or ())}
+    wanted = _wanted(keys, [*factors, *numbers, *identifiers, *(carried or ())])
     tables, inputs = open_source(source, keys, wanted, base)
-    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers, time, carried)
+    records = prepare_tables(tables, inputs, keys, factors, numbers, identifiers, time, carried, base)
     del tables
     pa.default_memory_pool().release_unused()  # Arrow would otherwise hold the file's size through the fit
     return records
 
 
 def _needed(keys: RecordKeys, asked: list[str]) -> list[str]:
-    return [keys.response_column, *keys.effort_columns, *asked, *keys.exclude, *keys.ranges]
+    filtered = [name for rule in filters(keys) for name in rule.names]
+    chosen = [name for step in (keys.core_vessels, keys.stephens_maccall) if step for name in step.names]
+    return [keys.response_column, *keys.effort_columns, *asked, *filtered, *chosen]
+
+
+def _wanted(keys: RecordKeys, asked: list[str]) -> set[str]:
+    """The names by which a header is found."""
+    sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
+    by = [name for step in (keys.catches, *keys.join) if step for name in step.ours]
+    long = keys.catches.names if keys.catches and keys.catches.data is None else []
+    return {*_needed(keys, asked), *sources, *by, *long}
 
 
 def prepare_tables(
@@ -66,57 +79,64 @@ def prepare_tables(
     identifiers: Sequence[str] = (),
     time: str | None = None,
     carried: Mapping[str, bool] | None = None,
+    base: Path = Path(),
 ) -> Records:
     """`prepare`, for tables that are already open."""
     asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
     response, needed = keys.response_column, _needed(keys, asked)
-    stack = Stack(tables, keys, time)
+    stack = link_tables(tables, keys, time, _wanted(keys, [*asked, *(carried or ())]), base)
     columns, ledger = Columns(stack, keys.columns), Ledger(stack)
     for root in (root for name in needed for root in columns.roots(name)):
         list(stack.parts(root))  # an unknown name is reported before any fault in the cells
     if not stack.records.any():
         raise DataError(f"There are no records in {listing(table.source for table in tables)}.")
+    amounts = [response, *(keys.stephens_maccall.names if keys.stephens_maccall else ())]
+    stack.note_amounts(root for name in amounts for root in columns.roots(name))
 
     def read(name: str) -> np.ndarray | pd.Categorical:
         return columns.number(name) if name in numbers else columns.factor(name)
 
     def drop_missing(name: str) -> None:
-        ledger.drop(pd.isna(read(name)), _missing(name, columns))
+        ledger.drop(pd.isna(read(name)), missing_reason(name, columns))
 
     drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
     # Quantiles are those of the records that are kept, so whatever rests on them comes last.
-    postponed: list[tuple[str, Callable[[], None]]] = []
-
-    def now_or_last(name: str, rule: Callable[[], None]) -> None:
-        if columns.uses_quantiles(name):
-            postponed.append((name, rule))
-        else:
-            rule()
-
-    for name, levels in keys.exclude.items():
-        now_or_last(name, partial(_exclude, name, levels, columns, ledger))
-    for name, ends in keys.ranges.items():
-        now_or_last(name, partial(_keep_range, name, ends, columns, ledger))
+    rules = filters(keys)
+    late = [rule for rule in rules if any(map(columns.uses_quantiles, rule.names))]
+    postponed = [name for name in asked if columns.uses_quantiles(name)]
+    for rule in rules:
+        if rule not in late:
+            rule.apply(columns, ledger)
     chosen = stack.live.copy()
-    _refuse_merged([response, *keys.effort_columns], columns)
+    for root in (root for name in (response, *keys.effort_columns) for root in columns.roots(name)):
+        refuse_merged(stack, root)
     effort = _effort(keys, columns, ledger)
     catch = _catch(response, keys, columns, ledger)
     drop_sums(catch, ledger)
     for name in asked:
-        now_or_last(name, partial(drop_missing, name))
-    for name, _ in postponed:
-        if isinstance(recipe := columns.recipe(name), Bin) and name in asked:
-            ledger.drop(np.isnan(columns.above(name).number(recipe.bin)), _missing(name, columns))
-    for name, _ in postponed:
+        if name not in postponed:
+            drop_missing(name)
+    for name in postponed:
+        if isinstance(recipe := columns.recipe(name), Bin):
+            ledger.drop(np.isnan(columns.above(name).number(recipe.bin)), missing_reason(name, columns))
+    for name in (name for rule in late for name in (*rule.names, *postponed) if columns.uses_quantiles(name)):
         columns.factor(name)
-    for _, rule in postponed:
-        rule()
+    for rule in late:
+        rule.apply(columns, ledger)
+    if keys.core_vessels and stack.live.any():
+        keep_core_vessels(keys.core_vessels, columns, ledger)
+    if keys.stephens_maccall and stack.live.any():
+        keep_targeted(keys.stephens_maccall, catch, columns, ledger)
+    for name in postponed:  # all from the same records, before any of them leaves one out
+        read(name)
+    for name in postponed:
+        drop_missing(name)
 
     dropped, keep = ledger.dropped(), stack.live
     if not keep.any():
         raise DataError(
             f"No records are left: all {len(dropped):,} were left out, for {count_reasons(dropped)}. "
-            "Check `exclude`, `ranges`, and the columns that the analysis names."
+            "Check the keys that choose records, and the columns that the analysis names."
         )
     with np.errstate(all="ignore"):
         cpue = catch / effort
@@ -133,6 +153,8 @@ def prepare_tables(
     timeline = None if time is None else columns.timeline(time, keep)
     if timeline and timeline.warning:
         stack.warnings.append(timeline.warning)
+    if time is not None and stack.has_catch_rows is not None:
+        stack.warnings += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
     clues = [
         *(column.values for column in stack.numbers.values()),
         *(factor.codes for factor in stack.factors.values()),
@@ -140,6 +162,7 @@ def prepare_tables(
     ]
     warnings = [
         *(warning for table in tables for warning in table.warnings),
+        *(warning for table in stack.added for warning in table.warnings),
         *stack.warnings,
         *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), clues),
@@ -156,44 +179,12 @@ def prepare_tables(
         dropped=dropped,
         n_read=int(keep.sum()) + len(dropped),
         warnings=tuple(dict.fromkeys(warnings)),
-        inputs=inputs,
+        inputs=[*inputs, *(each for each in stack.inputs if each not in inputs)],
         anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
         splits=tuple(splits),
         time=timeline,
-        summaries=stack.summaries,
+        summaries={"preparation": ledger.steps(catch if keys.cpue is None else None), **stack.summaries},
     )
-
-
-def _missing(name: str, columns: Columns) -> str:
-    roots = columns.roots(name)
-    return f"missing {name}" if roots == [name] else f"missing {name} (from {', '.join(roots)})"
-
-
-def _exclude(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
-    factor = columns.factor(name)
-    labels = [known_level(level, factor.categories, "exclude", name) for level in levels]
-    ledger.drop(factor.isin(labels), f"excluded {name}")
-
-
-def _keep_range(name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: Ledger) -> None:
-    recipe = columns.recipe(name)
-    # Classes have no range, but the numbers that they are made from do.
-    values = columns.above(name).number(recipe.bin) if isinstance(recipe, Bin) else columns.number(name)
-    low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
-    ledger.drop((values < low) | (values > high), f"{name} is outside its range")
-    ledger.drop(np.isnan(values), _missing(name, columns))
-
-
-def _refuse_merged(names: list[str], columns: Columns) -> None:
-    """A year merged over rows belongs to each of them, but a catch or an effort may be their sum."""
-    for root in (root for name in names for root in columns.roots(name)):
-        for table, column, live in columns.stack.parts(root):
-            for at in table.merged.get(column, []):
-                if at >= 0 and live[at] and table.cells(column).shown(at):
-                    raise DataError(
-                        f"{table.place(at, column)} is merged with the cell above, so its value may be "
-                        "for each row or for all of them. Unmerge it, and give each row its own."
-                    )
 
 
 def _effort(keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
@@ -218,16 +209,16 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.
             )
         ledger.drop(blank, f"missing {what}")
     elif blank.any():
-        columns.stack.warnings += [
-            f"In the format of {table.source}, an error value such as #DIV/0! cannot be told from a blank, "
-            "so `blank_catch` makes it zero too. Save the file as xlsx if it has any."
-            for table in columns.stack.tables
-            if table.errors_are_blank
-        ]
-    if keys.blank_catch == "zero" and (count := int((np.isnan(catch) & columns.stack.live).sum())):
+        for root in columns.roots(name):
+            columns.stack.warnings += hidden_error_warnings(
+                table for table, _, _ in columns.stack.parts(root)
+            )
+    if keys.blank_catch != "drop" and (count := int((np.isnan(catch) & columns.stack.live).sum())):
+        spared = 'NA (for that, write "zero-and-na"), ' if keys.blank_catch == "zero" else ""
         columns.stack.warnings.append(
             f"{name} is still missing in {count:,} of the records, which were left out. `blank_catch` fills "
-            "empty cells, in a `sum` or `recode` too, but not NA, an error value or another derived column."
+            f"empty cells, in a `sum` or `recode` too, but not {spared}an error value or another derived "
+            "column."
         )
     ledger.drop(np.isnan(catch), f"missing {what}")
     ledger.drop(catch < 0, f"negative {what}")

@@ -33,15 +33,29 @@ class Cells:
         if self.numbers is None:
             assert self.text is not None
             return self.text.fill_null("") if self.text.null_count else self.text
-        codes, values = pd.factorize(self.numbers, use_na_sentinel=False)
-        labels = ["" if np.isnan(value) else level_text(value) for value in values]
-        digits = pa.chunked_array([pa.array(labels, pa.string()).take(codes)])
+        digits = pa.chunked_array([_digits(self.numbers)])
         return digits if self.text is None else pc.coalesce(self.text, digits)
 
     def shown(self, position: int) -> str:
         """One cell, for a message."""
         text = self.take(np.array([position])).spelt()[0].as_py()
         return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _digits(numbers: np.ndarray) -> pa.Array:
+    """Numbers as their labels. Whole ones, which may be millions of ids, are spelt in one cast."""
+    empty = np.isnan(numbers)
+    if (empty | ((numbers == np.trunc(numbers)) & (np.abs(numbers) < 1e15))).all():
+        whole = pa.array(np.where(empty, 0, numbers).astype(np.int64), mask=empty)
+        return whole.cast(pa.string()).fill_null("")
+    codes, values = pd.factorize(numbers, use_na_sentinel=False)
+    labels = ["" if np.isnan(value) else level_text(value) for value in values]
+    return pa.array(labels, pa.string()).take(codes)
+
+
+def is_frame(source: object) -> bool:
+    polars = type(source).__module__.startswith("polars") and hasattr(source, "to_pandas")
+    return polars or isinstance(source, pd.DataFrame)
 
 
 def distinct(text: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, pa.Array]:

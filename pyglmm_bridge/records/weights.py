@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import DataError
-from .keys import ReadingKeys
 from .matching import fold, tidy
 from .read.layout import ONLY_TOTAL
 from .read.sources import read_bytes, read_tables
+from .reading_keys import ReadingKeys
 from .table import Table, matching
 from .values.factors import read_factor
 from .values.numbers import looks_numeric, plain, read_numbers

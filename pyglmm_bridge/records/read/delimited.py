@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...errors import DataError, listing
-from ..keys import ReadingKeys
+from ..reading_keys import ReadingKeys
 from ..table import Cells, Table
 from . import limits
 from .encoding import as_utf8

@@ -15,11 +15,6 @@ from ...levels import level_text
 from ..table import Cells, Table
 
 
-def is_frame(source: object) -> bool:
-    polars = type(source).__module__.startswith("polars") and hasattr(source, "to_pandas")
-    return polars or isinstance(source, pd.DataFrame)
-
-
 def as_pandas(source: Any) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
         return source

@@ -9,8 +9,9 @@ from functools import lru_cache
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...errors import AnalysisError, DataError, listing, suggest
-from ..keys import ReadingKeys, RecordKeys
+from ..keys import RecordKeys
 from ..matching import fold, matches
+from ..reading_keys import ReadingKeys
 from .layout import FIGURE, HEAD_ROWS, names_found
 
 
@@ -58,6 +59,8 @@ class Sheets:
     def refuse_wrong_sheet(self, name: str, keys: ReadingKeys) -> None:
         """Name the sheet that has the analysis's columns, if the one about to be read lacks any."""
         if not isinstance(keys, RecordKeys) or not self.wanted or len(self.visible) < 2:
+            return
+        if keys.join or keys.catches:  # the columns that it lacks may come from those
             return
         # A derived column is in no sheet, and a recipe that is not used needs none of its sources.
         optional = {

@@ -13,11 +13,11 @@ from importlib import import_module
 from pathlib import Path
 
 from ...errors import AnalysisError, DataError, suggest
-from ..keys import ReadingKeys
-from ..table import Table
+from ..reading_keys import ReadingKeys
+from ..table import Table, is_frame
 from . import limits
 from .delimited import read_delimited
-from .frames import as_pandas, content_hash, frame_table, is_frame
+from .frames import as_pandas, content_hash, frame_table
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -25,12 +25,12 @@ _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 
 
 def open_source(
-    source: object, keys: ReadingKeys, wanted: Collection[str], base: Path
+    source: object, keys: ReadingKeys, wanted: Collection[str], base: Path, called: str = "the DataFrame"
 ) -> tuple[list[Table], list[dict[str, str | None]]]:
     """The tables to stack, and the name and hash of each input. `wanted` helps to find the header."""
     if is_frame(source):
         frame = as_pandas(source)
-        table = frame_table(frame, "the DataFrame", frame.index.to_flat_index())
+        table = frame_table(frame, called, frame.index.to_flat_index())
         return [table], [{"file": None, "sha256": content_hash(frame)}]
     paths = list(source) if isinstance(source, list | tuple) else [source]
     if source is None or not paths:

@@ -11,7 +11,7 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
 from ...errors import DataError, listing
-from ..keys import ReadingKeys
+from ..reading_keys import ReadingKeys
 from ..table import Table
 from . import limits
 from .frames import mixed_cells

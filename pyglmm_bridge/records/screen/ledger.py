@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..columns import Stack
-from ..read.layout import EMPTY_ROW
+from ...errors import listing
+from ..columns import Columns, Stack
+from ..read.layout import EMPTY_ROW, TOTAL_ROW
 
 
 class Ledger:
@@ -19,14 +20,29 @@ class Ledger:
                 if reason != EMPTY_ROW:
                     self._enter(positions + start, reason)
 
-    def drop(self, mask: np.ndarray, reason: str) -> None:
-        self._enter(np.flatnonzero(mask & self.stack.live), reason)
+    def drop(self, mask: np.ndarray, reason: str, *, asked: bool = False) -> None:
+        """A rule that the user `asked` for is a step of the account even if it leaves nothing out."""
+        self._enter(np.flatnonzero(mask & self.stack.live), reason, asked)
 
-    def _enter(self, positions: np.ndarray, reason: str) -> None:
-        if positions.size:
+    def _enter(self, positions: np.ndarray, reason: str, asked: bool = False) -> None:
+        if positions.size or asked:
             self.codes[positions] = len(self.reasons)
             self.reasons.append(reason)
             self.stack.live[positions] = False
+
+    def drop_by_rule(self, mask: np.ndarray, reason: str, key: str, columns: Columns) -> None:
+        """For a rule that works out whom to leave out, and so may empty a year without the user's seeing."""
+        stack = self.stack
+        before = stack.live.copy()
+        self.drop(mask, reason, asked=True)
+        if stack.time is not None and stack.live.any():
+            times = columns.factor(stack.time)
+            gone = np.setdiff1d(times.codes[before & (times.codes >= 0)], times.codes[stack.live])
+            if gone.size:
+                stack.warnings.append(
+                    f"`{key}` leaves no record in {stack.time} {listing(times.categories[gone])}, so the "
+                    "index has no value there. Loosen it, or accept the gap."
+                )
 
     def origin(self, mask: np.ndarray) -> pd.DataFrame:
         tables, positions = self.stack.tables, np.flatnonzero(mask)
@@ -43,3 +59,23 @@ class Ledger:
     def dropped(self) -> pd.DataFrame:
         mask = self.codes >= 0
         return self.origin(mask).assign(reason=pd.Index(self.reasons, dtype=str)[self.codes[mask]])
+
+    def steps(self, catch: np.ndarray | None) -> pd.DataFrame:
+        """How many records each reason left out in turn, and the share of the catch that then remained."""
+        out, count = self.codes >= 0, len(self.reasons)
+        caught = np.zeros(len(out)) if catch is None else catch
+        caught = np.where(self.stack.records & (caught > 0) & (caught < np.inf), caught, 0)
+        steps = pd.DataFrame(
+            {
+                "step": ["read", *self.reasons],
+                "left_out": [0, *np.bincount(self.codes[out], minlength=count)],
+                "lost": [0.0, *np.bincount(self.codes[out], caught[out], minlength=count)],
+            }
+        )
+        steps.loc[steps["step"] == TOTAL_ROW, "lost"] = 0.0
+        turn = (steps["step"] != steps["step"].shift()).cumsum()
+        steps = steps.groupby([turn.to_numpy(), "step"]).sum().reset_index("step").reset_index(drop=True)
+        steps["records"] = (out | self.stack.live).sum() - steps["left_out"].cumsum()
+        lost = steps.pop("lost").cumsum()
+        left = caught[self.stack.live].sum() + (lost.iloc[-1] - lost)
+        return steps.assign(catch_share=left / (left.iloc[0] or np.nan))

@@ -1,18 +1,18 @@
-"""Warnings about records that can be read, but may not mean what they say."""
+"""Records that can be read, but may not mean what they say."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import listing
+from ...errors import DataError, listing
 from ...levels import as_number, level_text
 from ..columns import Stack
 from ..matching import fold, matches
 from ..missing import likely_codes
-from ..table import distinct
+from ..table import Table, distinct
 
 _DATE_OR_ID = re.compile(
     r"(?i:date(?!d)|datum|fecha|timestamp|^data$|^dato$|(^|[^a-z])(id|uuid|key|trip|haul|tow|set|record)"
@@ -39,6 +39,27 @@ def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> It
                 f"{name} holds {codes}, which often stands for a missing value but was read as it is. "
                 "If it does, empty those cells, or leave the records out with `ranges` or `exclude`."
             )
+
+
+def hidden_error_warnings(tables: Iterable[Table]) -> Iterator[str]:
+    """For tables whose blank catches are taken as zero."""
+    for table in tables:
+        if table.errors_are_blank:
+            yield (
+                f"In the format of {table.source}, an error value such as #DIV/0! cannot be told from a "
+                "blank, so `blank_catch` makes it zero too. Save the file as xlsx if it has any."
+            )
+
+
+def refuse_merged(stack: Stack, name: str) -> None:
+    """A year merged over rows belongs to each of them, but a catch or an effort may be their sum."""
+    for table, column, live in stack.parts(name):
+        for at in table.merged.get(column, []):
+            if at >= 0 and live[at] and table.cells(column).shown(at):
+                raise DataError(
+                    f"{table.place(at, column)} is merged with the cell above, so its value may be "
+                    "for each row or for all of them. Unmerge it, and give each row its own."
+                )
 
 
 def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""Tie other tables to the records: catches by species, and joins."""

@@ -1,0 +1,134 @@
+"""From a row for each species in each set to a column for each species."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...errors import listing
+from ..columns import Columns, Stack
+from ..keys import RecordKeys
+from ..screen.suspicions import duplicate_warning, hidden_error_warnings, refuse_merged
+from ..step_keys import Catches
+from ..table import Cells, Table
+from .long import Sets
+from .pairing import Keyed, first_rows, key_codes, refuse_no_match, refuse_repeats
+from .stack import LinkedStack
+
+
+def with_catch_table(
+    tables: list[Table], rows: LinkedStack, catches: Catches, time: str | None
+) -> LinkedStack:
+    """The records in `tables`, with the catches in `rows`."""
+    ours, theirs = Keyed(Stack(tables, rows.keys), catches.ours), Keyed(rows, catches.theirs)
+    our_codes, their_codes = key_codes(ours, theirs)
+    refuse_repeats(
+        ours,
+        our_codes,
+        "Each of them would be given the whole catch. Keep one row for each set, or add the columns that "
+        "tell them apart to `by` in `catches`.",
+    )
+    record = first_rows(our_codes, their_codes)
+    if ours.stack.records.any() and (record < 0).all():
+        refuse_no_match("catches", ours, theirs)
+    stack = LinkedStack(_without_unkeyed(ours, our_codes), rows.keys, time, ours.stack.warnings)
+    _add_species(stack, theirs, catches, record)
+    stack.has_catch_rows = np.bincount(record[record >= 0], minlength=len(stack.live)) > 0
+    return stack
+
+
+def from_long_table(tables: list[Table], keys: RecordKeys, catches: Catches, time: str | None) -> LinkedStack:
+    """One record for each set of `tables`, which hold the catches too."""
+    rows = Keyed(LinkedStack(tables, keys), catches.ours)
+    [codes] = key_codes(rows)
+    sets = Sets(rows, first_rows(codes, codes))
+    record = np.where(codes < 0, -1, (np.cumsum(sets.leading, dtype=np.int32) - 1)[sets.first])
+    stack = LinkedStack(sets.tables(_without_unkeyed(rows, codes)), keys, time, sets=sets)
+    _add_species(stack, rows, catches, record)
+    return stack
+
+
+def _without_unkeyed(side: Keyed, codes: np.ndarray) -> list[Table]:
+    """The catch of a record with no key is not known, and must not pass for zero."""
+    masks = np.split((codes < 0) & side.stack.records, side.stack.starts[1:-1])
+    reason = f"missing {' or '.join(side.names)}"
+    return [
+        replace(table, set_aside=table.set_aside | {reason: np.flatnonzero(mask)})
+        for table, mask in zip(side.stack.tables, masks, strict=True)
+    ]
+
+
+def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.ndarray) -> None:
+    """`record` is the position of each row's record, or -1. A species is summed when first asked for."""
+    stack, columns, count = rows.stack, Columns(rows.stack, {}), len(sets.live)
+    assert isinstance(stack, LinkedStack)
+    stack.note_amounts([catches.amount])
+    species = columns.factor(catches.species)
+    labels, codes = species.categories.tolist(), species.codes
+    stack.live &= record >= 0
+    refuse_merged(stack, catches.amount)
+    amount, blank = columns.blank_as_zero(catches.amount)
+    stack.warnings += _unused_row_warnings(rows, catches, codes, amount)
+    stack.live &= codes >= 0
+    stack.warnings += [
+        f"{warning} Their catches were added up."
+        for warning in duplicate_warning(stack, True, [record, codes, amount])
+    ]
+    if stack.keys.blank_catch != "drop":
+        stack.warnings += hidden_error_warnings(stack.tables if blank.any() else [])
+        blank = np.zeros(len(blank), dtype=bool)
+    codes = np.where(stack.live, codes, -1).astype(np.int32)
+    stack.numbers.clear()
+
+    @cache
+    def cells(column: int) -> Cells:
+        own = np.flatnonzero(codes == column)
+        return _summed(record[own], amount[own], blank[own], count)
+
+    sets.added.append(Table(f"the species of {rows.source}", labels, cells, pd.RangeIndex(1, count + 1)))
+    sets.species = [labels[at] for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")]
+    sets.warnings += stack.warnings
+
+
+def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: int) -> Cells:
+    """A sum is unknown if a part is; and a negative part, such as -999, must not hide in it."""
+    total = np.bincount(record, amount, minlength=count).astype(np.float64)
+    total[record[amount < 0]] = amount[amount < 0]
+    total[record[blank | np.isnan(amount)]] = np.nan
+    if not np.isnan(amount).any():
+        return Cells(numbers=total)
+    unknown = np.zeros(count, dtype=np.int8)
+    unknown[record[np.isnan(amount)]] = 1
+    # An error value, since `blank_catch` has had its say.
+    return Cells(pa.chunked_array([pa.array([None, "#N/A"], pa.string()).take(unknown)]), total)
+
+
+def _unused_row_warnings(rows: Keyed, catches: Catches, codes: np.ndarray, amount: np.ndarray) -> list[str]:
+    stack, warnings = rows.stack, []
+    caught = np.where(stack.records & (amount > 0), amount, 0)
+    if (orphans := stack.records & ~stack.live).any():
+        share = f", with {caught[orphans].sum() / caught.sum():.1%} of its catch," if caught.any() else ""
+        warnings.append(
+            f"{orphans.sum():,} of the {stack.records.sum():,} rows of {rows.source}{share} belong to no "
+            f"set, and were not used: {rows.examples(orphans)}. If their sets are among the records, those "
+            "have too little catch, or a false zero: correct the keys."
+        )
+    if (unnamed := stack.live & (codes < 0) & (caught > 0)).any():
+        warnings.append(
+            f"{unnamed.sum():,} rows of {rows.source} have a catch but no {catches.species}, and count for "
+            f"no species: {rows.examples(unnamed)}. Fill in the species."
+        )
+    return warnings
+
+
+def uncovered_warning(name: str, times: pd.Categorical, has_rows: np.ndarray) -> list[str]:
+    """A table of catches that starts later or ends sooner than that of sets makes years of false zeros."""
+    covered = pd.Series(has_rows).groupby(times, observed=True).any()
+    if covered.all():
+        return []
+    return [
+        f"No record of {name} {listing(covered.index[~covered.to_numpy()])} has a row in the table of "
+        "`catches`, so all of them count as zero. If the table does not cover that time, leave it out."
+    ]

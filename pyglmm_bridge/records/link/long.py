@@ -1,0 +1,65 @@
+"""A file with a row for each species in each set, as one record for each set."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError
+from ..missing import NO_VALUE
+from ..table import Table, distinct, matching
+from .pairing import Keyed, cell_text, column_text, essence
+
+
+@dataclass(frozen=True)
+class Sets:
+    """`first` is, for each of the `rows`, the position of its set's first row, or -1 if it has no set."""
+
+    rows: Keyed
+    first: np.ndarray
+
+    @property
+    def leading(self) -> np.ndarray:
+        """The rows that stay: the first of each set, and those of no set, which are yet to be left out."""
+        return (self.first < 0) | (self.first == np.arange(len(self.first)))
+
+    def tables(self, tables: list[Table]) -> list[Table]:
+        """The tables of `rows`, with only the leading rows."""
+        masks = np.split(self.leading, self.rows.stack.starts[1:-1])
+        return [_only(table, mask) for table, mask in zip(tables, masks, strict=True)]
+
+    def refuse_differences(self, name: str) -> None:
+        """A set has its first row's value. Later rows may repeat it, or leave it out."""
+        stack = self.rows.stack
+        codes, written = distinct(column_text(stack, name))
+        merged, bare = distinct(essence(written))
+        codes = merged[codes]
+        later = np.flatnonzero((self.first >= 0) & (codes != codes[self.first]))
+        later = later[~matching(bare, NO_VALUE)[codes[later]]]
+        if later.size:
+            at, first = later[0], self.first[later[0]]
+            raise DataError(
+                f"{stack.place(at)}: {name} is '{cell_text(stack, name, at)}', but it is "
+                f"'{cell_text(stack, name, first)}' in {stack.place(first)}, which has the same "
+                f"{self.rows.called} ({later.size:,} such rows in all). Make them agree or, if they are "
+                "different sets, add the columns that tell them apart to `by` in `catches`."
+            )
+
+
+def _only(table: Table, mask: np.ndarray) -> Table:
+    kept, moved = np.flatnonzero(mask), np.cumsum(mask, dtype=np.int32) - 1
+
+    def follow(positions: np.ndarray) -> np.ndarray:
+        positions = positions[positions >= 0]
+        return moved[positions[mask[positions]]]
+
+    return replace(
+        table,
+        cells=cache(lambda column: table.cells(column).take(kept)),
+        rows=pd.Index(table.rows[kept]),
+        set_aside={reason: follow(positions) for reason, positions in table.set_aside.items()},
+        possible_totals=follow(table.possible_totals),
+        renamed={column: int(moved[at]) for column, at in table.renamed.items()},
+        merged={column: follow(positions) for column, positions in table.merged.items()},
+    )

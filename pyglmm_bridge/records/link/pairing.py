@@ -1,0 +1,144 @@
+"""Which rows have the same key, however it is spelt. There may be millions, so no key becomes a `str`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import DataError, listing
+from ..columns import Stack
+from ..missing import NO_LABEL
+from ..table import distinct, matching
+from ..values.numbers import plain
+
+_EXAMPLES = 3
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """The rows of some tables, and the columns that identify them."""
+
+    stack: Stack
+    names: Sequence[str]
+
+    @property
+    def called(self) -> str:
+        return " and ".join(self.names)
+
+    @property
+    def source(self) -> str:
+        return listing((table.source for table in self.stack.tables), _EXAMPLES)
+
+    def shown(self, position: int) -> str:
+        """One row's key, for a message."""
+        return " / ".join(f"'{cell_text(self.stack, name, position)}'" for name in self.names)
+
+    def examples(self, rows: np.ndarray) -> str:
+        """The first of these rows, and the first few of their keys."""
+        positions = np.flatnonzero(rows)[:20].tolist()
+        keys = list(dict.fromkeys(map(self.shown, positions)))[:_EXAMPLES]
+        return f"the first is {self.stack.place(positions[0])}; their {self.called} is {', '.join(keys)}" + (
+            " and so on" if rows.sum() > len(positions) or len(keys) == _EXAMPLES else ""
+        )
+
+
+def column_text(stack: Stack, name: str) -> pa.ChunkedArray:
+    """A column of every table as it is written."""
+    chunks = [chunk for table, at, _ in stack.parts(name) for chunk in table.cells(at).spelt().chunks]
+    return pa.chunked_array(chunks, pa.string())
+
+
+def cell_text(stack: Stack, name: str, position: int) -> str:
+    for table, at, _ in stack.parts(name):
+        if position < len(table.rows):
+            return table.cells(at).shown(position)
+        position -= len(table.rows)
+    raise IndexError(position)
+
+
+def essence(texts: pa.Array) -> pa.Array:
+    """What is left of keys without case, stray spaces, leading zeros, and a spreadsheet's ".0"."""
+    bare = pc.utf8_lower(plain(texts))
+    if matching(bare, r"\s").any():
+        bare = pc.replace_substring_regex(bare, r"\s+", " ")
+    if matching(bare, r"^0|[.,]0+$").any():
+        bare = pc.replace_substring_regex(bare, r"^0*(\d+)(?:[.,](?:0|00|0{4,}))?$", r"\1")
+    return bare
+
+
+def key_codes(*sides: Keyed) -> list[np.ndarray]:
+    """For each side, a number for each row's key, or -1 without one. Spellings that merge are a warning."""
+    records = np.concatenate([side.stack.records for side in sides])
+    codes = None
+    for names in zip(*(side.names for side in sides), strict=True):
+        texts = [column_text(side.stack, name) for side, name in zip(sides, names, strict=True)]
+        own, twins = _column_codes(texts, records)
+        if twins:
+            sides[0].stack.warnings.append(
+                f"Spellings of {names[0]} in {' and '.join(side.source for side in sides)} were taken as "
+                f"one key: {twins}. If they are different keys, make them differ in more than case, spaces "
+                "or zeros."
+            )
+        if codes is not None:
+            both = pd.factorize(codes.astype(np.int64) * (int(own.max(initial=0)) + 1) + own)[0]
+            own = np.where((codes < 0) | (own < 0), -1, both)
+        codes = own
+    assert codes is not None
+    return np.split(codes, np.cumsum([len(side.stack.records) for side in sides[:-1]], dtype=np.intp))
+
+
+def _column_codes(texts: list[pa.ChunkedArray], records: np.ndarray) -> tuple[np.ndarray, str]:
+    codes, written = distinct(pa.chunked_array([c for text in texts for c in text.chunks], pa.string()))
+    merged, bare = distinct(essence(written))
+    absent = matching(bare, NO_LABEL)
+    if absent.any() and 2 * matching(bare, "^[a-z]{2}$").sum() > (~absent).sum() + 1:
+        absent &= ~matching(bare, "^na$")  # among two-letter codes, NA is Namibia
+    used = np.zeros(len(written), dtype=bool)
+    used[codes[records]] = True
+    used &= ~absent[merged]
+    respelt = np.flatnonzero(np.bincount(merged[used]) > 1)
+    twins = ", ".join(
+        " = ".join(f"'{text}'" for text in written.filter(pa.array(used & (merged == key))).to_pylist())
+        for key in respelt[:_EXAMPLES]
+    )
+    if len(respelt) > _EXAMPLES:
+        twins += f" and {len(respelt) - _EXAMPLES:,} more"
+    return np.where(records, np.where(used, merged, -1)[codes], -1), twins
+
+
+def first_rows(among: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """For each of `codes`, the position of the first like it in `among`, or -1."""
+    size = max(among.max(initial=0), codes.max(initial=0)) + 2
+    first = np.full(size, len(among), dtype=np.int32)
+    np.minimum.at(first, among, np.arange(len(among), dtype=np.int32))
+    first[first == len(among)] = -1
+    first[-1] = -1
+    return first[codes]
+
+
+def refuse_repeats(side: Keyed, codes: np.ndarray, advice: str) -> None:
+    first = first_rows(codes, codes)
+    again = np.flatnonzero((codes >= 0) & (first != np.arange(len(codes))))
+    if again.size:
+        at, earlier = again[0], first[again[0]]
+        spelt = "" if side.shown(at) == side.shown(earlier) else f" as {side.shown(earlier)}"
+        others = f", and {again.size - 1:,} more rows repeat one" if again.size > 1 else ""
+        raise DataError(
+            f"{side.stack.place(at)}: {side.called} {side.shown(at)} is also in "
+            f"{side.stack.place(earlier)}{spelt}{others}. {advice}"
+        )
+
+
+def refuse_no_match(key: str, ours: Keyed, theirs: Keyed) -> None:
+    def sample(side: Keyed) -> str:
+        rows = np.flatnonzero(side.stack.records)[:20].tolist()
+        return ", ".join(list(dict.fromkeys(map(side.shown, rows)))[:_EXAMPLES])
+
+    raise DataError(
+        f"{key}: no row of {theirs.source} matches a record. There, {theirs.called} is like "
+        f"{sample(theirs)}; in {ours.source}, {ours.called} is like {sample(ours)}. "
+        "Check `by`, and write the keys alike in both."
+    )

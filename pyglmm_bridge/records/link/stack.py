@@ -1,0 +1,118 @@
+"""The records' own tables, with the columns that other tables add to them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import AnalysisError, PyglmmError, listing, suggest
+from ..columns import Stack
+from ..matching import fold, matches
+from ..missing import NA_OR_KIN
+from ..table import Cells, Table, matching
+from ..values.numbers import plain
+from .long import Sets
+from .pairing import essence
+
+
+@dataclass
+class LinkedStack(Stack):
+    added: list[Table] = field(default_factory=list)
+    """Each has one row for each row of the stack."""
+    inputs: list[dict[str, str | None]] = field(default_factory=list)
+    """The name and hash of each file or frame that they come from."""
+    shared: dict[str, int] = field(default_factory=dict)
+    """By added table, how many records take a row that an earlier record has taken."""
+    sets: Sets | None = None
+    """The rows of a long file, if the records were made from one."""
+    species: list[str] = field(default_factory=list)
+    """The columns that `catches` made, those with most rows first."""
+    has_catch_rows: np.ndarray | None = None
+    """Which records have any row in a separate table of catches."""
+    _homes: dict[str, Table | None] = field(default_factory=dict)
+    _na_is_blank: set[str] = field(default_factory=set)
+
+    def has_column(self, name: str) -> bool:
+        return any(name in table.names for table in (self.tables[0], *self.added))
+
+    def names_but_species(self) -> list[str]:
+        """The columns that an analysis could use, each from the first table that has it."""
+        names = list(self.tables[0].names)
+        for table in self.added[self.keys.catches is not None :]:
+            names += [name for name in table.names if not matches(name, names)]
+        return [name for name in names if self.sets is None or self._is_usable(name)]
+
+    def _is_usable(self, name: str) -> bool:
+        try:
+            next(self.parts(name))
+        except PyglmmError:
+            return False
+        return True
+
+    def parts(self, name: str) -> Iterator[tuple[Table, int, np.ndarray]]:
+        if name not in self._homes:
+            self._homes[name] = self._find_home(name)
+        home = self._homes[name]
+        found = super().parts(name) if home is None else [(home, self._position(home, name), self.live)]
+        for table, column, live in found:
+            yield _na_as_blank(table, column) if name in self._na_is_blank else table, column, live
+
+    def note_amounts(self, names: Iterable[str]) -> None:
+        """Say which columns hold catches, before any of them is read."""
+        for name in names:
+            source = next(self.parts(name))[0].source
+            if self.keys.blank_catch == "zero-and-na":
+                self._na_is_blank.add(name)
+            if count := self.shared.get(source):
+                self.warnings.append(
+                    f"{name} comes from {source}, and {count:,} of the records take a row of it that another "
+                    "has taken too. If it is a catch, that catch counts more than once. Check `by`."
+                )
+
+    def _find_home(self, name: str) -> Table | None:
+        """The added table that has a column, or None if it is the records' own."""
+        catches, every = self.keys.catches, [self.tables[0], *self.added]
+        homes = [table for table in every if name in table.names]
+        homes = homes or [table for table in every if matches(name, table.names)]
+        is_long = catches and fold(name) in (fold(catches.species), fold(catches.amount))
+        if is_long and self.added and (not homes or (self.sets and homes[0] is every[0])):
+            raise AnalysisError(
+                f"'{name}' has a value for each species, and `catches` makes a column of each species in "
+                f"its place. Name one of those, or add several with a `sum`: {listing(self.species)}."
+            )
+        if not homes and self.added and name not in self.keys.columns:
+            known = [other.strip() for table in every for other in table.names if other.strip()]
+            raise AnalysisError(
+                f"There is no column '{name}' in {' or '.join(table.source for table in every)}. "
+                + suggest(name, [*known, *self.keys.columns])
+            )
+        home = homes[0] if homes and homes[0] is not every[0] else None
+        if homes and home is None and self.sets:
+            self.sets.refuse_differences(name)
+        for other in homes[1:]:
+            self._warn_if_they_differ(name, homes[0], other)
+        return home
+
+    def _warn_if_they_differ(self, name: str, used: Table, other: Table) -> None:
+        def text(tables: list[Table]) -> pa.Array:
+            columns = [table.cells(self._position(table, name)).spelt() for table in tables]
+            return essence(pa.chunked_array([c for each in columns for c in each.chunks], pa.string()))
+
+        ours, theirs = text(self.tables if used is self.tables[0] else [used]), text([other])
+        differ = np.array(pc.not_equal(ours, theirs), dtype=bool) & ~matching(theirs, "^$") & self.records
+        if differ.any():
+            self.warnings.append(
+                f"Both {used.source} and {other.source} have a column '{name}', and they differ in "
+                f"{differ.sum():,} of the records. That of {used.source} was used. For the other, rename "
+                'one, or give its `join` a prefix, such as prefix = "other_".'
+            )
+
+
+def _na_as_blank(table: Table, column: int) -> Table:
+    cells = table.cells(column)
+    if cells.text is None:
+        return table
+    emptied = Cells(pc.if_else(matching(plain(cells.text), NA_OR_KIN), "", cells.text), cells.numbers)
+    return replace(table, cells=lambda at: emptied if at == column else table.cells(at))
