@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from ..errors import AnalysisError, suggest
+from ..formula.expressions import parse_expression
 from ..spelling import split_words
 from .derive.recipes import Labels, Recipe, parse_recipe
 from .reading_keys import ReadingKeys
@@ -96,6 +97,13 @@ class RecordKeys(ReadingKeys):
     @classmethod
     def _one_condition_or_several(cls, where: object) -> object:
         return [where] if isinstance(where, str) else where
+
+    @field_validator("where")
+    @classmethod
+    def _conditions_parse(cls, where: list[str]) -> list[str]:
+        for text in where:
+            parse_expression(text, "where")
+        return where
 
     @field_validator("columns", mode="before")
     @classmethod

@@ -18,7 +18,7 @@ from .link.catches import uncovered_warning
 from .link.linking import link_tables
 from .read.sources import open_source
 from .screen.core_vessels import keep_core_vessels
-from .screen.filters import filters, missing_reason
+from .screen.filters import drop_missing, drop_unbinned, filters
 from .screen.ledger import Ledger
 from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
 from .screen.targeting import keep_targeted
@@ -86,8 +86,8 @@ def prepare_tables(
     response, needed = keys.response_column, _needed(keys, asked)
     stack = link_tables(tables, keys, time, _wanted(keys, [*asked, *(carried or ())]), base)
     columns, ledger = Columns(stack, keys.columns), Ledger(stack)
-    for root in (root for name in needed for root in columns.roots(name)):
-        list(stack.parts(root))  # an unknown name is reported before any fault in the cells
+    for name in needed:
+        columns.require(name)  # an unknown name is reported before any fault in the cells
     if not stack.records.any():
         raise DataError(f"There are no records in {listing(table.source for table in tables)}.")
     amounts = [response, *(keys.stephens_maccall.names if keys.stephens_maccall else ())]
@@ -96,8 +96,8 @@ def prepare_tables(
     def read(name: str) -> np.ndarray | pd.Categorical:
         return columns.number(name) if name in numbers else columns.factor(name)
 
-    def drop_missing(name: str) -> None:
-        ledger.drop(pd.isna(read(name)), missing_reason(name, columns))
+    def require_value(name: str) -> None:
+        drop_missing(pd.isna(read(name)), name, columns, ledger)
 
     drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
     # Quantiles are those of the records that are kept, so whatever rests on them comes last.
@@ -115,10 +115,10 @@ def prepare_tables(
     drop_sums(catch, ledger)
     for name in asked:
         if name not in postponed:
-            drop_missing(name)
+            require_value(name)
     for name in postponed:
         if isinstance(recipe := columns.recipe(name), Bin):
-            ledger.drop(np.isnan(columns.above(name).number(recipe.bin)), missing_reason(name, columns))
+            drop_unbinned(name, recipe, columns, ledger)
     for name in (name for rule in late for name in (*rule.names, *postponed) if columns.uses_quantiles(name)):
         columns.factor(name)
     for rule in late:
@@ -130,7 +130,7 @@ def prepare_tables(
     for name in postponed:  # all from the same records, before any of them leaves one out
         read(name)
     for name in postponed:
-        drop_missing(name)
+        require_value(name)
 
     dropped, keep = ledger.dropped(), stack.live
     if not keep.any():
@@ -192,7 +192,8 @@ def _effort(keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
     if not parts:
         return np.ones(len(columns.stack.live))
     least = reduce(np.minimum, parts)
-    ledger.drop(np.isnan(least), "missing effort")
+    for name, part in zip(keys.effort_columns, parts, strict=True):
+        drop_missing(np.isnan(part), name, columns, ledger, "effort")
     ledger.drop(least <= 0, "effort is zero or negative")
     with np.errstate(over="ignore", invalid="ignore"):
         return reduce(np.multiply, parts)
@@ -220,6 +221,6 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.
             f"empty cells, in a `sum` or `recode` too, but not {spared}an error value or another derived "
             "column."
         )
-    ledger.drop(np.isnan(catch), f"missing {what}")
+    drop_missing(np.isnan(catch), name, columns, ledger, what)
     ledger.drop(catch < 0, f"negative {what}")
     return catch

@@ -19,10 +19,10 @@ from .stack import LinkedStack
 
 
 def with_catch_table(
-    tables: list[Table], rows: LinkedStack, catches: Catches, time: str | None
+    tables: list[Table], rows: LinkedStack, keys: RecordKeys, catches: Catches, time: str | None
 ) -> LinkedStack:
     """The records in `tables`, with the catches in `rows`."""
-    ours, theirs = Keyed(Stack(tables, rows.keys), catches.ours), Keyed(rows, catches.theirs)
+    ours, theirs = Keyed(Stack(tables, keys), catches.ours), Keyed(rows, catches.theirs)
     our_codes, their_codes = key_codes(ours, theirs)
     refuse_repeats(
         ours,
@@ -33,7 +33,7 @@ def with_catch_table(
     record = first_rows(our_codes, their_codes)
     if ours.stack.records.any() and (record < 0).all():
         refuse_no_match("catches", ours, theirs)
-    stack = LinkedStack(_without_unkeyed(ours, our_codes), rows.keys, time, ours.stack.warnings)
+    stack = LinkedStack(_without_unkeyed(ours, our_codes), keys, time, ours.stack.warnings)
     _add_species(stack, theirs, catches, record)
     stack.has_catch_rows = np.bincount(record[record >= 0], minlength=len(stack.live)) > 0
     return stack
@@ -73,7 +73,7 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
     stack.warnings += _unused_row_warnings(rows, catches, codes, amount)
     stack.live &= codes >= 0
     stack.warnings += [
-        f"{warning} Their catches were added up."
+        warning.replace("of the records", "of the rows of `catches`").replace("were kept", "were added up")
         for warning in duplicate_warning(stack, True, [record, codes, amount])
     ]
     if stack.keys.blank_catch != "drop":

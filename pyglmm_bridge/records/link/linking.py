@@ -8,7 +8,7 @@ from ..keys import RecordKeys
 from ..read.layout import EMPTY_ROW
 from ..read.sources import open_source
 from ..step_keys import OtherTable
-from ..table import Table
+from ..table import Table, is_frame
 from .catches import from_long_table, with_catch_table
 from .joins import add_join
 from .stack import LinkedStack
@@ -21,7 +21,9 @@ def link_tables(
     inputs: list[dict[str, str | None]] = []
 
     def open_other(step: OtherTable, key: str, names: Collection[str]) -> LinkedStack:
-        found, hashes = open_source(step.data, step, names, base, f"the DataFrame of {key}")
+        found, hashes = open_source(step.data, step, names, base)
+        if is_frame(step.data):
+            found[0].source += f" of {key}"
         inputs.extend(each for each in hashes if each not in inputs)
         other = LinkedStack(found, keys.model_copy(update={"catches": None, "columns": {}}))
         if not other.records.any():
@@ -36,7 +38,7 @@ def link_tables(
         stack = from_long_table(tables, keys, keys.catches, time)
     else:
         rows = open_other(keys.catches, "catches", keys.catches.names)
-        stack = with_catch_table(tables, rows, keys.catches, time)
+        stack = with_catch_table(tables, rows, keys, keys.catches, time)
         stack.warnings += [warning for table in rows.tables for warning in table.warnings]
         del rows
     for number, join in enumerate(keys.join, start=1):

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
 
-from ..keys import ReadingKeys
-from ..table import Table
-from .frames import is_frame
+from ..reading_keys import ReadingKeys
+from ..table import Table, is_frame
 
 _Opened = tuple[list[Table], list[dict[str, str | None]]]
 _Opener = Callable[[object, ReadingKeys, Collection[str], Path], _Opened]

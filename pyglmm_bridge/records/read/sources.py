@@ -18,19 +18,21 @@ from ..table import Table, is_frame
 from . import limits
 from .delimited import read_delimited
 from .frames import as_pandas, content_hash, frame_table
+from .sharing import shared
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 
 
+@shared
 def open_source(
-    source: object, keys: ReadingKeys, wanted: Collection[str], base: Path, called: str = "the DataFrame"
+    source: object, keys: ReadingKeys, wanted: Collection[str], base: Path
 ) -> tuple[list[Table], list[dict[str, str | None]]]:
     """The tables to stack, and the name and hash of each input. `wanted` helps to find the header."""
     if is_frame(source):
         frame = as_pandas(source)
-        table = frame_table(frame, called, frame.index.to_flat_index())
+        table = frame_table(frame, "the DataFrame", frame.index.to_flat_index())
         return [table], [{"file": None, "sha256": content_hash(frame)}]
     paths = list(source) if isinstance(source, list | tuple) else [source]
     if source is None or not paths:

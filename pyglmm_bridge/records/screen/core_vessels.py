@@ -7,7 +7,7 @@ from ...errors import AnalysisError, DataError
 from ..columns import Columns
 from ..step_keys import CoreVessels
 from ..values.factors import relabel
-from .filters import missing_reason
+from .filters import drop_missing
 from .ledger import Ledger
 
 
@@ -17,7 +17,7 @@ def keep_core_vessels(core: CoreVessels, columns: Columns, ledger: Ledger) -> No
     if time is None:
         raise AnalysisError("core_vessels needs `year`, the column of years.")
     for name in (*core.names, time):
-        ledger.drop(columns.factor(name).codes < 0, missing_reason(name, columns))
+        drop_missing(columns.factor(name).codes < 0, name, columns, ledger)
     if not stack.live.any():
         return
     vessels, years = columns.factor(core.vessel), _whole_years(time, columns)

@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ...formula.expressions import parse_expression
 from ..columns import Columns
+from ..derive.evaluation import Faults, verdict
 from ..derive.recipes import Bin
 from ..keys import RecordKeys
 from ..matching import known_level
@@ -26,19 +28,53 @@ def filters(keys: RecordKeys) -> list[Filter]:
         *(Filter((name,), partial(_include, name, levels)) for name, levels in keys.include.items()),
         *(Filter((name,), partial(_exclude, name, levels)) for name, levels in keys.exclude.items()),
         *(Filter((name,), partial(_keep_range, name, ends)) for name, ends in keys.ranges.items()),
+        *map(_condition, keys.where),
     ]
 
 
-def missing_reason(name: str, columns: Columns) -> str:
+def drop_missing(
+    missing: np.ndarray, name: str, columns: Columns, ledger: Ledger, role: str | None = None
+) -> None:
+    """Leave out the records that lack a column. With a `role`, such as "effort", the reason names that."""
+    _drop_with_faults(missing, columns.faults(name), name, columns, ledger, role)
+
+
+def drop_unbinned(name: str, recipe: Bin, columns: Columns, ledger: Ledger) -> None:
+    """`drop_missing` for classes that must not be made yet, since their quantiles wait for other rules."""
+    above = columns.above(name)
+    _drop_with_faults(
+        np.isnan(above.number(recipe.bin)), above.faults(recipe.bin), name, columns, ledger, None
+    )
+
+
+def _drop_with_faults(
+    missing: np.ndarray, faults: Faults, name: str, columns: Columns, ledger: Ledger, role: str | None
+) -> None:
+    for fault, rows in faults.items():
+        ledger.drop(missing & rows, f"missing {role or name} ({fault})")
     roots = columns.roots(name)
-    return f"missing {name}" if roots == [name] else f"missing {name} (from {', '.join(roots)})"
+    sources = "" if role or roots == [name] else f" (from {', '.join(roots)})"
+    ledger.drop(missing, f"missing {role or name}{sources}")
+
+
+def _condition(text: str) -> Filter:
+    tree, rule = parse_expression(text, "where"), f"does not meet {' '.join(text.split())}"
+
+    def apply(columns: Columns, ledger: Ledger) -> None:
+        truth, faults = verdict(tree, columns, "where")
+        ledger.drop(truth == 0, rule, asked=True)
+        for fault, rows in faults.items():
+            ledger.drop(rows, f"{rule} ({fault})")
+        ledger.drop(truth != 1, f"{rule} (a value is missing)")
+
+    return Filter(tuple(tree.columns), apply)
 
 
 def _include(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
     factor = columns.factor(name)
     labels = [known_level(level, factor.categories, "include", name) for level in levels]
     ledger.drop(~factor.isin(labels) & (factor.codes >= 0), f"{name} is not included", asked=True)
-    ledger.drop(factor.codes < 0, missing_reason(name, columns))
+    drop_missing(factor.codes < 0, name, columns, ledger)
 
 
 def _exclude(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
@@ -53,4 +89,4 @@ def _keep_range(name: str, ends: tuple[float | None, float | None], columns: Col
     values = columns.above(name).number(recipe.bin) if isinstance(recipe, Bin) else columns.number(name)
     low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
     ledger.drop((values < low) | (values > high), f"{name} is outside its range", asked=True)
-    ledger.drop(np.isnan(values), missing_reason(name, columns))
+    drop_missing(np.isnan(values), name, columns, ledger)

@@ -7,7 +7,7 @@ from ...errors import AnalysisError, DataError, listing
 from ..columns import Columns
 from ..matching import fold
 from ..step_keys import StephensMacCall
-from .filters import missing_reason
+from .filters import drop_missing
 from .ledger import Ledger
 from .logistic import fit_logistic, independent_columns, probability
 
@@ -74,8 +74,8 @@ def _presence(name: str, columns: Columns, ledger: Ledger) -> np.ndarray:
                 f"{name} is blank in {count:,} of the records, which {_KEY} left out. "
                 'If a blank means that nothing was caught, set blank_catch = "zero".'
             )
-        ledger.drop(blank, missing_reason(name, columns))
-    ledger.drop(np.isnan(amount), missing_reason(name, columns))
+        drop_missing(blank, name, columns, ledger)
+    drop_missing(np.isnan(amount), name, columns, ledger)
     ledger.drop(amount < 0, f"negative {name}")
     return amount > 0
 

@@ -158,13 +158,13 @@ def test_namibia_is_a_key_but_a_missing_key_matches_nothing(link):
 
 
 def test_catch_rows_of_no_set_or_no_species_are_counted(link):
-    records = link(files={"catch": CATCH + "9,cod,1\n,cod,1\n2,,10\n1,cod,3\nTotal,,23\n"})
+    records = link(files={"catch": CATCH + "9,cod,1\n,cod,1\n2,,10\n1,cod,3\n"})
     assert list(records.catch) == [6, 0, 4]
     assert "2 of the 7 rows of catch.csv, with 8.7% of its catch, belong to no set" in said(records)
     assert "the first is catch.csv, row 5; their set is '9', ''" in said(records)
     assert "1 rows of catch.csv have a catch but no sp" in said(records)
     assert "catch.csv, row 8, which repeats catch.csv, row 2" in said(records)
-    assert "In catch.csv, row 9 went unused, as a total" in said(records)
+    assert "In catch.csv, row 5 went unused, as a total" in said(link(files={"catch": CATCH + "Total,,8\n"}))
 
 
 def test_a_set_without_a_key_is_no_zero_and_a_year_without_rows_is_named(link):
@@ -201,7 +201,7 @@ def test_the_sheets_of_one_workbook_can_be_tied_together(fishery, tmp_path):
         sets.to_excel(book, sheet_name="Sets", index=False)
     catches = CATCHES | {"data": path, "sheet": "Catch", "by": ["trip", "set"]}
     records = prepare(
-        path, RecordKeys(sheet="Sets", catch="cod", effort=1, catches=catches), factors=["year"]
+        path, RecordKeys(sheet="Sets", catch="cod", effort=1, catches=catches), factors=["year"], numbers=[]
     )
     np.testing.assert_allclose(records.cpue, expected.cod)
     assert len(records.inputs) == 1

@@ -37,7 +37,7 @@ def test_exactly_the_values_in_other_units_are_far(factor, count):
 
 def said_of(counts):
     frame = pd.DataFrame({"year": np.repeat(list(counts), list(counts.values())), "rate": 1.0})
-    records = prepare(frame, RecordKeys(cpue="rate"), factors=["year"], numbers=[])
+    records = prepare(frame, RecordKeys(cpue="rate"), factors=["year"], numbers=[], time="year")
     return " ".join(stray_year_warnings(records, "year"))
 
 
