@@ -1,5 +1,6 @@
 """From records to an index with its limits, step by step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -54,7 +55,14 @@ class Standardised:
     log: Log
 
 
-def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None) -> Standardised:
+def standardise(
+    source: object,
+    analysis: Analysis,
+    base: Path,
+    jobs: int | None,
+    conceal: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
+) -> Standardised:
+    """`conceal` gives the vessels their codes, before any fit or warning can show their names or order."""
     log = Log()
     analysis, roles = settle_roles(analysis)
     prepared = prepare(
@@ -68,6 +76,8 @@ def standardise(source: object, analysis: Analysis, base: Path, jobs: int | None
         base=base,
     )
     log.add(prepared.warnings)
+    if conceal:
+        prepared, analysis = conceal(prepared, analysis)
     log.add(alarms_before_fit(prepared, analysis, roles))
     region = None
     if analysis.space:

@@ -97,7 +97,7 @@ def read_smooth(node: Node, key: str = "formula") -> Smooth:
 
     if not all(size.value.isdecimal() and 3 <= int(size.value) <= _LARGEST_K for size in values("k")):
         raise refuse(f"k must be a whole number from 3 to {_LARGEST_K:,}.")
-    if not all(fixed.value in ("TRUE", "FALSE") for fixed in values("fx")):
+    if not all(fixed.value in ("TRUE", "FALSE", "T", "F") for fixed in values("fx")):
         raise refuse("fx must be TRUE or FALSE.")
     if "by" in given and given["by"].kind != "column":
         raise refuse("by must name a column. Make it as a column first.")

@@ -50,16 +50,27 @@ def settle_areas(
         for level in (levels if isinstance(levels, list) else [levels])
     ]
 
+    included = [
+        levels for name, levels in analysis.include.items() if name.casefold() == analysis.area.casefold()
+    ]
+
+    def is_left_out(value: object) -> bool:
+        """By name, and so on purpose."""
+        return find_level(value, excluded) is not None or any(
+            find_level(value, own) is None for own in included
+        )
+
     def places(key: str, values: Iterable[object]) -> np.ndarray:
         found = []
         for value in values:
             label = find_level(value, labels)
             if label is not None:
                 found.append(labels.index(label))
-            elif key == "donors" or find_level(value, excluded) is None:
+            elif key == "donors" or not is_left_out(value):
                 raise AnalysisError(
                     f"{key} names the area '{level_text(value)}', which has no analysed record. "
-                    f"Correct or remove it. {suggest(level_text(value), labels)}"
+                    "Correct it, or remove it if a filter has left it out. "
+                    f"{suggest(level_text(value), labels)}"
                 )
         if len(set(found)) < len(found):
             twice = [labels[place] for place in dict.fromkeys(found) if found.count(place) > 1]

@@ -66,7 +66,7 @@ class Analysis(RecordKeys):
     @property
     def carried(self) -> dict[str, bool]:
         """The columns that only the report needs, each with whether it is a number."""
-        named = (self.confidential, getattr(self, "core_vessels", None))
+        named = (self.confidential, self.core_vessels)
         return dict.fromkeys(self.map or (), True) | {each.vessel: False for each in named if each}
 
     @property
@@ -93,7 +93,7 @@ class Analysis(RecordKeys):
         """Every file that the analysis reads."""
         data = [self.data] if isinstance(self.data, str) else self.data or []
         weights = [self.area_weights] if isinstance(self.area_weights, str) else []
-        return [*data, *weights, *getattr(self, "other_files", ()), *(self.space.files if self.space else ())]
+        return [*data, *weights, *self.other_files, *(self.space.files if self.space else ())]
 
     def constant_for(self, mean_cpue: float) -> float:
         """The delta of ln(CPUE + delta)."""

@@ -39,7 +39,7 @@ def of_smooths(fit: FittedPart, residuals: np.ndarray) -> Iterator[Check]:
 
 
 def _is_fixed(smooth: Smooth) -> bool:
-    return any(child.value == "fx" and "FALSE" not in str(child) for child in smooth.node.children)
+    return any(child.value == "fx" and "F" not in str(child) for child in smooth.node.children)
 
 
 def _pattern(
