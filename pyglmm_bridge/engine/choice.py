@@ -16,7 +16,7 @@ _LAPLACE = {
     *_CANONICAL, ("binomial", "probit"), ("binomial", "cloglog"), ("nbinom2", "log"), ("Gamma", "log"),
     ("tweedie", "log"), ("gaussian", "identity"),
 }  # fmt: skip
-_TAKE_SEVERAL_VALUES = ("%in%", "c", "factor", "ns", "bs")
+_TAKE_SEVERAL_VALUES = ("%in%", "c", "factor", "ordered", "cut", "ns", "bs")
 
 
 def wants_fast_path(engine: str, specification: Specification, frame: pd.DataFrame) -> bool:

@@ -4,9 +4,12 @@ import math
 
 import pandas as pd
 
+from ..bridge import call
 from ..errors import DataError
+from ..formula.kinds import RELABELLING, argument, bare, is_call, is_test, makes_factor, operands
 from ..formula.syntax import Node
 from ..formula.terms import Term, Terms, expand
+from .stand_ins import Names
 
 MAX_COLUMNS = 5_000
 MAX_DENSE_CELLS = 200_000_000
@@ -83,22 +86,33 @@ def _distinct(name: str, frame: pd.DataFrame) -> int:
 
 def _levels(piece: Node, frame: pd.DataFrame) -> int | None:
     """How many levels a piece has, or None if it is not a factor."""
+    piece = bare(piece)
     if piece.kind == "column":
         is_factor = isinstance(frame[piece.value].dtype, pd.CategoricalDtype)
         return _distinct(piece.value, frame) if is_factor else None
-    if piece.value == "I" and len(piece.children) == 1:
-        return _levels(piece.children[0], frame)
-    if piece.kind == "call" and piece.value in ("factor", "interaction"):
-        arguments = [child for child in piece.children if child.columns]
-        return math.prod(
-            2 if _is_test(child) else math.prod(_distinct(name, frame) for name in child.columns)
-            for child in arguments
-        )
-    return None
+    return _most_values(piece, frame) if makes_factor(piece) else None
 
 
-def _is_test(node: Node) -> bool:
-    return node.kind == "operator" and node.value in ("==", "!=", "<", ">", "<=", ">=", "&", "|", "!", "%in%")
+def _most_values(node: Node, frame: pd.DataFrame) -> int:
+    node = bare(node)
+    if not node.columns:
+        return 1
+    if is_test(node):
+        return 2
+    if node.kind == "column":
+        return _distinct(node.value, frame)
+    if is_call(node, "cut") and (breaks := argument(node, "breaks", "x")):
+        if breaks.kind == "literal" and not breaks.value.isalpha():
+            return int(min(float(breaks.value), 1e9))
+        if is_call(breaks, "c"):
+            return len(breaks.children) - 1
+    if is_call(node, "ifelse"):
+        return sum(_most_values(child, frame) for child in operands(node)[1:])
+    if is_call(node, *RELABELLING, "interaction"):
+        return math.prod(_most_values(child, frame) for child in operands(node))
+    names = Names()
+    data = names.frame(frame[list(node.columns)])
+    return int(call("count_values", translate=names.restore, code=names.code(node), data=data).value[0])
 
 
 def _basis_size(piece: Node) -> int:

@@ -46,6 +46,8 @@ class Names:
 
     def code(self, tree: Node) -> str:
         """A formula, or a piece of one, as R is to see it."""
+        for text in sorted(node.value for node in tree.walk() if node.kind == "text"):
+            self.label(text)  # so that the outcomes of an ifelse() sort in R as their codes do
         return write(tree, self.column, self.label)
 
     def restore(self, text: str, backticks: bool = False) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from ..errors import AnalysisError
+from .kinds import RELABELLING, is_call
 from .syntax import STRUCTURES, Node, parse
 from .terms import Terms, expand
 
@@ -78,6 +79,13 @@ class Formula:
         bare = {piece.value for piece in groups if piece.kind == "column"}
         computed = {name for piece in groups if piece.kind != "column" for name in piece.columns}
         return frozenset(bare - computed - self.predictors - set(self.response.columns))
+
+    @cached_property
+    def relabelled(self) -> frozenset[str]:
+        """The columns that stand by themselves in factor() or its kin, and nowhere else."""
+        nodes = [node for side in self.sides.values() for node in side.tree.walk()]
+        inside = [node.children[0] for node in nodes if is_call(node, *RELABELLING) and node.children]
+        return frozenset(n.value for n in inside if n.kind == "column" and inside.count(n) == nodes.count(n))
 
     @property
     def has_counts_of_both_outcomes(self) -> bool:

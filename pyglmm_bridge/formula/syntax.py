@@ -6,7 +6,7 @@ sees this tree written out again, and the tree can hold only the listed operator
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from ..errors import AnalysisError, suggest
 
@@ -15,13 +15,33 @@ MAX_NESTING = 30
 MAX_TOKENS = 600
 
 FUNCTIONS = frozenset({
-    "I", "abs", "bs", "c", "cbind", "cos", "exp", "expm1", "factor", "interaction", "log", "log10", "log1p",
-    "log2", "ns", "offset", "pmax", "pmin", "poly", "scale", "sin", "sqrt",
+    "I", "abs", "as.character", "as.factor", "as.integer", "as.numeric", "as.ordered", "bs", "c", "cbind",
+    "ceiling", "cos", "cut", "exp", "expm1", "factor", "floor", "ifelse", "interaction", "log", "log10",
+    "log1p", "log2", "ns", "offset", "ordered", "pmax", "pmin", "poly", "relevel", "round", "scale", "sin",
+    "sqrt",
 })  # fmt: skip
 # glmmTMB's covariance structures, which wrap a random term.
 STRUCTURES = frozenset({"ar1", "cs", "diag", "toep", "us"})
 SMOOTHS = frozenset({"s", "te", "ti"})
 CONSTANTS = frozenset({"TRUE", "FALSE", "pi"})
+ABBREVIATIONS = {"T": "TRUE", "F": "FALSE"}
+COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
+# Only as one of these arguments is T surely TRUE, whatever columns the data has.
+_SWITCHES = frozenset({
+    "center", "drop", "fx", "include.lowest", "intercept", "lex.order", "ordered", "ordered_result", "raw",
+    "right", "scale", "simple",
+})  # fmt: skip
+# Other names of the listed functions: patsy's, NumPy's, and R's own with their package.
+_SYNONYMS = {
+    **{f"np.{name}": name for name in (
+        "abs", "cos", "exp", "expm1", "floor", "log", "log10", "log1p", "log2", "round", "sin", "sqrt",
+    )},
+    **{f"{package}::{name}": name for package, names in {
+        "base": ("cut", "factor", "log", "scale"), "mgcv": SMOOTHS, "splines": ("bs", "ns"),
+        "stats": ("poly", "relevel"),
+    }.items() for name in names},
+    "C": "factor", "np.ceil": "ceiling", "np.maximum": "pmax", "np.minimum": "pmin", "np.where": "ifelse",
+}  # fmt: skip
 _RESERVED = frozenset({
     "if", "else", "repeat", "while", "function", "for", "next", "break", "in", "TRUE", "FALSE", "NULL", "Inf",
     "NaN", "NA", "NA_integer_", "NA_real_", "NA_character_", "NA_complex_",
@@ -33,9 +53,10 @@ _PRECEDENCE = {
 }  # fmt: skip
 _PREFIX_PRECEDENCE = {"~": 1, "!": 4, "+": 10, "-": 10}
 _TOKEN = re.compile(
-    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-    |(?P<name>(?:[^\W\d]|\.)[\w.\u0300-\u036f]*)|`(?P<quoted>(?:\\[\\`]|[^`])+)`|(?P<text>"[^"\\]*"|'[^'\\]*')
-    |(?P<symbol>\|\||%in%|[=!<>]=|[-+*/:^~|&<>!=(),]))""",
+    r"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?
+    |(?P<name>[a-z]\w*::[a-z]\w*(?=\()|(?:[^\W\d]|\.)[\w.\u0300-\u036f]*)
+    |`(?P<quoted>(?:\\[\\`]|[^`])+)`|(?P<text>"[^"\\]*"|'[^'\\]*')
+    |(?P<symbol>\*\*|\|\||%in%|[=!<>]=|[-+*/:^~|&<>!=(),]))""",
     re.VERBOSE,
 )
 
@@ -45,12 +66,14 @@ class Node:
     """One piece of an expression.
 
     `kind` is column, literal (a number or constant), text, call, argument (a named one), group
-    (brackets) or operator. `value` is its name, text or symbol.
+    (brackets) or operator. `value` is its name, text or symbol. A call's `package` is kept only because
+    R puts it in the names of terms.
     """
 
     kind: str
     value: str
     children: tuple["Node", ...] = ()
+    package: str = field(default="", kw_only=True)
 
     def walk(self) -> Iterator["Node"]:
         """This node and all below it, from left to right."""
@@ -92,7 +115,7 @@ def write(node: Node, column: Callable[[str], str] = r_name, text: Callable[[str
     for child in node.children:  # a plain loop: long sums nest deeply, and frames are limited
         parts.append(write(child, column, text))
     if node.kind in ("call", "group"):
-        return f"{node.value}({', '.join(parts)})"
+        return f"{node.package and node.package + '::'}{node.value}({', '.join(parts)})"
     if node.kind == "argument":
         return f"{node.value} = {parts[0]}"
     if len(parts) < 2:
@@ -104,7 +127,7 @@ def parse(source: str, key: str = "formula", structures: bool = False) -> Node:
     """The tree of a formula or a right-hand side. `key` names it in errors; `structures` is for glmmTMB."""
     if not isinstance(source, str):
         raise AnalysisError(f'{key} must be text, such as "y ~ x + (1 | g)", not {type(source).__name__}.')
-    parser = Parser(source, key, FUNCTIONS | SMOOTHS | (STRUCTURES if structures else frozenset()))
+    parser = _FormulaParser(source, key, FUNCTIONS | SMOOTHS | (STRUCTURES if structures else frozenset()))
     tree = parser.expression(0)
     parser.expect("")
     return tree
@@ -210,3 +233,36 @@ class Parser:
                 arguments.append(self.expression(0))
         self.expect(")")
         return Node("call", name, tuple(arguments))
+
+
+class _FormulaParser(Parser):
+    """Adds the other spellings that people bring to a formula, from R and from patsy."""
+
+    def __init__(self, source: str, key: str, functions: frozenset[str]) -> None:
+        super().__init__(source, key, functions)
+        self.tokens = [(k, "^" if (k, v) == ("symbol", "**") else v, at) for k, v, at in self.tokens]
+
+    def operand(self) -> Node:
+        kind, value, _ = self.tokens[self.at]
+        if kind == "name" and value in ("Inf", "np.inf", "np.pi"):
+            self.at += 1
+            return Node("literal", "pi" if value == "np.pi" else "Inf")
+        return super().operand()
+
+    def call(self, name: str, position: int) -> Node:
+        if name == "C" and self.symbol(2) == ",":
+            raise self.error(
+                "C() cannot choose a coding",
+                position,
+                'For a reference level write relevel(factor(x), ref = "a"), and for the rest use contrasts.',
+            )
+        node = super().call(_SYNONYMS.get(name, name), position)
+        children = tuple(
+            replace(child, children=(Node("literal", child.children[0].value),))
+            if child.kind == "argument"
+            and child.value in _SWITCHES
+            and child.children[0] in [Node("column", letter) for letter in ABBREVIATIONS]
+            else child
+            for child in node.children
+        )
+        return replace(node, children=children, package="splines" if name.startswith("splines::") else "")

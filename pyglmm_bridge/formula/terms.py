@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 
 from ..errors import AnalysisError
-from .syntax import Node
+from .syntax import COMPARISONS, Node
 
 MAX_TERMS = 140
 
@@ -20,7 +20,7 @@ class Term:
 
     @property
     def node(self) -> Node:
-        return _joined(":", self.pieces)
+        return joined(":", self.pieces)
 
     @property
     def label(self) -> str:
@@ -69,7 +69,7 @@ class Terms:
         nodes = [term.node for term in self.fixed] + [term.node for term in self.random]
         if not (self.intercept and self.fixed):
             nodes.insert(0, Node("literal", "1" if self.intercept else "0"))
-        return _joined("+", nodes)
+        return joined("+", nodes)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -95,7 +95,7 @@ def expand(side: Node, key: str = "formula") -> Terms:
     return Terms(tuple(fixed), tuple(dict.fromkeys(expander.random)), expander.intercept)
 
 
-def _joined(symbol: str, nodes: Iterable[Node]) -> Node:
+def joined(symbol: str, nodes: Iterable[Node]) -> Node:
     return reduce(lambda left, right: Node("operator", symbol, (left, right)), nodes)
 
 
@@ -107,7 +107,8 @@ class _Expander:
 
     def terms(self, node: Node, top: bool = False) -> list[_Pieces]:
         """`top` is true while only sums lie above, where intercepts and random terms may stand."""
-        if node.kind in ("column", "call"):
+        tested = node.kind == "group" and node.children[0].value in COMPARISONS
+        if node.kind in ("column", "call") or tested:
             self.seen.append(node)
             return [(node,)]
         if top and node.kind == "literal" and node.value in ("0", "1"):

@@ -23,6 +23,8 @@ from .inputs import options
 from .inputs.column_types import as_pandas
 from .inputs.data import ModelData, prepare
 from .inputs.families import family_and_link
+from .inputs.resolving import resolve_formula, resolve_side
+from .inputs.time_order import in_time_order
 from .inputs.validation import check_data, check_terms
 from .model import Model
 
@@ -56,6 +58,9 @@ def fit_model(
             f'formula comes first, and is text such as "y ~ x", not {type(formula).__name__}.'
         )
     table, engine = as_pandas(data), choose("engine", engine, ENGINES)
+    formula = resolve_formula(formula, table, structures=fitter == "glmmTMB")
+    ziformula = resolve_side("zi", ziformula, formula, table)
+    dispformula = resolve_side("disp", dispformula, formula, table)
     if weights is not None:
         table, weights = options.with_column(table, "weights", weights)
     if offset is not None:
@@ -72,6 +77,7 @@ def fit_model(
     check_terms(specification)
     rows = prepare(table, specification.formula, [str(name) for name in as_list(factors)], weights)
     check_data(specification, rows)
+    rows = in_time_order(rows, specification.formula, table)
     specification = replace(
         specification,
         contrasts=options.read_contrasts(contrasts, specification.formula, rows),

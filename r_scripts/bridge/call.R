@@ -16,8 +16,9 @@ guarded_call <- function(name, arguments) {
   # The user's own R session may have other settings and a seed; they are back in place on return.
   seed <- globalenv()$.Random.seed
   settings <- options(
-    contrasts = c(unordered = "contr.treatment", ordered = "contr.treatment"),
-    na.action = "na.fail", warn = 0, OutDec = ".", scipen = 0, emmeans = NULL, try.outFile = printed
+    contrasts = c(unordered = "contr.treatment", ordered = "contr.poly"),
+    na.action = "na.fail", warn = 0, OutDec = ".", scipen = 0, emmeans = NULL, try.outFile = printed,
+    lme4.doublevert.default = "split"
   )
   # Our code works on whole vectors, so compiling it would cost more than it saves.
   compiling <- compiler::enableJIT(0)
@@ -61,7 +62,7 @@ use_seed <- function(seed) {
 
 # The versions of R and of the packages that have been needed so far.
 loaded_versions <- function() {
-  packages <- c("Matrix", "lme4", "lmerTest", "TMB", "glmmTMB", "emmeans")
+  packages <- c("Matrix", "lme4", "lmerTest", "TMB", "glmmTMB", "emmeans", "mgcv")
   used <- sapply(
     Filter(isNamespaceLoaded, packages), function(name) unname(getNamespaceVersion(name)),
     simplify = FALSE

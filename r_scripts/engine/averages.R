@@ -3,19 +3,29 @@
 #
 # `grid` holds
 #   values    each variable's values; everywhere else a value is its position here
+#   made      the code of each variable that the formula makes. Its values are places among made_values()
 #   discrete  the variables that are factors, and so can be counted in the data
 #   cells     a data frame with a row for each mean
 #   weights   equal, proportional, outer, cells or flat
 #   nesting   for each nested factor, outermost first, the factors that it lies within
 averaged_design <- function(private, part, grid) {
   linear <- linear_part(private, part)
-  counted <- count_combinations(private, grid)
+  data <- private$data
+  for (name in names(grid$made)) {
+    code <- freeze_levels(str2lang(grid$made[[name]]), private$data)
+    attr(linear$terms, "predvars") <- with_stand_in(attr(linear$terms, "predvars"), code, as.name(name))
+    data[[name]] <- eval(code, private$data, formula_environment())
+    grid$values[[name]] <- made_values(data[[name]])[grid$values[[name]]]
+  }
+  codes <- as.list(attr(linear$terms, "predvars"))[-1]
+  counted <- count_combinations(data, private$specification$weights, grid)
   rows <- matrix(as.numeric(linear$assign == 0), nrow(grid$cells), length(linear$assign), byrow = TRUE)
   labels <- attr(linear$terms, "term.labels")
   # An offset's variables get any value, as the offset is set apart from the design.
-  filler <- private$data[1, all.vars(linear$terms), drop = FALSE]
+  filler <- data[1, , drop = FALSE]
   for (term in seq_along(labels)) {
-    variables <- all.vars(str2lang(labels[term]))
+    own <- codes[attr(linear$terms, "factors")[, term] > 0]
+    variables <- intersect(unlist(lapply(own, all.vars)), names(grid$values))
     table <- averaging_table(variables, grid, counted)
     if (as.numeric(nrow(table)) * ncol(rows) > 2e8) {
       stop("averaging ", labels[term], " takes ", nrow(table), " rows. Give fewer values in at.")
@@ -32,14 +42,29 @@ averaged_design <- function(private, part, grid) {
   rows
 }
 
+with_stand_in <- function(code, part, name) {
+  if (identical(code, part)) {
+    return(name)
+  }
+  if (is.call(code)) as.call(lapply(code, with_stand_in, part, name)) else code
+}
+
+made_values <- function(values) {
+  sort(unique(values), method = "radix")
+}
+
+made_labels <- function(private, codes) {
+  lapply(codes, function(code) {
+    as.character(made_values(eval(str2lang(code), private$data, formula_environment())))
+  })
+}
+
 row_keys <- function(table) {
   do.call(paste, c(list(rep("key", nrow(table))), unname(as.list(table))))
 }
 
 # The combinations of levels in the data that lie on the grid, each with its count or total weight.
-count_combinations <- function(private, grid) {
-  data <- private$data
-  weights <- private$specification$weights
+count_combinations <- function(data, weights, grid) {
   table <- data.frame(.weight = if (is.null(weights)) rep(1, nrow(data)) else data[[weights]])
   table[grid$discrete] <- Map(match, data[grid$discrete], grid$values[grid$discrete])
   tally(table[complete.cases(table), , drop = FALSE], grid$discrete)

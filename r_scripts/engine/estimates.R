@@ -8,7 +8,7 @@ model_estimates <- function(model, covariance = vcov_of(model)) {
   mixed <- has_random_terms(model)
   c(
     list(
-      terms = names(beta), beta = unname(beta), vcov = unname(covariance), sigma = sigma(model),
+      terms = names(beta), beta = unname(beta), vcov = unname(covariance), sigma = sigma_of(model),
       loglik = as.numeric(loglik), parameters = attr(loglik, "df"), nobs = nobs(model),
       varcorr = varcorr_table(if (mixed) conditional_part(model, lme4::VarCorr(model)) else list()),
       ranef = ranef_tables(if (mixed) conditional_part(model, lme4::ranef(model, condVar = FALSE)))
@@ -30,6 +30,11 @@ glmmtmb_estimates <- function(private) {
   found[c("terms", "beta", "vcov")] <- list(linear$names, linear$beta, vcov)
   if (private$specification$settled) found$loglik <- -model$fit$objective
   c(found, list(family_parameters = as.list(glmmTMB::family_params(model))))
+}
+
+# Later versions of R give a glm's sigma from Pearson's residuals. Ours is from the deviance on all.
+sigma_of <- function(model) {
+  if (inherits(model, "glm")) sqrt(deviance(model) / df.residual(model)) else sigma(model)
 }
 
 has_random_terms <- function(model) {

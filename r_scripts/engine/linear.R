@@ -5,15 +5,52 @@
 design_recipe <- function(text, data, contrasts = list()) {
   frame <- model.frame(as_formula(text), data, drop.unused.levels = TRUE)
   contrasts <- contrasts[names(contrasts) %in% names(frame)]
+  terms <- terms(frame)
+  attr(terms, "predvars") <- freeze_levels(attr(terms, "predvars"), data)
   list(
-    terms = terms(frame), levels = .getXlevels(terms(frame), frame),
+    terms = terms, levels = .getXlevels(terms, frame),
     contrasts = if (length(contrasts)) contrasts
   )
+}
+
+# factor() and cut() take their levels from whatever values they are given, so these are written in.
+freeze_levels <- function(code, data) {
+  if (!is.call(code)) {
+    return(code)
+  }
+  code <- as.call(lapply(code, freeze_levels, data))
+  name <- deparse1(code[[1]])
+  value_of <- function(part) eval(part, data, formula_environment())
+  if (name %in% c("factor", "as.factor", "ordered", "as.ordered")) {
+    code <- match.call(factor, code)
+    code[[1]] <- as.name(sub("as.", "", name, fixed = TRUE))
+    if (is.null(code$levels)) code$levels <- levels(factor(value_of(code$x)))
+  } else if (name == "cut") {
+    code <- match.call(cut.default, code)
+    if (length(classes <- value_of(code$breaks)) == 1) {
+      ends <- range(value_of(code$x))
+      margins <- c(-1, numeric(classes - 1), 1) * diff(ends) / 1000
+      code$breaks <- seq(ends[1], ends[2], length.out = classes + 1) + margins
+    }
+  }
+  code
+}
+
+has_level <- function(code, data) {
+  !is.na(eval(str2lang(code), data, formula_environment()))
+}
+
+count_values <- function(code, data) {
+  length(unique(eval(str2lang(code), data, formula_environment())))
 }
 
 # The rows carry the new data's own offset as an attribute.
 design_rows <- function(recipe, new) {
   frame <- model.frame(recipe$terms, new, xlev = recipe$levels, na.action = na.pass)
+  for (name in names(Filter(anyNA, frame[names(recipe$levels)]))) {
+    values <- new[is.na(frame[[name]]), intersect(all.vars(str2lang(name)), names(new)), drop = FALSE]
+    stop("the fit has no level of ", name, " for ", toString(format(values[1, , drop = FALSE])), ".")
+  }
   rows <- model.matrix(recipe$terms, frame, contrasts.arg = recipe$contrasts)
   structure(rows, offset = model.offset(frame))
 }

@@ -50,7 +50,11 @@ report <- function(case, model) {
     estimate = table[, 1], se = table[, 2], p_value = table[, ncol(table)],
     df = if ("df" %in% colnames(table)) table[, "df"], modes = unlist(modes),
     variances = if (mixed) unlist(lapply(own(VarCorr(model)), function(x) x[1, 1])),
-    criteria = c(logLik(model), AIC(model), BIC(model), sigma(model)), residuals = residuals(model)
+    criteria = c(
+      logLik(model), AIC(model), BIC(model), # R 4.2's sigma for a glm, which later versions changed
+      if (inherits(model, "glm")) sqrt(deviance(model) / df.residual(model)) else sigma(model)
+    ),
+    residuals = residuals(model)
   )
   do.call(rbind, lapply(names(found)[lengths(found) > 0], function(quantity) {
     values <- found[[quantity]]
@@ -225,4 +229,4 @@ print(*call("loaded_versions").value)
 
 def test_a_sparse_normal_fit_loads_neither_lme4_nor_matrix(data):
     done = subprocess.run([sys.executable, "-c", LEAN], input=pickle.dumps(data), capture_output=True)
-    assert done.stdout.decode().split() == ["R", "emmeans"], done.stderr.decode()
+    assert done.stdout.decode().split() == ["R"], done.stderr.decode()

@@ -10,6 +10,11 @@ emm_options(lmer.df = "satterthwaite", lmerTest.limit = Inf, cov.keep = characte
 conditional <- function(model, parts) if (inherits(model, "glmmTMB")) parts$cond else parts
 is_mixed <- function(model) isS4(model) || (inherits(model, "glmmTMB") && length(ranef(model)$cond) > 0)
 
+# R 4.2's definition for a glm, which later versions changed.
+sigma <- function(model) {
+  if (inherits(model, "glm")) sqrt(deviance(model) / df.residual(model)) else stats::sigma(model)
+}
+
 means <- function(model, specs, nesting = NULL, ...) {
   grid <- emmeans(model, specs, nesting = nesting, offset = 0, ...)
   # The df of summary(model), which some versions of emmeans do not follow.

@@ -395,7 +395,6 @@ CASES = [
         "family = Gamma",
         {"family": "Gamma"},
         {"SEs of predicted means": predicted_se("type = 'response'", "response")},
-        r_preparation="data$temperature <- as.numeric(as.character(data$temperature))",
     ),
     Case(
         "mlmRev::Contraception",

@@ -28,8 +28,8 @@ def test_only_a_plain_transformation_is_undone(trial):
         "low / mid",
         pytest.approx(geometric["low"] / geometric["mid"]),
     )
-    with pytest.warns(pg.PyglmmWarning, match=r"means of log\(hours \+ 1\)"):
-        pg.glm("log(hours + 1) ~ dose", trial).emmeans("dose", scale="response")
+    with pytest.warns(pg.PyglmmWarning, match=r"means of log\(hours/2\)"):
+        pg.glm("log(hours / 2) ~ dose", trial).emmeans("dose", scale="response")
 
 
 def test_a_two_valued_number_stands_at_its_mean(trial):

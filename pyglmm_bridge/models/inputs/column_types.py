@@ -13,8 +13,10 @@ from ...levels import level_text, sort_labels
 _KINDS = {
     **dict.fromkeys(["integer", "floating", "mixed-integer-float", "decimal", "empty"], "number"),
     **dict.fromkeys(["string", "categorical"], "factor"),
+    **dict.fromkeys(["datetime64", "datetime", "date"], "date"),
     "boolean": "boolean",
 }
+_EPOCH, _DAY = pd.Timestamp("1970-01-01"), pd.Timedelta(days=1)
 
 
 def as_pandas(data: Any, key: str = "data") -> pd.DataFrame:
@@ -45,9 +47,7 @@ def pick(frame: pd.DataFrame, names: Collection[str], key: str = "data") -> dict
     for name in names:
         if name not in present:
             advice = suggest(name, present)
-            if name == ".":
-                advice = "Write the columns out: a dot does not stand for the rest."
-            elif name in frame.index.names:
+            if name in frame.index.names:
                 advice = "It is in the index: call reset_index() first."
             raise DataError(f"{key} has no column '{name}'. {advice}")
         if present.count(name) > 1:
@@ -69,7 +69,7 @@ def _unpacked(values: pd.Series) -> pd.Series:
 
 
 def kind_of(values: pd.Series) -> str:
-    """ "number", "boolean" or "factor"; or pandas' word for what is none of them."""
+    """ "number", "boolean", "date" or "factor"; or pandas' word for what is none of them."""
     found = types.infer_dtype(values, skipna=True)
     if isinstance(values.dtype, pd.ArrowDtype) and found == "unknown-array":
         found = types.infer_dtype(values.astype(object), skipna=True)
@@ -81,6 +81,16 @@ def to_numbers(values: pd.Series) -> np.ndarray:
     if values.dtype == object:
         values = values.where(values.notna(), np.nan)
     return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+
+
+def to_days(values: pd.Series) -> np.ndarray:
+    """Days since 1970, as in R's dates. A time of day is a fraction, in UTC if it has a zone."""
+    times = pd.to_datetime(values.astype(object) if values.dtype.kind != "M" else values, utc=True)
+    return to_numbers((times.dt.tz_localize(None) - _EPOCH) / _DAY)
+
+
+def as_dates(days: Any) -> pd.DatetimeIndex:
+    return pd.to_datetime(np.round(np.asarray(days) * _DAY.total_seconds(), 3), unit="s")
 
 
 def to_codes(values: pd.Series, name: str) -> tuple[np.ndarray, pd.Index]:

@@ -11,7 +11,7 @@ from ...errors import DataError, listing, suggest
 from ...formula.sides import Formula
 from ...levels import level_text
 from ...notices import warn
-from .column_types import kind_of, pick, to_codes, to_numbers
+from .column_types import kind_of, pick, to_codes, to_days, to_numbers
 
 # What R sees in place of any group that the fit has not met.
 NEW_LEVEL = "QNEWq"
@@ -22,12 +22,14 @@ class ModelData:
     """`frame` has floats and text-labelled categoricals, for the rows of `index` that are `kept`.
 
     `levels` holds each factor's levels as the user has them, such as the number 2001 for "2001".
+    `dates` are the columns that hold days since 1970.
     """
 
     frame: pd.DataFrame
     index: pd.Index
     kept: np.ndarray
     levels: dict[str, pd.Index] = field(default_factory=dict)
+    dates: tuple[str, ...] = ()
 
     @property
     def rows(self) -> pd.Index:
@@ -51,9 +53,15 @@ def prepare(
     columns = pick(table, dict.fromkeys([*formula.columns, *([weights] if weights else [])]))
     values: dict[str, np.ndarray] = {}
     levels: dict[str, pd.Index] = {}
+    dates = []
     for name, column in columns.items():
         kind = "factor" if name in factors or name in formula.only_grouping else kind_of(column)
-        if kind == "number" or (kind == "boolean" and name not in formula.predictors):
+        if kind == "date" and name in formula.relabelled:
+            kind = "factor"
+        if kind == "date" and name != weights:
+            values[name] = to_days(column)
+            dates.append(name)
+        elif kind == "number" or (kind == "boolean" and name not in formula.predictors):
             values[name] = to_numbers(column)
         elif kind in ("factor", "boolean"):
             values[name], levels[name] = to_codes(column, name)
@@ -81,7 +89,7 @@ def prepare(
             levels[name] = levels[name][used]
             labels = [level_text(level) for level in levels[name]]
             frame[name] = pd.Categorical.from_codes((np.cumsum(used) - 1)[frame[name]], labels)
-    return ModelData(pd.DataFrame(frame, copy=False), table.index, kept, levels)
+    return ModelData(pd.DataFrame(frame, copy=False), table.index, kept, levels, tuple(dates))
 
 
 def _rows_to_keep(faults: dict[str, np.ndarray]) -> np.ndarray:
@@ -104,7 +112,11 @@ def prepare_new(
     frame: dict[str, Any] = {}
     kept = np.ones(len(table), dtype=bool)
     for name, column in pick(table, names, "new").items():
-        if name not in fitted.levels:
+        if name in fitted.dates:
+            if kind_of(column) != "date":
+                raise DataError(f"Column '{name}' held dates in the fit, but not in new. Use pd.to_datetime.")
+            frame[name] = to_days(column)
+        elif name not in fitted.levels:
             if kind_of(column) not in ("number", "boolean"):
                 raise DataError(f"Column '{name}' held numbers in the fit, but not in new. Convert it.")
             frame[name] = to_numbers(column)

@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, DataError, suggest
+from ...formula.kinds import MAKE_FACTORS, argument, bare, is_call, is_test, makes_factor, operands
 from ...formula.syntax import STRUCTURES, Node
-from ...levels import level_text
+from ...levels import as_number, level_text
 
 _MAX_SEQUENCE = 100_000
-_CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "pi": np.pi}
+_CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "T": 1.0, "F": 0.0, "pi": np.pi}
 _UNARY: dict[str, Callable[..., Any]] = {
     "": np.positive, "+": np.positive, "I": np.positive, "offset": np.positive, "-": np.negative,
     "!": np.logical_not, "abs": np.abs, "cos": np.cos, "exp": np.exp, "expm1": np.expm1, "log": np.log,
     "log10": np.log10, "log1p": np.log1p, "log2": np.log2, "sin": np.sin, "sqrt": np.sqrt,
+    "as.numeric": np.positive, "as.integer": np.trunc, "round": np.round, "floor": np.floor,
+    "ceiling": np.ceil,
 }  # fmt: skip
 _BINARY: dict[str, Callable[..., Any]] = {
     "+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power, "==": np.equal,
@@ -31,6 +34,9 @@ def evaluate(node: Node, frame: pd.DataFrame) -> np.ndarray | None:
         return None if is_factor(node, frame) else frame[node.value].to_numpy(dtype=float)
     if node.kind == "literal":
         return np.array(_CONSTANTS[node.value] if node.value in _CONSTANTS else float(node.value))
+    if is_call(node, "ifelse") and len(node.children) == 3:
+        test, yes, no = (evaluate(child, frame) for child in node.children)
+        return None if test is None or yes is None or no is None else np.where(test, yes, no)
     function = (_UNARY if len(node.children) == 1 else _BINARY).get(node.value)
     too_many = len(node.children) > 2 and node.value not in ("pmax", "pmin")
     if function is None or too_many or not node.children or node.kind == "argument":
@@ -48,7 +54,8 @@ def check_finite(node: Node, frame: pd.DataFrame, rows: pd.Index) -> None:
         return
     values = evaluate(node, frame)
     if values is None:
-        for child in node.children:
+        # An outcome of ifelse() need be defined only where it is chosen.
+        for child in node.children[:1] if is_call(node, "ifelse") else node.children:
             check_finite(child, frame, rows)
     elif not (finite := np.isfinite(values)).all():
         first = int(np.argmin(finite))
@@ -74,31 +81,68 @@ def check_types(node: Node, frame: pd.DataFrame, key: str = "formula") -> None:
         _check_sequence(node, key)
     elif node.kind == "operator" and node.value in ("==", "!=", "%in%"):
         _check_comparison(node, frame, key)
-    elif node.kind == "call" and node.value in ("factor", "interaction"):
+    elif is_call(node, "ifelse"):
+        _check_ifelse(node, frame, key)
+    elif is_call(node, "as.numeric", "as.integer") and node.children and is_factor(node.children[0], frame):
+        _check_scores(node, frame, key)
+    elif is_call(node, *MAKE_FACTORS):
         _check_factor_call(node, frame, key)
     else:
         passes_factors = node.kind == "group" or node.value == "I"
         for child in node.children:
-            if not passes_factors and is_factor(child, frame):
-                raise AnalysisError(
-                    f"{key}: '{node}' treats '{child}' as a number, but it is a factor. Compare it with a "
-                    'level, as in I(f == "a"), or use a numeric column that is not named as a factor.'
-                )
+            if not passes_factors:
+                _require_number(node, child, frame, key)
             check_types(child, frame, key)
 
 
-def _bare(node: Node) -> Node:
-    while len(node.children) == 1 and (node.kind == "group" or (node.kind == "call" and node.value == "I")):
-        node = node.children[0]
-    return node
+def _require_number(node: Node, child: Node, frame: pd.DataFrame, key: str) -> None:
+    if is_factor(child, frame):
+        raise AnalysisError(
+            f"{key}: '{node}' treats '{child}' as a number, but it is a factor. Compare it with a "
+            'level, as in I(f == "a"), or use a numeric column that is not named as a factor.'
+        )
+
+
+def _check_ifelse(node: Node, frame: pd.DataFrame, key: str) -> None:
+    test = argument(node, "test")
+    if len(node.children) != 3 or test is None or not (is_test(test) and test.columns):
+        raise AnalysisError(
+            f"{key}: '{node}' needs a comparison and two outcomes, as in ifelse(x > 5, 1, 0)."
+        )
+    for child in operands(node):
+        if is_factor(child, frame) and not is_call(child, "ifelse", "as.character"):
+            raise AnalysisError(
+                f"{key}: '{node}' would give the numbers of the levels of '{child}'. For their labels, write "
+                f"as.character({child})."
+            )
+        if child.kind != "text":
+            check_types(child, frame, key)
+
+
+def _check_scores(node: Node, frame: pd.DataFrame, key: str) -> None:
+    """as.numeric() numbers a factor's levels, but reads text. Here text is a factor, so both must agree."""
+    inner = bare(node.children[0])
+    check_types(inner, frame, key)
+    source = inner.children[0] if is_call(inner, "as.character") and inner.children else inner
+    if source.kind != "column" or not is_factor(source, frame):
+        return
+    labels = list(frame[source.value].cat.categories)
+    numbers = [as_number(label) for label in labels]
+    if source is not inner and None in numbers:
+        raise AnalysisError(f"{key}: '{node}' cannot read '{labels[numbers.index(None)]}' as a number.")
+    if source is inner and any(numbers) and numbers != list(range(1, len(labels) + 1)):
+        raise AnalysisError(
+            f"{key}: '{node}' would turn the level {labels[0]} into 1, the next into 2, and so on. For that, "
+            f"write as.numeric(factor({source})); for the values, as.numeric(as.character({source}))."
+        )
 
 
 def is_factor(node: Node, frame: pd.DataFrame) -> bool:
     """Whether an expression's value is a factor."""
-    node = _bare(node)
+    node = bare(node)
     if node.kind == "column":
         return isinstance(frame[node.value].dtype, pd.CategoricalDtype)
-    return node.kind == "call" and node.value in ("factor", "interaction")
+    return makes_factor(node)
 
 
 def _check_sequence(node: Node, key: str) -> None:
@@ -116,7 +160,7 @@ def _constants(node: Node) -> tuple[Node, ...]:
 
 
 def _check_comparison(node: Node, frame: pd.DataFrame, key: str) -> None:
-    subject, other = sorted(map(_bare, node.children), key=lambda side: not is_factor(side, frame))
+    subject, other = sorted(map(bare, node.children), key=lambda side: not is_factor(side, frame))
     if node.value != "%in%" and any(len(_constants(side)) > 1 for side in (subject, other)):
         raise AnalysisError(f"{key}: '{node}' would compare rows with each value in turn. Use %in%.")
     if node.value == "%in%" and node.children[1].columns:
@@ -153,7 +197,21 @@ def _check_level(constant: Node, name: str, frame: pd.DataFrame, key: str) -> No
 
 
 def _check_factor_call(node: Node, frame: pd.DataFrame, key: str) -> None:
-    for child in node.children:
+    subject = argument(node, "x")
+    if node.value in ("cut", "relevel") and (subject is None or not subject.columns):
+        raise AnalysisError(f"{key}: '{node}' must start with a column.")
+    if subject and node.value == "cut":
+        _require_number(node, subject, frame, key)
+        if any(child.columns for child in operands(node) if child != subject):
+            raise AnalysisError(f"{key}: the breaks of '{node}' must be numbers, as in cut(x, c(0, 5, 10)).")
+    if subject and node.value == "relevel":
+        if not is_factor(subject, frame):
+            raise AnalysisError(f"{key}: relevel() needs a factor. Write factor({subject}) inside it.")
+        ref = argument(node, "ref", "x")
+        source = subject.children[0] if len(subject.children) == 1 else subject
+        if ref and ref.kind == "text" and source.kind == "column" and is_factor(source, frame):
+            _check_level(ref, source.value, frame, key)
+    for child in operands(node):
         if child.columns:
             check_types(child, frame, key)
             continue

@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ...bridge import call
 from ...engine.design_size import check_design_size
 from ...engine.specification import Specification
+from ...engine.stand_ins import Names
 from ...errors import AnalysisError, DataError, listing
+from ...formula.kinds import is_call, makes_factor
 from ...formula.sides import PART_KEYS
+from ...formula.smooths import is_smooth
 from ...formula.syntax import Node
 from .data import ModelData
 from .expressions import check_finite, check_types, evaluate, is_factor
@@ -22,6 +26,11 @@ def check_terms(specification: Specification) -> None:
     if fitter == "glmer" and (specification.family, specification.link) == ("gaussian", "identity"):
         raise AnalysisError("A normal response with the identity link is a linear mixed model. Use lmer().")
     for side in specification.formula.sides.values():
+        if fitter != "gam" and (smooth := next(filter(is_smooth, side.tree.walk()), None)):
+            raise AnalysisError(
+                f"{fitter}() cannot fit the smooth {smooth}. Use pg.gam(), which takes random terms too; or, "
+                "for a spline with a fixed number of df, write ns(x, 4)."
+            )
         crossed = [term for term in side.terms.fixed if len(term.pieces) > 1]
         if any(piece.kind == "call" and piece.value == "offset" for term in crossed for piece in term.pieces):
             raise AnalysisError("An offset cannot be part of an interaction. Add it as a term of its own.")
@@ -40,11 +49,26 @@ def check_data(specification: Specification, data: ModelData) -> None:
                     "rows used. Leave it out of the formula."
                 )
         check_design_size(side.terms, frame, dense=False)
+        for piece in side.pieces:
+            _check_has_levels(piece, data)
     if specification.weights:
         weights = Node("column", specification.weights)
         check_finite(weights, frame, data.rows)
         _require(weights, frame[specification.weights].to_numpy() > 0, "0 or more, to be weights", data)
     _check_response(specification, data)
+
+
+def _check_has_levels(piece: Node, data: ModelData) -> None:
+    """R drops in silence a row that is outside the breaks of cut(), or the levels of factor()."""
+    for node in piece.walk():
+        if makes_factor(node) and is_call(node, "cut", "factor", "ordered") and len(node.children) > 1:
+            names = Names()
+            frame = names.frame(data.frame[list(node.columns)])
+            good = call("has_level", translate=names.restore, code=names.code(node), data=frame).value
+            wanted = "one of the levels"
+            if node.value == "cut":
+                wanted = "within the breaks: end them with -Inf and Inf, or add include.lowest = TRUE"
+            _require(node, good, wanted, data)
 
 
 def _check_response(specification: Specification, data: ModelData) -> None:

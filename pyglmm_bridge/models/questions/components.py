@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.specification import Specification
 from ..inputs.families import TRUNCATED, WITHOUT_ZEROS
-from .links import with_limits, with_positive_limits
+from .links import SCALES, Scale, with_limits, with_positive_limits
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,11 @@ class Component:
     link: str | None
     positive: bool = True
 
-    def report(self, found: dict[str, np.ndarray], level: float, scale: str) -> dict[str, np.ndarray]:
+    def report(self, found: dict[str, np.ndarray], level: float, scale: Scale) -> dict[str, np.ndarray]:
         """R's estimates with their limits, after the inverse of `scale` if this component is linear."""
         if self.link is None and self.positive:
             return with_positive_limits(found, level)
-        return with_limits(found, level, scale if self.link else "identity")
+        return with_limits(found, level, scale if self.link else SCALES["identity"])
 
 
 def components(specification: Specification) -> dict[str, Component]:

@@ -14,7 +14,7 @@ from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale
 from .grid import Grid
-from .links import SCALES
+from .links import SCALES, Scale
 
 MAX_COMPARED = 200
 _METHODS = ("pairwise", "revpairwise", "trt.vs.ctrl", "consec", "poly", "eff")
@@ -39,7 +39,7 @@ def contrasts(
     """See Fit.contrasts."""
     scale, undone = read_scale(model, grid, scale)
     df_method = read_df_method(df_method, model.specification, len(model.data.frame))
-    log_base = SCALES[undone].log_base if flag("ratios", ratios) else None
+    log_base = undone.log_base if flag("ratios", ratios) else None
     if method is None:
         method = "pairwise" if ref is None else "trt.vs.ctrl"
     custom = isinstance(method, Mapping)
@@ -62,7 +62,7 @@ def contrasts(
         ],
         adjust=None if adjust is None else choose("adjust", adjust, _ADJUSTMENTS),
         level=confidence_level(level),
-        undo=None if log_base or undone == "identity" else _undo(model, grid, undone),
+        undo=None if log_base or undone is SCALES["identity"] else _undo(model, grid, undone),
     )
     results = {name: np.concatenate([table[name] for table in found]) for name in _RESULTS}
     texts = [text for table in found for text in table["contrast"]]
@@ -96,9 +96,9 @@ def _families(grid: Grid) -> list[np.ndarray]:
     return families
 
 
-def _undo(model: Model, grid: Grid, undone: str) -> dict[str, np.ndarray]:
+def _undo(model: Model, grid: Grid, undone: Scale) -> dict[str, np.ndarray]:
     eta = model.ask("marginal_means", grid=grid.for_r(model), df_method="asymptotic")["estimate"]
-    return {"value": SCALES[undone].inverse(eta), "slope": SCALES[undone].slope(eta)}
+    return {"value": undone.inverse(eta), "slope": undone.slope(eta)}
 
 
 def _place(grid: Grid, rows: np.ndarray, cell: Any, key: str) -> int:

@@ -6,11 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, listing
+from ...formula.kinds import bare, is_call
+from ...formula.syntax import Node
 from ...levels import level_text
 from ...notices import choose, confidence_level, warn
+from ..inputs.expressions import evaluate
 from ..inputs.options import read_df_method
 from ..model import Model
 from .grid import Grid
+from .links import SCALES, Scale
 
 _UNDONE = ("log", "log2", "log10", "log1p", "sqrt")
 
@@ -33,7 +37,7 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
     return table
 
 
-def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, str]:
+def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]:
     """The scale asked for, and the link or the transformation that has to be undone to reach it."""
     link, response = grid.component.link, model.specification.formula.response
     whole_mean = link is None or grid.component_name in ("positive", "response")
@@ -41,14 +45,32 @@ def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, str]:
     if link is None and scale == "link":
         raise AnalysisError(f"The component '{grid.component_name}' has no link scale. Leave scale out.")
     if link is None or scale == "link":
-        return scale, "identity"
+        return scale, SCALES["identity"]
     if response.kind == "column" or model.specification.is_binomial or grid.component.name != "cond":
-        return scale, link
-    simple = response.value in _UNDONE and [child.kind for child in response.children] == ["column"]
-    if simple and link == "identity":
-        return scale, response.value
-    warn(f"These are means of {response}, as only the log or square root of a bare column is undone.")
-    return scale, link
+        return scale, SCALES[link]
+    if is_call(response, *_UNDONE) and len(response.children) == 1 and link == "identity":
+        constant = _added_to_column(response.children[0])
+        if constant is not None:
+            return scale, SCALES[response.value].less(constant)
+    warn(
+        f"These are means of {response}, as only the log or square root of a column, or of a column plus a "
+        "number, is undone."
+    )
+    return scale, SCALES[link]
+
+
+def _added_to_column(node: Node) -> float | None:
+    """The c of y + c, c + y or y - c."""
+    node = bare(node)
+    if node.kind == "column":
+        return 0.0
+    if node.kind != "operator" or node.value not in ("+", "-") or len(node.children) != 2:
+        return None
+    column, constant = node.children
+    if node.value == "+" and constant.columns:
+        column, constant = constant, column
+    value = None if column.kind != "column" or constant.columns else evaluate(constant, pd.DataFrame())
+    return None if value is None else float(value if node.value == "+" else -value)
 
 
 def _described(grid: Grid, cells: pd.DataFrame) -> list[list[str]]:

@@ -3,6 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,12 +12,14 @@ import pandas as pd
 
 from ...errors import AnalysisError, suggest
 from ...formula.sides import Side, one_sided
-from ...formula.syntax import Node
+from ...formula.syntax import Node, parse
 from ...levels import find_level, level_text
 from ...notices import as_list, choose, warn
+from ..inputs.column_types import as_dates, to_days
 from ..inputs.expressions import check_finite
 from ..model import Model
 from .components import Component, components
+from .made_factors import MadeFactors, made_factors
 
 MAX_CELLS = 100_000
 MAX_DESIGN_CELLS = 100_000_000
@@ -37,10 +40,18 @@ class Grid:
     offset: float
     component: Component
     component_name: str
+    factors: MadeFactors
 
     def for_r(self, model: Model) -> dict[str, Any]:
         """See r_scripts/engine/averages.R."""
-        column, data = model.names.column, model.data
+        data, made = model.data, {name: f".made{i}" for i, name in enumerate(self.factors.made)}
+
+        def column(name: str) -> str:
+            return made.get(name) or model.names.column(name)
+
+        numbers: dict[str, Any] = self.values | {
+            name: [self.factors.labels[name].index(label) + 1 for label in self.values[name]] for name in made
+        }
         values = {
             column(name): pd.Categorical(
                 [model.names.label(label) for label in found],
@@ -48,11 +59,12 @@ class Grid:
             )
             if name in data.levels
             else np.array(found, dtype=float)
-            for name, found in self.values.items()
+            for name, found in numbers.items()
         }
         parts = self.component.parts
         return {
             "values": values,
+            "made": {made[name]: model.names.code(node) for name, node in self.factors.made.items()},
             "discrete": [column(name) for name in self.discrete],
             "cells": (self.cells + 1).rename(columns=column),
             "weights": self.weights,
@@ -66,6 +78,8 @@ class Grid:
 
     def shown(self, name: str, model: Model) -> pd.Index:
         """A variable's values as the user has them."""
+        if name in model.data.dates:
+            return as_dates(self.values[name])
         if name not in model.data.levels:
             return pd.Index(self.values[name])
         return model.data.levels[name][pd.Index(model.data.labels(name)).get_indexer(self.values[name])]
@@ -78,16 +92,22 @@ def reference_grid(
     sides = model.specification.formula.sides
     name, chosen = _component(model, component)
     used = [sides[part] for part in chosen.parts if part in sides]
-    values, discrete = _values(model, list(sides.values()), at)
+    if at is not None and not isinstance(at, Mapping):
+        raise AnalysisError(f'at must be a dict, such as {{"depth": [100, 200]}}, not {at!r}.')
+    terms = [term for side in sides.values() for term in side.terms.fixed]
+    pieces = [piece for term in terms for piece in term.pieces if not _is_offset(piece)]
+    factors = made_factors(model, pieces, at or {})
+    values, discrete = _values(model, pieces, factors, at or {})
     for side in used:
         side.check_holds_for_new_data()
-    specs, by = _variables(model, specs, by, values)
+    specs, by = _variables(model, specs, by, values, factors)
     weights = choose("weights", weights, _WEIGHTS)
-    nests = _nesting(nesting, discrete, weights)
+    nests = _nesting(nesting, [name for name in discrete if name not in factors.made], weights)
     outer = (outer for inner in (*specs, *by) for outer in nests.get(inner, []))
     specs = [name for name in dict.fromkeys([*specs, *outer]) if name not in by]
     cells = _cells(model, [*specs, *by], values, nests)
-    return Grid(specs, by, values, discrete, cells, weights, nests, _offset(offset, used), chosen, name)
+    offset = _offset(offset, used)
+    return Grid(specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors)
 
 
 def _component(model: Model, component: str | None) -> tuple[str, Component]:
@@ -105,36 +125,39 @@ def _is_offset(piece: Node) -> bool:
     return piece.kind == "call" and piece.value == "offset"
 
 
-def _values(model: Model, sides: list[Side], at: Any) -> tuple[dict[str, list[Any]], list[str]]:
+def _values(
+    model: Model, pieces: list[Node], factors: MadeFactors, at: Mapping[str, Any]
+) -> tuple[dict[str, list[Any]], list[str]]:
     """A factor takes all its levels, and a covariate its mean, even if it has only two values."""
     data, frame = model.data, model.data.frame
-    pieces = [p for side in sides for term in side.terms.fixed for p in term.pieces if not _is_offset(p)]
-    coerced = {
-        name
-        for piece in pieces
-        for node in piece.walk()
-        if node.kind == "call" and node.value in ("factor", "interaction")
-        for name in node.columns
-    }
     values: dict[str, list[Any]] = {}
-    for name in dict.fromkeys(name for piece in pieces for name in piece.columns):
-        if name in data.levels:
-            values[name] = data.labels(name)
+    for name in dict.fromkeys(name for piece in pieces for name in factors.columns_of(piece)):
+        if name in factors.made or name in data.levels:
+            values[name] = factors.labels.get(name) or data.labels(name)
+        elif name in factors.coerced:
+            values[name] = np.unique(frame[name]).tolist()
         else:
-            values[name] = np.unique(frame[name]).tolist() if name in coerced else [float(frame[name].mean())]
-    discrete = [name for name in values if name in data.levels or name in coerced]
-    if at is not None and not isinstance(at, Mapping):
-        raise AnalysisError(f'at must be a dict, such as {{"depth": [100, 200]}}, not {at!r}.')
-    for name, wanted in (at or {}).items():
-        _check_variable("at", name, values)
+            values[name] = [float(frame[name].mean())]
+    discrete = [name for name in values if name in (*data.levels, *factors.coerced, *factors.made)]
+    for given, wanted in at.items():
+        name = _variable("at", given, values, factors)
         levels = {level_text(value): value for value in values[name]} if name in discrete else None
-        values[name] = list(dict.fromkeys(_held_at(name, value, levels) for value in as_list(wanted)))
+        wanted = _days(name, wanted) if name in data.dates else as_list(wanted)
+        values[name] = list(dict.fromkeys(_held_at(name, value, levels) for value in wanted))
         if not values[name]:
             raise AnalysisError(f"at gives no value for '{name}'.")
     for piece in pieces:
-        if len(piece.columns) == 1 and (name := piece.columns[0]) not in data.levels:
+        if len(piece.columns) == 1 and (name := piece.columns[0]) in values and name not in data.levels:
             check_finite(piece, pd.DataFrame({name: values[name]}), pd.Index(["at"] * len(values[name])))
     return values, discrete
+
+
+def _days(name: str, wanted: Any) -> list[float]:
+    dates = as_list(wanted)
+    if not any(isinstance(date, numbers.Real) for date in dates):
+        with suppress(ValueError, TypeError):
+            return to_days(pd.Series(dates, dtype=object)).tolist()
+    raise AnalysisError(f"at: '{name}' needs dates, such as '2020-06-30', not {wanted!r}.")
 
 
 def _held_at(name: str, value: Any, levels: dict[str, Any] | None) -> Any:
@@ -148,30 +171,42 @@ def _held_at(name: str, value: Any, levels: dict[str, Any] | None) -> Any:
     return levels[label]
 
 
-def _check_variable(key: str, name: Any, values: Mapping[str, Any]) -> None:
+def _variable(key: str, name: Any, values: Mapping[str, Any], factors: MadeFactors) -> str:
+    """A factor made in the formula goes by its expression, or by its column if that has no other use."""
+    if isinstance(name, str) and name not in values:
+        with suppress(AnalysisError):
+            spelt = name if name in factors.aliases else str(parse(name))
+            name = spelt if spelt in values else factors.aliases.get(spelt, name)
     if not isinstance(name, str) or name not in values:
         raise AnalysisError(f"{key}: {name!r} is not a variable of the fixed terms. {suggest(name, values)}")
+    return name
 
 
-def _variables(model: Model, specs: Any, by: Any, values: dict[str, Any]) -> tuple[list[str], list[str]]:
+def _variables(
+    model: Model, specs: Any, by: Any, values: dict[str, Any], factors: MadeFactors
+) -> tuple[list[str], list[str]]:
     """`specs` lists names, or is a formula such as "~ a * b | c"; "~ 1" gives the overall mean."""
+
+    def named(node: Node) -> list[str]:
+        if node.kind in ("column", "literal"):
+            return list(node.columns)
+        if str(node) in (*values, *factors.aliases):
+            return [str(node)]
+        if node.kind not in ("group", "operator") or node.value not in ("", "+", "*", ":"):
+            raise AnalysisError(f'specs "{specs}" may only join names with +, * or :, as in "~ a * b | c".')
+        return [name for child in node.children for name in named(child)]
+
     names, groups = as_list(specs), as_list(by)
     if isinstance(specs, str) and specs not in values and specs not in model.data.frame:
         tree = one_sided(specs, "specs")
         if tree.kind == "operator" and tree.value == "|":
-            tree, groups = tree.children[0], [*tree.children[1].columns, *groups]
-        for node in tree.walk():
-            if node.kind in ("call", "text") or (
-                node.kind == "operator" and node.value not in ("+", "*", ":")
-            ):
-                raise AnalysisError(
-                    f'specs "{specs}" may only join names with +, * or :, as in "~ a * b | c".'
-                )
-        names = list(tree.columns)
-    for key, given in (("specs", names), ("by", groups)):
-        for name in given:
-            _check_variable(key, name, values)
-    return list(dict.fromkeys(names)), list(dict.fromkeys(groups))
+            tree, groups = tree.children[0], [*named(tree.children[1]), *groups]
+        names = named(tree)
+    names, groups = (
+        list(dict.fromkeys(_variable(key, name, values, factors) for name in given))
+        for key, given in (("specs", names), ("by", groups))
+    )
+    return names, groups
 
 
 def _nesting(nesting: Any, discrete: list[str], weights: str) -> dict[str, list[str]]:

@@ -15,11 +15,17 @@ _Function = Callable[[Any], Any]
 @dataclass(frozen=True)
 class Scale:
     """`inverse` leads from a linear predictor to the response. Where differences on the linear scale
-    are ratios on the other, `log_base` is the natural logarithm of the ratio for a difference of 1."""
+    are ratios on the other, `log_base` is the natural logarithm of the ratio for a difference of 1.
+    An inverse that `turns` back at zero stops a limit there."""
 
     inverse: _Function
     slope: _Function
     log_base: float | None = None
+    turns: bool = False
+
+    def less(self, constant: float) -> "Scale":
+        """The scale of a response that had this added before it was transformed."""
+        return Scale(lambda x: self.inverse(x) - constant, self.slope, None, self.turns) if constant else self
 
 
 def _logarithm(base: float) -> Scale:
@@ -37,19 +43,18 @@ SCALES = {
     "probit": Scale(special.ndtr, lambda x: np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi)),
     "cloglog": Scale(lambda x: -np.expm1(-np.exp(x)), lambda x: np.exp(x - np.exp(x))),
     "cauchit": Scale(lambda x: 0.5 + np.arctan(x) / np.pi, lambda x: 1 / (np.pi * (1 + x**2))),
-    "sqrt": Scale(np.square, lambda x: 2 * x),
-    "inverse": Scale(np.reciprocal, lambda x: -1 / x**2),
-    "1/mu^2": Scale(lambda x: x**-0.5, lambda x: -0.5 * x**-1.5),
+    "sqrt": Scale(np.square, lambda x: 2 * x, turns=True),
+    "inverse": Scale(np.reciprocal, lambda x: -1 / x**2, turns=True),
+    "1/mu^2": Scale(lambda x: x**-0.5, lambda x: -0.5 * x**-1.5, turns=True),
 }
 
 
-def with_limits(found: dict[str, np.ndarray], level: float, scale: str) -> dict[str, np.ndarray]:
-    """`estimate, se, df, lower, upper` after the inverse of `scale`; the SE is by the delta method."""
-    estimate, se, undo = found["estimate"], found["se"], SCALES[scale]
+def with_limits(found: dict[str, np.ndarray], level: float, undo: Scale) -> dict[str, np.ndarray]:
+    """`estimate, se, df, lower, upper` after the inverse in `undo`; the SE is by the delta method."""
+    estimate, se = found["estimate"], found["se"]
     half = half_width(se, found["df"], level)
     ends = np.array([estimate - half, estimate + half])
-    if scale in ("sqrt", "inverse", "1/mu^2"):
-        # These inverses turn back at zero, so a limit stops there.
+    if undo.turns:
         ends = np.where(ends * estimate < 0, np.copysign(0.0, estimate), ends)
     with np.errstate(all="ignore"):
         lower, upper = np.sort(undo.inverse(ends), axis=0)
@@ -61,4 +66,4 @@ def with_positive_limits(found: dict[str, np.ndarray], level: float) -> dict[str
     """The same for a mean that must be positive, whose limits are symmetric on the log scale."""
     with np.errstate(all="ignore"):
         logged = {**found, "estimate": np.log(found["estimate"]), "se": found["se"] / found["estimate"]}
-    return {**with_limits(logged, level, "log"), **found}
+    return {**with_limits(logged, level, SCALES["log"]), **found}

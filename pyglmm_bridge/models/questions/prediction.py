@@ -43,7 +43,7 @@ def predict(
     if not se:
         values = SCALES[link].inverse(found["estimate"])
         return pd.Series(rows.spread(values), index=rows.index, name="prediction")
-    table = component.report(found, level, link)
+    table = component.report(found, level, SCALES[link])
     return pd.DataFrame(
         {name: rows.spread(table[name]) for name in ("estimate", "se", "lower", "upper")}, rows.index
     )

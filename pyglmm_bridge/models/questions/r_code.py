@@ -26,6 +26,8 @@ def r_code(specification: Specification, data: ModelData) -> str:
         lines.append(f"data <- na.omit(data[{_vector(map(_text, data.frame.columns))}])")
         if specification.weights:
             lines.append(f"data <- data[data${r_name(specification.weights)} > 0, ]")
+    for column in (f"data${r_name(name)}" for name in data.dates):
+        lines.append(f'{column} <- as.numeric(as.POSIXct({column}, tz = "UTC")) / 86400')
     for name, levels in data.levels.items():
         column = f"data${r_name(name)}"
         numeric = pd.api.types.is_numeric_dtype(levels) and not pd.api.types.is_bool_dtype(levels)
