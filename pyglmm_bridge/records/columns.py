@@ -1,10 +1,11 @@
 """The columns of the stacked tables and the derived ones, each interpreted when first asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing, suggest
 from ..levels import as_number
@@ -14,10 +15,11 @@ from .derive.derived import derive
 from .derive.recipes import Bin, Recipe, Recode, Sum
 from .keys import RecordKeys
 from .matching import fold, matches
-from .table import Table, matching
-from .values.dates import read_dates
+from .table import Table, distinct, matching
+from .values.dates import as_date, read_dates
 from .values.factors import from_numbers, read_factor
 from .values.numbers import Numbers, label_as_number, plain, read_numbers
+from .values.texts import Texts
 
 
 @dataclass
@@ -43,6 +45,9 @@ class Stack:
         self.records = np.concatenate([table.records() for table in self.tables])
         self.live = self.records.copy()
         """The records not left out so far. Only their cells can cause an error."""
+
+    def has_column(self, name: str) -> bool:
+        return name in self.tables[0].names
 
     def place(self, position: int) -> str:
         index = int(np.searchsorted(self.starts, position, side="right")) - 1
@@ -92,7 +97,7 @@ class Columns:
         """The derived column that a name means, if it means one."""
         if name in self.recipes:
             return name
-        if name in self.stack.tables[0].names:
+        if self.stack.has_column(name):
             return None
         found = [other for other in self.recipes if fold(other) == fold(name)]
         return found[0] if len(found) == 1 else None
@@ -118,6 +123,16 @@ class Columns:
         """Raise an error unless a column exists, with all that it is made from."""
         for root in self.roots(name):
             list(self.stack.parts(root))
+
+    def amounts(self, names: Iterable[str]) -> list[str]:
+        """The data's columns of species' catches that these columns are made from."""
+        found = []
+        for name in names:
+            if (recipe := self.recipe(name)) is not None:
+                above = self.above(name)
+                found += [root for each in recipe.amounts() for root in above.roots(each)]
+                found += above.amounts(recipe.sources())
+        return list(dict.fromkeys(found))
 
     def faults(self, name: str) -> dict[str, np.ndarray]:
         """Where a column is missing though its sources' cells are not, by a reason for dropped.csv.
@@ -188,6 +203,19 @@ class Columns:
         least = np.min(values, axis=0)  # a negative part must not hide in a positive sum
         return np.where(least < 0, least, np.sum(values, axis=0)), np.any(blanks, axis=0)
 
+    def texts(self, name: str) -> Texts:
+        """A column as it was written."""
+        stack = self.stack
+        if self.recipe(name) is None:
+            parts = [(table.typed, table.cells(at).spelt()) for table, at, _ in stack.parts(name)]
+            chunks = [chunk for _, text in parts for chunk in text.chunks]
+            codes, found = distinct(pa.chunked_array(chunks, pa.string()))
+            typed = all(typed for typed, _ in parts)
+        else:
+            factor, typed = self.factor(name), False
+            codes, found = factor.codes.astype(np.intp) + 1, pa.array(["", *factor.categories], pa.string())
+        return Texts(name, codes, plain(found), stack.live, stack.place, typed)
+
     def _blank(self, name: str) -> np.ndarray:
         """The empty cells of a column that need not hold numbers."""
         recipe = self.recipe(name)
@@ -199,8 +227,17 @@ class Columns:
         return np.zeros(len(self.stack.live), dtype=bool)
 
     def date(self, name: str) -> np.ndarray:
-        if self.recipe_name(name) is not None:
-            raise AnalysisError(f"'{name}' is a derived column, not a date. Name the data's column of dates.")
+        """A column as datetime64 days. A derived one must have labels such as 2010-12-31."""
+        if (made := self.recipe_name(name)) is not None:
+            column = self._derived(made)
+            if isinstance(column, pd.Categorical):
+                days = np.array([*map(as_date, column.categories), None], dtype="datetime64[D]")[column.codes]
+                if not (np.isnat(days) & (column.codes >= 0) & self.stack.live).any():
+                    return days
+            raise AnalysisError(
+                f"'{name}' is a derived column, not a date. Name the data's column of dates, or one that "
+                "`date` makes."
+            )
         stack = self.stack
         if name not in stack.dates:
             stack.dates[name] = np.concatenate(

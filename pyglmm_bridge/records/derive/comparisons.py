@@ -1,7 +1,6 @@
 """Comparing levels and dates, for the expression language. Truth is 1, 0, or NaN where it is not known."""
 
 import operator
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -33,14 +32,6 @@ def by_level(factor: pd.Categorical, values: list[Any]) -> np.ndarray:
 
 def truth_of(label: str) -> float | None:
     return _TRUTHS.get(label.casefold())
-
-
-def as_date(text: str) -> np.datetime64 | None:
-    """The date that a text such as 2010-12-31 names."""
-    try:
-        return np.datetime64(text, "D") if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text) else None
-    except ValueError:
-        return None
 
 
 def levels_named(value: str | float, labels: list[str]) -> list[str]:

@@ -9,10 +9,12 @@ from ...errors import AnalysisError, DataError, listing
 from ...levels import as_number, level_text, sort_labels
 from ...months import full_year
 from ..matching import known_level, tidy
+from ..values.clock import clock_from_numbers, read_clock
+from ..values.degrees import read_degrees
 from ..values.factors import from_codes, in_time_order, natural_order, relabel, without_unused
-from . import recipes
+from . import calendars, composition, recipes
 from .evaluation import evaluate
-from .inputs import Inputs
+from .inputs import Inputs, finite, groups, within
 
 EARTH_RADIUS_KM = 6371.0
 
@@ -21,24 +23,24 @@ def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | p
     """The column `name`, as numbers or as a factor."""
     match recipe:
         case recipes.FishingYear():
-            return _fishing_year(recipe, columns)
+            return calendars.fishing_year(recipe, columns)
         case recipes.Year():
-            return _year_and_month(columns.date(recipe.year))[0]
+            return calendars.year_and_month(columns.date(recipe.year))[0]
         case recipes.Month():
-            return _month(recipe.month, columns)
+            return calendars.month(recipe.month, columns)
         case recipes.Quarter():
-            return np.ceil(_month(recipe.quarter, columns) / 3)
+            return np.ceil(calendars.month(recipe.quarter, columns) / 3)
         case recipes.Bin():
             return _bin(recipe, name, columns)
         case recipes.Recode():
             return _recode(recipe, name, columns)
         case recipes.Mean():
-            return np.mean([_finite(part, columns) for part in recipe.mean], axis=0)
+            return np.mean([finite(part, columns) for part in recipe.mean], axis=0)
         case recipes.Sum():
-            return np.sum([_finite(part, columns) for part in recipe.sum], axis=0)
+            return np.sum([finite(part, columns) for part in recipe.sum], axis=0)
         case recipes.Product():
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.prod([_finite(part, columns) for part in recipe.product], axis=0)
+                return np.prod([finite(part, columns) for part in recipe.product], axis=0)
         case recipes.Split():
             return _split(recipe, name, columns)
         case recipes.Learning():
@@ -50,56 +52,50 @@ def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | p
         case recipes.Expression():
             values, columns.stack.faults[name] = evaluate(recipe.tree, columns, f"columns.{name}")
             return values
+        case recipes.Count():
+            return _count(recipe.count, columns)
+        case recipes.YearQuarter() | recipes.YearMonth():
+            quarters = isinstance(recipe, recipes.YearQuarter)
+            return calendars.year_steps(recipe.sources(), name, columns, quarters=quarters)
+        case recipes.Date():
+            return calendars.date(recipe, name, columns)
+        case recipes.DayOfYear():
+            return calendars.day_of_year(recipe, name, columns)
+        case recipes.Moon():
+            return calendars.moon(recipe, name, columns)
+        case recipes.Hour():
+            return _hour(recipe.hour, columns)
+        case recipes.Degrees():
+            return _degrees(recipe, columns)
+        case recipes.Cluster():
+            return composition.cluster(recipe, name, columns)
+        case recipes.Component():
+            return composition.component(recipe, name, columns)
     raise TypeError(recipe)
 
 
-def _finite(name: str, columns: Inputs) -> np.ndarray:
-    values = columns.number(name)
-    columns.refuse(np.isinf(values), name, values, "is infinite")
-    return np.where(np.isinf(values), np.nan, values)
+def _count(names: list[str], columns: Inputs) -> np.ndarray:
+    """Every record that was read counts, even one that is left out."""
+    codes = groups(names, columns)
+    return np.where(codes < 0, np.nan, np.bincount(codes + 1)[codes + 1])
 
 
-def _within(name: str, columns: Inputs, low: int, high: int, what: str, *, whole: bool = False) -> np.ndarray:
-    values = columns.number(name)
-    wrong = (values < low) | (values > high) | (whole & (np.floor(values) < values))
-    columns.refuse(wrong, name, values, f"is not {what}, from {low} to {high}")
-    return np.where(wrong, np.nan, values)
+def _hour(source: str, columns: Inputs) -> np.ndarray:
+    texts, warn = columns.texts(source), columns.stack.warnings.append
+    if texts.are_numbers():
+        return clock_from_numbers(columns.number(source), texts, warn)
+    return read_clock(texts, warn)
 
 
-def _year_and_month(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    codes, days = pd.factorize(dates.view(np.int64))
-    days = days.view(dates.dtype)
-    months = np.where(np.isnat(days), np.nan, days.astype("datetime64[M]").astype(np.int64))
-    return (months // 12 + 1970)[codes], (months % 12 + 1)[codes]
-
-
-def _month(name: str, columns: Inputs) -> np.ndarray:
-    """The month of a date; or a column that already holds months, by name or number."""
-    if columns.recipe(name) is None:
-        try:
-            return _year_and_month(columns.date(name))[1]
-        except DataError as not_dates:
-            try:
-                numbers = columns.number(name)
-            except DataError:
-                raise not_dates from None
-            if (numbers > 12).sum() > (numbers <= 12).sum():
-                raise
-    return _within(name, columns, 1, 12, "a month", whole=True)
-
-
-def _fishing_year(recipe: recipes.FishingYear, columns: Inputs) -> np.ndarray:
-    if isinstance(recipe.fishing_year, str):
-        year, month = _year_and_month(columns.date(recipe.fishing_year))
-    else:
-        year = _within(recipe.fishing_year[0], columns, 1, 9999, "a year", whole=True)
-        month = _within(recipe.fishing_year[1], columns, 1, 12, "a month", whole=True)
-    ends_next_year = recipe.named_by == "end" and recipe.starts > 1
-    return np.where(np.isnan(month), np.nan, year - (month < recipe.starts) + ends_next_year)
+def _degrees(recipe: recipes.Degrees, columns: Inputs) -> np.ndarray:
+    texts = columns.texts(recipe.degrees)
+    numbers = columns.number(recipe.degrees) if texts.are_numbers() else None
+    hemisphere = None if recipe.hemisphere is None else columns.texts(recipe.hemisphere)
+    return read_degrees(texts, numbers, hemisphere, recipe.packed, columns.stack.warnings.append)
 
 
 def _bin(recipe: recipes.Bin, name: str, columns: Inputs) -> pd.Categorical:
-    values = _finite(recipe.bin, columns)
+    values = finite(recipe.bin, columns)
     breaks = recipe.breaks or _quantile_breaks(recipe, name, values, columns)
     ends = _short_texts(breaks)
     between = [f"{low} to {high}" for low, high in pairwise(ends)]
@@ -191,7 +187,7 @@ def _split_scale(recipe: recipes.Split, name: str, columns: Inputs) -> tuple[np.
             first = known_level(level_text(recipe.at), labels, f"columns.{name}", recipe.by)
             places = in_time_order(columns.factor(recipe.by), timeline).codes
             return np.where(places < 0, np.nan, places), labels.index(first)
-    return _finite(recipe.by, columns), recipe.at
+    return finite(recipe.by, columns), recipe.at
 
 
 def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | None:
@@ -228,8 +224,8 @@ def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Catego
 
 def _position(latitude: str, longitude: str, columns: Inputs) -> tuple[np.ndarray, np.ndarray]:
     return (
-        _within(latitude, columns, -90, 90, "a latitude in degrees"),
-        _within(longitude, columns, -180, 360, "a longitude in degrees"),
+        within(latitude, columns, -90, 90, "a latitude in degrees"),
+        within(longitude, columns, -180, 360, "a longitude in degrees"),
     )
 
 
@@ -239,7 +235,7 @@ def _distance(recipe: recipes.Distance, columns: Inputs) -> np.ndarray:
     haversine = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
     km = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
     if line := recipe.fallback:
-        km = np.where(np.isnan(km), line.intercept + line.slope * _finite(line.column, columns), km)
+        km = np.where(np.isnan(km), line.intercept + line.slope * finite(line.column, columns), km)
     return np.asarray(km)
 
 

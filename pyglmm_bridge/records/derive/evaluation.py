@@ -17,8 +17,9 @@ from ...formula.expressions import COMPARISONS, MEMBERSHIPS, ORDERINGS, error_at
 from ...formula.syntax import Node
 from ...levels import as_number, level_text
 from ..matching import tidy
+from ..values.dates import as_date
 from ..values.factors import from_codes, from_numbers, natural_order, relabel, without_unused
-from .comparisons import as_date, by_level, compare, levels_named, same_labels, truth_of
+from .comparisons import by_level, compare, levels_named, same_labels, truth_of
 from .inputs import Inputs
 
 Faults = dict[str, np.ndarray]

@@ -20,6 +20,7 @@ from ...errors import AnalysisError, listing, suggest
 from ...formula.expressions import parse_expression
 from ...formula.syntax import Node
 from ...levels import level_text
+from ..matching import fold
 
 
 def _label(value: object) -> object:
@@ -33,6 +34,7 @@ def _several(value: object) -> object:
 Label = Annotated[str, BeforeValidator(_label)]
 Labels = Annotated[list[Label], BeforeValidator(_several)]
 Names = Annotated[list[str], Field(min_length=1)]
+OneOrMore = Annotated[Names, BeforeValidator(_several)]
 
 
 class _Options(BaseModel):
@@ -46,6 +48,10 @@ class Recipe(_Options):
         """The columns that this one is made from."""
         first = getattr(self, next(iter(type(self).model_fields)))
         return [first] if isinstance(first, str) else list(first)
+
+    def amounts(self) -> list[str]:
+        """Those of the sources that are catches."""
+        return []
 
     @property
     def is_row_wise(self) -> bool:
@@ -174,6 +180,76 @@ class Expression(Recipe):
         return list(self.tree.columns)
 
 
+class Count(Recipe):
+    count: OneOrMore
+
+    @property
+    def is_row_wise(self) -> bool:
+        return False
+
+
+class YearQuarter(Recipe):
+    year_quarter: str | tuple[str, str]
+
+
+class YearMonth(Recipe):
+    year_month: str | tuple[str, str]
+
+
+class Date(Recipe):
+    date: str | tuple[str, str, str]
+
+
+class DayOfYear(Recipe):
+    day_of_year: str
+
+
+class Hour(Recipe):
+    hour: str
+
+
+class Moon(Recipe):
+    moon: str
+
+
+class Degrees(Recipe):
+    degrees: str
+    hemisphere: str | None = None
+    packed: Literal["DDMM", "DDDMM", "DDMMSS", "DD.MM"] | None = None
+
+    def sources(self) -> list[str]:
+        return [self.degrees, *([] if self.hemisphere is None else [self.hemisphere])]
+
+
+class _OfComposition(Recipe):
+    def amounts(self) -> list[str]:
+        return Recipe.sources(self)
+
+    @property
+    def is_row_wise(self) -> bool:
+        return False
+
+    @model_validator(mode="after")
+    def _species_differ(self) -> Self:
+        if not 2 <= len(set(map(fold, self.amounts()))) == len(self.amounts()):
+            raise ValueError("name the columns of two or more species, each once")
+        return self
+
+
+class Cluster(_OfComposition):
+    cluster: list[str]
+    k: int = Field(ge=2, le=100)
+    by: OneOrMore | None = None
+
+    def sources(self) -> list[str]:
+        return [*self.cluster, *(self.by or [])]
+
+
+class Component(_OfComposition):
+    component: list[str]
+    number: int = Field(default=1, ge=1)
+
+
 RECIPES: dict[str, type[Recipe]] = {
     "fishing_year": FishingYear,
     "year": Year,
@@ -189,6 +265,16 @@ RECIPES: dict[str, type[Recipe]] = {
     "distance": Distance,
     "grid": Grid,
     "expression": Expression,
+    "count": Count,
+    "year_quarter": YearQuarter,
+    "year_month": YearMonth,
+    "date": Date,
+    "day_of_year": DayOfYear,
+    "hour": Hour,
+    "moon": Moon,
+    "degrees": Degrees,
+    "cluster": Cluster,
+    "component": Component,
 }
 
 _EXAMPLES = {
@@ -200,7 +286,17 @@ _EXAMPLES = {
     "distance": '{ distance = ["lat1", "lon1", "lat2", "lon2"] }',
     "grid": '{ grid = ["lat", "lon"], degrees = 5 }',
     "expression": '{ expression = "1000 * kg / hooks" }',
-    **{kind: f'{{ {kind} = "date" }}' for kind in ("year", "month", "quarter")},
+    "count": '{ count = ["year", "area"] }',
+    "date": '{ date = ["year", "month", "day"] }',
+    "hour": '{ hour = "time" }',
+    "degrees": '{ degrees = "lat", hemisphere = "ns", packed = "DDMM" }',
+    "cluster": '{ cluster = ["alb", "bet", "yft"], k = 4 }',
+    "component": '{ component = ["alb", "bet", "yft"], number = 1 }',
+    **{kind: f'{{ {kind} = "date" }}' for kind in ("year", "month", "quarter", "day_of_year", "moon")},
+    **{
+        kind: f'{{ {kind} = "date" }} or {{ {kind} = ["year", "month"] }}'
+        for kind in ("year_quarter", "year_month")
+    },
     **{kind: f'{{ {kind} = ["a", "b"] }}' for kind in ("mean", "sum", "product")},
 }
 
@@ -212,6 +308,8 @@ def parse_recipe(name: str, options: object) -> Recipe:
     if not isinstance(options, Mapping) or not options:
         raise AnalysisError(f"columns.{name} must be a recipe, such as {_EXAMPLES['bin']}.")
     kinds = [key for key in options if key in RECIPES]
+    if "degrees" in kinds and (len(kinds) > 1 or isinstance(options["degrees"], int | float)):
+        kinds.remove("degrees")  # it is an option of `grid` too
     if not kinds:
         known = {option for recipe in RECIPES.values() for option in recipe.model_fields}
         unknown = next((key for key in options if key not in known), next(iter(options)))

@@ -93,6 +93,14 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
     return dates[codes]
 
 
+def as_date(text: str) -> np.datetime64 | None:
+    """The date that a text such as 2010-12-31 names."""
+    try:
+        return np.datetime64(text, "D") if re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text) else None
+    except ValueError:
+        return None
+
+
 def _date(year: int, month: int, day: int) -> date | None:
     try:
         return date(year, month, day) if 1800 <= year <= 2200 else None

@@ -1,22 +1,11 @@
 import math
 
 import numpy as np
-import pandas as pd
 import pytest
 from support import plain_r, real_file
 
 from pyglmm_bridge import AnalysisError, DataError
-
-
-@pytest.fixture
-def make(read):
-    """The records with a factor `made` by a recipe, from columns given as keywords."""
-
-    def make(recipe, keys=None, **columns):
-        frame = pd.DataFrame(columns).assign(kg=1.0, hours=2.0)
-        return read(frame, ["made"], columns={"made": recipe}, **keys or {})
-
-    return make
+from pyglmm_bridge.records.derive.recipes import parse_recipe
 
 
 def values(records):
@@ -166,3 +155,25 @@ def test_a_recoded_column_as_numbers_minds_the_decimal_mark(read):
     assert read(log, columns=columns, decimal=",").catch.tolist() == [0.1, 2.5, 1234]
     with pytest.raises(DataError, match=r"row 4.*set `decimal`"):
         read(log, columns=columns)
+
+
+def test_count_is_of_every_record_read(make):
+    columns = {"year": [1, 1, 1, 2, 2, None], "area": list("aabaaa"), "gear": ["pot", *["net"] * 5]}
+    records = make({"count": ["year", "area"]}, {"exclude": {"gear": "pot"}}, **columns)
+    assert values(records) == ["2", "1", "2", "2"]
+    assert records.dropped["reason"].tolist() == ["excluded gear", "missing made (from year, area)"]
+
+
+def test_only_row_wise_recipes_give_a_record_the_same_value_among_others(make):
+    columns = {
+        "a": [1, 5, 2, 9, 4, 7], "b": [3, 1, 2, 2, 8, 0], "boat": list("xyxxxy"),
+        "date": [f"{year}-03-1{year % 10}" for year in range(2001, 2007)],
+    }  # fmt: skip
+    for options in [
+        {"bin": "a", "breaks": [4]}, {"bin": "a", "quantiles": 2}, {"expression": "a * b"}, {"count": "boat"},
+        {"moon": "date"}, {"year_quarter": "date"}, {"degrees": "a"}, {"learning": "boat", "by": "date"},
+        {"cluster": ["a", "b"], "k": 3}, {"component": ["a", "b"]}, {"grid": ["a", "b"], "degrees": 5},
+    ]:  # fmt: skip
+        alone = values(make(options, **{name: cells[3:] for name, cells in columns.items()}))
+        same = values(make(options, **columns))[3:] == alone
+        assert parse_recipe("made", options).is_row_wise == same, options

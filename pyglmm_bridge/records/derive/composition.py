@@ -1,0 +1,213 @@
+"""Clusters and principal components of the catch's composition, which stand in for what was targeted.
+
+They rest on all the records that were read, whichever are left out later, so that a rule can choose by them.
+Equal compositions are pooled and sorted, so the order of the rows has no part in the result.
+"""
+
+from bisect import bisect_left
+
+import numpy as np
+import pandas as pd
+
+from ...errors import DataError, listing
+from ...times import Timeline
+from ..matching import fold
+from ..values.factors import from_codes, in_time_order
+from . import recipes
+from .inputs import Inputs, groups
+from .ward import ward
+
+NO_CATCH = "none"
+# By the most species, the most compositions that are clustered as they are. The search slows with both.
+_MOST_EXACT = {6: 250_000, 12: 50_000, np.inf: 20_000}
+_PARTS = (1000, 500, 300, 200, 150, 100, 70, 50, 40, 30, 25, 20, 15, 12, 10, 8, 6, 5, 4, 3, 2, 1)
+_FEWEST_TO_TELL = 20
+
+
+def cluster(recipe: recipes.Cluster, name: str, columns: Inputs) -> pd.Categorical:
+    """Ward's clusters, from 1 for that with most records. Those that caught none of the species are apart."""
+    amounts = _amounts(recipe.cluster, name, columns)
+    rows = np.flatnonzero(~np.isnan(amounts[:, 0]))
+    units = np.arange(len(rows))
+    if recipe.by:
+        trips = groups(recipe.by, columns)
+        rows = rows[trips[rows] >= 0]
+        units = pd.factorize(trips[rows])[0]
+    totals = np.column_stack([np.bincount(units, each[rows]) for each in amounts.T])
+    caught = totals.any(axis=1)
+    shares = _shares(totals[caught])
+    which, points, weights = _pooled(shares)
+    if len(points) < recipe.k:
+        raise DataError(
+            f"columns.{name}: the catches of {listing(recipe.cluster)} have {len(points)} different "
+            f"compositions, too few for k = {recipe.k} clusters. Lower `k`, or add species."
+        )
+    found = np.full(len(totals), recipe.k)
+    found[caught] = _clusters(points, weights, recipe.k, name, columns)[which]
+    sizes = np.bincount(found[units], minlength=recipe.k + 1)
+    found = np.append(np.argsort(np.argsort(-sizes[:-1], kind="stable")), recipe.k)[found]
+    labels = [*map(str, range(1, recipe.k + 1)), *([NO_CATCH] if sizes[-1] else [])]
+    if sizes[-1]:
+        columns.stack.warnings.append(
+            f"{sizes[-1]:,} of the records caught none of {listing(recipe.cluster)}"
+            f"{' in their ' + ' and '.join(recipe.by) if recipe.by else ''}, so they have no composition. "
+            f"They are the level '{NO_CATCH}' of {name}."
+        )
+    means = pd.DataFrame(shares).groupby(found[caught]).mean().reindex(range(len(labels)), fill_value=0.0)
+    width = len(recipe.cluster)
+    _add_summary(
+        columns,
+        "clusters",
+        column=name,
+        cluster=np.repeat(labels, width),
+        n=np.repeat(np.bincount(found[units]), width),
+        species=recipe.cluster * len(labels),
+        share=means.to_numpy().ravel(),
+    )
+    codes = np.full(len(amounts), -1)
+    codes[rows] = found[units]
+    return from_codes(codes, labels)
+
+
+def _clusters(points: np.ndarray, weights: np.ndarray, k: int, name: str, columns: Inputs) -> np.ndarray:
+    """Where there are too many points, those that round to the same start as one cluster, at their mean."""
+    most = next(most for species, most in _MOST_EXACT.items() if points.shape[1] <= species)
+    if len(points) <= most:
+        return ward(points, weights, k)
+    fits = bisect_left(_PARTS, True, key=lambda parts: _row_codes(np.rint(points * parts)).max() < most)
+    parts = _PARTS[min(fits, len(_PARTS) - 1)]
+    cells = _row_codes(np.rint(points * parts))
+    sizes = np.bincount(cells, weights)
+    centres = np.column_stack([np.bincount(cells, weights * each) / sizes for each in points.T])
+    columns.stack.warnings.append(
+        f"columns.{name} has {len(points):,} different compositions, and Ward's tree of {points.shape[1]} "
+        f"species is exact up to {most:,}. Those with the same shares to the nearest 1/{parts} were pooled "
+        "first. For an exact tree, cluster trips with `by`, or list fewer species."
+    )
+    return ward(centres, sizes, k)[cells]
+
+
+def component(recipe: recipes.Component, name: str, columns: Inputs) -> np.ndarray:
+    """Scores as R's prcomp gives them, with the sign that makes the largest loading positive."""
+    amounts = _amounts(recipe.component, name, columns)
+    caught = amounts.sum(axis=1) > 0
+    which, points, weights = _pooled(_shares(amounts[caught]))
+    roots, variances = points**0.25, np.zeros(0)
+    if len(points) > 1:
+        centre = np.average(roots, axis=0, weights=weights)
+        variances, vectors = np.linalg.eigh(np.cov(roots, rowvar=False, fweights=weights))
+    if (found := int((variances > 1e-12).sum())) < recipe.number:
+        raise DataError(
+            f"columns.{name}: the compositions of {listing(recipe.component)} have {found} principal "
+            f"components, so none has number = {recipe.number}. Lower it, or add species."
+        )
+    loadings = vectors[:, -recipe.number]
+    loadings = loadings * np.sign(loadings[np.argmax(np.abs(loadings).round(9))])
+    scores = np.where(np.isnan(amounts[:, 0]), np.nan, -centre @ loadings)
+    if empty := int((~np.isnan(scores) & ~caught).sum()):
+        columns.stack.warnings.append(
+            f"{empty:,} of the records caught none of {listing(recipe.component)}. They have no part in the "
+            f"principal components, and their {name} is that of a share of 0 for each."
+        )
+    scores[caught] = ((roots - centre) @ loadings)[which]
+    explained = variances[-recipe.number] / variances.sum()
+    _add_summary(
+        columns, "components", column=name, species=recipe.component, loading=loadings, explained=explained
+    )
+    return scores
+
+
+def _amounts(species: list[str], name: str, columns: Inputs) -> np.ndarray:
+    """A column for each species. A row is all NaN if it lacks any, or is no record."""
+    stack, found = columns.stack, []
+    for each in species:
+        values, blank = columns.blank_as_zero(each)
+        if stack.keys.blank_catch == "drop":
+            values = np.where(blank, np.nan, values)
+            if count := int((blank & stack.live).sum()):
+                stack.warnings.append(
+                    f"{each} is blank in {count:,} of the records, which so have no {name}. "
+                    'If a blank means that nothing was caught, set blank_catch = "zero".'
+                )
+        wrong = (values < 0) | np.isinf(values)
+        columns.refuse(wrong, each, values, "is not an amount caught")
+        found.append(np.where(wrong, np.nan, values))
+    amounts = np.column_stack(found)
+    amounts[np.isnan(amounts).any(axis=1) | ~stack.records] = np.nan
+    return amounts
+
+
+def _shares(amounts: np.ndarray) -> np.ndarray:
+    return np.asarray(amounts / amounts.sum(axis=1, keepdims=True))
+
+
+def _row_codes(table: np.ndarray) -> np.ndarray:
+    """Each row's place among the different rows, in sorted order."""
+    codes = np.zeros(len(table), dtype=np.int64)
+    for column in table.T:
+        own, values = pd.factorize(column, sort=True)
+        codes = pd.factorize(codes * len(values) + own, sort=True)[0]
+    return codes
+
+
+def _pooled(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's place among the different compositions, those compositions, and how often each occurs."""
+    mantissas, exponents = np.frexp(shares)  # the last digits of a trip's sum depend on the order of its rows
+    rounded = np.ldexp(np.rint(mantissas * 2**40) / 2**40, exponents)
+    which = _row_codes(rounded)
+    weights = np.bincount(which)
+    points = np.empty((len(weights), shares.shape[1]))
+    points[which] = rounded
+    return which, points, weights
+
+
+def _add_summary(columns: Inputs, table: str, **values: object) -> None:
+    summaries, rows = columns.stack.summaries, pd.DataFrame(values)
+    summaries[table] = pd.concat([summaries[table], rows], ignore_index=True) if table in summaries else rows
+
+
+def review_compositions(columns: Inputs, timeline: Timeline | None, catch: np.ndarray) -> None:
+    """Once the records are chosen: add the clusters' shares by year, and warn if the target is a species."""
+    stack = columns.stack
+    for name in list(stack.derived):
+        recipe = columns.recipe(name)
+        if not isinstance(recipe, recipes.Cluster | recipes.Component):
+            continue
+        if own := [each for each in recipe.amounts() if _is_target(each, name, columns, catch)]:
+            stack.warnings.append(
+                f"{name} is made partly from the target's own catch ({listing(own)}). As the stock falls, so "
+                f"does its share, and {name} can take that for a change of target, which flattens the index. "
+                f"Compare with an index whose {name} leaves it out."
+            )
+        if isinstance(recipe, recipes.Cluster) and timeline is not None:
+            _add_years(name, columns, timeline)
+
+
+def _is_target(species: str, name: str, columns: Inputs, catch: np.ndarray) -> bool:
+    """Whether it comes from the catch's columns; or is present in just the same records, as its count is."""
+    keys, above = columns.stack.keys, columns.above(name)
+    effort = {fold(root) for each in keys.effort_columns for root in columns.roots(each)}
+    target = {fold(root) for root in columns.roots(keys.response_column)} - effort
+    if target & {fold(root) for root in above.roots(species)}:
+        return True
+    live = columns.stack.live
+    present = catch[live] > 0
+    told = min(present.sum(), (~present).sum()) >= _FEWEST_TO_TELL
+    return bool(told and (present == (above.blank_as_zero(species)[0][live] > 0)).all())
+
+
+def _add_years(name: str, columns: Inputs, timeline: Timeline) -> None:
+    clusters, years = columns.factor(name), in_time_order(columns.factor(timeline.name), timeline)
+    known = (clusters.codes >= 0) & (years.codes >= 0)
+    counts = np.zeros((len(clusters.categories), len(years.categories)))
+    np.add.at(counts, (clusters.codes[known], years.codes[known]), 1)
+    with np.errstate(invalid="ignore"):
+        shares = counts / counts.sum(axis=0)
+    _add_summary(
+        columns,
+        "cluster_years",
+        column=name,
+        cluster=np.repeat(clusters.categories.tolist(), len(timeline.labels)),
+        year=timeline.labels * len(counts),
+        share=shares.ravel(),
+    )
