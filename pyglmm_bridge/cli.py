@@ -97,7 +97,7 @@ def run(
     analysis: Annotated[Path, typer.Argument(metavar="ANALYSIS.toml", help="The analysis file.")],
     out: Out,
     jobs: Annotated[
-        int, typer.Option(metavar="N", help="Workers for replicates and refits; -1 for one to a core.")
+        int, typer.Option(metavar="N", help="Workers for variants and refits; -1 for one to a core.")
     ] = 1,
     no_report: NoReport = False,
     docx: Docx = False,
@@ -113,7 +113,13 @@ def run(
     result = api.run(analysis, jobs=jobs)
     result.save(out, report=not no_report, docx=docx)
     print(result)
+    if result.variants:
+        _show_comparison(out)
     _say_where(out, not no_report)
+    failed = {name: each for name, each in result.info.get("variants", {}).items() if each["error"]}
+    if failed:
+        _tell("Error", f"These variants failed, and the rest was saved: {', '.join(failed)}.")
+        raise typer.Exit(next(iter(failed.values()))["exit_status"])
 
 
 @app.command()
@@ -168,11 +174,14 @@ def export(
         tuple[int, int] | None,
         typer.Option(metavar="FIRST LAST", help="jabba: the years of the catch series. [default: the run's]"),
     ] = None,
+    yearly: Annotated[
+        bool, typer.Option("--yearly", help="Give each year's mean of an index by quarter or month.")
+    ] = False,
 ) -> None:
     """Write a run's index as input for Stock Synthesis, JABBA or SPiCT."""
     from .output import export
 
-    names = export.export(folder, to.value, out, month, fleet, years)
+    names = export.export(folder, to.value, out, month, fleet, years, yearly)
     print(f"Wrote {' and '.join(str(out / name) for name in names)}.")
 
 
@@ -185,6 +194,13 @@ def doctor() -> None:
     print(found.text)
     if not found.ok:
         raise typer.Exit(RSetupError.exit_status)
+
+
+def _show_comparison(out: Path) -> None:
+    from .output.variants import COMPARISON, VARIANTS
+
+    compared = (out.expanduser() / COMPARISON).is_dir()
+    print(f"\nEach is in {out / VARIANTS}." + compared * f" They are compared in {out / COMPARISON}.")
 
 
 def _say_where(out: Path, report: bool) -> None:

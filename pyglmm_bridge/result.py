@@ -1,12 +1,15 @@
 """What an analysis returns."""
 
+from collections.abc import Mapping
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Protocol
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from .errors import AnalysisError, OutputError
 from .output.folder import writing
+from .output.store import Source, all_tables
 from .report.view import Run
 from .saving import check_docx, write_result
 
@@ -14,17 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from .models.fit import Fit
-
-
-class _Source(Protocol):
-    """An analysis that has just run, or a folder that one was saved in."""
-
-    @property
-    def info(self) -> dict[str, Any]: ...
-    @property
-    def fits(self) -> "dict[str, Fit]": ...
-    def names(self, report: bool) -> list[str]: ...
-    def table(self, name: str) -> pd.DataFrame: ...
 
 
 class _Table:
@@ -77,6 +69,7 @@ class Result:
     clusters = _Table("Each cluster's catch composition.", "a cluster recipe")
     cluster_years = _Table("Each cluster's share of the records by year.", "a cluster recipe")
     components = _Table("The loadings of each principal component.", "a component recipe")
+    covariance = _Table("The covariance of the index between steps.", "steps shorter than a year")
     smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")
     surfaces = _Table("Each smooth of two variables, on a lattice.", "a smooth of two variables")
     space = _Table("Each grid cell's value and CV by year.", "[space]")
@@ -86,8 +79,16 @@ class Result:
     mesh_triangles = _Table("The mesh's triangles, as vertices counted from 1.", "[space]")
     space_grid = _Table("The grid that the index is averaged over.", "[space]")
 
-    def __init__(self, source: _Source) -> None:
+    _variants: Mapping[str, "Result"] = MappingProxyType({})  # for a result pickled before there were any
+
+    def __init__(self, source: Source, variants: Mapping[str, Source] | None = None) -> None:
         self._source = source
+        self._variants = {name: Result(each) for name, each in (variants or {}).items()}
+
+    @property
+    def variants(self) -> "dict[str, Result]":
+        """The result of each variant that ran. `info["variants"]` has the error of any that did not."""
+        return dict(self._variants)
 
     @property
     def fits(self) -> "dict[str, Fit]":
@@ -110,7 +111,8 @@ class Result:
         """
         check_docx(report, docx)
         with writing(folder) as staging:
-            write_result(self._tables(report), self.info, staging, report, docx)
+            variants = {name: each._source for name, each in self._variants.items()}
+            write_result(self._tables(report), self.info, staging, report, docx, variants)
 
     def plot(self, name: str = "index") -> "Figure":
         """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""
@@ -149,7 +151,7 @@ class Result:
         return Run(self._source.table, self.info, self._source.table("truth") if has_truth else None)
 
     def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
-        return {name: self._source.table(name) for name in self._source.names(report)}
+        return all_tables(self._source, report)
 
     def __repr__(self) -> str:
         from .output.terminal import summary_text

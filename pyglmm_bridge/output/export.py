@@ -10,9 +10,10 @@ from ..errors import AnalysisError, DataError, PyglmmWarning, listing
 from ..times import read_timeline, recode_example
 from .csv_files import write_csv
 from .folder import writing
-from .series import check_out, run_series
-from .store import open_folder
+from .series import as_series, check_out
+from .store import Stored, open_folder
 from .terminal import printable
+from .yearly import yearly_means
 
 _MOST_YEARS = 10_000
 
@@ -24,6 +25,7 @@ def export(
     month: float | None = None,
     fleet: int | None = None,
     years: tuple[int, int] | None = None,
+    yearly: bool = False,
 ) -> list[str]:
     """Write the files of one format, and return their names. Each year that is left out is warned of."""
     for option, value, owner in (("month", month, "ss3"), ("fleet", fleet, "ss3"), ("years", years, "jabba")):
@@ -36,7 +38,9 @@ def export(
     if years and not 0 <= years[1] - years[0] < _MOST_YEARS:
         raise AnalysisError(f"--years is {years[0]} {years[1]}. Give the first year and then the last.")
     check_out(out, [folder])
-    index = _in_the_calendar(run_series(folder), open_folder(folder).info["analysis"]["year"])
+    stored = open_folder(folder)
+    series = as_series(stored.table("index"))
+    index = _in_the_calendar(_by_year(series, stored) if yearly else series, stored.info["analysis"]["year"])
     if index.time.notna().any():
         _check_short_steps(index, to, month)
     usable, left_out = _usable(index, years)
@@ -50,12 +54,29 @@ def export(
         return sorted(path.name for path in staging.iterdir())
 
 
+def _by_year(series: pd.DataFrame, stored: Stored) -> pd.DataFrame:
+    if series.time.isna().any():
+        raise AnalysisError(
+            "--yearly averages steps that are shorter than a year, and this run has "
+            f"{listing(series.year.unique(), 3)}. Remove it."
+        )
+    if "covariance" not in stored.tables:
+        raise DataError(
+            "A yearly mean's error needs the covariance between its steps, and this run was saved without "
+            "covariance.csv. Run the analysis again."
+        )
+    means, said = yearly_means(series, stored.tables["covariance"])
+    for text in said:
+        warnings.warn(text, PyglmmWarning, stacklevel=3)
+    cv = means.se / means["index"].where(means["index"] > 0)
+    is_analytic = stored.info["analysis"]["uncertainty"] == "analytic"
+    return as_series(means.assign(log_se=cv if is_analytic else np.sqrt(np.log1p(cv**2))))
+
+
 def _in_the_calendar(index: pd.DataFrame, name: str) -> pd.DataFrame:
     """The rows in time order, with `label` as written, a whole `year`, and a `time` for steps within it."""
     timeline = read_timeline(index.year, name)
     labels, time = timeline.labels, index.time
-    if time.isna().all() and timeline.middles:
-        time = index.year.map(dict(zip(labels, timeline.middles, strict=True)))
     if time.notna().all():
         years = time.astype(int)
     elif timeline.years and timeline.step == "year" and 0 <= min(timeline.years) <= max(timeline.years) < 1e9:
@@ -80,8 +101,8 @@ def _check_short_steps(index: pd.DataFrame, to: str, month: float | None) -> Non
     steps = f"this run's steps are shorter than a year ({listing(index.label.unique(), 3)})"
     if to == "jabba":
         raise DataError(
-            f"JABBA takes one value a year, and {steps}. Run the analysis with whole years, and the part of "
-            "the year as a term; or export to ss3 or spict."
+            f"JABBA takes one value a year, and {steps}. Add --yearly for each year's mean, with its error "
+            "from the covariance of its steps; or export to ss3 or spict."
         )
     if month is not None:
         raise AnalysisError(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, OutputError, PyglmmWarning, listing
+from ..times import read_timeline
 from .folder import check_target
 from .store import open_folder
 
@@ -25,7 +26,7 @@ def check_out(out: Path, inputs: Sequence[Path]) -> None:
 
 def run_series(folder: Path) -> pd.DataFrame:
     """A run's index, with years as text. `group` and `time` are blank where the run has none."""
-    return _uniform(open_folder(folder).table("index"))
+    return as_series(open_folder(folder).table("index"))
 
 
 def file_series(path: Path) -> pd.DataFrame:
@@ -66,9 +67,13 @@ def file_series(path: Path) -> pd.DataFrame:
     ]
     for text in [*table.warnings, *aside]:
         warnings.warn(text, PyglmmWarning, stacklevel=2)
-    return _uniform(rows[~unlabelled])
+    return as_series(rows[~unlabelled])
 
 
-def _uniform(table: pd.DataFrame) -> pd.DataFrame:
+def as_series(table: pd.DataFrame) -> pd.DataFrame:
+    """Steps shorter than a year get their `time` from their labels, if the table has none."""
     group = table.group.astype(str) if "group" in table else ""
-    return table.assign(group=group, year=table.year.astype(str)).reindex(columns=_COLUMNS)
+    series = table.assign(group=group, year=table.year.astype(str)).reindex(columns=_COLUMNS)
+    if series.time.isna().all() and (timeline := read_timeline(series.year)).middles:
+        series["time"] = series.year.map(dict(zip(timeline.labels, timeline.middles, strict=True)))
+    return series

@@ -3,13 +3,15 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import OutputError
+from ..errors import AnalysisError, OutputError
+from ..notices import warn
 from .csv_files import column_kinds, read_csv, write_csv
+from .variants import VARIANTS, check_names
 
 FORMAT = 1
 
@@ -26,6 +28,21 @@ def write_tables(tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: 
         {"format": FORMAT, **info, "tables": kinds}, indent=2, ensure_ascii=False, allow_nan=False
     )
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+
+
+class Source(Protocol):
+    """An analysis that has just run, or a folder that one was saved in."""
+
+    @property
+    def info(self) -> dict[str, Any]: ...
+    @property
+    def fits(self) -> dict[str, Any]: ...
+    def names(self, report: bool) -> list[str]: ...
+    def table(self, name: str) -> pd.DataFrame: ...
+
+
+def all_tables(source: Source, report: bool) -> dict[str, pd.DataFrame]:
+    return {name: source.table(name) for name in source.names(report)}
 
 
 @dataclass(frozen=True)
@@ -78,3 +95,19 @@ def open_folder(folder: Path) -> Stored:
             f"{path} is missing or damaged ({error}). Restore it, or run the analysis again."
         ) from None
     return Stored(info, tables)
+
+
+def open_variants(folder: Path, info: dict[str, Any]) -> dict[str, Stored]:
+    """Those that ran. One that is missing or damaged is warned of, since the rest stands without it."""
+    try:
+        names = [name for name, outcome in info.get("variants", {}).items() if not outcome["error"]]
+        check_names(names)
+    except (AnalysisError, AttributeError, KeyError, TypeError) as error:
+        raise OutputError(f"{folder / 'run.json'} is damaged ({error}). Restore it.") from None
+    found = {}
+    for name in names:
+        try:
+            found[name] = open_folder(folder / VARIANTS / name)
+        except OutputError as error:
+            warn(f"The variant {name} was not loaded. {error}")
+    return found

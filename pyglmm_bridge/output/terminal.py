@@ -43,14 +43,24 @@ def summary_text(index: pd.DataFrame, info: dict[str, Any]) -> str:
         "note",
     ]
     table = index[[name for name in shown if name in index]].rename(columns={"n_positive": "positive"})
-    return printable("\n".join([*lines, table_text(table)]))
+    lines.append(table_text(table))
+    if variants := info.get("variants"):
+        lines += ["", "Variants:"]
+        for name, outcome in variants.items():
+            keys = ", ".join(analysis["variants"][name])
+            lines.append(
+                f"  {name}: " + (f"FAILED. {outcome['error']}" if outcome["error"] else f"changes {keys}")
+            )
+    return printable("\n".join(lines))
 
 
 def table_text(table: pd.DataFrame) -> str:
     """Aligned columns. Each column of numbers has the decimals that its usual size calls for."""
     columns = []
     for name, values in table.items():
-        if values.dtype.kind == "f":
+        if name in ("n", "positive"):
+            texts = ["" if math.isnan(value) else f"{value:,.0f}" for value in values]
+        elif values.dtype.kind == "f":
             sizes = values.abs()[values.abs().between(0, math.inf, inclusive="neither")]
             decimals = max(3 - math.floor(math.log10(sizes.median())), 0) if len(sizes) else 0
             decimals = 3 if name in ("cv", "relative") else decimals
@@ -58,7 +68,7 @@ def table_text(table: pd.DataFrame) -> str:
                 "" if math.isnan(v) else f"{v:.{decimals}f}" if abs(v) < 1e10 else f"{v:.2g}" for v in values
             ]
         else:
-            texts = [f"{value:,}" if name in ("n", "positive") else str(value) for value in values]
+            texts = [str(value) for value in values]
         if any(texts):
             width = max(map(len, [name, *texts]))
             columns.append(

@@ -1,27 +1,38 @@
 """Lay index series over each other, each divided by its mean over a span that they share."""
 
+import json
 import os
-import warnings
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..errors import AnalysisError, DataError, PyglmmWarning, listing
+from ..errors import AnalysisError, DataError, listing
 from ..levels import as_number, is_merely_sorted, sort_labels
+from ..notices import warn
 from ..output.csv_files import write_csv
 from ..output.folder import writing
-from ..output.series import check_out, file_series, run_series
+from ..output.series import as_series, check_out, file_series, run_series
 from ..output.terminal import printable, table_text
+from ..output.variants import BASE
+from ..output.yearly import yearly_means
 from ..times import Timeline, in_turn, read_timeline
-from .figures.overlay import comparison_plate
 from .page.blocks import Notes, Table, counts, numbers, words
 from .page.document import Block, write_document
 from .view import split
 
 _FEWEST_TO_CORRELATE = 3
+
+
+class _Comparison(NamedTuple):
+    table: pd.DataFrame
+    pairs: pd.DataFrame
+    years: list[str]
+    names: list[str]
+    said: list[str]
 
 
 def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = None) -> str:
@@ -30,35 +41,114 @@ def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = No
         raise AnalysisError("There is nothing to compare with. Give two or more runs or year,index files.")
     check_out(out, inputs)
     names = _names(inputs)
-    found = [
-        (run_series if path.is_dir() else file_series)(path).assign(series=name)
+    found = {
+        name: (run_series if path.is_dir() else file_series)(path)
         for path, name in zip(inputs, names, strict=True)
-    ]
+    }
+    comparison = _compared(found, span)
+    sources = Table("Where each series came from.", [words("Series", names), words("Source", inputs, "code")])
+    with writing(out) as staging:
+        _write(comparison, staging, "Indices compared", sources)
+    return printable(f"{_spans(comparison.table)}\n\n{table_text(comparison.pairs.round(4))}")
+
+
+def compare_variants(
+    base: pd.DataFrame, variants: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path, page: bool
+) -> None:
+    """Compare the index tables of a run and its variants. One that cannot join the others is left out."""
+    found, comparison, said = {BASE: as_series(base)}, None, []
+    for name, index in variants.items():
+        try:
+            comparison = _compared(found | {name: as_series(index)}, None)
+        except DataError as error:
+            said.append(f"The variant {name} is not in the comparison. {error}")
+        else:
+            found[name] = as_series(index)
+    if comparison is None:
+        _warn_of(said)
+        return
+    changes = {
+        name: "; ".join(_change(key, value) for key, value in info["analysis"]["variants"][name].items())
+        for name in info["variants"]
+    }
+    failures = [outcome["error"] or "" for outcome in info["variants"].values()]
+    sources = Table(
+        "The keys that each variant puts in place of the base's.",
+        [words("Variant", changes), words("Keys", changes.values(), "code"), words("Failed with", failures)],
+    )
+    folder.mkdir()
+    comparison.said.extend(said)
+    _write(comparison, folder, "The analysis and its variants" if page else None, sources)
+
+
+def _change(key: str, value: object) -> str:
+    return f"no {key}" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
+
+
+def _compared(series: dict[str, pd.DataFrame], span: tuple[str, str] | None) -> _Comparison:
+    said: list[str] = []
+    found = [each.assign(series=name) for name, each in _on_one_step(series, said).items()]
     timeline = _timeline(found)
-    years, said = list(timeline.labels), []
+    years = list(timeline.labels)
     if not timeline.ordered:
         fault = f"The years ({listing(years, 6)}) {timeline.fault}."
         advice = "Write them as numbers or like 2010-Q1, or list them all in time order in one of the files."
         if span:
             raise DataError(f"--span needs the order of the years in time. {fault} {advice}")
         said.append(f"{fault} They are shown in alphabetical order. {advice}")
+    if span and all(each.time.notna().all() for each in found):
+        span = _steps_of(span, pd.concat(found))
     table = pd.concat(
-        [_normalised(group, rows, years, span, said) for group, rows in _panels(found, names)],
+        [_normalised(group, rows, years, span, said) for group, rows in _panels(found, list(series))],
         ignore_index=True,
     )
-    for text in said:
-        warnings.warn(text, PyglmmWarning, stacklevel=2)
-    pairs = _correlations(table)
+    return _Comparison(table, _correlations(table), years, list(series), said)
+
+
+def _write(comparison: _Comparison, folder: Path, title: str | None, sources: Table) -> None:
+    """Without a title, there is no page."""
+    table, pairs, years, names, said = comparison
+    _warn_of(said)
     unused = [] if (table.group != "").any() else ["group"]
-    sections = {
-        "Comparison": _overview(table, pairs, years, said),
-        "The series": _details(table, years, inputs, names),
-    }
-    with writing(out) as staging:
-        write_csv(table.drop(columns=unused), staging / "comparison.csv")
-        write_csv(pairs.drop(columns=unused), staging / "correlations.csv")
-        write_document(staging / "comparison.html", "Indices compared", listing(names), sections)
-    return printable(f"{_spans(table)}\n\n{table_text(pairs.round(4))}")
+    write_csv(table.drop(columns=unused), folder / "comparison.csv")
+    write_csv(pairs.drop(columns=unused), folder / "correlations.csv")
+    if title:
+        sections = {
+            "Comparison": _overview(table, pairs, years, said),
+            "The series": [*_details(table, years), sources],
+        }
+        write_document(folder / "comparison.html", title, listing(names), sections)
+
+
+def _warn_of(said: list[str]) -> None:
+    for text in said:
+        warn(text)
+
+
+def _on_one_step(series: dict[str, pd.DataFrame], said: list[str]) -> dict[str, pd.DataFrame]:
+    """Quarters meet quarters, however they are spelt. Steps of different lengths meet as yearly means."""
+    short = {name: each for name, each in series.items() if len(each) and each.time.notna().all()}
+    if not short:
+        return series
+    if len(short) == len(series) and len({read_timeline(each.year).step for each in short.values()}) == 1:
+        every = pd.concat(short.values())
+        labels = every.year.groupby(every.time.round(4).to_numpy()).first()
+        return {name: each.assign(year=each.time.round(4).map(labels)) for name, each in series.items()}
+    said.append(f"The series have steps of different lengths, so yearly means stand for {listing(short)}.")
+    yearly = {}
+    for name, each in short.items():
+        means, notes = yearly_means(each)
+        yearly[name] = as_series(means)
+        said += [f"{name}: {note}" for note in notes]
+    return series | yearly
+
+
+def _steps_of(span: tuple[str, str], rows: pd.DataFrame) -> tuple[str, str]:
+    """A span of whole years, as the first and last of the steps in it."""
+    if not all(end.isdecimal() and end not in rows.year.to_numpy() for end in span):
+        return span
+    inside = rows[rows.time.between(int(span[0]), int(span[1]) + 1, inclusive="left")].sort_values("time")
+    return (inside.year.iloc[0], inside.year.iloc[-1]) if len(inside) else span
 
 
 def _names(inputs: Sequence[Path]) -> list[str]:
@@ -177,8 +267,11 @@ def _correlations(table: pd.DataFrame) -> pd.DataFrame:
 def _runs(years: Sequence[str]) -> str:
     """Years in words, with consecutive ones as a range."""
     runs: list[list[str]] = []
+    timeline = read_timeline(years)
+    place = dict(zip(timeline.labels, timeline.positions or (), strict=False)) if timeline.middles else {}
+    place = place or {year: int(year) for year in years if year.isdecimal()}
     for year in years:
-        if runs and year.isdecimal() and runs[-1][-1] == str(int(year) - 1):
+        if runs and year in place and place.get(runs[-1][-1]) == place[year] - 1:
             runs[-1].append(year)
         else:
             runs.append([year])
@@ -194,6 +287,8 @@ def _spans(table: pd.DataFrame) -> str:
 
 
 def _overview(table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: list[str]) -> Iterator[Block]:
+    from .figures.overlay import comparison_plate  # It imports matplotlib, which the tables do not need.
+
     yield _spans(table)
     yield {"comparison": comparison_plate(table, years)}
     if said:
@@ -213,13 +308,10 @@ def _overview(table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: 
     )
 
 
-def _details(
-    table: pd.DataFrame, years: list[str], inputs: Sequence[Path], names: list[str]
-) -> Iterator[Block]:
+def _details(table: pd.DataFrame, years: list[str]) -> Iterator[Block]:
     for group, rows in split(table, "group"):
         wide = _wide(rows, "normalised", years)
         yield Table(
             f"The normalised series{f' for {group}' * bool(group)}.",
             [words("Year", wide.index, "label"), *(numbers(name, own, 3) for name, own in wide.items())],
         )
-    yield Table("Where each series came from.", [words("Series", names), words("Source", inputs, "code")])

@@ -12,6 +12,7 @@ from .. import __version__
 from ..errors import AnalysisError, OutputError
 from ..output.store import open_folder
 from ..output.terminal import printable
+from ..output.variants import VARIANTS
 from .agreement import Largest, against_itself, against_r, key_columns, tolerance_for
 from .corrections import cautions, corrections
 from .rscript import run_script
@@ -44,6 +45,8 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
             faults.append(f"{differs}. It was not run: read it before you run it yourself.")
         else:
             notes.append(f"{differs} in this release; another release wrote the folder. It was not run.")
+    if stored.info.get("variants"):
+        notes.append(f"Its variants were not refitted. Give verify each folder in {folder / VARIANTS}.")
     corrected: list[str] = []
     if is_old:
         with _reading(folder):

@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import AnalysisError
-from .definition import Analysis, make_analysis
+from .definition import Analysis
+from .variants import Plan, make_plan
 
 _MAX_FILE_BYTES = 5_000_000
 
 
-def read_analysis(path: Path) -> Analysis:
-    """The analysis in a TOML file, as any editor may have saved it."""
+def read_analysis(path: Path) -> Plan:
+    """The analysis in a TOML file, with its variants, as any editor may have saved it."""
     try:
         if path.stat().st_size > _MAX_FILE_BYTES:
             raise AnalysisError(
@@ -40,12 +41,25 @@ def read_analysis(path: Path) -> Analysis:
         raise AnalysisError(
             f'{path} does not say where the records are. Add a line such as data = "tows.csv".'
         )
-    return make_analysis(keys)
+    return make_plan(keys)
 
 
 def _check_placement(keys: dict[str, Any], path: Path) -> None:
     """In TOML a key written below a [table] heading belongs to that table, which is rarely meant."""
-    columns = keys.get("columns")
-    for name, recipe in columns.items() if isinstance(columns, dict) else ():
-        if name in Analysis.model_fields and not isinstance(recipe, dict):
-            raise AnalysisError(f"{path}: the key {name} stands below [columns]. Move it above that heading.")
+    for heading in ("columns", "variants"):
+        for name, table in _table(keys.get(heading)).items():
+            if name in Analysis.model_fields and not isinstance(table, dict):
+                raise _misplaced(path, name, heading)
+    variants = {f"variants.{name}": own for name, own in _table(keys.get("variants")).items()}
+    for name in ("data", "model", "formula"):
+        for heading, table in (keys | variants).items():
+            if name not in keys and name in _table(table) and heading not in ("catches", "join"):
+                raise _misplaced(path, name, heading)
+
+
+def _table(value: object) -> dict[str, Any]:
+    return value if isinstance(value, dict) else {}
+
+
+def _misplaced(path: Path, name: str, heading: str) -> AnalysisError:
+    return AnalysisError(f"{path}: the key {name} stands below [{heading}]. Move it above that heading.")

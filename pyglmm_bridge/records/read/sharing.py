@@ -1,12 +1,13 @@
 """Let several analyses of the same data share one reading of it."""
 
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import wraps
 from pathlib import Path
 
+from ...errors import DataError
 from ..reading_keys import ReadingKeys
 from ..table import Table, is_frame
 
@@ -39,6 +40,19 @@ class Shelf:
             if same and as_read == reading:
                 return opened
         return None
+
+    def __getstate__(self) -> dict[str, object]:
+        """For a worker: the cells themselves, and not the functions that read them. A frame is its own."""
+        entries = []
+        for source, reading, (tables, inputs) in self.entries:
+            if not is_frame(source):
+                with suppress(DataError):  # The worker will read it, and need not touch the faulty column.
+                    entries.append((source, reading, ([_plain(table) for table in tables], inputs)))
+        return {"entries": entries}
+
+
+def _plain(table: Table) -> Table:
+    return replace(table, cells=[table.cells(column) for column in range(len(table.names))].__getitem__)
 
 
 def shared(opener: _Opener) -> _Opener:

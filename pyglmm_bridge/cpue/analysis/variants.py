@@ -1,0 +1,84 @@
+"""An analysis with its variants, each of which replaces some of its keys."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import AnalysisError
+from ...output.variants import check_names
+from .definition import Analysis, make_analysis
+
+_EXAMPLE = 'such as [variants.no_depth] with formula = "year + area" below it'
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`given` are the keys that it sets, and `removed` those of the base that it takes back."""
+
+    analysis: Analysis
+    given: tuple[str, ...]
+    removed: tuple[str, ...]
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """Its own keys, as run.json has them."""
+        whole = self.analysis.model_dump(mode="json")
+        return {key: whole[key] for key in self.given} | dict.fromkeys(self.removed)
+
+
+@dataclass(frozen=True)
+class Plan:
+    base: Analysis
+    variants: dict[str, Variant]
+
+    @property
+    def files(self) -> list[str]:
+        """Every file that is read."""
+        every = [self.base, *(variant.analysis for variant in self.variants.values())]
+        return [name for analysis in every for name in analysis.files]
+
+
+def make_plan(keys: Mapping[str, Any]) -> Plan:
+    """Check the keys of the analysis and of every variant, before anything is fitted."""
+    own = dict(keys)
+    variants = own.pop("variants", None)
+    for key in own:
+        if str(key).casefold() in ("variant", "variants"):
+            raise AnalysisError(f"'{key}' is not a key of an analysis. Did you mean 'variants'?")
+    base = make_analysis(own)
+    if variants is None:
+        return Plan(base, {})
+    if not isinstance(variants, Mapping):
+        raise AnalysisError(f"variants must give each variant's name and its keys, {_EXAMPLE}.")
+    check_names(variants)
+    return Plan(base, {name: _variant(name, changes, own) for name, changes in variants.items()})
+
+
+def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
+    if not isinstance(changes, Mapping) or not changes:
+        raise AnalysisError(f"The variant {name} must have one or more keys, {_EXAMPLE}.")
+    for key in (key for key in ("variants", "confidential") if key in changes):
+        raise AnalysisError(
+            f"The variant {name} has the key {key}, which belongs to the whole analysis. Move it there."
+        )
+    removed = tuple(key for key, value in changes.items() if _takes_back(key, value))
+    keys = {key: value for key, value in {**base, **changes}.items() if key not in removed}
+    if all(isinstance(each.get("columns"), Mapping) for each in (base, changes)):
+        recipes = {**base["columns"], **changes["columns"]}
+        keys["columns"] = {key: each for key, each in recipes.items() if each not in (None, False)}
+    if "data" in base and "data" in removed:
+        raise AnalysisError(f"The variant {name} takes back the key data, so it has no records. Name a file.")
+    try:
+        analysis = make_analysis(keys)
+    except AnalysisError as error:
+        key = str(error).split()[0]
+        hint = f" To drop the base's {key}, write {key} = false in the variant."
+        inherited = key in base and key not in changes
+        raise AnalysisError(f"In the variant {name}: {error}{hint * inherited}") from None
+    return Variant(analysis, tuple(key for key in changes if key not in removed), removed)
+
+
+def _takes_back(key: str, value: object) -> bool:
+    """TOML has no None, so false stands for it wherever false is not a value."""
+    field = Analysis.model_fields.get(key)
+    return field is not None and (value is None or (value is False and field.annotation is not bool))

@@ -1,0 +1,102 @@
+"""Run an analysis and then its variants, on one reading of the data."""
+
+import warnings
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import FitError, PyglmmError, PyglmmWarning
+from ..notices import warn
+from ..output.variants import warnings_of
+from ..records.read.sharing import Shelf
+from .analysis.definition import Analysis
+from .analysis.variants import Plan, Variant
+from .catalogue import Catalogue
+from .pipeline import standardise
+from .workers import run_tasks
+
+
+@dataclass(frozen=True)
+class _Common:
+    """What the base and its variants have in common. Without variants, nothing need be kept on a shelf."""
+
+    source: object
+    folder: Path
+    shelf: Shelf | None
+
+    def analyse(self, source: object, analysis: Analysis, jobs: int | None) -> Catalogue:
+        with self.shelf.in_use() if self.shelf else nullcontext():
+            return Catalogue(standardise(source, analysis, self.folder, jobs))
+
+
+def run_plan(
+    source: object, plan: Plan, folder: Path, jobs: int | None
+) -> tuple[Catalogue, dict[str, Catalogue]]:
+    """The base, and the variants that ran. The base's `info` says why any other did not."""
+    common = _Common(source, folder, Shelf() if plan.variants else None)
+    base = common.analyse(source, plan.base, jobs)
+    if not plan.variants:
+        return base, {}
+    said = base.info["warnings"]
+    found = _in_workers(common, plan, jobs, said)
+    for name, variant in plan.variants.items():
+        if name not in found:
+            with warnings_of(name, said):
+                found[name] = _attempt(common, variant, jobs)
+    base.info["analysis"]["variants"] = {name: variant.changes for name, variant in plan.variants.items()}
+    base.info["variants"] = {}
+    for name in plan.variants:
+        outcome = found[name]
+        failed = isinstance(outcome, PyglmmError)
+        base.info["variants"][name] = {
+            "error": str(outcome) if failed else None,
+            "exit_status": outcome.exit_status if isinstance(outcome, PyglmmError) else 0,
+        }
+        if failed:
+            said.append(f"The variant {name} failed, and is left out. {outcome}")
+            warn(said[-1])
+    return base, {name: each for name in plan.variants if isinstance(each := found[name], Catalogue)}
+
+
+def _attempt(common: _Common, variant: Variant, jobs: int | None) -> Catalogue | PyglmmError:
+    source = variant.analysis.data if "data" in variant.given else common.source
+    try:
+        return common.analyse(source, variant.analysis, jobs)
+    except PyglmmError as error:
+        return error
+    except Exception as error:  # Whatever it is, it must not cost the user the other variants.
+        return FitError(f"It stopped with {error!r}. Run its keys as an analysis of their own to see where.")
+
+
+def _in_workers(
+    common: _Common, plan: Plan, jobs: int | None, said: list[str]
+) -> dict[str, Catalogue | PyglmmError]:
+    """Variants side by side. One that resamples is left out, as its replicates make better use of workers."""
+    from joblib import effective_n_jobs
+
+    names = [name for name, each in plan.variants.items() if each.analysis.uncertainty == "analytic"]
+    if len(names) < 2 or effective_n_jobs(jobs) < 2:
+        return {}
+    tasks = [(common, plan.variants[name], jobs) for name in names]
+    try:
+        outcomes = run_tasks(_attempt_quietly, tasks, jobs, "Variants")
+    except FitError:
+        outcomes = [_alone(task, jobs) for task in tasks]
+    for name, outcome in zip(names, outcomes, strict=True):
+        with warnings_of(name, said):
+            for text in outcome.info["warnings"] if isinstance(outcome, Catalogue) else ():
+                warn(text)
+    return dict(zip(names, outcomes, strict=True))
+
+
+def _alone(task: tuple[_Common, Variant, int | None], jobs: int | None) -> Catalogue | PyglmmError:
+    """After a worker has died, this finds the variant that killed it, if memory was not simply short."""
+    try:
+        return run_tasks(_attempt_quietly, [task], jobs, "a variant")[0]
+    except FitError as error:
+        return error
+
+
+def _attempt_quietly(common: _Common, variant: Variant, jobs: int | None) -> Catalogue | PyglmmError:
+    with warnings.catch_warnings(action="ignore", category=PyglmmWarning):
+        return _attempt(common, variant, jobs)
