@@ -1,7 +1,7 @@
 """Write the examples' records, which are all simulated: python examples/simulate.py
 
-Each set has the shape of one paper's records, which are not public, and none of their values. Beside
-it goes the trend that it was made from, as year,index with a mean of 1.
+Each set has the shape of a real fishery's records, and none of their values. Beside it goes the
+trend that it was made from, as year,index with a mean of 1.
 """
 
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 Simulated = tuple[pd.DataFrame, pd.Series]
+RawTables = tuple[dict[str, pd.DataFrame], pd.Series]
 
 
 def dates(random: np.random.Generator, year: np.ndarray, month: np.ndarray) -> pd.Series:
@@ -144,14 +145,82 @@ def tristan(random: np.random.Generator, n: int = 6000) -> Simulated:
     return pd.DataFrame(lines), pd.Series(np.exp(trend) - 0.1, range(1997, 2020))
 
 
-def main() -> None:
+def by_species(counts: np.ndarray, species: list[str], key: str, amount: str) -> pd.DataFrame:
+    """A row for each species that a record caught. Records are numbered from 1."""
+    record, column = np.nonzero(counts)
+    return pd.DataFrame(
+        {key: record + 1, "species": np.array(species)[column], amount: counts[record, column]}
+    )
+
+
+def tuna(random: np.random.Generator, trips: int = 400, sets_in_trip: int = 6) -> RawTables:
+    """Longline trips across the equator and the date line. The fleet turns to bigeye as bigeye declines."""
+    trend = -0.03 * np.arange(20) + 0.2 * np.cos(np.arange(20) * np.pi / 2) + random.normal(0, 0.08, 20)
+    trip = np.repeat(np.arange(trips), sets_in_trip)
+    step, n = trip * 20 // trips, len(trip)
+    vessel = random.choice(24, trips, p=[0.07] * 12 + [0.16 / 12] * 12)[trip]
+    after_bigeye = (random.random(trips)[trip] < 0.2 + 0.03 * step).astype(int)
+    lat = (random.uniform(-9, 9, trips)[trip] + random.normal(0, 0.5, n)).clip(-9.9, 9.9)
+    lon = (random.uniform(171, 189, trips)[trip] + random.normal(0, 0.5, n)).clip(170.1, 189.9)
+    hooks = np.where(random.random(n) < 0.02, random.integers(1, 5, n), random.integers(15, 33, n)) * 100
+    signal = trend[step] + 0.9 * after_bigeye + random.normal(0, 0.25, 24)[vessel] + 0.3 * (lat > 0)
+    others = np.array([[5, 0.5, 0.1], [0.3, 2.5, 0.6]])[after_bigeye]
+    expected = np.column_stack([1.2 * np.exp(signal), others]) * hooks[:, None] / 1000
+    counts = random.poisson(expected * random.gamma(4, 1 / 4, expected.shape))
+
+    def degrees_and_minutes(degrees: np.ndarray) -> np.ndarray:
+        return (100 * np.floor(degrees) + np.floor(degrees % 1 * 60)).astype(int)
+
+    names = np.array([f"LL{number:02}" for number in random.permutation(24) + 1])
+    sets = {
+        "set_id": np.arange(n) + 1,
+        "trip": trip + 1,
+        "vessel": names[vessel],
+        "date": dates(random, 2016 + step // 4, 3 * (step % 4) + random.integers(1, 4, trips)[trip]),
+        "lat": degrees_and_minutes(np.abs(lat)),
+        "ns": np.where(lat > 0, "N", "S"),
+        "lon": degrees_and_minutes(180 - np.abs(lon - 180)),
+        "ew": np.where(lon < 180, "E", "W"),
+        "hooks": hooks,
+    }
+    vessels = {"vessel": names, "fleet": np.where(np.arange(24) % 12 == 11, "research", "commercial")}
+    tables = {
+        "tuna_sets": pd.DataFrame(sets),
+        "tuna_catch": by_species(counts, ["BET", "ALB", "YFT", "SWO"], "set_id", "number"),
+        "tuna_vessels": pd.DataFrame(vessels).sort_values("vessel"),
+    }
+    return tables, pd.Series(np.exp(trend), [f"{2016 + at // 4}-Q{at % 4 + 1}" for at in range(20)])
+
+
+def recreational(random: np.random.Generator, n: int = 2400) -> RawTables:
+    """Interviews at boat ramps. Snapper increase, while ever fewer trips go to the reefs where they live."""
+    trend = np.log([0.6, 0.55, 0.7, 0.9, 0.85, 1.2, 1.3, 1.5])
+    year, ramp = np.sort(random.integers(8, size=n)), random.integers(3, size=n)
+    reef = random.random(n) < 0.7 - 0.06 * year
+    snapper = np.where(reef, 1.5, 0.02) * np.exp(trend[year] + np.array([0, 0.3, -0.3])[ramp])
+    others = np.where(reef[:, None], [1.2, 1, 0.6, 0.1, 0.05], [0.05, 0.05, 0.03, 1.2, 0.7])
+    counts = random.poisson(np.column_stack([snapper * random.gamma(2, 1 / 2, n), others]))
+    trips = {"trip": np.arange(n) + 1, "year": 2015 + year, "ramp": np.array(["bay", "cape", "town"])[ramp]}
+    species = ["snapper", "porgy", "grunt", "grouper", "mackerel", "tuna"]
+    rows = pd.DataFrame(trips).merge(by_species(counts, species, "trip", "fish"), how="left")
+    return {"recreational": rows}, pd.Series(np.exp(trend), range(2015, 2023))
+
+
+def write(name: str, tables: dict[str, pd.DataFrame], trend: pd.Series) -> None:
     folder = Path(__file__).parent / "data"
+    for stem, table in tables.items():
+        table.to_csv(folder / f"{stem}.csv", index=False, float_format="%.8g")
+    truth = (trend / trend.mean()).round(4).rename("index").rename_axis("year")
+    truth.to_csv(folder / f"{name}_truth.csv")
+
+
+def main() -> None:
     for seed, simulate in enumerate((orange_roughy, shono, toothfish, amberjack, tristan)):
         records, trend = simulate(np.random.default_rng(seed))
-        records = records.sort_values(records.columns[0], kind="stable")
-        records.to_csv(folder / f"{simulate.__name__}.csv", index=False, float_format="%.8g")
-        truth = (trend / trend.mean()).round(4).rename("index").rename_axis("year")
-        truth.to_csv(folder / f"{simulate.__name__}_truth.csv")
+        name = simulate.__name__
+        write(name, {name: records.sort_values(records.columns[0], kind="stable")}, trend)
+    for seed, raw in enumerate((tuna, recreational), start=5):
+        write(raw.__name__, *raw(np.random.default_rng(seed)))
 
 
 if __name__ == "__main__":

@@ -46,6 +46,7 @@ def from_long_table(tables: list[Table], keys: RecordKeys, catches: Catches, tim
     sets = Sets(rows, first_rows(codes, codes))
     record = np.where(codes < 0, -1, (np.cumsum(sets.leading, dtype=np.int32) - 1)[sets.first])
     stack = LinkedStack(sets.tables(_without_unkeyed(rows, codes)), keys, time, sets=sets)
+    stack.warnings += sets.doubts()
     _add_species(stack, rows, catches, record)
     return stack
 
@@ -70,6 +71,7 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
     stack.live &= record >= 0
     refuse_merged(stack, catches.amount)
     amount, blank = columns.blank_as_zero(catches.amount)
+    columns.refuse(np.isinf(amount), catches.amount, amount, "is infinite")
     stack.warnings += _unused_row_warnings(rows, catches, codes, amount)
     stack.live &= codes >= 0
     stack.warnings += [

@@ -1,5 +1,6 @@
 """A file with a row for each species in each set, as one record for each set."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -7,9 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError
+from ..matching import matches
 from ..missing import NO_VALUE
 from ..table import Table, distinct, matching
+from ..vocabulary import IDENTIFIER, ROLES, has_only, has_word
 from .pairing import Keyed, cell_text, column_text, essence
+
+_ADVICE = "add a column that tells them apart to `by` in `catches`."
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,27 @@ class Sets:
         return [_only(table, mask) for table, mask in zip(tables, masks, strict=True)]
 
     def refuse_differences(self, name: str) -> None:
+        if difference := self._difference(name):
+            raise DataError(f"{difference}. Make them agree or, if they are different sets, {_ADVICE}")
+
+    def doubts(self) -> Iterator[str]:
+        """Signs that several sets share a key, though the columns that the analysis uses may agree."""
+        stack = self.rows.stack
+        starts = np.repeat(stack.starts[:-1], np.diff(stack.starts))
+        if (strays := np.flatnonzero((self.first >= 0) & (self.first < starts))).size:
+            yield (
+                f"{stack.place(strays[0])} has the same {self.rows.called} as "
+                f"{stack.place(self.first[strays[0]])}, so they were taken as one set ({strays.size:,} such "
+                f"rows in all). If each file numbers its sets anew, {_ADVICE}"
+            )
+        marks = "|".join(ROLES[role].marks[0] for role in ("year", "date", "vessel"))
+        for name in stack.tables[0].names:
+            in_all = all(len(matches(name, table.names)) == 1 for table in stack.tables)
+            telling = has_word(name, marks) and has_only(name, f"{marks}|{IDENTIFIER}|name")
+            if in_all and telling and (difference := self._difference(name)):
+                yield f"{difference}. They were taken as one set. If they are not, {_ADVICE}"
+
+    def _difference(self, name: str) -> str | None:
         """A set has its first row's value. Later rows may repeat it, or leave it out."""
         stack = self.rows.stack
         codes, written = distinct(column_text(stack, name))
@@ -37,14 +63,14 @@ class Sets:
         codes = merged[codes]
         later = np.flatnonzero((self.first >= 0) & (codes != codes[self.first]))
         later = later[~matching(bare, NO_VALUE)[codes[later]]]
-        if later.size:
-            at, first = later[0], self.first[later[0]]
-            raise DataError(
-                f"{stack.place(at)}: {name} is '{cell_text(stack, name, at)}', but it is "
-                f"'{cell_text(stack, name, first)}' in {stack.place(first)}, which has the same "
-                f"{self.rows.called} ({later.size:,} such rows in all). Make them agree or, if they are "
-                "different sets, add the columns that tell them apart to `by` in `catches`."
-            )
+        if not later.size:
+            return None
+        at, first = later[0], self.first[later[0]]
+        return (
+            f"{stack.place(at)}: {name} is '{cell_text(stack, name, at)}', but it is "
+            f"'{cell_text(stack, name, first)}' in {stack.place(first)}, which has the same "
+            f"{self.rows.called} ({later.size:,} such rows in all)"
+        )
 
 
 def _only(table: Table, mask: np.ndarray) -> Table:

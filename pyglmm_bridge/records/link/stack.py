@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import AnalysisError, PyglmmError, listing, suggest
+from ...spelling import other_spellings
 from ..columns import Stack
 from ..matching import fold, matches
 from ..missing import NA_OR_KIN
@@ -91,9 +92,19 @@ class LinkedStack(Stack):
         home = homes[0] if homes and homes[0] is not every[0] else None
         if homes and home is None and self.sets:
             self.sets.refuse_differences(name)
+        if home is not None and catches and home is self.added[0]:
+            self._warn_of_misspelt(home.names[self._position(home, name)])
         for other in homes[1:]:
             self._warn_if_they_differ(name, homes[0], other)
         return home
+
+    def _warn_of_misspelt(self, species: str) -> None:
+        """A row under a misspelt name leaves a false zero under the right one."""
+        if twins := other_spellings(species, (other for other in self.species if other != species)):
+            self.warnings.append(
+                f"Beside '{species}', the species include {listing(map(repr, twins))}, whose rows do not "
+                "count for it. If they are one species, correct the label, or add them with a `sum` column."
+            )
 
     def _warn_if_they_differ(self, name: str, used: Table, other: Table) -> None:
         def text(tables: list[Table]) -> pa.Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -98,7 +99,9 @@ def test_a_long_file_becomes_one_record_for_each_set(fishery, tmp_path):
     np.testing.assert_allclose(records.cpue, expected.cod / expected.hours)
     np.testing.assert_allclose(records.frame.metres, expected.metres)
     assert list(records.origin["row"]) == [row + 2 - 250 * (row >= 250) for row in firsts.index]
-    assert (records.warnings, records.n_read) == ((), 300)
+    assert records.n_read == 300
+    [warning] = records.warnings
+    assert re.search(r"b.csv, row \d+ has the same trip and set as .*a.csv.*numbers its sets anew", warning)
 
 
 LONG = {key: value for key, value in CATCHES.items() if key != "data"}
@@ -112,6 +115,22 @@ def test_in_a_long_file_later_rows_may_leave_the_sets_columns_empty(link):
     assert list(records.cpue) == [1.5, 0]
     assert reasons(records) == {4: "missing set", 6: "total or subtotal row"}
     assert "1 of the 4 rows of sets.csv, with 64.3% of its catch, belong to no set" in said(records)
+
+
+def test_in_a_long_file_two_vessels_under_one_key_are_a_warning(link):
+    records = link("set,Vessel ID,year,sp,kg\n1,7,2001,cod,3\n1,8,2001,cod,4\n", catches=LONG, effort=1)
+    assert "row 3: Vessel ID is '8', but it is '7' in sets.csv, row 2" in said(records)
+
+
+def test_a_misspelt_species_is_a_warning_but_a_like_code_is_not(link):
+    files = {"catch": "set,sp,kg\n1,snapper,3\n2,snaper,1\n3,BET,4\n3,BFT,1\n"}
+    assert "Beside 'snapper', the species include 'snaper'" in said(link(files=files, catch="snapper"))
+    assert link(files=files, catch="BET").warnings == ()
+
+
+def test_a_species_is_not_hidden_by_a_derived_column_in_another_case(link):
+    records = link(columns={"COD": {"expression": "1000 * cod"}}, numbers=["COD"])
+    assert (list(records.catch), list(records.frame.COD)) == ([3, 0, 4], [3000, 0, 4000])
 
 
 def test_in_a_long_file_a_set_cannot_have_two_efforts(link):

@@ -54,7 +54,7 @@ def fished(years, records=50):
         (fished(range(2000, 2008)) | {2050: 1}, "row 400."),
         (fished([1950, 1990, 2010, 2090]), "holds 2090, far"),
         ({1970: 3} | fished(range(2000, 2008)), "rows 0, 1, 2."),
-        (fished(range(1, 9)) | {98: 2}, "holds 98, far from the other years, 1 to 8"),
+        (fished(range(1, 9)) | {50: 2}, "holds 50, far from the other years, 1 to 8"),
     ],
 )
 def test_stray_years_are_named(counts, named):
