@@ -184,6 +184,7 @@ def _ask_for(key: str, names: list[str], guesser: Guesser) -> str:
         return (
             f"Set `{key}`: no column looks like the {key}{hint}. Where catch rates are already worked "
             "out, give `cpue` in place of `catch` and `effort`."
+            + (" Where each record is one unit of effort, write effort = 1." if key == "effort" else "")
         )
     advice = f"Set `{key}`: it could be {_either(names)}. Take the # from the line that you mean."
     if key == "effort" and names[1:]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing
 from .columns import Columns
+from .derive.composition import review_compositions
 from .derive.derived import split_anchor
 from .derive.recipes import Bin, Split
 from .kept import Records, count_reasons, kept_frame, with_timeline
@@ -91,7 +92,9 @@ def prepare_tables(
     if not stack.records.any():
         raise DataError(f"There are no records in {listing(table.source for table in tables)}.")
     amounts = [response, *(keys.stephens_maccall.names if keys.stephens_maccall else ())]
-    stack.note_amounts(root for name in amounts for root in columns.roots(name))
+    stack.note_amounts(
+        [*(root for name in amounts for root in columns.roots(name)), *columns.amounts(needed)]
+    )
 
     def read(name: str) -> np.ndarray | pd.Categorical:
         return columns.number(name) if name in numbers else columns.factor(name)
@@ -153,6 +156,7 @@ def prepare_tables(
     timeline = None if time is None else columns.timeline(time, keep)
     if timeline and timeline.warning:
         stack.warnings.append(timeline.warning)
+    review_compositions(columns, timeline, catch)
     if time is not None and stack.has_catch_rows is not None:
         stack.warnings += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
     clues = [

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
-from ..derive.recipes import Bin, Grid, Month, Quarter
+from ..derive.recipes import Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
 from ..guesses import has_word
 from ..kept import Records
 from ..keys import RecordKeys
@@ -37,6 +37,7 @@ _NATURAL = (
     "|lon|latitude|longitude|depth|month|quarter|season|week|day|hour|gear|method|metier|target|cluster"
     "|species|trip"
 )
+_NATURAL_RECIPES = Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def unit_warnings(records: Records, keys: RecordKeys, year: str, factors: Sequen
 
 
 def _is_like_a_vessel(name: str, keys: RecordKeys) -> bool:
-    return not (has_word(name, _NATURAL) or isinstance(keys.columns.get(name), Bin | Grid | Month | Quarter))
+    return not (has_word(name, _NATURAL) or isinstance(keys.columns.get(name), _NATURAL_RECIPES))
 
 
 def _levels_apart(
