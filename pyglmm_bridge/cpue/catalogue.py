@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import OutputError
 from ..models.fit import Fit
 from .diagnostics.checks import checks_table
 from .diagnostics.influence import influence_tables
@@ -14,11 +15,16 @@ from .diagnostics.residuals import residuals_table
 from .parts.selection import compare_distributions
 from .pipeline import Standardised
 from .run_info import run_info
+from .tables.changes import changes_table
+from .tables.covariance import covariance_table, has_short_steps
 from .tables.effects import curves_table, effects_table
+from .tables.fishery import fishery_table, fleet_table, rugs_table, vessel_column
 from .tables.fits import as_fit, coefficients_table, parts_table, records_table, variances_table
+from .tables.implied import implied_table
 from .tables.index import cells_table, grid_table, index_table, replicates_table
 from .tables.smooths import smooths_table, surfaces_table
 from .tables.space import SPACE_TABLES
+from .tables.squares import position_columns, square_residuals_table, squares_table
 
 _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "index": index_table,
@@ -36,6 +42,13 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "smooths": smooths_table,
     "surfaces": surfaces_table,
     **SPACE_TABLES,
+    "covariance": covariance_table,
+    "changes": changes_table,
+    "fishery": fishery_table,
+    "fleet": fleet_table,
+    "rugs": rugs_table,
+    "implied": implied_table,
+    "squares": squares_table,
 }
 
 
@@ -70,8 +83,12 @@ class Catalogue:
             **dict.fromkeys(SPACE_TABLES, analysis.space is not None),
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",
+            "covariance": has_short_steps(self._done),
             "retrospective": analysis.retrospective > 0,
             **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
+            **dict.fromkeys(["changes", "fishery", "rugs", "implied"], report),
+            "fleet": report and vessel_column(self._done) is not None,
+            **dict.fromkeys(["squares", "square_residuals"], report and bool(position_columns(analysis))),
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]
 
@@ -85,9 +102,13 @@ class Catalogue:
             self._tables[name] = coefficients_table(self.fits)
         elif name == "checks":
             self._tables[name] = checks_table(done, self.table("index"), self.table("residuals"))
+        elif name == "square_residuals":
+            self._tables[name] = square_residuals_table(done, self.table("residuals"))
         elif name == "distributions":
             self._tables[name], said = compare_distributions(done.study)
             done.log.add(said)
-        else:
+        elif name in _MAKERS:
             self._tables[name] = _MAKERS[name](done)
+        else:
+            raise OutputError(f"This analysis has no table of {name}.")
         return self._tables[name]

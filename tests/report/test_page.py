@@ -66,13 +66,13 @@ def test_the_report_opens_alone_in_a_browser_and_prints(awkward, tmp_path):
 def test_sections_and_figures_come_in_order(awkward):
     text = page(awkward)
     assert re.findall(r"<h2>\d&ensp;(.*)</h2>", text) == [
-        *["The index", "The data", "The model", "Effects", "Residuals", "Influence", "Retrospective"],
-        "Methods",
+        *["The index", "The data", "The fishery", "The model", "Effects", "Residuals", "Influence"],
+        *["Retrospective", "Methods"],
     ]
     names = re.findall(r'<figure id="(.*)">', text)
     assert list(dict.fromkeys(name.split("-")[0] for name in names)) == [
-        *["index", "relative", "records", "coverage", "effects", "areas", "parts", "residuals", "boxes"],
-        *["influence", "cdi", "steps", "retrospective"],
+        *["index", "relative", "records", "coverage", "fishery", "fleet", "effects", "areas", "parts"],
+        *["residuals", "boxes", "influence", "cdi", "steps", "retrospective"],
     ]
     files = {path.name for path in (awkward / "figures").iterdir()}
     assert files == {f"{name}.{kind}" for name in names for kind in ("png", "svg")}

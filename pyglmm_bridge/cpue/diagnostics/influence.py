@@ -1,36 +1,44 @@
 """How far each term moves the index from the nominal series (Bentley et al. 2012), and why."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...engine.grouping import is_factor
+from ...engine.rows import Rows
 from ..analysis.labels import typed
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
 from ..parts.fields import FIELDS
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
+from ..tables.fishery import totals, vessel_column, year_places
+from ..uncertainty.intervals import normal_quantile, standard_error
 
 _CLASSES = 12
 
 
 @dataclass(frozen=True)
 class _Contribution:
-    """A term's part of each record's linear predictor, centred. `variable` is set if it has just one."""
+    """A term's part of each record's linear predictor, centred. `variable` is set if it has just one.
+
+    From each record's class, `errors` gives the standard error of each class's mean value.
+    """
 
     term: str
     variable: str | None
     values: np.ndarray
+    errors: Callable[[np.ndarray], np.ndarray] | None = None
 
 
 def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     study, influence, cdi = done.study, [], []
     years, timeline = typed(study.years), study.timeline
     for name, fit in done.fits.items():
-        year = study.cell[fit.part.rows] // study.shape[1]
+        year = year_places(done)[fit.part.rows]
         for each in (*_fixed(fit, study, year), *_random(fit), *_field(fit, study)):
             by_year = pd.Series(each.values).groupby(year).mean().dropna()
             if by_year.empty:
@@ -44,11 +52,12 @@ def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
             found |= {"overall": np.expm1(by_year.abs().mean()), "trend": np.expm1(slope)}
             influence.append(pd.DataFrame({"part": name, "term": each.term, **found}))
             if each.variable is not None:
-                spread = _spread(fit.part.frame[each.variable], each.values, year)
+                spread = _spread(done, fit, each, year)
                 cdi.append(spread.assign(part=name, term=each.term, year=years[spread.year]))
     columns = {
         "influence": ["part", "term", "year", "influence", "overall", "trend"],
-        "cdi": ["part", "term", "level", "effect", "year", "n"],
+        "cdi": ["part", "term", "level", "effect", "year", "n", "lower", "upper"]
+        + ["vessels"] * bool(vessel_column(done)),
     }
     return {
         name: pd.concat(tables, ignore_index=True)[columns[name]]
@@ -84,8 +93,9 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
     averages = means.averages({name: study.years})
     for variables, places in sorted(sets, key=lambda each: min(each[1])):
         own, (cells, cell) = [blocks[place] for place in places], part.collapsed
-        values = means.design.rows_of(cells, own).times(means.beta)[cell]
-        if any(name in terms[place].columns for place in places):
+        rows = means.design.rows_of(cells, own)
+        values, with_year = rows.times(means.beta)[cell], any(name in terms[p].columns for p in places)
+        if with_year:
             columns = np.concatenate([block.columns for block in own])
             reference = np.where(
                 means.is_estimable(averages), averages[:, columns] @ means.beta[columns], np.nan
@@ -93,9 +103,20 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
             values = values - reference[year]
         if not np.isnan(values).all():
             label = " + ".join(terms[place].label for place in sorted(places))
-            yield _Contribution(
-                label, next(iter(variables)) if len(variables) == 1 else None, values - np.nanmean(values)
-            )
+            variable = next(iter(variables)) if len(variables) == 1 else None
+            errors = None if with_year else partial(_fixed_errors, rows, cell, means.vcov)
+            yield _Contribution(label, variable, values - np.nanmean(values), errors)
+
+
+def _fixed_errors(rows: Rows, cell: np.ndarray, vcov: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Of each class's mean design row less that of all records, so that no level is without an error."""
+    classes = classes.astype(np.int64)
+    sums = np.zeros((classes.max() + 1) * len(vcov))
+    for entry in rows.entries:
+        column, value = (np.broadcast_to(each, cell.max() + 1)[cell] for each in entry)
+        sums += np.bincount(classes * len(vcov) + column, value, len(sums))
+    sums, counts = sums.reshape(-1, len(vcov)), np.bincount(classes).clip(1)
+    return standard_error(sums / counts[:, None] - sums.sum(axis=0) / len(cell), vcov)
 
 
 def _random(fit: FittedPart) -> Iterator[_Contribution]:
@@ -109,7 +130,11 @@ def _random(fit: FittedPart) -> Iterator[_Contribution]:
             for other in columns[1:]:
                 labels = labels + ":" + cells[other].astype(str)
             values = effects["(Intercept)"].loc[labels].to_numpy()[cell]
-            yield _Contribution(term.label, columns[0] if len(columns) == 1 else None, values - values.mean())
+            variable, errors = (
+                columns[0] if len(columns) == 1 else None,
+                partial(_mode_errors, fit, columns[0]),
+            )
+            yield _Contribution(term.label, variable, values - values.mean(), errors)
 
 
 def _field(fit: FittedPart, study: Study) -> Iterator[_Contribution]:
@@ -121,8 +146,16 @@ def _field(fit: FittedPart, study: Study) -> Iterator[_Contribution]:
         yield _Contribution(FIELDS["constant"], None, values - values.mean())
 
 
-def _spread(column: pd.Series, values: np.ndarray, year: np.ndarray) -> pd.DataFrame:
+def _mode_errors(fit: FittedPart, group: str, classes: np.ndarray) -> np.ndarray:
+    """The standard deviation of each level's intercept, given the records and the model's other effects."""
+    table = fit.estimates.varcorr
+    variance = table.variance[table.group == group].max()
+    return np.sqrt(variance / (1 + variance * np.bincount(classes, fit.scores_and_weights[1])))
+
+
+def _spread(done: Standardised, fit: FittedPart, each: _Contribution, year: np.ndarray) -> pd.DataFrame:
     """The records in each level and year, with the level's effect. A covariate is cut into classes."""
+    column, coverage = fit.part.frame[each.variable], done.study.analysis.level
     if is_factor(column):
         level, labels = column.array.codes, np.array(column.cat.categories, dtype=object)
     else:
@@ -133,8 +166,9 @@ def _spread(column: pd.Series, values: np.ndarray, year: np.ndarray) -> pd.DataF
             [f"{float(f'{middle:.{digits - 1}g}'):.12g}" for middle in (edges[1:] + edges[:-1]) / 2],
             dtype=object,
         )
-    effect = np.exp(pd.Series(values).groupby(level).mean())
-    table = (
-        pd.DataFrame({"level": level, "year": year}).groupby(["level", "year"]).size().reset_index(name="n")
-    )
-    return table.assign(effect=effect.loc[table.level].to_numpy(), level=labels[table.level])
+    effect = np.exp(pd.Series(each.values).groupby(level).mean())
+    table = totals(done, {"level": level, "year": year}, fit.part.rows)
+    effect = effect.loc[table.level].to_numpy()
+    with np.errstate(over="ignore"):
+        reach = np.exp(normal_quantile(coverage) * each.errors(level)[table.level]) if each.errors else np.nan
+    return table.assign(effect=effect, level=labels[table.level], lower=effect / reach, upper=effect * reach)

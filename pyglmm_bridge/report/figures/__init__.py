@@ -9,7 +9,18 @@ from matplotlib.figure import Figure
 
 from ...errors import AnalysisError, PyglmmWarning, listing, suggest
 from ..view import Run
-from . import cell_plots, effect_plots, index_plots, influence_plots, residual_plots
+from . import (
+    cell_plots,
+    effect_plots,
+    fishery_plots,
+    implied_plots,
+    index_plots,
+    influence_plots,
+    residual_plots,
+    space_plots,
+    square_plots,
+    targeting_plots,
+)
 from .canvas import Plate, draw
 
 # What makes the figures of each kind, and what an analysis needs to have any.
@@ -18,6 +29,22 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plate]], str]] = {
     "relative": (index_plots.relative_plates, "a positive index in the years of relative_to"),
     "records": (cell_plots.record_plates, "records"),
     "coverage": (cell_plots.coverage_plates, "the key area"),
+    "fishery": (fishery_plots.fishery_plates, "catch and effort, or vessels"),
+    "fleet": (fishery_plots.fleet_plates, "a factor that is named as a vessel is"),
+    "core": (fishery_plots.core_plates, "the key core_vessels"),
+    "clusters": (targeting_plots.cluster_plates, "a cluster recipe"),
+    "components": (targeting_plots.component_plates, "a component recipe"),
+    "targeting": (targeting_plots.targeting_plates, "the key stephens_maccall"),
+    "effort": (square_plots.effort_plates, "the key map, or [space]"),
+    "nominal": (square_plots.nominal_plates, "the key map, or [space]"),
+    "misfit": (square_plots.misfit_plates, "the key map, or [space]"),
+    "surface": (space_plots.surface_plates, "a smooth of two variables"),
+    "mesh": (space_plots.mesh_plates, "[space], without confidential"),
+    "density": (space_plots.density_plates, "[space]"),
+    "cv": (space_plots.cv_plates, "[space]"),
+    "field": (space_plots.field_plates, "[space], and a field whose variance is not zero"),
+    "spread": (space_plots.spread_plates, "[space]"),
+    "implied": (implied_plots.implied_plates, "an area or a month that has no interaction with year"),
     "effects": (effect_plots.effect_plates, "a fixed term whose effects can be estimated"),
     "areas": (cell_plots.area_plates, "the key area"),
     "parts": (cell_plots.part_plates, "a delta model"),

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.axis import Axis
+from matplotlib.collections import PolyCollection
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from ...times import read_timeline
+from ...times import Timeline, read_timeline
 from .canvas import BLUE, PALE, text
 
 _FAR = 1e30
@@ -23,7 +25,9 @@ class Years:
 
     def __init__(self, years: Iterable[object]) -> None:
         self.labels = list(dict.fromkeys(map(str, years)))
-        self.places, self._numeric = _calendar_places(self.labels)
+        timeline = read_timeline(self.labels)
+        self.places, self._numeric = _calendar_places(self.labels, timeline)
+        self._middles = timeline.middles if list(timeline.labels) == self.labels else None
         self._place = dict(zip(self.labels, self.places, strict=True))
         self._step = np.median(np.diff(np.sort(self.places))) if len(self.labels) > 1 else 1
 
@@ -40,7 +44,16 @@ class Years:
         """The range always holds a line's values, so it is not clipped: a point at zero shows whole."""
         if len(self.labels) > 30:
             style.setdefault("markersize", 2.5)
+        if len(self.labels) > 100 and "markevery" not in style:
+            style |= {"markersize": 1.4, "linewidth": 0.8}
         return ax.plot(*self.broken(years, values), clip_on=False, in_layout=False, **style)[0]
+
+    def bars(self, ax: Axes, years: Iterable[object], heights: Any, **style: Any) -> Any:
+        """Bars from zero, as one artist."""
+        x, top, half = self.at(years), np.nan_to_num(finite(heights)), 0.4 if len(self.labels) < 60 else 0.5
+        half *= min(self._step, 1.4)
+        corners = np.array([(x - half, 0 * top), (x + half, 0 * top), (x + half, top), (x - half, top)])
+        return ax.add_collection(PolyCollection(list(corners.transpose(2, 0, 1)), linewidths=0, **style))
 
     def band(self, ax: Axes, years: Iterable[object], lower: Any, upper: Any, color: str = BLUE) -> Any:
         """Shaded limits. A year with no neighbour gets a bar, as its band would have no width."""
@@ -55,23 +68,38 @@ class Years:
         """Set the axis's range, and as many ticks as `inches` hold."""
         axis, low, high = ax.yaxis if vertical else ax.xaxis, self.places.min(), self.places.max()
         (ax.set_ylim if vertical else ax.set_xlim)(low - 0.6, high + 0.6)
-        labels = [text(label, 14) for label in self.labels]
-        most = max(int(inches / (0.18 if vertical else 0.075 * max(map(len, labels)) + 0.14)), 2)
+        labels, middles = [text(label, 14) for label in self.labels], self._middles
+        by_year = middles is not None and middles[-1] - middles[0] > 2.5
+        longest = 4 if by_year else max(map(len, labels))
+        most = max(int(inches / (0.18 if vertical else 0.075 * longest + 0.14)), 2)
         if self._numeric:
-            step = next(s for s in (1, 2, 5, 10, 20, 50, 100, high) if high - low < most * s or s == high)
-            ticks = [year for year in range(low, high + 1) if year % max(step, 1) == 0] or [low]
-            axis.set_ticks(ticks, list(map(str, ticks)))
+            ticks = _round_years(low, high, most)
+            set_ticks(axis, ticks, map(str, ticks))
+        elif middles and by_year:  # Quarters or months: a tick stands where a year begins.
+            each = (middles[-1] - middles[0]) / (high - low)
+            ticks = _round_years(math.ceil(middles[0] - 0.55 * each), math.floor(middles[-1]), most)
+            set_ticks(axis, low + (np.array(ticks) - middles[0]) / each, map(str, ticks))
         else:
             step, shown = math.ceil((high - low + 1) / most), [0]
             for number, place in enumerate(self.places):
                 if place >= self.places[shown[-1]] + step:
                     shown.append(number)
-            axis.set_ticks(self.places[shown], [labels[number] for number in shown])
+            set_ticks(axis, self.places[shown], [labels[number] for number in shown])
 
 
-def _calendar_places(labels: list[str]) -> tuple[np.ndarray, bool]:
+def _round_years(first: int, last: int, most: int) -> list[int]:
+    step = next(s for s in (1, 2, 5, 10, 20, 50, 100, last) if last - first < most * s or s == last)
+    return [year for year in range(first, last + 1) if year % max(step, 1) == 0] or [first]
+
+
+def set_ticks(axis: Axis, places: Iterable[float], labels: Iterable[str]) -> None:
+    """As Axis.set_ticks, which would also build every tick there and then."""
+    axis.set_major_locator(FixedLocator(list(places)))
+    axis.set_major_formatter(FixedFormatter(list(labels)))
+
+
+def _calendar_places(labels: list[str], timeline: Timeline) -> tuple[np.ndarray, bool]:
     """Whole numbers to stand the labels at, and whether those are what the labels say."""
-    timeline = read_timeline(labels)
     steps = np.array(timeline.positions or [np.nan])
     if (steps % 1 == 0).all() and np.ptp(steps) <= 5 * len(labels) + 20:
         if tuple(map(str, timeline.years or ())) == tuple(
@@ -94,20 +122,26 @@ def mark_levels(ax: Axes, levels: Sequence[object], inches: float = 6.2) -> floa
     longest = max(map(len, labels))
     ax.set_xlim(-0.6, len(labels) - 0.4)
     if (0.07 * longest + 0.06) * len(labels) <= inches:
-        ax.set_xticks(range(len(labels)), labels)
+        set_ticks(ax.xaxis, range(len(labels)), labels)
         return 0.0
     room = int((inches / len(labels) - 0.06) / 0.07)
     if room >= 6:
         lines = [textwrap.wrap(str(level), room, break_long_words=False) for level in levels]
         if all(len(own) <= 3 and all(len(line) <= room for line in own) for own in lines):
-            ax.set_xticks(range(len(labels)), ["\n".join(text(line, room) for line in own) for own in lines])
+            set_ticks(
+                ax.xaxis, range(len(labels)), ["\n".join(text(line, room) for line in own) for own in lines]
+            )
             return 0.13 * (max(map(len, lines)) - 1)
-    step = math.ceil(0.125 * len(labels) / inches)
-    ax.set_xticks(range(0, len(labels), step), labels[::step], rotation=90, fontsize=7)
+    # If not all can be named, a few serve as well as many.
+    step = 1 if 0.125 * len(labels) <= inches else math.ceil(0.3 * len(labels) / inches)
+    set_ticks(ax.xaxis, range(0, len(labels), step), labels[::step])
+    ax.tick_params("x", labelrotation=90, labelsize=7)
     return 0.062 * longest
 
 
-def from_zero(ax: Axes, values: Any, lower: Any = (), upper: Any = ()) -> None:
+def from_zero(
+    ax: Axes, values: Any, lower: Any = (), upper: Any = (), most: int = 6, whole: bool = False
+) -> None:
     """A range that holds zero and every value. Limits far beyond them are cut, so as not to flatten them."""
     shown, limits = np.append(finite(values), 0), np.concatenate([lower, upper, [0]]).astype(float)
     low, high = np.nanmin(shown), np.nanmax(shown)
@@ -116,8 +150,8 @@ def from_zero(ax: Axes, values: Any, lower: Any = (), upper: Any = ()) -> None:
         [np.nanmin(limits), np.nanmax(limits)], [low - reach, high], [low, high + 1.5 * reach]
     )
     ax.set_ylim(low - 0.05 * reach * (low < 0), high + 0.06 * reach)
-    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    ax.yaxis.set_major_formatter(FuncFormatter(_plain))
+    ax.yaxis.set_major_locator(MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
+    ax.yaxis.set_major_formatter(FuncFormatter(plain))
     if low < 0:
         ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
 
@@ -129,20 +163,24 @@ def ratio_axis(ax: Axes, values: Any, limits: Any = (), vertical: bool = True) -
     low, high = np.clip([np.nanmin(wide), np.nanmax(wide)], [low / 5, high], [low, high * 5])
     margin = max((high / low) ** 0.06, 1.02)
     low, high = low / margin, high * margin
+    axis = ax.yaxis if vertical else ax.xaxis
+    (ax.set_yscale if vertical else ax.set_xscale)("log")
+    (ax.set_ylim if vertical else ax.set_xlim)(low, high)
+    axis.set_major_locator(FixedLocator(ratio_ticks(low, high)))
+    axis.set_major_formatter(FuncFormatter(plain))
+    axis.set_minor_locator(NullLocator())
+    (ax.axhline if vertical else ax.axvline)(1, color=PALE, linewidth=0.8, zorder=0)
+
+
+def ratio_ticks(low: float, high: float) -> list[float]:
     if high / low < 2.5:
-        ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+        ticks = list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
     else:
         decades = math.log10(high / low)
         digits = next(digits for most, digits in _TICKS if decades < most)
         powers = [power for power in range(-32, 33) if power % math.ceil(decades / 6) == 0]
-        ticks = np.array([digit * 10.0**power for power in powers for digit in digits])
-    axis = ax.yaxis if vertical else ax.xaxis
-    (ax.set_yscale if vertical else ax.set_xscale)("log")
-    (ax.set_ylim if vertical else ax.set_xlim)(low, high)
-    axis.set_ticks(ticks[(ticks >= low) & (ticks <= high)])
-    axis.set_major_formatter(FuncFormatter(_plain))
-    axis.set_minor_locator(NullLocator())
-    (ax.axhline if vertical else ax.axvline)(1, color=PALE, linewidth=0.8, zorder=0)
+        ticks = [digit * 10.0**power for power in powers for digit in digits]
+    return [tick for tick in ticks if low <= tick <= high]
 
 
 def drawable(ratios: Any) -> np.ndarray:
@@ -155,6 +193,6 @@ def busiest(counts: pd.Series, most: int) -> list[Any]:
     return list(counts.index[counts.rank(method="first", ascending=False) <= most])
 
 
-def _plain(value: float, place: int) -> str:
+def plain(value: float, place: int | None = None) -> str:
     shown = f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.6g}"
     return shown.replace("-", "\N{MINUS SIGN}")

@@ -12,11 +12,18 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from matplotlib import font_manager, rc_context, style
+import numpy as np
+from matplotlib import colormaps, font_manager, rc_context, style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+from PIL import Image
+
+from .rulers import put_rulers
 
 WIDTH = 7.0
 # Okabe and Ito's colours, without the yellow. Series differ by marker too, for printing in grey.
@@ -24,6 +31,7 @@ BLUE, RED, GREEN, ORANGE, PINK, SKY, INK = (
     "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#222222",
 )  # fmt: skip
 GREY, PALE = "#777777", "#c8c8c8"
+BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.12, 0.9, 64)))
 
 _FONT = "DejaVu Sans"
 _DPI = 200
@@ -76,29 +84,38 @@ class Plate:
 def draw(plate: Plate) -> tuple[Figure, set[str]]:
     """The figure, and the characters in it that no installed font has."""
     with style.context(["default", _STYLE]):
-        figure = _Sheet(figsize=(WIDTH, 3.2), layout="constrained")
-        FigureCanvasAgg(figure)
-        plate.paint(figure)
-        if plate.part not in ("", "main"):  # A figure's file may be used without its caption.
-            figure.suptitle(f"{plate.part.capitalize()} part", x=0.995, ha="right", size=8.5, color=GREY)
+        figure = _painted(plate)
         return figure, _add_fonts(figure)
 
 
-def save(figure: Figure, stem: Path) -> bytes:
-    """Write the PNG and the SVG, laid out once for both. Returns the SVG."""
+def save(plate: Plate, stem: Path) -> tuple[bytes, set[str]]:
+    """Write the PNG and the SVG, laid out once for both. Returns the SVG, and what `draw` finds missing."""
     vector = io.BytesIO()
     with (
         style.context(["default", _STYLE]),
         rc_context({"svg.fonttype": "none", "svg.hashsalt": "pyglmm"}),
         _without_glyph_warnings(),
     ):
-        if engine := figure.get_layout_engine():
-            engine.execute(figure)
+        figure = _painted(plate)
+        figure.set_dpi(_DPI)
+        put_rulers(figure)
+        missing, canvas = _add_fonts(figure), FigureCanvasAgg(figure)
+        canvas.draw()
+        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
         figure.set_layout_engine(None)
         figure.savefig(vector, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator"]))
-        figure.savefig(stem.with_suffix(".png"), dpi=_DPI, pil_kwargs={"compress_level": 3})
+    image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=1)
     stem.with_suffix(".svg").write_bytes(vector.getvalue())
-    return vector.getvalue()
+    return vector.getvalue(), missing
+
+
+def _painted(plate: Plate) -> Figure:
+    figure = _Sheet(figsize=(WIDTH, 3.2), layout="constrained")
+    FigureCanvasAgg(figure)
+    plate.paint(figure)
+    if plate.part not in ("", "main"):  # A figure's file may be used without its caption.
+        figure.suptitle(f"{plate.part.capitalize()} part", x=0.995, ha="right", size=8.5, color=GREY)
+    return figure
 
 
 def text(label: object, most: int = 40) -> str:
@@ -169,12 +186,25 @@ def _without_glyph_warnings() -> Iterator[None]:
 
 def _add_fonts(figure: Figure) -> set[str]:
     missing = set()
-    for label in figure.findobj(Text):
+    for label in _texts(figure):
         fonts = {letter: _font_with(letter) for letter in label.get_text() if not letter.isascii()}
         missing |= {letter for letter, font in fonts.items() if font is None}
         if others := sorted({font for font in fonts.values() if font and font != _FONT}):
             label.set_fontfamily(["sans-serif", *others])
     return missing
+
+
+def _texts(artist: Artist) -> Iterator[Text]:
+    """Those that show. Asking an axis for its labels is what fills them in."""
+    if isinstance(artist, Text):
+        yield artist
+    elif artist.get_visible():
+        for child in (
+            [artist.label, *artist.get_majorticklabels()]
+            if isinstance(artist, Axis)
+            else artist.get_children()
+        ):
+            yield from _texts(child)
 
 
 @cache

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from ..view import Run, split
-from .axes import Years, busiest, from_zero
-from .canvas import BLUE, GREY, INK, PALE, RED, Plate, legend, panels, series_style, text, wrapped
+from .axes import Years, busiest, from_zero, set_ticks
+from .canvas import BLUE, BLUES, GREY, INK, PALE, RED, Plate, legend, panels, series_style, text, wrapped
 
 _MOST_PANELS, _MOST_COLOURS, _MOST_ROWS = 18, 7, 60
 # Each status that is marked on the map, with its marker and its name in the legend.
@@ -22,17 +20,23 @@ _MARKS = {"empty": ("X", "Empty"), "filled": ("D", "Empty, and filled"), "no cat
 
 
 def record_plates(run: Run) -> Iterator[Plate]:
-    caption = "The records in each year, and the proportion of them with a positive catch."
-    yield Plate("records", caption, partial(_records, run.table("index")))
+    table = run.table("index")
+    if table.n.notna().any():
+        caption = f"The records in each {run.step}, and the proportion of them with a positive catch."
+        yield Plate("records", caption + run.withheld(table.n), partial(_records, table))
 
 
 def coverage_plates(run: Run) -> Iterator[Plate]:
     cells = run.table("cells")
-    if "area" in cells:
-        caption = f"The records in each year and {run.analysis['area']}; a white cell has none. " + (
-            "A cell is empty if the model cannot estimate it."
-            if cells.status.isin(["empty", "filled"]).any()
-            else "No cell is empty: each has a value without filling."
+    if "area" in cells and (cells.n > 0).any():
+        white = " or is withheld" * bool(cells.n.isna().any())
+        caption = (
+            f"The records in each {run.step} and {run.analysis['area']}; a white cell has none{white}. "
+            + (
+                "A cell is empty if the model cannot estimate it."
+                if cells.status.isin(["empty", "filled"]).any()
+                else "No cell is empty: each has a value without filling."
+            )
         )
         yield Plate("coverage", caption, partial(_coverage, cells))
 
@@ -67,9 +71,8 @@ def _records(table: pd.DataFrame, figure: Figure) -> None:
     years, groups = Years(table.year), list(split(table, "group"))
     grid = panels(figure, 2 * len(groups), 2, 2.0 if len(groups) == 1 else 1.5)
     for left, right, (group, rows) in zip(grid[::2], grid[1::2], groups, strict=True):
-        x = years.at(rows.year)
-        positive = left.bar(x, rows.n_positive, color=BLUE)
-        zero = left.bar(x, rows.n - rows.n_positive, bottom=rows.n_positive, color=PALE)
+        zero = years.bars(left, rows.year, rows.n, color=PALE)
+        positive = years.bars(left, rows.year, rows.n_positive, color=BLUE)
         from_zero(left, rows.n)
         left.set(ylabel="Records", title=text(group))
         share = rows.n_positive / rows.n.where(rows.n > 0)
@@ -107,24 +110,25 @@ def _map(ax: Axes, rows: pd.DataFrame, years: Years, norm: LogNorm, row_height: 
     y, areas = pd.factorize(rows.area)
     x, first = years.at(rows.year).astype(int), years.places.min()
     n = np.zeros((len(areas), np.ptp(years.places) + 1))
-    n[y, x - first] = rows.n
+    n[y, x - first] = rows.n.fillna(0)
     width = 5.2 / n.shape[1]
     mesh = ax.pcolormesh(
         np.arange(n.shape[1] + 1) + first - 0.5,
         np.arange(len(areas) + 1) - 0.5,
         np.ma.masked_equal(n, 0),
-        cmap=ListedColormap(colormaps["Blues"](np.linspace(0.15, 0.9, 64))),
+        cmap=BLUES,
         norm=norm,
         edgecolors="white",
         linewidth=0.5 if min(width, row_height) > 0.08 else 0,
         rasterized=n.size > 1000,
     )
     marked = rows.status.isin(list(_MARKS)).to_numpy()
-    numbered = row_height > 0.2 and width > 0.06 * len(str(rows.n.max())) + 0.03 and len(rows) <= 200
+    numbered = row_height > 0.2 and width > 0.06 * len(f"{n.max():.0f}") + 0.03 and len(rows) <= 200
     if numbered:
         for across, down, count in zip(x, y + 0.22 * marked, rows.n, strict=True):
-            colour = "white" if count and norm(count) > 0.6 else INK
-            ax.text(across, down, count, ha="center", va="center", size=6.5, color=colour, in_layout=False)
+            colour = "white" if count > 0 and norm(count) > 0.6 else INK
+            shown = "" if np.isnan(count) else f"{count:.0f}"
+            ax.text(across, down, shown, ha="center", va="center", size=6.5, color=colour, in_layout=False)
     entries = []
     for status, (marker, label) in _MARKS.items():
         if (here := (rows.status == status).to_numpy()).any():
@@ -136,7 +140,7 @@ def _map(ax: Axes, rows: pd.DataFrame, years: Years, norm: LogNorm, row_height: 
             size = np.clip(45 * min(width, row_height), 2, 6)
             entries.append((ax.plot(x[here], y[here] - 0.2 * numbered, marker, ms=size, **style)[0], label))
     step = int(np.ceil(7.5 / _MOST_ROWS / row_height))
-    ax.set_yticks(range(0, len(areas), step), [text(area, 24) for area in areas[::step]])
+    set_ticks(ax.yaxis, range(0, len(areas), step), [text(area, 24) for area in areas[::step]])
     ax.set_ylim(len(areas) - 0.5, -0.5)
     ax.tick_params(length=0, labelsize=8 if row_height > 0.15 else 7)
     ax.spines[:].set_visible(False)
@@ -147,7 +151,7 @@ def _map(ax: Axes, rows: pd.DataFrame, years: Years, norm: LogNorm, row_height: 
 def _areas(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
     years, areas, entries = Years(cells.year), list(split(cells, "area")), []
     columns = min(len(areas), 2 if len(areas) <= 6 else 3)
-    z, inches = NormalDist().inv_cdf((1 + run.analysis["level"]) / 2), 6.7 / columns - 0.45
+    z, inches = run.quantile, 6.7 / columns - 0.45
     grid = panels(figure, len(areas), columns, 1.75 if columns < 3 else 1.25)
     for ax, (area, rows) in zip(grid, areas, strict=True):
         lower, upper = rows.value - z * rows.se, rows.value + z * rows.se

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..view import Run, split
 from .axes import Years, drawable, mark_levels, ratio_axis
-from .canvas import BLUE, GREEN, ORANGE, Plate, legend, panels, text
+from .canvas import BLUE, GREEN, INK, ORANGE, Plate, legend, panels, text
 
 _MANY_LEVELS = 50
 _SIDE_BY_SIDE = 24
@@ -35,6 +36,7 @@ def effect_plates(run: Run) -> Iterator[Plate]:
             + " A level with no point cannot be estimated." * bool(rows.effect.isna().any())
         )
         yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
+    rugs = dict(split(run.optional("rugs").dropna(), "covariate"))
     for name, rows in split(run.table("curves"), "covariate"):
         if rows.effect.notna().any():
             against = "its average over the records"
@@ -44,8 +46,10 @@ def effect_plates(run: Run) -> Iterator[Plate]:
             caption = (
                 f"The effect of {name} on CPUE over the range of the records, with {run.level} limits. It is "
                 f"a multiple of {against}."
+                + " The rug is darker where there are more records."
+                * (name in rugs)
             )
-            yield Plate("effects", caption, partial(_curve, rows, name), name)
+            yield Plate("effects", caption, partial(_curve, rows, name, rugs.get(name)), name)
 
 
 def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
@@ -82,7 +86,7 @@ def _effects(table: pd.DataFrame, factor: str, is_year: bool, ranked: bool, figu
     legend(figure, entries)
 
 
-def _curve(table: pd.DataFrame, name: str, figure: Figure) -> None:
+def _curve(table: pd.DataFrame, name: str, rug: pd.DataFrame | None, figure: Figure) -> None:
     parts = _parts(table)
     grid = panels(figure, len(parts), 3, 1.9, sharey=True)
     for ax, (part, rows) in zip(grid, parts, strict=True):
@@ -92,4 +96,11 @@ def _curve(table: pd.DataFrame, name: str, figure: Figure) -> None:
         ax.plot(rows.value[rows.reference], rows.effect[rows.reference], "o", color=colour)
         ratio_axis(ax, table.effect, table[["lower", "upper"]])
         ax.set(title=label, xlabel=text(name, 90 // len(parts)))
+        if rug is not None:
+            _rug(ax, rug)
     grid[0].set_ylabel("Effect")
+
+
+def _rug(ax: Axes, classes: pd.DataFrame) -> None:
+    shade = 0.15 + 0.85 * np.sqrt(classes.n / classes.n.max())
+    ax.vlines(classes.value, 0, 0.045, INK, alpha=shade.to_numpy(), lw=1, transform=ax.get_xaxis_transform())

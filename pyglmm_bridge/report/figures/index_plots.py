@@ -48,8 +48,8 @@ def retrospective_plates(run: Run) -> Iterator[Plate]:
     table = run.table("retrospective")
     if not table.empty and table.peel.max() > 0:
         caption = (
-            "The index refitted without its last years, one more at a time. Each series is divided by its "
-            "mean over the years that all share, and ends in a point."
+            f"The index refitted without its last {run.step}s, one more at a time. Each series is divided "
+            f"by its mean over the {run.step}s that all share, and ends in a point."
         )
         yield Plate("retrospective", caption, partial(_retrospective, table))
 

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ...levels import as_number
-from ..view import Run, in_part, split
-from .axes import Years, drawable, mark_levels, ratio_axis
+from ..view import Run, in_part, part_title, split
+from .axes import Years, drawable, mark_levels, plain, ratio_axis, set_ticks
 from .canvas import BLUE, Plate, legend, panels, series_style, text
 
 _MOST_LEVELS, _RANKED_FROM = 250, 25
@@ -27,31 +27,27 @@ def influence_plates(run: Run) -> Iterator[Plate]:
         years = table.groupby(["part", "term"]).year.nunique()
         if (years < years.groupby("part").transform("max")).any():
             caption += " An interaction with year has no influence to show in a year with an empty cell."
-        yield Plate("influence", caption + _scale(run, set(table.part)), partial(_influence, run, table))
+        yield Plate(
+            "influence", caption + run.presence_scale(set(table.part)), partial(_influence, run, table)
+        )
 
 
 def cdi_plates(run: Run) -> Iterator[Plate]:
     for term, both in split(run.table("cdi"), "term"):
         influence = run.table("influence")
         for part, rows in split(both, "part") if not influence.empty else ():
-            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any():
+            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any() or rows.n.isna().all():
                 continue
             levels, arranged = _levels(term, rows)
+            barred = f", with {run.level} limits" * bool("lower" in rows and rows.lower.notna().any())
             caption = (
-                f"CDI plot of {term}{in_part(part)}: its effects, centred on the records (top); each year's "
-                "records by level, with a circle's area as its share of the year (below); and the influence "
-                f"that results (right).{arranged}{_scale(run, {part})}"
+                f"CDI plot of {term}{in_part(part)}: its effects, centred on the records{barred} (top); "
+                f"each {run.step}'s records by level, with a circle's area as its share of the {run.step} "
+                "(below); and the influence that results "
+                f"(right).{run.withheld(rows.n)}{arranged}{run.presence_scale({part})}"
             )
             own = influence[(influence.part == part) & (influence.term == term)]
             yield Plate("cdi", caption, partial(_cdi, run, rows, own, levels), term, part)
-
-
-def _scale(run: Run, parts: set[str]) -> str:
-    if "presence" not in parts:
-        return ""
-    link = run.analysis["presence_link"]
-    what = {"logit": "the odds of a catch", "log1p": "1 + the chance of a catch"}.get(link)
-    return f" For presence, values are multiples of {what or f'exp({link} of the chance of a catch)'}."
 
 
 def _levels(term: str, rows: pd.DataFrame) -> tuple[pd.Series, str]:
@@ -78,9 +74,7 @@ def _influence(run: Run, table: pd.DataFrame, figure: Figure) -> None:
             entries.append((line, term))
         ratio_axis(ax, own.influence)
         years.mark(ax)
-        ax.set(
-            ylabel="Influence", title={"presence": "Presence", "positive": "Positive catches"}.get(part, "")
-        )
+        ax.set(ylabel="Influence", title=part_title(part))
     legend(figure, entries)
 
 
@@ -92,17 +86,21 @@ def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Seri
     top, spread, side = (figure.add_subplot(grid[place]) for place in ((0, 0), (1, 0), (1, 1)))
 
     top.plot(range(count), drawable(effects), "o", color=BLUE, markersize=4 if count < 60 else 1.8)
-    ratio_axis(top, effects)
+    limits = rows.groupby("level").first().reindex(effects.index, columns=["lower", "upper"])
+    top.vlines(
+        range(count), drawable(limits.lower), drawable(limits.upper), BLUE, lw=1 if count < 60 else 0.4
+    )
+    ratio_axis(top, effects, limits)
     top.set(ylabel="Effect", xticks=[], xlim=(-0.6, count - 0.4))
 
     share = (rows.n / rows.groupby("year").n.transform("sum")).to_numpy()
     x = effects.index.get_indexer(rows.level)
-    shown = x >= 0
+    shown = (x >= 0) & np.isfinite(share)
     widest = np.clip(72 * min(4.9 / count, height / span) * 1.25, 5, 15)
     spread.scatter(
         x[shown],
         years.at(rows.year)[shown],
-        s=widest**2 * share[shown] / share.max(),
+        s=widest**2 * share[shown] / share[shown].max(initial=1e-9),
         color=BLUE,
         alpha=0.65,
         linewidths=0,
@@ -117,5 +115,6 @@ def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Seri
     ratio_axis(side, influence.influence, vertical=False)
     ticks = side.get_xticks()
     if len(ticks) > 3:
-        side.set_xticks(ticks[np.abs(ticks - 1).argmin() % 2 :: 2])
+        ticks = ticks[np.abs(ticks - 1).argmin() % 2 :: 2]
+        set_ticks(side.xaxis, ticks, map(plain, ticks))
     side.set(xlabel="Influence", yticks=[], ylim=spread.get_ylim())

@@ -25,25 +25,32 @@ def residual_plates(run: Run) -> Iterator[Plate]:
             f"Quantile residuals{in_part(part)} ({len(rows):,} records): against normal quantiles, as a "
             "histogram, and by tenths of the fitted value. If the model is right they follow the dashed "
             "curves, and the boxes are alike."
+            + " Single records are not drawn: the points are percentiles."
+            * bool(run.fewest_vessels)
         )
-        yield Plate("residuals", caption, partial(_overall, rows), part=part)
+        yield Plate("residuals", caption, partial(_overall, rows, bool(run.fewest_vessels)), part=part)
 
 
 def box_plates(run: Run) -> Iterator[Plate]:
     records, year = run.table("records"), run.analysis["year"]
     levels = run.info["records"]["levels"]
     names = [name for name in dict.fromkeys([year, *levels, *run.info["index"]["at"]]) if name in records]
-    crowded = any(len(own) > _MOST_BOXES for own in levels.values())
+    vessel = (run.analysis.get("confidential") or {}).get("vessel")
+    vessels = pd.factorize(records[vessel])[0] if vessel in records else None
+    names = [name for name in names if name != vessel or run.fewest_vessels == 1]
+    crowded = any(len(own) > _MOST_BOXES for name, own in levels.items() if name != year and name in names)
     for part, rows in _by_part(run) if names else ():
         for some in np.array_split(np.array(names, dtype=object), -(-len(names) // _MOST_ROWS)):
             caption = (
                 f"Quantile residuals{in_part(part)}, by {', '.join(some)}. Boxes show the median and "
                 "quartiles, and whiskers the 5th and 95th percentiles. Grey lines show where each is "
                 "expected."
-                + f" Of very many levels, the {_MOST_BOXES} with most records are shown."
-                * crowded
+                + f" Of very many levels, the {_MOST_BOXES} with most records are shown." * crowded
+                + f" A box needs {run.fewest_vessels} vessels." * bool(run.fewest_vessels)
             )
-            yield Plate("boxes", caption, partial(_by_variable, rows, records[list(some)], year), part=part)
+            yield Plate(
+                "boxes", caption, partial(_by_variable, run, rows, records[list(some)], vessels), part=part
+            )
 
 
 def _by_part(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -51,17 +58,23 @@ def _by_part(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
     return split(table if table.empty else table[np.isfinite(table.residual)], "part")
 
 
-def _overall(rows: pd.DataFrame, figure: Figure) -> None:
+def _overall(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -> None:
     qq, histogram, by_fit = panels(figure, 3, 3, 1.45)
     ordered, n = np.sort(rows.residual), len(rows)
-    # Ranks evenly spaced on the normal scale keep every point of the tails, and thin out the middle.
-    reach = -_NORMAL.inv_cdf(0.5 / n)
-    ranks = np.unique([min(int(n * _NORMAL.cdf(z)), n - 1) for z in np.linspace(-reach, reach, 200)])
-    qq.plot([_NORMAL.inv_cdf((rank + 0.5) / n) for rank in ranks], ordered[ranks], "o", ms=2, color=BLUE)
+    if is_confidential:
+        shares = np.arange(1, 100) / 100
+        shares = shares[np.minimum(shares, 1 - shares) * n >= min(5, n / 2)]
+        points = np.quantile(ordered, shares)
+    else:
+        # Ranks evenly spaced on the normal scale keep every point of the tails, and thin out the middle.
+        reach = -_NORMAL.inv_cdf(0.5 / n)
+        ranks = np.unique([min(int(n * _NORMAL.cdf(z)), n - 1) for z in np.linspace(-reach, reach, 200)])
+        shares, points = (ranks + 0.5) / n, ordered[ranks]
+    qq.plot([_NORMAL.inv_cdf(share) for share in shares], points, "o", ms=2, color=BLUE)
     qq.axline((0, 0), slope=1, color=RED, linestyle="--", linewidth=1)
     qq.set(xlabel="Normal quantile", ylabel="Residual")
 
-    edge = max(np.abs(ordered).max(), 3.5)
+    edge = max(np.abs(points).max(), 3.5)
     bins = np.linspace(-edge, edge, int(np.clip(np.sqrt(n), 12, 50)) + 1)
     histogram.stairs(*np.histogram(ordered, bins, density=True), fill=True, color=SKY)
     curve = np.linspace(-min(edge, 5), min(edge, 5), 81)
@@ -74,20 +87,29 @@ def _overall(rows: pd.DataFrame, figure: Figure) -> None:
     by_fit.set(xlabel="Tenth of the fitted value", ylabel="Residual", xticks=range(2, _CLASSES + 1, 2))
 
 
-def _by_variable(rows: pd.DataFrame, records: pd.DataFrame, year: str, figure: Figure) -> None:
+def _by_variable(
+    run: Run, rows: pd.DataFrame, records: pd.DataFrame, vessels: np.ndarray | None, figure: Figure
+) -> None:
+    year = run.analysis["year"]
     residual, grid = rows.residual.to_numpy(), panels(figure, records.shape[1], 1, 1.0)
     for ax, (name, column) in zip(grid, records.items(), strict=True):
         column = column.take(rows.record)
         if isinstance(column.dtype, pd.CategoricalDtype):
-            codes = column.array.codes
-            kept = np.isin(codes, busiest(pd.Series(codes).value_counts(), _MOST_BOXES))
-            summary = _summary(residual[kept], codes[kept])
+            classes = column.array.codes
+            counts = pd.Series(classes[classes >= 0]).value_counts()
+            kept = np.isin(classes, counts.index if name == year else busiest(counts, _MOST_BOXES))
+            summary = _summary(residual[kept], classes[kept])
             labels = list(column.cat.categories[summary.index])
         else:
-            tenth = np.ceil(column.rank(pct=True).to_numpy() * _CLASSES)
-            summary = _summary(residual, tenth)
-            labels = [f"{middle:.4g}" for middle in column.groupby(tenth).median()]
+            classes = np.ceil(column.rank(pct=True).to_numpy() * _CLASSES)
+            summary = _summary(residual, classes)
+            labels = [f"{middle:.4g}" for middle in column.groupby(classes).median()]
             name = f"{name} (the median of each tenth)"
+        if vessels is not None:
+            own = pd.Series(vessels[rows.record])
+            summary[own.where(own >= 0).groupby(classes).nunique()[summary.index] < run.fewest_vessels] = (
+                np.nan
+            )
         if name == year:
             years = Years(labels)
             _boxes(ax, years.places, summary)
@@ -105,8 +127,8 @@ def _summary(residual: np.ndarray, classes: np.ndarray) -> pd.DataFrame:
 
 def _boxes(ax: Axes, x: np.ndarray, summary: pd.DataFrame) -> None:
     low, first, median, third, high = summary.to_numpy().T
-    for share in _SHARES:
-        ax.axhline(_NORMAL.inv_cdf(share), color=GREY if share == 0.5 else PALE, linewidth=0.5, zorder=0)
+    expected, colours = [_NORMAL.inv_cdf(share) for share in _SHARES], [PALE, PALE, GREY, PALE, PALE]
+    ax.hlines(expected, x.min() - 0.6, x.max() + 0.6, colours, linewidth=0.5, zorder=0)
     half = min(0.35, 0.035 * (np.ptp(x) + 1))
     corners = np.array([(x - half, first), (x + half, first), (x + half, third), (x - half, third)])
     ax.vlines(x, low, high, color=BLUE, linewidth=0.8 if len(x) < 80 else 0.3, zorder=1)

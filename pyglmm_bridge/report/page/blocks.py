@@ -22,6 +22,15 @@ class Notes:
 
 
 @dataclass(frozen=True)
+class Picture:
+    """A figure that is drawn, and saved under `name`. `svg` is in base 64."""
+
+    name: str
+    caption: str
+    svg: str
+
+
+@dataclass(frozen=True)
 class Column:
     """`style` is text, label (text kept on one line), number, code, digest or verdict."""
 
@@ -49,8 +58,12 @@ def part_column(table: pd.DataFrame) -> Column:
     return words("Part", table.part.replace("main", ""), "label")
 
 
-def counts(heading: str, values: Iterable[int]) -> Column:
-    return Column(heading, [f"{value:,}" for value in values])
+def counts(heading: str, values: Iterable[float]) -> Column:
+    return numbers(heading, values, 0)
+
+
+def p_values(values: Iterable[float]) -> Column:
+    return Column("p", ["< 0.001" if p < 0.001 else "" if math.isnan(p) else f"{p:.3f}" for p in values])
 
 
 def percents(heading: str, values: Iterable[float], sign: str = "") -> Column:
@@ -80,10 +93,10 @@ def decimals_for(values: Iterable[float]) -> int:
     return max(2 - math.floor(math.log10(np.median(sizes))), 0) if sizes else 0
 
 
-def series(items: Iterable[object]) -> str:
+def series(items: Iterable[object], joined_by: str = "and") -> str:
     """Items as a sentence lists them: a, b and c."""
     *most, last = [str(item) for item in items]
-    return f"{', '.join(most)} and {last}" if most else last
+    return f"{', '.join(most)} {joined_by} {last}" if most else last
 
 
 def _number(value: float, places: int, sign: str, never_zero: bool) -> str:

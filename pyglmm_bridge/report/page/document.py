@@ -2,8 +2,7 @@
 
 import base64
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...errors import PyglmmWarning
 from ...output.terminal import printable
-from .blocks import Heading, Notes, Table
+from .blocks import Heading, Notes, Picture, Table
 
 if TYPE_CHECKING:
     from ..figures.canvas import Plate
@@ -21,15 +20,21 @@ if TYPE_CHECKING:
 Block = str | Heading | Notes | Table | dict[str, "Plate"]
 
 
-@dataclass(frozen=True)
-class Picture:
-    name: str
-    caption: str
-    svg: str
+def headed(heading: str, figures: dict[str, "Plate"]) -> Iterator[Block]:
+    """Figures under a heading, or nothing if there are none."""
+    if figures:
+        yield from (Heading(heading), figures)
 
 
-def write_document(path: Path, title: str, subtitle: str, sections: Mapping[str, Iterable[Block]]) -> None:
-    """A section with nothing in it is left out."""
+def write_document(
+    path: Path,
+    title: str,
+    subtitle: str,
+    sections: Mapping[str, Iterable[Block]],
+    folded: Mapping[str, str] | None = None,
+    docx: bool = False,
+) -> None:
+    """A section with nothing in it is left out. One in `folded` starts closed, beside those words."""
     from ..figures import warn_of_missing
 
     missing: set[str] = set()
@@ -38,9 +43,14 @@ def write_document(path: Path, title: str, subtitle: str, sections: Mapping[str,
         for heading, blocks in sections.items()
     }
     warn_of_missing(missing)
+    drawn = {heading: blocks for heading, blocks in drawn.items() if blocks}
     page = _templates().get_template("page.html")
-    html = page.render(title=title, subtitle=subtitle, sections={k: v for k, v in drawn.items() if v})
+    html = page.render(title=title, subtitle=subtitle, sections=drawn, folded=folded or {})
     path.write_text(printable(html), encoding="utf-8", errors="replace")
+    if docx:
+        from .word import write_word
+
+        write_word(path.with_suffix(".docx"), title, subtitle, drawn)
 
 
 def fragment(blocks: Iterable[Block]) -> str:
@@ -51,14 +61,13 @@ def fragment(blocks: Iterable[Block]) -> str:
 def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
     if not isinstance(block, dict):
         return [block]
-    from ..figures.canvas import draw, save
+    from ..figures.canvas import save
 
     folder.mkdir(exist_ok=True)
     pictures: list[object] = []
     for name, plate in block.items():
         try:
-            figure, letters = draw(plate)
-            svg = save(figure, folder / name)
+            svg, letters = save(plate, folder / name)
         except Exception as error:
             # A figure that fails must not cost the user a finished analysis.
             said = f"The figure {name} could not be drawn ({error}). Its numbers are in the CSV files."

@@ -7,12 +7,22 @@ import pandas as pd
 from ..view import Run, split
 from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
 from .document import Block, fragment
+from .gravity import worst_first
 
 # How a warning starts if it is about a refit made for a later section, and not about the index.
 ASIDES = {
     "distributions": "In comparing distributions",
     "steps": "At the step that adds",
     "retrospective": "In the retrospective",
+}
+MODEL_NAMES = {
+    "negbin": "negative binomial",
+    "negbin1": "negative binomial (NB1)",
+    "poisson": "Poisson",
+    "zip": "zero-inflated Poisson",
+    "zinb": "zero-inflated negative binomial",
+    "tweedie": "Tweedie",
+    "delta-auto": "delta",
 }
 
 
@@ -22,16 +32,13 @@ def title(run: Run) -> str:
 
 def subtitle(run: Run) -> str:
     years, model = run.info["index"]["years"], run.analysis["model"]
-    name = {"negbin": "negative binomial", "poisson": "Poisson", "tweedie": "Tweedie", "delta-auto": "delta"}
+    name = "spatial " * bool(run.info.get("space")) + MODEL_NAMES.get(model, model)
     span = (
         f"{years[0]} to {years[-1]}"
         if run.in_time_order
         else f"{len(years)} levels of {run.analysis['year']}"
     )
-    return (
-        f"An index of abundance for {span}, from a {name.get(model, model)} model of "
-        f"{run.info['records']['used']:,} records"
-    )
+    return f"An index of abundance for {span}, from a {name} model of {run.info['records']['used']:,} records"
 
 
 def findings(run: Run) -> Iterator[str]:
@@ -43,27 +50,40 @@ def findings(run: Run) -> Iterator[str]:
             yield _finding(run, f"The index{f' for {group}' * bool(group)}", known)
 
 
-def warnings(run: Run, aside: str | None = None) -> Iterator[Notes]:
-    """The warnings about the index, or those about one kind of refit."""
+def warnings_of(run: Run, aside: str | None = None) -> list[str]:
+    """The warnings about the index, worst first; or those about one kind of refit."""
     said = run.info["warnings"]
     if aside:
-        said = [text for text in said if text.startswith(ASIDES[aside])]
-    else:
-        said = [text for text in said if not text.startswith(tuple(ASIDES.values()))]
-    if said:
-        yield Notes("Warnings from these refits" if aside else "Warnings that bear on the index", said)
+        return [text for text in said if text.startswith(ASIDES[aside])]
+    return worst_first(text for text in said if not text.startswith(tuple(ASIDES.values())))
+
+
+def warnings(run: Run, aside: str | None = None) -> Iterator[Notes]:
+    if said := warnings_of(run, aside):
+        yield Notes(
+            "Warnings from these refits" if aside else "Warnings that bear on the index, worst first", said
+        )
+
+
+def told(run: Run, rows: pd.DataFrame, place: int, with_units: bool = False) -> str:
+    """One year's index and limits, in words."""
+    columns = _alike(rows, {name: name for name in ("index", "lower", "upper")})
+    value, lower, upper = (column.cells[place] for column in columns)
+    units = f" {run.analysis['units']}" if with_units and run.analysis["units"] else ""
+    limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
+    return f"{value}{units} in {rows.year.iloc[place]}{limits}"
 
 
 def index_tables(run: Run) -> Iterator[Table]:
     for group, rows in split(run.table("index"), "group"):
         caption = (
             f"{run.with_units('The index' + f' for {group}' * bool(group))}, with {run.level} limits. "
-            f"Relative is the index divided by {run.reference}."
+            f"Relative is the index divided by {run.reference}.{run.withheld(rows.n)}"
         )
         yield Table(
             caption,
             [
-                words("Year", rows.year, "label"),
+                words(run.step.capitalize(), rows.year, "label"),
                 counts("Records", rows.n),
                 counts("Positive", rows.n_positive),
                 numbers("Nominal", rows.nominal),
@@ -89,16 +109,9 @@ def _alike(rows: pd.DataFrame, names: dict[str, str]) -> list[Column]:
 def _finding(run: Run, subject: str, rows: pd.DataFrame) -> str:
     """Both ends have their limits, since a change from a poorly known year means little."""
     first, last = rows.iloc[0], rows.iloc[-1]
-    columns = _alike(rows, {name: name for name in ("index", "lower", "upper")})
-
-    def told(place: int, units: str | None = None) -> str:
-        value, lower, upper = (column.cells[place] for column in columns)
-        limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
-        return f"{value}{f' {units}' if units else ''} in {rows.year.iloc[place]}{limits}"
-
-    said = f"{subject} was {told(-1, run.analysis['units'])}"
+    said = f"{subject} was {told(run, rows, -1, with_units=True)}"
     if len(rows) > 1:
-        said += f", against {told(0)}"
+        said += f", against {told(run, rows, 0)}"
         if first["index"] > 0 and last["index"] >= 0:
             said += f". The estimate {_change(last['index'] / first['index'])}"
             if first.nominal > 0 and last.nominal >= 0:

@@ -1,15 +1,24 @@
 """The methods, in words that a paper could use. Every sentence is decided by what was run."""
 
-import calendar
 from collections.abc import Iterator
 from typing import Any
 
 from ...formula.syntax import parse
 from ...formula.terms import expand
 from ..view import Run, split
+from . import space_text
 from .blocks import series
+from .headline import MODEL_NAMES
+from .preparation_text import preparation
 
-_PACKAGES = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "glmmTMB": "glmmTMB", "lm": "lm", "glm": "glm"}
+_PACKAGES = {
+    "lmer": "lme4's lmer",
+    "glmer": "lme4's glmer",
+    "glmmTMB": "glmmTMB",
+    "lm": "lm",
+    "glm": "glm",
+    "gam": "mgcv's gam",
+}
 _FILLING = {
     "zero": "counted as zero",
     "same": "given the area's last earlier value, or failing that its first later one",
@@ -21,36 +30,10 @@ _FILLING = {
 
 
 def methods(run: Run) -> list[str]:
-    """Two paragraphs: the model, and the index made from it."""
-    model = [*_response(run), *_model(run), *_choices(run)]
-    index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run)]
-    return [" ".join(model), " ".join(index)]
-
-
-def _response(run: Run) -> Iterator[str]:
-    analysis, counts = run.analysis, run.info["records"]
-    effort = [analysis["effort"]] if isinstance(analysis["effort"], str) else analysis["effort"]
-    if analysis["cpue"]:
-        rate = f"read from the column {analysis['cpue']}"
-    else:
-        rate = f"{analysis['catch']} divided by {'the product of ' * (len(effort) > 1)}{series(effort)}"
-    yield f"{run.with_units('CPUE')} was {rate}."
-    read, used = counts["read"], counts["used"]
-    yield (
-        f"All {read:,} records were analysed."
-        if used == read
-        else f"Of {read:,} records, {used:,} were analysed."
-    )
-    recipe = analysis["columns"].get(analysis["year"], {})
-    if "fishing_year" in recipe and recipe.get("starts", 1) != 1:
-        month, named = calendar.month_name[recipe["starts"]], recipe.get("named_by", "start")
-        yield f"Fishing years begin in {month}, and are named by the year in which they {named}."
-    if analysis.get("blank_catch") == "zero":
-        yield "A blank catch counted as zero."
-    if run.is_delta and any("positive record" in reason for reason in counts["dropped"]):
-        fewest = max(analysis["min_positives"], 1)
-        few = "no positive record" if fewest == 1 else f"fewer than {fewest} positive records"
-        yield f"Levels of a fixed factor with {few} were left out, with their zeros."
+    """Three paragraphs: the records, the model, and the index made from it."""
+    model = [*_model(run), *space_text.smooths(run), *space_text.fields(run), *_choices(run)]
+    index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run), *_presentation(run)]
+    return [" ".join(sentences) for sentences in (preparation(run), model, index)]
 
 
 def _model(run: Run) -> Iterator[str]:
@@ -65,6 +48,19 @@ def _model(run: Run) -> Iterator[str]:
         if any(each["levels"] for each in part["separated"]):
             which = "all zero or all positive" if name == "presence" else "all zero"
             yield f"Levels whose records were {which} have no finite coefficient, so that fit left them out."
+    if run.analysis["model"] in ("zip", "zinb"):
+        terms = run.analysis["presence_formula"] or "1"
+        yield (
+            "The chance of an extra zero had a logit link and "
+            f"{'an intercept only' if terms == '1' else f'the terms {terms}'}."
+        )
+    if power := run.analysis.get("tweedie_power"):
+        yield f"The Tweedie's power was fixed at {power:g}."
+    if weights := run.analysis.get("weights"):
+        yield (
+            f"Each record's log-likelihood was weighted by {weights}, scaled to a mean of "
+            f"1{' in each part' * run.is_delta}."
+        )
 
 
 def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
@@ -73,8 +69,8 @@ def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
         if family == "gaussian":
             return "Presence (0 or 1) had a normal model of ln(presence + 1)"
         return f"Presence had a binomial model with a {part['link']} link"
-    if family in ("poisson", "nbinom2"):
-        law = "Poisson" if family == "poisson" else "negative binomial"
+    if family in ("poisson", "nbinom1", "nbinom2"):
+        law = MODEL_NAMES[run.analysis["model"]]
         return f"The catch had a {law} model with a log link and log effort as an offset"
     subject = "Positive CPUE" if name == "positive" else "CPUE"
     if family != "gaussian":
@@ -88,6 +84,8 @@ def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
 
 def _fitting(part: dict[str, Any]) -> str:
     how = "least squares" if part["fitter"] == "lm" else "REML" if part["reml"] else "maximum likelihood"
+    if part["fitter"] == "space":
+        return f"fitted by {how} in R with the Laplace approximation"
     tool = _PACKAGES[part["fitter"]]
     if part["engine"] == "sparse":
         return f"fitted by {how} in R with a sparse solver in place of {tool}"
@@ -96,7 +94,13 @@ def _fitting(part: dict[str, Any]) -> str:
 
 def _choices(run: Run) -> Iterator[str]:
     analysis = run.analysis
-    if analysis["select"]:
+    if analysis["select"] == "deviance":
+        yield (
+            f"These terms were chosen by forward selection{', in each part on its own' * run.is_delta}: "
+            f"from {analysis['year']} and any random terms, the term that explained most was added, for as "
+            f"long as it explained {analysis.get('select_threshold') or 1:g}% of the null deviance or more."
+        )
+    elif analysis["select"]:
         yield (
             f"These terms remained after backward selection of fixed terms by {analysis['select'].upper()}"
             f"{', in each part on its own' * run.is_delta}, from maximum-likelihood fits; {analysis['year']} "
@@ -121,6 +125,8 @@ def _means(run: Run) -> Iterator[str]:
         values = dict(zip(rows.variable, rows.value, strict=True))
         if role == "held":
             clauses += [f"{name} held at {_short(run, name, value)}" for name, value in values.items()]
+        elif role == "grid":
+            clauses.append(f"{series(values)} taken from the grid")
         elif role == "mean":
             clauses += [f"{name} at its mean of {_short(run, name, value)}" for name, value in values.items()]
         elif role == "averaged" and average != "records":
@@ -129,7 +135,9 @@ def _means(run: Run) -> Iterator[str]:
         elif role == "records" and average != "records":
             clauses.append(f"the cyclic terms in {series(values)} averaged over the records")
     held = f", with {series(clauses)}" if clauses else ""
-    if average == "records":
+    if run.info.get("space"):
+        yield space_text.predictions(run, held)
+    elif average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:
         yield f"Least-squares means were taken for {cells} on the link scale{held}."
@@ -143,7 +151,9 @@ def _short(run: Run, name: str, value: str) -> str:
 
 def _back_transform(run: Run) -> Iterator[str]:
     normal = [name for name, part in run.info["parts"].items() if part["family"] == "gaussian"]
-    said = "They were back-transformed"
+    said = (
+        "They were back-transformed" if not run.info.get("space") else "The predictions were back-transformed"
+    )
     if normal:
         said += {
             "none": " without a bias correction",
@@ -161,7 +171,9 @@ def _back_transform(run: Run) -> Iterator[str]:
 
 def _areas(run: Run) -> Iterator[str]:
     analysis, cells = run.analysis, run.table("cells")
-    if analysis["area"]:
+    if run.info.get("space"):
+        yield from space_text.over_grid(run)
+    elif analysis["area"]:
         weights = {weight for weight in run.info["index"]["area_weights"].values() if weight is not None}
         whose = "The index of each group" if analysis["groups"] else "The index"
         how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
@@ -187,6 +199,8 @@ def _uncertainty(run: Run) -> Iterator[str]:
         fixed += ["the bias correction as fixed"] * (corrected and analysis["bias_correction"] != "none")
         treating = f", treating {series(fixed)}" if fixed else ""
         joint = " on the joint covariance of fixed effects and modes" * bool(run.info["index"].get("kept"))
+        if run.info.get("space"):
+            joint = " over the fixed effects, the fields and the variance parameters"
         yield f"Standard errors are from the delta method{joint}{treating}, and {limits}."
         return
     by = " by ".join(analysis["resample_by"] or [])
@@ -205,3 +219,15 @@ def _uncertainty(run: Run) -> Iterator[str]:
         )
     if analysis["select"] or analysis["model"] == "delta-auto":
         yield "Each replicate refitted the final model, without choosing it again."
+
+
+def _presentation(run: Run) -> Iterator[str]:
+    if variants := run.analysis.get("variants"):
+        yield f"The analysis was repeated with some settings changed, as {series(variants)}."
+    if run.analysis.get("map") and not run.info.get("space"):
+        yield f"Maps place the records by {series(run.position)}."
+    if run.fewest_vessels:
+        yield (
+            "Vessels are named by codes, and a map's square or a table's cell with fewer than "
+            f"{run.fewest_vessels} vessels is withheld. Its records still count in the index."
+        )

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..view import Run, in_part, split
 from . import headline
-from .blocks import Heading, Notes, Table, counts, numbers, part_column, percents, series, words
+from .blocks import Heading, Notes, Table, counts, numbers, p_values, part_column, percents, series, words
 from .document import Block
 
 _MOST_SENSITIVE = 5
@@ -19,11 +19,14 @@ _SHAPES = {
 
 def model_section(run: Run) -> Iterator[Block]:
     yield from _parts(run.table("parts"))
-    yield from _variances(run.table("variances"))
+    yield from _deviance(run)
+    yield from _smooths(run.optional("smooths"))
+    yield from _variances(run)
     yield from _selection(run)
     yield from _distributions(run)
     yield from _checks(run.table("checks"))
-    yield from _sensitivity(run.table("sensitivity"))
+    if not run.fewest_vessels:
+        yield from _sensitivity(run.table("sensitivity"))
 
 
 def _parts(parts: pd.DataFrame) -> Iterator[Block]:
@@ -50,14 +53,57 @@ def _parts(parts: pd.DataFrame) -> Iterator[Block]:
     )
 
 
-def _variances(table: pd.DataFrame) -> Iterator[Block]:
+def _deviance(run: Run) -> Iterator[Block]:
+    for part, rows in split(run.optional("deviance"), "part"):
+        yield Table(
+            f"Analysis of deviance{in_part(part)}. Terms are added in order, and each is tested against the "
+            "row above, from fits by maximum likelihood. With many records nearly every term is "
+            "significant, so the gain in deviance explained says more.",
+            [
+                words("Term added", rows.term, "code"),
+                numbers("df", rows.df, int((rows.df.dropna() % 1 > 1e-6).any())),
+                numbers("Deviance", rows.deviance, 1),
+                percents("Explained", rows.explained),
+                percents("Gain", rows.gain),
+                numbers("AIC", rows.aic, 1),
+                p_values(rows.p_value),
+            ],
+        )
+
+
+def _smooths(table: pd.DataFrame) -> Iterator[Block]:
+    if not table.empty:
+        yield Table(
+            "The smooths. An edf (effective degrees of freedom) of 1 is a straight line, and one near the "
+            "most that k allows may need a larger k. The tests are approximate.",
+            [
+                part_column(table),
+                words("Smooth", table.term, "code"),
+                numbers("edf", table.edf, 2),
+                counts("Most", table.most),
+                numbers("Statistic", table.statistic, 1),
+                p_values(table.p_value),
+            ],
+        )
+
+
+def _variances(run: Run) -> Iterator[Block]:
+    table = run.table("variances")
     if table.empty:
         return
+    of_fields = table.group.isin(["range", "rho"]) & table.variance.isna()
+    others = "".join(
+        f" The fields' {row.group}{in_part(row.part)} is "
+        f"{row.sd_or_corr:,.{1 if row.group == 'range' else 2}f}{' km' * (row.group == 'range')}."
+        for row in table[of_fields].itertuples()
+    )
+    table = table[~of_fields]
     paired = table.term2 != ""
     terms = table.term1.where(~paired, table.term1 + " with " + table.term2)
     yield Table(
         "Variance components, on the scale of the linear predictor."
-        + " A pair of terms has a covariance and a correlation." * bool(paired.any()),
+        + " A pair of terms has a covariance and a correlation." * bool(paired.any())
+        + others,
         [
             part_column(table),
             words("Source", table.group),

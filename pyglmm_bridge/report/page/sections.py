@@ -8,20 +8,35 @@ from ..figures import plates
 from ..figures.index_plots import mohns_rho
 from ..view import Run, split
 from . import headline
-from .blocks import Heading, Table, counts, numbers, part_column, percents, series, words
-from .document import Block
+from .blocks import Heading, Table, counts, numbers, part_column, percents, words
+from .data_sections import data_section, fishery_section
+from .document import Block, headed
 from .methods import methods
 from .model_section import model_section
+from .summary import opening, unmet_checks
 
-_MOST_ROWS = 40
+# What each section holds, for those that start closed.
+FOLDED = {
+    "The data": "what was kept and left out, and where the records are",
+    "The fishery": "catch, effort and vessels",
+    "The model": "terms, deviance and checks",
+    "Effects": "what each term does to CPUE",
+    "Space": "density, fields and spread",
+    "Residuals": "how well the model fits, and trends that it misses",
+    "Influence": "why the index differs from the nominal CPUE",
+    "Retrospective": "the index without its last years",
+    "Methods": "text for a paper, versions and inputs",
+}
 
 
 def sections(run: Run) -> dict[str, Iterable[Block]]:
     return {
         "The index": _index(run),
-        "The data": _data(run),
+        "The data": data_section(run),
+        "The fishery": fishery_section(run),
         "The model": model_section(run),
         "Effects": _effects(run),
+        "Space": _space(run),
         "Residuals": _residuals(run),
         "Influence": _influence(run),
         "Retrospective": _retrospective(run),
@@ -30,69 +45,12 @@ def sections(run: Run) -> dict[str, Iterable[Block]]:
 
 
 def _index(run: Run) -> Iterator[Block]:
-    yield from headline.findings(run)
+    yield from opening(run)
     yield plates(run, "index")
     yield from headline.warnings(run)
-    checks = run.table("checks")
-    if not checks.empty and not checks.passed.all():
-        unmet = series(f"“{check}”" for check in checks.check[~checks.passed].unique())
-        yield f"Not every check passes. Section 3 has the findings and advice for {unmet}."
+    yield from unmet_checks(run)
     yield from headline.index_tables(run)
     yield plates(run, "relative")
-
-
-def _data(run: Run) -> Iterator[Block]:
-    tally = run.info["records"]
-    read, used, dropped = tally["read"], tally["used"], tally["dropped"]
-    kept = f"Of {read:,} records read, {used:,} were" if used < read else f"All {read:,} records were"
-    positive = tally["positive"]
-    share = "every one has" if positive == used else f"{positive:,} of those ({positive / used:.1%}) have"
-    yield f"{kept} analysed, and {share} a positive catch."
-    if dropped:
-        reasons = {"Read": read, **{f"Left out: {why}": n for why, n in dropped.items()}, "Analysed": used}
-        yield Table(
-            "Records kept and left out. dropped.csv gives the row of each one that was left out.",
-            [
-                words("Records", reasons),
-                counts("Number", reasons.values()),
-                percents("Share", [n / read for n in reasons.values()]),
-            ],
-        )
-    yield plates(run, "records")
-    yield plates(run, "coverage")
-    yield from _weights(run.table("cells"))
-
-
-def _weights(cells: pd.DataFrame) -> Iterator[Block]:
-    if "area" not in cells:
-        return
-    keys = ["group", "area"] if "group" in cells else ["area"]
-    areas = (
-        cells.assign(filled=cells.status == "filled")
-        .groupby(keys, sort=False, as_index=False)
-        .agg(
-            weight=("weight", "first"),
-            n=("n", "sum"),
-            positive=("n_positive", "sum"),
-            filled=("filled", "sum"),
-        )
-    )
-    if len(areas) > _MOST_ROWS:
-        yield f"cells.csv gives the weight and the records of each of the {areas.area.nunique():,} areas."
-        return
-    sized = bool((areas.weight != 1).any())
-    total = areas.groupby("group").weight.transform("sum") if "group" in areas else areas.weight.sum()
-    yield Table(
-        "The areas, and their weights in the index.",
-        [
-            *(words(key.capitalize(), areas[key]) for key in keys),
-            words("Size", [f"{weight:,.10g}" * sized for weight in areas.weight], "number"),
-            percents("Weight", areas.weight / total),
-            counts("Records", areas.n),
-            percents("Positive", areas.positive / areas.n.where(areas.n > 0)),
-            words("Years filled", [n or "" for n in areas.filled], "number"),
-        ],
-    )
 
 
 def _effects(run: Run) -> Iterator[Block]:
@@ -104,12 +62,15 @@ def _effects(run: Run) -> Iterator[Block]:
             f"{shifted}{delta * ('presence' in run.info['parts'])}"
         )
         yield figures
-    if figures := plates(run, "areas"):
-        yield Heading("Trends by area")
-        yield figures
-    if figures := plates(run, "parts"):
-        yield Heading("Presence and positive catches")
-        yield figures
+    yield from headed("Smooths of two variables", plates(run, "surface"))
+    yield from headed("Trends by area", plates(run, "areas"))
+    yield from headed("Presence and positive catches", plates(run, "parts"))
+
+
+def _space(run: Run) -> Iterator[Block]:
+    yield plates(run, "density") | plates(run, "cv")
+    yield from headed("Where the stock is centred, and how widely it is spread", plates(run, "spread"))
+    yield from headed("The fields", plates(run, "field") | plates(run, "mesh"))
 
 
 def _residuals(run: Run) -> Iterator[Block]:
@@ -117,11 +78,13 @@ def _residuals(run: Run) -> Iterator[Block]:
         yield (
             "Quantile residuals (Dunn and Smyth 1996) are standard normal if the model is right, whatever "
             "its distribution. They are randomised for presence, counts and zeros, and are taken from fitted "
-            "values that include any random effects."
+            "values that include any random effects and fields."
         )
         both = overall | plates(run, "boxes")
         for part in dict.fromkeys(plate.part for plate in overall.values()):
             yield {name: plate for name, plate in both.items() if plate.part == part}
+    yield from headed("Residuals in space", plates(run, "misfit"))
+    yield from headed("Trends that the residuals imply", plates(run, "implied"))
 
 
 def _influence(run: Run) -> Iterator[Block]:
@@ -132,7 +95,7 @@ def _influence(run: Run) -> Iterator[Block]:
         )
         yield figure
         terms = run.table("influence").drop_duplicates(["part", "term"])
-        step = run.info["index"].get("step", "year")
+        step = run.step
         yield Table(
             f"The influence of each term: its usual size, and its trend from one {step} to the next.",
             [
@@ -142,13 +105,12 @@ def _influence(run: Run) -> Iterator[Block]:
                 percents(f"Trend a {step}", terms.trend, "+"),
             ],
         )
-    if figures := plates(run, "cdi"):
-        yield Heading("Coefficients, distribution and influence")
-        yield figures
+    yield from headed("Coefficients, distribution and influence", plates(run, "cdi"))
     if figures := plates(run, "steps"):
         yield Heading("Terms added one by one")
         yield figures
-        yield _explained(run.table("steps").drop_duplicates("step"))
+        if run.optional("deviance").empty:
+            yield _explained(run.table("steps").drop_duplicates("step"))
     yield from headline.warnings(run, "steps")
 
 
@@ -188,7 +150,7 @@ def _methods(run: Run) -> Iterator[Block]:
     versions, inputs = run.info["versions"], run.info["inputs"]
     yield Table("The software.", [words("Name", versions), words("Version", versions.values())])
     yield Table(
-        "The records that were read.",
+        "The files that were read.",
         [
             words("Source", [each["file"] or "a data frame" for each in inputs]),
             words("SHA-256", [each["sha256"] for each in inputs], "digest"),

@@ -1,0 +1,99 @@
+"""The records in the squares of a map: effort and nominal CPUE by period, and mean residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...errors import OutputError
+from ...space.coast import unwrapped
+from ..analysis.definition import Analysis
+from ..pipeline import Standardised
+from .fishery import catch_and_effort, totals, year_places
+
+_ACROSS, _MOST_PERIODS = 36, 4
+_SIZES = np.array([digit * 10.0**power for power in range(-4, 8) for digit in (1, 2, 2.5, 5)])
+
+
+@dataclass(frozen=True)
+class _Squares:
+    """The middle of each record's square, NaN where it has no position."""
+
+    middles: dict[str, np.ndarray]
+    size: float
+    units: str
+
+
+def position_columns(analysis: Analysis) -> tuple[str, str] | None:
+    return analysis.space.position if analysis.space else analysis.map
+
+
+def squares_table(done: Standardised) -> pd.DataFrame:
+    squares, (period, names) = _squares(done), _periods(done)
+    amounts = catch_and_effort(done) | {"nominal": done.records.cpue}
+    table = totals(done, {"period": period, **squares.middles}, slice(None), **amounts)
+    return _shown(done, squares, table.assign(period=names[table.period], nominal=table.nominal / table.n))
+
+
+def square_residuals_table(done: Standardised, residuals: pd.DataFrame) -> pd.DataFrame:
+    """The mean quantile residual of each square over all years, in each part."""
+    squares, tables = _squares(done), []
+    for part, rows in residuals[np.isfinite(residuals.residual)].groupby("part", sort=False):
+        own = rows.record.to_numpy()
+        middles = {name: each[own] for name, each in squares.middles.items()}
+        table = totals(done, middles, own, residual=rows.residual.to_numpy())
+        table.insert(0, "part", part)
+        tables.append(table.assign(residual=table.residual / table.n))
+    return _shown(done, squares, pd.concat(tables, ignore_index=True))
+
+
+def _shown(done: Standardised, squares: _Squares, table: pd.DataFrame) -> pd.DataFrame:
+    """A square with too few vessels has no row, since even its place says where one of them fished."""
+    if confidential := done.study.analysis.confidential:
+        table = table[table.vessels >= confidential.minimum].reset_index(drop=True)
+    return table.assign(side=squares.size, units=squares.units)
+
+
+def _squares(done: Standardised) -> _Squares:
+    analysis = done.study.analysis
+    names, space = position_columns(analysis), analysis.space
+    if names is None:
+        raise OutputError('This analysis has no positions. Name their columns: map = ["lon", "lat"].')
+    east, north = (done.study.frame[name].to_numpy(dtype=float) for name in names)
+    usable = np.isfinite(east + north)
+    on_earth = _on_earth(east, north)
+    units = space.units if space else "degrees" if 2 * on_earth.sum() >= usable.sum() else "other"
+    if units == "degrees":
+        usable = on_earth
+    elif not space and 2 * _on_earth(north, east).sum() > usable.sum():
+        done.log.add(
+            [
+                f"map: {names[1]} is beyond 90, so it is no latitude, and the maps have no coast. If the two "
+                f'are swapped, write map = ["{names[1]}", "{names[0]}"].'
+            ]
+        )
+    east, north = (np.where(usable, each, np.nan) for each in (east, north))
+    east = unwrapped(east) if units == "degrees" else east
+    # A few stray positions must not coarsen the squares.
+    spans = [np.ptp(np.nanquantile(each, [0.01, 0.99])) if usable.any() else 0 for each in (east, north)]
+    size = float(_SIZES[np.abs(np.log(_SIZES * _ACROSS / (max(spans) or _ACROSS))).argmin()])
+    middles = (((np.floor(each / size + 1e-9) + 0.5) * size).round(10) for each in (east, north))
+    return _Squares(dict(zip(("east", "north"), middles, strict=True)), size, units)
+
+
+def _on_earth(east: np.ndarray, north: np.ndarray) -> np.ndarray:
+    return (np.abs(east) <= 360) & (np.abs(north) <= 90)
+
+
+def _periods(done: Standardised) -> tuple[np.ndarray, np.ndarray]:
+    """Each record's period, and their names. Years that have no order make one period."""
+    years, timeline = np.array(done.study.years), done.study.timeline
+    if not timeline.ordered:
+        return np.zeros(len(done.study.cell), dtype=int), np.array(["all years"], dtype=object)
+    turn = np.arange(len(years))
+    if timeline.middles and np.ptp(timeline.middles) > _MOST_PERIODS:  # A year's seasons stay together.
+        turn = pd.factorize(np.floor(timeline.middles))[0]
+    count = min(_MOST_PERIODS, turn.max() + 1)
+    period = turn * count // (turn.max() + 1)
+    names = [" to ".join(dict.fromkeys(years[period == each][[0, -1]])) for each in range(count)]
+    return period[year_places(done)], np.array(names, dtype=object)
