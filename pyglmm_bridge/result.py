@@ -30,7 +30,8 @@ class _Table:
     def __get__(self, result: "Result | None", owner: type) -> pd.DataFrame:
         if result is None:
             return self
-        if self.needs and self.name not in result._source.names(True):
+        known = [*result._source.names(True), *result.info.get("private_tables", ())]
+        if self.needs and self.name not in known:
             raise OutputError(f"This result has no table of {self.name}, which needs {self.needs}.")
         return result._source.table(self.name)
 
@@ -70,6 +71,7 @@ class Result:
     cluster_years = _Table("Each cluster's share of the records by year.", "a cluster recipe")
     components = _Table("The loadings of each principal component.", "a component recipe")
     covariance = _Table("The covariance of the index between steps.", "steps shorter than a year")
+    codes = _Table("The key to a confidential run's codes.", "the key confidential")
     smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")
     surfaces = _Table("Each smooth of two variables, on a lattice.", "a smooth of two variables")
     space = _Table("Each grid cell's value and CV by year.", "[space]")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from .errors import AnalysisError, OutputError, PyglmmError
 from .notices import warn
-from .output.store import Source, all_tables, write_tables
+from .output.store import PRIVATE, Source, all_tables, write_tables
 from .output.variants import COMPARISON, VARIANTS, warnings_of
 from .reproduce import write_script
 
@@ -31,17 +31,22 @@ def write_result(
     variants: Mapping[str, Source] | None = None,
 ) -> None:
     """Fill an empty folder."""
-    _write_run(tables, info, folder, report, docx)
-    if not variants:
-        return
-    from .report.compare import compare_variants
-
-    for name, variant in variants.items():
+    public = _write_run(tables, info, folder, folder / PRIVATE, report, docx)
+    for name, variant in (variants or {}).items():
         with warnings_of(name, info["warnings"]):
             own, with_report = _tables_of_variant(variant, report)
-            _write_run(own, variant.info, folder / VARIANTS / name, with_report, docx)
-    indices = {name: variant.table("index") for name, variant in variants.items()}
-    compare_variants(tables["index"], indices, info, folder / COMPARISON, report)
+            place = Path(VARIANTS, name)
+            _write_run(own, variant.info, folder / place, folder / PRIVATE / place, with_report, docx)
+    if variants:
+        from .report.compare import compare_variants
+
+        indices = {name: variant.table("index") for name, variant in variants.items()}
+        compare_variants(tables["index"], indices, public, folder / COMPARISON, report)
+    if "private" in info:
+        from .output.confidential.names import Secrets
+        from .output.confidential.scan import refuse_names
+
+        refuse_names(folder, Secrets.of(info))
 
 
 def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.DataFrame], bool]:
@@ -56,12 +61,39 @@ def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.Data
 
 
 def _write_run(
-    tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path, report: bool, docx: bool
-) -> None:
+    tables: dict[str, pd.DataFrame],
+    info: dict[str, Any],
+    folder: Path,
+    private: Path,
+    report: bool,
+    docx: bool,
+) -> dict[str, Any]:
+    """Returns what the folder's run.json holds. `private` is used only by a confidential run."""
     folder.mkdir(parents=True, exist_ok=True)
+    unpublished = {}
+    if "private" in info:
+        from .output.confidential.public import FOR_THE_PAGE, public_run
+
+        shown, public = public_run(tables, info)
+        kept = {
+            name: table for name, table in tables.items() if shown.get(name) is not table or name == "index"
+        }
+        private.mkdir(parents=True, exist_ok=True)
+        write_tables(kept, info, private)
+        write_script(shown, public, private)
+        unpublished = {name: tables[name] for name in FOR_THE_PAGE if name in tables}
+        tables, info = shown, public
+    elif info["analysis"].get("confidential") and "private_tables" not in info:
+        raise OutputError("This confidential result was made without codes for its vessels. Run it again.")
+    elif report and "private_tables" in info:
+        raise OutputError(
+            f"The report is drawn from the records, which are in {PRIVATE}/, and this result was loaded "
+            "without that. Save it with report=False."
+        )
     write_tables(tables, info, folder)
     write_script(tables, info, folder)
     if report:
         from .report.page import write_page
 
-        write_page(tables, info, folder, docx=docx)
+        write_page(tables | unpublished, info, folder, docx=docx)
+    return info

@@ -8,32 +8,51 @@ from pathlib import Path
 from ..errors import FitError, PyglmmError, PyglmmWarning
 from ..notices import warn
 from ..output.variants import warnings_of
+from ..records import Records
 from ..records.read.sharing import Shelf
 from .analysis.definition import Analysis
 from .analysis.variants import Plan, Variant
 from .catalogue import Catalogue
+from .concealment.coding import Concealment, share_secrets
 from .pipeline import standardise
 from .workers import run_tasks
 
 
 @dataclass(frozen=True)
 class _Common:
-    """What the base and its variants have in common. Without variants, nothing need be kept on a shelf."""
+    """What the base and its variants have in common. Only variants and codes need the data on a shelf."""
 
     source: object
     folder: Path
     shelf: Shelf | None
+    concealment: Concealment | None
 
     def analyse(self, source: object, analysis: Analysis, jobs: int | None) -> Catalogue:
         with self.shelf.in_use() if self.shelf else nullcontext():
-            return Catalogue(standardise(source, analysis, self.folder, jobs))
+            if self.concealment is None:
+                return Catalogue(standardise(source, analysis, self.folder, jobs))
+            try:
+                done = Catalogue(standardise(source, analysis, self.folder, jobs, self._conceal))
+            except PyglmmError as error:
+                self.concealment.give_names(error)
+                raise
+        self.concealment.note(done.info, analysis)
+        return done
+
+    def _conceal(self, records: Records, analysis: Analysis) -> tuple[Records, Analysis]:
+        assert self.concealment and self.shelf
+        concealed = self.concealment.conceal(records, analysis, self.shelf.tables)
+        if not self.concealment.plan.variants:
+            self.shelf.entries.clear()
+        return concealed
 
 
 def run_plan(
     source: object, plan: Plan, folder: Path, jobs: int | None
 ) -> tuple[Catalogue, dict[str, Catalogue]]:
     """The base, and the variants that ran. The base's `info` says why any other did not."""
-    common = _Common(source, folder, Shelf() if plan.variants else None)
+    concealment = Concealment(plan) if plan.base.confidential else None
+    common = _Common(source, folder, Shelf() if plan.variants or concealment else None, concealment)
     base = common.analyse(source, plan.base, jobs)
     if not plan.variants:
         return base, {}
@@ -47,12 +66,12 @@ def run_plan(
     base.info["variants"] = {}
     for name in plan.variants:
         outcome = found[name]
-        failed = isinstance(outcome, PyglmmError)
-        base.info["variants"][name] = {
-            "error": str(outcome) if failed else None,
-            "exit_status": outcome.exit_status if isinstance(outcome, PyglmmError) else 0,
-        }
-        if failed:
+        if isinstance(outcome, Catalogue):
+            base.info["variants"][name] = {"error": None, "exit_status": 0}
+            if concealment:
+                share_secrets(outcome.info, base.info)
+        else:
+            base.info["variants"][name] = {"error": str(outcome), "exit_status": outcome.exit_status}
             said.append(f"The variant {name} failed, and is left out. {outcome}")
             warn(said[-1])
     return base, {name: each for name in plan.variants if isinstance(each := found[name], Catalogue)}

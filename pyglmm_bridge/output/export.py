@@ -11,7 +11,7 @@ from ..times import read_timeline, recode_example
 from .csv_files import write_csv
 from .folder import writing
 from .series import as_series, check_out
-from .store import Stored, open_folder
+from .store import Stored, open_public
 from .terminal import printable
 from .yearly import yearly_means
 
@@ -38,7 +38,7 @@ def export(
     if years and not 0 <= years[1] - years[0] < _MOST_YEARS:
         raise AnalysisError(f"--years is {years[0]} {years[1]}. Give the first year and then the last.")
     check_out(out, [folder])
-    stored = open_folder(folder)
+    stored = open_public(folder)
     series = as_series(stored.table("index"))
     index = _in_the_calendar(_by_year(series, stored) if yearly else series, stored.info["analysis"]["year"])
     if index.time.notna().any():

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import DataError, OutputError, PyglmmWarning, listing
 from ..times import read_timeline
 from .folder import check_target
-from .store import open_folder
+from .store import open_public
 
 _COLUMNS = ["group", "year", "index", "lower", "upper", "log_se", "time"]
 
@@ -26,7 +26,7 @@ def check_out(out: Path, inputs: Sequence[Path]) -> None:
 
 def run_series(folder: Path) -> pd.DataFrame:
     """A run's index, with years as text. `group` and `time` are blank where the run has none."""
-    return as_series(open_folder(folder).table("index"))
+    return as_series(open_public(folder).table("index"))
 
 
 def file_series(path: Path) -> pd.DataFrame:

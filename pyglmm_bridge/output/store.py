@@ -14,6 +14,7 @@ from .csv_files import column_kinds, read_csv, write_csv
 from .variants import VARIANTS, check_names
 
 FORMAT = 1
+PRIVATE = "private"
 
 
 def file_name(table: str) -> str:
@@ -63,6 +64,10 @@ class Stored:
         return list(self.tables)
 
     def table(self, name: str) -> pd.DataFrame:
+        if name in self.info.get("private_tables", ()) and name not in self.tables:
+            raise OutputError(
+                f"This run is confidential, so its table of {name} is in {PRIVATE}/, which is not here."
+            )
         if name not in self.tables:
             raise OutputError(
                 f"This result was saved without a table of {name}. Run the analysis again, with its report "
@@ -71,7 +76,33 @@ class Stored:
         return self.tables[name]
 
 
+def private_folder(folder: Path) -> Path | None:
+    """Where a confidential run's own part is, if it is here. One folder holds its variants' too."""
+    whole = folder.resolve()
+    places = [folder / PRIVATE]
+    if whole.parent.name == VARIANTS:
+        places.append(whole.parents[1] / PRIVATE / VARIANTS / whole.name)
+    return next((place for place in places if (place / "run.json").is_file()), None)
+
+
 def open_folder(folder: Path) -> Stored:
+    """The whole of a run, with what is in private/ if that is here."""
+    public = open_public(folder)
+    place = private_folder(folder) if "private_tables" in public.info else None
+    if place is None:
+        return public
+    private = open_public(place)
+    ours, theirs = (each.tables.get("index", {}).get("index") for each in (public, private))
+    if "private" not in private.info or theirs is None or not theirs.equals(ours):
+        raise OutputError(
+            f"{place} does not hold the same index as {folder}. Restore them from the same run, or move "
+            f"{PRIVATE}/ away to open the rest."
+        )
+    return Stored(private.info, public.tables | private.tables)
+
+
+def open_public(folder: Path) -> Stored:
+    """The files of this folder itself."""
     path = folder / "run.json"
     if not path.is_file():
         raise OutputError(f"{folder} is not the output folder of a run: it has no run.json. Check the path.")
@@ -88,7 +119,7 @@ def open_folder(folder: Path) -> Stored:
                 raise ValueError(f"{name!r} is not the name of a table")
             path = folder / file_name(name)
             tables[name] = read_csv(path, kinds)
-        for name, levels in info["records"]["levels"].items():
+        for name, levels in info["records"]["levels"].items() if "private_tables" not in info else ():
             tables["records"][name] = pd.Categorical(tables["records"][name], levels)
     except (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException) as error:
         raise OutputError(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import __version__
 from ..errors import AnalysisError, OutputError
-from ..output.store import open_folder
+from ..output.store import PRIVATE, open_public, private_folder
 from ..output.terminal import printable
 from ..output.variants import VARIANTS
 from .agreement import Largest, against_itself, against_r, key_columns, tolerance_for
@@ -29,14 +29,20 @@ class Verification:
 def verify_folder(folder: str | PathLike[str]) -> Verification:
     """The folder may be a stranger's, so its own script is never run: the one from its run.json is."""
     folder = Path(folder)
-    stored = open_folder(folder)
+    stored = open_public(folder)
+    records = private_folder(folder) if "private_tables" in stored.info else folder
+    if records is None:
+        raise OutputError(
+            f"{folder} is a confidential run without its folder {PRIVATE}/, which holds the records. Only "
+            "someone who has that can refit it."
+        )
     with _reading(folder):
         run, script = SavedRun(stored.info), script_text(stored.info)
         replicates = None if run.is_analytic else stored.tables["replicates"]
         faults = against_itself(stored.tables["index"], replicates, run)
         is_old = run.has_first_rules
         is_this_release = stored.info["versions"]["pyglmm_bridge"] == __version__
-    in_r, said = run_script(script, folder, key_columns(run))
+    in_r, said = run_script(script, records, key_columns(run))
     largest, differences = against_r(stored.tables["index"], in_r, run)
     faults, notes = differences + faults, [f"R said:\n{_indented(said)}"] if said else []
     if not _holds(folder / SCRIPT, script):
@@ -52,7 +58,7 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
         with _reading(folder):
             notes += cautions(run)
             corrected = corrections(
-                run, in_r, lambda other: run_script(script_text(other.info), folder, key_columns(run))[0]
+                run, in_r, lambda other: run_script(script_text(other.info), records, key_columns(run))[0]
             )
     sections = [_differences(largest, in_r, run), _scope(run), *notes, _verdict(faults, corrected)]
     return Verification(printable("\n\n".join(sections)), not faults)

@@ -1,0 +1,192 @@
+"""Put codes in place of every level of the records that would name a vessel."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from ...engine.grouping import is_factor
+from ...errors import AnalysisError, PyglmmError, listing
+from ...levels import find_level
+from ...output.confidential.keys import PublicKeys, texts_in
+from ...output.confidential.names import Names, Secrets, is_distinctive
+from ...output.confidential.scan import names_in
+from ...records import Records
+from ...records.derive.recipes import Learning, Split
+from ...records.matching import fold
+from ...records.table import Table
+from ...records.values.factors import relabel
+from ..analysis.definition import Analysis
+from ..analysis.variants import Plan
+from .codebook import Codebook
+from .naming import made_from, spellings, vessel_columns
+
+
+@dataclass
+class Concealment:
+    """It serves an analysis and then its variants, so that a vessel has one code in all of them."""
+
+    plan: Plan
+    book: Codebook | None = None
+    columns: set[str] = field(default_factory=set)
+    names: set[str] = field(default_factory=set)
+    secrets: Secrets | None = None
+    """Those of the records that were coded last."""
+
+    def conceal(self, records: Records, analysis: Analysis, tables: list[Table]) -> tuple[Records, Analysis]:
+        """`tables` are the data as they were opened."""
+        assert analysis.confidential
+        vessel, is_base = analysis.confidential.vessel, self.book is None
+        if vessel in analysis.index_factors or not is_factor(records.frame[vessel]):
+            raise AnalysisError(
+                f"confidential: {vessel} is to name the vessels, so it cannot also be the year, the area "
+                "or a covariate. Name the column that tells vessels apart."
+            )
+        vessels = records.frame[vessel].array
+        self.book = self.book or Codebook(vessels, records.catch, records.effort)
+        self.names |= set(vessels.categories)
+        for each in [analysis, *(variant.analysis for variant in self.plan.variants.values() if is_base)]:
+            own = vessel_columns(each, tables)
+            self.names |= spellings(own, each, tables)
+            self.columns |= made_from(own, each)
+        factors = {str(name): column.array for name, column in records.frame.items() if is_factor(column)}
+        keys = {name: key for name in factors if (key := self._key(name, factors, analysis))}
+        self.columns |= set(keys)
+        left = (
+            label
+            for name, each in factors.items()
+            for label in set(each.categories) - set(keys.get(name, ()))
+        )
+        every = Names(self.names)
+        ordinary = {name for text in {*left, *_other_words(records, tables)} for name in every.within(text)}
+        self.secrets = Secrets(
+            sorted(self.columns),
+            sorted(self.names),
+            sorted(ordinary),
+            list(records.warnings),
+        )
+        if is_base:
+            self._refuse_names_in_keys(analysis, self.secrets)
+        return _coded(records, keys), analysis.model_copy(update={"at": _held(analysis, factors, keys)})
+
+    def note(self, info: dict[str, Any], analysis: Analysis) -> None:
+        """Add to a finished run's record what is needed to keep its secrets."""
+        assert self.secrets
+        info["private"] = asdict(self.secrets)
+        info["analysis"]["at"] = analysis.model_dump(mode="json")["at"]
+
+    def give_names(self, error: PyglmmError) -> None:
+        """A run that fails leaves no key to its codes, so its error gives the names."""
+        names = self.book.names if self.book else {}
+        error.args = (re.sub(r"V[B-Z]{3,}", lambda code: names.get(code[0], code[0]), str(error)),)
+
+    def _key(self, name: str, factors: dict[str, pd.Categorical], analysis: Analysis) -> dict[str, str]:
+        """The code of each level of a factor that needs one."""
+        assert analysis.confidential and self.book
+        vessel, labels = analysis.confidential.vessel, list(factors[name].categories)
+        codes = self.book.codes(factors[vessel].categories, self.names)
+        if name == vessel:
+            return codes
+        pairs = pd.DataFrame({"level": factors[name], "vessel": factors[vessel]}).drop_duplicates().dropna()
+        owners: dict[str, list[str]] = {label: [] for label in labels}
+        for label, owner in zip(pairs.level, pairs.vessel, strict=True):
+            owners[label].append(owner)
+        is_index = name in analysis.index_factors
+        if not is_index and len(codes) > 1 and all(len(each) <= 1 for each in owners.values()):
+            return self._within_vessels(
+                owners, codes, isinstance(analysis.columns.get(name), Split | Learning)
+            )
+        telling = self._telling(name, owners, vessel)
+        if telling and is_index:
+            raise AnalysisError(
+                f"confidential: the index would be published by {name}, whose levels name vessels "
+                f"({listing(telling, 3)}). Give them other labels with a recode column."
+            )
+        return self.book.codes(telling, self.names)
+
+    def _within_vessels(
+        self, owners: dict[str, list[str]], codes: dict[str, str], is_ours: bool
+    ) -> dict[str, str]:
+        """For trips, call signs and the like. If the labels are ours, "before 2005" can stay."""
+        assert self.book
+        key = self.book.codes((label for label, own in owners.items() if not own), self.names)
+        by_vessel: dict[str, list[str]] = {}
+        for label in self.book.shuffled(set(owners) - set(key)):
+            by_vessel.setdefault(owners[label][0], []).append(label)
+        for owner, labels in by_vessel.items():
+            keeps_ending = is_ours and all(f"{label} ".startswith(f"{owner} ") for label in labels)
+            for number, label in enumerate(labels, start=1):
+                ending = label[len(owner) :] if keeps_ending else f".{number}" * (len(labels) > 1)
+                key[label] = codes[owner] + ending
+        return key
+
+    def _telling(self, name: str, owners: dict[str, list[str]], vessel: str) -> list[str]:
+        """The levels that name a vessel. The month of May does not, though a boat be called so."""
+        every, distinctive = Names(self.names), Names(filter(is_distinctive, self.names))
+        names = every if fold(vessel) in fold(name) else distinctive
+        if name in Names(self.columns) or 2 * sum(label in names for label in owners) > len(owners):
+            return [label for label in owners if every.within(label)]
+        return [
+            label
+            for label, own in owners.items()
+            if distinctive.within(label) and len(Names(own).within(label)) == len(own)
+        ]
+
+    def _refuse_names_in_keys(self, analysis: Analysis, secrets: Secrets) -> None:
+        """The name of a variant, a column or a group cannot be withheld. Better to say so before the fit."""
+        changes = {name: variant.changes for name, variant in self.plan.variants.items()}
+        public = PublicKeys(secrets).of(analysis.model_dump(mode="json") | {"variants": changes}, {})
+        for key, value in public.items():
+            found = names_in(texts_in(value), secrets)
+            if key == "variants":  # A number counts too, if the variant's own keys use it of a vessel.
+                for name, own in changes.items():
+                    about = "\n".join(texts_in(own))
+                    if secrets.naming.within(about):
+                        found += secrets.every.within(name) & secrets.every.within(about)
+            if found:
+                raise AnalysisError(
+                    f"confidential: {key} would name the vessel {listing(sorted(set(found)), 3)}. "
+                    "Use another word there."
+                )
+
+
+def share_secrets(variant: dict[str, Any], base: dict[str, Any]) -> None:
+    """The base's record lists a variant's keys, and its secrets guard the whole folder."""
+    for key in ("columns", "names", "ordinary"):
+        base["private"][key] = sorted({*base["private"][key], *variant["private"][key]})
+
+
+def _other_words(records: Records, tables: list[Table]) -> Iterator[str]:
+    """Headers and species, which a vessel may be named after."""
+    yield from (header for table in tables for header in table.names)
+    for table in records.summaries.values():
+        yield from (
+            str(label) for name in ("species", "term") if name in table for label in table[name].unique()
+        )
+
+
+def _coded(records: Records, keys: dict[str, dict[str, str]]) -> Records:
+    """The levels take the order of their codes, since the first is the reference of a fixed effect."""
+    frame, rows = records.frame.copy(deep=False), []
+    for name, key in keys.items():
+        labels = [key.get(label, label) for label in frame[name].cat.categories]
+        frame[name] = relabel(frame[name].array.codes, labels, sorted(labels))
+        rows += sorted((name, code, label) for label, code in key.items())
+    return replace(
+        records,
+        frame=frame,
+        anchors={name: keys.get(name, {}).get(level, level) for name, level in records.anchors.items()},
+        summaries=records.summaries | {"codes": pd.DataFrame(rows, columns=["column", "code", "name"])},
+    )
+
+
+def _held(
+    analysis: Analysis, factors: dict[str, pd.Categorical], keys: dict[str, dict[str, str]]
+) -> dict[str, Any]:
+    held = dict(analysis.at)
+    for name in held.keys() & keys.keys():
+        if (label := find_level(held[name], factors[name].categories)) is not None:
+            held[name] = keys[name].get(label, label)
+    return held

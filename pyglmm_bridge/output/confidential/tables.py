@@ -1,0 +1,103 @@
+"""A run's tables, without single records and without cells that rest on too few vessels."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# These hold a model's estimates, and no count or catch. A table that is in none of these lists, and that
+# does not count its vessels, stays private.
+_ESTIMATES = {
+    *("coefficients", "variances", "parts", "selection", "distributions", "deviance", "checks", "curves"),
+    *("replicates", "retrospective", "steps", "influence", "changes", "covariance", "truth"),
+    *("smooths", "surfaces", "preparation", "targeting", "components"),
+}
+# Here a row's own label, such as a depth or a vessel's year, would say what one vessel did.
+_ROWS_TELL = {"cdi", "fleet", "rugs", "squares", "square_residuals"}
+_LABELS = {"group", "year", "area", "weight", "time", "level", "cluster"}
+_OBSERVED = ["n", "n_positive", "nominal", "relative_nominal"]
+
+
+def public_tables(tables: dict[str, pd.DataFrame], info: dict[str, Any]) -> dict[str, pd.DataFrame]:
+    """A table that needs no change is returned itself."""
+    counter = _Counter(tables["records"], info)
+    found = {name: _public(name, table, counter) for name, table in tables.items()}
+    return {name: table for name, table in found.items() if table is not None}
+
+
+@dataclass(frozen=True)
+class _Counter:
+    records: pd.DataFrame
+    info: dict[str, Any]
+
+    @property
+    def minimum(self) -> int:
+        return self.info["analysis"]["confidential"]["minimum"]
+
+    def vessels(self, rows: pd.DataFrame, by: dict[str, str]) -> np.ndarray:
+        """The vessels behind each row. `by` pairs the rows' columns with those of the records."""
+        analysis, records = self.info["analysis"], self.records
+        labels = {ours: records[theirs] for ours, theirs in by.items()}
+        seen = pd.DataFrame(labels | {"_vessel": records[analysis["confidential"]["vessel"]]})
+        if "group" in rows:
+            areas = records[analysis["area"]]
+            seen = pd.concat(
+                seen[areas.isin(group["areas"])].assign(group=group["name"])
+                for group in self.info["index"]["groups"]
+            )
+        keys = [*by, *(["group"] if "group" in rows else [])]
+        counts = seen.groupby(keys, observed=True)._vessel.nunique().reset_index()
+        counts = counts.astype(dict.fromkeys(keys, str))
+        return rows[keys].astype(str).merge(counts, how="left", on=keys)._vessel.fillna(0).to_numpy()
+
+    def few(self, rows: pd.DataFrame, by: dict[str, str]) -> np.ndarray:
+        return self.vessels(rows, by) < self.minimum
+
+    def few_in_levels(self, rows: pd.DataFrame, variable: str, by: dict[str, str], level: str) -> np.ndarray:
+        """For a table whose column `variable` says which column of the records a row's level is of."""
+        few = np.ones(len(rows), dtype=bool)
+        for name in set(rows[variable]) & set(self.info["records"]["levels"]):
+            own = (rows[variable] == name).to_numpy()
+            few[own] = self.few(rows[own], {level: name, **by})
+        return few
+
+
+def _public(name: str, table: pd.DataFrame, counter: _Counter) -> pd.DataFrame | None:
+    analysis = counter.info["analysis"]
+    year = {"year": analysis["year"]}
+    if name in _ESTIMATES:
+        return table
+    if name == "index":
+        return _blanked(table, counter.few(table, year) & (table.n > 0), _OBSERVED)
+    if name == "cells":
+        few = counter.few(table, year | ({"area": analysis["area"]} if "area" in table else {})) & (
+            table.n > 0
+        )
+        return _blanked(table, few).assign(status=table.status.mask(few, "withheld")) if few.any() else table
+    if name == "spread":
+        return _blanked(table, counter.few(table, year))
+    if name == "effects":
+        return _blanked(table, counter.few_in_levels(table, "factor", {}, "level"), ["n"])
+    if name == "grid":
+        is_share = (table.role == "averaged") & (analysis["average"] != "equal")
+        return _blanked(table, is_share & counter.few_in_levels(table, "variable", {}, "value"), ["weight"])
+    if name in ("clusters", "cluster_years"):
+        return _blanked(
+            table, counter.few_in_levels(table, "column", year if "year" in table else {}, "cluster")
+        )
+    if "vessels" in table and name not in ("records", "dropped"):
+        few = (table.vessels < counter.minimum).to_numpy()
+        if name in _ROWS_TELL:
+            return table[~few].reset_index(drop=True) if few.any() else table
+        return _blanked(table, few)
+    return table if table.empty and name in {*_ROWS_TELL, "implied"} else None
+
+
+def _blanked(table: pd.DataFrame, few: np.ndarray, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    if not few.any():
+        return table
+    if columns is None:
+        columns = [name for name in table.select_dtypes("number") if name not in _LABELS]
+    return table.assign(**{name: table[name].astype(float).mask(few) for name in columns})
