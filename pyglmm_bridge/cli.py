@@ -117,9 +117,7 @@ def run(
         _show_comparison(out)
     _say_where(out, not no_report)
     if "private" in result.info:
-        print(
-            f"Remove {out / 'private'} before you pass the folder on: it has the names and the records."
-        )
+        print(f"Remove {out / 'private'} before you pass the folder on: it has the names and the records.")
     failed = {name: each for name, each in result.info.get("variants", {}).items() if each["error"]}
     if failed:
         _tell("Error", f"These variants failed, and the rest was saved: {', '.join(failed)}.")

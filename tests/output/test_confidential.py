@@ -15,7 +15,19 @@ import pyglmm_bridge as pg
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 BOATS = ["Aurora", "Bjørn Håkon", "Celeste II", "Dauntless", "Esperança", "Fulmar", "Gannet", "St. Hilda"]
-STEMS = ["Aurora", "Bjørn", "Håkon", "Celeste", "Dauntless", "Esperan", "Fulmar", "Gannet", "Hilda", "Ibis", "ZMX"]
+STEMS = [
+    "Aurora",
+    "Bjørn",
+    "Håkon",
+    "Celeste",
+    "Dauntless",
+    "Esperan",
+    "Fulmar",
+    "Gannet",
+    "Hilda",
+    "Ibis",
+    "ZMX",
+]
 SECRET = {"confidential": {"vessel": "vessel"}}
 ANALYSIS = """
 title = "The fleet without the Gannet"
@@ -61,7 +73,9 @@ def public_text(folder):
         if path.is_file() and not place.startswith("private/") and path.suffix != ".png":
             if path.suffix == ".docx":
                 with zipfile.ZipFile(path) as archive:
-                    text = " ".join(archive.read(n).decode() for n in archive.namelist() if n.endswith(".xml"))
+                    text = " ".join(
+                        archive.read(n).decode() for n in archive.namelist() if n.endswith(".xml")
+                    )
             else:
                 text = path.read_text(encoding="utf-8")
             texts[place] = place + html.unescape(re.sub(r"base64,[\w+/=]+", "", text))
@@ -145,7 +159,9 @@ def test_a_vessel_has_one_code_in_every_variant(saved):
 
 def test_cells_of_too_few_vessels_are_withheld(tmp_path):
     frame = fleet()
-    standardize(frame, area="area", groups={"c": ["c"], "ab": ["a", "b"]}, **SECRET).save(tmp_path, report=False)
+    standardize(frame, area="area", groups={"c": ["c"], "ab": ["a", "b"]}, **SECRET).save(
+        tmp_path, report=False
+    )
     cells = pd.read_csv(tmp_path / "cells.csv", index_col=["year", "area"]).sort_index()
     few = frame.groupby(["year", "area"]).vessel.nunique() < 3
     assert few.sum() == 4 and (cells.status == "withheld").equals(few)
