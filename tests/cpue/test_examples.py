@@ -1,6 +1,7 @@
-"""Each paper's analysis runs, finds the trend that its records were made from, and passes `verify`."""
+"""Each example's analysis runs, finds the trend that its records were made from, and passes `verify`."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,15 @@ from pyglmm_bridge.reproduce.verification import verify_folder
 EXAMPLES = ROOT / "examples"
 
 
+def misfit(result, stem):
+    """The index's distance from the truth, in its own standard errors. The level is arbitrary."""
+    truth = pd.read_csv(EXAMPLES / "data" / f"{stem}_truth.csv", index_col="year")["index"]
+    index = result.index.assign(group=result.index.get("group", ""))
+    error = np.log(index["index"] / truth[index.year].to_numpy())
+    scores = (error - error.groupby(index.group).transform("mean")) / index.log_se
+    return np.sqrt((scores**2).mean())
+
+
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(path, tmp_path):
     if path.stem == "bc_trawl":
@@ -23,12 +33,16 @@ def test_example(path, tmp_path):
     verdict = verify_folder(tmp_path)
     assert verdict.ok, verdict.text
     if path.stem != "bc_trawl":
-        truth = pd.read_csv(EXAMPLES / "data" / f"{path.stem}_truth.csv", index_col="year")["index"]
-        index = result.index.assign(group=result.index.get("group", ""))
-        error = np.log(index["index"] / truth[index.year].to_numpy())
-        # The level is arbitrary. Beyond it, the errors should be of the size that the index states.
-        scores = (error - error.groupby(index.group).transform("mean")) / index.log_se
-        assert np.sqrt((scores**2).mean()) < 1.5
+        assert misfit(result, path.stem) < 1.5
+    if path.stem == "tuna":
+        assert misfit(result.variants["wider_fleet"], "tuna") < 1.5
+        assert misfit(result.variants["no_clusters"], "tuna") > 1.5
+
+
+def test_the_recreational_trend_is_lost_without_the_filter():
+    keys = tomllib.loads((EXAMPLES / "recreational.toml").read_text())
+    del keys["stephens_maccall"]
+    assert misfit(pg.standardize(EXAMPLES / keys.pop("data"), **keys), "recreational") > 2
 
 
 def test_the_reference_has_every_key_and_every_table():
