@@ -30,6 +30,8 @@ class Stack:
     keys: RecordKeys
     time: str | None = None
     """The column that holds the years, or other steps of time."""
+    has_every_level: bool = field(default=True, kw_only=True)
+    """False for a table beside the records, such as a grid, which may lack levels that a recipe names."""
     warnings: list[str] = field(default_factory=list)
     numbers: dict[str, Numbers] = field(default_factory=dict)
     factors: dict[str, pd.Categorical] = field(default_factory=dict)

@@ -13,6 +13,7 @@ from ..values.clock import clock_from_numbers, read_clock
 from ..values.degrees import read_degrees
 from ..values.factors import from_codes, in_time_order, natural_order, relabel, without_unused
 from . import calendars, composition, recipes
+from .comparisons import levels_named
 from .evaluation import evaluate
 from .inputs import Inputs, finite, groups, within
 
@@ -133,6 +134,8 @@ def _recode(recipe: recipes.Recode, name: str, columns: Inputs) -> pd.Categorica
     old = factor.categories.tolist()
     changes: dict[str, str] = {}
     for level, target in recipe.map.items():
+        if not columns.stack.has_every_level and not levels_named(level, old):
+            continue
         label = known_level(level, old, f"columns.{name}", recipe.recode)
         if changes.setdefault(label, tidy(target)) != tidy(target):
             raise AnalysisError(f"columns.{name}: `map` gives two new names for '{label}'. Keep one.")
@@ -156,7 +159,7 @@ def _split(recipe: recipes.Split, name: str, columns: Inputs) -> pd.Categorical:
     factor, (by, cut) = columns.factor(recipe.split), _split_scale(recipe, name, columns)
     anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
     kept = by[columns.stack.live & ~np.isnan(by)]
-    if kept.size and not kept.min() < cut <= kept.max():
+    if kept.size and columns.stack.has_every_level and not kept.min() < cut <= kept.max():
         columns.stack.warnings.append(
             f"columns.{name} splits nothing: {recipe.by} runs from {kept.min():g} to {kept.max():g}, "
             f"and `at` is {at}."
@@ -194,9 +197,10 @@ def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | Non
     """The label of the level that both periods share."""
     if recipe.anchor is None:
         return None
-    return known_level(
-        recipe.anchor, columns.factor(recipe.split).categories, f"columns.{name}", recipe.split
-    )
+    labels = columns.factor(recipe.split).categories.tolist()
+    if not columns.stack.has_every_level and not levels_named(recipe.anchor, labels):
+        return None
+    return known_level(recipe.anchor, labels, f"columns.{name}", recipe.split)
 
 
 def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Categorical:

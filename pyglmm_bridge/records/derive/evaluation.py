@@ -285,7 +285,7 @@ class _Evaluation:
 
     def _among_values(self, node: Node, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         absent = wanted[~np.isin(wanted, values[self.columns.stack.records])]
-        if node.kind == "column" and absent.size:
+        if node.kind == "column" and absent.size and self.columns.stack.has_every_level:
             self.columns.stack.warnings.append(
                 f"{self.key} compares {node.value} with {listing(map(level_text, absent))}, "
                 "which it never is. Check for a slip."
@@ -295,7 +295,7 @@ class _Evaluation:
     def _levels_named(self, node: Node, item: Node, labels: list[str]) -> list[str]:
         value = _constant(item)
         assert value is not None
-        if not (found := levels_named(value, labels)):
+        if not (found := levels_named(value, labels)) and self.columns.stack.has_every_level:
             text, name = level_text(value), node.value if node.kind == "column" else node
             advice = suggest(text, labels) if text.strip() else "For an empty cell, use is_missing(x)."
             raise error_at(item, self.key, f"{name} has no level '{text}'", advice)

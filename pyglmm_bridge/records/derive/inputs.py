@@ -24,6 +24,7 @@ class _Stack(Protocol):
     live: np.ndarray
     warnings: list[str]
     time: str | None
+    has_every_level: bool
     derived: dict[str, np.ndarray | pd.Categorical]
     faults: dict[str, dict[str, np.ndarray]]
     summaries: dict[str, pd.DataFrame]

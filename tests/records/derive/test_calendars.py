@@ -63,7 +63,7 @@ def test_doubtful_sources_get_a_warning(make):
 
 
 def test_the_moon_agrees_with_published_phases(measure):
-    """Phases that almanacs put within half an hour of noon UTC, in which the share moves by 0.003 at most."""
+    """From the table of phases that Astronomy Engine publishes: some within half an hour of noon UTC."""
     new = ["1960-05-25", "1980-05-14", "1990-05-24", "2000-06-02"]
     full = ["1970-06-19", "1990-10-04", "2010-06-26"]
     quarter = ["1940-08-10", "1980-04-08", "1980-08-03", "2000-05-26"]

@@ -224,3 +224,14 @@ def test_any_text_gives_a_value_or_our_own_error(columns_of):
             assert len(made) == 4
             assert isinstance(made, pd.Categorical) or not np.isinf(made).any(), words
     assert answered > 100
+
+
+def test_a_grid_may_lack_the_levels_that_recipes_name(columns_of):
+    columns = columns_of(
+        ours={"expression": "fleet in ['A', 'Z'] and hooks != 1"},
+        merged={"recode": "fleet", "map": {"Z": "A", "B": "A"}},
+    )
+    columns.stack.has_every_level = False
+    np.testing.assert_array_equal(columns.number("ours"), [1, 0, 0, NAN])
+    assert columns.factor("merged").codes.tolist() == [0, 0, 1, -1]
+    assert not columns.stack.warnings
