@@ -12,7 +12,8 @@ from ..levels import as_number
 from ..months import all_months, month_number
 from ..times import Timeline, categorical_timeline, in_turn, read_timeline
 from .derive.derived import derive
-from .derive.recipes import Bin, Recipe, Recode, Sum
+from .derive.evaluation import require_columns
+from .derive.recipes import Bin, Expression, Recipe, Recode, Sum
 from .keys import RecordKeys
 from .matching import fold, matches
 from .table import Table, distinct, matching
@@ -123,8 +124,14 @@ class Columns:
 
     def require(self, name: str) -> None:
         """Raise an error unless a column exists, with all that it is made from."""
-        for root in self.roots(name):
-            list(self.stack.parts(root))
+        recipe = self.recipe(name)
+        if recipe is None:
+            list(self.stack.parts(name))
+        elif isinstance(recipe, Expression):
+            require_columns(recipe.tree, self.above(name), f"columns.{self.recipe_name(name)}")
+        else:
+            for source in recipe.sources():
+                self.above(name).require(source)
 
     def amounts(self, names: Iterable[str]) -> list[str]:
         """The data's columns of species' catches that these columns are made from."""
@@ -208,15 +215,15 @@ class Columns:
     def texts(self, name: str) -> Texts:
         """A column as it was written."""
         stack = self.stack
-        if self.recipe(name) is None:
-            parts = [(table.typed, table.cells(at).spelt()) for table, at, _ in stack.parts(name)]
-            chunks = [chunk for _, text in parts for chunk in text.chunks]
-            codes, found = distinct(pa.chunked_array(chunks, pa.string()))
-            typed = all(typed for typed, _ in parts)
-        else:
-            factor, typed = self.factor(name), False
-            codes, found = factor.codes.astype(np.intp) + 1, pa.array(["", *factor.categories], pa.string())
-        return Texts(name, codes, plain(found), stack.live, stack.place, typed)
+        if self.recipe(name) is not None:
+            factor = self.factor(name)
+            labels = plain(pa.array(["", *factor.categories], pa.string()))
+            return Texts(name, factor.codes.astype(np.intp) + 1, labels, stack.live, stack.place, typed=False)
+        parts = [(table, at) for table, at, _ in stack.parts(name)]
+        chunks = [chunk for table, at in parts for chunk in table.cells(at).spelt().chunks]
+        codes, found = distinct(pa.chunked_array(chunks, pa.string()))
+        place = parts[0][0].place if len(parts) == 1 else stack.place  # a joined table has rows of its own
+        return Texts(name, codes, plain(found), stack.live, place, all(table.typed for table, _ in parts))
 
     def _blank(self, name: str) -> np.ndarray:
         """The empty cells of a column that need not hold numbers."""

@@ -55,6 +55,19 @@ def evaluate(tree: Node, columns: Inputs, key: str) -> tuple[np.ndarray | pd.Cat
     return value, evaluation.faults_among(pd.isna(value))
 
 
+def require_columns(tree: Node, columns: Inputs, key: str) -> None:
+    """Raise an error at the first name that is no column. No cell is read."""
+    for node in tree.walk():
+        if node.kind == "column":
+            try:
+                columns.require(node.value)
+            except AnalysisError as error:
+                if columns.recipe(node.value) is not None:  # the fault lies further up
+                    raise
+                advice = f"{error} If it is a level, put it in 'quotes'."
+                raise error_at(node, key, f"'{node.value}' is not known", advice) from None
+
+
 def _bare(node: Node) -> Node:
     while node.kind == "group":
         node = node.children[0]
@@ -90,13 +103,7 @@ class _Evaluation:
         self.columns, self.key = columns, key
         self.size = len(columns.stack.live)
         self.faults: list[tuple[str, np.ndarray]] = []
-        for node in tree.walk():
-            if node.kind == "column":
-                try:
-                    columns.require(node.value)
-                except AnalysisError as error:
-                    advice = f"{error} If it is a level, put it in 'quotes'."
-                    raise error_at(node, key, f"'{node.value}' is not known", advice) from None
+        require_columns(tree, columns, key)
 
     def faults_among(self, missing: np.ndarray) -> Faults:
         found: Faults = {}

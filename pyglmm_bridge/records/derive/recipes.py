@@ -237,7 +237,7 @@ class _OfComposition(Recipe):
 
 
 class Cluster(_OfComposition):
-    cluster: list[str]
+    cluster: Labels
     k: int = Field(ge=2, le=100)
     by: OneOrMore | None = None
 
@@ -246,7 +246,7 @@ class Cluster(_OfComposition):
 
 
 class Component(_OfComposition):
-    component: list[str]
+    component: Labels
     number: int = Field(default=1, ge=1)
 
 

@@ -151,3 +151,9 @@ def test_what_cannot_be_clustered_is_refused():
         prepared(sets, {"component": SPECIES, "number": 5})
     with pytest.raises(DataError, match="column 'bet': -999 is not an amount caught"):
         prepared(sets.assign(bet=-999), {"component": SPECIES})
+
+
+def test_species_may_be_numeric_codes():
+    sets = longline_sets(100)
+    coded = prepared(sets.rename(columns={"alb": 396, "bet": 44}), {"cluster": [396, 44], "k": 2})
+    assert coded.frame.equals(prepared(sets, {"cluster": ["alb", "bet"], "k": 2}).frame)

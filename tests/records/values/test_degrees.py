@@ -75,3 +75,10 @@ def test_degrees_taken_for_packed_get_a_warning(degrees):
 def test_a_misspelt_grid_is_not_taken_for_degrees(read):
     with pytest.raises(AnalysisError, match=r"no recipe 'gird'\. Did you mean 'grid'"):
         read("kg,hours\n1,1\n", columns={"x": {"gird": ["a", "b"], "degrees": 5}})
+
+
+def test_a_joined_position_is_refused_in_its_own_file(read, tmp_path):
+    (tmp_path / "reefs.csv").write_text("reef,lat\nA,43S\nB,4x\n")
+    keys = {"join": [{"data": "reefs.csv", "by": "reef"}], "columns": {"lat": {"degrees": "lat"}}}
+    with pytest.raises(DataError, match=r"reefs\.csv, row 3, column 'lat'"):
+        read("kg,hours,reef\n1,1,B\n2,1,A\n", numbers=["lat"], **keys)
