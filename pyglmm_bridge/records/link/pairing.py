@@ -40,9 +40,8 @@ class Keyed:
         """The first of these rows, and the first few of their keys."""
         positions = np.flatnonzero(rows)[:20].tolist()
         keys = list(dict.fromkeys(map(self.shown, positions)))[:_EXAMPLES]
-        return f"the first is {self.stack.place(positions[0])}; their {self.called} is {', '.join(keys)}" + (
-            " and so on" if rows.sum() > len(positions) or len(keys) == _EXAMPLES else ""
-        )
+        first = self.stack.place(positions[0])
+        return f"the first is {first}, and their values of {self.called} include {', '.join(keys)}"
 
 
 def column_text(stack: Stack, name: str) -> pa.ChunkedArray:

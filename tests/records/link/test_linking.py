@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from support import real_file
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records import RecordKeys, prepare
@@ -104,6 +105,15 @@ def test_a_long_file_becomes_one_record_for_each_set(fishery, tmp_path):
     assert re.search(r"b.csv, row \d+ has the same trip and set as .*a.csv.*numbers its sets anew", warning)
 
 
+def test_real_tows_split_into_sets_and_catches_come_back_whole():
+    tows = pd.read_csv(real_file("bc_trawl_commercial.csv")).query("eff > 0").dropna(subset=["POP", "LST"])
+    rows = tows.melt("EID", ["POP", "LST"], "sp", "kg").query("kg > 0").sample(frac=1, random_state=1)
+    catches = CATCHES | {"data": rows.assign(EID=rows.EID.map("{:07}".format)), "by": "EID"}
+    keys = RecordKeys(catch="POP", effort="eff", catches=catches)
+    records = prepare(tows.drop(columns=["POP", "LST"]), keys, factors=[], numbers=["LST"])
+    np.testing.assert_array_equal([records.catch, records.frame.LST], [tows.POP, tows.LST])
+
+
 LONG = {key: value for key, value in CATCHES.items() if key != "data"}
 
 
@@ -180,7 +190,7 @@ def test_catch_rows_of_no_set_or_no_species_are_counted(link):
     records = link(files={"catch": CATCH + "9,cod,1\n,cod,1\n2,,10\n1,cod,3\n"})
     assert list(records.catch) == [6, 0, 4]
     assert "2 of the 7 rows of catch.csv, with 8.7% of its catch, belong to no set" in said(records)
-    assert "the first is catch.csv, row 5; their set is '9', ''" in said(records)
+    assert "the first is catch.csv, row 5, and their values of set include '9', ''" in said(records)
     assert "1 rows of catch.csv have a catch but no sp" in said(records)
     assert "catch.csv, row 8, which repeats catch.csv, row 2" in said(records)
     assert "In catch.csv, row 5 went unused, as a total" in said(link(files={"catch": CATCH + "Total,,8\n"}))
