@@ -112,6 +112,7 @@ def test_no_name_and_no_single_record_is_outside_private(saved):
     }
     public = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert public["analysis"]["where"] == ["[condition 1, withheld]", "depth > 55"]
+    assert pd.read_csv(out / "preparation.csv").catch_share.isna().all()
     assert len(public["warnings"]) == len(result.warnings)
     assert public["records"]["dropped"]["does not meet [condition 1, withheld]"] == 2
 

@@ -69,6 +69,7 @@ def test_each_variant_is_the_base_with_its_keys(saved):
     ]:
         np.testing.assert_allclose(found.index["index"], by_least_squares(records, factors), rtol=1e-8)
     assert result.info["analysis"]["variants"]["everywhere"] == {"exclude": None}
+    assert result.variants["seasons"].info["analysis"]["title"] == "Variant seasons"
     assert verify_folder(saved[1] / "variants/seasons").ok
 
 

@@ -68,6 +68,8 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
         keys["columns"] = {key: each for key, each in recipes.items() if each not in (None, False)}
     if "data" in base and "data" in removed:
         raise AnalysisError(f"The variant {name} takes back the key data, so it has no records. Name a file.")
+    if "title" not in changes:  # or its report could pass for the base's
+        keys["title"] = f"{base['title']} (variant {name})" if base.get("title") else f"Variant {name}"
     try:
         analysis = make_analysis(keys)
     except AnalysisError as error:

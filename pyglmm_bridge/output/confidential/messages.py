@@ -10,7 +10,7 @@ _NAMES_A_ROW = re.compile(r"\brow \S|\brows [\d(\[]")
 _QUOTED = re.compile(r"(?<!\w)'.*?'(?!\w)")
 # A count of records, or a share, tells nothing of any one of them.
 _NUMBER = re.compile(
-    r"(?P<kept>\d[\d,.]*%|\d[\d,]* of the [\d,]+ (?:records|rows)|\d[\d,]* (?:of the )?(?:records|rows)"
+    r"(?P<kept>-?\d[\d,.]*%|\d[\d,]* of the [\d,]+ (?:records|rows)|\d[\d,]* (?:of the )?(?:records|rows)"
     r"|\[\w+ \d+, withheld\])|(?<![^\W_])-?\d(?:[\w,.+/-]*\w)?"
 )
 

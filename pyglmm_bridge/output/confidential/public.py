@@ -10,6 +10,7 @@ from .names import Secrets
 from .tables import public_tables
 
 _REASON_WITHHELD = "The reason is withheld, as it may name vessels."
+_RULES = ("include", "exclude", "ranges", "where")
 _TEXT_COLUMNS = {"checks": ["found", "advice"], "preparation": ["step"]}
 # The page draws these only in aggregate, and withholds ground that too few vessels fished.
 FOR_THE_PAGE = ("records", "dropped", "residuals", "sensitivity", "space")
@@ -43,5 +44,8 @@ def public_run(
         public_text = messages.of if name == "checks" else messages.quoting
         texts = {column: shown[name][column].map(public_text) for column in _TEXT_COLUMNS[name]}
         shown[name] = shown[name].assign(**texts)
+    if "preparation" in shown and any(public["analysis"].get(key) != info["analysis"].get(key) for key in _RULES):
+        # The share that such a rule took may be one vessel's whole catch.
+        shown["preparation"] = shown["preparation"].assign(catch_share=float("nan"))
     public["private_tables"] = [name for name in tables if name not in shown]
     return shown, public
