@@ -19,7 +19,7 @@ from .link.catches import uncovered_warning
 from .link.linking import link_tables
 from .read.sources import open_source
 from .screen.core_vessels import keep_core_vessels
-from .screen.filters import drop_missing, drop_unbinned, filters
+from .screen.filters import drop_missing, drop_unbinned, filters, lost_zeros_warning, require_names
 from .screen.ledger import Ledger
 from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
 from .screen.targeting import keep_targeted
@@ -87,6 +87,7 @@ def prepare_tables(
     response, needed = keys.response_column, _needed(keys, asked)
     stack = link_tables(tables, keys, time, _wanted(keys, [*asked, *(carried or ())]), base)
     columns, ledger = Columns(stack, keys.columns), Ledger(stack)
+    require_names(keys, columns)
     for name in needed:
         columns.require(name)  # an unknown name is reported before any fault in the cells
     if not stack.records.any():
@@ -168,6 +169,7 @@ def prepare_tables(
         *(warning for table in tables for warning in table.warnings),
         *(warning for table in stack.added for warning in table.warnings),
         *stack.warnings,
+        *lost_zeros_warning(rules, catch, columns),
         *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), clues),
     ]

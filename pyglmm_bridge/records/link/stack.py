@@ -114,10 +114,12 @@ class LinkedStack(Stack):
         ours, theirs = text(self.tables if used is self.tables[0] else [used]), text([other])
         differ = np.array(pc.not_equal(ours, theirs), dtype=bool) & ~matching(theirs, "^$") & self.records
         if differ.any():
+            is_species = self.keys.catches and other is self.added[0]
+            prefix = "" if is_species else ', or give its `join` a prefix, such as prefix = "other_"'
             self.warnings.append(
                 f"Both {used.source} and {other.source} have a column '{name}', and they differ in "
                 f"{differ.sum():,} of the records. That of {used.source} was used. For the other, rename "
-                'one, or give its `join` a prefix, such as prefix = "other_".'
+                f"one{prefix}."
             )
 
 

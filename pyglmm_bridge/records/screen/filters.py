@@ -1,6 +1,6 @@
 """The rules by which the user chooses records: `include`, `exclude`, `ranges` and `where`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -8,10 +8,10 @@ import numpy as np
 
 from ...formula.expressions import parse_expression
 from ..columns import Columns
-from ..derive.evaluation import Faults, verdict
+from ..derive.evaluation import Faults, require_columns, verdict
 from ..derive.recipes import Bin
 from ..keys import RecordKeys
-from ..matching import known_level
+from ..matching import fold, known_level
 from .ledger import Ledger
 
 
@@ -20,6 +20,37 @@ class Filter:
     names: tuple[str, ...]
     """The columns that it reads."""
     apply: Callable[[Columns, Ledger], None]
+
+
+class _WithBlankCatches(Columns):
+    """To a rule too, a blank catch is what `blank_catch` says; or a limit on it would lose every zero."""
+
+    def number(self, name: str) -> np.ndarray:
+        keys, plain = self.stack.keys, Columns(self.stack, self.recipes)
+        if keys.blank_catch != "drop" and _roots([name], plain) <= _roots([keys.response_column], plain):
+            return plain.blank_as_zero(name)[0]
+        return plain.number(name)
+
+
+def _roots(names: Iterable[str], columns: Columns) -> set[str]:
+    return {fold(root) for name in names for root in columns.roots(name)}
+
+
+def require_names(keys: RecordKeys, columns: Columns) -> None:
+    """Point at the first name in a condition that is no column."""
+    for text in keys.where:
+        require_columns(parse_expression(text, "where"), columns, "where")
+
+
+def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[str]:
+    stack, response = columns.stack, columns.stack.keys.response_column
+    zero = (catch == 0) & stack.records
+    on_catch = _roots([response], columns) & _roots((name for rule in rules for name in rule.names), columns)
+    if on_catch and zero.any() and not zero[stack.live].any():
+        yield (
+            f"Records were chosen by {response} itself, and none of the {zero.sum():,} with a zero is left. "
+            "So the index is one of positive catches alone, and misses any change in how often there is one."
+        )
 
 
 def filters(keys: RecordKeys) -> list[Filter]:
@@ -61,7 +92,7 @@ def _condition(text: str) -> Filter:
     tree, rule = parse_expression(text, "where"), f"does not meet {' '.join(text.split())}"
 
     def apply(columns: Columns, ledger: Ledger) -> None:
-        truth, faults = verdict(tree, columns, "where")
+        truth, faults = verdict(tree, _WithBlankCatches(columns.stack, columns.recipes), "where")
         ledger.drop(truth == 0, rule, asked=True)
         for fault, rows in faults.items():
             ledger.drop(rows, f"{rule} ({fault})")
@@ -86,7 +117,10 @@ def _exclude(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> 
 def _keep_range(name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: Ledger) -> None:
     recipe = columns.recipe(name)
     # Classes have no range, but the numbers that they are made from do.
-    values = columns.above(name).number(recipe.bin) if isinstance(recipe, Bin) else columns.number(name)
+    if isinstance(recipe, Bin):
+        values = columns.above(name).number(recipe.bin)
+    else:
+        values = _WithBlankCatches(columns.stack, columns.recipes).number(name)
     low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
     ledger.drop((values < low) | (values > high), f"{name} is outside its range", asked=True)
     drop_missing(np.isnan(values), name, columns, ledger)

@@ -95,6 +95,17 @@ def test_a_division_by_zero_is_given_as_the_reason(read):
     assert list(records.dropped["reason"]) == ["missing effort (division by zero in e)", "missing effort"]
 
 
+@pytest.mark.parametrize("rule", [{"where": "kg < 50"}, {"ranges": {"kg": [0, 50]}}])
+def test_a_limit_on_the_catch_keeps_the_blanks_that_are_zeros(read, rule):
+    records = read("kg,hours\n1,1\n,1\nNA,1\n99,1\n", blank_catch="zero-and-na", **rule)
+    assert (list(records.catch), records.warnings) == ([1, 0, 0], ())
+
+
+def test_choosing_by_the_catch_so_that_no_zero_is_left_is_a_warning(trips):
+    [warning] = choose(trips, where="kg > 0").warnings
+    assert f"none of the {(trips.kg == 0).sum():,} with a zero is left" in warning
+
+
 @pytest.mark.parametrize("count", [None, "trip"])
 def test_core_vessels(trips, count):
     records = choose(trips, core_vessels={"vessel": "boat", "years": 5, "records": 4, "count": count})
@@ -187,6 +198,7 @@ def test_zero_and_na_spares_error_values(read, catch):
         ({"include": {"gear": "trawl"}}, AnalysisError, "include: gear has no level 'trawl'"),
         ({"include": {"gear": []}}, AnalysisError, "lists no level"),
         ({"where": "deptth > 3"}, AnalysisError, "Did you mean 'depth'"),
+        ({"where": "gear == LL"}, AnalysisError, "(?s)'LL' is not known.*put it in 'quotes'"),
         ({"where": "depth > "}, AnalysisError, "where"),
         ({"where": "depth > 900"}, DataError, "No records are left.*does not meet depth > 900"),
         ({"core_vessels": {"vessel": "boat"}}, AnalysisError, "core_vessels: `years` is needed"),
