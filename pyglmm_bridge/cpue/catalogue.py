@@ -10,8 +10,9 @@ from ..errors import OutputError
 from ..models.fit import Fit
 from .diagnostics.checks import checks_table
 from .diagnostics.influence import influence_tables
-from .diagnostics.refits import retrospective_table, steps_table
+from .diagnostics.refits import retrospective_table
 from .diagnostics.residuals import residuals_table
+from .diagnostics.stepwise import stepwise_tables
 from .parts.selection import compare_distributions
 from .pipeline import Standardised
 from .run_info import run_info
@@ -36,7 +37,6 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "grid": grid_table,
     "replicates": replicates_table,
     "curves": curves_table,
-    "steps": steps_table,
     "retrospective": retrospective_table,
     "residuals": residuals_table,
     "smooths": smooths_table,
@@ -86,7 +86,7 @@ class Catalogue:
             "covariance": has_short_steps(self._done),
             "retrospective": analysis.retrospective > 0,
             **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
-            **dict.fromkeys(["changes", "fishery", "rugs", "implied"], report),
+            **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),
             "fleet": report and vessel_column(self._done) is not None,
             **dict.fromkeys(["squares", "square_residuals"], report and bool(position_columns(analysis))),
         }
@@ -98,6 +98,8 @@ class Catalogue:
             pass
         elif name in ("influence", "cdi"):
             self._tables |= influence_tables(done)
+        elif name in ("steps", "deviance"):
+            self._tables |= stepwise_tables(done)
         elif name == "coefficients":
             self._tables[name] = coefficients_table(self.fits)
         elif name == "checks":

@@ -32,6 +32,15 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
             f"{subject} did not converge, so the index may be wrong. Simplify the formula, merge sparse "
             "levels, or rescale covariates with scale()."
         )
+    if fit.zeros and fit.zeros.chance.max() < 1e-3:
+        warnings.append(
+            "The chance of an extra zero is estimated as none: the counts explain the zeros. The index is "
+            "that "
+            f'of model = "{"poisson" if part.family == "poisson" else "negbin"}", which is the one to report.'
+        )
+    if fit.zeros and fit.zeros.estimates.diagnostics.aliased:
+        aliased = listing(fit.zeros.estimates.diagnostics.aliased)
+        warnings.append(f"In presence_formula the records cannot separate these from the others: {aliased}.")
     if found.aliased:
         warnings.append(_aliasing(fit))
     if is_separated(fit):
@@ -42,7 +51,9 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
         )
     if study.analysis.engine == "lme4" and fit.fitter == "glmmTMB" and part.fitted_terms.random:
         why = "has no REML (reml = false would use it)"
-        if part.family not in ("binomial", "poisson"):
+        if part.weights is not None:
+            why = "gives weights another meaning"
+        if part.family not in ("binomial", "poisson") or part.zeros:
             why = "has no sound fit for this distribution"
         warnings.append(f'engine is "lme4", but {part.title} was fitted by glmmTMB, since glmer {why}.')
     if study.analysis.engine == "sparse" and found.handover:
@@ -52,7 +63,7 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
     if part.family == "poisson" and (dispersion := pearson_dispersion(fit)) > 1.5:
         warnings.append(
             f"The catches vary {dispersion:.1f} times as much as a Poisson model allows, so its analytic "
-            'standard errors are too small. Use model = "negbin".'
+            f'standard errors are too small. Use model = "{"zinb" if fit.zeros else "negbin"}".'
         )
     return warnings
 
@@ -86,7 +97,8 @@ def is_separated(fit: FittedPart) -> bool:
 
 
 def pearson_dispersion(fit: FittedPart) -> float:
-    return float(((fit.part.y - fit.fitted) ** 2 / fit.fitted).sum() / fit.residual_df)
+    scores, weights = fit.scores_and_weights
+    return float((scores**2 / weights).sum() / fit.residual_df)
 
 
 def _certain_levels(study: Study) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """From records to an index with its limits, step by step."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from .alarms.rare_levels import rare_level_warnings
 from .alarms.sensitivity import find_sensitivity
 from .alarms.sounding import alarms_after_fit, alarms_before_fit
 from .analysis.definition import Analysis
+from .analysis.preflight import with_usable_weights
 from .analysis.region import settle_region
 from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
@@ -69,7 +70,7 @@ def standardise(
         source,
         analysis,
         factors=[*roles.factors, *analysis.areas_of_squares],
-        numbers=[*roles.covariates, *(analysis.space.position if analysis.space else ())],
+        numbers=[*roles.covariates, *analysis.other_numbers],
         identifiers=analysis.resample_by or (),
         time=analysis.year,
         carried=analysis.carried,
@@ -79,6 +80,11 @@ def standardise(
     if conceal:
         prepared, analysis = conceal(prepared, analysis)
     log.add(alarms_before_fit(prepared, analysis, roles))
+    if analysis.weights:
+        prepared = with_usable_weights(prepared, analysis.weights)
+    if analysis.per != 1:
+        effort = prepared.effort / analysis.per
+        prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
     region = None
     if analysis.space:
         region, prepared, said = settle_region(prepared, analysis, roles, base)

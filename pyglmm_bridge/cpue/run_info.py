@@ -142,6 +142,7 @@ def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
     return {
         "formula": str(study.terms[part.name]),
         "fitted_formula": str(part.fitted_terms),
+        **({"zeros_formula": str(part.zeros)} if part.zeros else {}),
         "family": part.family,
         "link": part.link,
         "fitter": fit.fitter,

@@ -147,9 +147,21 @@ def _smooths(value: dict[str, Any], names: Names) -> Smooths:
     )
 
 
-def gamma_likelihood(y: np.ndarray, mean: np.ndarray) -> tuple[float, float]:
+def extra_zeros(found: Solution, names: Names) -> tuple[Estimates, np.ndarray, np.ndarray, np.ndarray]:
+    """Of a literal fit's ziformula: its estimates, its `null`, each record's chance, and the joint covariance."""
+    reply = call("extra_zeros", translate=names.restore, private=found.handle)
+    value = reply.value
+    return (
+        read_estimates(value, reply, names, residual_row=False),
+        value["null"],
+        value["chance"],
+        value["joint"],
+    )
+
+
+def gamma_likelihood(y: np.ndarray, mean: np.ndarray, frequencies: np.ndarray | float) -> tuple[float, float]:
     """A gamma's shape by maximum likelihood, and that likelihood. glm's own uses a rough shape."""
-    shape, loglik = call("gamma_likelihood", y=y, mu=mean).value
+    shape, loglik = call("gamma_likelihood", y=y, mu=mean, frequencies=frequencies).value
     return float(shape), float(loglik)
 
 

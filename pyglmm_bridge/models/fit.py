@@ -283,11 +283,19 @@ class Fit:
 
 
 def from_estimates(
-    specification: Specification, data: pd.DataFrame, estimates: Estimates, fitted: np.ndarray
+    specification: Specification,
+    data: pd.DataFrame,
+    estimates: Estimates,
+    fitted: np.ndarray,
+    zeros: Estimates | None = None,
 ) -> Fit:
     """A Fit for what the engine found in `data`. R makes the literal fit only when a method needs it."""
-    frame = data[list(specification.formula.columns)].reset_index(drop=True)
+    frame = data[[*specification.formula.columns, *filter(None, [specification.weights])]].reset_index(
+        drop=True
+    )
     levels = {str(name): column.cat.categories for name, column in frame.items() if is_factor(column)}
     rows = ModelData(frame, data.index, np.ones(len(data), dtype=bool), levels)
     tables = Tables(estimates, {"cond": Predictor.of(estimates, plain_df(specification, estimates))}, fitted)
+    if zeros:
+        tables.parts["zi"] = Predictor.of(zeros, np.inf)
     return Fit(Model(specification, rows, estimates), tables)

@@ -17,7 +17,8 @@ field_posterior <- function(fit, picks, normal) {
   layers <- if (!is.null(block)) field_layers(field) else matrix(0, length(field$steps), 0)
   places <- block$columns[rep(seq_len(count), length(layers)) + count * rep(layers - 1, each = count)]
   sums <- Matrix::sparseMatrix(
-    as.integer(places), rep(seq_len(surface), ncol(layers)), x = rep(1, length(places)), dims = c(size, surface)
+    as.integer(places), rep(seq_len(surface), ncol(layers)),
+    x = rep(1, length(places)), dims = c(size, surface)
   )
   to_effects <- laplace_bind(list(laplace_sparse(picks), sums, laplace_sparse(matrix(0, size))), size)
   padded <- function(x) rbind(as.matrix(x), matrix(0, size - length(inner), NCOL(x)))
@@ -33,7 +34,7 @@ field_posterior <- function(fit, picks, normal) {
   solve_inner <- function(right) padded(laplace_solve(fit$factor, right[inner, , drop = FALSE]))
   cross <- quantities(solve_inner(picks))
   coefficients <- seq_len(ncol(picks))
-  described <- if (!is.null(block)) block$describe(fit$par[block$parameters], fit$effects[block$columns], NULL)
+  described <- if (!is.null(block)) block$describe(fit$par[block$parameters], fit$effects[block$columns])
   list(
     mode = drop(quantities(fit$effects)), cross = cross * fit$integrated, moves = shifts,
     drift = drop(quantities(padded(fit$through))) * fit$integrated,
@@ -57,7 +58,8 @@ field_local <- function(fit, columns, layers) {
   size <- as.numeric(ncol(fit$system$design))
   inverse <- laplace_inverse(fit$system, fit$factor)
   keys <- fit$system$i + size * (fit$system$j - 1)
-  place <- function(corner, layer) columns[outer(c(triangles[, corner]), nrow(fit$field$vertices) * (layer - 1), "+")]
+  count <- nrow(fit$field$vertices)
+  place <- function(corner, layer) columns[outer(c(triangles[, corner]), count * (layer - 1), "+")]
   for (one in seq_len(ncol(layers))) {
     for (other in seq_len(ncol(layers))) {
       i <- place(rep(1:3, 3), layers[, one])

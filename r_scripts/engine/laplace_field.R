@@ -88,7 +88,8 @@ field_block <- function(field, elements) {
 field_parameters <- function(field, elements, pair, entry, blanks, information, earlier) {
   count <- length(elements$mass)
   years <- length(field$steps)
-  has <- c(range = TRUE, constant = field$constant, yearly = field$by_year != "off", rho = field$by_year == "ar1")
+  kind <- field$by_year
+  has <- c(range = TRUE, constant = field$constant, yearly = kind != "off", rho = kind == "ar1")
   gaps <- diff(field$steps)
   stride <- if (has[["rho"]]) max(Filter(function(each) all(gaps %% each == 0), seq_len(min(gaps)))) else 1
   patches <- count / 4 * c(constant = 1, yearly = years)

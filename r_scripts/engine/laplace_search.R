@@ -28,7 +28,7 @@ laplace_optimum <- function(objective, outer, measure, now = objective(outer$par
 }
 
 # The same for a model that has no literal call to hand over to. Any parameter may rest on a bound, and a
-# curvature that is not positive is noted, as `is_curved`, and mended. Without `measure` there is no covariance.
+# curvature that is not positive is noted, as `is_curved`, and mended. A covariance needs `measure`.
 laplace_settle <- function(objective, outer, measure, now = objective(outer$par)) {
   found <- laplace_search(objective, outer, if (is.null(measure)) 1e-4 else 1e-3, now)
   if (is.null(measure)) {

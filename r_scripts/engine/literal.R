@@ -40,6 +40,10 @@ literal_model <- function(data, specification, start = NULL) {
   unsettled <- specification$settled && fitter == "glm" && is.null(start)
   arguments <- literal_arguments(specification)
   arguments$start <- start
+  if (fitter == "glmmTMB" && !is.null(specification$power)) {
+    arguments$start <- call("list", psi = qlogis(specification$power - 1))
+    arguments$map <- quote(list(psi = factor(NA)))
+  }
   # From its usual start, the records themselves, a gamma glm diverges on skewed catches.
   if (unsettled && specification$family == "Gamma") {
     arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])

@@ -63,22 +63,26 @@ penalised_optimum <- function(basis, blocks, likelihood, reml, start, field) {
   repeat {
     every <- c(blocks, if (has_fields()) list(field = field_block(field, elements)))
     model <- laplace_begin(laplace_model(basis, every, likelihood), basis, start)
-    integrated <- reml || length(every) > 0
-    if (!reml && integrated) {
-      found <- laplace_marginally(model, laplace_settle)
-    } else {
-      objective <- laplace_objective(model, model$joint, model$effects, integrate = reml)
-      measure <- if (!is.null(field)) function(at, free) laplace_curvature(objective, at, free)
-      found <- c(laplace_settle(objective, model$outer, measure), list(system = model$joint))
-      laplace_check_separation(model, found)
-    }
+    found <- penalised_search(model, reml, measured = !is.null(field))
     if (!has_fields()) break
     lost <- c(field$constant, field$by_year != "off")
     lost[lost] <- found$par[model$blocks$field$parameters[1 + seq_len(sum(lost))]] < 1e-6
     if (!any(lost)) break
     field[c("constant", "by_year")] <- list(field$constant && !lost[1], if (lost[2]) "off" else field$by_year)
   }
-  c(found, list(model = model, field = field, integrated = integrated))
+  c(found, list(model = model, field = field, integrated = reml || length(every) > 0))
+}
+
+# mgcv's covariance takes the variances as known, so only with fields need their curvature be `measured`.
+penalised_search <- function(model, reml, measured) {
+  if (!reml && length(model$blocks) > 0) {
+    return(laplace_marginally(model, laplace_settle))
+  }
+  objective <- laplace_objective(model, model$joint, model$effects, integrate = reml)
+  measure <- if (measured) function(at, free) laplace_curvature(objective, at, free)
+  found <- c(laplace_settle(objective, model$outer, measure), list(system = model$joint))
+  laplace_check_separation(model, found)
+  found
 }
 
 # What laplace_estimates() says of the family and the random terms, and a start for every block.
@@ -89,7 +93,8 @@ penalised_summary <- function(fit, basis, grouped, specification) {
     replace(model, "blocks", list(model$blocks[grouped])), basis, fit, specification$family == "gaussian"
   )
   found$start$variances <- lapply(model$blocks, function(block) {
-    block$describe(fit$par[block$parameters], fit$effects[block$columns], !fit$free[block$parameters])$covariance
+    own <- block$parameters
+    block$describe(fit$par[own], fit$effects[block$columns], !fit$free[own])$covariance
   })
   found$start$modes <- lapply(model$blocks, function(block) fit$effects[block$columns])
   found$hessian_ok <- !isFALSE(fit$is_curved)

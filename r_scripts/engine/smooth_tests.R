@@ -32,7 +32,7 @@ smooth_spread <- function(fit, picks, records, found, specification) {
   scale <- 1
   if (family == "Gamma") {
     errors <- records$y / mu - 1
-    scale <- sum(weights * (records$y - mu)^2 / slope^2) / (length(mu) - edf) / (1 + max(-0.9, 2 * mean(errors)))
+    scale <- sum(weights * errors^2) / (length(mu) - edf) / (1 + max(-0.9, 2 * mean(errors)))
   }
 
   own <- which(rowSums(picks != 0) > 0)
@@ -45,7 +45,8 @@ smooth_spread <- function(fit, picks, records, found, specification) {
   random <- setdiff(seq_len(nrow(picks)), c(own, fit$model$blocks$field$columns))
   widened <- crossprod(crossed[random, , drop = FALSE] / sqrt(prior[system$diagonal][random]))
   list(
-    vcov = scale * crossprod(picks, laplace_solve(factor, picks)), shrinking = crossprod(picks, shrunk) %*% unmap,
+    vcov = scale * crossprod(picks, laplace_solve(factor, picks)),
+    shrinking = crossprod(picks, shrunk) %*% unmap,
     twice = crossprod(picks, laplace_solve(factor, times(prior, shrunk))) %*% unmap,
     information = crossprod(unmap, crossed[own, , drop = FALSE] %*% unmap),
     yardstick = scale * map %*% sparse_solve(chol(times(prior + entries, unit)[own, ] + widened), t(map)),
@@ -76,7 +77,7 @@ smooth_table <- function(copies, beta, spread) {
   }))
 }
 
-# A smooth that its penalty can shrink to nothing is tested as a variance is, by a weighted sum of chi-squares.
+# A smooth that can shrink to nothing is tested as a variance is, by a weighted sum of chi-squares.
 smooth_test_at_zero <- function(beta, yardstick, sampled, df) {
   whiten <- backsolve(chol(yardstick), diag(length(beta)))
   statistic <- sum(crossprod(whiten, beta)^2)

@@ -26,7 +26,7 @@ smooth_terms <- function(specification, data, rows) {
 # The penalised directions are scaled so that the penalties sum to the identity, with the first diagonal.
 smooth_rotation <- function(object) {
   size <- object$df
-  penalties <- lapply(if (!isTRUE(object$fixed)) object[["S"]], function(penalty) penalty / norm(penalty, "F"))
+  penalties <- lapply(if (!isTRUE(object$fixed)) object[["S"]], function(one) one / norm(one, "F"))
   if (length(penalties) == 0) {
     return(list(free = diag(size), penalised = matrix(0, size, 0), penalties = list()))
   }
@@ -58,7 +58,8 @@ smooth_design <- function(design, smooths) {
 
 # A block for each copy of each smooth that has a penalty. See laplace_terms.R.
 smooth_blocks <- function(smooths) {
-  unlist(recursive = FALSE, lapply(Filter(function(smooth) length(smooth$penalties), smooths), function(smooth) {
+  penalised <- Filter(function(smooth) length(smooth$penalties), smooths)
+  unlist(recursive = FALSE, lapply(penalised, function(smooth) {
     values <- smooth$x %*% smooth$penalised
     blocks <- lapply(split(seq_along(smooth$level), smooth$level), smooth_block, values, smooth$penalties)
     setNames(blocks, paste(smooth$text, levels(smooth$level)))
@@ -109,13 +110,14 @@ smooth_layout <- function(smooths, parametric) {
     })
   }))
   total <- function(name) sum(0, vapply(copies, function(copy) ncol(copy[[name]]), 0))
-  map <- diag(rep(1:0, c(parametric, total("free") + total("penalised"))), parametric + total("free") +
-    total("penalised"))
+  map <- diag(parametric + total("free") + total("penalised"))
+  map[, seq_len(ncol(map)) > parametric] <- 0
   used <- c(coefficients = parametric, free = parametric, penalised = parametric + total("free"))
   for (k in seq_along(copies)) {
     sizes <- c(nrow(copies[[k]]$free), ncol(copies[[k]]$free), ncol(copies[[k]]$penalised))
     places <- Map(function(before, size) before + seq_len(size), used, sizes)
-    map[places$coefficients, c(places$free, places$penalised)] <- cbind(copies[[k]]$free, copies[[k]]$penalised)
+    map[places$coefficients, places$free] <- copies[[k]]$free
+    map[places$coefficients, places$penalised] <- copies[[k]]$penalised
     copies[[k]]$coefficients <- places$coefficients
     used <- used + sizes
   }

@@ -7,6 +7,7 @@ from fishery import says, standardize
 from support import plain_r
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 KNOTS = {"month": [0.5, 12.5]}
 CYCLE = 's(month, bs = "cc", k = 8)'
@@ -157,3 +158,17 @@ def test_selection_drops_a_smooth_of_noise_and_keeps_a_real_one():
 def test_what_a_smooth_cannot_do_is_refused_with_the_way_round(terms, keys, message):
     with pytest.raises(pg.PyglmmError, match=message):
         run("tweedie", terms, **keys)
+
+
+@pytest.mark.parametrize(
+    ("model", "terms", "keys"),
+    [
+        ("delta-gamma", f"gear + s(depth, by = gear, k = 5) + {CYCLE} + (1 | vessel)", {}),
+        ("delta-lognormal", "te(lon, lat, k = 3)", {"average": "records", "bias_correction": "lo"}),
+        ("negbin", "gear + s(depth) + (1 | year:gear)", {"area": "gear", "keep_random": ["year:gear"]}),
+        ("tweedie", "depth + s(depth, k = 5)", {"tweedie_power": 1.4, "weights": "effort"}),
+    ],
+)
+def test_mgcv_verifies_the_saved_run(model, terms, keys, tmp_path):
+    run(model, terms, **keys).save(tmp_path, report=False)
+    assert (found := verify_folder(tmp_path)).ok, found.text

@@ -169,7 +169,7 @@ def _scores(study: Study, fits: list[FittedPart]) -> tuple[np.ndarray, np.ndarra
             if part.family == "nbinom2":
                 own = mean / (1 + mean / fit.shape)
             elif part.family != "Gamma":
-                own = mean if part.family == "poisson" else mean ** (2 - fit.shape)
+                own = mean ** (2 - fit.shape) if part.family == "tweedie" else mean
         observed[part.rows] = own * ratio
         if part.name == "main":
             weight[part.rows] = own

@@ -37,7 +37,7 @@ class _Pull:
         gradient = (gradient / np.where(level > 0, level, np.inf)).T
         places = self.prediction.kept.places
         random = np.zeros((self.joint.z.width, len(level)))
-        random[places[places >= 0]] = gradient[fixed:][places >= 0]
+        random[places[places >= 0]] = gradient[fixed : fixed + len(places)][places >= 0]
         return self.joint.times(gradient[:fixed], random)
 
     def candidates(self) -> np.ndarray:

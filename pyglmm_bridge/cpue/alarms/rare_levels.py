@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...engine.means import Means
 from ...errors import listing
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
@@ -48,9 +49,16 @@ def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index)
 def _by_shares(study: Study, fits: dict[str, FittedPart]) -> Index:
     """The index of the same fits, averaged by the levels' shares of the records."""
     study = replace(study, analysis=study.analysis.model_copy(update={"average": "proportional"}))
+
+    def reweighted(means: Means) -> Means:
+        return replace(means, weighting=replace(means.weighting, weights=study.weighting.weights))
+
     fits = {
-        name: replace(fit, means=replace(fit.means, weighting=replace(fit.means.weighting, weights=weights)))
-        for weights in [study.weighting.weights]
+        name: replace(
+            fit,
+            means=reweighted(fit.means),
+            zeros=fit.zeros and replace(fit.zeros, means=reweighted(fit.zeros.means)),
+        )
         for name, fit in fits.items()
     }
     predictions = {name: predict(fit, study) for name, fit in fits.items()}

@@ -119,4 +119,6 @@ def _warning(
 
 def _values(study: Study, place: int) -> str:
     catch = f"{study.analysis.catch or study.analysis.cpue} {study.catch[place]:,.6g}"
-    return catch if study.analysis.cpue else f"{catch}, effort {study.effort[place]:,.6g}"
+    return (
+        catch if study.analysis.cpue else f"{catch}, effort {study.effort[place] * study.analysis.per:,.6g}"
+    )

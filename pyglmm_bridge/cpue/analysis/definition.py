@@ -12,9 +12,23 @@ from ...errors import AnalysisError, suggest
 from ...records import RecordKeys, advice_on_key
 from .space_keys import SpaceKeys
 
-Model = Literal["lognormal", "delta-lognormal", "delta-gamma", "delta-auto", "tweedie", "poisson", "negbin"]
+Model = Literal[
+    "lognormal",
+    "delta-lognormal",
+    "delta-gamma",
+    "delta-auto",
+    "tweedie",
+    "poisson",
+    "negbin",
+    "negbin1",
+    "zip",
+    "zinb",
+]
 Level = StrictBool | int | float | str
 Number = Annotated[float, Field(allow_inf_nan=False)]
+
+# The models that the sparse engine lacks, and that so can have no smooth and no field.
+BY_GLMMTMB_ALONE = ("negbin1", "zip", "zinb")
 
 
 class Confidential(BaseModel):
@@ -35,10 +49,13 @@ class Analysis(RecordKeys):
     space: SpaceKeys | None = None
     constant: Number | str = 0.0
     presence_link: Literal["logit", "probit", "cloglog", "log1p"] = "logit"
+    tweedie_power: float | None = Field(None, gt=1.01, lt=1.99)
+    weights: str | None = None
     min_positives: int = Field(2, ge=0)
     reml: bool = True
     engine: Literal["auto", "lme4", "glmmTMB", "sparse"] = "auto"
-    select: Literal["aic", "bic", "none"] | None = None
+    select: Literal["aic", "bic", "deviance", "none"] | None = None
+    select_threshold: float = Field(1.0, ge=0, lt=100)
     year: str = "year"
     area: str | None = None
     area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
@@ -59,6 +76,7 @@ class Analysis(RecordKeys):
     retrospective: int = Field(0, ge=0)
     title: str | None = None
     units: str | None = None
+    per: Annotated[Number, Field(gt=0)] = 1.0
     reference_lines: dict[str, Number] = Field(default_factory=dict)
     map: tuple[str, str] | None = None
     confidential: Confidential | None = None
@@ -76,12 +94,21 @@ class Analysis(RecordKeys):
     @property
     def models_catch(self) -> bool:
         """Whether the response is the catch, with log effort as an offset."""
-        return self.model in ("poisson", "negbin")
+        return self.model in ("poisson", "negbin", "negbin1", "zip", "zinb")
+
+    @property
+    def is_inflated(self) -> bool:
+        return self.model in ("zip", "zinb")
 
     @property
     def index_factors(self) -> tuple[str, ...]:
         """The factors whose levels make the cells: year, and area if there is one."""
         return (self.year,) if self.area is None else (self.year, self.area)
+
+    @property
+    def other_numbers(self) -> list[str]:
+        """The columns outside the formula that every record must have as numbers."""
+        return [*(self.space.position if self.space else ()), *filter(None, [self.weights])]
 
     @property
     def areas_of_squares(self) -> tuple[str, ...]:
@@ -105,6 +132,8 @@ class Analysis(RecordKeys):
     def _fill_and_check(self) -> Self:
         if self.is_delta and self.presence_formula is None:
             self.presence_formula = self.formula
+        if self.is_inflated and self.presence_formula is None:
+            self.presence_formula = "1"
         if self.bias_correction is None:
             self.bias_correction = "lognormal" if self.is_delta and self._has_normal_part else "none"
         if self.select == "none":
@@ -114,6 +143,11 @@ class Analysis(RecordKeys):
         self._check_constant()
         self._check_beside_space()
         self._check_keys_apply()
+        if self.is_inflated and (self.keep_random or self.average == "records"):
+            raise AnalysisError(
+                f'model = "{self.model}" cannot go with keep_random or average = "records". Use "negbin" or '
+                "a delta model for those."
+            )
         if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
             raise AnalysisError('relative_to must be "mean", a year, or a span written [first, last].')
         if self.area == self.year:
@@ -158,6 +192,7 @@ class Analysis(RecordKeys):
                 self.engine in ("lme4", "glmmTMB"),
                 'It has no fields. Use "auto".',
             ),
+            (f'model = "{self.model}"', self.model in BY_GLMMTMB_ALONE, 'Use "negbin" or a delta model.'),
             ('presence_link = "log1p"', self.presence_link == "log1p", 'Use "logit", "probit" or "cloglog".'),
             (
                 'bias_correction = "lo"',
@@ -173,7 +208,21 @@ class Analysis(RecordKeys):
         no_area = self.area is None
         for key, ignored, applies_to in [
             ("constant", self.constant != 0 and self.model != "lognormal", 'model = "lognormal"'),
-            ("presence_formula", self.presence_formula is not None and not self.is_delta, "a delta model"),
+            (
+                "presence_formula",
+                self.presence_formula is not None and not (self.is_delta or self.is_inflated),
+                "a delta model, zip or zinb",
+            ),
+            (
+                "tweedie_power",
+                self.tweedie_power is not None and self.model != "tweedie",
+                'model = "tweedie"',
+            ),
+            (
+                "select_threshold",
+                self.select_threshold != 1 and self.select != "deviance",
+                'select = "deviance"',
+            ),
             ("presence_link", self.presence_link != "logit" and not self.is_delta, "a delta model"),
             ("min_positives", self.min_positives != 2 and not self.is_delta, "a delta model"),
             (

@@ -9,6 +9,7 @@ from ...formula.smooths import parametric, smooths_of
 from ...formula.terms import expand
 from ...models.inputs.expressions import check_finite, check_types
 from ...records import Records
+from ...records.screen.places import name_rows
 from .definition import Analysis
 from .roles import Roles
 from .separation import factor_terms
@@ -39,6 +40,18 @@ def check_catches(records: Records, analysis: Analysis) -> None:
             f"The {analysis.model} model needs counts, but '{column}' is {records.catch[fractions[0]]:g} in "
             f"row {records.origin['row'].iloc[fractions[0]]}. For weights, use tweedie or a delta model."
         )
+
+
+def with_usable_weights(records: Records, name: str) -> Records:
+    """The records less those that weigh nothing."""
+    weights = records.frame[name].to_numpy()
+    if (weights < 0).any() or not weights.any():
+        wrong = np.flatnonzero(weights < 0 if weights.any() else weights == 0)
+        raise DataError(
+            f"weights: {name} is {weights[wrong[0]]:g} in {name_rows(records, wrong)}. A weight must be "
+            "above zero, or zero to leave its record out."
+        )
+    return records.without(weights == 0, f"its weight {name} is zero")
 
 
 def check_levels(records: Records, analysis: Analysis, roles: Roles, when: str = "") -> None:

@@ -15,7 +15,8 @@ from .spellings import Spelling, read_side
 
 @dataclass(frozen=True)
 class Roles:
-    """`terms` holds the right-hand side of each part: "presence" and "positive", or "main" alone.
+    """`terms` holds the right-hand side of each part: "presence" and "positive", or "main".
+    A zero-inflated model has "zeros" too, which is fitted within its main part.
 
     `order` has every term of both, in the order in which it was written. `kept` are the groupings of the
     random terms in `keep_random`.
@@ -34,7 +35,9 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     keys = (
         {"presence": "presence_formula", "positive": "formula"} if analysis.is_delta else {"main": "formula"}
     )
-    sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in reversed(keys.items())}
+    keys |= {"zeros": "presence_formula"} if analysis.is_inflated else {}
+    in_turn = sorted(keys.items(), key=lambda item: item[1] != "formula")
+    sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}
     analysis = analysis.model_copy(
         update={
@@ -43,6 +46,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
             "covariates": [spelling(name) for name in analysis.covariates],
             "at": {spelling(name): value for name, value in analysis.at.items()},
             "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
+            "weights": analysis.weights and spelling(analysis.weights),
             "knots": {spelling(name): knots for name, knots in analysis.knots.items()},
             "space": analysis.space
             and analysis.space.model_copy(update={"position": tuple(map(spelling, analysis.space.position))}),

@@ -8,7 +8,7 @@ from ...engine.grouping import is_factor
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.smooths import Smooth, independent_effects, parametric, smooths_of
 from ...formula.terms import Terms
-from .definition import Analysis
+from .definition import BY_GLMMTMB_ALONE, Analysis
 
 
 def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Collection[str]) -> None:
@@ -35,6 +35,22 @@ def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Coll
                     f"{smooth.node} is centred in each {smooth.by}, so it cannot tell their means apart. "
                     f"Add {smooth.by} as a term of its own."
                 )
+    if smooths and analysis.model in BY_GLMMTMB_ALONE:
+        raise AnalysisError(
+            f'model = "{analysis.model}" cannot have {smooths[0].node}. Write ns({smooths[0].variables[0]}, '
+            '4), or use model = "negbin".'
+        )
+    if (
+        smooths
+        and analysis.weights
+        and not analysis.space
+        and analysis.model in ("delta-gamma", "delta-auto")
+    ):
+        raise AnalysisError(
+            f"weights cannot go with {smooths[0].node} in a gamma part, where mgcv gives them another "
+            "meaning. "
+            f'Write ns({smooths[0].variables[0]}, 4), or use model = "delta-lognormal" or "tweedie".'
+        )
     if smooths and analysis.engine in ("lme4", "glmmTMB"):
         raise AnalysisError(
             f'engine = "{analysis.engine}" cannot fit {smooths[0].node}. Use engine = "auto".'

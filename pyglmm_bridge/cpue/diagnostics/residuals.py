@@ -25,7 +25,8 @@ def residuals_table(done: Standardised) -> pd.DataFrame:
 def _residuals(fit: FittedPart, uniform: np.ndarray) -> np.ndarray:
     from scipy import special
 
-    y, mu, family, shape = fit.part.y, fit.fitted, fit.part.family, fit.shape
+    extra = fit.zeros.chance if fit.zeros else 0
+    y, mu, family, shape = fit.part.y, fit.fitted / (1 - extra), fit.part.family, fit.shape
     if family == "gaussian":
         return (y - mu) / fit.estimates.sigma
     if family == "Gamma":
@@ -34,13 +35,14 @@ def _residuals(fit: FittedPart, uniform: np.ndarray) -> np.ndarray:
         below, upto = y * (1 - mu), np.where(y > 0, 1, 1 - mu)
     elif family == "poisson":
         below, upto = special.pdtr(np.maximum(y - 1, 0), mu), special.pdtr(y, mu)
-    elif family == "nbinom2":
+    elif family in ("nbinom2", "nbinom1"):
+        shape = shape if family == "nbinom2" else mu / shape
         below, upto = (
             special.betainc(shape, count, shape / (shape + mu)) for count in (np.maximum(y, 1), y + 1)
         )
     else:
         below = upto = _tweedie_tail(y, mu, fit.estimates.sigma, shape, upper=False)
-    below = np.where(y > 0, below, 0)
+    below, upto = np.where(y > 0, extra + (1 - extra) * below, 0), extra + (1 - extra) * upto
     chance = below + uniform * (upto - below)
     residuals = special.ndtri(np.clip(chance, _SMALLEST, _NEAR_ONE))
     if family != "binomial" and (far := (chance > _NEAR_ONE) & (y > 0)).any():
@@ -51,7 +53,9 @@ def _residuals(fit: FittedPart, uniform: np.ndarray) -> np.ndarray:
 def _upper_tail(fit: FittedPart, rows: np.ndarray, uniform: np.ndarray) -> np.ndarray:
     from scipy import special
 
-    y, mu, family, shape = fit.part.y[rows], fit.fitted[rows], fit.part.family, fit.shape
+    kept = 1 - fit.zeros.chance[rows] if fit.zeros else 1
+    y, mu, family = fit.part.y[rows], fit.fitted[rows] / kept, fit.part.family
+    shape = mu / fit.shape if family == "nbinom1" else fit.shape
     if family == "Gamma":
         return special.gammaincc(shape, y * shape / mu)
     if family == "tweedie":
@@ -62,7 +66,7 @@ def _upper_tail(fit: FittedPart, rows: np.ndarray, uniform: np.ndarray) -> np.nd
         else special.betainc(count, shape, mu / (shape + mu))
         for count in (y, y + 1)
     )
-    return at_least + uniform * (above - at_least)
+    return kept * (at_least + uniform * (above - at_least))
 
 
 def _tweedie_tail(y: np.ndarray, mu: np.ndarray, phi: float, power: float, upper: bool) -> np.ndarray:

@@ -15,7 +15,8 @@ class Prediction:
 
     `rows` are the design rows behind them, with a last axis that matches `vcov`: the fixed effects, and
     then the modes that are `kept`. A replicate needs no standard errors, and leaves that axis empty.
-    `s2` and `df` describe a normal part's residuals.
+    `s2` and `df` describe a normal part's residuals. With extra zeros, `eta` is the logarithm of the whole
+    mean, and `rows` its gradient in the coefficients of the counts and then of the zeros.
     """
 
     family: str
@@ -38,6 +39,12 @@ def predict(fit: FittedPart, study: Study) -> Prediction:
     estimable = means.is_estimable(fixed)
     rows = np.where(estimable[..., None], np.concatenate([fixed, kept.rows], axis=-1), 0)
     eta = np.where(estimable, fixed @ means.beta + kept.eta, np.nan)
-    variance = np.where(estimable, ((rows @ kept.vcov) * rows).sum(axis=-1), np.nan)
+    vcov = kept.vcov
+    if fit.zeros:
+        eta, rows = fit.zeros.log_mean(
+            means, lambda each: each.averages(study.index_levels).reshape(*study.shape, -1)
+        )
+        vcov = fit.zeros.vcov
+    variance = np.where(np.isnan(eta), np.nan, ((rows @ vcov) * rows).sum(axis=-1))
     part, s2 = fit.part, fit.estimates.sigma**2
-    return Prediction(part.family, part.link, eta, variance, rows, kept.vcov, s2, fit.residual_df, kept)
+    return Prediction(part.family, part.link, eta, variance, rows, vcov, s2, fit.residual_df, kept)

@@ -20,6 +20,7 @@ from ...formula.terms import RandomTerm
 from ..analysis.study import Study
 from ..back_transform import inverse_link
 from .part import Part
+from .zeros import Zeros
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,8 @@ class FittedPart:
     """`specification` defines the fit, and `start` is for the engine, to begin a similar one.
 
     `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
-    predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size or the
-    Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can be compared.
+    predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size (negbin1's
+    dispersion) or the Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can be compared.
     `at_zero` names the random groupings that were taken out because their variance was zero.
     """
 
@@ -43,6 +44,7 @@ class FittedPart:
     loglik: float
     smooths: fitting.Smooths | None = None
     posterior: Posterior | None = None
+    zeros: Zeros | None = None
     at_zero: tuple[str, ...] = ()
 
     @property
@@ -83,13 +85,17 @@ class FittedPart:
         elif part.family == "binomial":
             slope, variance = inverse_link(part.link, self.eta)[1][part.collapsed[1]], mu * (1 - mu)
         elif part.family == "Gamma":
-            pearson = ((part.y / mu - 1) ** 2).sum() / self.residual_df
+            pearson = (part.counts_as * (part.y / mu - 1) ** 2).sum() / self.residual_df
             variance = mu**2 * (pearson if self.fitter in ("glm", "gam") else 1 / self.shape)
         elif part.family == "nbinom2":
             variance = mu + mu**2 / self.shape
+        elif part.family == "nbinom1":
+            variance = mu * (1 + self.shape)
         elif part.family == "tweedie":
             variance = sigma * mu**self.shape
-        return (part.y - mu) * slope / variance, slope**2 / variance
+        if self.zeros:
+            variance = mu + (variance - mu + self.zeros.chance * mu**2) / (1 - self.zeros.chance)
+        return part.counts_as * (part.y - mu) * slope / variance, part.counts_as * slope**2 / variance
 
     def criterion(self, name: str = "aic") -> float:
         penalty = 2 if name == "aic" else np.log(self.estimates.nobs)
@@ -100,13 +106,14 @@ def choose_fitter(part: Part, engine: str, reml: bool) -> str:
     """The R function for a part. The engine never changes the estimator: glmer has no REML."""
     if part.placing or smooths_of(part.fitted_terms):
         return "space" if part.placing else "gam"
-    if part.family in ("tweedie", "nbinom2"):
+    if part.family in ("tweedie", "nbinom2", "nbinom1") or part.zeros:
         return "glmmTMB"
     if not part.fitted_terms.random:
         return "lm" if part.family == "gaussian" else "glm"
     if part.family == "gaussian":
         return "glmmTMB" if engine == "glmmTMB" else "lmer"
-    return "glmer" if engine == "lme4" and not reml and part.family != "Gamma" else "glmmTMB"
+    suits_glmer = not reml and part.family != "Gamma" and part.weights is None
+    return "glmer" if engine == "lme4" and suits_glmer else "glmmTMB"
 
 
 def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | None = None) -> FittedPart:
@@ -128,6 +135,8 @@ def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | 
         raise FitError(
             f"{part.title.capitalize()} gave no standard errors, so it cannot be trusted. Simplify the "
             f"formula, merge sparse levels, or rescale large covariates with scale().{said}"
+            + " If the records have no more zeros than their counts explain, use a model without extra zeros."
+            * bool(part.zeros)
         )
     return fit
 
@@ -141,6 +150,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
     (formula, frame), (cells, cell) = part.regression, part.collapsed
     specification = Specification(
         fitter, formula, part.family, part.link, reml, settled=True, knots=study.analysis.knots,
+        weights=part.weight_column, power=study.analysis.tweedie_power, ziformula=part.zeros and f"~ {part.zeros}",
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
     names = Names()
@@ -160,7 +170,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
         raise FitError(
             f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
         ) from None
-    estimates = found.estimates
+    estimates = _without_expected_warnings(found.estimates, part)
     if estimates.nobs <= (found.smooths.edf + 1 if found.smooths else len(estimates.vcov)):
         raise DataError(
             f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
@@ -175,23 +185,33 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
     means = Means.of(design, levels, weighting, estimates, found.null)
     eta = np.empty(len(cells))
     eta[cell] = found.eta - (0 if part.effort is None else np.log(part.effort))
+    zeros = _zeros(part, study, found, names) if part.zeros else None
+    mean = found.fitted * (1 - zeros.chance) if zeros else found.fitted
     return FittedPart(
-        part,
-        specification,
-        found.start,
-        estimates,
-        means,
-        found.fitted,
-        eta,
-        shape,
-        loglik,
-        found.smooths,
-        found.posterior,
-    )
+        part, specification, found.start, estimates, means, mean, eta, shape, loglik, found.smooths,
+        found.posterior, zeros,
+    )  # fmt: skip
+
+
+def _without_expected_warnings(estimates: Estimates, part: Part) -> Estimates:
+    """R takes the weights of a binomial for numbers of trials, and complains that they are not whole."""
+    if part.weights is None:
+        return estimates
+    said = tuple(text for text in estimates.diagnostics.warnings if "non-integer #successes" not in text)
+    return replace(estimates, diagnostics=replace(estimates.diagnostics, warnings=said))
+
+
+def _zeros(part: Part, study: Study, found: fitting.Solution, names: Names) -> Zeros:
+    assert part.zeros is not None
+    estimates, null, chance, vcov = fitting.extra_zeros(found, names)
+    asked = part.frame[list(part.zeros.fixed_part.columns)]
+    levels = {str(name): column.cat.categories for name, column in asked.items() if is_factor(column)}
+    means = Means.of(Design.of(part.zeros, *part.collapsed), levels, study.weighting, estimates, null)
+    return Zeros(estimates, means, chance, vcov)
 
 
 def _field(part: Part, study: Study) -> Field | None:
-    if (region := study.region) is None:
+    if (region := study.region) is None or not part.placing:
         return None
     cells, count = part.collapsed[0], len(study.years)
     time = cells[study.analysis.year].cat.set_categories(study.years).cat.codes.to_numpy(int)
@@ -200,13 +220,22 @@ def _field(part: Part, study: Study) -> Field | None:
 
 
 def _shape_and_likelihood(part: Part, fitter: str, found: fitting.Solution) -> tuple[float, float]:
-    sigma, loglik = found.estimates.sigma, found.estimates.loglik
+    """A weight multiplies its record's log-likelihood, which is not so in lm, lmer and glm."""
+    sigma, loglik, weights = found.estimates.sigma, found.estimates.loglik, part.weights
     if part.family == "Gamma":
-        return fitting.gamma_likelihood(part.y, found.fitted) if fitter == "glm" else (sigma**-2, loglik)
+        return (
+            fitting.gamma_likelihood(part.y, found.fitted, part.counts_as)
+            if fitter == "glm"
+            else (sigma**-2, loglik)
+        )
+    if weights is not None and fitter in ("lm", "lmer"):
+        loglik -= np.log(weights).sum() / 2
+    if weights is not None and fitter == "glm" and part.family == "binomial":
+        loglik = weights @ np.log(np.where(part.y > 0, found.fitted, 1 - found.fitted))
     if part.family == "gaussian" and part.name != "presence":
-        return np.nan, loglik - float(part.y.sum())  # the Jacobian of the logarithm
+        return np.nan, loglik - float((part.counts_as * part.y).sum())  # the Jacobian of the logarithm
     power = next(iter(found.family_parameters.values()), np.nan)
-    return sigma if part.family == "nbinom2" else power, loglik
+    return sigma if part.family in ("nbinom2", "nbinom1") else power, loglik
 
 
 def terms_at_zero(fit: FittedPart) -> list[RandomTerm]:

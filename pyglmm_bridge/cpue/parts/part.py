@@ -19,7 +19,8 @@ class Part:
 
     `link` is R's; a normal part has the identity link and a response that is already a logarithm.
     `effort` is set where its logarithm is an offset. `placing` names the columns that a model with
-    fields needs: east, north and the year.
+    fields needs: east, north and the year. `weights` have a mean of 1, and `zeros` are the terms of a
+    zero-inflated model's extra zeros.
     """
 
     name: str
@@ -31,6 +32,17 @@ class Part:
     y: np.ndarray
     effort: np.ndarray | None = None
     placing: tuple[str, ...] = ()
+    weights: np.ndarray | None = None
+    zeros: Terms | None = None
+
+    @property
+    def counts_as(self) -> np.ndarray | float:
+        """How many records each record counts as."""
+        return 1.0 if self.weights is None else self.weights
+
+    @property
+    def weight_column(self) -> str | None:
+        return None if self.weights is None else free_name("weight", self.frame.columns)
 
     @property
     def title(self) -> str:
@@ -45,12 +57,16 @@ class Part:
         if self.effort is not None:
             effort = free_name("effort", self.frame.columns)
             formula, columns[effort] = f"{formula} + offset(log({effort}))", self.effort
+        if self.weight_column:
+            columns[self.weight_column] = self.weights
         return formula, pd.DataFrame(columns, copy=False)
 
     @cached_property
     def collapsed(self) -> tuple[pd.DataFrame, np.ndarray]:
         """The distinct rows of predictors, and the one that each record has."""
-        columns = dict.fromkeys([*self.fitted_terms.columns, *self.placing])
+        columns = dict.fromkeys(
+            [*self.fitted_terms.columns, *self.placing, *(self.zeros.columns if self.zeros else ())]
+        )
         cell, first = combine(self.frame, columns)
         return subset(self.frame, columns, first), cell
 
@@ -85,6 +101,8 @@ def make_parts(study: Study) -> dict[str, Part]:
 
 def make_part(study: Study, name: str) -> Part | None:
     analysis, terms, cpue = study.analysis, study.terms[name], study.cpue
+    if name == "zeros":
+        return None
     positive = cpue > 0
     keep = np.ones(len(cpue), dtype=bool)
     family, link = study.family, "identity" if study.family == "gaussian" else "log"
@@ -109,8 +127,13 @@ def make_part(study: Study, name: str) -> Part | None:
         y = (study.catch if analysis.models_catch else cpue)[rows]
     effort = study.effort[rows] if analysis.models_catch else None
     placing = (*analysis.space.position, analysis.year) if analysis.space else ()
-    frame = subset(study.frame, dict.fromkeys([*terms.columns, *placing]), rows)
-    part = Part(name, family, link, terms, rows, frame, y, effort, placing)
+    zeros = study.terms.get("zeros")
+    frame = subset(
+        study.frame, dict.fromkeys([*terms.columns, *placing, *(zeros.columns if zeros else ())]), rows
+    )
+    weights = study.frame[analysis.weights].to_numpy()[rows] if analysis.weights else None
+    weights = None if weights is None else weights / weights.mean()
+    part = Part(name, family, link, terms, rows, frame, y, effort, placing, weights, zeros)
     _check_held_levels(part, study)
     return part
 

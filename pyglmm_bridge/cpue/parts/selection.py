@@ -1,4 +1,4 @@
-"""Choose terms by backward selection, and choose between lognormal and gamma, by maximum likelihood."""
+"""Choose terms by selection, and choose between lognormal and gamma, by maximum likelihood."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +10,16 @@ from ...progress import progress
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
 from .fitted import FittedPart, fit_part
+from .forward import select_forward
 from .part import Part, make_part
 
 SELECTION_COLUMNS = ["part", "distribution", "step", "term", "parameters", "criterion", "change", "dropped"]
-DISTRIBUTIONS = {"gaussian": "lognormal", "Gamma": "gamma", "nbinom2": "negative binomial"}
+DISTRIBUTIONS = {
+    "gaussian": "lognormal",
+    "Gamma": "gamma",
+    "nbinom2": "negative binomial",
+    "nbinom1": "linear negative binomial",
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +35,7 @@ class Choice:
 def distribution_name(part: Part) -> str:
     if part.name == "presence" and part.family == "gaussian":
         return "normal, of ln(present + 1)"
-    return DISTRIBUTIONS.get(part.family, part.family)
+    return "zero-inflated " * bool(part.zeros) + DISTRIBUTIONS.get(part.family, part.family)
 
 
 def choose_model(study: Study) -> Choice:
@@ -57,7 +63,10 @@ def choose_model(study: Study) -> Choice:
                 _comparison(fits, best.part.family),
             )
     return Choice(
-        replace(study, terms=terms), pd.DataFrame(steps, columns=SELECTION_COLUMNS), distributions, warnings
+        replace(study, terms=terms),
+        pd.DataFrame(steps, columns=SELECTION_COLUMNS + ["added"] * (analysis.select == "deviance")),
+        distributions,
+        warnings,
     )
 
 
@@ -109,6 +118,12 @@ def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: lis
     current = fitted(part)
     if criterion is None:
         return current
+    if criterion == "deviance":
+        for step, label, fit, percent, gain, is_added in select_forward(current, study, fitted, warnings):
+            row = part.name, distribution_name(part), step, label, fit.parameters, percent, gain, False
+            steps.append(dict(zip(SELECTION_COLUMNS, row, strict=True), added=is_added))
+            current = fit if label == "(none)" else current
+        return current
     for step in range(1, len(part.terms.fixed) + 2):
         terms, score = current.part.terms, current.criterion(criterion)
         with_year = [term for term in terms.fixed if study.analysis.year in term.columns]
@@ -132,8 +147,18 @@ def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: lis
         if best is not None and tried[best].criterion(criterion) > score + 1e-7:
             best = None
         for label, fit in {"(none)": current, **tried}.items():
-            row = part.name, distribution_name(part), step, label, fit.parameters, fit.criterion(criterion)
-            steps.append(dict(zip(SELECTION_COLUMNS, (*row, row[-1] - score, label == best), strict=True)))
+            found = fit.criterion(criterion)
+            row = (
+                part.name,
+                distribution_name(part),
+                step,
+                label,
+                fit.parameters,
+                found,
+                found - score,
+                label == best,
+            )
+            steps.append(dict(zip(SELECTION_COLUMNS, row, strict=True)))
         if best is None:
             break
         current = tried[best]

@@ -1,15 +1,17 @@
 """Each factor's multiplicative effects, and each covariate's curve, against a reference."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ...engine.means import Means
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
 from ..back_transform import inverse_link
 from ..parts.fitted import FittedPart
+from ..parts.zeros import Zeros
 from ..pipeline import Standardised
 from ..uncertainty.intervals import normal_quantile, standard_error
 
@@ -32,7 +34,7 @@ def effects_table(done: Standardised) -> pd.DataFrame:
             continue
         column = study.frame[name].array
         levels = list(column.categories)
-        fits = [fit for fit in done.fits.values() if name in fit.means.levels]
+        fits = [fit for fit in done.fits.values() if name in fit.means.levels or fit.zeros]
         if not fits:
             continue
         rows = [fit.means.averages({name: levels}) for fit in fits]
@@ -60,6 +62,7 @@ def curves_table(done: Standardised) -> pd.DataFrame:
             part: _of_values(fit, study, name, values)
             for part, fit in done.fits.items()
             if name in fit.part.fitted_terms.fixed_part.columns
+            or (fit.zeros and name in fixed_columns(study.terms))
         }
         tables += _tables(study, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
     if not tables:
@@ -108,6 +111,9 @@ def _baseline(fit: FittedPart, study: Study, held: dict[str, list[str]]) -> np.n
 
 
 def _of_levels(fit: FittedPart, study: Study, name: str, rows: np.ndarray, reference: int) -> _Ratio:
+    if fit.zeros:
+        by = {name: list(study.weighting.levels[name])}
+        return _with_extra_zeros(fit.means, fit.zeros, lambda means: means.averages(by), reference)
     if fit.part.name != "presence":
         return _of_rates(fit, rows - rows[reference])
     levels = list(study.weighting.levels[name])
@@ -118,14 +124,30 @@ def _of_levels(fit: FittedPart, study: Study, name: str, rows: np.ndarray, refer
 
 
 def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> _Ratio:
-    means, weighting = fit.means, fit.means.weighting
-    moved = (replace(weighting, values={**weighting.values, name: np.array([value])}) for value in values)
-    rows = np.array([replace(means, weighting=each).averages({}) for each in (weighting, *moved)])
+    def rows_of(means: Means) -> np.ndarray:
+        """Where the index stands, and then at each value."""
+        weighting = means.weighting
+        moved = (replace(weighting, values={**weighting.values, name: np.array([value])}) for value in values)
+        return np.array([replace(means, weighting=each).averages({}) for each in (weighting, *moved)])
+
+    if fit.zeros:
+        ratio = _with_extra_zeros(fit.means, fit.zeros, rows_of, 0)
+        return _Ratio(ratio.log[1:], ratio.variance[1:])
+    rows = rows_of(fit.means)
     if fit.part.name != "presence":
         return _of_rates(fit, rows[1:] - rows[0])
     sure, left = study.separation.shares(study.weighting, {})
     ratio = _of_presence(fit, _baseline(fit, study, {}), rows - rows[0], sure, left, 0)
     return _Ratio(ratio.log[1:], ratio.variance[1:])
+
+
+def _with_extra_zeros(
+    counts: Means, zeros: Zeros, rows_of: Callable[[Means], np.ndarray], reference: int
+) -> _Ratio:
+    """Of the whole mean."""
+    log, gradient = zeros.log_mean(counts, rows_of)
+    log = log - log[reference]
+    return _Ratio(log, standard_error(gradient - gradient[reference], zeros.vcov) ** 2 + 0 * log)
 
 
 def _of_rates(fit: FittedPart, differences: np.ndarray) -> _Ratio:

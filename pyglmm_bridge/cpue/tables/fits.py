@@ -37,11 +37,14 @@ def records_table(done: Standardised) -> pd.DataFrame:
 def as_fit(fit: FittedPart) -> Fit:
     """The part as a Fit, indexed by each record's place in the table of records."""
     data = fit.part.regression[1].set_axis(pd.Index(fit.part.rows))
-    return from_estimates(fit.specification, data, fit.estimates, fit.fitted)
+    return from_estimates(
+        fit.specification, data, fit.estimates, fit.fitted, fit.zeros.estimates if fit.zeros else None
+    )
 
 
 def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:
     tables = {name: fit.coefficients for name, fit in fits.items()}
+    tables |= {"zeros": zeros for fit in fits.values() if (zeros := fit.zi_coefficients) is not None}
     return pd.concat(tables, names=["part", "term"]).reset_index()
 
 
@@ -49,11 +52,15 @@ def variances_table(done: Standardised) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for name, fit in done.fits.items():
         rows += [(name, group, "(Intercept)", "", 0.0, 0.0) for group in fit.at_zero]
-        found = fit.estimates.varcorr.astype({"term1": object, "term2": object}).to_numpy()
-        rows += [
-            (name, group, *("" if pd.isna(term) else term for term in (one, two)), *rest)
-            for group, one, two, *rest in found
-        ]
+        for part, estimates in [
+            (name, fit.estimates),
+            *([("zeros", fit.zeros.estimates)] if fit.zeros else []),
+        ]:
+            found = estimates.varcorr.astype({"term1": object, "term2": object}).to_numpy()
+            rows += [
+                (part, group, *("" if pd.isna(term) else term for term in (one, two)), *rest)
+                for group, one, two, *rest in found
+            ]
         rows += [(name, group, "", "", *numbers) for group, *numbers in field_variances(fit, done.study)]
     table = pd.DataFrame(rows, columns=["part", "group", "term1", "term2", "variance", "sd_or_corr"])
     return table.astype({"variance": float, "sd_or_corr": float})

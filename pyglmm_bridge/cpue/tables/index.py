@@ -94,13 +94,17 @@ def grid_table(done: Standardised) -> pd.DataFrame:
     """Each level or value at which a part's least-squares means stand, with its weight in the average."""
     study, rows = done.study, []
     for part, fit in done.fits.items():
-        for name in fixed_columns({part: fit.part.fitted_terms}):
+        for name in fixed_columns(
+            {part: fit.part.fitted_terms} | ({"zeros": fit.part.zeros} if fit.part.zeros else {})
+        ):
             if name in study.on_grid:
                 rows.append((part, name, "grid", "", np.nan))
             elif name in study.held:
                 rows.append((part, name, "held", str(study.at[name]), 1.0))
             elif name in study.index_levels:
-                rows += [(part, name, "index", level, np.nan) for level in fit.means.levels[name]]
+                rows += [
+                    (part, name, "index", level, np.nan) for level in fit.part.frame[name].cat.categories
+                ]
             elif name in study.weighting.weights:
                 weights = zip(study.weighting.levels[name], study.weighting.weights[name], strict=True)
                 rows += [(part, name, "averaged", level, weight) for level, weight in weights]

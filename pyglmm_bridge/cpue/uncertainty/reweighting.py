@@ -81,6 +81,8 @@ class Totals:
         """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
         if study.analysis.engine not in ("auto", "sparse") or study.analysis.average == "records":
             return None
+        if study.analysis.weights:
+            return None
         for fit in fits.values():
             if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):
                 return None

@@ -1,0 +1,159 @@
+"""The model built up a term at a time: the index at each step, and the table of deviance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...errors import PyglmmError
+from ...formula.terms import RandomTerm, Term, Terms
+from ..analysis.labels import by_group_and_year
+from ..analysis.roles import all_terms
+from ..analysis.study import Study
+from ..index.summing import relative
+from ..parts.deviance import deviance, deviance_explained
+from ..parts.fields import FIELDS
+from ..parts.fitted import FittedPart, fit_part
+from ..parts.part import make_parts
+from ..pipeline import Standardised
+from ..workers import run_tasks
+from .refits import try_refit
+
+_NULL = "(intercept)"
+_COLUMNS = ["part", "term", "df", "deviance", "explained", "gain", "aic", "p_value"]
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """Of one part at one step, by maximum likelihood."""
+
+    parameters: int
+    loglik: float
+    deviance: float
+
+
+@dataclass(frozen=True)
+class _Step:
+    """`index` is groups x years, and `explained` each part's share of its deviance."""
+
+    index: np.ndarray | None
+    explained: dict[str, float]
+    likelihoods: dict[str, _Likelihood]
+    said: list[str]
+
+
+def stepwise_tables(done: Standardised) -> dict[str, pd.DataFrame]:
+    shapes = {name: fit.shape for name, fit in done.fits.items()}
+    labels, studies = zip(*_studies(done), strict=True)
+    tasks = [(study, shapes, label != _NULL) for label, study in zip(labels[:-1], studies, strict=False)]
+    steps = run_tasks(_take_step, tasks, done.jobs, "Step indices")
+    steps.append(_measure(done.study, shapes, done.index.value, list(done.fits.values()), []))
+    for label, step in zip(labels, steps, strict=True):
+        done.log.add(f"At the step that adds {label}: {text}" for text in step.said)
+    return {
+        "steps": _steps_table(done, labels[1:], steps[1:]),
+        "deviance": _deviance_table(done, labels, studies, steps),
+    }
+
+
+def _studies(done: Standardised) -> list[tuple[str, Study]]:
+    """What each step adds, and the study so far: nothing, the year, the terms as written, then any fields."""
+    study, region = done.study, done.study.region
+    used = {_identity(term) for side in study.terms.values() for term in all_terms(side)}
+    order = list({_identity(term): term for term in done.roles.order if _identity(term) in used}.values())
+    with_year = [term for term in order if isinstance(term, Term) and study.analysis.year in term.columns]
+    order.insert(0, order.pop(order.index(min(with_year, key=lambda term: len(term.columns)))))
+    bare = replace(study, region=region.with_fields(False, "off")) if region else study
+    labels = [_NULL, *(term.label for term in order)]
+    steps = [(label, _with_only(bare, order[:count])) for count, label in enumerate(labels)]
+    if region and region.keys.field:
+        steps.append((FIELDS["constant"], replace(study, region=region.with_fields(True, "off"))))
+    return steps + [(FIELDS["yearly"], study)] * bool(region and region.keys.by_year != "off")
+
+
+def _fields(study: Study) -> tuple[bool, str] | None:
+    return (study.region.keys.field, study.region.keys.by_year) if study.region else None
+
+
+def _identity(term: Term | RandomTerm) -> object:
+    """The same for a:b and b:a."""
+    return frozenset(term.pieces) if isinstance(term, Term) else term
+
+
+def _with_only(study: Study, wanted: list[Term | RandomTerm]) -> Study:
+    kept = set(map(_identity, wanted))
+    terms = {}
+    for part, side in study.terms.items():
+        fixed = tuple(term for term in side.fixed if _identity(term) in kept)
+        terms[part] = Terms(
+            fixed, tuple(term for term in side.random if term in kept), side.intercept or not fixed
+        )
+    return replace(study, terms=terms)
+
+
+def _take_step(study: Study, shapes: dict[str, float], has_index: bool) -> _Step:
+    return _measure(study, shapes, *(try_refit(study) if has_index else (None, [], [])))
+
+
+def _measure(
+    study: Study, shapes: dict[str, float], index: np.ndarray | None, fits: list[FittedPart], said: list[str]
+) -> _Step:
+    made, likelihoods = {fit.part.name: fit for fit in fits}, {}
+    for name, part in ({name: fit.part for name, fit in made.items()} or make_parts(study)).items():
+        fit = made.get(name)
+        try:
+            if fit is None or fit.reml:
+                fit = fit_part(part, study, reml=False, start=fit.start if fit else None)
+                said += [
+                    f"R warned, for {part.title} by ML: {text}" for text in fit.estimates.diagnostics.warnings
+                ]
+        except PyglmmError as error:
+            said.append(f"there is no row in the table of deviance. {error}")
+            continue
+        # A level with only zeros or only positives has a coefficient too, and a perfect fit.
+        infinite = sum(map(len, study.separation.by_term().values())) * (name != "positive")
+        likelihoods[name] = _Likelihood(
+            fit.parameters + infinite, fit.loglik, deviance(fit, shapes.get(name))
+        )
+    return _Step(index, {name: deviance_explained(fit) for name, fit in made.items()}, likelihoods, said)
+
+
+def _steps_table(done: Standardised, labels: tuple[str, ...], steps: list[_Step]) -> pd.DataFrame:
+    study, tables = done.study, []
+    for number, (label, step) in enumerate(zip(labels, steps, strict=True), 1):
+        value = np.full(done.index.value.shape, np.nan) if step.index is None else step.index
+        table = by_group_and_year(study, {"index": value, "relative": relative(value, study.reference_years)})
+        table.insert(0, "step", number)
+        table.insert(1, "term", label)
+        for part in (part for part in study.terms if part != "zeros"):
+            table["deviance_explained" + ("" if part == "main" else f"_{part}")] = step.explained.get(
+                part, np.nan
+            )
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _deviance_table(
+    done: Standardised, labels: tuple[str, ...], studies: tuple[Study, ...], steps: list[_Step]
+) -> pd.DataFrame:
+    """A part has a row for each step that changes it. The test is by likelihood ratio, against the last."""
+    from scipy.special import chdtrc
+
+    rows = []
+    for name in done.fits:
+        sides = [(each.terms[name], each.terms.get("zeros"), _fields(each)) for each in studies]
+        null = before = None
+        for place, (label, step) in enumerate(zip(labels, steps, strict=True)):
+            if place and sides[place] == sides[place - 1]:
+                continue
+            if now := step.likelihoods.get(name):
+                null = now if place == 0 else null
+                whole = null.deviance if null else np.nan
+                df, gain, chance = now.parameters if place == 0 else np.nan, np.nan, np.nan
+                if before:
+                    df, gain = now.parameters - before.parameters, (before.deviance - now.deviance) / whole
+                    chance = chdtrc(df, max(2 * (now.loglik - before.loglik), 0)) if df > 0 else np.nan
+                aic = 2 * now.parameters - 2 * now.loglik
+                rows.append((name, label, df, now.deviance, 1 - now.deviance / whole, gain, aic, chance))
+            before = now
+    return pd.DataFrame(rows, columns=_COLUMNS)

@@ -1,0 +1,130 @@
+"""Weights, a fixed power, the further count models, per and the deviance, against plain R."""
+
+import numpy as np
+import pytest
+from fishery import says, standardize, tows
+from support import plain_r
+
+import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.verification import verify_folder
+
+FACTORS = 'for (name in c("year", "area", "month", "vessel")) d[[name]] <- factor(d[[name]])\n'
+
+
+def inflated():
+    frame = tows(n=1200)
+    extra = np.random.default_rng(2).logistic(size=len(frame)) < -2 + frame.depth / 200 + (frame.year == 2003)
+    return frame.assign(fish=frame.fish * ~extra)
+
+
+def weighted():
+    return tows().assign(w=np.random.default_rng(5).integers(1, 4, 600))
+
+
+def test_counts_and_extra_zeros_give_glmmtmbs_mean_response(tmp_path):
+    script = """
+    library(glmmTMB)
+    grid <- data.frame(year = levels(d$year), depth = mean(d$depth), effort = 1)
+    one <- function(family, zi) {
+      fit <- glmmTMB(fish ~ year + offset(log(effort)), d, family, ziformula = zi)
+      data.frame(predict(fit, grid, type = "response", se.fit = TRUE), aic = AIC(fit))
+    }
+    out <- rbind(one(poisson, ~ year + depth), one(nbinom2, ~ year + depth), one(nbinom1, ~0))
+    """
+    in_r = plain_r(FACTORS + script, tmp_path, d=inflated())
+    for place, model in enumerate(["zip", "zinb", "negbin1"]):
+        zeros = {} if model == "negbin1" else {"presence_formula": "year + depth", "covariates": ["depth"]}
+        result = standardize(inflated(), catch="fish", model=model, formula="year", **zeros)
+        expected = in_r[5 * place : 5 * place + 5]
+        np.testing.assert_allclose(result.index["index"], expected.fit, rtol=1e-5)
+        np.testing.assert_allclose(result.index.se, expected["se.fit"], rtol=1e-3)
+        np.testing.assert_allclose(result.parts.aic, expected.aic.iloc[0], rtol=1e-8)
+        years = result.effects.query("factor == 'year'").effect
+        np.testing.assert_allclose(years, expected.fit / expected.fit.iloc[0], rtol=1e-5)
+        assert says(result, '"zinb"') is (model == "zip")
+
+
+def test_residuals_are_standard_normal_under_a_true_zero_inflated_model():
+    random, frame = np.random.default_rng(1), tows(n=4000)
+    fish = random.poisson(3 * frame.effort) * (random.random(4000) > 0.3)
+    result = standardize(frame.assign(fish=fish), catch="fish", model="zip", formula="year")
+    np.testing.assert_allclose(result.index["index"], 2.1, rtol=0.08)
+    assert abs(result.residuals.residual.mean()) < 0.05 and abs(result.residuals.residual.std() - 1) < 0.05
+    assert result.coefficients.query("part == 'zeros'").estimate.item() == pytest.approx(-0.85, abs=0.1)
+
+
+@pytest.mark.parametrize("model", ["delta-lognormal", "delta-gamma", "tweedie", "poisson"])
+def test_whole_weights_give_the_estimates_and_likelihood_of_repeated_records(model):
+    frame = weighted()
+    keys = {"model": model, "catch": "fish" if model == "poisson" else "catch", "bias_correction": "none"}
+    found = standardize(frame, weights="w", **keys)
+    repeated = standardize(frame.loc[frame.index.repeat(frame.w)].reset_index(drop=True), **keys)
+    np.testing.assert_allclose(found.index["index"], repeated.index["index"], rtol=1e-5)
+    np.testing.assert_allclose(found.parts.loglik / found.parts.n, repeated.parts.loglik / repeated.parts.n)
+    np.testing.assert_allclose(found.parts.deviance_explained, repeated.parts.deviance_explained, rtol=1e-4)
+    assert not says(found, "non-integer")
+
+
+def test_a_weight_of_zero_leaves_its_record_out_and_a_negative_one_is_refused():
+    frame = weighted()
+    frame.loc[7, "w"] = 0
+    assert standardize(frame, weights="w").dropped.values.tolist() == [[7, "its weight w is zero"]]
+    frame.loc[9, "w"] = -1
+    with pytest.raises(pg.DataError, match="w is -1 in row 9"):
+        standardize(frame, weights="w")
+
+
+def test_per_scales_the_index_and_leaves_the_trend():
+    for keys in ({}, {"model": "negbin", "catch": "fish"}):
+        one, thousand = standardize(tows(), **keys).index, standardize(tows(), per=1000, **keys).index
+        np.testing.assert_allclose(thousand[["index", "nominal", "se"]], 1000 * one[["index", "nominal", "se"]], rtol=1e-5)
+
+
+def test_the_deviance_table_and_forward_selection_are_those_of_r(tmp_path):
+    script = """
+    d$present <- d$catch > 0
+    fit <- glm(present ~ year + area + month + vessel, binomial, d)
+    table <- anova(fit, test = "Chisq")
+    aic <- sapply(c("1", Reduce(function(a, b) paste(a, "+", b), labels(terms(fit)), accumulate = TRUE)), function(side) {
+      AIC(glm(paste("present ~", side), binomial, d))
+    })
+    caught <- lm(log(catch / effort) ~ year, d[d$present, ])
+    gains <- -100 * diff(add1(caught, ~ . + area + month + vessel)$RSS[c(1, 2, 1, 3, 1, 4)])[c(1, 3, 5)]
+    gains <- gains / deviance(update(caught, . ~ 1))
+    out <- data.frame(df = table$Df, deviance = table$`Resid. Dev`, p = table$`Pr(>Chi)`, aic, gain = c(gains, NA, NA))
+    """
+    in_r = plain_r(FACTORS + script, tmp_path, d=tows())
+    formula = "year + area + month + vessel"
+    table = standardize(tows(), formula=formula).deviance.query("part == 'presence'")
+    np.testing.assert_allclose(table[["deviance", "aic"]], in_r[["deviance", "aic"]], rtol=1e-7)
+    np.testing.assert_allclose(table[["df", "p_value"]][1:], in_r[["df", "p"]][1:], rtol=1e-5)
+
+    gains = dict(zip(["area", "month", "vessel"], in_r.gain[:3], strict=True))
+    result = standardize(tows(), formula=formula, select="deviance", select_threshold=max(gains.values()) - 0.1)
+    first = result.selection.query("part == 'positive' and step == 1 and term != '(none)'")
+    assert dict(zip(first.term, first.change, strict=True)) == pytest.approx(gains)
+    assert list(result.parts.formula) == ["year", f"year + {max(gains, key=gains.get)}"]
+
+
+def test_with_random_terms_the_deviance_table_is_by_maximum_likelihood(tmp_path):
+    script = "out <- data.frame(aic = AIC(glmmTMB::glmmTMB(fish ~ year + (1 | vessel) + offset(log(effort)), d, poisson)))"
+    table = standardize(tows(), model="poisson", catch="fish", formula="year + (1 | vessel)").deviance
+    assert table.aic.iloc[-1] == pytest.approx(plain_r(FACTORS + script, tmp_path, d=tows()).aic.item())
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"weights": "w", "formula": "year + area + (1 | year:area)", "area": "area", "keep_random": ["year:area"]},
+        {"weights": "w", "model": "delta-gamma", "per": 100},
+        {"model": "tweedie", "tweedie_power": 1.3, "formula": "year + (1 | vessel)"},
+        {"model": "negbin1", "catch": "fish", "select": "deviance"},
+        {"model": "zinb", "catch": "fish", "area": "area", "presence_formula": "month + log(depth)"},
+    ],
+    ids=lambda keys: keys.get("model", "weights"),
+)
+def test_plain_r_verifies_them(keys, tmp_path):
+    frame = inflated() if "catch" in keys else weighted()
+    result = standardize(frame, **keys)
+    result.save(tmp_path, report=False)
+    assert (found := verify_folder(tmp_path)).ok, found.text
