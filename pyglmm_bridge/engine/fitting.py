@@ -148,7 +148,7 @@ def _smooths(value: dict[str, Any], names: Names) -> Smooths:
 
 
 def extra_zeros(found: Solution, names: Names) -> tuple[Estimates, np.ndarray, np.ndarray, np.ndarray]:
-    """Of a literal fit's ziformula: its estimates, its `null`, each record's chance, and the joint covariance."""
+    """Of a ziformula: its estimates, its `null`, each record's chance, and the joint covariance."""
     reply = call("extra_zeros", translate=names.restore, private=found.handle)
     value = reply.value
     return (

@@ -26,6 +26,7 @@ OPTIMISED = Tolerance(
     1e-2,
     "lme4 and glmmTMB stop near the optimum, at a point that moves with the order of the arithmetic",
 )
+PENALISED = Tolerance(1e-3, 3e-2, "R makes a search of its own for the smoothness and the fields' variances")
 # Enough for a table that was saved again with ten digits.
 _ROUNDING = 1e-8
 
@@ -43,6 +44,8 @@ class Largest:
 
 
 def tolerance_for(run: SavedRun) -> Tolerance:
+    if run.has_smooths or run.space:
+        return PENALISED
     return DIRECT if all(part.fitter in ("lm", "glm") for part in run.parts.values()) else OPTIMISED
 
 

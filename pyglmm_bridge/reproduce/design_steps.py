@@ -1,5 +1,6 @@
 """The script's steps that average design rows directly, where emmeans' reference grid will not do."""
 
+from ..formula.smooths import parametric
 from ..formula.terms import Terms
 from .r_source import call, lines, snippet, wrapped
 from .saved_run import Part, SavedRun
@@ -11,9 +12,12 @@ def design_functions(run: SavedRun) -> str:
     if not (direct or run.marked or run.keeps_modes):
         return ""
     held = [f"{run.symbol(name)} = {run.held(name)}" for name in run.predictors if name in run.index["at"]]
+    rows = snippet("parametric_rows")
+    rows = snippet("smooth_rows", parametric=rows) if run.has_smooths else rows
     steps = [
         snippet("places", held=call("list", held)),
-        snippet("design") if direct else "",
+        snippet("design", rows=rows) if direct else "",
+        snippet("smooth_design") if run.has_smooths or run.space else "",
         snippet("marks", cpue=run.symbol(run.own("cpue"))) if run.marked else "",
     ]
     if run.average != "records" and (direct or run.marked):
@@ -23,14 +27,19 @@ def design_functions(run: SavedRun) -> str:
             snippet("certain") if run.marked else "",
             _averages(run) if direct else "",
         ]
-    return lines([*steps, snippet("modes") if run.keeps_modes else ""], "\n\n")
+    modes = [
+        "gam_modes" if part.fitter == "gam" else "modes" for part in run.parts.values() if run.kept(part)
+    ]
+    steps += [snippet(key) for key in dict.fromkeys([*modes, *["joint_vcov"] * bool(modes)])]
+    return lines(steps, "\n\n")
 
 
 def _averages(run: SavedRun) -> str:
+    labels = "c(labels(design$terms), design$labels)" if run.has_smooths else "labels(design$terms)"
     if not run.cyclic:
-        return snippet("averages", cyclic="", points=snippet("held_points"))
+        return snippet("averages", cyclic="", labels=labels, points=snippet("held_points"))
     cyclic = snippet("cyclic", names=run.strings(run.cyclic))
-    return snippet("averages", cyclic=cyclic, points=snippet("cyclic_points"))
+    return snippet("averages", cyclic=cyclic, labels=labels, points=snippet("cyclic_points"))
 
 
 def marks(name: str, run: SavedRun) -> str:
@@ -55,10 +64,12 @@ def direct_means(part: Part, run: SavedRun, data: str) -> str:
     coefficients = "coef" if part.fitter in ("lm", "glm") else "fixef"
     estimates = [f"{coefficients}({fit}){component}", f"vcov({fit}){component}"]
     factors = [name for name in part.asked.fixed_part.columns if name in run.levels]
+    if part.fitter == "gam":
+        estimates = [f"{fit}$smooth", f"coef({fit})", f"{fit}$Vp"]
     design = snippet(
-        "part_design",
+        "part_smooth_design" if part.fitter == "gam" else "part_design",
         part=part.name,
-        fixed=wrapped(run.terms(part.terms.fixed_part), " +", indent="  "),
+        fixed=wrapped(run.terms(parametric(part.terms).fixed_part), " +", indent="  "),
         arguments=wrapped([data, run.strings(factors), *estimates], ","),
     )
     if run.average == "records":
@@ -66,7 +77,19 @@ def direct_means(part: Part, run: SavedRun, data: str) -> str:
     if part.name in run.marked:
         return lines([design, _verdicts(part.asked, run), snippet("regular_averages")])
     free = run.strings(run.free_factors(part.asked))
-    return lines([design, snippet("part_averages", part=part.name, free=free)])
+    return lines([design, snippet("part_averages", part=part.name, free=free), _extra_zeros(part, run, data)])
+
+
+def _extra_zeros(part: Part, run: SavedRun, data: str) -> str:
+    if part.zeros is None:
+        return ""
+    return snippet(
+        "extra_zeros",
+        fixed=wrapped(run.terms(part.zeros.fixed_part), " +", indent="  "),
+        data=data,
+        factors=run.strings([name for name in part.zeros.fixed_part.columns if name in run.levels]),
+        free=run.strings(run.free_factors(part.zeros)),
+    )
 
 
 def _verdicts(terms: Terms, run: SavedRun) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .field_steps import grid_values
 from .r_source import call, label, labels, lines, number, snippet, string, vector
 from .record_steps import over_records
 from .saved_run import SavedRun, one_of
@@ -10,13 +11,15 @@ from .saved_run import SavedRun, one_of
 def value_steps(run: SavedRun) -> str:
     special, cpue = run.index["special_cells"], run.symbol(run.own("cpue"))
     by_records = run.average == "records"
-    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked)
+    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked or run.space)
     barren = special["no_catch"] or run.has_unproven_years
     steps = [snippet("values")]
     if all_positive or barren:
         steps.append(snippet("counts", factors=run.strings(run.index_factors), cpue=cpue))
         steps.append("" if run.area is None else snippet("throughout"))
-    if by_records:
+    if run.space:
+        steps.append(grid_values(run))
+    elif by_records:
         steps.append(over_records(run))
     elif "model" in run.parts:
         constant = snippet("less_constant") if run.analysis["constant"] else ""
@@ -116,7 +119,10 @@ def _over_areas(run: SavedRun) -> str:
     )
     variances = " + ".join(snippet("variance", part=name) for name in run.parts)
     steps = [
-        snippet("over_areas", weights=weights if run.analysis["area_weights"] else snippet("equal_weights")),
+        snippet(
+            "over_areas",
+            weights=weights if run.analysis["area_weights"] or run.space else snippet("equal_weights"),
+        ),
         _for_se("standard_error", run, variances=variances),
         snippet("source_year") if fills and method != "zero" else "",
         mean,

@@ -12,13 +12,15 @@ def mode_steps(part: Part, run: SavedRun, data: str) -> str:
     ]
     if not kept:
         return ""
+    weight = f"{data}${run.symbol(run.own('weight'))} * " if run.weights else ""
+    groups = call("list", [run.strings(term.group.columns) for term in run.kept(part)])
     modes = snippet(
-        "part_modes",
+        "part_gam_modes" if part.fitter == "gam" else "part_modes",
         part=part.name,
         data=data,
         pieces=snippet("glmmTMB_pieces" if part.fitter == "glmmTMB" else "lme4_pieces", part=part.name),
-        weights=snippet(f"weights_{part.family}", part=part.name, link=string(part.link)),
-        kept=call("list", kept),
+        weights=weight + snippet(f"weights_{part.family}", part=part.name, link=string(part.link)),
+        kept=groups if part.fitter == "gam" else call("list", kept),
     )
     if run.average == "records":
         return modes

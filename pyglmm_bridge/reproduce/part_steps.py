@@ -1,9 +1,11 @@
 """The script's steps for one part of the model: its records, its fit and its least-squares means."""
 
 from .design_steps import direct_means, marks
+from .field_steps import field_fit
 from .mode_steps import mode_steps
-from .r_source import call, comment, lines, snippet, string, wrapped
+from .r_source import call, comment, lines, number, snippet, string, wrapped
 from .saved_run import Part, SavedRun, one_of
+from .smooth_steps import gam_arguments, gam_terms
 
 _TITLES = {"model": "The model", "presence": "The presence part", "positive": "The positive part"}
 
@@ -15,15 +17,24 @@ def part_steps(part: Part, run: SavedRun) -> str:
     offset = [f"offset(log({run.symbol(run.own('effort'))}))"] if run.models_catch else []
     changed = snippet("changed_formula", formula=comment(str(part.asked))) if part.asked != part.terms else ""
     needs_start = part.fitter == "glm" and part.family == "Gamma"
+    if run.weights:
+        names = {"weight": run.symbol(run.own("weight")), "column": run.symbol(run.weights)}
+        rows = lines([rows, snippet("part_weights", data=data, **names)])
+    opening = {
+        "title": _TITLES[part.name],
+        "response": snippet("response", name=response, value=definition) if definition else "",
+        "rows": rows,
+        "changes": lines([changed, snippet("gamma_start") if needs_start else ""]),
+    }
+    if part.fitter == "space":
+        return field_fit(part, run, data, response, **opening)
+    terms = gam_terms(part.terms, run) if part.fitter == "gam" else run.terms(part.terms)
     return snippet(
         "part",
-        title=_TITLES[part.name],
+        **opening,
         part=part.name,
-        response=snippet("response", name=response, value=definition) if definition else "",
-        rows=rows,
-        changes=lines([changed, snippet("gamma_start") if needs_start else ""]),
         fitter=part.fitter,
-        formula=f"{response} ~ " + wrapped([*run.terms(part.terms), *offset], " +", indent="  "),
+        formula=f"{response} ~ " + wrapped([*terms, *offset], " +", indent="  "),
         arguments=wrapped(
             [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part, run)], ","
         ),
@@ -82,7 +93,13 @@ def _rows(part: Part, run: SavedRun) -> tuple[str, str]:
 
 
 def _arguments(part: Part, run: SavedRun) -> list[str]:
-    arguments = []
+    arguments = [f"weights = {run.symbol(run.own('weight'))}"] * bool(run.weights)
+    if part.fitter == "gam":
+        return arguments + gam_arguments(part, run)
+    if part.zeros:
+        arguments.append("ziformula = ~ " + wrapped(run.terms(part.zeros), " +", indent="  "))
+    if power := run.analysis.get("tweedie_power"):
+        arguments += [f"start = list(psi = qlogis({number(power)} - 1))", "map = list(psi = factor(NA))"]
     if part.family != "gaussian":
         arguments.append(f"family = {part.family}(link = {string(part.link)})")
     if part.fitter in ("lmer", "glmmTMB"):
@@ -91,7 +108,7 @@ def _arguments(part: Part, run: SavedRun) -> list[str]:
         arguments.append(f"control = {part.fitter}Control(calc.derivs = TRUE)")
     if part.fitter == "glm":
         arguments.append("control = glm.control(maxit = 200)")
-    if part.fitter == "glmmTMB" and part.aliased:
+    if part.fitter == "glmmTMB" and (part.aliased or part.zeros):
         arguments.append('control = glmmTMBControl(rank_check = "adjust")')
     return arguments
 
@@ -129,6 +146,5 @@ def _psi(part: Part, run: SavedRun) -> str:
     return snippet(
         "psi_" + one_of(run.analysis["bias_correction"], "lognormal", "lo"),
         part=part.name,
-        coefficients="coef" if part.fitter == "lm" else "fixef",
-        component="$cond" if part.fitter == "glmmTMB" else "",
+        **run.psi_terms(part),
     )

@@ -30,7 +30,7 @@ def _linear(part: Part, run: SavedRun) -> str:
     keys = ["record_linear", *(["record_modes"] if kept else [])]
     if run.is_corrected(part) and run.analysis["bias_correction"] == "lo":
         keys += ["record_variance_with_modes" if kept else "record_variance", "record_psi"]
-    return lines(snippet(key, part=part.name) for key in keys)
+    return lines(snippet(key, part=part.name, **run.psi_terms(part)) for key in keys)
 
 
 def _single(run: SavedRun) -> list[str]:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from ..formula.syntax import CONSTANTS, Node, parse, write
+from ..formula.smooths import smooths_of
+from ..formula.syntax import CONSTANTS, Node, is_syntactic, parse, write
 from ..formula.terms import RandomTerm, Terms, expand
 from .r_source import as_read, label, number, string, symbol, vector
 
@@ -27,6 +28,7 @@ class Part:
     reml: bool
     separated: bool
     aliased: bool
+    zeros: Terms | None
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,20 @@ class SavedRun:
 
     @property
     def models_catch(self) -> bool:
-        return self.analysis["model"] in ("poisson", "negbin")
+        return self.analysis["model"] in ("poisson", "negbin", "negbin1", "zip", "zinb")
+
+    @property
+    def weights(self) -> str | None:
+        return self.analysis.get("weights")
+
+    @property
+    def space(self) -> dict[str, Any]:
+        """Empty without fields."""
+        return self.info.get("space") or {}
+
+    @property
+    def has_smooths(self) -> bool:
+        return any(smooths_of(part.terms) for part in self.parts.values())
 
     @property
     def has_first_rules(self) -> bool:
@@ -103,7 +118,7 @@ class SavedRun:
         if "model" in self.parts:
             model = self.parts["model"]
             return {"model": model.asked} if by_records and model.separated else {}
-        if not (self.models_zeros and (by_records or self.index.get("certain_levels"))):
+        if not (self.models_zeros and (by_records or self.space or self.index.get("certain_levels"))):
             return {}
         if "presence" not in self.parts:
             return {"presence": expand(_as_fitted(parse(self.analysis["presence_formula"]))).fixed_part}
@@ -112,7 +127,8 @@ class SavedRun:
 
     def uses_emmeans(self, part: Part) -> bool:
         is_cyclic = set(self.cyclic) & set(part.terms.fixed_part.columns)
-        return self.average == "equal" and not is_cyclic and part.name not in self.marked
+        is_plain = part.fitter not in ("gam", "space") and not part.zeros
+        return self.average == "equal" and is_plain and not is_cyclic and part.name not in self.marked
 
     def is_corrected(self, part: Part) -> bool:
         return part.family == "gaussian" and self.analysis["bias_correction"] != "none"
@@ -122,7 +138,7 @@ class SavedRun:
 
     def free_factors(self, terms: Terms) -> list[str]:
         """The fixed factors that a cell averages over."""
-        placed = {*self.index_factors, *self.index["at"]}
+        placed = {*self.index_factors, *self.index["at"], *self.space.get("grid_variables", ())}
         return [name for name in terms.fixed_part.columns if name in self.levels and name not in placed]
 
     @cached_property
@@ -134,13 +150,21 @@ class SavedRun:
                 asked=expand(parse(part["formula"])),
                 terms=expand(parse(part["fitted_formula"])),
                 family=one_of(
-                    part["family"], "gaussian", "binomial", "Gamma", "poisson", "nbinom2", "tweedie"
+                    part["family"],
+                    "gaussian",
+                    "binomial",
+                    "Gamma",
+                    "poisson",
+                    "nbinom2",
+                    "nbinom1",
+                    "tweedie",
                 ),
                 link=one_of(part["link"], "identity", "log", "logit", "probit", "cloglog"),
-                fitter=one_of(part["fitter"], "lm", "glm", "lmer", "glmer", "glmmTMB"),
+                fitter=one_of(part["fitter"], "lm", "glm", "lmer", "glmer", "glmmTMB", "gam", "space"),
                 reml=bool(part["reml"]),
                 separated=bool(part["separated"]),
                 aliased=bool(part["diagnostics"]["aliased"]),
+                zeros=expand(parse(part["zeros_formula"])) if "zeros_formula" in part else None,
             )
             for name, part in self.info["parts"].items()
         }
@@ -148,8 +172,9 @@ class SavedRun:
     @cached_property
     def predictors(self) -> list[str]:
         sides = [*(part.asked for part in self.parts.values()), *self.marked.values()]
+        sides += [part.zeros for part in self.parts.values() if part.zeros]
         used = (name for side in sides for name in side.columns)
-        return list(dict.fromkeys([*self.index_factors, *used]))
+        return list(dict.fromkeys([*self.index_factors, *used, *filter(None, [self.weights])]))
 
     def is_delicate(self, part: Part) -> bool:
         """Whether emmeans must find empty cells beside a covariate, whose scale can mislead it."""
@@ -165,7 +190,8 @@ class SavedRun:
         """A plain name for each column whose own would not do in a formula."""
         found: dict[str, str] = {}
         for name in self.predictors:
-            if not _FORMULA_CAN_HOLD.fullmatch(name) or name in CONSTANTS:
+            troubles_mgcv = self.has_smooths and not (name.isascii() and is_syntactic(name))
+            if not _FORMULA_CAN_HOLD.fullmatch(name) or name in CONSTANTS or troubles_mgcv:
                 plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
                 found[name] = self._free(f"x_{plain}", *found.values())
         return found
@@ -183,7 +209,10 @@ class SavedRun:
     def terms(self, terms: Terms) -> list[str]:
         constant = [] if terms.intercept and terms.fixed else ["1" if terms.intercept else "0"]
         nodes = [term.node for term in terms.fixed] + [term.node for term in terms.random]
-        return constant + [write(node, self.symbol) for node in nodes]
+        return constant + [self.code(node) for node in nodes]
+
+    def code(self, node: Node) -> str:
+        return write(node, self.symbol)
 
     def held(self, column: str) -> str:
         """The value at which the index holds a variable."""
@@ -195,6 +224,16 @@ class SavedRun:
     def psi(self, part: str) -> str:
         """The factor for a part's bias correction, if it has one."""
         return f" * {part}_psi" if self.is_corrected(self.parts[part]) else ""
+
+    def psi_terms(self, part: Part) -> dict[str, str]:
+        """R code for a normal part's residual variance, and for the size of its fixed effects."""
+        fit = f"{part.name}_fit"
+        if part.fitter == "gam":
+            return {"variance": f"{fit}$sig2", "size": f"sum({fit}$edf[seq_along({part.name}_design$beta)])"}
+        beta = (
+            f"coef({fit})" if part.fitter == "lm" else f"fixef({fit})" + "$cond" * (part.fitter == "glmmTMB")
+        )
+        return {"variance": f"sigma({fit})^2", "size": f"sum(!is.na({beta}))"}
 
     def _free(self, wanted: str, *taken: str) -> str:
         while wanted in (*self.predictors, *self.levels, *taken):

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..formula.terms import expand
 from .design_steps import design_functions, unfitted_presence
+from .field_steps import field_functions, grid_steps
 from .index_steps import index_steps, value_steps
 from .part_steps import part_steps
 from .r_source import as_read, call, comment, label, labels, lines, number, snippet, string
@@ -17,9 +18,9 @@ _MOST_LEVELS_LISTED = 30
 
 def script_text(info: dict[str, Any]) -> str:
     run = SavedRun(info)
-    steps = [_records(run), _cells(run), design_functions(run), unfitted_presence(run)]
+    steps = [_records(run), _cells(run), design_functions(run), field_functions(run), unfitted_presence(run)]
     steps += [part_steps(part, run) for part in run.parts.values()]
-    body = lines([*steps, value_steps(run), index_steps(run)], "\n\n")
+    body = lines([*steps, grid_steps(run) if run.space else "", value_steps(run), index_steps(run)], "\n\n")
     ascii_only = (
         body.isascii() and "\\U" not in body and all("".join(v).isascii() for v in run.levels.values())
     )
@@ -29,16 +30,19 @@ def script_text(info: dict[str, Any]) -> str:
 def _heading(run: SavedRun) -> str:
     analysis, parts = run.analysis, run.parts.values()
     fitters = {part.fitter for part in parts}
-    calls = {node.value for part in parts for node in part.terms.node.walk() if node.kind == "call"}
+    sides = [side for part in parts for side in (part.terms, part.zeros) if side]
+    calls = {node.value for side in sides for node in side.node.walk() if node.kind == "call"}
     libraries = {
         "splines": calls & {"ns", "bs"},
         "lme4": fitters & {"lmer", "glmer"},
         "glmmTMB": "glmmTMB" in fitters,
-        "Matrix": run.keeps_modes,
+        "mgcv": run.has_smooths,
+        "Matrix": run.keeps_modes or run.space,
         "emmeans": any(map(run.uses_emmeans, parts)),
     }
     given = {
         "records": True,
+        "space": run.space,
         "selection": analysis["select"],
         "distribution": analysis["model"] == "delta-auto",
     }
@@ -57,6 +61,7 @@ def _records(run: SavedRun) -> str:
     factors = [name for name in run.predictors if name in run.levels]
     has_effort = run.analysis["cpue"] is None
     measured = [run.own(name) for name in (("catch", "effort") if has_effort else ("cpue",))]
+    measured += [run.own(name) for name in ("x_km", "y_km") if run.space]
     classes = [
         f"{label(name)} = {string('character' if name in factors else 'numeric')}"
         for name in [*run.predictors, *measured]
@@ -85,7 +90,7 @@ def _records(run: SavedRun) -> str:
 def _factor(name: str, run: SavedRun) -> str:
     if name in run.index_factors:
         return snippet("factor", name=run.symbol(name), levels="years" if name == run.year else "areas")
-    sides = [part.terms for part in run.parts.values()]
+    sides = [side for part in run.parts.values() for side in (part.terms, part.zeros) if side]
     has_slopes = any(name in expand(term.effects).columns for side in sides for term in side.random)
     is_fixed = any(name in side.fixed_part.columns for side in sides)
     if has_slopes or (is_fixed and len(run.levels[name]) <= _MOST_LEVELS_LISTED):

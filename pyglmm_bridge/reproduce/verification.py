@@ -97,7 +97,7 @@ def _holds(path: Path, script: str) -> bool:
 
 def _differences(largest: list[Largest], in_r: pd.DataFrame, run: SavedRun) -> str:
     parts = run.parts.values()
-    fitters = ", ".join(dict.fromkeys(part.fitter for part in parts))
+    fitters = ", ".join(dict.fromkeys(part.fitter for part in parts)).replace("space", "Matrix")
     fitters += " and emmeans" if any(map(run.uses_emmeans, parts)) else ""
     rows = [
         f"{found.column:<5}  {found.difference:.1e} (tolerance {found.tolerance:.0e}) for {found.row}: "

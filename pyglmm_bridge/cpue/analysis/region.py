@@ -197,7 +197,9 @@ def _as_in_records(levels: pd.Categorical, column: pd.Series | None) -> pd.Categ
 
 def _check_terms(table: Beside, grid: pd.DataFrame, analysis: Analysis, roles: Roles) -> None:
     averaged = set(cyclic_columns(roles.terms)) - set(analysis.at) - set(grid)
-    pieces = {piece for side in roles.terms.values() for term in side.fixed for piece in term.pieces}
+    pieces = {
+        piece for side in roles.terms.values() for term in side.fixed for piece in (term.node, *term.pieces)
+    }
     inner = {
         each for side in roles.terms.values() for smooth in smooths_of(side) for each in smooth.variables
     }
@@ -208,7 +210,12 @@ def _check_terms(table: Beside, grid: pd.DataFrame, analysis: Analysis, roles: R
                 f"{piece} joins a variable of the grid with {listing(cyclic)}, which is averaged over the "
                 f"records. Hold {listing(cyclic)} with at, or give each a term of its own."
             )
-        if numbers and set(piece.columns) <= set(grid) and (values := evaluate(piece, grid)) is not None:
+        if (
+            numbers
+            and set(piece.columns) <= set(grid)
+            and piece.value != ":"
+            and (values := evaluate(piece, grid)) is not None
+        ):
             table.refuse(
                 ~np.isfinite(values), f"{piece} has no finite value", "Correct or remove those rows."
             )

@@ -23,9 +23,8 @@ from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
 
 _FAMILIES = {
-    "delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2", "negbin1": "
-    ""nbinom1",
-    "zip": "poisson", "zinb": "nbinom2",
+    "delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2",
+    "negbin1": "nbinom1", "zip": "poisson", "zinb": "nbinom2",
 }  # fmt: skip
 # Where this many positive records are expected, catching none has a chance of 5%.
 FEWEST_EXPECTED = 3

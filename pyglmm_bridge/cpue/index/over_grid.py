@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...errors import DataError
 from ..analysis.region import Region
 from ..analysis.study import Study
 from ..back_transform import inverse_link, inverse_link_bend
@@ -75,6 +76,11 @@ def over_grid(study: Study, fits: dict[str, FittedPart], no_zeros: np.ndarray) -
     """The cells' values are their own coefficients, and have the relative errors of the uncorrected means."""
     region, count = study.region, study.shape[1]
     assert region is not None
+    if study.analysis.is_delta and "presence" not in fits and not study.catch.all():
+        raise DataError(
+            "The levels of the factors tell every zero from every catch, so the fields have no presence to "
+            "model. Simplify presence_formula."
+        )
     value, plain, presence = np.full((3, *study.shape), np.nan)
     gradients: dict[str, list[np.ndarray]] = {name: [] for name in fits}
     for year, surface in enumerate(surfaces(study, fits, no_zeros)):

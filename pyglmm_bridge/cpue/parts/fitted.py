@@ -29,8 +29,8 @@ class FittedPart:
 
     `fitted` is each record's mean response, random effects included, and `eta` each distinct row's linear
     predictor. `shape` is the gamma's shape (by maximum likelihood), the negative binomial's size (negbin1's
-    dispersion) or the Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can be compared.
-    `at_zero` names the random groupings that were taken out because their variance was zero.
+    dispersion) or the Tweedie's power. `loglik` is on the scale of CPUE or catch, so that distributions can
+    be compared. `at_zero` names the random groupings that were taken out because their variance was zero.
     """
 
     part: Part
@@ -150,7 +150,8 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
     (formula, frame), (cells, cell) = part.regression, part.collapsed
     specification = Specification(
         fitter, formula, part.family, part.link, reml, settled=True, knots=study.analysis.knots,
-        weights=part.weight_column, power=study.analysis.tweedie_power, ziformula=part.zeros and f"~ {part.zeros}",
+        weights=part.weight_column, power=study.analysis.tweedie_power,
+        ziformula=part.zeros and f"~ {part.zeros}",
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
     names = Names()

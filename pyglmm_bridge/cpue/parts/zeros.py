@@ -24,7 +24,7 @@ class Zeros:
     def log_mean(
         self, counts: Means, rows_of: Callable[[Means], np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """ln((1 - chance) x count), NaN where not estimable, and its gradient in both sets of coefficients."""
+        """ln((1 - chance) x count), NaN where not estimable, and its gradient in all the coefficients."""
         rows, own = rows_of(counts), rows_of(self.means)
         eta = np.nan_to_num(own @ self.means.beta)
         known = counts.is_estimable(rows) & self.means.is_estimable(own)

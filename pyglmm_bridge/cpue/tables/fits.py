@@ -44,7 +44,8 @@ def as_fit(fit: FittedPart) -> Fit:
 
 def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:
     tables = {name: fit.coefficients for name, fit in fits.items()}
-    tables |= {"zeros": zeros for fit in fits.values() if (zeros := fit.zi_coefficients) is not None}
+    if "main" in fits and (zeros := fits["main"].zi_coefficients) is not None:
+        tables["zeros"] = zeros
     return pd.concat(tables, names=["part", "term"]).reset_index()
 
 

@@ -50,7 +50,7 @@ split_by_verdict <- function(cell, free, marks) {
 # For each term, its design columns at each combination of its own factors' levels.
 {{cyclic}}
 term_tables <- function(design) {
-  variables <- c(list(character()), lapply(labels(design$terms), function(term) all.vars(str2lang(term))))
+  variables <- c(list(character()), lapply({{labels}}, function(term) all.vars(str2lang(term))))
   Map(function(used, number) {
     grid <- combinations(design$levels[intersect(used, names(design$levels))])
     points <- put({{points}}, held)

@@ -35,7 +35,7 @@ design_of <- function(fixed, data, factors, beta, vcov) {
 
 design_rows <- function(design, points) {
   for (name in names(design$levels)) points[[name]] <- factor(points[[name]], design$levels[[name]])
-  model.matrix(design$terms, model.frame(design$terms, points, na.action = na.pass))
+  {{rows}}
 }
 
 # Whether the fit has each point's levels.

@@ -45,6 +45,7 @@ modes_of <- function(fit, data, random, b, variances, w, kept) {
   )
 }
 
+## joint_vcov
 # The covariance of quantities whose gradients are `rows` by the fixed effects and `slope` by the modes.
 joint_vcov <- function(rows, vcov, modes, slope = rep(1, nrow(rows))) {
   rows <- rows - slope * modes$shift
@@ -82,6 +83,9 @@ mu
 
 ## weights_nbinom2
 mu / (1 + mu / sigma({{part}}_fit))
+
+## weights_nbinom1
+mu / (1 + sigma({{part}}_fit))
 
 ## weights_tweedie
 mu^(2 - family_params({{part}}_fit)) / sigma({{part}}_fit)

@@ -39,8 +39,8 @@ shifted <- sweep({{part}}$rows, 2, {{part}}_modes$shift[cell, ])
 variance <- rowSums(shifted %*% {{part}}_design$vcov * shifted) + {{part}}_modes$vcov[cell, cell]
 
 ## record_psi
-m <- nobs({{part}}_fit) - length({{part}}_design$beta)
-{{part}}_psi <- finney(m, (m + 1) / (2 * m) * (sigma({{part}}_fit)^2 - variance))
+m <- nobs({{part}}_fit) - {{size}}
+{{part}}_psi <- finney(m, (m + 1) / (2 * m) * ({{variance}} - variance))
 
 ## record_single
 value <- model_slope <- exp(model$eta){{psi}}

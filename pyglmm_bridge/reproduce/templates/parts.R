@@ -67,8 +67,27 @@ means@nbasis <- estimability::nonest.basis(qr(design))
 {{part}}_means$eta[!cells${{name}} %in% {{data}}${{name}}] <- NA
 
 ## psi_lognormal
-{{part}}_psi <- exp(sigma({{part}}_fit)^2 / 2)  # from the median to the mean
+{{part}}_psi <- exp({{variance}} / 2)  # from the median to the mean
 
 ## psi_lo
-m <- nobs({{part}}_fit) - sum(!is.na({{coefficients}}({{part}}_fit){{component}}))
-{{part}}_psi <- finney(m, (m + 1) / (2 * m) * (sigma({{part}}_fit)^2 - diag({{part}}_means$vcov)))
+m <- nobs({{part}}_fit) - {{size}}
+{{part}}_psi <- finney(m, (m + 1) / (2 * m) * ({{variance}} - diag({{part}}_means$vcov)))
+
+## part_weights
+# A weight multiplies its record's log-likelihood. R may warn that a binomial's are not whole numbers.
+{{data}}${{weight}} <- {{data}}${{column}} / mean({{data}}${{column}})
+
+## extra_zeros
+# The mean is that of the counts, times the chance of no extra zero. The two are fitted together, so
+# their errors are correlated.
+joint <- vcov(model_fit, full = TRUE)
+is_extra <- startsWith(rownames(joint), "zi~")
+zeros_design <- design_of(
+  ~ {{fixed}},
+  {{data}}, {{factors}}, fixef(model_fit)$zi, joint[is_extra, is_extra, drop = FALSE]
+)
+zeros_means <- means_of(zeros_design, lapply(seq_len(nrow(cells)), blocks_of, {{free}}))
+both <- c(names(model_design$beta), paste0("zi~", names(zeros_design$beta)))
+extra <- plogis(zeros_means$eta)
+rows <- cbind(model_means$rows, -ifelse(is.na(extra), 0, extra) * zeros_means$rows)
+model_means <- list(eta = model_means$eta + log1p(-extra), vcov = rows %*% joint[both, both] %*% t(rows))
