@@ -80,7 +80,7 @@ class Beside:
 
     def _columns(self, name: str) -> Columns:
         columns = Columns(self.stack, self.recipes)
-        if self._can_derive(name) and _is_row_wise(columns, name):
+        if self._can_derive(name) and columns.is_row_wise(name):
             return columns
         if self._can_derive(name) and (name in columns.roots(name) or not self._holds(name)):
             raise AnalysisError(
@@ -88,10 +88,3 @@ class Beside:
                 f"something else here. Give the table a column '{name}' of its own, or use fixed breaks."
             )
         return Columns(self.stack, {})
-
-
-def _is_row_wise(columns: Columns, name: str) -> bool:
-    recipe = columns.recipe(name)
-    return recipe is None or (
-        recipe.is_row_wise and all(_is_row_wise(columns.above(name), source) for source in recipe.sources())
-    )

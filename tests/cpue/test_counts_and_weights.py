@@ -12,9 +12,10 @@ FACTORS = 'for (name in c("year", "area", "month", "vessel")) d[[name]] <- facto
 
 
 def inflated():
-    frame = tows(n=1200)
-    extra = np.random.default_rng(2).logistic(size=len(frame)) < -2 + frame.depth / 200 + (frame.year == 2003)
-    return frame.assign(fish=frame.fish * ~extra)
+    frame, random = tows(n=700), np.random.default_rng(2)
+    fish = random.negative_binomial(3, 3 / (3 + frame.effort * (2006 - frame.year + 2)))
+    extra = random.logistic(size=700) < -1.5 + frame.depth / 200 + (frame.year == 2003)
+    return frame.assign(fish=fish * ~extra)
 
 
 def weighted():
@@ -42,6 +43,21 @@ def test_counts_and_extra_zeros_give_glmmtmbs_mean_response(tmp_path):
         years = result.effects.query("factor == 'year'").effect
         np.testing.assert_allclose(years, expected.fit / expected.fit.iloc[0], rtol=1e-5)
         assert says(result, '"zinb"') is (model == "zip")
+
+
+def test_a_fixed_power_gives_statsmodels_tweedie_glm():
+    import statsmodels.api as sm
+
+    frame = tows().assign(cpue=lambda d: d.catch / d.effort)
+    fit = sm.GLM.from_formula(
+        "cpue ~ 0 + C(year) + depth", frame, family=sm.families.Tweedie(var_power=1.2)
+    ).fit()
+    expected = np.exp(fit.params.to_numpy()[:5] + fit.params["depth"] * frame.depth.mean())
+    for engine in ("sparse", "glmmTMB"):
+        keys = {"formula": "year + depth", "covariates": ["depth"], "engine": engine}
+        result = standardize(frame, model="tweedie", tweedie_power=1.2, **keys)
+        np.testing.assert_allclose(result.index["index"], expected, rtol=1e-4)
+        assert result.parts["shape"].item() == pytest.approx(1.2)
 
 
 def test_residuals_are_standard_normal_under_a_true_zero_inflated_model():
@@ -77,7 +93,9 @@ def test_a_weight_of_zero_leaves_its_record_out_and_a_negative_one_is_refused():
 def test_per_scales_the_index_and_leaves_the_trend():
     for keys in ({}, {"model": "negbin", "catch": "fish"}):
         one, thousand = standardize(tows(), **keys).index, standardize(tows(), per=1000, **keys).index
-        np.testing.assert_allclose(thousand[["index", "nominal", "se"]], 1000 * one[["index", "nominal", "se"]], rtol=1e-5)
+        np.testing.assert_allclose(
+            thousand[["index", "nominal", "se"]], 1000 * one[["index", "nominal", "se"]], rtol=1e-5
+        )
 
 
 def test_the_deviance_table_and_forward_selection_are_those_of_r(tmp_path):
@@ -85,13 +103,12 @@ def test_the_deviance_table_and_forward_selection_are_those_of_r(tmp_path):
     d$present <- d$catch > 0
     fit <- glm(present ~ year + area + month + vessel, binomial, d)
     table <- anova(fit, test = "Chisq")
-    aic <- sapply(c("1", Reduce(function(a, b) paste(a, "+", b), labels(terms(fit)), accumulate = TRUE)), function(side) {
-      AIC(glm(paste("present ~", side), binomial, d))
-    })
+    sides <- Reduce(function(a, b) paste(a, "+", b), labels(terms(fit)), "1", accumulate = TRUE)
+    aic <- sapply(sides, function(side) AIC(glm(paste("present ~", side), binomial, d)))
     caught <- lm(log(catch / effort) ~ year, d[d$present, ])
     gains <- -100 * diff(add1(caught, ~ . + area + month + vessel)$RSS[c(1, 2, 1, 3, 1, 4)])[c(1, 3, 5)]
-    gains <- gains / deviance(update(caught, . ~ 1))
-    out <- data.frame(df = table$Df, deviance = table$`Resid. Dev`, p = table$`Pr(>Chi)`, aic, gain = c(gains, NA, NA))
+    gain <- c(gains / deviance(update(caught, . ~ 1)), NA, NA)
+    out <- data.frame(df = table$Df, deviance = table$`Resid. Dev`, p = table$`Pr(>Chi)`, aic, gain)
     """
     in_r = plain_r(FACTORS + script, tmp_path, d=tows())
     formula = "year + area + month + vessel"
@@ -100,14 +117,19 @@ def test_the_deviance_table_and_forward_selection_are_those_of_r(tmp_path):
     np.testing.assert_allclose(table[["df", "p_value"]][1:], in_r[["df", "p"]][1:], rtol=1e-5)
 
     gains = dict(zip(["area", "month", "vessel"], in_r.gain[:3], strict=True))
-    result = standardize(tows(), formula=formula, select="deviance", select_threshold=max(gains.values()) - 0.1)
+    result = standardize(
+        tows(), formula=formula, select="deviance", select_threshold=max(gains.values()) - 0.1
+    )
     first = result.selection.query("part == 'positive' and step == 1 and term != '(none)'")
     assert dict(zip(first.term, first.change, strict=True)) == pytest.approx(gains)
     assert list(result.parts.formula) == ["year", f"year + {max(gains, key=gains.get)}"]
 
 
 def test_with_random_terms_the_deviance_table_is_by_maximum_likelihood(tmp_path):
-    script = "out <- data.frame(aic = AIC(glmmTMB::glmmTMB(fish ~ year + (1 | vessel) + offset(log(effort)), d, poisson)))"
+    script = """
+    fit <- glmmTMB::glmmTMB(fish ~ year + (1 | vessel) + offset(log(effort)), d, poisson)
+    out <- data.frame(aic = AIC(fit))
+    """
     table = standardize(tows(), model="poisson", catch="fish", formula="year + (1 | vessel)").deviance
     assert table.aic.iloc[-1] == pytest.approx(plain_r(FACTORS + script, tmp_path, d=tows()).aic.item())
 
@@ -115,7 +137,12 @@ def test_with_random_terms_the_deviance_table_is_by_maximum_likelihood(tmp_path)
 @pytest.mark.parametrize(
     "keys",
     [
-        {"weights": "w", "formula": "year + area + (1 | year:area)", "area": "area", "keep_random": ["year:area"]},
+        {
+            "weights": "w",
+            "formula": "year + area + (1 | year:area)",
+            "area": "area",
+            "keep_random": ["year:area"],
+        },
         {"weights": "w", "model": "delta-gamma", "per": 100},
         {"model": "tweedie", "tweedie_power": 1.3, "formula": "year + (1 | vessel)"},
         {"model": "negbin1", "catch": "fish", "select": "deviance"},
@@ -125,6 +152,5 @@ def test_with_random_terms_the_deviance_table_is_by_maximum_likelihood(tmp_path)
 )
 def test_plain_r_verifies_them(keys, tmp_path):
     frame = inflated() if "catch" in keys else weighted()
-    result = standardize(frame, **keys)
-    result.save(tmp_path, report=False)
+    standardize(frame, **keys).save(tmp_path, report=False)
     assert (found := verify_folder(tmp_path)).ok, found.text

@@ -151,7 +151,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
     specification = Specification(
         fitter, formula, part.family, part.link, reml, settled=True, knots=study.analysis.knots,
         weights=part.weight_column, power=study.analysis.tweedie_power,
-        ziformula=part.zeros and f"~ {part.zeros}",
+        ziformula=f"~ {part.zeros}" if part.zeros else None,
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
     names = Names()

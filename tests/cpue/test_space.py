@@ -1,0 +1,228 @@
+"""Spatial indices: against sdmTMB's results, a simulation's truth, and the reviewer's script."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fishery import says
+from grounds import spatial, survey
+from support import real_file
+
+import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.verification import verify_folder
+
+COD = {
+    "a": ("tweedie", "iid", True),
+    "c": ("delta-gamma", "iid", False),
+    "d": ("tweedie", "off", True),
+    "e": ("tweedie", "ar1", True),
+    "f": ("tweedie", "rw", True),
+    "g": ("delta-lognormal", "iid", True),
+}
+
+
+def cod(case, **space):
+    model, by_year, reml = COD[case]
+    mesh = {name: real_file(f"spatial/pcod_{name}.csv") for name in ("vertices", "triangles")}
+    space |= {"position": ["X", "Y"], "units": "km", "by_year": by_year, "mesh": mesh, "cell_size": "area"}
+    return pg.standardize(
+        real_file("bc_pcod_survey.csv"),
+        cpue="density",
+        model=model,
+        reml=reml,
+        formula="year + log(depth) + I(log(depth)^2)",
+        space=space | {"grid": real_file("spatial/bc_pcod_grid.csv")},
+    )
+
+
+@pytest.mark.parametrize("case", COD)
+def test_pacific_cod_has_sdmtmbs_index_errors_and_parameters(case):
+    expected = pd.read_csv(real_file("spatial/pcod_sdmtmb_index.csv")).query("case == @case")
+    parameters = pd.read_csv(real_file("spatial/pcod_sdmtmb_parameters.csv")).query("case == @case")
+    corrected = case not in "df"
+    result = cod(case, bias_correct=corrected)
+    np.testing.assert_allclose(
+        result.index["index"], expected["index" if corrected else "index_uncorrected"], 1e-5
+    )
+    np.testing.assert_allclose(result.index.log_se, expected.log_se, rtol=1e-4)
+    for ours, theirs in {
+        "range": "range",
+        "spatial field": "sigma_O",
+        "fields by year": "sigma_E",
+        "rho": "rho",
+    }.items():
+        found = result.variances.sd_or_corr[result.variances.group == ours]
+        np.testing.assert_allclose(found, parameters.value[parameters.name == theirs], rtol=1e-3)
+
+
+@pytest.fixture(scope="module")
+def large():
+    tows, grid, truth = survey(n=3000)
+    result = spatial(tows, grid, {"spacing": 10}, formula="year + s(depth)", area="zone", retrospective=1)
+    return result, grid, truth
+
+
+def test_the_index_and_its_tables_follow_the_truth(large):
+    result, grid, truth = large
+    np.testing.assert_allclose(result.index["index"], truth, rtol=0.1)
+    by_year = result.space.groupby("year").apply(lambda cells: np.average(cells.value, weights=cells["size"]))
+    np.testing.assert_allclose(by_year, result.index["index"])
+    assert result.space.cv.between(result.index.cv.min(), 1).all()
+    assert (
+        dict(zip(result.cells.area, result.cells.weight, strict=True))
+        == grid.groupby("zone").km2.sum().to_dict()
+    )
+
+
+def test_the_centre_of_gravity_and_the_area_occupied_are_those_of_the_cells():
+    tows, grid, _ = survey()
+    result = spatial(tows, grid, {"bias_correct": False})
+    for (_, cells), row in zip(result.space.groupby("year"), result.spread.itertuples(), strict=True):
+        amounts = cells.value * cells["size"]
+        assert (row.east, row.north) == pytest.approx(np.average(cells[["east", "north"]], 0, amounts))
+        assert row.area_occupied == pytest.approx(amounts.sum() ** 2 / (amounts * cells.value).sum())
+        assert 0.3 < row.east_se < 10 and 0.01 < row.area_occupied_se / row.area_occupied < 0.3
+
+
+def test_steps_retrospectives_influence_and_checks_have_the_fields(large):
+    result = large[0]
+    assert list(result.steps.term.unique()) == ["year", "s(depth)", "spatial field", "fields by year"]
+    assert (result.deviance.p_value[-2:] < 1e-6).all()
+    assert "spatial field" in set(result.influence.term)
+    peeled = result.retrospective.query("peel == 1")["index"]
+    np.testing.assert_allclose(peeled, result.index["index"][:2], rtol=0.02)
+    assert result.checks.query("check.str.contains('mesh|field|region|beyond the records')").passed.sum() == 5
+
+
+def test_the_order_of_the_records_and_the_date_line_change_nothing():
+    tows = survey()[0].assign(lon=lambda d: d.x / 80, lat=lambda d: d.y / 111 - 44)
+    space = {"position": ["lon", "lat"], "units": "degrees", "spacing": None}
+    here = spatial(tows.assign(lon=tows.lon + 20), space=space)
+    across = spatial(tows.assign(lon=(tows.lon + 179.5 + 180) % 360 - 180)[::-1], space=space)
+    np.testing.assert_allclose(across.index[["index", "se"]], here.index[["index", "se"]], rtol=1e-4)
+    assert across.info["space"]["vertices"] == here.info["space"]["vertices"] < 200
+
+
+def test_fields_that_the_records_lack_are_dropped_and_named():
+    tows, grid, _ = survey(seed=4, sd=0, yearly_sd=0)
+    result = spatial(tows, grid, formula="year + poly(depth, 2)")
+    assert says(result, "variance of the spatial field in the model is zero")
+    assert result.info["space"]["parts"]["main"]["field"] is False
+    assert result.index.se.gt(0).all()
+
+
+def test_a_grid_beyond_the_records_is_warned_of_with_its_share():
+    tows, grid, _ = survey()
+    result = spatial(tows.query("x < 45"), grid, formula="year + log(depth)")
+    beyond = result.space.assign(amount=lambda d: d.value * d["size"], far=lambda d: d.east > 45)
+    share = beyond.groupby("year").apply(lambda d: d.amount[d.far].sum() / d.amount.sum()).max()
+    assert says(result, f"outside the records' depth of 68 to 148; they give up to {share:.1%} of the index")
+
+
+def test_one_huge_catch_is_named():
+    tows, grid, _ = survey()
+    tows.loc[17, "catch"] = 100 * tows.catch.max()
+    assert says(spatial(tows, grid, model="delta-gamma"), "Without row 17 ")
+
+
+def in_degrees(tows):
+    return tows.assign(x=tows.x / 80 - 128, y=tows.y / 111 + 51)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ({3: (0, 0), 8: (0, 0)}, "are both 0, which stands for no position, in rows 3, 8"),
+        ({5: (51.3, -127.5)}, "seem to be swapped in row 5"),
+        ({5: (127.5, 51.3)}, "seem to have a wrong sign in row 5"),
+        ({6: (-127.5, 513)}, "are not on the globe in row 6"),
+    ],
+)
+def test_impossible_positions_are_named_and_the_advice_mends_them(rows, message):
+    tows = in_degrees(survey()[0])
+    for row, position in rows.items():
+        tows.loc[row, ["x", "y"]] = position
+    with pytest.raises(pg.DataError, match=message) as refusal:
+        spatial(tows, space={"units": "degrees"})
+    assert 'ranges = { "x" = [-128, -126], "y" = [51, 52] }' in str(refusal.value)
+
+
+def test_a_far_position_is_warned_of():
+    tows = in_degrees(survey()[0])
+    tows.loc[11, "x"] = -137.5
+    assert says(spatial(tows, space={"units": "degrees", "by_year": "off"}), "far from the rest in row 11")
+
+
+SQUARE = {
+    "vertices": pd.DataFrame({"x": [0, 100, 100, 0], "y": [0, 0, 80, 80]}),
+    "triangles": pd.DataFrame({"v1": [1, 1], "v2": [2, 3], "v3": [3, 4]}),
+}
+
+
+@pytest.mark.parametrize(
+    ("change", "space", "keys", "message"),
+    [
+        (
+            lambda grid: grid.assign(depth=grid.depth.mask(grid.index == 4)),
+            {},
+            {},
+            "depth is missing in row 4",
+        ),
+        (
+            lambda grid: grid.assign(depth=grid.depth - 68),
+            {},
+            {},
+            r"log\(depth\) has no finite value in 10 rows",
+        ),
+        (
+            lambda grid: grid.assign(x=grid.x + 9),
+            {"mesh": SQUARE, "spacing": None},
+            {},
+            "outside the mesh in 10",
+        ),
+        (lambda grid: grid.assign(x=grid.x * 1000), {}, {}, "far from every record"),
+        (lambda grid: pd.concat([grid, grid[:1]]), {}, {}, "a cell is repeated"),
+        (lambda grid: grid.assign(gear=5), {}, {"formula": "year + gear"}, "gear 5 in 120 cells"),
+        (lambda grid: grid.assign(year=2001), {}, {}, "but 2002, 2004 has none"),
+        (None, {"mesh": SQUARE | {"triangles": SQUARE["triangles"] - 1}, "spacing": None}, {}, "from 1 to 4"),
+        (None, {"units": "degrees", "position": ["y", "x"], "by_yaer": "rw"}, {}, "Did you mean 'by_year'"),
+        (None, {"by_year": "ar2"}, {}, "space.by_year cannot be 'ar2'"),
+        (None, {}, {"at": {"depth": 100}}, "held by at"),
+        (None, {}, {"uncertainty": "bootstrap"}, 'cannot go with .space.. .* Use "analytic"'),
+        (None, {}, {"area": "zone", "area_weights": {"west": 1, "east": 2}}, "see space.cell_size"),
+        (None, {}, {"average": "records"}, 'use "proportional"'),
+    ],
+)
+def test_a_fault_in_the_grid_the_mesh_or_the_keys_is_named(change, space, keys, message):
+    tows, grid, _ = survey()
+    with pytest.raises(pg.PyglmmError, match=message):
+        spatial(tows, change(grid) if change else grid, space, **{"formula": "year + log(depth)"} | keys)
+
+
+def test_a_mesh_too_large_for_memory_is_refused_before_it_is_made():
+    tows = survey(n=20_000)[0]
+    tows[["x", "y"]] += np.random.default_rng(0).uniform(-4, 4, (len(tows), 2))
+    with pytest.raises(pg.DataError, match="over 4,000 vertices.*larger space.spacing"):
+        spatial(tows, space={"spacing": 0.3})
+
+
+@pytest.mark.parametrize(
+    ("space", "keys"),
+    [
+        ({"by_year": "ar1"}, {"formula": "year + s(depth, k = 5) + gear + (1 | vessel)"}),
+        (
+            {"by_year": "rw"},
+            {
+                "model": "delta-lognormal",
+                "formula": "year + zone + gear * log(depth)",
+                "presence_link": "cloglog",
+            }
+            | {"area": "zone", "groups": {"all": ["west", "east"], "west": ["west"]}},
+        ),
+        ({"field": False}, {"model": "negbin", "catch": "fish", "reml": False, "weights": "effort"}),
+    ],
+    ids=["smooth", "delta", "ml"],
+)
+def test_plain_r_verifies_the_saved_run(space, keys, tmp_path):
+    tows, grid, _ = survey(n=400)
+    spatial(tows, grid, space | {"spacing": 25}, **keys).save(tmp_path, report=False)
+    assert (found := verify_folder(tmp_path)).ok, found.text
