@@ -3,15 +3,24 @@
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from .errors import AnalysisError, OutputError, PyglmmError
 from .notices import warn
+from .output.confidential.differences import Published
 from .output.store import PRIVATE, Source, all_tables, write_tables
 from .output.variants import COMPARISON, VARIANTS, warnings_of
 from .reproduce import write_script
+
+
+class _Place(NamedTuple):
+    """Where in the output folder a run goes, and which runs are there already."""
+
+    root: Path
+    within: Path
+    published: Published
 
 
 def check_docx(report: bool, docx: bool) -> None:
@@ -31,12 +40,12 @@ def write_result(
     variants: Mapping[str, Source] | None = None,
 ) -> None:
     """Fill an empty folder."""
-    public = _write_run(tables, info, folder, folder / PRIVATE, report, docx)
+    published = Published()
+    public = _write_run(tables, info, _Place(folder, Path(), published), report, docx)
     for name, variant in (variants or {}).items():
         with warnings_of(name, info["warnings"]):
             own, with_report = _tables_of_variant(variant, report)
-            place = Path(VARIANTS, name)
-            _write_run(own, variant.info, folder / place, folder / PRIVATE / place, with_report, docx)
+            _write_run(own, variant.info, _Place(folder, Path(VARIANTS, name), published), with_report, docx)
     if variants:
         from .report.compare import compare_variants
 
@@ -61,20 +70,16 @@ def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.Data
 
 
 def _write_run(
-    tables: dict[str, pd.DataFrame],
-    info: dict[str, Any],
-    folder: Path,
-    private: Path,
-    report: bool,
-    docx: bool,
+    tables: dict[str, pd.DataFrame], info: dict[str, Any], place: _Place, report: bool, docx: bool
 ) -> dict[str, Any]:
-    """Returns what the folder's run.json holds. `private` is used only by a confidential run."""
+    """Returns what the run's public run.json holds."""
+    folder, private = place.root / place.within, place.root / PRIVATE / place.within
     folder.mkdir(parents=True, exist_ok=True)
     unpublished = {}
     if "private" in info:
         from .output.confidential.public import FOR_THE_PAGE, public_run
 
-        shown, public = public_run(tables, info)
+        shown, public = public_run(tables, info, place.published)
         kept = {
             name: table for name, table in tables.items() if shown.get(name) is not table or name == "index"
         }

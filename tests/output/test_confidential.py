@@ -173,6 +173,13 @@ def test_cells_of_too_few_vessels_are_withheld(tmp_path):
     assert index.n.isna().equals(index.nominal.isna()) and index["index"].notna().all()
 
 
+def test_a_variant_without_one_vessel_does_not_give_its_catch_away(tmp_path):
+    variants = {"less": {"exclude": {"vessel": "Gannet"}}, "simpler": {"formula": "year"}}
+    standardize(tows().replace("v6", "Gannet"), variants=variants, **SECRET).save(tmp_path, report=False)
+    less, simpler = (pd.read_csv(tmp_path / "variants" / name / "index.csv") for name in variants)
+    assert less.nominal.isna().all() and less["index"].notna().all() and simpler.nominal.notna().all()
+
+
 @pytest.mark.parametrize(
     "names",
     [[2001, 2003, 1, 12, 500, 3, 7, 95], ["Index", "a", "Year", "Log", "normal", "Catch", "ear", "Standard"]],

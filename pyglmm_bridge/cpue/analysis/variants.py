@@ -13,16 +13,21 @@ _EXAMPLE = 'such as [variants.no_depth] with formula = "year + area" below it'
 
 @dataclass(frozen=True)
 class Variant:
-    """`given` are the keys that it sets, and `removed` those of the base that it takes back."""
+    """`given` are the keys that it sets, and `removed` those of the base that it takes back.
+
+    `columns` are the recipes among them, which join the base's.
+    """
 
     analysis: Analysis
     given: tuple[str, ...]
     removed: tuple[str, ...]
+    columns: tuple[str, ...]
 
     @property
     def changes(self) -> dict[str, Any]:
         """Its own keys, as run.json has them."""
         whole = self.analysis.model_dump(mode="json")
+        whole["columns"] = {name: whole["columns"].get(name) for name in self.columns}
         return {key: whole[key] for key in self.given} | dict.fromkeys(self.removed)
 
 
@@ -77,7 +82,8 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
         hint = f" To drop the base's {key}, write {key} = false in the variant."
         inherited = key in base and key not in changes
         raise AnalysisError(f"In the variant {name}: {error}{hint * inherited}") from None
-    return Variant(analysis, tuple(key for key in changes if key not in removed), removed)
+    given = tuple(key for key in changes if key not in removed)
+    return Variant(analysis, given, removed, tuple(changes.get("columns") or ()))
 
 
 def _takes_back(key: str, value: object) -> bool:

@@ -41,7 +41,7 @@ class PublicKeys:
             elif key == "where":
                 public[key] = [self._condition(text) for text in value]
             elif key == "columns":
-                public[key] = {name: self._recipe(name, recipe) for name, recipe in value.items()}
+                public[key] = {name: recipe and self._recipe(name, recipe) for name, recipe in value.items()}
             elif key in ("title", "units"):
                 public[key] = self._caption(value)
             elif key == "reference_lines":

@@ -95,6 +95,17 @@ def _public(name: str, table: pd.DataFrame, counter: _Counter) -> pd.DataFrame |
     return table if table.empty and name in {*_ROWS_TELL, "implied"} else None
 
 
+def without_totals(tables: dict[str, pd.DataFrame], years: list[str]) -> dict[str, pd.DataFrame]:
+    """The tables without what was caught in these years. A map's periods and a rule's share span them."""
+    found = dict(tables)
+    for name in {"index", "cells", "fishery"} & set(tables):
+        columns = None if name == "fishery" else [each for each in _OBSERVED if each in tables[name]]
+        found[name] = _blanked(tables[name], tables[name].year.astype(str).isin(years).to_numpy(), columns)
+    if "squares" in tables:
+        found["squares"] = tables["squares"].iloc[:0]
+    return found
+
+
 def _blanked(table: pd.DataFrame, few: np.ndarray, columns: Iterable[str] | None = None) -> pd.DataFrame:
     if not few.any():
         return table
