@@ -31,7 +31,7 @@ class Beside:
     ) -> "Beside":
         keys = RecordKeys(cpue="")
         tables, inputs = open_source(source, keys, wanted, base)
-        stack = Stack(tables, keys)
+        stack = Stack(tables, keys, has_every_level=False)
         if not stack.records.any():
             raise DataError(f"{key}: {tables[0].source} has no rows.")
         return cls(key, stack, recipes, inputs)

@@ -103,7 +103,7 @@ def test_the_order_of_the_records_and_the_date_line_change_nothing():
 
 
 def test_fields_that_the_records_lack_are_dropped_and_named():
-    tows, grid, _ = survey(seed=4, sd=0, yearly_sd=0)
+    tows, grid, _ = survey(sd=0, yearly_sd=0)
     result = spatial(tows, grid, formula="year + poly(depth, 2)")
     assert says(result, "variance of the spatial field in the model is zero")
     assert result.info["space"]["parts"]["main"]["field"] is False
@@ -201,7 +201,7 @@ def test_a_fault_in_the_grid_the_mesh_or_the_keys_is_named(change, space, keys, 
 def test_a_mesh_too_large_for_memory_is_refused_before_it_is_made():
     tows = survey(n=20_000)[0]
     tows[["x", "y"]] += np.random.default_rng(0).uniform(-4, 4, (len(tows), 2))
-    with pytest.raises(pg.DataError, match="over 4,000 vertices.*larger space.spacing"):
+    with pytest.raises(pg.DataError, match=r"over 4,000 vertices.*larger space.spacing"):
         spatial(tows, space={"spacing": 0.3})
 
 
