@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .api import load, run, standardize
     from .cpue.uncertainty.shono import delta_interval
     from .models.fit import Fit
-    from .models.fitters import anova, glm, glmer, glmmtmb, lmer
+    from .models.fitters import anova, gam, glm, glmer, glmmtmb, lmer
     from .result import Result
 
 __version__ = "0.2.0"
@@ -40,6 +40,7 @@ __all__ = [
     "VerificationError",
     "anova",
     "delta_interval",
+    "gam",
     "glm",
     "glmer",
     "glmmtmb",
@@ -50,7 +51,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    **dict.fromkeys(["anova", "glm", "glmer", "glmmtmb", "lmer"], ".models.fitters"),
+    **dict.fromkeys(["anova", "gam", "glm", "glmer", "glmmtmb", "lmer"], ".models.fitters"),
     **dict.fromkeys(["load", "run", "standardize"], ".api"),
     "Fit": ".models.fit",
     "Result": ".result",

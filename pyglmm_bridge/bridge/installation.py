@@ -63,6 +63,15 @@ def how_to_install(packages: Sequence[str], again: bool = False) -> str:
     return f"{_commands(f'sudo apt-get install {option}{_debs(packages)}')}\nor, in R:{in_r}"
 
 
+def how_to_reinstall(package: str) -> str:
+    """The command, on an indented line, that mends a missing or broken Python package."""
+    return _commands(f"{_python()} -m pip install --force-reinstall {package}")
+
+
+def _python() -> str:
+    return subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+
+
 def r_home() -> Path | None:
     """The folder that rpy2 will take for R's own, looked for in the same order as rpy2 does."""
     if os.environ.get("R_HOME"):
@@ -135,7 +144,7 @@ def _how_to_get_r() -> str:
 def _how_to_get_rpy2(version_of_r: str) -> str:
     from importlib.util import find_spec
 
-    python = subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+    python = _python()
     wanted = ">=3.6.7" if _numbers(version_of_r) >= _TAKES_NEW_RPY2 else ">=3.5.17,<3.6"
     tools = " ".join(_missing_build_tools())
     return _commands(

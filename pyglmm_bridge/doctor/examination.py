@@ -28,7 +28,13 @@ _TRIALS = {
     "pbkrtest": ("Matrix", "lme4", "pbkrtest"),
     "glmmTMB": ("Matrix", "lme4", "TMB", "glmmTMB"),
     "emmeans": ("emmeans",),
-    "sparse": ("Matrix", "lme4", "emmeans"),
+    "mgcv": ("Matrix", "mgcv"),
+    "sparse": ("Matrix", "lme4"),
+}
+# Python packages that only maps and [space] load: pip's name for each, and what needs it.
+_MAP_PACKAGES = {
+    "pyproj": ("pyproj", "[space] and maps"),
+    "coastlines": ("basemap-data", "maps"),
 }
 _FAST_BLAS = {"openblas": "OpenBLAS", "mkl": "MKL", "blis": "BLIS", "atlas": "ATLAS", "veclib": "Accelerate"}
 _PATIENCE_SECONDS = 300
@@ -55,11 +61,12 @@ class _Finding:
 
 
 def examine() -> Examination:
-    """Check R, rpy2 and the R packages. R is never started in this process."""
+    """Check R, rpy2, the R packages and what maps need. R is never started in this process."""
     findings = [
         _Finding("ok", "pyglmm", __version__),
         _Finding("ok", "Python", f"{platform.python_version()}, {sys.executable}"),
         *_examine_r(),
+        *_examine_maps(),
     ]
     failed = [finding.subject for finding in findings if finding.verdict == "FAIL"]
     ending = (
@@ -90,6 +97,18 @@ def _examine_r() -> list[_Finding]:
         findings.append(_Finding("FAIL", "packages", text))
     findings += [_trial(name, outcomes[name], here, missing) for name in _TRIALS]
     return [*findings, _against_lock(here)]
+
+
+def _examine_maps() -> list[_Finding]:
+    findings = []
+    for name, outcome in _run_apart(list(_MAP_PACKAGES)).items():
+        package, use = _MAP_PACKAGES[name]
+        if "error" in outcome:
+            fix = installation.how_to_reinstall(package)
+            findings.append(_Finding("FAIL", name, f"{outcome['error']}\nIt is needed for {use}. Run:{fix}"))
+        else:
+            findings.append(_Finding("ok", name, f"ready for {use}"))
+    return findings
 
 
 def _run_apart(names: list[str]) -> dict[str, dict[str, Any]]:

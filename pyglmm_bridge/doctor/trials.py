@@ -1,4 +1,4 @@
-"""The checks that need R. They run in a process of their own, because a broken package can crash it.
+"""The checks that load compiled code. They have a process of their own, which a broken package can crash.
 
 Usage: python -m pyglmm_bridge.doctor.trials RESULTS NAME...
 Each check adds a line of JSON to the file RESULTS as soon as it ends.
@@ -21,7 +21,8 @@ def _attempt(name: str) -> dict[str, Any]:
     try:
         if name == "inventory":
             return inventory()
-        got, wanted, said = _sparse_trial() if name == "sparse" else _r_trial(name)
+        own = {"sparse": _sparse_trial, "pyproj": _projection_trial, "coastlines": _coast_trial}
+        got, wanted, said = own[name]() if name in own else _r_trial(name)
         # Wide enough for any optimiser's stopping rule; a broken library is off by far more.
         if got.shape != wanted.shape or not np.allclose(got, wanted, rtol=1e-3):
             raise FitError(f"it gave {got.round(4).tolist()}, and the answer is {wanted.round(4).tolist()}")
@@ -48,6 +49,22 @@ def _sparse_trial() -> tuple[np.ndarray, np.ndarray, list[str]]:
             records, cpue="rate", model="lognormal", formula="year + (1 | vessel)", engine="sparse"
         )
     return result.index["index"].to_numpy(), np.exp(logs.reshape(3, 16).mean(axis=1)), []
+
+
+def _projection_trial() -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """A degree of the equator, in km."""
+    from pyproj import Proj
+
+    east, _ = Proj(proj="aeqd", ellps="WGS84", units="km")(1, 0)
+    return np.array([east]), np.array([111.319]), []
+
+
+def _coast_trial() -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Iceland reaches from 63.4 to 66.5 degrees north."""
+    from ..space.coast import shores
+
+    north = max(shores(-26, -12, 62, 68), key=len)[:, 1]
+    return np.array([north.min(), north.max()]), np.array([63.4, 66.53]), []
 
 
 def _main(results: str, *names: str) -> None:

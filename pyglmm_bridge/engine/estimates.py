@@ -46,7 +46,7 @@ class Estimates:
     ranef: dict[str, pd.DataFrame]
     sigma: float
     loglik: float
-    parameters: int
+    parameters: float
     nobs: int
     diagnostics: Diagnostics
 
@@ -84,7 +84,8 @@ def read_estimates(value: dict[str, Any], reply: Reply, names: Names, residual_r
         warnings=reply.warnings,
         messages=reply.messages,
     )
-    counts = int(value["parameters"][0]), int(value["nobs"][0])
+    parameters = float(value["parameters"][0])  # a gam's are not whole
+    counts = int(parameters) if parameters.is_integer() else parameters, int(value["nobs"][0])
     return Estimates(beta, vcov, varcorr, ranef, sigma, float(value["loglik"][0]), *counts, diagnostics)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..formula.gams import as_gam, random_smooths
 from ..formula.sides import Formula, read_formula
 from ..formula.smooths import parametric, smooths_of
 from .stand_ins import Names
@@ -53,7 +54,7 @@ class Specification:
             return None
         if self.is_binomial and not self.formula.has_counts_of_both_outcomes:
             return "trials"
-        if self.fitter == "glmmTMB" or self.is_binomial or self.family == "poisson":
+        if self.fitter == "glmmTMB" or self.is_binomial or self.family in ("poisson", "nbinom2"):
             return "frequency"
         return "precision"
 
@@ -66,7 +67,15 @@ class Specification:
             fixed["cond"] = parametric(formula.sides["cond"].terms.fixed_part).node
         return {
             "fitter": self.fitter,
-            "formula": names.code(formula.tree),
+            "formula": names.code(as_gam(formula) if self.fitter == "gam" else formula.tree),
+            "random": [
+                {
+                    "group": names.code(group.node),
+                    "columns": [names.column(name) for name in group.columns],
+                    "effect": names.code(effect.node) if effect.pieces else "(Intercept)",
+                }
+                for group, effect in (random_smooths(formula) if self.fitter == "gam" else ())
+            ],
             "sides": {part: "~" + names.code(side.tree) for part, side in formula.sides.items()},
             "fixed": {part: "~" + names.code(tree) for part, tree in fixed.items()},
             "smooths": [names.code(smooth.node) for smooth in smooths],

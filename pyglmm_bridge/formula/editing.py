@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from .kinds import is_call
 from .syntax import STRUCTURES, Node
-from .terms import expand, joined
+from .terms import Term, expand, joined
 
 DOT = Node("column", ".")
 
@@ -27,8 +27,9 @@ def with_dot_as(side: Node, meaning: Node, key: str = "formula") -> Node:
     random = {f"({number}": node for number, node in enumerate(dict.fromkeys(_random_terms(filled)))}
     marks = {node: Node("column", mark) for mark, node in random.items()}
     terms = expand(rewrite(filled, lambda node: marks.get(node, node)), key)
-    last = [term for term in terms.fixed if term.node in marks.values()]
-    ordered = replace(terms, fixed=(*(term for term in terms.fixed if term not in last), *last))
+    fixed = [term for term in terms.fixed if not random.keys() & set(term.columns)]
+    last = [Term((mark,)) for mark in marks.values() if mark.value in terms.columns]
+    ordered = replace(terms, fixed=(*fixed, *last))
     return rewrite(ordered.node, lambda node: random.get(node.value, node) if node.kind == "column" else node)
 
 

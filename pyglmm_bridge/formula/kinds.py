@@ -48,5 +48,10 @@ def makes_factor(node: Node) -> bool:
     return is_call(node, *MAKE_FACTORS)
 
 
+def is_discrete(node: Node) -> bool:
+    """Whether R codes it as it would a factor."""
+    return is_test(node) or makes_factor(node)
+
+
 def _outcomes(ifelse: Node) -> list[Node]:
     return list(filter(None, [argument(ifelse, "yes", "test"), argument(ifelse, "no", "test", "yes")]))

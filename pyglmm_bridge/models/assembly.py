@@ -1,4 +1,4 @@
-"""From a user's arguments to a Fit: specify, prepare the data, check, fit in R, and read the tables."""
+"""From a user's arguments to a fit: specify, prepare the data, check, fit in R, and read the tables."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,15 +15,15 @@ from ..engine.stand_ins import Names
 from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
-from ..notices import as_list, choose, warn
+from ..notices import as_list, choose, flag, warn, whole_number
 from .concerns import concerns
-from .fit import Fit
-from .fit_tables import Predictor, Tables, among_aliased, plain_df, read_ranef_sd
+from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, among_aliased, plain_df, read_ranef_sd
 from .inputs import options
 from .inputs.column_types import as_pandas
 from .inputs.data import ModelData, prepare
 from .inputs.families import family_and_link
 from .inputs.resolving import resolve_formula, resolve_side
+from .inputs.smooth_checks import check_smooths, read_knots
 from .inputs.time_order import in_time_order
 from .inputs.validation import check_data, check_terms
 from .model import Model
@@ -41,8 +41,9 @@ def fit_model(
     weights: Any,
     offset: Any,
     contrasts: Any,
-    control: Any,
-    engine: Any,
+    control: Any = None,
+    engine: Any = "literal",
+    knots: Any = None,
     family: str = "gaussian",
     link: str | None = None,
     ziformula: str | None = None,
@@ -51,13 +52,15 @@ def fit_model(
     nagq: int = 1,
     optimizer: str | None = None,
     df_method: str | None = None,
-) -> Fit:
+) -> tuple[Model, Tables]:
     """Fit a model, with the arguments of the functions in fitters.py."""
     if not isinstance(formula, str):
         raise AnalysisError(
             f'formula comes first, and is text such as "y ~ x", not {type(formula).__name__}.'
         )
     table, engine = as_pandas(data), choose("engine", engine, ENGINES)
+    reml, nagq = flag("reml", reml) or fitter == "gam", whole_number("nagq", nagq, 0, 100)
+    factors = [str(name) for name in as_list(factors)]
     formula = resolve_formula(formula, table, structures=fitter == "glmmTMB")
     ziformula = resolve_side("zi", ziformula, formula, table)
     dispformula = resolve_side("disp", dispformula, formula, table)
@@ -75,15 +78,28 @@ def fit_model(
         df_method=options.default_df_method(fitter, family),
     )  # fmt: skip
     check_terms(specification)
-    rows = prepare(table, specification.formula, [str(name) for name in as_list(factors)], weights)
+    rows = prepare(table, specification.formula, factors, weights)
     check_data(specification, rows)
     rows = in_time_order(rows, specification.formula, table)
+    if fitter == "gam":
+        specification = replace(specification, knots=read_knots(knots, specification.formula))
+        check_smooths(specification.formula, specification.knots, rows.frame)
     specification = replace(
         specification,
         contrasts=options.read_contrasts(contrasts, specification.formula, rows),
         df_method=options.read_df_method(df_method, specification, len(rows.frame)),
     )
-    return run(specification, rows, engine)
+    if fitter == "gam" and (
+        made := [name for name in specification.contrasts if parse(name).kind != "column"]
+    ):
+        raise AnalysisError(f"contrasts: to code {made[0]} in gam(), make it a column first.")
+    model, tables = run(specification, rows, engine)
+    given = {
+        "factors": factors,
+        "engine": engine,
+        "contrasts": contrasts if isinstance(contrasts, str) else None,
+    }
+    return replace(model, table=table.copy(deep=False), given=given), tables
 
 
 def _unless_trivial(part: str, source: str | None) -> str | None:
@@ -91,7 +107,7 @@ def _unless_trivial(part: str, source: str | None) -> str | None:
     return None if trivial else source
 
 
-def run(specification: Specification, rows: ModelData, engine: str) -> Fit:
+def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Model, Tables]:
     """Fit a model that has been checked, and warn of whatever bears on it."""
     names = Names()
     solution = fit(specification, rows.frame, names, engine)
@@ -100,7 +116,7 @@ def run(specification: Specification, rows: ModelData, engine: str) -> Fit:
         warn(f'engine is "sparse", but the literal call made this fit, as {reason}.')
     for text in concerns(specification, tables):
         warn(text)
-    return Fit(Model(specification, rows, solution.estimates, names, solution.handle), tables)
+    return Model(specification, rows, solution.estimates, names, solution.handle), tables
 
 
 def _sparse_tables(specification: Specification, solution: Solution) -> Tables:
@@ -124,9 +140,14 @@ def _literal_tables(solution: Solution, names: Names) -> Tables:
     )
     diagnostics = replace(with_remarks(estimates.diagnostics, reply), aliased=aliased)
     ranef_sd = None if value["ranef_sd"] is None else read_ranef_sd(value["ranef_sd"], names)
+    smooths = None
+    if found := value["smooths"]:
+        parts = {"cond": parts["cond"].first(int(found["parametric"][0]))}
+        smooths = pd.DataFrame(found | {"term": names.terms(found["term"])}, columns=SMOOTH_COLUMNS)
+        smooths.attrs["deviance_explained"] = float(found["explained"][0])
     return Tables(
         replace(estimates, diagnostics=diagnostics), parts, value["fitted"], value["residuals"], ranef_sd,
-        solution.family_parameters,
+        solution.family_parameters, smooths,
     )  # fmt: skip
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,22 +13,25 @@ import pandas as pd
 
 from ..bridge import fetch
 from ..engine.estimates import Diagnostics, Estimates
+from ..engine.fitting import Smooths
 from ..engine.grouping import is_factor
 from ..engine.specification import Specification
 from ..notices import choose
-from .fit_tables import Predictor, Tables, default_residuals, plain_df, read_ranef_sd
+from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, default_residuals, plain_df, read_ranef_sd
 from .inputs.data import ModelData
 from .model import Model
 from .pickles import pack, unpack
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from .questions.summary import Summary
 
 Columns = str | Sequence[str]
 
 
 class Fit:
-    """What `lmer`, `glmer`, `glmmtmb` and `glm` return. It pickles, and its tables open without R."""
+    """What `lmer`, `glmer`, `glmmtmb`, `glm` and `gam` return. It pickles, and its tables open without R."""
 
     __module__ = "pyglmm_bridge"  # the name that a pickle holds
 
@@ -57,9 +61,14 @@ class Fit:
 
     @property
     def disp_coefficients(self) -> pd.DataFrame | None:
-        """The fixed effects of `dispformula`, on the log scale."""
+        """The fixed effects of `dispformula`, on the log scale: for a normal model, of the variance."""
         part = self._tables.parts.get("disp")
         return part.coefficients() if part else None
+
+    @property
+    def smooths(self) -> pd.DataFrame | None:
+        """A gam's smooths: `term, edf, statistic, p_value`, as in mgcv's summary."""
+        return None if self._tables.smooths is None else self._tables.smooths.copy()
 
     @property
     def vcov(self) -> pd.DataFrame:
@@ -75,6 +84,11 @@ class Fit:
     def ranef(self) -> dict[str, pd.DataFrame]:
         """The conditional modes of the random effects, by group."""
         return self._by_group(self._tables.ranef)
+
+    @property
+    def coef(self) -> dict[str, pd.DataFrame]:
+        """R's coef(): the fixed plus the random effects of each level, by group."""
+        return self._by_group(self._tables.coef)
 
     @property
     def ranef_sd(self) -> dict[str, pd.DataFrame]:
@@ -215,6 +229,29 @@ class Fit:
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
         return means(self._model, grid, scale, level, df_method)
 
+    def emtrends(
+        self,
+        specs: Columns,
+        var: str,
+        *,
+        by: Columns | None = None,
+        at: Mapping[str, Any] | None = None,
+        weights: str = "equal",
+        level: float = 0.95,
+        df_method: str | None = None,
+        nesting: Mapping[str, str] | None = None,
+        component: str | None = None,
+    ) -> pd.DataFrame:
+        """The slope on the covariate `var`, on the link scale, for each mean of `emmeans`.
+
+        To compare the slopes, pass `var` to `contrasts`.
+        """
+        from .questions.emmeans import means
+        from .questions.grid import reference_grid
+
+        grid = reference_grid(self._model, specs, by, at, weights, nesting, 0, component, var)
+        return means(self._model, grid, "link", level, df_method)
+
     def contrasts(
         self,
         specs: Columns,
@@ -232,8 +269,9 @@ class Fit:
         nesting: Mapping[str, str] | None = None,
         offset: float | None = None,
         component: str | None = None,
+        var: str | None = None,
     ) -> pd.DataFrame:
-        """Contrasts among the means of `emmeans`, within each level of `by`.
+        """Contrasts among the means of `emmeans`, or with `var` the slopes of `emtrends`, within each `by`.
 
         `method` is "pairwise" (the default), "revpairwise", "trt.vs.ctrl" (the default with `ref`),
         "consec", "poly", "eff", or a dict of named coefficients. `adjust` is by default emmeans' choice
@@ -243,8 +281,53 @@ class Fit:
         from .questions.contrasts import contrasts
         from .questions.grid import reference_grid
 
-        grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
+        grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component, var)
         return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
+
+    def r2(self) -> dict[str, float]:
+        """Nakagawa's R²: `marginal` for the fixed effects, and `conditional` with the random ones too."""
+        from .questions.explained import r2
+
+        return r2(self._model)
+
+    def icc(self) -> dict[str, float]:
+        """The random effects' share of the variance: `adjusted` leaves out that of the fixed effects."""
+        from .questions.explained import icc
+
+        return icc(self._model)
+
+    def update(self, formula: str | None = None, data: Any = None, **changes: Any) -> Fit:
+        """A new fit, with any of the arguments changed. In `formula` a dot is as before: ". ~ . - x"."""
+        from .updating import update
+
+        return Fit(*update(self._model, formula, data, changes))
+
+    def plot(self, kind: str = "residuals") -> Figure:
+        """A matplotlib figure of the "residuals", the "ranef" or the "coefficients".
+
+        Where the response is not normal, the residuals are quantiles among simulations from the fit.
+        """
+        from .questions import plots
+
+        kind = choose("kind", kind, ("residuals", "ranef", "coefficients"))
+        if kind == "ranef":
+            return plots.random_effects(self.ranef, self.ranef_sd)
+        return (
+            plots.residuals(self._model, self._tables)
+            if kind == "residuals"
+            else plots.coefficients(self._tables)
+        )
+
+    def plot_emmeans(self, specs: Columns, by: Columns | None = None, **options: Any) -> Figure:
+        """A matplotlib figure of `emmeans`, which takes the same arguments.
+
+        The first of `specs` runs along the axis. A covariate there that is not in `at` covers its range.
+        """
+        from .questions import plots
+        from .questions.grid import with_range
+
+        options["at"] = with_range(self._model, specs, options.get("at"))
+        return plots.means(self._model, self.emmeans(specs, by, **options), options.get("level", 0.95))
 
     def summary(self) -> Summary:
         """R's summary, which prints as text and shows as tables in a notebook."""
@@ -288,6 +371,7 @@ def from_estimates(
     estimates: Estimates,
     fitted: np.ndarray,
     zeros: Estimates | None = None,
+    smooths: Smooths | None = None,
 ) -> Fit:
     """A Fit for what the engine found in `data`. R makes the literal fit only when a method needs it."""
     frame = data[[*specification.formula.columns, *filter(None, [specification.weights])]].reset_index(
@@ -298,4 +382,7 @@ def from_estimates(
     tables = Tables(estimates, {"cond": Predictor.of(estimates, plain_df(specification, estimates))}, fitted)
     if zeros:
         tables.parts["zi"] = Predictor.of(zeros, np.inf)
+    if smooths:
+        parts = tables.parts | {"cond": tables.parts["cond"].first(smooths.parametric)}
+        tables = replace(tables, parts=parts, smooths=smooths.table[SMOOTH_COLUMNS])
     return Fit(Model(specification, rows, estimates), tables)

@@ -1,6 +1,7 @@
 """The tables that a fit carries with it, which open without R."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from .inputs.data import ModelData
 from .inputs.expressions import evaluate
+
+SMOOTH_COLUMNS = ["term", "edf", "statistic", "p_value"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,17 @@ class Predictor:
         with np.errstate(invalid="ignore"):
             se = np.sqrt(np.diag(estimates.vcov)) if se is None else se
         return cls(beta, among_aliased(beta, se), among_aliased(beta, df), estimates.varcorr, estimates.ranef)
+
+    def first(self, count: int) -> "Predictor":
+        """Only the parametric coefficients, which come before those of any smooths."""
+        return replace(self, beta=self.beta[:count], se=self.se[:count], df=self.df[:count])
+
+    def with_modes(self, modes: pd.DataFrame) -> pd.DataFrame:
+        """Each level's fixed plus random effects. As in lme4, effects that are only random come first."""
+        fixed = self.beta.dropna()
+        terms = [*(term for term in modes.columns.unique() if term not in fixed.index), *fixed.index]
+        summed = modes.T.groupby(level=0, sort=False).sum().T
+        return summed.reindex(columns=terms, fill_value=0.0) + fixed.reindex(terms, fill_value=0.0).to_numpy()
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         from scipy import special
@@ -57,6 +71,7 @@ class Tables:
     residuals: np.ndarray | None = None
     ranef_sd: dict[str, pd.DataFrame] | None = None
     family_parameters: dict[str, float] = field(default_factory=dict)
+    smooths: pd.DataFrame | None = None
 
     @property
     def varcorr(self) -> pd.DataFrame:
@@ -69,8 +84,15 @@ class Tables:
 
     @property
     def ranef(self) -> dict[str, pd.DataFrame]:
+        return self._by_group(lambda _, modes: modes)
+
+    @property
+    def coef(self) -> dict[str, pd.DataFrame]:
+        return self._by_group(Predictor.with_modes)
+
+    def _by_group(self, make: Callable[[Predictor, pd.DataFrame], pd.DataFrame]) -> dict[str, pd.DataFrame]:
         return {
-            group if name == "cond" else f"{name}~{group}": table
+            group if name == "cond" else f"{name}~{group}": make(part, table)
             for name, part in self.parts.items()
             for group, table in part.ranef.items()
         }
@@ -118,7 +140,7 @@ def default_residuals(specification: Specification, data: ModelData, mean: np.nd
     y = observed(specification, data)
     if y is None or specification.weights:
         return None
-    if specification.fitter not in ("glm", "glmer") or specification.family == "gaussian":
+    if specification.fitter not in ("glm", "glmer", "gam") or specification.family == "gaussian":
         return y - mean
     from scipy.special import kl_div
 

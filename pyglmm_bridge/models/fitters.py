@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
-from ..notices import flag, whole_number
 from .assembly import fit_model
 from .fit import Columns, Fit
 
@@ -39,10 +38,10 @@ def lmer(
     `engine` is "literal" for R's own call, "sparse" for a fast path, or "auto" for a fast path where the
     model is large and the numbers are the same. `diagnostics.engine` says which ran.
     """
-    return fit_model(
-        "lmer", formula, data, reml=flag("reml", reml), factors=factors, weights=weights, offset=offset,
+    return Fit(*fit_model(
+        "lmer", formula, data, reml=reml, factors=factors, weights=weights, offset=offset,
         contrasts=contrasts, df_method=df_method, optimizer=optimizer, control=control, engine=engine,
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 def glmer(
@@ -65,11 +64,11 @@ def glmer(
     A binomial response is 0 or 1, `cbind(successes, failures)`, or a proportion with the trials as
     `weights`. `nagq` is the number of quadrature points. The other arguments are as for `lmer`.
     """
-    return fit_model(
+    return Fit(*fit_model(
         "glmer", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
-        contrasts=contrasts, nagq=whole_number("nagq", nagq, 0, 100), optimizer=optimizer, control=control,
+        contrasts=contrasts, nagq=nagq, optimizer=optimizer, control=control,
         engine=engine,
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 def glmmtmb(
@@ -96,11 +95,11 @@ def glmmtmb(
     lmer's, or a binomial proportion's trials. `optimizer` is "nlminb", or a method of R's optim().
     The other arguments are as for `lmer`.
     """
-    return fit_model(
+    return Fit(*fit_model(
         "glmmTMB", formula, data, family=family, link=link, ziformula=ziformula, dispformula=dispformula,
-        reml=flag("reml", reml), factors=factors, weights=weights, offset=offset, contrasts=contrasts,
+        reml=reml, factors=factors, weights=weights, offset=offset, contrasts=contrasts,
         optimizer=optimizer, control=control, engine=engine,
-    )  # fmt: skip
+    ))  # fmt: skip
 
 
 def glm(
@@ -120,10 +119,34 @@ def glm(
 
     `control` may set `epsilon` and `maxit`. The other arguments are as for `glmer`.
     """
-    return fit_model(
+    return Fit(*fit_model(
         "glm", formula, data, family=family, link=link, factors=factors, weights=weights, offset=offset,
         contrasts=contrasts, control=control, engine=engine,
-    )  # fmt: skip
+    ))  # fmt: skip
+
+
+def gam(
+    formula: str,
+    data: Any,
+    family: str = "gaussian",
+    *,
+    link: str | None = None,
+    knots: Mapping[str, Sequence[float]] | None = None,
+    factors: Columns | None = None,
+    weights: Any = None,
+    offset: Any = None,
+    contrasts: Contrasts = None,
+) -> Fit:
+    """Fit a generalised additive model with mgcv, by REML.
+
+    The formula may have the smooths `s`, `te` and `ti`, and random terms such as `(1 | site)`. `family` is
+    one of glm's, "nbinom2" or "tweedie". `knots` gives a cyclic smooth its ends, as in
+    {"month": [0.5, 12.5]}. The other arguments are as for `glm`.
+    """
+    return Fit(*fit_model(
+        "gam", formula, data, family=family, link=link, knots=knots, factors=factors, weights=weights,
+        offset=offset, contrasts=contrasts,
+    ))  # fmt: skip
 
 
 def anova(*fits: Fit) -> pd.DataFrame:

@@ -48,7 +48,8 @@ def _likelihood(fit: Fit) -> dict[str, object]:
     model = fit._model
     if model.specification.reml:
         specification = replace(model.specification, reml=False, df_method="asymptotic")
-        fit = run(specification, model.data, "sparse" if fit.diagnostics.engine == "sparse" else "literal")
+        engine = "sparse" if fit.diagnostics.engine == "sparse" else "literal"
+        fit = Fit(*run(specification, model.data, engine))
     loglik = fit.loglik
     if (model.specification.fitter, model.specification.family) == ("glm", "Gamma"):
         loglik = float(model.ask("comparable_loglik")[0])
@@ -59,6 +60,8 @@ def _likelihood(fit: Fit) -> dict[str, object]:
 
 def _why_not_comparable(first: Model, second: Model) -> str | None:
     a, b = first.specification, second.specification
+    if {a.fitter, b.fitter} & {"gam", "space"}:
+        return "a penalised fit has no likelihood-ratio test. Compare their aic, or see smooths"
     if a.family.startswith("quasi") or b.family.startswith("quasi"):
         return "a quasi family has no likelihood. Use fit.anova()"
     if not first.data.rows.equals(second.data.rows):

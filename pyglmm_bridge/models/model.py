@@ -20,7 +20,8 @@ from .inputs.data import ModelData
 class Model:
     """The R model does not pickle. Without it, the first question fits the model again.
 
-    `estimates` are those that were reported, which a later fit is checked against.
+    `estimates` are those that were reported, which a later fit is checked against. The user's `table`, and
+    the arguments `given` that the specification does not hold, are for update(), and do not pickle.
     """
 
     specification: Specification
@@ -28,6 +29,8 @@ class Model:
     estimates: Estimates
     names: Names = field(default_factory=Names)
     _handle: Handle | None = None
+    table: pd.DataFrame | None = None
+    given: dict[str, Any] = field(default_factory=dict)
 
     @property
     def handle(self) -> Handle:
@@ -66,7 +69,9 @@ class Model:
         tolerance = 0.01 * np.sqrt(np.abs(np.diag(self.estimates.vcov))) + 1e-8 * np.abs(before[kept])
         if not np.array_equal(kept, ~np.isnan(beta)) or (np.abs(beta - before)[kept] > tolerance).any():
             cause = "Other versions of R's packages can cause this."
-            if self.estimates.diagnostics.engine == "sparse":
+            if self.specification.fitter == "gam" and self.estimates.diagnostics.engine == "sparse":
+                cause = "A smooth's criterion can have two optima, and mgcv may stop at the other."
+            elif self.estimates.diagnostics.engine == "sparse":
                 cause = 'Those are from the sparse engine; engine="literal" makes the two the same.'
             warn(
                 "R had to fit this model again, and its estimates differ from those in the fit's tables. "

@@ -31,7 +31,10 @@ def pack(model: Model, tables: Tables) -> dict[str, Any]:
 def unpack(state: dict[str, Any]) -> tuple[Model, Tables]:
     if "format" not in state:
         model = state["_model"]
-        model.specification = replace(model.specification, settled=vars(model).pop("start_at_estimates"))
+        model.specification = Specification(
+            **vars(model.specification), settled=vars(model).pop("start_at_estimates")
+        )
+        model.given = {}
         tables = state["_tables"]
         if tables.residuals is None:  # a part of an analysis, which did not note its engine
             diagnostics = replace(tables.estimates.diagnostics, engine="unknown")

@@ -22,6 +22,10 @@ doctor_trial <- function(engine) {
       got = coef(summary(glmmTMB::glmmTMB(y ~ 1 + (1 | group), data, REML = TRUE)))$cond[1, 1:2],
       wanted = grand
     ),
+    mgcv = list(
+      got = summary(mgcv::gam(y ~ s(group, bs = "re"), data = data, method = "REML"))$p.table[1, 1:2],
+      wanted = grand
+    ),
     emmeans = list(
       got = unlist(summary(emmeans::emmeans(lm(y ~ group, data), "group", data = data))[c("emmean", "SE")]),
       wanted = c(means, rep(sqrt(within / 3), 4))

@@ -21,11 +21,15 @@ averaged_design <- function(private, part, grid) {
   counted <- count_combinations(data, private$specification$weights, grid)
   rows <- matrix(as.numeric(linear$assign == 0), nrow(grid$cells), length(linear$assign), byrow = TRUE)
   labels <- attr(linear$terms, "term.labels")
+  uses <- lapply(seq_along(labels), function(term) codes[attr(linear$terms, "factors")[, term] > 0])
+  for (smooth in linear$smooths) {
+    labels <- c(labels, smooth$label)
+    uses <- c(uses, list(lapply(c(smooth$term, smooth$by), str2lang)))
+  }
   # An offset's variables get any value, as the offset is set apart from the design.
   filler <- data[1, , drop = FALSE]
   for (term in seq_along(labels)) {
-    own <- codes[attr(linear$terms, "factors")[, term] > 0]
-    variables <- intersect(unlist(lapply(own, all.vars)), names(grid$values))
+    variables <- intersect(unlist(lapply(uses[[term]], all.vars)), names(grid$values))
     table <- averaging_table(variables, grid, counted)
     if (as.numeric(nrow(table)) * ncol(rows) > 2e8) {
       stop("averaging ", labels[term], " takes ", nrow(table), " rows. Give fewer values in at.")

@@ -47,6 +47,9 @@ conditional_part <- function(model, parts) {
 
 # Aliased coefficients are NA.
 fixed_effects <- function(model) {
+  if (inherits(model, "gam")) {
+    return(gam_coefficients(model))
+  }
   if (inherits(model, "merMod")) {
     return(lme4::fixef(model, add.dropped = TRUE))
   }
@@ -54,6 +57,9 @@ fixed_effects <- function(model) {
 }
 
 vcov_of <- function(model) {
+  if (inherits(model, "gam")) {
+    return(model$Vp[gam_fixed(model), gam_fixed(model), drop = FALSE])
+  }
   as.matrix(conditional_part(model, vcov(model)))
 }
 

@@ -3,7 +3,11 @@
 fit_literal <- function(data, specification) {
   private <- literal_model(data, specification)
   model <- private$model
-  found <- if (inherits(model, "glmmTMB")) glmmtmb_estimates(private) else model_estimates(model)
+  found <- switch(specification$fitter,
+    glmmTMB = glmmtmb_estimates(private),
+    gam = gam_estimates(private),
+    model_estimates(model)
+  )
   found$eta <- as.vector(if (specification$fitter %in% c("lm", "lmer")) fitted(model) else predict(model))
   found$fitted <- make.link(specification$link)$linkinv(found$eta)
   found$null <- matrix(0, length(found$beta), 0)

@@ -52,6 +52,7 @@ design_rows <- function(recipe, new) {
     stop("the fit has no level of ", name, " for ", toString(format(values[1, , drop = FALSE])), ".")
   }
   rows <- model.matrix(recipe$terms, frame, contrasts.arg = recipe$contrasts)
+  if (length(recipe$smooths)) rows <- with_smooth_rows(rows, recipe, new)
   structure(rows, offset = model.offset(frame))
 }
 
@@ -67,14 +68,16 @@ make_linear_part <- function(private, part) {
   specification <- private$specification
   fixed <- if (is.null(specification$fixed[[part]])) "~1" else specification$fixed[[part]]
   linear <- design_recipe(fixed, private$data, codings(specification))
-  design <- design_rows(linear, private$data)
   model <- private$model
+  if (inherits(model, "gam")) linear$smooths <- gam_smooths(model)
+  design <- design_rows(linear, private$data)
   beta <- if (inherits(model, "glmmTMB")) glmmTMB::fixef(model)[[part]] else fixed_effects(model)
   if (!ncol(design)) beta <- numeric()
   if (!identical(names(beta), colnames(design))) {
     stopifnot("the design's columns are not the model's" = names(beta) %in% colnames(design))
     beta <- beta[colnames(design)]
   }
+  beta <- beta * part_unit(private, part)
   kept <- !is.na(beta)
   linear[c("names", "assign", "beta", "kept")] <- list(
     as.character(colnames(design)), attr(design, "assign"), unname(beta), unname(kept)
@@ -125,5 +128,9 @@ joint_vcov <- function(private, parts) {
   known <- make.unique(sub("^d~", "disp~", rownames(private$covariance)))
   places <- match(unlist(lapply(parts, estimated_terms, private = private)), known)
   stopifnot("the covariance lacks a fixed effect" = !is.na(places))
-  unname(as.matrix(private$covariance)[places, places, drop = FALSE])
+  unname(as.matrix(private$covariance)[places, places, drop = FALSE]) * tcrossprod(term_units(private, parts))
+}
+
+term_units <- function(private, parts) {
+  unlist(lapply(parts, function(part) rep(part_unit(private, part), sum(linear_part(private, part)$kept))))
 }

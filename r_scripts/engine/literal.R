@@ -1,4 +1,4 @@
-# The literal call of lm, glm, lmer, glmer or glmmTMB, on data that is private to the fit.
+# The literal call of lm, glm, lmer, glmer, glmmTMB or gam, on data that is private to the fit.
 
 # Where a formula's functions are looked up.
 formula_environment <- function() {
@@ -24,7 +24,7 @@ literal_fit <- function(fitter, formula, data, arguments = list(), package = NUL
   private <- new.env(parent = formula_environment())
   private$data <- data
   if (is.null(package)) {
-    package <- c(lm = "stats", glm = "stats", lmer = "lme4", glmer = "lme4", glmmTMB = "glmmTMB")[[fitter]]
+    package <- switch(fitter, lm = , glm = "stats", lmer = , glmer = "lme4", gam = "mgcv", fitter)
   }
   fitting <- as.call(c(
     call("::", as.name(package), as.name(fitter)),
@@ -48,6 +48,12 @@ literal_model <- function(data, specification, start = NULL) {
   if (unsettled && specification$family == "Gamma") {
     arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])
   }
+  if (fitter == "gam") {
+    for (name in names(specification$contrasts)) {
+      coding <- codings(specification)[[name]]
+      contrasts(data[[name]], ncol(coding)) <- coding
+    }
+  }
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
   private <- literal_fit(fitter, specification$formula, data, arguments, if (tested) "lmerTest")
   private$specification <- specification
@@ -56,16 +62,41 @@ literal_model <- function(data, specification, start = NULL) {
 
 literal_arguments <- function(specification) {
   fitter <- specification$fitter
-  others <- setdiff(names(specification$sides), "cond")
+  weights <- if (!is.null(specification$weights)) list(weights = as.name(specification$weights))
+  if (fitter == "gam") {
+    return(c(gam_arguments(specification), weights))
+  }
+  others <- lapply(specification$sides[names(specification$sides) != "cond"], str2lang)
+  if (!is.null(others$disp)) others$disp <- with_offsets_over(others$disp, dispersion_unit(specification))
   as.list(c(
     if (!fitter %in% c("lm", "lmer")) list(family = checked_family(specification)),
-    setNames(lapply(specification$sides[others], str2lang), sprintf("%sformula", others)),
+    setNames(others, sprintf("%sformula", names(others))),
     if (fitter %in% c("lmer", "glmmTMB")) list(REML = specification$reml),
     if (fitter == "glmer") list(nAGQ = specification$nagq),
-    if (!is.null(specification$weights)) list(weights = as.name(specification$weights)),
+    weights,
     if (length(specification$contrasts)) list(contrasts = codings(specification)),
     if (fitter != "lm") list(control = control_call(specification))
   ))
+}
+
+# From 1.1.9, glmmTMB models a normal response's log SD. Ours is its log variance on every version.
+dispersion_unit <- function(specification) {
+  if (specification$family == "gaussian" && utils::packageVersion("glmmTMB") >= "1.1.9") 2 else 1
+}
+
+# What one part's linear predictor in R is multiplied by.
+part_unit <- function(private, part) {
+  if (part == "disp") dispersion_unit(private$specification) else 1
+}
+
+with_offsets_over <- function(code, unit) {
+  if (!is.call(code) || unit == 1) {
+    return(code)
+  }
+  if (identical(code[[1]], quote(offset))) {
+    return(bquote(offset((.(code[[2]])) / .(unit))))
+  }
+  as.call(lapply(code, with_offsets_over, unit))
 }
 
 # glm stops up to 1e-4 short of the optimum, so it is restarted until it stays put. A smaller epsilon

@@ -7,6 +7,9 @@ simulate_responses <- function(private, n, seed) {
   if (inherits(model, "lmerMod") && !is.null(private$specification$weights)) {
     return(simulate_weighted_lmer(private, n))
   }
+  if (inherits(model, "gam")) {
+    return(gam_simulate(model, n))
+  }
   trials <- response_trials(model)
   columns <- lapply(simulate(model, nsim = n), function(y) {
     if (is.factor(y)) {
@@ -37,7 +40,7 @@ named_parameters <- function(private) {
   specification <- private$specification
   glmmtmb <- inherits(model, "glmmTMB")
   by_part <- lapply(names(specification$sides), function(part) {
-    blocks <- if (glmmtmb) glmmTMB::VarCorr(model)[[part]] else if (isS4(model)) lme4::VarCorr(model)
+    blocks <- if (glmmtmb) glmmtmb_blocks(private, part) else if (isS4(model)) lme4::VarCorr(model)
     table <- if (length(blocks)) varcorr_table(blocks)
     spreads <- setNames(as.numeric(table$sd_or_corr), ifelse(
       is.na(table$term2), sprintf("sd_%s|%s", table$term1, table$group),
@@ -59,7 +62,8 @@ profile_limits <- function(private, level) {
     # The fixed effects are found by TMB's names, as their places differ between versions.
     places <- grep("^beta", names(model$obj$par))[seq_along(terms)]
     limits <- confint(model, parm = places, level = level, method = "profile")
-    return(list(terms = terms, limits = unname(as.matrix(limits)[, 1:2, drop = FALSE])))
+    units <- term_units(private, names(private$specification$sides))
+    return(list(terms = terms, limits = unname(as.matrix(limits)[, 1:2, drop = FALSE]) * units))
   }
   if (inherits(model, "merMod")) {
     renaming <- if ("signames" %in% names(formals(lme4::confint.merMod))) "signames" else "oldNames"

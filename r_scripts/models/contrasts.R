@@ -2,7 +2,12 @@
 # names, so it has nothing to guess: no data, nesting, offset, transformation or df method.
 
 grid_quantity <- function(private, grid) {
-  rows <- sapply(grid$parts, averaged_design, private = private, grid = grid, simplify = FALSE)
+  rows_on <- function(grid) Map(function(part) averaged_design(private, part, grid), grid$parts)
+  rows <- rows_on(grid)
+  if (!is.null(trend <- grid$trend)) {
+    grid$values[[trend$var]] <- grid$values[[trend$var]] + trend$step
+    rows <- Map(function(after, before) (after - before) / trend$step, rows_on(grid), rows)
+  }
   quantity(private, grid$component, rows, grid$offsets)
 }
 

@@ -4,7 +4,13 @@
 random_effects <- function(private, part, variances = FALSE) {
   model <- private$model
   if (inherits(model, "glmmTMB")) {
-    return(glmmTMB::ranef(model, condVar = variances)[[part]])
+    return(lapply(glmmTMB::ranef(model, condVar = variances)[[part]], function(table) {
+      table[] <- lapply(table, `*`, part_unit(private, part))
+      table
+    }))
+  }
+  if (inherits(model, "gam")) {
+    return(gam_random(private))
   }
   if (inherits(model, "merMod")) lme4::ranef(model, condVar = variances) else list()
 }
@@ -21,7 +27,7 @@ conditional_sds <- function(private) {
       blocks <- c(attr(table, "postVar", exact = TRUE), attr(table, "condVar", exact = TRUE))
       if (!is.list(blocks)) blocks <- list(array(blocks, c(ncol(table), ncol(table), nrow(table))))
       columns <- lapply(blocks, function(block) lapply(seq_len(nrow(block)), function(i) sqrt(block[i, i, ])))
-      table[] <- unlist(columns, recursive = FALSE)
+      table[] <- lapply(unlist(columns, recursive = FALSE), `*`, part_unit(private, part))
       table
     }))
   })

@@ -7,7 +7,8 @@ model_tables <- function(private) {
     fitted = unname(fitted(private$model)), residuals = model_residuals(private),
     parts = sapply(effects, glmmtmb_part, private = private, simplify = FALSE),
     tests = if (!length(effects)) coefficient_tests(private, joint_vcov(private, "cond")),
-    ranef_sd = sds_if_cheap(private, random_effects(private, "cond"))
+    ranef_sd = sds_if_cheap(private, random_effects(private, "cond")),
+    smooths = if (specification$fitter == "gam") gam_smooth_table(private)
   )
 }
 
@@ -45,9 +46,13 @@ glmmtmb_part <- function(part, private) {
   effects <- random_effects(private, part)
   list(
     terms = linear$names, beta = linear$beta, vcov = joint_vcov(private, part),
-    varcorr = if (length(effects)) varcorr_table(glmmTMB::VarCorr(private$model)[[part]]),
+    varcorr = if (length(effects)) varcorr_table(glmmtmb_blocks(private, part)),
     ranef = ranef_tables(effects)
   )
+}
+
+glmmtmb_blocks <- function(private, part) {
+  lapply(glmmTMB::VarCorr(private$model)[[part]], `*`, part_unit(private, part)^2)
 }
 
 model_residuals <- function(private, type = NULL) {

@@ -12,11 +12,12 @@ test_terms <- function(private, type, df_method) {
   linear <- linear_part(private, "cond")
   coding <- lapply(attr(design_rows(linear, private$data), "contrasts"), function(unused) "contr.sum")
   balanced <- design_rows(replace(linear, "contrasts", list(if (length(coding)) coding)), private$data)
-  by_deviance <- inherits(private$model, "glm")
+  by_deviance <- private$specification$fitter == "glm"
   misfit <- if (by_deviance) deviance_misfit(private$model, balanced) else wald_misfit(private, balanced)
   labels <- attr(linear$terms, "term.labels")
   gains <- vapply(seq_along(labels), function(term) {
     others <- attr(balanced, "assign") %in% c(0, adjusted_for(linear$terms, term, type))
+    others <- others | attr(balanced, "assign") > length(labels) # a gam's smooths
     misfit(others) - misfit(others | attr(balanced, "assign") == term)
   }, c(misfit = 0, rank = 0))
   df <- -gains["rank", ]

@@ -42,6 +42,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     analysis = analysis.model_copy(
         update={
             "year": spelling(analysis.year),
+            "columns": analysis.columns | spelling.recipes,
             "area": analysis.area and spelling(analysis.area),
             "covariates": [spelling(name) for name in analysis.covariates],
             "at": {spelling(name): value for name, value in analysis.at.items()},

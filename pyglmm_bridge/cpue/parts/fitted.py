@@ -71,7 +71,7 @@ class FittedPart:
         return self.estimates.nobs - len(self.estimates.vcov) + spared
 
     @property
-    def parameters(self) -> int:
+    def parameters(self) -> float:
         """A variance at zero was still estimated, and must not make the model look smaller."""
         return self.estimates.parameters + len(self.at_zero)
 

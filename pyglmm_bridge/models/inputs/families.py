@@ -18,6 +18,7 @@ _CLASSIC = ("gaussian", "binomial", "poisson", "Gamma", "inverse.gaussian")
 _FAMILIES = {
     "lmer": ("gaussian",),
     "glm": (*_CLASSIC, "quasibinomial", "quasipoisson"),
+    "gam": (*_CLASSIC, "quasibinomial", "quasipoisson", "nbinom2", "tweedie"),
     "glmer": _CLASSIC,
     "glmmTMB": (
         "gaussian", "binomial", "betabinomial", *COUNTS, *TRUNCATED, "Gamma", "ziGamma", "tweedie",
@@ -27,6 +28,8 @@ _FAMILIES = {
 _SPELLINGS = {
     "beta": "beta_family",
     "t": "t_family",
+    "nb": "nbinom2",
+    "tw": "tweedie",
     "normal": "gaussian",
     "inverse_gaussian": "inverse.gaussian",
 }

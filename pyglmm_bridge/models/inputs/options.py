@@ -33,8 +33,13 @@ def with_column(table: pd.DataFrame, key: str, values: Any) -> tuple[pd.DataFram
         raise DataError(f"{key} has another index than data. Align them, or pass {key}.to_numpy().")
     if np.ndim(values) != 1 or len(values) != len(table):
         raise DataError(f"{key} must name a column, or have a value for each of the {len(table):,} rows.")
-    name = f"({key})"
+    name = given_as_values(key)
     return table.assign(**{name: values if isinstance(values, pd.Series) else np.asarray(values)}), name
+
+
+def given_as_values(key: str) -> str:
+    """The name of the column that holds weights or an offset which came as values."""
+    return f"({key})"
 
 
 def offset_term(table: pd.DataFrame, offset: str) -> Node:
@@ -66,7 +71,8 @@ def read_control(fitter: str, control: object) -> dict[str, float]:
 def default_df_method(fitter: str, family: str) -> str:
     if fitter == "lmer":
         return "satterthwaite"
-    return "residual" if fitter == "glm" and family not in ("binomial", "poisson") else "asymptotic"
+    scaled = fitter in ("glm", "gam") and family not in ("binomial", "poisson", "nbinom2")
+    return "residual" if scaled else "asymptotic"
 
 
 def read_df_method(method: object, specification: Specification, rows: int) -> str:

@@ -44,6 +44,8 @@ def _resolved(tree: Node, table: pd.DataFrame) -> Node:
         # As in R, T and F are columns if the table has them.
         if node.value in ABBREVIATIONS and node.kind == ("literal" if node.value in present else "column"):
             return Node("literal", ABBREVIATIONS[node.value])
+        if node.kind == "argument" and node.value == "fx" and node.children[0].value in ABBREVIATIONS:
+            return replace(node, children=(Node("literal", ABBREVIATIONS[node.children[0].value]),))
         if is_call(node, "as.numeric", "as.integer", "ifelse") and node.children:
             first, *rest = node.children
             return replace(node, children=(_as_test(first, table, present), *rest))

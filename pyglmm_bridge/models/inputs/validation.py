@@ -41,7 +41,8 @@ def check_data(specification: Specification, data: ModelData) -> None:
     frame, formula = data.frame, specification.formula
     for part, side in formula.sides.items():
         for piece in (*side.pieces, *side.groups):
-            check_types(piece, frame, PART_KEYS[part])
+            if not is_smooth(piece):
+                check_types(piece, frame, PART_KEYS[part])
             check_finite(piece, frame, data.rows)
             if piece.kind == "column" and piece.value in data.levels and len(data.levels[piece.value]) < 2:
                 raise DataError(

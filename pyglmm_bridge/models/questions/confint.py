@@ -20,7 +20,9 @@ def confint(
     """See Fit.confint."""
     specification, level = model.specification, confidence_level(level)
     glmmtmb = specification.fitter == "glmmTMB"
-    method = choose("method", method or ("wald" if glmmtmb else "profile"), ("wald", "profile", "boot"))
+    penalised = specification.fitter in ("gam", "space")
+    method = method or ("wald" if glmmtmb or penalised else "profile")
+    method = choose("method", method, ("wald",) if penalised else ("wald", "profile", "boot"))
     if method == "wald":
         return _wald(tables, level)
     if method == "boot":

@@ -32,7 +32,9 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
         cells = listing(f"[{', '.join(cell) or 'overall'}]" for cell in _described(grid, grid.cells[unknown]))
         warn(f"These means cannot be estimated, for want of data, and are NaN: {cells}.")
     columns = grid.component.report(found, level, undone)
-    table = labelled(model, grid, grid.cells, {"emmean": columns.pop("estimate"), **columns})
+    table = labelled(
+        model, grid, grid.cells, {"trend" if grid.var else "emmean": columns.pop("estimate"), **columns}
+    )
     table.attrs.update(attributes(model, grid, scale, method))
     return table
 
@@ -40,8 +42,10 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
 def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]:
     """The scale asked for, and the link or the transformation that has to be undone to reach it."""
     link, response = grid.component.link, model.specification.formula.response
-    whole_mean = link is None or grid.component_name in ("positive", "response")
+    whole_mean = link is None or (grid.component_name in ("positive", "response") and not grid.var)
     scale = choose("scale", scale or ("response" if whole_mean else "link"), ("link", "response"))
+    if grid.var and scale != "link":
+        raise AnalysisError("Slopes are on the link scale. Leave scale out.")
     if link is None and scale == "link":
         raise AnalysisError(f"The component '{grid.component_name}' has no link scale. Leave scale out.")
     if link is None or scale == "link":

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, suggest
+from ...formula.kinds import RELABELLING, is_call, is_discrete
 from ...formula.sides import Side, one_sided
 from ...formula.syntax import Node, parse
 from ...levels import find_level, level_text
@@ -28,7 +29,10 @@ _WEIGHTS = ("equal", "proportional", "outer", "cells", "flat")
 
 @dataclass(frozen=True)
 class Grid:
-    """`values` has each variable's labels or numbers, and `cells` each mean's positions in them."""
+    """`values` has each variable's labels or numbers, and `cells` each mean's positions in them.
+
+    With a covariate in `var`, the grid is one of slopes on it.
+    """
 
     specs: list[str]
     by: list[str]
@@ -41,6 +45,7 @@ class Grid:
     component: Component
     component_name: str
     factors: MadeFactors
+    var: str | None
 
     def for_r(self, model: Model) -> dict[str, Any]:
         """See r_scripts/engine/averages.R."""
@@ -71,6 +76,9 @@ class Grid:
             "nesting": {
                 column(inner): [column(name) for name in outer] for inner, outer in self.nesting.items()
             },
+            # emmeans' own step.
+            "trend": self.var
+            and {"var": column(self.var), "step": float(np.ptp(data.frame[self.var])) / 1000},
             "component": self.component.name,
             "parts": parts,
             "offsets": {part: self.offset if part == "cond" else 0.0 for part in parts},
@@ -86,7 +94,15 @@ class Grid:
 
 
 def reference_grid(
-    model: Model, specs: Any, by: Any, at: Any, weights: str, nesting: Any, offset: Any, component: str | None
+    model: Model,
+    specs: Any,
+    by: Any,
+    at: Any,
+    weights: str,
+    nesting: Any,
+    offset: Any,
+    component: str | None,
+    var: str | None = None,
 ) -> Grid:
     """The grid for the arguments of Fit.emmeans."""
     sides = model.specification.formula.sides
@@ -98,6 +114,14 @@ def reference_grid(
     pieces = [piece for term in terms for piece in term.pieces if not _is_offset(piece)]
     factors = made_factors(model, pieces, at or {})
     values, discrete = _values(model, pieces, factors, at or {})
+    if var is not None:
+        slopes = [name for name in values if name not in discrete and any(name in s.columns for s in used)]
+        if var not in slopes:
+            raise AnalysisError(f"var: {var!r} is not a covariate of the fixed terms. {suggest(var, slopes)}")
+        if chosen.link is None:
+            raise AnalysisError(
+                f"The component '{name}' has no link scale to take a slope on. Choose another."
+            )
     for side in used:
         side.check_holds_for_new_data()
     specs, by = _variables(model, specs, by, values, factors)
@@ -106,8 +130,27 @@ def reference_grid(
     outer = (outer for inner in (*specs, *by) for outer in nests.get(inner, []))
     specs = [name for name in dict.fromkeys([*specs, *outer]) if name not in by]
     cells = _cells(model, [*specs, *by], values, nests)
-    offset = _offset(offset, used)
-    return Grid(specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors)
+    offset = 0.0 if var else _offset(offset, used)
+    return Grid(specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors, var)
+
+
+def with_range(model: Model, specs: Any, at: Any) -> Any:
+    """`at`, with a run of values for the first of `specs` if that is a covariate which it does not hold."""
+    data, names = model.data, as_list(specs)
+    if isinstance(specs, str) and specs not in data.frame:
+        names = list(one_sided(specs, "specs").columns)
+    if not names or not isinstance(at or {}, Mapping) or names[0] in (*(at or ()), *data.levels):
+        return at
+    sides = model.specification.formula.sides.values()
+    uses = [piece for side in sides for piece in side.pieces if names[0] in piece.columns]
+    if (
+        not uses
+        or any(is_call(n, *RELABELLING) for p in uses for n in p.walk())
+        or all(map(is_discrete, uses))
+    ):
+        return at
+    run = np.linspace(data.frame[names[0]].min(), data.frame[names[0]].max(), 101)
+    return {**(at or {}), names[0]: as_dates(run) if names[0] in data.dates else run}
 
 
 def _component(model: Model, component: str | None) -> tuple[str, Component]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ...errors import AnalysisError, listing
-from ...formula.kinds import RELABELLING, bare, is_call, is_test, makes_factor, operands
+from ...formula.kinds import RELABELLING, bare, is_call, is_discrete, operands
 from ...formula.syntax import Node
 from ...notices import warn
 from ..inputs.expressions import is_factor
@@ -38,9 +38,7 @@ class MadeFactors:
 def made_factors(model: Model, pieces: Iterable[Node], given: Collection[str]) -> MadeFactors:
     """An expression follows its columns where these are `given` in at, or are factors themselves."""
     frame, pieces = model.data.frame, list(dict.fromkeys(pieces))
-    sources = {
-        piece: list(_sources(piece, frame)) for piece in pieces if is_test(piece) or makes_factor(piece)
-    }
+    sources = {piece: list(_sources(piece, frame)) for piece in pieces if is_discrete(piece)}
     found = [node for nodes in sources.values() for node in nodes]
     coerced = frozenset(node.value for node in found if node.kind == "column")
     settled = {*coerced, *given, *model.data.levels}
@@ -90,7 +88,7 @@ def _only_compared(piece: Node, factors: MadeFactors) -> set[str]:
     """The columns that a number depends on only through tests, as in ifelse(x > 5, 1, 0)."""
 
     def outside(node: Node) -> set[str]:
-        if is_test(node) or makes_factor(node):
+        if is_discrete(node):
             return set()
         return {node.value} if node.kind == "column" else set().union(*map(outside, node.children))
 

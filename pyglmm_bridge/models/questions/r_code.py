@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from ...engine.specification import Specification
+from ...formula.gams import as_gam
 from ...formula.syntax import r_name
 from ..inputs.data import ModelData
 
@@ -13,7 +14,9 @@ from ..inputs.data import ModelData
 def r_code(specification: Specification, data: ModelData) -> str:
     """Lines that load the package, prepare `data` as we did, and assign the fit to `model`."""
     formula = specification.formula
-    package = {"lmer": "lme4", "glmer": "lme4", "glmmTMB": "glmmTMB"}.get(specification.fitter)
+    if specification.fitter == "space":
+        return "# No one call of R fits this model with its spatial fields. The result's reproduce.R does."
+    package = {"lmer": "lme4", "glmer": "lme4", "glmmTMB": "glmmTMB", "gam": "mgcv"}.get(specification.fitter)
     if specification.fitter == "lmer" and specification.df_method != "asymptotic":
         package = "lmerTest"
     lines = [f"library({package})"] if package else []
@@ -34,14 +37,31 @@ def r_code(specification: Specification, data: ModelData) -> str:
         order = _vector(data.labels(name) if numeric else map(_text, data.labels(name)))
         arguments = column if name in formula.only_grouping else f"{column}, levels = {order}"
         lines.append(f"{column} <- factor({arguments})")
-    call = ", ".join([str(formula.tree), "data = data", *_arguments(specification)])
+    if specification.fitter == "gam":
+        for name, coding in specification.contrasts.items():
+            size = "" if isinstance(coding, str) else f", {coding.shape[1]}"
+            lines.append(f"contrasts(data${name}{size}) <- {_coding(coding)}")
+    if specification.family == "gaussian" and "disp" in formula.sides:
+        lines.append("# From glmmTMB 1.1.9, R's dispformula is for the log SD: half of our log variance.")
+    tree = as_gam(formula) if specification.fitter == "gam" else formula.tree
+    call = ", ".join([str(tree), "data = data", *_arguments(specification)])
     return "\n".join([*lines, f"model <- {specification.fitter}({call})"])
 
 
 def _arguments(specification: Specification) -> Iterable[str]:
     fitter, sides = specification.fitter, specification.formula.sides
+    family, power = f"{specification.family}(", specification.power
+    if fitter == "gam":
+        own = {"nbinom2": "nb(", "tweedie": "tw(" if power is None else f"Tweedie({power}, "}
+        family = own.get(specification.family, family)
     if fitter not in ("lm", "lmer"):
-        yield f"family = {specification.family}(link = {_text(specification.link)})"
+        yield f"family = {family}link = {_text(specification.link)})"
+    if fitter == "gam":
+        yield 'method = "REML"'
+    elif power is not None:
+        yield f"start = list(psi = qlogis({power} - 1)), map = list(psi = factor(NA))"
+    if knots := [f"{r_name(name)} = {_vector(map(str, at))}" for name, at in specification.knots.items()]:
+        yield f"knots = list({', '.join(knots)})"
     yield from (f"{part}formula = ~{sides[part].tree}" for part in ("zi", "disp") if part in sides)
     if fitter in ("lmer", "glmmTMB"):
         yield f"REML = {str(specification.reml).upper()}"
@@ -49,7 +69,7 @@ def _arguments(specification: Specification) -> Iterable[str]:
         yield f"weights = {r_name(specification.weights)}"
     if specification.nagq != 1:
         yield f"nAGQ = {specification.nagq}"
-    if specification.contrasts:
+    if specification.contrasts and fitter != "gam":
         codings = (f"{_factor_name(name)} = {_coding(c)}" for name, c in specification.contrasts.items())
         yield f"contrasts = list({', '.join(codings)})"
     if control := ", ".join(_control(specification)):

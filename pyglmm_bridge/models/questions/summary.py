@@ -63,6 +63,7 @@ def summarise(model: Model, tables: Tables) -> Summary:
     if scale := _scale(model, tables):
         blocks.append(scale)
     titles = {"glmmTMB": "Conditional model", "glm": "Coefficients", "lm": "Coefficients"}
+    titles |= dict.fromkeys(["gam", "space"], "Parametric coefficients")
     for name, title in (
         ("cond", titles.get(specification.fitter, "Fixed effects")),
         ("zi", "Zero-inflation model"),
@@ -70,6 +71,8 @@ def summarise(model: Model, tables: Tables) -> Summary:
     ):
         if name in tables.parts and len(table := tables.parts[name].coefficients()):
             blocks += [f"\n{title}:", _coefficients(table, with_df=specification.fitter == "lmer")]
+    if tables.smooths is not None and len(tables.smooths):
+        blocks += ["\nApproximate significance of smooth terms:", _smooths(tables.smooths)]
     blocks.append(f"---\n{_LEGEND}")
     if fit.diagnostics.engine == "sparse":
         blocks.append("\nFitted by the sparse engine.")
@@ -93,6 +96,8 @@ def _heading(model: Model) -> str:
         "glmmTMB": f"glmmTMB model fit by {method}",
         "glm": "Generalized linear model",
         "lm": "Linear model",
+        "gam": "Generalized additive model fit by REML",
+        "space": f"Model with spatial fields, fit by {method}. The fields are not in the formula",
     }[found.fitter]
     lines = [f"{title}. t-tests use {tests[found.df_method]}" if found.df_method in tests else title]
     if found.fitter not in ("lm", "lmer"):
@@ -107,7 +112,7 @@ def _heading(model: Model) -> str:
 
 
 def _criteria(model: Model, fit: Estimates) -> str | pd.DataFrame:
-    if model.specification.reml:
+    if model.specification.reml and (model.specification.fitter != "gam" or model.specification.settled):
         return f"REML criterion at convergence: {-2 * fit.loglik:.1f}"
     criteria = {"AIC": fit.aic, "BIC": fit.bic, "logLik": fit.loglik, "-2*log(L)": -2 * fit.loglik}
     return pd.DataFrame(
@@ -124,6 +129,8 @@ def _scale(model: Model, tables: Tables) -> str | None:
         found.family not in ("gaussian", "binomial", "poisson", "truncated_poisson") and not found.dispformula
     ):
         lines.insert(0, f"sigma() for the {found.family} family: {tables.estimates.sigma:.4g}")
+    if tables.smooths is not None and "deviance_explained" in tables.smooths.attrs:
+        lines.append(f"Deviance explained: {tables.smooths.attrs['deviance_explained']:.1%}")
     return "\n" + "\n".join(lines) if lines else None
 
 
@@ -168,8 +175,17 @@ def _coefficients(table: pd.DataFrame, with_df: bool) -> pd.DataFrame:
     if with_df and letter == "t":
         shown["df"] = [f"{df:.1f}".replace("nan", "NA") for df in table["df"]]
     shown[f"{letter} value"] = [f"{value:.3f}".replace("nan", "NA") for value in table["statistic"]]
-    shown[f"Pr(>|{letter}|)"] = [
-        "< 2e-16" if p < 2e-16 else f"{p:.3g}".replace("nan", "NA") for p in table["p_value"]
-    ]
-    shown[" "] = [next((stars for most, stars in _STARS if p < most), "") for p in table["p_value"]]
-    return pd.DataFrame(shown)
+    return pd.DataFrame(shown | _significance(table["p_value"], f"Pr(>|{letter}|)"))
+
+
+def _smooths(table: pd.DataFrame) -> pd.DataFrame:
+    shown = {"": list(table["term"])}
+    shown |= {name: [f"{value:.3f}" for value in table[name]] for name in ("edf", "statistic")}
+    return pd.DataFrame(shown | _significance(table["p_value"], "p-value"))
+
+
+def _significance(p_values: pd.Series, heading: str) -> dict[str, list[str]]:
+    return {
+        heading: ["< 2e-16" if p < 2e-16 else f"{p:.3g}".replace("nan", "NA") for p in p_values],
+        " ": [next((stars for most, stars in _STARS if p < most), "") for p in p_values],
+    }
