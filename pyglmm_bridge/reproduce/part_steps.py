@@ -20,6 +20,10 @@ def part_steps(part: Part, run: SavedRun) -> str:
     if run.weights:
         names = {"weight": run.symbol(run.own("weight")), "column": run.symbol(run.weights)}
         rows = lines([rows, snippet("part_weights", data=data, **names)])
+    if part.zeros:
+        counts, zeros = (" + ".join(run.terms(side.fixed_part)) for side in (part.terms, part.zeros))
+        counts = " + ".join([counts, *offset])
+        rows = lines([rows, snippet("inflated_start", y=response, counts=counts, zeros=zeros, data=data)])
     opening = {
         "title": _TITLES[part.name],
         "response": snippet("response", name=response, value=definition) if definition else "",
@@ -98,6 +102,7 @@ def _arguments(part: Part, run: SavedRun) -> list[str]:
         return arguments + gam_arguments(part, run)
     if part.zeros:
         arguments.append("ziformula = ~ " + wrapped(run.terms(part.zeros), " +", indent="  "))
+        arguments.append("start = start")
     if power := run.analysis.get("tweedie_power"):
         arguments += [f"start = list(psi = qlogis({number(power)} - 1))", "map = list(psi = factor(NA))"]
     if part.family != "gaussian":

@@ -40,6 +40,9 @@ literal_model <- function(data, specification, start = NULL) {
   unsettled <- specification$settled && fitter == "glm" && is.null(start)
   arguments <- literal_arguments(specification)
   arguments$start <- start
+  if (specification$settled && !is.null(specification$sides$zi)) {
+    arguments$start <- inflated_start(data, specification)
+  }
   if (fitter == "glmmTMB" && !is.null(specification$power)) {
     arguments$start <- call("list", psi = qlogis(specification$power - 1))
     arguments$map <- quote(list(psi = factor(NA)))
@@ -58,6 +61,16 @@ literal_model <- function(data, specification, start = NULL) {
   private <- literal_fit(fitter, specification$formula, data, arguments, if (tested) "lmerTest")
   private$specification <- specification
   if (unsettled) settle_glm(private) else private
+}
+
+# From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.
+inflated_start <- function(data, specification) {
+  data$.y <- data[[all.vars(str2lang(specification$formula)[[2]])]]
+  data$.w <- ifelse(data$.y > 0, 1, 0.01)
+  data$.zero <- ifelse(data$.y > 0, 0.01, 0.9)
+  counts <- glm(as_formula(paste(".y", specification$fixed$cond)), quasipoisson, data, weights = .w)
+  zeros <- glm(as_formula(paste(".zero", specification$fixed$zi)), quasibinomial, data)
+  lapply(list(beta = counts, betazi = zeros), function(fit) as.vector(na.omit(coef(fit))))
 }
 
 literal_arguments <- function(specification) {

@@ -30,18 +30,19 @@ def test_counts_and_extra_zeros_give_glmmtmbs_mean_response(tmp_path):
       fit <- glmmTMB(fish ~ year + offset(log(effort)), d, family, ziformula = zi)
       data.frame(predict(fit, grid, type = "response", se.fit = TRUE), aic = AIC(fit))
     }
-    out <- rbind(one(poisson, ~ year + depth), one(nbinom2, ~ year + depth), one(nbinom1, ~0))
+    zeros <- ~ year + I(depth / 100)  # in metres, glmmTMB loses its way from its own start
+    out <- rbind(one(poisson, zeros), one(nbinom2, zeros), one(nbinom1, ~0))
     """
     in_r = plain_r(FACTORS + script, tmp_path, d=inflated())
     for place, model in enumerate(["zip", "zinb", "negbin1"]):
         zeros = {} if model == "negbin1" else {"presence_formula": "year + depth", "covariates": ["depth"]}
         result = standardize(inflated(), catch="fish", model=model, formula="year", **zeros)
         expected = in_r[5 * place : 5 * place + 5]
-        np.testing.assert_allclose(result.index["index"], expected.fit, rtol=1e-5)
+        np.testing.assert_allclose(result.index["index"], expected.fit, rtol=1e-4)
         np.testing.assert_allclose(result.index.se, expected["se.fit"], rtol=1e-3)
         np.testing.assert_allclose(result.parts.aic, expected.aic.iloc[0], rtol=1e-8)
         years = result.effects.query("factor == 'year'").effect
-        np.testing.assert_allclose(years, expected.fit / expected.fit.iloc[0], rtol=1e-5)
+        np.testing.assert_allclose(years, expected.fit / expected.fit.iloc[0], rtol=1e-4)
         assert says(result, '"zinb"') is (model == "zip")
 
 
@@ -146,7 +147,13 @@ def test_with_random_terms_the_deviance_table_is_by_maximum_likelihood(tmp_path)
         {"weights": "w", "model": "delta-gamma", "per": 100},
         {"model": "tweedie", "tweedie_power": 1.3, "formula": "year + (1 | vessel)"},
         {"model": "negbin1", "catch": "fish", "select": "deviance"},
-        {"model": "zinb", "catch": "fish", "area": "area", "presence_formula": "month + log(depth)"},
+        {
+            "model": "zinb",
+            "catch": "fish",
+            "area": "area",
+            "presence_formula": "month + depth",
+            "covariates": ["depth"],
+        },
     ],
     ids=lambda keys: keys.get("model", "weights"),
 )

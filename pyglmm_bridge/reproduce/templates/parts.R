@@ -91,3 +91,10 @@ both <- c(names(model_design$beta), paste0("zi~", names(zeros_design$beta)))
 extra <- plogis(zeros_means$eta)
 rows <- cbind(model_means$rows, -ifelse(is.na(extra), 0, extra) * zeros_means$rows)
 model_means <- list(eta = model_means$eta + log1p(-extra), vcov = rows %*% joint[both, both] %*% t(rows))
+
+## inflated_start
+# From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.
+start <- lapply(list(
+  beta = glm({{y}} ~ {{counts}}, quasipoisson, {{data}}, weights = ifelse({{y}} > 0, 1, 0.01)),
+  betazi = glm(ifelse({{y}} > 0, 0.01, 0.9) ~ {{zeros}}, quasibinomial, {{data}})
+), function(fit) as.vector(na.omit(coef(fit))))
