@@ -94,6 +94,10 @@ class Run:
     def with_units(self, label: str) -> str:
         return f"{label} ({self.analysis['units']})" if self.analysis["units"] else label
 
+    def released(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The rows that rest on enough vessels to be shown."""
+        return table[table.vessels >= self.fewest_vessels] if "vessels" in table else table
+
     def withheld(self, counts: pd.Series) -> str:
         """Words for a caption, if any of these counts of records is blank."""
         return f" What rests on fewer than {self.fewest_vessels} vessels is withheld." * bool(

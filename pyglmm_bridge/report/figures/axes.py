@@ -16,6 +16,8 @@ from ...times import Timeline, read_timeline
 from .canvas import BLUE, PALE, text
 
 _FAR = 1e30
+# With more quarters or months than this, what is crowded is drawn by whole years.
+MOST_STEPS = 40
 # The ticks in each decade, for an axis of up to so many decades.
 _TICKS = ((0.9, (1, 1.5, 2, 3, 5, 7)), (2.2, (1, 2, 5)), (3.2, (1, 3)), (math.inf, (1,)))
 
@@ -33,6 +35,13 @@ class Years:
 
     def at(self, years: Iterable[object]) -> np.ndarray:
         return np.array([self._place[str(year)] for year in years], dtype=float)
+
+    def whole(self, years: Iterable[object]) -> np.ndarray:
+        """As `at`, but many quarters or months stand together in the middle of their year."""
+        if self._middles is None or len(self.labels) <= MOST_STEPS:
+            return self.at(years)
+        middles = pd.Series(self.places, self.labels).groupby(np.floor(self._middles)).transform("mean")
+        return middles[[str(year) for year in years]].to_numpy()
 
     def broken(self, years: Iterable[object], *columns: Any) -> list[np.ndarray]:
         """Places and values, with NaN in each gap, so that no line crosses years that are not there."""

@@ -12,9 +12,12 @@ from matplotlib.figure import Figure
 from ..view import Run, split
 from .axes import Years, drawable, mark_levels, ratio_axis
 from .canvas import BLUE, GREEN, INK, ORANGE, Plate, legend, panels, text
+from .space_plots import is_position, surface_names
 
 _MANY_LEVELS = 50
 _SIDE_BY_SIDE = 24
+# A curve that falls further than this below its peak runs off the axis.
+_DEEPEST = 1000
 _PARTS = {
     "main": ("", BLUE, "o"),
     "presence": ("Presence", ORANGE, "^"),
@@ -36,9 +39,12 @@ def effect_plates(run: Run) -> Iterator[Plate]:
             + " A level with no point cannot be estimated." * bool(rows.effect.isna().any())
         )
         yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
-    rugs = dict(split(run.optional("rugs").dropna(), "covariate"))
+    rugs = dict(split(run.released(run.optional("rugs")), "covariate"))
+    # A slice through a smooth of position says little, and its map says all.
+    surfaces = [rows for _, rows in split(run.optional("surfaces"), "term")]
+    mapped = {name for rows in surfaces if is_position(run, rows) for name in surface_names(rows)}
     for name, rows in split(run.table("curves"), "covariate"):
-        if rows.effect.notna().any():
+        if rows.effect.notna().any() and name not in mapped:
             against = "its average over the records"
             if rows.reference.any():
                 where = "where the index stands" if name in run.info["index"]["at"] else "the records' mean"
@@ -94,7 +100,7 @@ def _curve(table: pd.DataFrame, name: str, rug: pd.DataFrame | None, figure: Fig
         ax.fill_between(rows.value, drawable(rows.lower), drawable(rows.upper), color=colour, alpha=0.2, lw=0)
         ax.plot(rows.value, drawable(rows.effect), color=colour)
         ax.plot(rows.value[rows.reference], rows.effect[rows.reference], "o", color=colour)
-        ratio_axis(ax, table.effect, table[["lower", "upper"]])
+        ratio_axis(ax, table.effect.clip(lower=table.effect.max() / _DEEPEST), table[["lower", "upper"]])
         ax.set(title=label, xlabel=text(name, 90 // len(parts)))
         if rug is not None:
             _rug(ax, rug)

@@ -33,7 +33,7 @@ def fishery_plates(run: Run) -> Iterator[Plate]:
 
 
 def fleet_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("fleet").dropna()
+    table = run.released(run.optional("fleet"))
     if not table.empty and table.vessel.nunique() > 1:
         count = table.vessel.nunique()
         some = f" These are the {_MOST_VESSELS} with most records." * (count > _MOST_VESSELS)
@@ -45,8 +45,8 @@ def fleet_plates(run: Run) -> Iterator[Plate]:
 
 
 def core_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("core_fleet").dropna()
-    if not table.empty and table.core.any():
+    table = run.optional("core_fleet")
+    if not table.empty and table.core.any() and run.fewest_vessels <= 1:
         caption = (
             "The core fleet. Left: the vessels in each year, core and other. Right: the core vessels that "
             "each pair of years has in common. Years with none in common are linked only through other years."

@@ -10,11 +10,11 @@ from ..view import Run, split
 from .axes import Years, busiest, from_zero
 from .canvas import BLUE, RED, Plate, legend, panels, text
 
-_MOST_PANELS, _FEWEST_RECORDS = 12, 5
+_MOST_PANELS, _FEWEST_RECORDS, _HIGHEST = 12, 5, 3
 
 
 def implied_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("implied")
+    table = run.released(run.optional("implied"))
     if table.empty:
         return
     indices = dict(split(run.table("index"), "group"))
@@ -34,6 +34,8 @@ def implied_plates(run: Run) -> Iterator[Plate]:
                 + "."
             )
             shown = rows[rows.level.isin(busiest(counts, _MOST_PANELS))]
+            if above := int((shown.implied > _HIGHEST * indices[group].relative.max()).sum()):
+                caption += f" Points above the axis: {above}."
             yield Plate(
                 "implied", caption, partial(_implied, shown, indices[group]), f"{variable} {group}".strip()
             )
@@ -46,13 +48,13 @@ def _implied(table: pd.DataFrame, index: pd.DataFrame, figure: Figure) -> None:
         panels(figure, len(levels), columns, 1.45 if columns < 3 else 1.05),
         len(years.labels) > 40,
     )
-    highest = table.implied.quantile(0.99, "higher")
+    highest = min(table.implied.max(), _HIGHEST * index.relative.max())
     for place, (ax, (level, rows)) in enumerate(zip(grid, levels, strict=True)):
         line = years.line(ax, index.year, index.relative, color=BLUE, linewidth=1.1)
         x = years.at(rows.year)
         ax.vlines(x, rows.lower, rows.upper, color=RED, linewidth=0.4 if is_dense else 0.7, alpha=0.6)
         (points,) = ax.plot(x, rows.implied, "o", color=RED, markersize=1.5 if is_dense else 2.8)
-        from_zero(ax, [*index.relative, 1.15 * highest], most=4)
+        from_zero(ax, [*index.relative, highest], upper=[1.2 * highest], most=4)
         years.mark(ax, 6.5 / columns - 0.1)
         ax.tick_params(labelleft=place % columns == 0, labelbottom=place + columns >= len(levels))
         ax.set_title(text(f"{variable} {level}" if level.isdecimal() else level, 84 // columns), pad=2)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ...levels import as_number
 from ..view import Run, in_part, part_title, split
-from .axes import Years, drawable, mark_levels, plain, ratio_axis, set_ticks
+from .axes import MOST_STEPS, Years, drawable, mark_levels, plain, ratio_axis, set_ticks
 from .canvas import BLUE, Plate, legend, panels, series_style, text
 
 _MOST_LEVELS, _RANKED_FROM = 250, 25
@@ -33,19 +33,19 @@ def influence_plates(run: Run) -> Iterator[Plate]:
 
 
 def cdi_plates(run: Run) -> Iterator[Plate]:
-    for term, both in split(run.table("cdi"), "term"):
+    for term, both in split(run.released(run.table("cdi")), "term"):
         influence = run.table("influence")
         for part, rows in split(both, "part") if not influence.empty else ():
-            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any() or rows.n.isna().all():
+            if not (np.abs(rows.effect - 1) > _NO_EFFECT).any():
                 continue
             levels, arranged = _levels(term, rows)
             barred = f", with {run.level} limits" * bool("lower" in rows and rows.lower.notna().any())
+            step = run.step if len(run.info["index"]["years"]) <= MOST_STEPS else "year"
             caption = (
                 f"CDI plot of {term}{in_part(part)}: its effects, centred on the records{barred} (top); "
-                f"each {run.step}'s records by level, with a circle's area as its share of the {run.step} "
-                "(below); and the influence that results "
-                f"(right).{run.withheld(rows.n)}{arranged}{run.presence_scale({part})}"
-            )
+                f"each {step}'s records by level, with a circle's area as its share of the {step} (below); "
+                f"and the influence that results (right).{arranged}{run.presence_scale({part})}"
+            ) + f" A circle needs {run.fewest_vessels} vessels." * bool(run.fewest_vessels)
             own = influence[(influence.part == part) & (influence.term == term)]
             yield Plate("cdi", caption, partial(_cdi, run, rows, own, levels), term, part)
 
@@ -80,7 +80,8 @@ def _influence(run: Run, table: pd.DataFrame, figure: Figure) -> None:
 
 def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Series, figure: Figure) -> None:
     years, count = Years(run.info["index"]["years"]), len(effects)
-    span = np.ptp(years.places) + 1
+    places = np.unique(years.whole(years.labels))
+    span = np.ptp(years.places) + 1 if len(places) == len(years.labels) else len(places)
     height = float(np.clip(0.1 * span, 1.5, 3.6))
     grid = figure.add_gridspec(2, 2, width_ratios=[4, 1], height_ratios=[0.95, height])
     top, spread, side = (figure.add_subplot(grid[place]) for place in ((0, 0), (1, 0), (1, 1)))
@@ -93,13 +94,14 @@ def _cdi(run: Run, rows: pd.DataFrame, influence: pd.DataFrame, effects: pd.Seri
     ratio_axis(top, effects, limits)
     top.set(ylabel="Effect", xticks=[], xlim=(-0.6, count - 0.4))
 
-    share = (rows.n / rows.groupby("year").n.transform("sum")).to_numpy()
-    x = effects.index.get_indexer(rows.level)
-    shown = (x >= 0) & np.isfinite(share)
+    counts = rows.assign(y=years.whole(rows.year)).groupby(["level", "y"], as_index=False).n.sum()
+    share = (counts.n / counts.groupby("y").n.transform("sum")).to_numpy()
+    x = effects.index.get_indexer(counts.level)
+    shown = (x >= 0) & (share > 0)
     widest = np.clip(72 * min(4.9 / count, height / span) * 1.25, 5, 15)
     spread.scatter(
         x[shown],
-        years.at(rows.year)[shown],
+        counts.y[shown],
         s=widest**2 * share[shown] / share[shown].max(initial=1e-9),
         color=BLUE,
         alpha=0.65,

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from ...space.coast import shores, unwrapped
 from .axes import plain, ratio_ticks, set_ticks
@@ -90,20 +91,8 @@ def map_panels(figure: Figure, extent: Extent, titles: Sequence[str]) -> list[Ax
         ax.set_title(text(title, int(inches * 14) + 2), size=8, pad=3)
         ax.spines[:].set(visible=True, color=GREY)
         ax.tick_params(labelsize=7, length=2)
-        edges = (
-            (ax.xaxis, place + columns >= count, inches / 0.7),
-            (ax.yaxis, place % columns == 0, inches * shape / 0.5),
-        )
-        for (axis, is_outer, most), name, letters in zip(edges, extent.names, ("EW", "NS"), strict=True):
-            axis.set_major_locator(
-                MaxNLocator(int(np.clip(most, 2, 6)), steps=[1, 2, 5, 10], min_n_ticks=1)
-                if is_outer
-                else NullLocator()
-            )
-            if extent.in_degrees:
-                axis.set_major_formatter(FuncFormatter(lambda value, _, own=letters: _degrees(value, own)))
-            elif is_outer:
-                axis.set_label_text(text(name, 20))
+        _mark(ax.xaxis, extent, 0, inches / 0.5 * (place + columns >= count))
+        _mark(ax.yaxis, extent, 1, inches * shape / 0.4 * (place % columns == 0))
         if land is not None:
             ax.add_artist(PathPatch(land, fc=_LAND, ec=GREY, lw=0.3, zorder=2, in_layout=False))
     return axes
@@ -158,6 +147,22 @@ def _land(extent: Extent, inches: float) -> Path | None:
         if len(ring := ring[(dots != np.roll(dots, 1, axis=0)).any(axis=1)]) > 3:
             rings.append(Path(np.vstack([ring, ring[:1]]), closed=True))
     return Path.make_compound_path(*rings) if rings else None
+
+
+def _mark(axis: Axis, extent: Extent, side: int, most: float) -> None:
+    """Round numbers, up to `most` of them. With room for none, the axis is an inner one and stays bare."""
+    low, high = extent.bounds[2 * side : 2 * side + 2]
+    steps = [digit * 10.0**power for power in range(-5, 1 if extent.in_degrees else 9) for digit in (1, 2, 5)]
+    steps += [10, 20, 30, 60, 90, 180] * extent.in_degrees
+    step = next((each for each in steps if high - low <= each * np.clip(most, 2, 7)), steps[-1])
+    ticks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step if most else []
+    set_ticks(
+        axis,
+        ticks,
+        [_degrees(tick, ("EW", "NS")[side]) if extent.in_degrees else plain(tick) for tick in ticks],
+    )
+    if most and not extent.in_degrees:
+        axis.set_label_text(text(extent.names[side], 20))
 
 
 def _degrees(value: float, letters: str) -> str:

@@ -16,6 +16,7 @@ from .canvas import GREY, RED, Plate, legend, panels, series_style, text
 from .maps import Extent, colour_bar, log_norm, map_panels, ratio_norm, show
 
 _MOST_YEARS, _MOST_POINTS, _PIXELS = 12, 4000, 180
+_EAST, _NORTH = "lon|long|longitude", "lat|latitude"
 
 
 @dataclass(frozen=True)
@@ -55,17 +56,8 @@ class _Raster:
         distance, cell = tree.query(self.flat(pixels))
         shown = distance <= 0.72 * max(spacing, (north - south) / _PIXELS)
         if self.run.fewest_vessels:
-            shown &= self._released(pixels)
+            shown &= _is_released(self.run, pixels.east, pixels.north)
         return pixels.assign(cell=np.where(shown, cell, -1))
-
-    def _released(self, pixels: pd.DataFrame) -> np.ndarray:
-        from scipy.spatial import KDTree
-
-        squares = self.run.optional("squares").dropna()
-        if squares.empty:
-            return np.zeros(len(pixels), dtype=bool)
-        tree = KDTree(np.column_stack([self.extent.x(squares.east), squares.north]))
-        return tree.query(pixels[["east", "north"]], p=np.inf)[0] <= squares.side.iloc[0] / 2
 
     def of_cells(self, rows: pd.DataFrame, column: str) -> np.ndarray:
         values = self.cells.merge(rows.drop_duplicates(["east", "north"]), "left")[column].to_numpy()
@@ -139,16 +131,41 @@ def spread_plates(run: Run) -> Iterator[Plate]:
 
 def surface_plates(run: Run) -> Iterator[Plate]:
     for term, rows in split(run.optional("surfaces"), "term"):
-        if rows.effect.notna().any():
-            names = rows.x_name.iloc[0], rows.y_name.iloc[0]
-            in_degrees = _are_degrees(run, names, rows)
-            known = rows[rows.effect.notna()]
-            extent = Extent.of(known.x, known.y, True, names) if in_degrees else None
+        names, hidden = surface_names(rows), bool(run.fewest_vessels) and is_position(run, rows)
+        if hidden:
+            rows = rows.assign(
+                effect=rows.effect.where(_is_released(run, rows.x, rows.y) & (names == run.position))
+            )
+        if len(known := rows[rows.effect.notna()]):
+            extent = Extent.of(known.x, known.y, True, names) if _are_degrees(run, rows) else None
             caption = (
-                f"The effect of {term}, as a multiple. It is blank far from the records."
-                f"{run.presence_scale(set(rows.part))}{extent.credit if extent else ''}"
+                f"The effect of {term}, as a multiple. It is blank far from the records"
+                + f", and on ground with fewer than {run.fewest_vessels} vessels" * hidden
+                + f".{run.presence_scale(set(rows.part))}{extent.credit if extent else ''}"
             )
             yield Plate("surface", caption, partial(_surface, rows, extent), term)
+
+
+def surface_names(rows: pd.DataFrame) -> tuple[str, str]:
+    return rows.x_name.iloc[0], rows.y_name.iloc[0]
+
+
+def is_position(run: Run, rows: pd.DataFrame) -> bool:
+    """Whether a smooth is of east and north, in either order."""
+    names = surface_names(rows)
+    return set(names) == set(run.position) or all(has_word(name, f"{_EAST}|{_NORTH}") for name in names)
+
+
+def _is_released(run: Run, east: pd.Series, north: pd.Series) -> np.ndarray:
+    """Whether each position is in a square that has enough vessels to be shown."""
+    from scipy.spatial import KDTree
+
+    squares = run.optional("squares")
+    if squares.empty:
+        return np.zeros(len(east), dtype=bool)
+    extent = Extent.of(squares.east, squares.north, squares.units.iloc[0] == "degrees", ())
+    tree = KDTree(np.column_stack([extent.x(squares.east), squares.north]))
+    return tree.query(np.column_stack([extent.x(east), north]), p=np.inf)[0] <= squares.side.iloc[0] / 2
 
 
 def _has(run: Run, table: str) -> bool:
@@ -160,12 +177,11 @@ def _extent(run: Run, table: pd.DataFrame) -> Extent:
     return Extent.of(table.east, table.north, in_degrees, [f"{name} (km)" for name in run.position])
 
 
-def _are_degrees(run: Run, names: tuple[str, str], rows: pd.DataFrame) -> bool:
-    is_position = names == run.position or (
-        has_word(names[0], "lon|long|longitude") and has_word(names[1], "lat|latitude")
-    )
-    in_km = names == run.position and (run.info.get("space") or {}).get("units") == "km"
-    return is_position and not in_km and rows.x.abs().max() <= 360 and rows.y.abs().max() <= 90
+def _are_degrees(run: Run, rows: pd.DataFrame) -> bool:
+    east, north = names = surface_names(rows)
+    in_km = (run.info.get("space") or {}).get("units") == "km"
+    is_named = (names == run.position and not in_km) or (has_word(east, _EAST) and has_word(north, _NORTH))
+    return is_named and rows.x.abs().max() <= 360 and rows.y.abs().max() <= 90
 
 
 def _some_years(run: Run, table: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], str]:
@@ -220,9 +236,13 @@ def _spread(run: Run, table: pd.DataFrame, figure: Figure) -> None:
         for number, (group, rows) in enumerate(split(table, "group")):
             value = rows[name] - rows[name].mean() * name.endswith("_km")
             reach, style = run.quantile * rows[f"{name.removesuffix('_km')}_se"], series_style(number)
-            years.band(ax, rows.year, value - reach, value + reach, style["color"])
+            ends = [
+                value + sign * reach if name.endswith("_km") else value * np.exp(sign * reach / value)
+                for sign in (-1, 1)
+            ]
+            years.band(ax, rows.year, ends[0], ends[1], style["color"])
             entries += [(years.line(ax, rows.year, value, **style), group)][: bool(group)]
-            drawn.append([value, value - reach, value + reach])
+            drawn.append([value, *ends])
         from_zero(ax, *np.concatenate(drawn, axis=1))
         years.mark(ax, 1.7)
         ax.set_title(title)

@@ -89,6 +89,7 @@ def _largest_step(run: Run) -> Iterator[str]:
     rows = steps[steps.step == steps.groupby("step").moved.mean().idxmax()]
     row = rows.loc[rows.moved.idxmax()]
     term = re.sub(r"^\(1 \| (.*)\)$", r"the random effect of \1", row.term)
+    term = "the " * term.startswith(("spatial field", "fields by")) + term
     yield (
         f"The term that moved the index most was {term}: at its largest, adding it took the relative "
         f"index{f' for {row.group}' if 'group' in row else ''} in {row.year} from {row.before:.2f} to "
