@@ -91,8 +91,18 @@ class Run:
             return "its mean over all years"
         return f"its value in {years[0]}" if len(years) == 1 else f"its mean for {years[0]} to {years[-1]}"
 
+    @property
+    def units(self) -> str:
+        """Those given; failing that, under `per`, what the columns' names say."""
+        per, catch = self.analysis.get("per", 1), self.analysis["catch"]
+        named = (
+            per != 1
+            and f"{catch or 'catch'} per {per:,.10g} {' x '.join(self.effort_columns) or 'units of effort'}"
+        )
+        return self.analysis["units"] or named or ""
+
     def with_units(self, label: str) -> str:
-        return f"{label} ({self.analysis['units']})" if self.analysis["units"] else label
+        return f"{label} ({self.units})" if self.units else label
 
     def released(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows that rest on enough vessels to be shown."""

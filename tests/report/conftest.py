@@ -63,7 +63,7 @@ def awkward(tmp_path_factory):
         reference_lines={"_limit": 4.0},
     )
     folder = tmp_path_factory.mktemp("awkward")
-    result.save(folder)
+    result.save(folder, docx=True)
     return folder
 
 

@@ -43,6 +43,34 @@ CASES = {
         ["ln(presence + 1)", "Lo et al. (1992), in both parts", "random effects at zero", "lmer"],
         ["binomial", "REML"],
     ),
+    "prepared": (
+        {
+            "model": "zip",
+            "formula": "year + area + x",
+            "presence_formula": "area",
+            "covariates": ["x"],
+            "per": 1000,
+        }
+        | {"where": ["depth > 60"], "include": {"vessel": ["a", "b"]}, "ranges": {"hours": [1.1, 4]}}
+        | {"columns": {"x": {"expression": "sqrt(depth)"}}, "weights": "depth"}
+        | {"core_vessels": {"vessel": "vessel", "years": 2, "records": 5}},
+        [
+            "x was computed as sqrt(depth)",
+            "is given per 1,000 units of effort",
+            "vessel was a or b, hours was from 1.1 to 4 and the condition “depth > 60” held",
+            "at least 5 records in each of 2 years",
+            "zero-inflated Poisson",
+            "extra zero had a logit link and the terms area",
+            "weighted by depth",
+        ],
+        ["delta model", "codes", "Smooths", "Spatial"],
+    ),
+    "smooth": (
+        {"model": "tweedie", "formula": "year + s(depth, bs = 'cr', k = 4)", "tweedie_power": 1.3}
+        | {"select": "deviance", "select_threshold": 0},
+        ["cubic regression splines", "power was fixed at 1.3", "forward selection", "explained 0% of"],
+        ["backward", "weighted by", "Spatial", "kept if"],
+    ),
     "counts": (
         {"model": "poisson", "formula": "year + area", "uncertainty": "jackknife", "resample_by": "vessel"},
         [

@@ -60,7 +60,8 @@ def test_the_report_opens_alone_in_a_browser_and_prints(awkward, tmp_path):
     assert len(found["widths"]) == len(list(awkward.glob("figures/*.svg"))) and min(found["widths"]) > 600
 
     chromium(tmp_path / "two", f"--print-to-pdf={tmp_path / 'r.pdf'}", (awkward / "report.html").as_uri())
-    assert 8 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 25
+    # The folded sections open in print: the first alone would fill three pages.
+    assert 10 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "r.pdf").read_bytes())) <= 28
 
 
 def test_sections_and_figures_come_in_order(awkward):
@@ -77,6 +78,7 @@ def test_sections_and_figures_come_in_order(awkward):
     files = {path.name for path in (awkward / "figures").iterdir()}
     assert files == {f"{name}.{kind}" for name in names for kind in ("png", "svg")}
     assert "could not be drawn" not in text
+    assert text.index('id="relative"') < text.index("<details>") and text.count("<details>") == 8
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', text))
 
 

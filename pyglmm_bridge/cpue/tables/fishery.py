@@ -48,9 +48,9 @@ def totals(
 
 
 def catch_and_effort(done: Standardised) -> dict[str, np.ndarray]:
-    """Neither is known if the records give only a rate."""
-    records = done.records
-    return {} if done.study.analysis.cpue else {"catch": records.catch, "effort": records.effort}
+    """Neither is known if the records give only a rate. Effort is in the user's units, whatever `per` is."""
+    records, analysis = done.records, done.study.analysis
+    return {} if analysis.cpue else {"catch": records.catch, "effort": records.effort * analysis.per}
 
 
 def fishery_table(done: Standardised) -> pd.DataFrame:

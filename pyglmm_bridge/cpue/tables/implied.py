@@ -75,8 +75,8 @@ def _departures(fit: FittedPart, level: np.ndarray, year: np.ndarray, shape: tup
     inside = level[part.rows] >= 0
     cell = (level[part.rows] * shape[1] + year[part.rows])[inside]
     seen, due, scatter = (
-        np.bincount(cell, each[inside], shape[0] * shape[1]).reshape(shape)
-        for each in (observed, expected, (observed - expected) ** 2)
+        np.bincount(cell, (each * part.counts_as)[inside], shape[0] * shape[1]).reshape(shape)
+        for each in (observed, expected, part.counts_as * (observed - expected) ** 2)
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         usual, dispersion = (each.sum(axis=1)[:, None] / due.sum(axis=1)[:, None] for each in (seen, scatter))

@@ -37,7 +37,7 @@ def box_plates(run: Run) -> Iterator[Plate]:
     names = [name for name in dict.fromkeys([year, *levels, *run.info["index"]["at"]]) if name in records]
     vessel = (run.analysis.get("confidential") or {}).get("vessel")
     vessels = pd.factorize(records[vessel])[0] if vessel in records else None
-    names = [name for name in names if name != vessel or run.fewest_vessels == 1]
+    names = [name for name in names if _can_show(run, records[name], vessels)]
     crowded = any(len(own) > _MOST_BOXES for name, own in levels.items() if name != year and name in names)
     for part, rows in _by_part(run) if names else ():
         for some in np.array_split(np.array(names, dtype=object), -(-len(names) // _MOST_ROWS)):
@@ -51,6 +51,13 @@ def box_plates(run: Run) -> Iterator[Plate]:
             yield Plate(
                 "boxes", caption, partial(_by_variable, run, rows, records[list(some)], vessels), part=part
             )
+
+
+def _can_show(run: Run, column: pd.Series, vessels: np.ndarray | None) -> bool:
+    """Whether any level has enough vessels, as a vessel or a trip has not."""
+    if vessels is None or not isinstance(column.dtype, pd.CategoricalDtype):
+        return True
+    return pd.Series(vessels).groupby(column.array.codes).nunique().max() >= run.fewest_vessels
 
 
 def _by_part(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:

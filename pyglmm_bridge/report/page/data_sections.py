@@ -32,10 +32,8 @@ def data_section(run: Run) -> Iterator[Block]:
 
 def fishery_section(run: Run) -> Iterator[Block]:
     yield plates(run, "fishery")
-    yield plates(run, "fleet")
-    yield from headed("Where it fished", plates(run, "effort") | plates(run, "nominal"))
     table = run.optional("fishery")
-    if not table.empty and len(table) <= _MOST_ROWS * 2:
+    if not table.empty and len(table) <= _MOST_ROWS:
         yield Table(
             f"The analysed records in each {run.step}.{run.withheld(table.n)}",
             [
@@ -46,6 +44,8 @@ def fishery_section(run: Run) -> Iterator[Block]:
                 counts("Vessels", table.get("vessels", ())),
             ],
         )
+    yield plates(run, "fleet")
+    yield from headed("Where it fished", plates(run, "effort") | plates(run, "nominal"))
 
 
 def _steps(run: Run) -> Table:
@@ -56,8 +56,8 @@ def _steps(run: Run) -> Table:
     shares = [] if steps.empty else list(steps.catch_share)
     left = tally["read"] - np.cumsum([0, *left_out.values()])
     return Table(
-        "From the rows read to the records analysed, step by step. dropped.csv gives each row that was "
-        "left out.",
+        "From the rows read to the records analysed, step by step."
+        + " dropped.csv gives each row that was left out." * (not run.fewest_vessels),
         [
             words("Step", ["Read", *(f"Left out: {why}" for why in left_out)]),
             counts("Left out", [np.nan, *left_out.values()]),
@@ -111,22 +111,25 @@ def _weights(cells: pd.DataFrame) -> Iterator[Block]:
         return
     keys = ["group", "area"] if "group" in cells else ["area"]
     areas = (
-        cells.assign(filled=cells.status == "filled")
+        cells.assign(filled=cells.status == "filled", withheld=cells.n.isna())
         .groupby(keys, sort=False, as_index=False)
         .agg(
             weight=("weight", "first"),
             n=("n", "sum"),
             positive=("n_positive", "sum"),
             filled=("filled", "sum"),
+            withheld=("withheld", "any"),
         )
     )
     if len(areas) > _MOST_ROWS:
         yield f"cells.csv gives the weight and the records of each of the {areas.area.nunique():,} areas."
         return
+    areas["n"] = areas.n.mask(areas.withheld)
     sized = bool((areas.weight != 1).any())
     total = areas.groupby("group").weight.transform("sum") if "group" in areas else areas.weight.sum()
     yield Table(
-        "The areas, and their weights in the index.",
+        "The areas, and their weights in the index."
+        + " An area with a withheld cell has no count." * bool(areas.withheld.any()),
         [
             *(words(key.capitalize(), areas[key]) for key in keys),
             words("Size", [f"{weight:,.10g}" * sized for weight in areas.weight], "number"),

@@ -69,7 +69,7 @@ def told(run: Run, rows: pd.DataFrame, place: int, with_units: bool = False) -> 
     """One year's index and limits, in words."""
     columns = _alike(rows, {name: name for name in ("index", "lower", "upper")})
     value, lower, upper = (column.cells[place] for column in columns)
-    units = f" {run.analysis['units']}" if with_units and run.analysis["units"] else ""
+    units = f" {run.units}" if with_units and run.units else ""
     limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
     return f"{value}{units} in {rows.year.iloc[place]}{limits}"
 

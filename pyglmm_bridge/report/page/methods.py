@@ -48,8 +48,7 @@ def _model(run: Run) -> Iterator[str]:
         if any(each["levels"] for each in part["separated"]):
             which = "all zero or all positive" if name == "presence" else "all zero"
             yield f"Levels whose records were {which} have no finite coefficient, so that fit left them out."
-    if run.analysis["model"] in ("zip", "zinb"):
-        terms = run.analysis["presence_formula"] or "1"
+    if terms := parts.get("main", {}).get("zeros_formula"):
         yield (
             "The chance of an extra zero had a logit link and "
             f"{'an intercept only' if terms == '1' else f'the terms {terms}'}."
@@ -98,7 +97,7 @@ def _choices(run: Run) -> Iterator[str]:
         yield (
             f"These terms were chosen by forward selection{', in each part on its own' * run.is_delta}: "
             f"from {analysis['year']} and any random terms, the term that explained most was added, for as "
-            f"long as it explained {analysis.get('select_threshold') or 1:g}% of the null deviance or more."
+            f"long as it explained {analysis['select_threshold']:g}% of the null deviance or more."
         )
     elif analysis["select"]:
         yield (

@@ -13,6 +13,8 @@ _MOST_SENSITIVE = 5
 _SHAPES = {
     "gamma": "gamma's shape",
     "negative binomial": "negative binomial's size",
+    "zero-inflated negative binomial": "negative binomial's size",
+    "linear negative binomial": "negative binomial's dispersion",
     "tweedie": "Tweedie power",
 }
 
@@ -122,6 +124,9 @@ def _selection(run: Run) -> Iterator[Block]:
     yield Heading("Selection of terms")
     for part, both in split(run.table("selection"), "part"):
         for distribution, rows in split(both, "distribution"):
+            if "added" in rows:
+                yield _forward(run, part, distribution, rows)
+                continue
             dropped, whole = rows.term[rows.dropped], rows.term == "(none)"
             yield Table(
                 f"Backward selection by {name}{in_part(part)} ({distribution}). Each step drops the term "
@@ -136,6 +141,23 @@ def _selection(run: Run) -> Iterator[Block]:
                     words("Outcome", rows.dropped.map({True: "dropped", False: ""}), "label"),
                 ],
             )
+
+
+def _forward(run: Run, part: str, distribution: str, rows: pd.DataFrame) -> Table:
+    added, whole = rows.term[rows.added], rows.term == "(none)"
+    return Table(
+        f"Forward selection by deviance{in_part(part)} ({distribution}). Each step adds the term that "
+        f"explains most, if it gains {run.analysis['select_threshold']:g}% or more. "
+        + (f"It added {series(added)}." if len(added) else "No term was added."),
+        [
+            words("Step", rows.step.astype(str).where(whole, ""), "label"),
+            words("Model", ("with " + rows.term).where(~whole, "as it stands")),
+            counts("Parameters", rows.parameters),
+            percents("Explained", rows.criterion / 100),
+            percents("Gain", rows.change.where(~whole) / 100),
+            words("Outcome", rows.added.map({True: "added", False: ""}), "label"),
+        ],
+    )
 
 
 def _distributions(run: Run) -> Iterator[Block]:

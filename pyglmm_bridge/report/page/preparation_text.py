@@ -96,7 +96,7 @@ def _rules(run: Run) -> Iterator[str]:
     kept = [f"{name} was {_either(levels)}" for name, levels in analysis.get("include", {}).items()]
     kept += [f"{name} was not {_either(levels)}" for name, levels in analysis["exclude"].items() if levels]
     kept += [f"{name} was {span}" for name, ends in analysis["ranges"].items() if (span := _span(*ends))]
-    kept += [f"“{condition}” held" for condition in analysis.get("where", ())]
+    kept += [f"the condition “{condition}” held" for condition in analysis.get("where", ())]
     if kept:
         yield f"Records were kept if {series(kept)}."
     if core := analysis.get("core_vessels"):

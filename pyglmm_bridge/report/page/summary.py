@@ -101,9 +101,7 @@ def _cautions(run: Run) -> Iterator[str]:
     said, checks = headline.warnings_of(run), run.table("checks")
     if grave := gists(said):
         first = (
-            "The warning that matters is that"
-            if len(grave) == 1
-            else "The warnings that matter, worst first:"
+            "The warning that matters most:" if len(grave) == 1 else "The warnings that matter, worst first:"
         )
         more = f"; and {len(grave) - _MOST_GISTS} more" * (len(grave) > _MOST_GISTS)
         yield f"{first} {'; '.join(grave[:_MOST_GISTS])}{more}."
@@ -119,4 +117,4 @@ def unmet_checks(run: Run) -> Iterator[str]:
     checks = run.table("checks")
     if not checks.empty and not checks.passed.all():
         unmet = series(f"“{check}”" for check in checks.check[~checks.passed].unique())
-        yield f"These checks fail: {unmet}. The section on the model has the findings, with advice."
+        yield f"Not every check passes. The section on the model has the findings and advice for {unmet}."

@@ -18,7 +18,7 @@ _NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _PAGE, _MARGIN, _TALLEST = (21.0, 29.7), 2.2, 20.5
 _WIDTH = _PAGE[0] - 2 * _MARGIN
 # The centimetres that a character of a table takes, and the padding of its column.
-_LETTER, _PADDING = 0.175, 0.45
+_LETTER, _PADDING = 0.195, 0.5
 _SHORT = 25
 
 
@@ -68,7 +68,7 @@ def _blank(title: str) -> Document:
     styles["Title"].font.size, styles["Caption"].font.bold = Pt(20), False
     for name in ("Table Text", "Table Number"):
         style = styles.add_style(name, styles["Normal"].type)
-        style.base_style, style.font.size = styles["Normal"], Pt(9)
+        style.base_style, style.font.size = styles["Normal"], Pt(8.5)
         style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(1)
         style.paragraph_format.line_spacing = 1
     styles["Table Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
