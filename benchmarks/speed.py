@@ -1,29 +1,20 @@
-"""Time pyglmm against plain R and against Python's mixed models, having checked that they agree.
+"""Time pyglmm against plain R, Python's mixed models and an earlier release, having checked that they agree.
 
-    python benchmarks/speed.py [--only TEXT] [--limit 600] [--repeats 3]
+    python benchmarks/speed.py [--only PATTERN] [--release CHECKOUT] [--limit 600] [--repeats 3]
 
-Every timing is a process of its own, on simulated records. A run of under half a minute is repeated,
-and the median is shown. The whole table takes half an hour; the peers need `pip install ".[bench]"`.
+Every timing is a process of its own, on simulated records. The whole table takes half an hour; the peers
+need `pip install ".[bench]"`.
 """
 
-import argparse
-import os
-import signal
-import statistics
-import subprocess
 import sys
-import tempfile
-import threading
-import time
-from dataclasses import dataclass
-from functools import cache
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from timing import HERE, Bench, Row, Run, benchmark
 
-HERE = Path(__file__).resolve().parent
 TRISTAN = """
 data = "lines.csv"
 catch = "kg"
@@ -33,26 +24,20 @@ area_weights = { 1 = 53.58, 2 = 5.88, 3 = 1.10, 4 = 10.14, 5 = 3.60, 6 = 3.60, 7
 at = { month = 9, trap = "monster" }
 """
 FORMULA = "year * area + month + trap + soak + depth + (1 | year:month)"
-MODELS = {"lognormal": 'model = "lognormal"\nconstant = 0.1\n', "delta": 'model = "delta-lognormal"\n'}
+MODELS = {
+    "lognormal": 'model = "lognormal"\nconstant = 0.1\n',
+    "delta": 'model = "delta-lognormal"\n',
+    "gamma": 'model = "delta-gamma"\n',
+    "tweedie": 'model = "tweedie"\n',
+}
 DELTA_GLM = """
 catch = "fish"
 effort = ["anglers", "hours"]
 model = "delta-lognormal"
 formula = "year + area"
 """
-
-
-@dataclass(frozen=True)
-class Run:
-    """`table` is None if the time ran out."""
-
-    seconds: float
-    gigabytes: float
-    table: pd.DataFrame | None
-
-    def __str__(self) -> str:
-        over = "over " if self.table is None else ""
-        return f"{over}{self.seconds:.3g} s, {self.gigabytes:.2f} GB"
+TRIPS = HERE.parent / "examples" / "data" / "amberjack.csv"
+LARGE, SMALL = 200_000, 20_000
 
 
 def lobster_lines(n: int) -> pd.DataFrame:
@@ -78,181 +63,88 @@ def lobster_lines(n: int) -> pd.DataFrame:
     )
     lines = pd.DataFrame({name: values + 1 for name, values in code.items()})
     trap = np.array(["monster", "beehive"])[code["trap"]]
+    count = random.negative_binomial(2, 2 / (2 + np.exp(1 + predictor())))
     return lines.assign(
-        year=lines.year + 1996, trap=trap, temperature=temperature, traps=traps, kg=np.round(kg, 1)
+        year=lines.year + 1996,
+        trap=trap,
+        temperature=temperature,
+        traps=traps,
+        kg=np.round(kg, 1),
+        count=count,
     )
 
 
-class Bench:
-    def __init__(self, folder: Path, limit: float, repeats: int) -> None:
-        self.folder, self.limit, self.repeats = folder, limit, repeats
-        self.measure = cache(self._measure)
-
-    def records(self, n: int) -> Path:
-        path = self.folder / str(n) / "lines.csv"
-        if not path.exists():
-            path.parent.mkdir()
-            # A child's peak memory starts from its parent's, so this process must stay small.
-            subprocess.run([sys.executable, __file__, "--write", str(n), path], check=True)
-            for name, keys in MODELS.items():
-                path.with_name(f"{name}.toml").write_text(f'{TRISTAN}{keys}formula = "{FORMULA}"')
-                more = f'formula = "{FORMULA} + temperature + (1 | vessel)"\ncovariates = ["temperature"]'
-                path.with_name(f"{name}vessels.toml").write_text(f"{TRISTAN}{keys}{more}")
-        return path
-
-    def ours(self, analysis: Path) -> Run:
-        out = self.folder / "ours"
-        command = (sys.executable, "-m", "pyglmm_bridge", "run", analysis, "--out", out, "--no-report")
-        return self.measure(command, out / "index.csv")
-
-    def rival(self, script: str, records: Path, *options: str) -> Run:
-        out, program = self.folder / "rival.csv", "Rscript" if script.endswith(".R") else sys.executable
-        return self.measure((program, HERE / "rivals" / script, records, out, *options), out)
-
-    def tristan(self, n: int, model: str, extra: str = "") -> tuple[Run, Run]:
-        path = self.records(n)
-        ours = self.ours(path.with_name(f"{model.replace('glmer', 'delta')}{extra}.toml"))
-        return ours, self.rival("glmm.R", path, model, extra or "plain")
-
-    def fit_alone(self, n: int, rival: str) -> tuple[Run, Run]:
-        path = self.records(n)
-        theirs = ("glmm.R", path, "lognormal", "plain") if rival == "lmer" else ("fit_alone.py", path, rival)
-        one, other = self.rival("fit_alone.py", path, "ours"), self.rival(*theirs)
-        return _fit_time(one), _fit_time(other)
-
-    def whole_peer(self, n: int, peer: str) -> tuple[Run, Run]:
-        path = self.records(n)
-        return self.ours(path.with_name("lognormal.toml")), self.rival("fit_alone.py", path, peer)
-
-    def delta_glm(self, replicates: int) -> tuple[Run, Run]:
-        trips = HERE.parent / "examples" / "data" / "amberjack.csv"
-        analysis = self.folder / f"glm{replicates}.toml"
-        resampling = f'uncertainty = "bootstrap"\nreplicates = {replicates}' if replicates else ""
-        analysis.write_text(f"data = '{trips}'{DELTA_GLM}{resampling}")
-        return self.ours(analysis), self.rival("bootstrap.R", trips, str(replicates))
-
-    def tenfold(self) -> tuple[Run, Run]:
-        large, small = (self.ours(self.records(n).with_name("lognormal.toml")) for n in (2_000_000, 200_000))
-        return large, small
-
-    def _measure(self, command: tuple[str | Path, ...], out: Path) -> Run:
-        runs = [self._once(command, out)]
-        while len(runs) < self.repeats and runs[0].seconds < min(30, self.limit):
-            runs.append(self._once(command, out))
-        table = runs[0].table
-        if table is not None and "fit_seconds" in table:
-            table["fit_seconds"] = statistics.median(_fit_time(run).seconds for run in runs)
-        return Run(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs), table)
-
-    def _once(self, command: tuple[str | Path, ...], out: Path) -> Run:
-        # As in an installed package, Python may keep its compiled modules.
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-        with tempfile.TemporaryFile("w+") as said:
-            start = time.perf_counter()
-            process = subprocess.Popen(command, stdout=said, stderr=said, env=environment)
-            timer = threading.Timer(self.limit, os.kill, (process.pid, signal.SIGKILL))
-            timer.start()
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - start
-            timer.cancel()
-            if status and seconds < self.limit:
-                said.seek(0)
-                raise SystemExit(f"{' '.join(map(str, command))} failed:\n{said.read()}")
-        gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-        return Run(seconds, gigabytes, None if status else pd.read_csv(out))
+def analysis(bench: Bench, n: int, model: str, vessels: bool = False) -> Path:
+    more = ' + temperature + (1 | vessel)"\ncovariates = ["temperature"]' if vessels else '"'
+    path = bench.records("lines.csv", n).with_name(f"{model}{'_vessels' * vessels}.toml")
+    path.write_text(f'{TRISTAN}{MODELS[model]}formula = "{FORMULA}{more}')
+    return path
 
 
-def _fit_time(run: Run) -> Run:
-    return run if run.table is None else Run(run.table.fit_seconds[0], run.gigabytes, run.table)
+def against_script(bench: Bench, n: int, vessels: bool = False, report: bool = False) -> tuple[Run, Run]:
+    ours = bench.ours(analysis(bench, n, "delta", vessels), report)
+    return ours, bench.rival("glmm.R", bench.records("lines.csv", n), "vessels" if vessels else "plain")
 
 
-def difference(ours: Run, rival: Run, tolerance: float, se_tolerance: float) -> str:
-    if ours.table is None or rival.table is None:
-        return "not finished"
-    gaps = {
-        name: (ours.table[name] / rival.table[name] - 1).abs().max(skipna=False)
-        for name in ("index", "se")
-        if name in ours.table and name in rival.table
-    }
-    if not (gaps["index"] <= tolerance and gaps.get("se", 0) <= se_tolerance):
-        raise SystemExit(f"The two sides disagree: {gaps}")
-    return f"{gaps['index']:.0e}"
+def against_release(bench: Bench, path: Path) -> tuple[Run, Run]:
+    return bench.ours(path), bench.ours(path, release=True)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="run the rows with this in their name")
-    parser.add_argument("--limit", type=float, default=600, help="seconds after which a run is stopped")
-    parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--write", nargs=2, help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if options.write:
-        lobster_lines(int(options.write[0])).to_csv(options.write[1], index=False)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        print_table(Bench(Path(folder), options.limit, options.repeats), options.only)
+def one_fit(bench: Bench, n: int, family: str, rival: str) -> tuple[Run, Run]:
+    records = bench.records("lines.csv", n)
+    ours = bench.rival("one_fit.py", records, family)
+    if rival == "R":
+        return ours, bench.rival("one_fit.R", records, family)
+    return bench.rival("one_fit.py", records, "warm").of_fit(), bench.rival(
+        "one_fit.py", records, rival
+    ).of_fit()
 
 
-def print_table(bench: Bench, only: str) -> None:
-    same, large, small = (1e-5, 1e-3), 200_000, 20_000
-    # Each row: the work, the rival, both runs, the target, and how far index and SE may differ. Peers
-    # stop their searches sooner, R draws other replicates, and glmer is another estimator.
-    rows = [
-        ("Tristan, 200,000 records", "R", lambda: bench.tristan(large, "lognormal"), 12, same),
-        ("its fit alone", "lmer", lambda: bench.fit_alone(large, "lmer"), 50, same),
-        ("its fit alone", "mixedlm", lambda: bench.fit_alone(large, "mixedlm"), 5, (1e-4, 0)),
-        ("its fit alone", "statsmodels", lambda: bench.fit_alone(large, "statsmodels"), None, (1e-4, 0)),
-        ("delta-lognormal GLMM, 200,000", "R", lambda: bench.tristan(large, "delta"), 5, same),
-        ("1,000 bootstrap replicates, 3,400", "R", lambda: bench.delta_glm(1000), 4, (1e-5, 0.15)),
-        ("that delta-GLM, without replicates", "R", lambda: bench.delta_glm(0), None, same),
-        ("Tristan, 20,000", "R", lambda: bench.tristan(small, "lognormal"), None, same),
-        ("Tristan, 20,000", "mixedlm", lambda: bench.whole_peer(small, "mixedlm"), None, (1e-4, 0)),
-        ("delta-lognormal GLMM, 20,000", "R", lambda: bench.tristan(small, "delta"), None, same),
-        (
-            "500 vessels and a covariate, 200,000",
-            "R",
-            lambda: bench.tristan(large, "lognormal", "vessels"),
-            None,
-            same,
-        ),
-        (
-            "500 vessels and a covariate, delta, 20,000",
-            "R",
-            lambda: bench.tristan(small, "delta", "vessels"),
-            None,
-            same,
-        ),
-        (
-            "delta-lognormal GLMM, 20,000",
-            "R with glmer",
-            lambda: bench.tristan(small, "glmer"),
-            None,
-            (0.02, 0.2),
-        ),
+def delta_glm(bench: Bench, replicates: int) -> Path:
+    path = bench.folder / f"glm{replicates}.toml"
+    resampling = f'uncertainty = "bootstrap"\nreplicates = {replicates}' if replicates else ""
+    path.write_text(f"data = '{TRIPS}'{DELTA_GLM}{resampling}")
+    return path
+
+
+def glm_against_r(bench: Bench, replicates: int) -> tuple[Run, Run]:
+    return bench.ours(delta_glm(bench, replicates)), bench.rival("bootstrap.R", TRIPS, str(replicates))
+
+
+def rows(bench: Bench) -> list[Row]:
+    """Peers stop their searches sooner, and R draws other replicates."""
+    script, fit = partial(against_script, bench), partial(one_fit, bench)
+    found = [
+        Row("delta-lognormal, 200,000", "R script", lambda: script(LARGE), 15),
+        Row("the same, with the report", "R script", lambda: script(LARGE, report=True), 5),
+        Row("delta-lognormal, 20,000", "R script", lambda: script(SMALL)),
+        Row("the same, with 500 vessels and a covariate", "R script", lambda: script(SMALL, vessels=True), 5),
+        Row("`pg.lmer` and its coefficients, 200,000", "lmerTest", lambda: fit(LARGE, "gaussian", "R"), 10),
+        Row("`pg.glmmtmb`, binomial, 200,000", "glmmTMB", lambda: fit(LARGE, "binomial", "R"), 3),
+        Row("`pg.glmmtmb`, nbinom2, 200,000", "glmmTMB", lambda: fit(LARGE, "nbinom2", "R"), 3),
+        Row("delta-GLM, 3,400", "R script", lambda: glm_against_r(bench, 0)),
+        Row("the same, 1,000 replicates", "R script", lambda: glm_against_r(bench, 1000), None, 1e-5, 0.15),
     ]
-    print(
-        "| work | against | ours | theirs | times faster | target | index differs by "
-        "|\n|---|---|--:|--:|--:|---|--:|"
-    )
-    for work, rival, measure, target, tolerances in rows:
-        if only not in f"{work} {rival}":
-            continue
-        if rival in ("mixedlm", "statsmodels") and not find_spec(rival):
-            print(f"| {work} | {rival} | | not installed | | | |")
-            continue
-        ours, theirs = measure()
-        ratio, gap = theirs.seconds / ours.seconds, difference(ours, theirs, *tolerances)
-        verdict = f"{target}: {'met' if ratio >= target else 'MISSED'}" if target else ""
-        over = "over " if theirs.table is None else ""
-        print(f"| {work} | {rival} | {ours} | {theirs} | {over}{ratio:.3g} | {verdict} | {gap} |", flush=True)
-    if only in (work := "Tristan, 2,000,000"):
-        ours, tenth = bench.tenfold()
-        ratio = ours.seconds / tenth.seconds
-        verdict = "met" if ratio <= 10 and ours.gigabytes < 2 else "MISSED"
-        print(
-            f"| {work} | | {ours} | | | under 2 GB and 10 times 200,000's time ({ratio:.1f}): {verdict} | |"
+    for peer, targets in {"lme_python": (1.5, 3), "mixedlm": (None, None)}.items():
+        for n, target in zip((SMALL, LARGE), targets, strict=True) if find_spec(peer) else ():
+            measure = partial(fit, n, "gaussian", peer)
+            found.append(Row(f"`pg.lmer` alone, {n:,}", peer.replace("_", "-"), measure, target, 1e-4))
+    if bench.release:
+        found.append(
+            Row("delta-GLM, 3,400", "release", lambda: against_release(bench, delta_glm(bench, 0)), 1.5)
         )
+        for name, model in {"delta-gamma": "gamma", "Tweedie": "tweedie"}.items():
+            measure = partial(lambda model: against_release(bench, analysis(bench, LARGE, model)), model)
+            found.append(Row(f"{name}, 200,000", "release", measure, 3, 1e-4, gigabytes=1.2))
+
+    def tenfold() -> tuple[Run, Run]:
+        return bench.ours(analysis(bench, 10 * LARGE, "gamma")), bench.ours(analysis(bench, LARGE, "gamma"))
+
+    return [*found, Row("delta-gamma, 2,000,000", "ours at 200,000", tenfold, 0.1, None, gigabytes=2)]
 
 
 if __name__ == "__main__":
-    main()
+    if sys.argv[1:2] == ["--write"]:
+        lobster_lines(int(sys.argv[2])).to_csv(sys.argv[3], index=False)
+    else:
+        benchmark(__file__, __doc__, rows)

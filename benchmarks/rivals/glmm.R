@@ -1,9 +1,7 @@
 # The careful plain R script that the Tristan benchmarks stand against.
-# Usage: Rscript glmm.R RECORDS OUT MODEL EXTRA, where MODEL is lognormal, delta or glmer (the delta
-# model with glmer for presence), and EXTRA is "vessels" to add random vessels and a covariate.
+# Usage: Rscript glmm.R RECORDS OUT EXTRA, where EXTRA is "vessels" to add random vessels and a covariate.
 arguments <- commandArgs(TRUE)
-model <- arguments[3]
-vessels <- identical(arguments[4], "vessels")
+vessels <- identical(arguments[3], "vessels")
 suppressMessages(library(lme4))
 
 factors <- c("year", "area", "month", "trap", "soak", "depth", "vessel")
@@ -27,27 +25,13 @@ variance <- function(slope, means) {
   rowSums((gradient %*% means$vcov) * gradient)
 }
 
-if (model == "lognormal") {
-  lines$y <- log(lines$cpue + 0.1)
-  seconds <- system.time(fit <- lmer(update(terms, y ~ .), lines))[["elapsed"]]
-  rate <- cell_means(fit, lines)
-  cells <- exp(rate$eta) - 0.1
-  se <- sqrt(variance(exp(rate$eta), rate))
-} else {
-  lines$present <- as.numeric(lines$cpue > 0)
-  caught <- transform(lines[lines$cpue > 0, ], y = log(cpue))
-  seconds <- system.time({
-    presence <- if (model == "glmer") {
-      glmer(update(terms, present ~ .), lines, family = binomial)
-    } else {
-      glmmTMB::glmmTMB(update(terms, present ~ .), lines, family = binomial, REML = TRUE)
-    }
-    fit <- lmer(update(terms, y ~ .), caught)
-  })[["elapsed"]]
-  chance <- cell_means(presence, lines)
-  rate <- cell_means(fit, caught)
-  p <- plogis(chance$eta)
-  cells <- p * exp(rate$eta + sigma(fit)^2 / 2)
-  se <- sqrt(variance(cells, rate) + variance(cells * (1 - p), chance))
-}
-write.csv(data.frame(index = drop(share %*% cells), se, fit_seconds = seconds), arguments[2], row.names = FALSE)
+lines$present <- as.numeric(lines$cpue > 0)
+caught <- transform(lines[lines$cpue > 0, ], y = log(cpue))
+presence <- glmmTMB::glmmTMB(update(terms, present ~ .), lines, family = binomial, REML = TRUE)
+fit <- lmer(update(terms, y ~ .), caught)
+chance <- cell_means(presence, lines)
+rate <- cell_means(fit, caught)
+p <- plogis(chance$eta)
+cells <- p * exp(rate$eta + sigma(fit)^2 / 2)
+se <- sqrt(variance(cells, rate) + variance(cells * (1 - p), chance))
+write.csv(data.frame(index = drop(share %*% cells), se), arguments[2], row.names = FALSE)

@@ -40,13 +40,7 @@ literal_model <- function(data, specification, start = NULL) {
   unsettled <- specification$settled && fitter == "glm" && is.null(start)
   arguments <- literal_arguments(specification)
   arguments$start <- start
-  if (specification$settled && !is.null(specification$sides$zi)) {
-    arguments$start <- inflated_start(data, specification)
-  }
-  if (fitter == "glmmTMB" && !is.null(specification$power)) {
-    arguments$start <- call("list", psi = qlogis(specification$power - 1))
-    arguments$map <- quote(list(psi = factor(NA)))
-  }
+  if (fitter == "glmmTMB") arguments <- c(arguments, glmmtmb_start(data, specification))
   # From its usual start, the records themselves, a gamma glm diverges on skewed catches.
   if (unsettled && specification$family == "Gamma") {
     arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])
@@ -61,6 +55,14 @@ literal_model <- function(data, specification, start = NULL) {
   private <- literal_fit(fitter, specification$formula, data, arguments, if (tested) "lmerTest")
   private$specification <- specification
   if (unsettled) settle_glm(private) else private
+}
+
+glmmtmb_start <- function(data, specification) {
+  if (!is.null(specification$power)) {
+    return(list(start = list(psi = qlogis(specification$power - 1)), map = quote(list(psi = factor(NA)))))
+  }
+  is_inflated <- specification$settled && !is.null(specification$sides$zi)
+  if (is_inflated) list(start = inflated_start(data, specification))
 }
 
 # From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.

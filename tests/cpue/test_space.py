@@ -118,6 +118,15 @@ def test_a_grid_beyond_the_records_is_warned_of_with_its_share():
     assert says(result, f"outside the records' depth of 68 to 148; they give up to {share:.1%} of the index")
 
 
+def test_a_depth_that_the_grid_lacks_is_warned_of_and_an_effort_is_not():
+    tows, grid, _ = survey()
+    result = spatial(
+        tows, grid.drop(columns="depth"), {"by_year": "off"}, formula="year + log(depth) + log(effort)"
+    )
+    assert says(result, "depth goes with the place") and not says(result, "effort goes with")
+    assert not says(result, "above 1")
+
+
 def test_one_huge_catch_is_named():
     tows, grid, _ = survey()
     tows.loc[17, "catch"] = 100 * tows.catch.max()

@@ -9,6 +9,7 @@ from ...engine.grouping import is_factor
 from ...errors import listing
 from ...space.meshing import squares
 from ..analysis.region import Region
+from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
 from ..index.cells import always_positive
 from ..index.over_grid import surfaces
@@ -17,6 +18,7 @@ from ..parts.fitted import FittedPart
 
 FEWEST_SPACINGS = 3
 LARGEST_EXTRAPOLATED = 0.05
+_OF_PLACE = 0.5
 _KEYS = {"constant": "field = false", "yearly": 'by_year = "off"'}
 
 
@@ -43,11 +45,31 @@ def field_warnings(study: Study, fits: dict[str, FittedPart]) -> Iterator[str]:
                 f"spacings of the mesh ({region.mesh.spacing:.3g} km). The mesh may then shape the index: "
                 f"compare with {finer_spacing(region, found)}."
             )
+    yield from _covariates_of_place(study, region)
     if (reach := extrapolation(study, fits)).share > LARGEST_EXTRAPOLATED:
         yield (
             f"The grid reaches beyond the records: {reach.text}. The model can only guess there. Trim the "
             "grid to the fished ground and the records' range, or say that the index rests on that guess."
         )
+
+
+def _covariates_of_place(study: Study, region: Region) -> Iterator[str]:
+    """Depth belongs to a place, as an hour or a tow's length does not."""
+    square = squares(region.place(study.frame), region.mesh.spacing / 2)[1]
+    spare = len(square) - square.max() - 1
+    for name in fixed_columns(study.terms) if spare >= 30 else ():
+        if name in {*study.on_grid, *study.held, *study.cyclic} or is_factor(study.frame[name]):
+            continue
+        values = study.frame[name]
+        within = ((values - values.groupby(square).transform("mean")) ** 2).sum() / spare
+        if (share := 1 - within / values.var()) > _OF_PLACE:
+            yield (
+                f"{name} goes with the place ({share:.0%} of its variance does), but the grid lacks it, so "
+                "every "
+                f"cell is predicted at its mean of {study.at[name]:.4g}. The index is then not the region's "
+                f"mean, and poor ground counts as much as good. Give space.grid with a column {name}; or "
+                "take it out of the formula, and leave it to the field."
+            )
 
 
 def fitted_range(fit: FittedPart) -> float | None:

@@ -98,4 +98,4 @@ def over_grid(study: Study, fits: dict[str, FittedPart], no_zeros: np.ndarray) -
         scale, positive = np.nan_to_num((value + study.constant) / (plain + study.constant)), value / presence
     unit = np.diag(scale.ravel()).reshape(*study.shape, -1)
     certain = (presence > 1 - 1e-12) & study.analysis.is_delta
-    return Expected(value, presence, positive, {"grid": unit}, certain, {"grid": vcov})
+    return Expected(value, presence.clip(max=1), positive, {"grid": unit}, certain, {"grid": vcov})
