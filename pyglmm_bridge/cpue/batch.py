@@ -90,10 +90,18 @@ def _attempt(common: _Common, variant: Variant, jobs: int | None) -> Catalogue |
 def _in_workers(
     common: _Common, plan: Plan, jobs: int | None, said: list[str]
 ) -> dict[str, Catalogue | PyglmmError]:
-    """Variants side by side. One that resamples is left out, as its replicates make better use of workers."""
+    """Variants side by side.
+
+    One that resamples is left out, as its replicates make better use of workers. So is a spatial one, whose
+    fields stay in the R that fitted them.
+    """
     from joblib import effective_n_jobs
 
-    names = [name for name, each in plan.variants.items() if each.analysis.uncertainty == "analytic"]
+    names = [
+        name
+        for name, each in plan.variants.items()
+        if each.analysis.uncertainty == "analytic" and not each.analysis.space
+    ]
     if len(names) < 2 or effective_n_jobs(jobs) < 2:
         return {}
     tasks = [(common, plan.variants[name], jobs) for name in names]

@@ -14,6 +14,7 @@ from fishery import standardize, tows
 from support import ROOT
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 FORMAT_1 = ROOT / "tests" / "formats" / "1"
 LABELS = {"a": "=1+1", "b": "'NA", "c": "-5"}
@@ -79,6 +80,26 @@ def test_format_1_opens_whole_without_r(tmp_path):
     opened = pg.load(FORMAT_1)
     assert opened.warnings == json.loads((FORMAT_1 / "run.json").read_text())["warnings"] != []
     assert opened.plot_index().axes
+
+
+def test_a_stored_confidential_folder(tmp_path):
+    """It and the spatial one came from release 0.2, on simulated records. They must never be edited."""
+    folder = shutil.copytree(FORMAT_1.parent / "confidential", tmp_path / "copy")
+    whole = pg.load(folder)
+    assert list(whole.codes.name.sort_values()) == ["Aurora", "Celeste", "Dauntless", "Fulmar"]
+    assert whole.index.nominal.notna().all() and whole.info["analysis"]["exclude"] == {"vessel": ["Gannet"]}
+    assert len(whole.variants["no_area"].records) == len(whole.records)
+    assert verify_folder(folder).ok
+    shutil.rmtree(folder / "private")
+    assert list(pg.load(folder).index.nominal.isna()) == [False, False, True]
+
+
+def test_a_stored_spatial_folder():
+    folder = FORMAT_1.parent / "spatial"
+    opened = pg.load(folder)
+    assert len(opened.space) == 3 * len(opened.space_grid) and len(opened.spread) == 3
+    assert opened.mesh_triangles.to_numpy().max() == len(opened.mesh_vertices) == len(opened.fields)
+    assert verify_folder(folder).ok
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,14 @@ def test_the_data_is_read_once_and_workers_agree(saved, monkeypatch):
         np.testing.assert_allclose(result.variants[name].index["index"], alone.index["index"])
 
 
+def test_a_spatial_variant_stays_out_of_the_workers():
+    frame = tows(n=150, zeros=0).assign(x=lambda d: d.depth / 3, y=lambda d: 25 * d.effort)
+    space = {"position": ["x", "y"], "units": "km", "spacing": 30, "by_year": "off"}
+    variants = {"field": {"space": space}, "simple": {"formula": "year"}}
+    result = standardize(frame, model="lognormal", variants=variants, jobs=2)
+    assert list(result.variants) == ["field", "simple"] and len(result.variants["field"].space)
+
+
 def test_a_variant_with_other_years_is_saved_but_not_compared(tmp_path):
     variants = {
         "late": {"exclude": {"year": [2001, 2002, 2003]}},
