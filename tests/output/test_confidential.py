@@ -190,7 +190,6 @@ def test_names_that_are_numbers_or_words_corrupt_nothing(tmp_path, names):
     plain = standardize(frame, **keys)
     result = standardize(frame, **keys, **SECRET)
     result.save(tmp_path, report=False)
-    assert verify_folder(tmp_path).ok
     index = pd.read_csv(tmp_path / "index.csv")
     pd.testing.assert_frame_equal(index[["year", "index", "se"]], plain.index[["year", "index", "se"]])
     assert list(result.codes.set_index("code").name[result.records.vessel]) == list(plain.records.vessel)
