@@ -36,7 +36,7 @@ class Grounds:
         return np.exp(self.logs).mean(axis=1)
 
     def fish(self, random: np.random.Generator, n: int, keenness: float = 0.0) -> pd.DataFrame:
-        """Tweedie catches. By the last year, a cell's chance of a tow is its density to the power `keenness`."""
+        """By the last year, a cell's chance of a tow is its usual density to the power `keenness`."""
         years, tows = len(self.logs), []
         for year, logs in enumerate(self.logs):
             chance = np.exp(keenness * year / (years - 1) * self.logs.mean(axis=0))

@@ -41,7 +41,7 @@ units = "km"
 grid = "grid.csv"
 """
 # The spacings that give meshes of about so many vertices on the simulated grounds.
-SPACINGS = {150: 20, 300: 12.5, 600: 8.2}
+SPACINGS = {150: 20, 300: 13, 600: 9}
 
 
 def write(n: int, path: Path) -> None:

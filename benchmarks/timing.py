@@ -52,7 +52,7 @@ class Row:
 
 @dataclass
 class Bench:
-    """`script` writes records when it is called with --write. A run of under 20 s is the median of `repeats`."""
+    """`script` writes records when it is called with --write. A run of under 20 s is repeated."""
 
     script: str
     folder: Path

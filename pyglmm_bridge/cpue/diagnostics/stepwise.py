@@ -27,7 +27,7 @@ _COLUMNS = ["part", "term", "df", "deviance", "explained", "gain", "aic", "p_val
 class _Likelihood:
     """Of one part at one step, by maximum likelihood."""
 
-    parameters: int
+    parameters: float
     loglik: float
     deviance: float
 
