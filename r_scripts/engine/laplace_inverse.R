@@ -42,17 +42,24 @@ laplace_inverse <- function(system, factor) {
     parent <- tree$parent[node]
     upper <- matrix(x[stored], width, byrow = TRUE)
     block <- chol2inv(upper, width)
-    if (parent > 0) {
-      among <- tree$among[[node]]
-      rest <- fronts[[parent]][among, among, drop = FALSE]
-      ratios <- backsolve(upper, upper[, -seq_len(width), drop = FALSE], width)
-      side <- -tcrossprod(rest, ratios)
-      block <- rbind(block - ratios %*% side, side)
-      if (tree$first_child[parent] == node) fronts[parent] <- list(NULL)
+    if (parent == 0) {
+      x[stored] <- fronts[[node]] <- block
+      next
     }
-    x[stored] <- block
+    among <- tree$among[[node]]
+    own <- seq_len(width)
+    rest <- fronts[[parent]][among, among, drop = FALSE]
+    if (tree$first_child[parent] == node) fronts[parent] <- list(NULL)
+    ratios <- backsolve(upper, upper[, -own, drop = FALSE], width)
+    side <- -ratios %*% rest
+    top <- cbind(block - tcrossprod(ratios, side), side)
+    x[stored] <- columns <- t(top)
     if (tree$first_child[node] == 0) next
-    fronts[[node]] <- if (parent > 0) cbind(block, rbind(t(side), rest)) else block
+    front <- matrix(0, ncol(top), ncol(top))
+    front[, own] <- columns
+    front[own, ] <- top
+    front[-own, -own] <- rest
+    fronts[[node]] <- front
   }
   x[tree$entries]
 }

@@ -51,8 +51,10 @@ laplace_tweedie_series <- function(log_y, log_phi, s) {
   stride <- pmax(1, floor(sqrt(peak * s) / 2))
   reach <- ceiling(max((9 * sqrt(peak * s) + 8) / stride))
   j <- pmax(1, peak - reach * stride) + outer(stride, 0:(2 * reach))
-  distinct <- unique(c(j))
-  terms <- j * z - (lgamma(distinct + 1) + lgamma(distinct * r / s))[match(j, distinct)]
+  are_few <- max(j) < length(j)
+  distinct <- if (are_few) seq_len(max(j)) else unique(c(j))
+  place <- if (are_few) c(j) else match(j, distinct)
+  terms <- j * z - (lgamma(distinct + 1) + lgamma(distinct * r / s))[place]
   top <- terms[cbind(seq_along(z), max.col(terms, "first"))]
   top + log(stride * rowSums(exp(terms - top)))
 }

@@ -63,6 +63,8 @@ penalised_optimum <- function(basis, blocks, likelihood, reml, start, field) {
   repeat {
     every <- c(blocks, if (has_fields()) list(field = field_block(field, elements)))
     model <- laplace_begin(laplace_model(basis, every, likelihood), basis, start)
+    is_alike <- identical(start$shape, penalised_shape(model))
+    if (is_alike) model$outer$hessian <- start$hessian
     found <- penalised_search(model, reml, measured = !is.null(field))
     if (!has_fields()) break
     lost <- c(field$constant, field$by_year != "off")
@@ -71,6 +73,11 @@ penalised_optimum <- function(basis, blocks, likelihood, reml, start, field) {
     field[c("constant", "by_year")] <- list(field$constant && !lost[1], if (lost[2]) "off" else field$by_year)
   }
   c(found, list(model = model, field = field, integrated = reml || length(every) > 0))
+}
+
+# What two fits must share for one's curvature to guide the other's search.
+penalised_shape <- function(model) {
+  list(lapply(model$blocks, `[[`, "parameters"), names(model$likelihood$par))
 }
 
 # mgcv's covariance takes the variances as known, so only with fields need their curvature be `measured`.
@@ -97,6 +104,9 @@ penalised_summary <- function(fit, basis, grouped, specification) {
     block$describe(fit$par[own], fit$effects[block$columns], !fit$free[own])$covariance
   })
   found$start$modes <- lapply(model$blocks, function(block) fit$effects[block$columns])
+  if (isTRUE(fit$is_curved) && all(fit$free) && length(fit$par) == length(model$outer$par)) {
+    found$start[c("hessian", "shape")] <- list(fit$hessian, penalised_shape(model))
+  }
   found$hessian_ok <- !isFALSE(fit$is_curved)
   c(found, list(family_parameters = if (!is.null(found$power)) list(`Tweedie power` = found$power)))
 }

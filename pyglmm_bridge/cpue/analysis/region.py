@@ -1,6 +1,7 @@
 """The region of a spatial analysis: its projection, its mesh, and the grid that the index averages over."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,11 @@ class Region:
     sizes: np.ndarray
     grid: pd.DataFrame
     inputs: list[dict[str, str | None]]
+
+    @cached_property
+    def in_mesh(self) -> tuple[np.ndarray, np.ndarray]:
+        """The grid's cells, as Mesh.locate gives them."""
+        return self.mesh.locate(self.points)
 
     def place(self, frame: pd.DataFrame) -> np.ndarray:
         """Records' positions in km."""

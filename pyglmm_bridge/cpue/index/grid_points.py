@@ -83,7 +83,7 @@ def points_by_year(fit: FittedPart, study: Study, region: Region) -> Iterator[Po
     if fit.part.name == "presence":
         sure, left = map(by_combination, study.separation.shares(study.weighting, by))
     is_corrected = fit.part.family == "gaussian" and study.analysis.bias_correction != "none"
-    triangle, shares = region.mesh.locate(region.points)
+    triangle, shares = region.in_mesh
     width, vertices = len(means.beta), len(region.mesh.vertices)
     for place, label in enumerate(study.years):
         rows = region.in_year(year, label)
