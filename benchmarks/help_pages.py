@@ -185,7 +185,9 @@ def main() -> int:
             gap = f"{size:.0e}"
         counts[verdict] += 1
         print(f"{example.page:<8} {example.name:<25} {gap:<6} {verdict:<22} {example.way_round}".rstrip())
-    print(f"\n{len(EXAMPLES)} examples: " + "; ".join(f"{count} {verdict}" for verdict, count in counts.items()))
+    print(
+        f"\n{len(EXAMPLES)} examples: " + "; ".join(f"{count} {verdict}" for verdict, count in counts.items())
+    )
     return int("DIFFERS" in counts)
 
 

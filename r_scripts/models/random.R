@@ -23,14 +23,30 @@ group_names <- function(private) {
 conditional_sds <- function(private) {
   groups <- Filter(length, group_names(private))
   sapply(names(groups), simplify = FALSE, function(part) {
-    ranef_tables(lapply(random_effects(private, part, variances = TRUE), function(table) {
+    tables <- lapply(random_effects(private, part, variances = TRUE), function(table) {
       blocks <- c(attr(table, "postVar", exact = TRUE), attr(table, "condVar", exact = TRUE))
       if (!is.list(blocks)) blocks <- list(array(blocks, c(ncol(table), ncol(table), nrow(table))))
       columns <- lapply(blocks, function(block) lapply(seq_len(nrow(block)), function(i) sqrt(block[i, i, ])))
-      table[] <- lapply(unlist(columns, recursive = FALSE), `*`, part_unit(private, part))
+      table[] <- unlist(columns, recursive = FALSE)
       table
-    }))
+    })
+    unit <- part_unit(private, part) * glmer_sd_unit(private, sum(unlist(tables)^2))
+    ranef_tables(lapply(tables, `*`, unit))
   })
+}
+
+# lme4 2 fits a glmer's variances in their own units, but its ranef() still multiplies the SDs by sigma.
+# This brings SDs whose squares sum to `total` to the units of VarCorr(), on any version.
+glmer_sd_unit <- function(private, total) {
+  model <- private$model
+  if (!inherits(model, "glmerMod") || sigma(model) == 1 || total == 0) {
+    return(1)
+  }
+  root <- lme4::getME(model, "Lambdat")
+  levels <- diff(lme4::getME(model, "Gp")) / lengths(lme4::getME(model, "cnms"))
+  prior <- sum(levels * vapply(lme4::VarCorr(model), function(block) sum(diag(block)), 0))
+  relative <- sum(root * Matrix::solve(lme4::getME(model, "L"), root, system = "A"))
+  sqrt(relative * prior / sum(root^2) / total)
 }
 
 # With many crossed effects the SDs cost more than the fit, so they wait until they are asked for,

@@ -39,10 +39,7 @@ distribution_variance <- function(private, mu) {
   specification <- private$specification
   phi <- sigma(model)
   if (specification$family == "binomial") {
-    trials <- response_trials(model)
-    if (is.null(trials)) trials <- unlist(private$data[specification$weights], use.names = FALSE)
-    if (is.null(trials)) trials <- 1
-    return(c(logit = pi^2 / 3, probit = 1, cloglog = pi^2 / 6)[[specification$link]] / mean(trials))
+    return(c(logit = pi^2 / 3, probit = 1, cloglog = pi^2 / 6)[[specification$link]])
   }
   if (specification$link == "identity") {
     return(phi^2)
@@ -63,5 +60,5 @@ null_mean <- function(private, formula) {
   null <- suppressMessages(literal_model(private$data, specification))
   offset <- attr(design_rows(linear_part(private, "cond"), private$data), "offset")
   if (is.null(offset)) offset <- 0
-  exp(fixed_effects(null$model)[[1]] + mean(offset) + sum(random_variances(null)) / 2)
+  exp(fixed_effects(null$model)[[1]] + mean(offset) + random_variances(null)[["groups"]] / 2)
 }

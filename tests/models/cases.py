@@ -390,7 +390,7 @@ CASES = [
     Case(
         "lme4::cake",
         "glm",
-        "angle ~ recipe + I(temperature == 225) + temp",
+        "angle ~ recipe + pmin(temp, 200) + temp",
         "1",
         "family = Gamma",
         {"family": "Gamma"},

@@ -19,6 +19,7 @@ REFERENCE = f"""
 suppressMessages({{library(lmerTest); library(emmeans); library(performance)}})
 emm_options(lmer.df = "satterthwaite")
 shares <- function(m) c(unlist(r2_nakagawa(m, tolerance = 0))[2:1], unlist(icc(m, tolerance = 0))[c(1, 3)])
+d$tilted <- d$y + d$x * sin(d$site)
 m <- lmer({SLOPES}, d)
 slopes <- emtrends(m, ~dose, "x", at = list(x = 1), data = d)
 null <- glmer(count ~ (1 | site), d, poisson)
@@ -27,7 +28,7 @@ v <- c(var(predict(counts, re.form = NA)), VarCorr(counts)$site)
 v[3] <- log1p(1 / exp(fixef(null) + VarCorr(null)$site / 2))
 found <- list(
   trends = unlist(summary(slopes)[-1]), pairs = unlist(summary(pairs(slopes))[c(2, 3, 6)]),
-  coef = unlist(coef(m)$site), normal = shares(lmer(y ~ x + dose + (x | site), d)),
+  coef = unlist(coef(m)$site), normal = shares(lmer(tilted ~ x + dose + (x | site), d)),
   binary = shares(glmer(I(count > 3) ~ x + (1 | site), d, binomial)), poisson = cumsum(v)[1:2] / sum(v)
 )
 out <- data.frame(name = rep(names(found), lengths(found)), value = unlist(found))
@@ -57,7 +58,8 @@ def test_r2_and_icc_are_those_of_performance(trial, from_r):
     def shares(fit):
         return [*fit.r2().values(), *fit.icc().values()]
 
-    assert_allclose(shares(pg.lmer("y ~ x + dose + (x | site)", trial)), from_r["normal"], rtol=1e-5)
+    trial["tilted"] = trial["y"] + trial["x"] * np.sin(trial["site"])
+    assert_allclose(shares(pg.lmer("tilted ~ x + dose + (x | site)", trial)), from_r["normal"], rtol=1e-5)
     binary = "I(count > 3) ~ x + (1 | site)"
     assert_allclose(shares(pg.glmer(binary, trial, "binomial")), from_r["binary"], rtol=1e-5)
     assert_allclose(shares(pg.glmmtmb(binary, trial, "binomial")), from_r["binary"], rtol=5e-3)
@@ -142,6 +144,15 @@ def test_a_normal_dispformula_is_for_the_log_variance_on_every_glmmtmb(trial):
     assert known.coefficients["estimate"].item() == pytest.approx(
         np.average(trial["y"], weights=1 / trial["hours"]), rel=1e-4
     )
+
+
+def test_a_gamma_glmers_conditional_sds_are_in_the_units_of_its_modes():
+    rng = np.random.default_rng(1)
+    d = pd.DataFrame({"g": np.arange(600) % 30})
+    d["y"] = rng.gamma(6, np.exp(rng.normal(0, 0.5, 30))[d["g"]])
+    fit = pg.glmer("y ~ (1 | g)", d, "Gamma", link="log")
+    precision = 20 / fit.sigma**2 + 1 / fit.varcorr["variance"].iloc[0]
+    assert_allclose(fit.ranef_sd["g"], precision**-0.5, rtol=0.05)
 
 
 def test_a_users_option_does_not_change_the_double_bar(trial):
