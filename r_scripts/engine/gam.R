@@ -15,6 +15,12 @@ gam_arguments <- function(specification) {
   c(list(family = family, method = "REML"), if (length(specification$knots)) specification["knots"])
 }
 
+# gam() has no argument for contrasts, and takes each factor's own.
+with_codings <- function(data, codings) {
+  for (name in names(codings)) contrasts(data[[name]], ncol(codings[[name]])) <- codings[[name]]
+  data
+}
+
 # tw() looks for mgcv's functions on the search path, where we do not put it.
 with_mgcv <- function(family) {
   own <- environment(family$getTheta)

@@ -45,14 +45,10 @@ literal_model <- function(data, specification, start = NULL) {
   if (unsettled && specification$family == "Gamma") {
     arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])
   }
-  if (fitter == "gam") {
-    for (name in names(specification$contrasts)) {
-      coding <- codings(specification)[[name]]
-      contrasts(data[[name]], ncol(coding)) <- coding
-    }
-  }
+  coded <- if (fitter == "gam") with_codings(data, codings(specification)) else data
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
-  private <- literal_fit(fitter, specification$formula, data, arguments, if (tested) "lmerTest")
+  private <- literal_fit(fitter, specification$formula, coded, arguments, if (tested) "lmerTest")
+  private$data <- data
   private$specification <- specification
   if (unsettled) settle_glm(private) else private
 }

@@ -123,6 +123,14 @@ def test_bad_gams(formula, keys, message):
         pg.gam(f"catch ~ {formula}", TOWS, **keys)
 
 
+def test_contrasts_change_a_gams_coefficients_and_not_its_means(recwarn):
+    usual, summed = (pg.gam("catch ~ area + s(depth)", TOWS, contrasts=coding) for coding in (None, "sum"))
+    means = usual.emmeans("area")["emmean"]
+    assert_allclose(summed.emmeans("area")["emmean"], means, rtol=1e-5)
+    assert_allclose(summed.coefficients["estimate"][1:], (means - means.mean())[:2], rtol=1e-4)
+    assert not [warning for warning in recwarn if warning.category is pg.PyglmmWarning]
+
+
 def test_a_cycle_without_ends_warns_and_names_may_be_anything():
     odd = TOWS.rename(columns={"hour": "heure du jour", "vessel": "bateau à"})
     with pytest.warns(pg.PyglmmWarning, match="0 and 23 are made equal"):
