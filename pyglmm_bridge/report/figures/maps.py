@@ -155,7 +155,7 @@ def _mark(axis: Axis, extent: Extent, side: int, most: float) -> None:
     steps = [digit * 10.0**power for power in range(-5, 1 if extent.in_degrees else 9) for digit in (1, 2, 5)]
     steps += [10, 20, 30, 60, 90, 180] * extent.in_degrees
     step = next((each for each in steps if high - low <= each * np.clip(most, 2, 7)), steps[-1])
-    ticks = np.arange(math.ceil(low / step), math.floor(high / step) + 1) * step if most else []
+    ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)[: None if most else 0]
     set_ticks(
         axis,
         ticks,
