@@ -75,9 +75,9 @@ def test_catch_effort_and_vessels_are_the_records_own(result, frame):
 
 def test_squares_run_across_the_date_line(result, frame):
     squares = result.squares[result.squares.period == "2001 to 2003"]
-    assert set(squares.side) == {0.5}
+    assert set(squares.side) == {2} and set(squares.steps) == {3}
     own = frame[frame.year <= 2003].assign(nominal=lambda rows: 10 * rows.catch / rows.effort)
-    expected = own.groupby([own.lon % 360 // 0.5 * 0.5 + 0.25, own.lat // 0.5 * 0.5 + 0.25]).agg(
+    expected = own.groupby([own.lon % 360 // 2 * 2 + 1, own.lat // 2 * 2 + 1]).agg(
         {"effort": "sum", "nominal": "mean", "vessel": "nunique"}
     )
     np.testing.assert_allclose(

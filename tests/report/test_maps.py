@@ -56,7 +56,7 @@ def test_a_map_has_its_coast_and_says_what_it_leaves_off(positioned):
     result = standardize(positioned, map=["lon", "lat"])
     ax = result.plot("effort").axes[0]
     assert 175 < ax.get_xlim()[0] < 178.2 and 182.9 < ax.get_xlim()[1] < 186 and len(ax.patches) == 1
-    drawn = sum(each.images[0].get_array().sum() for each in ax.figure.axes[:4])
+    drawn = np.dot([each.images[0].get_array().sum() for each in ax.figure.axes[:4]], [2, 1, 1, 1])
     assert drawn == pytest.approx(positioned.effort[positioned.lat < -1].sum())
     assert "Not shown: 2 of 900 records" in plates(result._run, "effort")["effort"].caption
 
@@ -69,6 +69,16 @@ def test_a_confidential_map_lacks_one_vessels_ground_and_residuals_are_not_singl
     drawn = result.plot_residuals().axes[0].lines[0].get_ydata()
     ordered = np.sort(result.residuals.query("part == 'positive'").residual)
     assert ordered[3] < drawn.min() and drawn.max() < ordered[-4]
+
+
+def test_confidential_squares_grow_until_most_records_show():
+    frame, random = tows(n=900), np.random.default_rng(1)
+    frame = frame.assign(lon=random.uniform(0, 9, 900), lat=random.uniform(0, 9, 900))
+    open_, closed = (
+        standardize(frame, map=["lon", "lat"], **keys).squares
+        for keys in ({}, {"confidential": {"vessel": "vessel", "minimum": 6}})
+    )
+    assert open_.side[0] < closed.side[0] and 0.75 * 900 <= closed.n.sum() < 900
 
 
 def test_a_spatial_run_has_its_maps_and_its_methods():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.report.figures.axes import Years
@@ -48,6 +49,22 @@ def test_every_saved_figure_comes_back_by_name(awkward):
     for path in awkward.glob("figures/*.png"):
         height, width, _ = matplotlib.image.imread(path).shape
         assert result.plot(path.stem).get_size_inches() * 200 == pytest.approx([width, height], abs=1)
+
+
+def test_a_saved_figure_looks_as_matplotlibs_own_axes_would(awkward):
+    """Saved figures have rulers for axes. Blurred, the two must have their ink in the same places."""
+    for name in ("index", "cdi-vessel-positive"):
+        saved, figure = (
+            matplotlib.image.imread(awkward / "figures" / f"{name}.png"),
+            pg.load(awkward).plot(name),
+        )
+        figure.set_dpi(200)
+        figure.canvas.draw()
+        own, theirs = (
+            gaussian_filter(1 - each[..., :3].mean(axis=2), 6)
+            for each in (saved, np.asarray(figure.canvas.buffer_rgba()) / 255)
+        )
+        assert np.abs(own - theirs).sum() < 0.1 * theirs.sum()
 
 
 def test_the_map_marks_each_cell_by_its_status(awkward):

@@ -12,6 +12,7 @@ from ..pipeline import Standardised
 from .fishery import catch_and_effort, totals, year_places
 
 _ACROSS, _MOST_PERIODS = 36, 4
+_MOST_SIZES, _USUAL_RECORDS, _LEAST_SHOWN = 5, 3, 0.75
 _SIZES = np.array([digit * 10.0**power for power in range(-4, 8) for digit in (1, 2, 2.5, 5)])
 
 
@@ -29,9 +30,11 @@ def position_columns(analysis: Analysis) -> tuple[str, str] | None:
 
 
 def squares_table(done: Standardised) -> pd.DataFrame:
+    """`steps` counts the period's years, or quarters, that have records, since periods differ in length."""
     squares, (period, names) = _squares(done), _periods(done)
     amounts = catch_and_effort(done) | {"nominal": done.records.cpue}
     table = totals(done, {"period": period, **squares.middles}, slice(None), **amounts)
+    table.insert(1, "steps", pd.Series(year_places(done)).groupby(period).nunique()[table.period].to_numpy())
     return _shown(done, squares, table.assign(period=names[table.period], nominal=table.nominal / table.n))
 
 
@@ -76,9 +79,25 @@ def _squares(done: Standardised) -> _Squares:
     east = unwrapped(east) if units == "degrees" else east
     # A few stray positions must not coarsen the squares.
     spans = [np.ptp(np.nanquantile(each, [0.01, 0.99])) if usable.any() else 0 for each in (east, north)]
-    size = float(_SIZES[np.abs(np.log(_SIZES * _ACROSS / (max(spans) or _ACROSS))).argmin()])
-    middles = (((np.floor(each / size + 1e-9) + 0.5) * size).round(10) for each in (east, north))
-    return _Squares(dict(zip(("east", "north"), middles, strict=True)), size, units)
+    nearest = np.abs(np.log(_SIZES * _ACROSS / (max(spans) or _ACROSS))).argmin()
+    for size in _SIZES[nearest:][:_MOST_SIZES]:
+        middles = {
+            name: ((np.floor(each / size + 1e-9) + 0.5) * size).round(10)
+            for name, each in (("east", east), ("north", north))
+        }
+        if _are_large_enough(done, middles):
+            break
+    return _Squares(middles, float(size), units)
+
+
+def _are_large_enough(done: Standardised, middles: dict[str, np.ndarray]) -> bool:
+    """A usual square needs a few records, and those with enough vessels to be shown must hold most."""
+    table, confidential = (
+        totals(done, {"period": _periods(done)[0], **middles}),
+        done.study.analysis.confidential,
+    )
+    shown = table.n[table.vessels >= confidential.minimum] if confidential else table.n
+    return table.n.sum() >= _USUAL_RECORDS * len(table) and shown.sum() >= _LEAST_SHOWN * table.n.sum()
 
 
 def _on_earth(east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -3,8 +3,10 @@
 import io
 import math
 import re
+import struct
 import textwrap
 import warnings
+import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,7 +23,6 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.text import Text
-from PIL import Image
 
 from .rulers import put_rulers
 
@@ -101,12 +102,28 @@ def save(plate: Plate, stem: Path) -> tuple[bytes, set[str]]:
         put_rulers(figure)
         missing, canvas = _add_fonts(figure), FigureCanvasAgg(figure)
         canvas.draw()
-        image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+        image = _png(np.asarray(canvas.buffer_rgba()))
         figure.set_layout_engine(None)
         figure.savefig(vector, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator"]))
-    image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=1)
+    stem.with_suffix(".png").write_bytes(image)
     stem.with_suffix(".svg").write_bytes(vector.getvalue())
     return vector.getvalue(), missing
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    """With no filter on its rows. Pillow tries five on each, which is slow and gains nothing on plots."""
+    height, width, _ = pixels.shape
+    rows = np.pad(pixels.reshape(height, -1), ((0, 0), (1, 0)))
+    chunks = [
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 6, 0, 0, 0),
+        b"pHYs" + struct.pack(">IIB", *[round(_DPI / 0.0254)] * 2, 1),
+        b"IDAT" + zlib.compress(rows.data, 3),
+        b"IEND",
+    ]
+    framed = (
+        struct.pack(">I", len(each) - 4) + each + struct.pack(">I", zlib.crc32(each)) for each in chunks
+    )
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def _painted(plate: Plate) -> Figure:

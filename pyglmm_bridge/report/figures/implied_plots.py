@@ -20,6 +20,7 @@ def implied_plates(run: Run) -> Iterator[Plate]:
     indices = dict(split(run.table("index"), "group"))
     for variable, both in split(table[(table.n >= _FEWEST_RECORDS) & table.implied.notna()], "variable"):
         for group, rows in split(both, "group"):
+            rows = rows[rows.groupby("level").year.transform("size") > 1]
             counts = rows.groupby("level", sort=False).n.sum()
             if len(counts) < 2:
                 continue

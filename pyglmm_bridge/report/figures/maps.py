@@ -21,7 +21,7 @@ from .canvas import GREY, WIDTH, text
 # Land lies over the values and lets them through, since a fishery may be in an inlet that the coast lacks.
 _LAND = "#d9d5c8b0"
 # The flattest and the tallest that a map may be, and the points of coast that an inch can show.
-_SHAPES, _DETAIL = (0.35, 2.4), 80
+_SHAPES, _DETAIL = (0.35, 2.4), 60
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def _land(extent: Extent, inches: float) -> Path | None:
     step, rings = (extent.east - extent.west) / inches / _DETAIL, []
     for ring in shores(*(np.array(extent.bounds) + 4 * step * np.array([-1, 1, -1, 1]))):
         dots = np.floor(ring / [step, step / extent.stretch])
-        if len(ring := ring[(dots != np.roll(dots, 1, axis=0)).any(axis=1)]) > 3:
+        if len(ring := ring[(dots != np.roll(dots, 1, axis=0)).any(axis=1)]) > 4:
             rings.append(Path(np.vstack([ring, ring[:1]]), closed=True))
     return Path.make_compound_path(*rings) if rings else None
 

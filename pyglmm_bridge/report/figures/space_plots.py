@@ -187,6 +187,8 @@ def _are_degrees(run: Run, rows: pd.DataFrame) -> bool:
 def _some_years(run: Run, table: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], str]:
     """The rows of each year that is drawn, and words for the caption if that is not all."""
     years = dict(split(table, "year"))
+    if all(part["by_year"] == "off" for part in run.info["space"]["parts"].values()):
+        return dict([years.popitem()]), f" No field differs by {run.step}, so only the last is drawn."
     chosen = np.array(list(years))[np.unique(np.linspace(0, len(years) - 1, _MOST_YEARS).round().astype(int))]
     some = f" These are {len(chosen)} of the {len(years)} {run.step}s." * (len(chosen) < len(years))
     return {year: years[year] for year in chosen}, some

@@ -19,8 +19,10 @@ def effort_plates(run: Run) -> Iterator[Plate]:
     table = run.optional("squares")
     if not table.empty:
         extent, shown = _framed(run, table)
+        left_off = _left_off(run, shown)
         column, label = ("effort", run.effort_name) if "effort" in table else ("n", "Records")
-        caption = f"{label} in each period, in {_squares(table)}.{_left_off(run, shown)}{extent.credit}"
+        shown, label = shown.assign(**{column: shown[column] / shown.steps}), f"{label} a {run.step}"
+        caption = f"{label}, as the mean of each period, in {_squares(table)}.{left_off}{extent.credit}"
         paint = partial(_by_square, shown, "period", column, extent, "YlGnBu", log_norm(shown[column]), label)
         yield Plate("effort", caption, paint)
 

@@ -46,6 +46,8 @@ def fishery_section(run: Run) -> Iterator[Block]:
         )
     yield plates(run, "fleet")
     yield from headed("Where it fished", plates(run, "effort") | plates(run, "nominal"))
+    if run.position and run.fewest_vessels and run.optional("squares").empty:
+        yield f"There are no maps, since every square is withheld. One needs {run.fewest_vessels} vessels."
 
 
 def _steps(run: Run) -> Table:

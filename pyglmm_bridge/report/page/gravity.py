@@ -21,6 +21,7 @@ _KINDS = (
     ("There is no index", "part of the series has no index"),
     ("Empty cells", "empty cells were filled by a rule"),
     ("beyond the records|extrapolation", "the index rests in part on extrapolation"),
+    (r"^(.+?) goes with the place", r"the grid lacks \1, which differs from place to place"),
     ("spacings of the mesh", "the mesh is coarse for the fields"),
     ("errors are too small|understates the error", "the limits are too narrow"),
     ("Levels with few records", "rare levels widen the limits"),

@@ -21,7 +21,10 @@ def opening(run: Run) -> Iterator[str | Table]:
     changes, indices = run.optional("changes"), dict(split(run.table("index"), "group"))
     shared = [*_largest_step(run), *_cautions(run)]
     if changes.empty:
-        stands = list(headline.findings(run))
+        unordered = (
+            f"The levels of {run.analysis['year']} have no known order in time, so no trend is stated."
+        )
+        stands = list(headline.findings(run)) if run.in_time_order else [unordered]
     elif len(indices) <= _MOST_GROUPS:
         stands = [_standing(run, group, indices[group], rows) for group, rows in split(changes, "group")]
     else:

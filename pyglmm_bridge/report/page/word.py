@@ -130,7 +130,7 @@ def _table(document: Document, columns: list[Column]) -> None:
 def _widths(columns: list[Column]) -> list[float]:
     """Numbers and labels get the room that they need, and text shares what is left."""
     wanted = [
-        _PADDING
+        _PADDING * (1 + (column.style != "number") / 2)
         + _LETTER
         * max(*map(len, column.cells), *(len(word) + 1 for word in column.heading.split() or [""]), 3)
         for column in columns
