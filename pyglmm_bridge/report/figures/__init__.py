@@ -43,7 +43,7 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plate]], str]] = {
     "density": (space_plots.density_plates, "[space]"),
     "cv": (space_plots.cv_plates, "[space]"),
     "field": (space_plots.field_plates, "[space], and a field whose variance is not zero"),
-    "spread": (space_plots.spread_plates, "[space]"),
+    "spread": (space_plots.spread_plates, "[space], and a pattern that changes between years"),
     "implied": (implied_plots.implied_plates, "an area or a month that has no interaction with year"),
     "effects": (effect_plots.effect_plates, "a fixed term whose effects can be estimated"),
     "areas": (cell_plots.area_plates, "the key area"),

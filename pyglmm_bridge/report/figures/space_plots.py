@@ -121,7 +121,8 @@ def field_plates(run: Run) -> Iterator[Plate]:
 
 
 def spread_plates(run: Run) -> Iterator[Plate]:
-    if _has(run, "spread"):
+    """Where every year has the same pattern, the centre would move by rounding error alone."""
+    if _has(run, "spread") and max(_movement(rows) for _, rows in split(run.table("spread"), "group")) > 1e-3:
         caption = (
             "The centre of gravity of the predicted CPUE, from its mean over the years, and the effective "
             f"area occupied, in the units of the cells' sizes. Shading shows {run.level} limits."
@@ -166,6 +167,10 @@ def _is_released(run: Run, east: pd.Series, north: pd.Series) -> np.ndarray:
     extent = Extent.of(squares.east, squares.north, squares.units.iloc[0] == "degrees", ())
     tree = KDTree(np.column_stack([extent.x(squares.east), squares.north]))
     return tree.query(np.column_stack([extent.x(east), north]), p=np.inf)[0] <= squares.side.iloc[0] / 2
+
+
+def _movement(spread: pd.DataFrame) -> float:
+    return spread[["east_km", "north_km"]].std().fillna(0).max()
 
 
 def _has(run: Run, table: str) -> bool:
