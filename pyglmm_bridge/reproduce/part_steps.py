@@ -28,7 +28,7 @@ def part_steps(part: Part, run: SavedRun) -> str:
         "title": _TITLES[part.name],
         "response": snippet("response", name=response, value=definition) if definition else "",
         "rows": rows,
-        "changes": lines([changed, snippet("gamma_start") if needs_start else ""]),
+        "changes": lines([changed, _gamma_start(part, run, response, data) if needs_start else ""]),
     }
     if part.fitter == "space":
         return field_fit(part, run, data, response, **opening)
@@ -40,13 +40,25 @@ def part_steps(part: Part, run: SavedRun) -> str:
         fitter=part.fitter,
         formula=f"{response} ~ " + wrapped([*terms, *offset], " +", indent="  "),
         arguments=wrapped(
-            [f"data = {data}", *[f"mustart = ave({response})"] * needs_start, *_arguments(part, run)], ","
+            [
+                f"data = {data}",
+                *[f"mustart = {response} / fitted(mirror)"] * needs_start,
+                *_arguments(part, run),
+            ],
+            ",",
         ),
-        restart=snippet("restart", part=part.name) if part.fitter == "glm" else "",
+        restart=snippet("restart", part=part.name) if part.fitter == "glm" and not needs_start else "",
         means=(_by_emmeans if run.uses_emmeans(part) else direct_means)(part, run, data),
         modes=mode_steps(part, run, data),
         psi=_psi(part, run),
     )
+
+
+def _gamma_start(part: Part, run: SavedRun, y: str, data: str) -> str:
+    weights = [f"weights = {run.symbol(run.own('weight'))}"] * bool(run.weights)
+    arguments = ["poisson", data, f"offset = log({y})", *weights, "control = glm.control(maxit = 200)"]
+    terms = wrapped(run.terms(part.terms), " +", indent="  ")
+    return snippet("gamma_start", y=y, terms=terms, arguments=wrapped(arguments, ","))
 
 
 def _by_emmeans(part: Part, run: SavedRun, data: str) -> str:

@@ -41,16 +41,30 @@ literal_model <- function(data, specification, start = NULL) {
   arguments <- literal_arguments(specification)
   arguments$start <- start
   if (fitter == "glmmTMB") arguments <- c(arguments, glmmtmb_start(data, specification))
-  # From its usual start, the records themselves, a gamma glm diverges on skewed catches.
-  if (unsettled && specification$family == "Gamma") {
-    arguments$mustart <- call("ave", str2lang(specification$formula)[[2]])
-  }
+  is_gamma <- unsettled && specification$family == "Gamma"
+  if (is_gamma) arguments$start <- gamma_optimum(data, specification)
   coded <- if (fitter == "gam") with_codings(data, codings(specification)) else data
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
   private <- literal_fit(fitter, specification$formula, coded, arguments, if (tested) "lmerTest")
   private$data <- data
   private$specification <- specification
-  if (unsettled) settle_glm(private) else private
+  if (unsettled && !is_gamma) settle_glm(private) else private
+}
+
+# On skewed catches glm's scoring swings about a gamma's optimum, and never settles. A Poisson model of ones,
+# with log(y) as its offset, has the same likelihood in minus the coefficients, and glm finds that surely.
+gamma_optimum <- function(data, specification) {
+  x <- model.matrix(as_formula(specification$fixed$cond), data)
+  logs <- log(eval(str2lang(specification$formula)[[2]], data))
+  weights <- if (!is.null(specification$weights)) data[[specification$weights]]
+  beta <- NULL
+  for (pass in 1:2) {
+    found <- suppressWarnings(glm.fit( # of rates near zero, which here are only small catches
+      x, 0 * logs + 1, weights, beta, offset = logs, family = poisson(), control = list(maxit = 200)
+    ))
+    beta <- unname(ifelse(is.na(found$coefficients), 0, found$coefficients))
+  }
+  -beta
 }
 
 glmmtmb_start <- function(data, specification) {
@@ -119,6 +133,7 @@ settle_glm <- function(private) {
     private <- literal_model(private$data, private$specification, start)
     moved <- abs(private$model$linear.predictors - before$linear.predictors)
     if (max(moved * sqrt(private$model$weights / max(private$model$weights))) < 1e-8) break
+    if (!private$model$converged) break
   }
   private
 }

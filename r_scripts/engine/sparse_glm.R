@@ -16,25 +16,34 @@ sparse_scoring <- function(x, means, sizes, family, beta = NULL) {
     mu <- family$linkinv(eta)
     slope <- family$mu.eta(eta)
     weights <- sizes * slope^2 / family$variance(mu)
-    root <- sparse_root(sparse_cross(x, x * weights))
+    # A gamma's expected weights are far from its curvature on skewed catches, and the steps would swing.
+    observed <- if (family$family == "Gamma" && deviance < Inf) pmax(means / mu, 1e-3) else 1
+    root <- sparse_root(sparse_cross(x, x * (weights * observed)))
     if (is.null(root)) {
       return(NULL)
     }
-    working <- eta - sparse_times(x, beta) + (means - mu) / slope
+    working <- observed * (eta - sparse_times(x, beta)) + (means - mu) / slope
     step <- drop(sparse_solve(root, sparse_cross(x, weights * working)))
-    for (halving in 0:30) {
-      tried <- sparse_times(x, beta + step)
-      reached <- deviance_at(tried)
-      if (is.finite(reached) && reached <= deviance + 1e-10 * (1 + deviance)) break
-      step <- step / 2
-    }
-    settled <- max(abs(tried - eta)) < 1e-8
-    beta <- beta + step
-    eta <- tried
-    deviance <- reached
+    if (length(observed) > 1) step <- step / max(1, abs(sparse_times(x, step)) / 5)
+    reached <- sparse_halving(x, beta, step, deviance, deviance_at)
+    settled <- max(abs(reached$eta - eta)) < 1e-8
+    beta <- reached$beta
+    eta <- reached$eta
+    deviance <- reached$deviance
     if (settled) break
   }
+  if (length(observed) > 1) root <- chol(sparse_cross(x, x * weights))
   list(beta = beta, eta = eta, root = root, converged = settled)
+}
+
+sparse_halving <- function(x, beta, step, before, deviance_at) {
+  for (halving in 0:30) {
+    tried <- beta + step / 2^halving
+    eta <- sparse_times(x, tried)
+    deviance <- deviance_at(eta)
+    if (is.finite(deviance) && deviance <= before + 1e-10 * (1 + before)) break
+  }
+  list(beta = tried, eta = eta, deviance = deviance)
 }
 
 sparse_root <- function(products) {

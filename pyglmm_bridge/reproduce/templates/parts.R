@@ -48,14 +48,20 @@ repeat {
 # What is missing below has a single level among these records, or a variance estimated at zero.
 
 ## gamma_start
-# From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
+# On skewed catches a gamma glm swings about its optimum, and never settles. A Poisson model of ones with
+# this offset has the same likelihood, in minus the coefficients, and gives it a start that is already there.
+mirror <- suppressWarnings(glm(
+  0 * {{y}} + 1 ~ {{terms}},
+  {{arguments}}
+))
+mirror <- suppressWarnings(update(mirror, etastart = predict(mirror)))
 
 ## restart
 # Restart until the digits settle. A smaller epsilon would do that, but would hide aliased columns.
 for (restart in 1:200) {
   last_fit <- {{part}}_fit
   {{part}}_fit <- update(last_fit, etastart = predict(last_fit))
-  if (isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
+  if (!{{part}}_fit$converged || isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
 }
 
 ## null_basis

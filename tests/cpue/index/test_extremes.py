@@ -1,11 +1,14 @@
 """Years and cells with no records, no catch or no zeros."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from fishery import says, standardize, tows
 from numpy.testing import assert_allclose
+from support import plain_r
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 SATURATED = {"formula": "year * area", "area": "area", "model": "delta-gamma"}
 
@@ -140,3 +143,30 @@ def test_dropped_records_are_counted_with_their_reasons():
     assert sorted(result.dropped.row) == [3, 5, 8] and result.dropped.reason.nunique() == 3
     assert result.index.n.sum() == len(frame) - 3
     assert all(f"1 left out: {reason}" in repr(result) for reason in result.dropped.reason)
+
+
+@pytest.mark.parametrize("engine", ["sparse", "lme4"])
+def test_a_gamma_glm_of_very_skewed_catches_reaches_its_optimum(engine, tmp_path):
+    random = np.random.default_rng(3)
+    frame = pd.DataFrame(
+        {"year": random.integers(2001, 2005, 400), "depth": random.normal(size=400), "effort": 1}
+    )
+    frame["catch"] = np.exp(random.normal(0, 2, 400) + 1.2 * frame.depth**2)
+    result = standardize(
+        frame, model="delta-gamma", formula="year + depth", covariates=["depth"], engine=engine
+    )
+    script = """
+    x <- model.matrix(~ 0 + factor(year) + I(depth - mean(depth)), d)
+    loss <- function(b) sum(x %*% b + d$catch * exp(-x %*% b))
+    slope <- function(b) crossprod(x, 1 - d$catch * exp(-x %*% b))
+    best <- nlminb(c(rep(log(mean(d$catch)), 4), 0), loss, slope, control = list(rel.tol = 1e-15))
+    plain <- try(glm(catch ~ 0 + x, Gamma("log"), d, mustart = ave(catch), maxit = 200))
+    glm_fails <- inherits(plain, "try-error") || !plain$converged
+    out <- data.frame(index = exp(best$par[1:4]), glm_fails)
+    """
+    in_r = plain_r(script, tmp_path, d=frame)
+    assert in_r.glm_fails.all() and result.parts.converged.all()
+    assert result.parts.engine.item() == ("sparse" if engine == "sparse" else "glm")
+    np.testing.assert_allclose(result.index["index"], in_r["index"], rtol=1e-5)
+    result.save(tmp_path / "run", report=False)
+    assert (found := verify_folder(tmp_path / "run")).ok, found.text
