@@ -149,7 +149,7 @@ def _deviance_table(
             if now := step.likelihoods.get(name):
                 null = now if place == 0 else null
                 whole = null.deviance if null else np.nan
-                df, gain, chance = now.parameters if place == 0 else np.nan, np.nan, np.nan
+                df, gain, chance = 1 if place == 0 else np.nan, np.nan, np.nan
                 if before:
                     df, gain = now.parameters - before.parameters, (before.deviance - now.deviance) / whole
                     chance = chdtrc(df, max(2 * (now.loglik - before.loglik), 0)) if df > 0 else np.nan
