@@ -1,7 +1,9 @@
 """The tables that a fit carries with it, which open without R."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -46,13 +48,10 @@ class Predictor:
         return summed.reindex(columns=terms, fill_value=0.0) + fixed.reindex(terms, fill_value=0.0).to_numpy()
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
-        from scipy import special
-
         beta, df = self.beta.to_numpy(), self.df
-        normal = np.isinf(df)
         with np.errstate(all="ignore"):
             statistic = beta / self.se
-        tail = np.where(normal, special.ndtr(-np.abs(statistic)), special.stdtr(df, -np.abs(statistic)))
+        tail = _upper_tail(np.abs(statistic), df)
         half = half_width(self.se, df, level)
         return pd.DataFrame(
             np.column_stack([beta, self.se, df, statistic, 2 * tail, beta - half, beta + half]),
@@ -105,10 +104,23 @@ def plain_df(specification: Specification, estimates: Estimates) -> float:
 
 def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
     """Half of a t interval, or of a normal one where `df` is infinite."""
-    from scipy import special
-
     chance = 0.5 + level / 2
-    return se * np.where(np.isinf(df), special.ndtri(chance), special.stdtrit(df, chance))
+    normal = NormalDist().inv_cdf(chance)
+    if not np.isfinite(df).any():
+        return se * np.where(np.isinf(df), normal, np.nan)
+    from scipy.special import stdtrit
+
+    return se * np.where(np.isinf(df), normal, stdtrit(df, chance))
+
+
+def _upper_tail(statistic: np.ndarray, df: np.ndarray) -> np.ndarray:
+    """scipy is slow to load, and only a t distribution needs it."""
+    normal = np.where(np.isinf(df), [math.erfc(each / math.sqrt(2)) / 2 for each in statistic], np.nan)
+    if not np.isfinite(df).any():
+        return normal
+    from scipy.special import stdtr
+
+    return np.where(np.isinf(df), normal, stdtr(df, -statistic))
 
 
 def read_ranef_sd(parts: dict[str, Any], names: Names) -> dict[str, pd.DataFrame]:
