@@ -24,6 +24,12 @@ def misfit(result, stem):
     return np.sqrt((scores**2).mean())
 
 
+def worst_error(series):
+    """The largest difference of logarithms from the trawl fishery's truth, where both have a mean of 1."""
+    truth = pd.read_csv(EXAMPLES / "data" / "trawl_truth.csv")["index"]
+    return np.log(series / series.mean() / truth).abs().max()
+
+
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(path, tmp_path):
     if path.stem == "bc_trawl":
@@ -32,8 +38,11 @@ def test_example(path, tmp_path):
     result.save(tmp_path, report=False)
     verdict = verify_folder(tmp_path)
     assert verdict.ok, verdict.text
+    if path.stem.startswith("trawl_"):
+        index = result.index
+        assert worst_error(index["index"]) < 0.1 and worst_error(index.nominal) > 0.15
     if path.stem != "bc_trawl":
-        assert misfit(result, path.stem) < 1.5
+        assert misfit(result, path.stem.removesuffix("_smooths").removesuffix("_space")) < 1.5
     if path.stem == "tuna":
         assert misfit(result.variants["wider_fleet"], "tuna") < 1.5
         assert misfit(result.variants["no_clusters"], "tuna") > 1.5
