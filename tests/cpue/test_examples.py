@@ -30,22 +30,35 @@ def worst_error(series):
     return np.log(series / series.mean() / truth).abs().max()
 
 
+def check_in_plain_r(result, folder):
+    result.save(folder, report=False)
+    verdict = verify_folder(folder)
+    assert verdict.ok, verdict.text
+
+
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example(path, tmp_path):
     if path.stem == "bc_trawl":
         real_file("bc_trawl_commercial.csv")
     result = pg.run(path)
-    result.save(tmp_path, report=False)
-    verdict = verify_folder(tmp_path)
-    assert verdict.ok, verdict.text
+    if path.stem != "trawl_space":
+        check_in_plain_r(result, tmp_path)
     if path.stem.startswith("trawl_"):
-        index = result.index
-        assert worst_error(index["index"]) < 0.1 and worst_error(index.nominal) > 0.15
-    if path.stem != "bc_trawl":
-        assert misfit(result, path.stem.removesuffix("_smooths").removesuffix("_space")) < 1.5
+        assert misfit(result, "trawl") < 1.5
+        assert worst_error(result.index["index"]) < 0.1 < 0.15 < worst_error(result.index.nominal)
+    elif path.stem != "bc_trawl":
+        assert misfit(result, path.stem) < 1.5
     if path.stem == "tuna":
         assert misfit(result.variants["wider_fleet"], "tuna") < 1.5
         assert misfit(result.variants["no_clusters"], "tuna") > 1.5
+
+
+def test_the_spatial_example_passes_verify_on_a_coarse_mesh(tmp_path, monkeypatch):
+    """On the example's own mesh the R script takes most of a minute."""
+    keys = tomllib.loads((EXAMPLES / "trawl_space.toml").read_text())
+    keys["space"]["spacing"] = 70
+    monkeypatch.chdir(EXAMPLES)
+    check_in_plain_r(pg.standardize(**keys), tmp_path)
 
 
 def test_the_recreational_trend_is_lost_without_the_filter():
