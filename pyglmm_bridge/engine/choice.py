@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..formula.smooths import smooths_of
 from ..formula.syntax import Node
 from .design_size import count_columns
 from .specification import Specification
@@ -27,6 +28,8 @@ def wants_fast_path(engine: str, specification: Specification, frame: pd.DataFra
         return True  # an analysis needs no R model, and glmmTMB is slow even to load
     terms = specification.formula.sides["cond"].terms
     long = bool(terms.random) and len(frame) >= _LITERAL_MIXED_ROWS
+    if specification.fitter == "gam":
+        return long
     return long or len(frame) * count_columns(terms, frame)[0] ** 2 > _LITERAL_WORK
 
 
@@ -40,9 +43,11 @@ def obstacle(specification: Specification) -> str | None:
         "ziformula or dispformula": len(sides) > 1,
         "choice of optimizer or control": specification.optimizer or specification.control,
         "Kenward-Roger df": specification.df_method == "kenward-roger",
+        "weights for gam": fitter == "gam" and specification.weights,
+        "gam without a smooth": fitter == "gam" and not smooths_of(side.terms),
         "nagq but 1": specification.nagq != 1,
         f"{kind[0]} family with the {kind[1]} link for {fitter}": kind
-        not in {"glmer": _CANONICAL, "glmmTMB": _LAPLACE}.get(fitter, {kind}),
+        not in {"glmer": _CANONICAL, "glmmTMB": _LAPLACE, "gam": _LAPLACE}.get(fitter, {kind}),
         "|| or repeated grouping for glmer": fitter == "glmer" and len(bars) > len(single),
         "values that are recycled down the rows": any(map(_recycles, (*side.pieces, *side.groups))),
     }

@@ -122,8 +122,18 @@ def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Mod
 def _sparse_tables(specification: Specification, solution: Solution) -> Tables:
     estimates = solution.estimates
     df = plain_df(specification, estimates) if solution.df is None else solution.df
-    parts = {"cond": Predictor.of(estimates, df)}
-    return Tables(estimates, parts, solution.fitted, solution.residuals, None, solution.family_parameters)
+    smooths = solution.smooths
+    if smooths and np.isfinite(df):
+        df = estimates.nobs - smooths.edf
+    if smooths and specification.family in ("Gamma", "tweedie"):
+        estimates = replace(
+            estimates, sigma=smooths.dispersion ** (0.5 if specification.family == "Gamma" else 1)
+        )
+    part = Predictor.of(estimates, df)
+    return Tables(
+        estimates, {"cond": part.first(smooths.parametric) if smooths else part}, solution.fitted,
+        solution.residuals, None, solution.family_parameters, smooths.table[SMOOTH_COLUMNS] if smooths else None,
+    )  # fmt: skip
 
 
 def _literal_tables(solution: Solution, names: Names) -> Tables:

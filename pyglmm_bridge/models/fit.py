@@ -119,15 +119,24 @@ class Fit:
     @property
     def loglik(self) -> float:
         """The log-likelihood; the restricted one for a REML fit."""
-        return self._tables.estimates.loglik
+        return self._with_likelihood.loglik
 
     @property
     def aic(self) -> float:
-        return self._tables.estimates.aic
+        return self._with_likelihood.aic
 
     @property
     def bic(self) -> float:
-        return self._tables.estimates.bic
+        return self._with_likelihood.bic
+
+    @property
+    def _with_likelihood(self) -> Estimates:
+        """A fast path has only the REML criterion of a gam, so mgcv's own fit must give its likelihood."""
+        estimates, specification = self._tables.estimates, self._model.specification
+        if specification.fitter != "gam" or specification.settled or estimates.diagnostics.engine != "sparse":
+            return estimates
+        found = self._model.ask("gam_estimates")
+        return replace(estimates, loglik=float(found["loglik"][0]), parameters=float(found["parameters"][0]))
 
     @property
     def nobs(self) -> int:

@@ -136,6 +136,7 @@ def gam(
     weights: Any = None,
     offset: Any = None,
     contrasts: Contrasts = None,
+    engine: str = "auto",
 ) -> Fit:
     """Fit a generalised additive model with mgcv, by REML.
 
@@ -145,7 +146,7 @@ def gam(
     """
     return Fit(*fit_model(
         "gam", formula, data, family=family, link=link, knots=knots, factors=factors, weights=weights,
-        offset=offset, contrasts=contrasts,
+        offset=offset, contrasts=contrasts, engine=engine,
     ))  # fmt: skip
 
 

@@ -137,3 +137,24 @@ def test_a_cycle_without_ends_warns_and_names_may_be_anything():
         fit = pg.gam("catch ~ s(`heure du jour`, bs = 'cc') + (1 | `bateau à`)", odd)
     assert fit.smooths["term"].tolist() == ["s(`heure du jour`)"]
     pd.testing.assert_series_equal(fit.predict(odd), fit.fitted, check_names=False)
+
+
+@pytest.mark.parametrize("family", ["gaussian", "Gamma", "nbinom2", "tweedie"])
+def test_the_sparse_engine_gives_the_tables_of_the_literal_call(family):
+    from fishery import tows
+
+    frame = tows(n=500, zeros=0.3 * (family == "tweedie")).assign(bend=lambda d: np.sin(d.depth / 40))
+    frame["y"] = (
+        (frame.fish * np.exp(1 + frame.bend)).round()
+        if family == "nbinom2"
+        else frame.catch * np.exp(frame.bend)
+    )
+    formula, link = "y ~ area + s(depth, k = 6) + (1 | vessel)", "identity" if family == "gaussian" else "log"
+    fast, literal = (pg.gam(formula, frame, family, link=link, engine=each) for each in ("sparse", "auto"))
+    assert (fast.diagnostics.engine, literal.diagnostics.engine) == ("sparse", "literal")
+    assert "REML criterion" in repr(fast.summary())
+    for name in ("coefficients", "smooths", "varcorr", "vcov"):
+        pd.testing.assert_frame_equal(getattr(fast, name), getattr(literal, name), rtol=5e-3, atol=1e-4)
+    pd.testing.assert_frame_equal(fast.ranef["vessel"], literal.ranef["vessel"], atol=1e-3)
+    for name in ("fitted", "residuals", "sigma", "aic", "loglik"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(literal, name), rtol=1e-3, atol=1e-3)

@@ -112,7 +112,9 @@ def _heading(model: Model) -> str:
 
 
 def _criteria(model: Model, fit: Estimates) -> str | pd.DataFrame:
-    if model.specification.reml and (model.specification.fitter != "gam" or model.specification.settled):
+    if model.specification.reml and (
+        model.specification.fitter != "gam" or fit.diagnostics.engine == "sparse"
+    ):
         return f"REML criterion at convergence: {-2 * fit.loglik:.1f}"
     criteria = {"AIC": fit.aic, "BIC": fit.bic, "logLik": fit.loglik, "-2*log(L)": -2 * fit.loglik}
     return pd.DataFrame(
