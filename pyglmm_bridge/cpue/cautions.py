@@ -10,6 +10,7 @@ from .analysis.study import Study
 from .index.empty import name_cells, unseen_combinations
 from .index.summing import Index
 from .parts.fitted import FittedPart, terms_at_zero
+from .parts.zeros import NO_CHANCE
 
 
 def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
@@ -32,7 +33,7 @@ def fit_warnings(fit: FittedPart, study: Study) -> list[str]:
             f"{subject} did not converge, so the index may be wrong. Simplify the formula, merge sparse "
             "levels, or rescale covariates with scale()."
         )
-    if fit.zeros and fit.zeros.chance.max() < 1e-3:
+    if fit.zeros and fit.zeros.chance.max() < NO_CHANCE:
         warnings.append(
             "The chance of an extra zero is estimated as none: the counts explain the zeros. The index is "
             "that "
@@ -127,11 +128,20 @@ def _unkept_terms(study: Study) -> Iterator[str]:
         for term in side.random
         if analysis.area in term.columns and can_be_kept(term.columns, analysis) and not study.keeps(term)
     }
-    if terms and analysis.keep_random != []:
+    if terms and analysis.keep_random != [] and analysis.space:
+        yield (
+            f"The index ignores {listing(terms)}, since random effects are set to zero, and with them any "
+            f"difference between the trends of each {analysis.area} that the fields would have shown. Take "
+            "that out of the formula, and leave it to space.by_year. If meant, keep_random = [] says so."
+        )
+    elif terms and analysis.keep_random != []:
         yield (
             f"The index ignores {listing(terms)}, since random effects are set to zero: every "
             f"{analysis.area} then follows one trend, whatever its weight. To give each its own, set "
-            f"{keep_random_key([*study.kept, *terms.values()])}. If one trend is meant, "
+            f"{keep_random_key([*study.kept, *terms.values()])}"
+            + ', with model = "negbin" or a delta model'
+            * analysis.is_inflated
+            + ". If one trend is meant, "
             "keep_random = [] says so."
         )
 

@@ -94,13 +94,28 @@ def _as_sdmtmb(part: Part, run: SavedRun, data: str, y: str, field: bool, by_yea
         f"spatial = {string('on' if field else 'off')}",
         f"spatiotemporal = {string(by_year)}",
         'time = "step"',
-        *["extra_time = setdiff(0:max(steps), steps)"] * (by_year in ("ar1", "rw")),
+        *[f"extra_time = setdiff(0:max(steps), steps[years %in% {data}${run.symbol(run.year)}])"]
+        * (by_year in ("ar1", "rw")),
         *[f"offset = log({data}${run.symbol(run.own('effort'))})"] * run.models_catch,
         *[f"weights = {data}${run.symbol(run.own('weight'))}"] * bool(run.weights),
         *(" ".join(each.split()) for each in knots(run)),
+        *[
+            f"control = sdmTMBcontrol(start = list(thetaf = qlogis({number(power)} - 1)), "
+            "map = list(thetaf = factor(NA)))"
+            for power in filter(None, [run.analysis.get("tweedie_power")])
+        ],
         f"reml = {str(part.reml).upper()}",
     ]
-    return lines(f"#   {comment(line)}" for line in call("sdmTMB", arguments).split("\n"))
+    differences = {
+        "It has no te() or ti(); its nearest is t2(), whose penalties differ.": any(
+            smooth.node.value != "s" for smooth in smooths_of(part.terms)
+        ),
+        "It needs a grouping such as a:b to be made a column first.": any(
+            len(term.group.columns) > 1 for term in part.terms.random
+        ),
+    }
+    code = (f"#   {comment(line)}" for line in call("sdmTMB", arguments).split("\n"))
+    return lines([*code, *(f"# {text}" for text, applies in differences.items() if applies)])
 
 
 def grid_steps(run: SavedRun) -> str:

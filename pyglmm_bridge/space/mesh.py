@@ -17,6 +17,13 @@ class Mesh:
     def areas(self) -> np.ndarray:
         return triangle_areas(self.vertices, self.triangles)
 
+    @property
+    def anticlockwise(self) -> np.ndarray:
+        """The triangles as fmesher needs them: it takes any other for one of negative area."""
+        corners = self.vertices[self.triangles]
+        is_turned = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+        return np.where(is_turned[:, None], self.triangles[:, ::-1], self.triangles)
+
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each point's triangle, or -1 outside the mesh, and the weights of that triangle's corners."""
         order = np.argsort(points[:, 0], kind="stable")

@@ -161,3 +161,23 @@ def test_plain_r_verifies_them(keys, tmp_path):
     frame = inflated() if "catch" in keys else weighted()
     standardize(frame, **keys).save(tmp_path, report=False)
     assert (found := verify_folder(tmp_path)).ok, found.text
+
+
+def test_a_level_without_extra_zeros_may_be_held_but_not_averaged():
+    random, frame = np.random.default_rng(0), tows(n=800)
+    caught = (random.random(800) > np.where(frame.year > 2003, 0.6, 0.2)) | (frame.month == 1)
+    frame["fish"] = random.poisson(6 * frame.effort) * caught
+    keys = {"catch": "fish", "model": "zip", "formula": "year", "presence_formula": "year + month"}
+    with pytest.raises(pg.FitError, match="In month 1 the chance of an extra zero is estimated as 0 or 1"):
+        standardize(frame, **keys)
+    held = standardize(frame, at={"month": 2}, **keys)
+    np.testing.assert_allclose(held.index["index"], [4.8, 4.8, 4.8, 2.4, 2.4], rtol=0.25)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"bias_correction": "lo"}, {"model": "delta-gamma"}, {"model": "poisson", "catch": "fish"}]
+)
+def test_a_weighted_bootstrap_by_totals_is_that_of_literal_refits(keys):
+    keys = keys | {"weights": "w", "uncertainty": "bootstrap", "replicates": 4}
+    quick, literal = (standardize(weighted(), engine=engine, **keys) for engine in ("auto", "lme4"))
+    np.testing.assert_allclose(quick.index.se, literal.index.se, rtol=1e-4)

@@ -150,6 +150,8 @@ def test_selection_drops_a_smooth_of_noise_and_keeps_a_real_one():
         ('s(lon, lat, bs = "cr")', {}, "Use te"),
         ("s(month, k = 20)", {}, "month has 12 values"),
         ("s(depth)", {"knots": {"dept": [0, 1]}}, "Did you mean 'depth'"),
+        ("s(depth)", {"knots": {"depth": [0, 400]}}, "not cyclic in depth"),
+        (CYCLE, {"knots": {"month": [0, 11]}}, "month runs from 1 to 12"),
         ("s(depth)", {"reml": False}, "Remove reml"),
         ("s(depth)", {"engine": "lme4"}, '"auto"'),
         ("s(depth) + (lat | vessel)", {"covariates": ["lat"]}, r"\(lat \|\| vessel\)"),
@@ -172,3 +174,11 @@ def test_what_a_smooth_cannot_do_is_refused_with_the_way_round(terms, keys, mess
 def test_mgcv_verifies_the_saved_run(model, terms, keys, tmp_path):
     run(model, terms, **keys).save(tmp_path, report=False)
     assert (found := verify_folder(tmp_path)).ok, found.text
+
+
+def test_k_is_held_to_the_values_of_each_part_and_a_parts_fit_has_its_smooths():
+    frame = fishery().assign(catch=lambda d: d.catch * (d.month < 8))
+    with pytest.raises(pg.DataError, match=r"positive part, .* has 7 values. Set k = 7"):
+        run("delta-gamma", "s(month)", frame, knots={})
+    result = run("tweedie", "s(depth)")
+    np.testing.assert_allclose(result.fits["main"].smooths.edf, result.smooths.edf)

@@ -235,3 +235,74 @@ def test_plain_r_verifies_the_saved_run(space, keys, tmp_path):
     tows, grid, _ = survey(n=400)
     spatial(tows, grid, space | {"spacing": 25}, **keys).save(tmp_path, report=False)
     assert (found := verify_folder(tmp_path)).ok, found.text
+
+
+def coarse(tows, grid, space=None, **keys):
+    usual = {"model": "poisson", "catch": "fish"}
+    return spatial(tows, grid, {"spacing": 25, "by_year": "off"} | (space or {}), **usual | keys)
+
+
+def test_a_field_of_long_range_is_not_taken_for_separation():
+    tows, grid, _ = survey(n=400, years=(2001, 2002, 2003, 2005))
+    tows["catch"] += 0.2 * (tows.zone == "west")
+    result = coarse(tows, grid, {"by_year": "iid"}, model="delta-gamma", catch="catch", formula="year + zone")
+    assert result.coefficients.se[0] > 30 and (result.index.log_se < 0.2).all()
+
+
+def test_an_area_or_a_cell_that_caught_nothing_counts_as_zero():
+    tows, grid = (each.assign(zone=each.zone.mask(each.x > 80, "far")) for each in survey(n=400)[:2])
+    barren = tows.assign(fish=tows.fish * (tows.zone != "far"))
+    whole = coarse(barren, grid, formula="year + zone", area="zone")
+    rest = coarse(tows.query("x < 80"), grid.query("x < 80"), formula="year + zone", area="zone")
+    share = grid.query("x < 80").km2.sum() / grid.km2.sum()
+    np.testing.assert_allclose(whole.index["index"], share * rest.index["index"], rtol=0.02)
+
+    tows.loc[(tows.zone == "far") & (tows.year == 2002), "catch"] = 0
+    result = coarse(tows, grid, model="delta-gamma", catch="catch", formula="year * zone", area="zone")
+    assert says(result, "Nothing was caught in year 2002 x zone far: the value there is 0")
+
+
+def test_a_factor_of_the_ground_that_the_grid_lacks_is_warned_of_until_it_is_the_area():
+    tows = survey()[0]
+    result = coarse(tows, None, formula="year + zone + gear + x", covariates=["x"])
+    assert says(result, "zone goes with the place") and says(result, 'Set area = "zone"')
+    assert not says(result, "gear goes with") and not says(result, "reaches beyond")
+    assert not says(coarse(tows, None, formula="year + zone", area="zone"), "goes with")
+
+
+def test_a_grids_years_under_another_name_are_warned_of():
+    tows, grid, _ = survey()
+    layers = pd.concat(grid.assign(yr=year, depth=grid.depth + year % 10) for year in (2001, 2002, 2004))
+    assert says(coarse(tows, layers, formula="year + log(depth)"), "which differ in depth")
+    assert not says(
+        coarse(tows, layers.rename(columns={"yr": "year"}), formula="year + log(depth)"), "differ in"
+    )
+
+
+def test_advice_beside_fields_names_nothing_that_they_refuse():
+    tows, grid, _ = survey()
+    result = coarse(tows, grid, formula="year + (1 | year:zone) + s(effort, by = year, k = 3)", area="zone")
+    assert says(result, "leave it to space.by_year") and says(result, "Give space.grid that column")
+    with pytest.raises(pg.DataError, match="Merge levels, or leave year:zone to the fields"):
+        coarse(tows.query("zone == 'east' or year != 2002"), grid, formula="year * zone")
+    with pytest.raises(pg.DataError, match="cannot separate from the others: twinwest"):
+        coarse(tows.assign(twin=tows.zone), grid, formula="year + zone + twin")
+
+
+def test_a_variant_changes_single_keys_of_space_and_triangles_are_saved_as_fmesher_needs_them():
+    tows, grid, _ = survey()
+    changes = {"square": {"space": {"mesh": SQUARE, "cell_size": False}}, "flat": {"space": {"field": False}}}
+    result = coarse(tows, grid, variants=changes)
+    square, flat = result.variants.values()
+    assert len(square.mesh_vertices) == 4 and (square.space["size"] == 1).all()
+    np.testing.assert_allclose(
+        flat.index["index"], tows.groupby("year").fish.sum() / tows.groupby("year").effort.sum(), 1e-2
+    )
+    corners = result.mesh_vertices[["x", "y"]].to_numpy()[result.mesh_triangles.to_numpy() - 1]
+    assert (np.linalg.det(corners[:, 1:] - corners[:, :1]) > 0).all()
+
+
+def test_plain_r_verifies_a_part_by_maximum_likelihood_that_has_no_variance(tmp_path):
+    tows, grid, _ = survey(n=200)
+    coarse(tows, grid, {"field": False}, reml=False).save(tmp_path, report=False)
+    assert (found := verify_folder(tmp_path)).ok, found.text

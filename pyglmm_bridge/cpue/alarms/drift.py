@@ -65,7 +65,7 @@ def _in_one_part(
 
 
 def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> Iterator[str]:
-    effort, keys = pd.Series(study.effort), study.analysis
+    effort, keys = pd.Series(study.effort * study.analysis.per), study.analysis
     if not _years_move(study, effort, list(fits.values())):
         return
     name = free_name("effort", study.frame.columns)
@@ -73,7 +73,7 @@ def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> 
     changed = replace(
         study,
         frame=study.frame.assign(**{name: study.effort}),
-        terms={part: _with(terms, [term]) for part, terms in study.terms.items()},
+        terms={part: _with(terms, [term] * (part != "zeros")) for part, terms in study.terms.items()},
         at={**study.at, name: float(study.effort.mean())},
     )
     if _matters(trial := try_instead(changed, index)):

@@ -18,7 +18,8 @@ from ..parts.fitted import FittedPart
 
 FEWEST_SPACINGS = 3
 LARGEST_EXTRAPOLATED = 0.05
-_OF_PLACE = 0.5
+# The share of a variable's variance between places. Vessels too have grounds, so a factor needs more.
+_OF_PLACE, _LEVELS_OF_PLACE = 0.5, 0.8
 _KEYS = {"constant": "field = false", "yearly": 'by_year = "off"'}
 
 
@@ -58,9 +59,12 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[str]:
     square = squares(region.place(study.frame), region.mesh.spacing / 2)[1]
     spare = len(square) - square.max() - 1
     for name in fixed_columns(study.terms) if spare >= 30 else ():
-        if name in {*study.on_grid, *study.held, *study.cyclic} or is_factor(study.frame[name]):
+        if name in {*study.on_grid, *study.held, *study.cyclic, study.analysis.year}:
             continue
         values = study.frame[name]
+        if is_factor(values):
+            yield from _factor_of_place(name, values.array.codes, square, spare, region)
+            continue
         within = ((values - values.groupby(square).transform("mean")) ** 2).sum() / spare
         if (share := 1 - within / values.var()) > _OF_PLACE:
             yield (
@@ -70,6 +74,21 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[str]:
                 f"mean, and poor ground counts as much as good. Give space.grid with a column {name}; or "
                 "take it out of the formula, and leave it to the field."
             )
+
+
+def _factor_of_place(
+    name: str, codes: np.ndarray, square: np.ndarray, spare: int, region: Region
+) -> Iterator[str]:
+    """The variance is that of the levels' indicators, summed."""
+    pairs, counts = np.unique(square * (codes.max() + 1) + codes, return_counts=True)
+    within = (len(codes) - (counts**2 / np.bincount(square)[pairs // (codes.max() + 1)]).sum()) / spare
+    if 1 - within / (1 - ((np.bincount(codes) / len(codes)) ** 2).sum()) > _LEVELS_OF_PLACE:
+        way = f"Give space.grid a column {name}" if region.keys.grid is not None else f'Set area = "{name}"'
+        yield (
+            f"{name} goes with the place, but the grid lacks it, so every cell is predicted at the mean of "
+            f"its levels' effects, whatever their sizes. If it describes the ground, the index is then not "
+            f"the region's mean. {way}; or take it out of the formula, and leave it to the field."
+        )
 
 
 def fitted_range(fit: FittedPart) -> float | None:
@@ -91,13 +110,13 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     """A cell is beyond the records in space if it is over about two spacings from any, in any year."""
     region = study.region
     assert region is not None
+    if region.keys.grid is None:
+        return Extrapolation(0.0, "no cell is")  # each holds a record
     spacing = region.mesh.spacing
     distance = np.full(len(region.points), np.inf)
-    for point in (
-        squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j] if region.keys.grid is not None else ()
-    ):
+    for point in squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j]:
         distance = np.minimum(distance, np.abs(region.points @ [1, 1j] - point))
-    beyond = {f"over {2 * spacing:.3g} km from any record": np.isfinite(distance) & (distance > 2 * spacing)}
+    beyond = {f"over {2 * spacing:.3g} km from any record": distance > 2 * spacing}
     for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
         low, high = study.frame[name].min(), study.frame[name].max()
         beyond[f"outside the records' {name} of {low:g} to {high:g}"] = (

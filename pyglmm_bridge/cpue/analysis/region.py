@@ -95,6 +95,7 @@ def settle_region(
         _check_reach(table, cells, points)
         records = _with_areas(records, analysis, grid, cells, points)
         tables.append(table)
+        warnings += _layers(places, grid, analysis.year)
     if mesh is None:
         mesh = mesh_for(points, cells, spacing, years, keys.by_year)
     else:
@@ -116,20 +117,19 @@ def settle_region(
     return region, records, warnings + [text for table in tables for text in table.warnings]
 
 
-def check_grid_levels(region: Region, records: Records, analysis: Analysis, roles: Roles) -> None:
-    """A level that no analysed record has, has no effect to predict with."""
-    for name in (
-        name for name in fixed_columns(roles.terms) if name in region.grid and name != analysis.year
-    ):
-        column = region.grid[name]
-        if is_factor(column) and len(
-            lost := column.cat.categories.difference(records.frame[name].cat.categories)
-        ):
+def check_grid_levels(
+    region: Region, records: Records, kept: Records, analysis: Analysis, roles: Roles
+) -> None:
+    """A level without `kept` records has no effect. An area that caught too little is left to the cells."""
+    for name in fixed_columns(roles.terms):
+        if name == analysis.year or name not in region.grid or not is_factor(column := region.grid[name]):
+            continue
+        known = (records if name == analysis.area else kept).frame[name].cat.categories
+        if len(lost := column.cat.categories.difference(known)):
             raise DataError(
-                f"space.grid has {name} {listing(lost)} in {column.isin(lost).sum():,} cells, but no record "
-                "of "
-                "that level is analysed, so the model has no effect for it. Merge it with another level, or "
-                "remove those cells."
+                f"space.grid has {name} {listing(lost)} in {column.isin(lost).sum():,} cells, but that level "
+                "has no records, or too few positive ones, so the model has no effect for it. Merge it with "
+                "another level, or remove those cells."
             )
 
 
@@ -257,6 +257,19 @@ def _check_years(
             f"records, but {listing(odd)} has none or others. Complete it, or remove that column and the "
             "repeats."
         )
+
+
+def _layers(places: np.ndarray, grid: pd.DataFrame, year: str) -> list[str]:
+    """Layers may be months to average over, or years under a name that the analysis does not know."""
+    cells = [*places.T, *([grid[year].array.codes] if year in grid else [])]
+    most = grid.groupby(cells).nunique().max()
+    if not (changing := list(most.index[most > 1])):
+        return []
+    return [
+        f"space.grid has several rows for one position, which differ in {listing(changing)}. Each counts as "
+        f"a cell in the mean for a {year}. If they stand for different times, and each belongs to one "
+        f"{year} only, give the grid a column {year}."
+    ]
 
 
 def _check_reach(table: Beside, cells: np.ndarray, points: np.ndarray) -> None:

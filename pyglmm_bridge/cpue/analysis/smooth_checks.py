@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator
 
 import pandas as pd
 
-from ...engine.grouping import is_factor
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.smooths import Smooth, independent_effects, parametric, smooths_of
 from ...formula.terms import Terms
+from ...models.inputs.smooth_checks import check_size
 from .definition import BY_GLMMTMB_ALONE, Analysis
 
 
@@ -64,7 +64,10 @@ def check_smooth_records(
 ) -> Iterator[str]:
     """Yields warnings."""
     for smooth in dict.fromkeys(smooth for side in terms.values() for smooth in smooths_of(side)):
-        _check_size(smooth, frame)
+        check_size(smooth, frame)
+        if smooth.by in smooth.columns:
+            raise AnalysisError(f"{smooth.node} has {smooth.by} twice. Remove by.")
+        _check_knots(smooth, analysis.knots, frame)
         for name in (name for name in smooth.cyclic if name not in analysis.knots):
             low, high = frame[name].min(), frame[name].max()
             example = "0.5, 12.5" if low >= 1 and high <= 12 else "0, 24" if high <= 24 else "0.5, 366.5"
@@ -74,25 +77,26 @@ def check_smooth_records(
             )
         free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
         if smooth.by == analysis.year and free and analysis.average != "records":
+            way = "Give space.grid that column" if analysis.space else 'Set average = "records", use [space]'
             yield (
                 f"{smooth.node} gives each {analysis.year} its own shape, but the index is read at one "
-                f"point: the mean of {' and '.join(free)}. So it is the trend there, and not overall. Set "
-                'average = "records", use [space], or choose the point with at.'
+                f"point: the mean of {' and '.join(free)}. So it is the trend there, and not overall. "
+                f"{way}, or choose the point with at."
             )
 
 
-def _check_size(smooth: Smooth, frame: pd.DataFrame) -> None:
-    """mgcv's own message names neither the term nor the column."""
-    if smooth.node.value == "s":
-        margins = [(smooth.columns, (*smooth.k, 10 * 3 ** (len(smooth.variables) - 1))[0])]
-    else:
-        sizes = (smooth.k or (5,)) * len(smooth.variables)
-        margins = [(variable.columns, k) for variable, k in zip(smooth.variables, sizes, strict=False)]
-    for columns, k in margins:
-        if (count := len(frame[list(columns)].drop_duplicates())) < k:
-            advice = f"Set k = {count} or less" if count >= 4 else "Use it as a factor"
+def _check_knots(smooth: Smooth, knots: dict[str, list[float]], frame: pd.DataFrame) -> None:
+    """mgcv widens a cycle to hold every record, in silence, and its first and last values are then equal."""
+    for variable, basis in zip(smooth.variables, smooth.bases, strict=True):
+        if variable.kind != "column" or len(ends := knots.get(name := variable.value, [])) != 2:
+            continue
+        if basis != "cc":
+            raise AnalysisError(
+                f"knots.{name} gives the two ends of a cycle, but {smooth.node} is not cyclic in {name}. "
+                'Give it bs = "cc", list all its k knots, or remove the key.'
+            )
+        if (low := frame[name].min()) < ends[0] or frame[name].max() > ends[1]:
             raise DataError(
-                f"{smooth.node} has k = {k}, but {' x '.join(columns)} has {count} values. {advice}."
+                f"knots.{name} is a cycle from {ends[0]:g} to {ends[1]:g}, but {name} runs from {low:g} to "
+                f"{frame[name].max():g}. Give ends that hold every record, or correct the records."
             )
-    if smooth.by and not is_factor(frame[smooth.by]) and smooth.by in smooth.columns:
-        raise AnalysisError(f"{smooth.node} has {smooth.by} twice. Remove by.")

@@ -225,7 +225,7 @@ def make_study(
                 "Choose another level in at."
             )
     if region:
-        check_grid_levels(region, kept, analysis, roles)
+        check_grid_levels(region, records, kept, analysis, roles)
     values, outside = _covariate_values(kept, analysis, roles)
     everything = Tally.of(cells(records), records.cpue, shape)
     unproven = everything.is_unproven()

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import BaseModel
+
 from ...errors import AnalysisError
 from ...output.variants import check_names
 from .definition import Analysis, make_analysis
+from .space_keys import SpaceKeys
 
 _EXAMPLE = 'such as [variants.no_depth] with formula = "year + area" below it'
 
@@ -71,6 +74,8 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
     if all(isinstance(each.get("columns"), Mapping) for each in (base, changes)):
         recipes = {**base["columns"], **changes["columns"]}
         keys["columns"] = {key: each for key, each in recipes.items() if each not in (None, False)}
+    if all(isinstance(each.get("space"), Mapping) for each in (base, changes)):
+        keys["space"] = _space(base["space"], changes["space"])
     if "data" in base and "data" in removed:
         raise AnalysisError(f"The variant {name} takes back the key data, so it has no records. Name a file.")
     if "title" not in changes:  # or its report could pass for the base's
@@ -86,7 +91,15 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
     return Variant(analysis, given, removed, tuple(changes.get("columns") or ()))
 
 
-def _takes_back(key: str, value: object) -> bool:
+def _space(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Keys under [space] are replaced one by one. A spacing and a mesh each take the other's place."""
+    gone = {key for key, value in changes.items() if _takes_back(key, value, SpaceKeys)}
+    if {"spacing", "mesh"} & set(changes) - gone:
+        gone |= {"spacing", "mesh"} - set(changes)
+    return {key: value for key, value in {**base, **changes}.items() if key not in gone}
+
+
+def _takes_back(key: str, value: object, keys: type[BaseModel] = Analysis) -> bool:
     """TOML has no None, so false stands for it wherever false is not a value."""
-    field = Analysis.model_fields.get(key)
+    field = keys.model_fields.get(key)
     return field is not None and (value is None or (value is False and field.annotation is not bool))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
+from ..parts.zeros import check_averaged_levels
 from .kept_random import Kept, kept_modes
 
 
@@ -41,6 +42,7 @@ def predict(fit: FittedPart, study: Study) -> Prediction:
     eta = np.where(estimable, fixed @ means.beta + kept.eta, np.nan)
     vcov = kept.vcov
     if fit.zeros:
+        check_averaged_levels(fit.zeros, fit.part, study)
         eta, rows = fit.zeros.log_mean(
             means, lambda each: each.averages(study.index_levels).reshape(*study.shape, -1)
         )

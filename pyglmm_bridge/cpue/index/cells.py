@@ -43,7 +43,8 @@ def make_cells(
         expected = at_means(study, predictions, no_zeros)
     value, presence, everything = expected.value, expected.presence, tally + study.set_aside
     barren = (everything.is_barren & ~study.unproven)[:, None]
-    no_catch = np.isnan(value) & _throughout(everything.n, everything.positive, tally.n)
+    is_open = np.isnan(value) | (presence == 0)
+    no_catch = is_open & _throughout(everything.n, everything.positive, tally.n)
     no_catch = barren | (no_catch & ~study.withheld[:, None])
     value[study.withheld] = np.nan
     value[no_catch] = 0

@@ -46,9 +46,15 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
 
 
 def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: Cells) -> None:
-    """Where several terms together part zeros from positives, a mean is wherever the search stopped."""
+    """Where several terms together part zeros from positives, a mean is wherever the search stopped.
+
+    A field of long range leaves the intercept vague and their sum well known, so there the cell is judged.
+    """
     for name, prediction in predictions.items():
         adrift = (prediction.variance > _ADRIFT**2) & ~cells.no_catch
+        if study.region is not None:
+            variance = ((cells.gradient @ cells.vcov) * cells.gradient).sum(axis=-1)
+            adrift &= ~(variance < (_ADRIFT * cells.value) ** 2) & ~np.isnan(cells.value)
         if prediction.family not in ("gaussian", "Gamma") and adrift.any():
             raise FitError(
                 f"{'The model' if name == 'main' else f'The {name} part'} has no finite estimate for "
@@ -104,7 +110,7 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     if fit.part.name == "presence":
         failed &= study.certainty[1] > 0
     if not failed.any():
-        return []
+        return _on_grid(study, fit) if fished.any() else []
     gaps = _gaps(study, fit, failed)
     if gaps:
         return gaps
@@ -127,6 +133,16 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
         f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
         "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
         + _untangling(study, fit, others, lead == year)
+    ]
+
+
+def _on_grid(study: Study, fit: FittedPart) -> list[str]:
+    """A mean over all levels may be estimable where a single cell of the grid is not."""
+    if not (study.on_grid and (aliased := fit.estimates.diagnostics.aliased)):
+        return []
+    return [
+        f"The grid's cells need coefficients that the records of {fit.part.title} cannot separate from the "
+        f"others: {listing(aliased)}. Take that term out of the formula, or merge levels."
     ]
 
 
@@ -164,8 +180,10 @@ def _formulas(study: Study, columns: Iterable[str]) -> str:
 def _as_random(study: Study, columns: Sequence[str]) -> str:
     """How to make a fixed term random, with the key that keeps it where it has one value in a cell."""
     label = ":".join(map(r_name, columns))
+    if study.region and set(columns) <= {*study.on_grid, *study.index_levels}:
+        return f"leave {label} to the fields, by taking it out of {_formulas(study, columns)}"
     advice = f"write (1 | {label}) in place of {label} in {_formulas(study, columns)}"
-    if can_be_kept(columns, study.analysis):
+    if can_be_kept(columns, study.analysis) and not (study.region or study.analysis.is_inflated):
         advice += f", with {keep_random_key([*study.kept, columns])}"
     return advice
 
@@ -193,8 +211,10 @@ def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
         settled = study.separation.by_term().get(columns, ()) if fit.part.name == "presence" else ()
         if missing := [each for each in unseen_combinations(fit, needed) if each not in settled]:
             term = ":".join(columns)
+            is_free = not set(columns) <= {*study.on_grid, *study.index_levels}
+            advice = "Hold a well-fished level with at, merge levels" if is_free else "Merge levels"
             gaps.append(
                 f"The means need {term} {listing(missing)}, for which {fit.part.title} has no usable record. "
-                f"Hold a well-fished level with at, merge levels, or {_as_random(study, columns)}."
+                f"{advice}, or {_as_random(study, columns)}."
             )
     return gaps

@@ -17,6 +17,7 @@ from ...engine.stand_ins import Names
 from ...errors import DataError, FitError, listing
 from ...formula.smooths import smooths_of
 from ...formula.terms import RandomTerm
+from ...models.inputs.smooth_checks import check_size
 from ..analysis.study import Study
 from ..back_transform import inverse_link
 from .part import Part
@@ -155,6 +156,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
         df_method="residual" if has_dispersion else "asymptotic",
     )  # fmt: skip
     names = Names()
+    _check_smooth_sizes(part)
     try:
         check_design_size(terms, part.frame, dense=False)
         found = fitting.fit(
@@ -192,6 +194,15 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
         part, specification, found.start, estimates, means, mean, eta, shape, loglik, found.smooths,
         found.posterior, zeros,
     )  # fmt: skip
+
+
+def _check_smooth_sizes(part: Part) -> None:
+    """The positive records may have fewer values than the records as a whole."""
+    try:
+        for smooth in smooths_of(part.fitted_terms):
+            check_size(smooth, part.collapsed[0])
+    except DataError as error:
+        raise DataError(f"Among the records of {part.title}, {error}") from None
 
 
 def _without_expected_warnings(estimates: Estimates, part: Part) -> Estimates:

@@ -28,9 +28,8 @@ def select_forward(
         fixed = tuple(term for term in part.terms.fixed if term in chosen)
         return fitted(replace(part, terms=replace(part.terms, fixed=fixed, intercept=True)), start)
 
-    null = fitted(
-        replace(part, terms=replace(part.terms, fixed=(), random=(), intercept=True), placing=()), None
-    )
+    constant = replace(part.terms, fixed=(), random=(), intercept=True)
+    null = fitted(replace(part, terms=constant, placing=(), zeros=part.zeros and constant), None)
 
     def percent(fit: FittedPart) -> float:
         return 100 * (1 - deviance(fit, whole.shape) / deviance(null, whole.shape))

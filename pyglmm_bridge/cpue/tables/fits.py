@@ -37,9 +37,8 @@ def records_table(done: Standardised) -> pd.DataFrame:
 def as_fit(fit: FittedPart) -> Fit:
     """The part as a Fit, indexed by each record's place in the table of records."""
     data = fit.part.regression[1].set_axis(pd.Index(fit.part.rows))
-    return from_estimates(
-        fit.specification, data, fit.estimates, fit.fitted, fit.zeros.estimates if fit.zeros else None
-    )
+    zeros = fit.zeros.estimates if fit.zeros else None
+    return from_estimates(fit.specification, data, fit.estimates, fit.fitted, zeros, fit.smooths)
 
 
 def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:

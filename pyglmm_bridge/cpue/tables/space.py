@@ -84,7 +84,7 @@ def _vertices(done: Standardised) -> pd.DataFrame:
 
 
 def _triangles(done: Standardised) -> pd.DataFrame:
-    return pd.DataFrame(_region(done).mesh.triangles + 1, columns=["v1", "v2", "v3"])
+    return pd.DataFrame(_region(done).mesh.anticlockwise + 1, columns=["v1", "v2", "v3"])
 
 
 def _grid(done: Standardised) -> pd.DataFrame:

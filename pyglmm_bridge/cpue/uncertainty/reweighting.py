@@ -31,6 +31,9 @@ class _PartTotals:
         """None for a replicate that lost a level, or whose zeros and positives came apart."""
         part, (cells, cell) = self.part, self.part.collapsed
         own = [each[part.rows] for each in copies]
+        counts = [each.sum() for each in own]
+        if (weights := part.weights) is not None:
+            own = [each * weights * (each.sum() / (each @ weights or 1)) for each in own]
         exposure = 1 if part.effort is None else part.effort
         sizes = np.array([np.bincount(cell, each * exposure, len(cells)) for each in own], dtype=float)
         totals = np.array([np.bincount(cell, each * part.y, len(cells)) for each in own])
@@ -58,7 +61,7 @@ class _PartTotals:
         ).value
         bare = replace(self.prediction, rows=self.prediction.rows[..., :0], vcov=np.empty((0, 0)))
         for column, place in enumerate(np.flatnonzero(regular)):
-            df = own[place].sum() - self.rank
+            df = counts[place] - self.rank
             if df > 0 and not np.isnan(value["eta"][:, column]).any():
                 eta, variance = np.full((2, *estimable.shape), np.nan)
                 eta[estimable], variance[estimable] = value["eta"][:, column], value["variance"][:, column]
@@ -80,8 +83,6 @@ class Totals:
     def of(cls, study: Study, fits: dict[str, FittedPart]) -> "Totals | None":
         """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
         if study.analysis.engine not in ("auto", "sparse") or study.analysis.average == "records":
-            return None
-        if study.analysis.weights:
             return None
         for fit in fits.values():
             if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):

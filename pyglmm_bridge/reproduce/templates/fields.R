@@ -169,7 +169,7 @@ fit_fields <- function(design, data, family, random, field, by_year, reml) {
   own <- seq_along(start)
   # `more` is a function for further `rows`, which the bias correction adds to the loss.
   mode_at <- function(outer, rows = z[0, ], more = NULL) {
-    if (length(outer) > length(own)) effects[fixed] <- centre + spread %*% outer[-own]
+    if (length(outer) > length(own)) effects[fixed] <- centre + spread %*% tail(outer, length(fixed))
     loss <- family$loss(outer[own])
     both <- function(eta) Map(c, loss(eta[seq_len(nrow(z))]), more(eta[-seq_len(nrow(z))]))
     found <- find_mode(rbind(z, rows), if (is.null(more)) loss else both, prior_at(outer[own]), effects, inner)
