@@ -188,7 +188,7 @@ def index_warnings(study: Study, index: Index, columns: dict[str, np.ndarray]) -
             f"The value is negative in {name_cells(study, below)}, and is counted so in the index."
         )
     above = index.cells.presence > 1
-    if above.any():
+    if above.any() and analysis.presence_link == "log1p":
         warnings.append(
             f"The log1p model puts the proportion positive above 1 in {name_cells(study, above)}."
         )

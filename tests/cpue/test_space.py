@@ -306,3 +306,16 @@ def test_plain_r_verifies_a_part_by_maximum_likelihood_that_has_no_variance(tmp_
     tows, grid, _ = survey(n=200)
     coarse(tows, grid, {"field": False}, reml=False).save(tmp_path, report=False)
     assert (found := verify_folder(tmp_path)).ok, found.text
+
+
+def test_a_grid_may_count_longitudes_from_0_to_360_where_the_records_do_not():
+    tows, grid = map(in_degrees, survey()[:2])
+    keys = {"space": {"units": "degrees"}, "formula": "year + s(x, k = 4)"}
+    turned, same = coarse(tows, grid.assign(x=grid.x + 360), **keys), coarse(tows, grid, **keys)
+    np.testing.assert_allclose(turned.index["index"], same.index["index"], rtol=1e-6)
+
+
+def test_cells_of_ground_whose_records_are_left_out_are_warned_of():
+    tows, grid, _ = survey()
+    for keys in ({"exclude": {"zone": "west", "vessel": [1]}}, {"include": {"zone": ["east"]}}):
+        assert says(coarse(tows, grid, **keys), "records of zone west, but space.grid has 50 such cells")

@@ -129,6 +129,7 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     for year, surface in enumerate(surfaces(study, fits, always_positive(study.tally()))):
         amounts = np.nan_to_num(surface.value + study.constant) * region.sizes[surface.rows]
         shares[year] = amounts[anywhere[surface.rows]].sum() / (amounts.sum() or 1)
+    shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero
     kinds = listing(
         f"{mask.mean():.1%} of the cells are {what}" for what, mask in beyond.items() if mask.any()
     )

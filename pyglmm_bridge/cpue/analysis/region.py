@@ -1,5 +1,7 @@
 """The region of a spatial analysis: its projection, its mesh, and the grid that the index averages over."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.grouping import is_factor
-from ...errors import AnalysisError, DataError, listing
+from ...errors import AnalysisError, DataError, PyglmmError, listing
 from ...formula.smooths import smooths_of
 from ...levels import find_level, sort_labels
 from ...models.inputs.expressions import evaluate
@@ -95,7 +97,7 @@ def settle_region(
         _check_reach(table, cells, points)
         records = _with_areas(records, analysis, grid, cells, points)
         tables.append(table)
-        warnings += _layers(places, grid, analysis.year)
+        warnings += [*_layers(places, grid, analysis.year), *_cells_left_out(table, analysis)]
     if mesh is None:
         mesh = mesh_for(points, cells, spacing, years, keys.by_year)
     else:
@@ -190,9 +192,16 @@ def _read_grid(
             grid[name] = table.number(name)
         else:
             grid[name] = _as_in_records(table.factor(name), records.frame.get(name))
+    if keys.units == "degrees" and (east := keys.position[0]) in grid:
+        grid[east] = _as_longitudes(grid[east].to_numpy(), records.frame[east].to_numpy())
     _check_terms(table, grid, analysis, roles)
     _check_years(table, grid, places, sizes, records, analysis)
     return places, sizes, grid
+
+
+def _as_longitudes(east: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """230 and -130 are one place to a field, but not to a term: take the one nearer the `known`."""
+    return east + 360 * np.round(((known.min() + known.max()) / 2 - east) / 360)
 
 
 def _as_in_records(levels: pd.Categorical, column: pd.Series | None) -> pd.Categorical:
@@ -270,6 +279,23 @@ def _layers(places: np.ndarray, grid: pd.DataFrame, year: str) -> list[str]:
         f"a cell in the mean for a {year}. If they stand for different times, and each belongs to one "
         f"{year} only, give the grid a column {year}."
     ]
+
+
+def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[str]:
+    """include and exclude choose among the records, and leave the grid as it is."""
+    for key, filters in (("exclude", analysis.exclude), ("include", analysis.include)):
+        for name, named in filters.items():
+            if name.casefold() == analysis.year.casefold():
+                continue
+            with suppress(PyglmmError):  # the grid need not have that column, nor have it complete
+                column = table.factor(name)
+                found = {find_level(level, column.categories) for level in named}
+                if lost := [label for label in column.categories if (label in found) == (key == "exclude")]:
+                    yield (
+                        f"{key} leaves out the records of {name} {listing(lost)}, but space.grid has "
+                        f"{column.isin(lost).sum():,} such cells, which are still in the index, at a guess. "
+                        "To leave that ground out too, remove them from the grid."
+                    )
 
 
 def _check_reach(table: Beside, cells: np.ndarray, points: np.ndarray) -> None:
