@@ -110,6 +110,12 @@ def _as_sdmtmb(part: Part, run: SavedRun, data: str, y: str, field: bool, by_yea
         "It has no te() or ti(); its nearest is t2(), whose penalties differ.": any(
             smooth.node.value != "s" for smooth in smooths_of(part.terms)
         ),
+        "Version 0.7.4 takes no fx in a smooth.": any(
+            (child.kind, child.value) == ("argument", "fx")
+            for smooth in smooths_of(part.terms)
+            for child in smooth.node.children
+        ),
+        "Version 0.7.4 takes no || in a random term.": any(term.bar == "||" for term in part.terms.random),
         "It needs a grouping such as a:b to be made a column first.": any(
             len(term.group.columns) > 1 for term in part.terms.random
         ),

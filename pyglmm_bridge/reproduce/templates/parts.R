@@ -100,7 +100,7 @@ model_means <- list(eta = model_means$eta + log1p(-extra), vcov = rows %*% joint
 
 ## inflated_start
 # From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.
-start <- lapply(list(
+start <- Filter(Negate(anyNA), lapply(list(
   beta = glm({{y}} ~ {{counts}}, quasipoisson, {{data}}, weights = ifelse({{y}} > 0, 1, 0.01)),
   betazi = glm(ifelse({{y}} > 0, 0.01, 0.9) ~ {{zeros}}, quasibinomial, {{data}})
-), function(fit) as.vector(na.omit(coef(fit))))
+), function(fit) unname(coef(fit))))  # releases of glmmTMB differ in how they count aliased columns
