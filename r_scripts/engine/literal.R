@@ -82,7 +82,7 @@ inflated_start <- function(data, specification) {
   data$.zero <- ifelse(data$.y > 0, 0.01, 0.9)
   counts <- glm(as_formula(paste(".y", specification$fixed$cond)), quasipoisson, data, weights = .w)
   zeros <- glm(as_formula(paste(".zero", specification$fixed$zi)), quasibinomial, data)
-  lapply(list(beta = counts, betazi = zeros), function(fit) as.vector(na.omit(coef(fit))))
+  Filter(Negate(anyNA), lapply(list(beta = counts, betazi = zeros), function(fit) unname(coef(fit))))
 }
 
 literal_arguments <- function(specification) {

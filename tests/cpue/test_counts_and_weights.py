@@ -181,3 +181,12 @@ def test_a_weighted_bootstrap_by_totals_is_that_of_literal_refits(keys):
     keys = keys | {"weights": "w", "uncertainty": "bootstrap", "replicates": 4}
     quick, literal = (standardize(weighted(), engine=engine, **keys) for engine in ("auto", "lme4"))
     np.testing.assert_allclose(quick.index.se, literal.index.se, rtol=1e-4)
+
+
+def test_a_cell_without_a_catch_beside_extra_zeros_is_zero_and_verifies(tmp_path):
+    frame = inflated().query("year < 2004")
+    frame = frame.assign(fish=frame.fish * ((frame.year != 2003) | (frame.area != "a")))
+    result = standardize(frame, model="zip", catch="fish", formula="year * area", area="area")
+    assert result.cells.query("year == 2003 and area == 'a'").value.item() == 0
+    result.save(tmp_path, report=False)
+    assert (found := verify_folder(tmp_path)).ok, found.text

@@ -25,6 +25,8 @@ _KINDS = (
     ("Empty cells", "empty cells were filled by a rule"),
     ("beyond the records|extrapolation", "the index rests in part on extrapolation"),
     (r"^(.+?) goes with the place", r"the grid lacks \1, which differs from place to place"),
+    ("several rows for one position", "the grid has layers that may be years"),
+    ("which are still in the index", "the index includes ground whose records were left out"),
     ("spacings of the mesh", "the mesh is coarse for the fields"),
     ("errors are too small|understates the error", "the limits are too narrow"),
     ("Levels with few records", "rare levels widen the limits"),

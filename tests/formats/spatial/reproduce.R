@@ -178,7 +178,8 @@ for (k in seq_along(planes)) {
   mass[corners] <- mass[corners] + size / 3
   stiffness[corners, corners] <- stiffness[corners, corners] + size * crossprod(planes[[k]][-1, ])
 }
-stiffness <- Matrix(stiffness, sparse = TRUE)
+sparse <- function(x) as(as(x, "CsparseMatrix"), "generalMatrix")
+stiffness <- sparse(stiffness)
 
 # The matrix that takes a field's values at the vertices to those at some positions.
 interpolation <- function(x, y) {
@@ -207,8 +208,9 @@ precision <- function(q) list(q = q, log_det = c(determinant(forceSymmetric(q))$
 # A Matern field of smoothness 1 (Lindgren, Rue and Lindstrom 2011).
 matern <- function(range, sd) {
   kappa <- sqrt(8) / range
-  root <- Diagonal(x = kappa^2 * mass) + stiffness
-  precision(root %*% Diagonal(x = 1 / mass) %*% root / (4 * pi * kappa^2 * sd^2))
+  root <- stiffness
+  diag(root) <- diag(stiffness) + kappa^2 * mass
+  precision(crossprod(root, root / (mass * 4 * pi * kappa^2 * sd^2)))
 }
 
 # A year's field is `carried` times the last one, plus a new one with the relative variance `fresh`.
@@ -219,7 +221,7 @@ over_years <- function(space, by_year, rho) {
   change <- diag(length(steps))
   change[cbind(seq_along(gaps) + 1, seq_along(gaps))] <- -carried
   list(
-    q = kronecker(Matrix(t(change) %*% (change / fresh), sparse = TRUE), space$q),
+    q = kronecker(sparse(t(change) %*% (change / fresh)), space$q),
     log_det = length(steps) * space$log_det - nrow(vertices) * sum(log(fresh))
   )
 }
@@ -248,9 +250,11 @@ find_mode <- function(z, loss, prior, effects, inner) {
   }
   now <- at(effects)
   if (!length(inner)) return(now)
+  stacked <- rbind(z, sparseMatrix(seq_len(ncol(z)), seq_len(ncol(z)), x = 1))
   for (iteration in 1:200) {
     if (!is.finite(now$value)) break
-    hessian <- forceSymmetric((crossprod(z, z * now$w) + prior$q)[inner, inner])
+    # Z'WZ + Q, as one product, which Matrix makes far sooner than a sum.
+    hessian <- forceSymmetric(crossprod(stacked, rbind(z * now$w, prior$q))[inner, inner])
     factor <- tryCatch(Cholesky(hessian, super = TRUE), condition = function(failure) NULL)
     if (is.null(factor)) break
     step <- replace(0 * effects, inner, as.vector(solve(factor, now$slope[inner])))
@@ -312,13 +316,13 @@ fit_fields <- function(design, data, family, random, field, by_year, reml) {
     p <- as.list(exp(theta))
     blocks <- c(
       lapply(seq_along(penalties), function(k) {
-        precision(Matrix(Reduce(`+`, Map(`*`, penalties[[k]], weights[owner == k])), sparse = TRUE))
+        precision(sparse(Reduce(`+`, Map(`*`, penalties[[k]], weights[owner == k]))))
       }),
       if (field) list(matern(p$range, p$sd)),
       if (by_year != "off") list(over_years(matern(p$range, p$yearly_sd), by_year, tanh(theta["rho"])))
     )
     list(
-      q = bdiag(c(list(Diagonal(x = 0 * fixed)), lapply(blocks, `[[`, "q"))),
+      q = sparse(bdiag(c(list(Diagonal(x = 0 * fixed)), lapply(blocks, `[[`, "q")))),
       log_det = sum(0, vapply(blocks, `[[`, 0, "log_det"))
     )
   }
@@ -327,7 +331,7 @@ fit_fields <- function(design, data, family, random, field, by_year, reml) {
   own <- seq_along(start)
   # `more` is a function for further `rows`, which the bias correction adds to the loss.
   mode_at <- function(outer, rows = z[0, ], more = NULL) {
-    if (length(outer) > length(own)) effects[fixed] <- centre + spread %*% outer[-own]
+    if (length(outer) > length(own)) effects[fixed] <- centre + spread %*% tail(outer, length(fixed))
     loss <- family$loss(outer[own])
     both <- function(eta) Map(c, loss(eta[seq_len(nrow(z))]), more(eta[-seq_len(nrow(z))]))
     found <- find_mode(rbind(z, rows), if (is.null(more)) loss else both, prior_at(outer[own]), effects, inner)
