@@ -102,6 +102,10 @@ def run_fragment(keys):
     for recipe in keys.get("columns", {}).values():
         if "recode" in recipe:
             records[recipe["recode"]] = np.resize(list(recipe["map"]), len(records))
+    # A recipe runs only if the analysis uses its column.
+    uses = [f"is_missing({column}) or not is_missing({column})" for column in keys.get("columns", {})]
+    if uses:
+        keys["where"] = keys.get("where", []) + uses
     base = {"catch": "kg", "effort": "hours", "model": "lognormal", "formula": "year"}
     assert pg.standardize(records, **base | keys).index["index"].gt(0).all()
 
