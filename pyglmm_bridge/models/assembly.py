@@ -132,7 +132,8 @@ def _sparse_tables(specification: Specification, solution: Solution) -> Tables:
     part = Predictor.of(estimates, df)
     return Tables(
         estimates, {"cond": part.first(smooths.parametric) if smooths else part}, solution.fitted,
-        solution.residuals, None, solution.family_parameters, smooths.table[SMOOTH_COLUMNS] if smooths else None,
+        solution.residuals, None, solution.family_parameters,
+        smooths.table[SMOOTH_COLUMNS] if smooths else None,
     )  # fmt: skip
 
 
