@@ -16,7 +16,7 @@ from .space_checks import of_fields, of_region
 
 _FEWEST_RECORDS, _LARGEST_CV = 30, 0.6
 _OTHER_DISTRIBUTION = (
-    "Look at the QQ plot, and try another distribution. If it stays, prefer bootstrap limits."
+    "Look at the QQ plot, and try another distribution. If it stays, bootstrap a model without fields."
 )
 
 

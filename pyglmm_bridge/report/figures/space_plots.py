@@ -52,7 +52,8 @@ class _Raster:
         middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
         x, y = np.meshgrid(west + (east - west) * middles, south + (north - south) * middles)
         pixels, tree = pd.DataFrame({"east": x.ravel(), "north": y.ravel()}), KDTree(self.flat(self.cells))
-        spacing = np.median(tree.query(tree.data, [min(3, tree.n)])[0])
+        # After a cell itself and its two nearest, the next is a longer side away.
+        spacing = np.median(tree.query(tree.data, [min(4, tree.n)])[0])
         distance, cell = tree.query(self.flat(pixels))
         shown = distance <= 0.72 * max(spacing, (north - south) / _PIXELS)
         if self.run.fewest_vessels:
