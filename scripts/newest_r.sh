@@ -38,13 +38,13 @@ unpack() {
     --aptopt='Acquire::Check-Valid-Until "false"' --dpkgopt=force-unsafe-io \
     --dpkgopt='path-exclude=/usr/share/doc/*' --dpkgopt='path-exclude=/usr/share/locale/*' \
     --hook-dir=/usr/share/mmdebstrap/hooks/merged-usr "$suite" "$root" "$mirror"
-  mkdir -p "$root"/work/{checkout,shared,venv}
+  mkdir -p "$root"/srv/{checkout,shared,venv}
 }
 
 # The mounts are private to the command, and end with it.
 inside() {
-  local variables=(PATH=/work/venv/bin:/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 OPENBLAS_NUM_THREADS=1
-    VENV=/work/venv PINS=no BROWSER_TESTS=no PIP_CERT=/etc/host-ca.crt PYTHONPYCACHEPREFIX=/var/cache/python)
+  local variables=(PATH=/srv/venv/bin:/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 OPENBLAS_NUM_THREADS=1
+    VENV=/srv/venv PINS=no BROWSER_TESTS=no PIP_CERT=/etc/host-ca.crt PYTHONPYCACHEPREFIX=/var/cache/python)
   for name in PIP_INDEX_URL OPENBLAS_CORETYPE OPENBLAS_L2_SIZE {http,https,no}_proxy TERM; do
     if [[ ${!name:-} ]]; then variables+=("$name=${!name}"); fi
   done
@@ -54,12 +54,12 @@ inside() {
     shift 2
     mount --rbind /dev "$root/dev"
     mount --rbind /proc "$root/proc"
-    mount --bind "$checkout" "$root/work/checkout"
-    if [[ -d $checkout/../shared ]]; then mount --bind -o ro "$checkout/../shared" "$root/work/shared"; fi
-    exec chroot "$root" env -i --chdir=/work/checkout "$@"' - "$root" "$checkout" "${variables[@]}" "$@"
+    mount --bind "$checkout" "$root/srv/checkout"
+    if [[ -d $checkout/../shared ]]; then mount --bind -o ro "$checkout/../shared" "$root/srv/shared"; fi
+    exec chroot "$root" env -i --chdir=/srv/checkout "$@"' - "$root" "$checkout" "${variables[@]}" "$@"
 }
 
-[[ -d $root/work/checkout ]] || unpack
+[[ -d $root/srv/checkout ]] || unpack
 cp --remove-destination /etc/resolv.conf /etc/hosts "$root/etc/"
 cp "${PIP_CERT:-/etc/ssl/certs/ca-certificates.crt}" "$root/etc/host-ca.crt"
 inside bash scripts/setup.sh dev
