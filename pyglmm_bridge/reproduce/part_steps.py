@@ -47,11 +47,16 @@ def part_steps(part: Part, run: SavedRun) -> str:
             ],
             ",",
         ),
-        restart=snippet("restart", part=part.name) if part.fitter == "glm" and not needs_start else "",
+        restart=_restart(part, run) if part.fitter == "glm" and not needs_start else "",
         means=(_by_emmeans if run.uses_emmeans(part) else direct_means)(part, run, data),
         modes=mode_steps(part, run, data),
         psi=_psi(part, run),
     )
+
+
+def _restart(part: Part, run: SavedRun) -> str:
+    or_stuck = "" if run.has_first_rules else f"!{part.name}_fit$converged || "
+    return snippet("restart", part=part.name, or_stuck=or_stuck)
 
 
 def _gamma_start(part: Part, run: SavedRun, y: str, data: str) -> str:

@@ -46,12 +46,15 @@ def _heading(run: SavedRun) -> str:
         "selection": analysis["select"],
         "distribution": analysis["model"] == "delta-auto",
     }
+    direction = "forward" if analysis["select"] == "deviance" else "backward"
     method = one_of(analysis["uncertainty"], "analytic", "bootstrap", "jackknife")
     loaded = lines(f"library({name})" for name, needed in libraries.items() if needed)
     return snippet(
         "heading",
         title=f"# {comment(analysis['title'])}\n#" if analysis["title"] else "",
-        given=lines(snippet(f"given_{name}") for name, applies in given.items() if applies),
+        given=lines(
+            snippet(f"given_{name}", direction=direction) for name, applies in given.items() if applies
+        ),
         resampled="" if run.is_analytic else snippet("resampled", method=method),
         libraries=snippet("libraries", calls=loaded) if loaded else "",
     )

@@ -61,7 +61,7 @@ mirror <- suppressWarnings(update(mirror, etastart = predict(mirror)))
 for (restart in 1:200) {
   last_fit <- {{part}}_fit
   {{part}}_fit <- update(last_fit, etastart = predict(last_fit))
-  if (!{{part}}_fit$converged || isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
+  if ({{or_stuck}}isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
 }
 
 ## null_basis

@@ -22,7 +22,7 @@ suppressPackageStartupMessages({
 # - the records in model_data.csv, with their derived columns. dropped.csv lists those left out.
 
 ## given_selection
-# - the formula of each part, as selection left it. The steps are in selection.csv.
+# - the formula of each part, as {{direction}} selection left it. The steps are in selection.csv.
 
 ## given_distribution
 # - the distribution of the positive records. Its AIC is in distributions.csv.
