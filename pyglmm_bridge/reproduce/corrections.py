@@ -71,6 +71,13 @@ def _suspects(run: SavedRun, in_r: pd.DataFrame) -> Iterator[_Rule]:
             "is in no mean, unless 3 or more positive records were to be expected.",
             {"years_unproven": True},
         )
+    if any(
+        (part["fitter"], part["family"]) == ("glm", "Gamma") and not part["diagnostics"]["converged"]
+        for part in run.info["parts"].values()
+    ):
+        yield _Rule(
+            "A gamma glm had not converged. It is now started at its optimum.", {"gamma_optimum": True}
+        )
     if cyclic := _cyclic(run):
         yield _Rule(
             f"A cyclic covariate ({listing(cyclic)}) was held at its mean. Its terms are now averaged over "

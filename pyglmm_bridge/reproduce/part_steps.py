@@ -17,6 +17,8 @@ def part_steps(part: Part, run: SavedRun) -> str:
     offset = [f"offset(log({run.symbol(run.own('effort'))}))"] if run.models_catch else []
     changed = snippet("changed_formula", formula=comment(str(part.asked))) if part.asked != part.terms else ""
     needs_start = part.fitter == "glm" and part.family == "Gamma"
+    mirrored = needs_start and run.reaches_gamma_optimum
+    start = f"{response} / fitted(mirror)" if mirrored else f"ave({response})"
     if run.weights:
         names = {"weight": run.symbol(run.own("weight")), "column": run.symbol(run.weights)}
         rows = lines([rows, snippet("part_weights", data=data, **names)])
@@ -42,12 +44,12 @@ def part_steps(part: Part, run: SavedRun) -> str:
         arguments=wrapped(
             [
                 f"data = {data}",
-                *[f"mustart = {response} / fitted(mirror)"] * needs_start,
+                *[f"mustart = {start}"] * needs_start,
                 *_arguments(part, run),
             ],
             ",",
         ),
-        restart=_restart(part, run) if part.fitter == "glm" and not needs_start else "",
+        restart=_restart(part, run) if part.fitter == "glm" and not mirrored else "",
         means=(_by_emmeans if run.uses_emmeans(part) else direct_means)(part, run, data),
         modes=mode_steps(part, run, data),
         psi=_psi(part, run),
@@ -60,6 +62,8 @@ def _restart(part: Part, run: SavedRun) -> str:
 
 
 def _gamma_start(part: Part, run: SavedRun, y: str, data: str) -> str:
+    if not run.reaches_gamma_optimum:
+        return snippet("first_gamma_start")
     weights = [f"weights = {run.symbol(run.own('weight'))}"] * bool(run.weights)
     arguments = ["poisson", data, f"offset = log({y})", *weights, "control = glm.control(maxit = 200)"]
     terms = wrapped(run.terms(part.terms), " +", indent="  ")

@@ -94,6 +94,10 @@ class SavedRun:
         return [name for name in self.predictors if name in self.index.get("cyclic", ())]
 
     @property
+    def reaches_gamma_optimum(self) -> bool:
+        return not self.has_first_rules or bool(self.index.get("gamma_optimum"))
+
+    @property
     def has_unproven_years(self) -> bool:
         return bool(self.index.get("years_unproven"))
 

@@ -94,3 +94,15 @@ def test_a_rule_is_named_even_if_r_cannot_measure_it():
 
     (found,) = corrections(SavedRun(record_of(OLD / "cyclic")), pg.load(OLD / "cyclic").index, stop)
     assert "cyclic covariate" in found and "could not work out" in found
+
+
+def test_a_gamma_glm_that_had_not_converged_is_measured_from_its_optimum():
+    record, in_r = record_of(OLD / "barren_year"), pd.DataFrame({"year": ["2001"], "index": [2.0]})
+
+    def refit(run):
+        return in_r.assign(index=3.0 if "fitted(mirror)" in script_text(run.info) else 2.0)
+
+    assert corrections(SavedRun(record), in_r, refit) == []
+    record["parts"]["positive"]["diagnostics"]["converged"] = False
+    (said,) = corrections(SavedRun(record), in_r, refit)
+    assert said.startswith("A gamma glm had not converged") and said.endswith("from 2 to 3.")

@@ -47,6 +47,9 @@ repeat {
 # The formula was {{formula}}
 # What is missing below has a single level among these records, or a variance estimated at zero.
 
+## first_gamma_start
+# From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
+
 ## gamma_start
 # On skewed catches a gamma glm swings about its optimum, and never settles. A Poisson model of ones with
 # this offset has the same likelihood, in minus the coefficients, and gives it a start that is already there.
