@@ -10,8 +10,8 @@ from .specification import Specification
 ENGINES = ("auto", "sparse", "literal")
 
 # Below this many records x columns^2, the literal call is as quick, unless it has to work its way
-# through this many records for each trial of a variance.
-_LITERAL_WORK, _LITERAL_MIXED_ROWS = 2e7, 10_000
+# through this many records for each trial of a variance, or through that many at all.
+_LITERAL_WORK, _LITERAL_MIXED_ROWS, _LITERAL_ROWS = 2e7, 10_000, 100_000
 _CANONICAL = {("binomial", "logit"), ("poisson", "log")}
 _LAPLACE = {
     *_CANONICAL, ("binomial", "probit"), ("binomial", "cloglog"), ("nbinom2", "log"), ("Gamma", "log"),
@@ -30,6 +30,7 @@ def wants_fast_path(engine: str, specification: Specification, frame: pd.DataFra
     long = bool(terms.random) and len(frame) >= _LITERAL_MIXED_ROWS
     if specification.fitter == "gam":
         return long
+    long |= specification.settled and len(frame) >= _LITERAL_ROWS
     return long or len(frame) * count_columns(terms, frame)[0] ** 2 > _LITERAL_WORK
 
 

@@ -77,7 +77,7 @@ count_combinations <- function(data, weights, grid) {
 tally <- function(table, variables) {
   keys <- row_keys(table[variables])
   found <- table[!duplicated(keys), c(variables, ".weight"), drop = FALSE]
-  found$.weight <- as.vector(rowsum(table$.weight, keys, reorder = FALSE))
+  found$.weight <- c(rowsum(table$.weight, keys, reorder = FALSE))
   found
 }
 

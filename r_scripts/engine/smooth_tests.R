@@ -20,7 +20,7 @@ smooth_spread <- function(fit, picks, records, found, specification) {
   trials <- if (is.matrix(records$y)) rowSums(records$y) else 1
   slope <- make.link(specification$link)$mu.eta(found$eta)
   weights <- records$weights * trials * slope^2 / (dispersion * variance)
-  entries <- laplace_weighted(system, as.vector(rowsum(weights, records$cell)))
+  entries <- laplace_weighted(system, c(rowsum(weights, records$cell)))
   prior <- numeric(length(entries))
   for (k in seq_along(fit$model$blocks)) {
     block <- fit$model$blocks[[k]]

@@ -52,7 +52,7 @@ sparse_records <- function(data, specification, frame, cell) {
   offset <- if (is.null(model.offset(frame))) numeric(length(cell)) else as.numeric(model.offset(frame))
   weights <- if (is.null(specification$weights)) rep(1, length(cell)) else data[[specification$weights]]
   if (is.matrix(y) && any(rowSums(y) == 0)) hand_over("a record has no trials")
-  list(y = y, offset = offset, weights = weights, cell = cell, sizes = as.vector(rowsum(weights, cell)))
+  list(y = y, offset = offset, weights = weights, cell = cell, sizes = c(rowsum(weights, cell)))
 }
 
 observed <- function(y) {

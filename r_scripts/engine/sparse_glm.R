@@ -85,8 +85,8 @@ sparse_glm <- function(basis, records, family, settled, start) {
 # Totals serve in place of records, since a Poisson model's offset acts as the size of its record.
 sparse_optimum <- function(x, records, family, start) {
   stopifnot(all(records$offset == 0) || (family$family == "poisson" && family$link == "log"))
-  sizes <- as.vector(rowsum(records$weights * exp(records$offset), records$cell))
-  means <- as.vector(rowsum(records$weights * records$y, records$cell)) / sizes
+  sizes <- c(rowsum(records$weights * exp(records$offset), records$cell))
+  means <- c(rowsum(records$weights * records$y, records$cell)) / sizes
   for (beta in unique(list(start, NULL))) {
     found <- sparse_scoring(x, means, sizes, family, beta)
     if (isTRUE(found$converged)) {
