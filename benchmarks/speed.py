@@ -2,7 +2,7 @@
 
     python benchmarks/speed.py [--only PATTERN] [--release CHECKOUT] [--limit 600] [--repeats 3]
 
-Every timing is a process of its own, on simulated records. The whole table takes half an hour; the peers
+Every timing is a process of its own, on simulated records. The whole table takes 40 minutes; the peers
 need `pip install ".[bench]"`.
 """
 
@@ -112,7 +112,7 @@ def glm_against_r(bench: Bench, replicates: int) -> tuple[Run, Run]:
 
 
 def rows(bench: Bench) -> list[Row]:
-    """Peers stop their searches sooner, and R draws other replicates."""
+    """Peers stop sooner, glmmTMB's binomial at its limit of 300 steps, and R draws other replicates."""
     script, fit = partial(against_script, bench), partial(one_fit, bench)
     found = [
         Row("delta-lognormal, 200,000", "R script", lambda: script(LARGE), 15),
@@ -120,7 +120,7 @@ def rows(bench: Bench) -> list[Row]:
         Row("delta-lognormal, 20,000", "R script", lambda: script(SMALL)),
         Row("the same, with 500 vessels and a covariate", "R script", lambda: script(SMALL, vessels=True), 5),
         Row("`pg.lmer` and its coefficients, 200,000", "lmerTest", lambda: fit(LARGE, "gaussian", "R"), 10),
-        Row("`pg.glmmtmb`, binomial, 200,000", "glmmTMB", lambda: fit(LARGE, "binomial", "R"), 3),
+        Row("`pg.glmmtmb`, binomial, 200,000", "glmmTMB", lambda: fit(LARGE, "binomial", "R"), 3, 5e-3),
         Row("`pg.glmmtmb`, nbinom2, 200,000", "glmmTMB", lambda: fit(LARGE, "nbinom2", "R"), 3),
         Row("delta-GLM, 3,400", "R script", lambda: glm_against_r(bench, 0)),
         Row("the same, 1,000 replicates", "R script", lambda: glm_against_r(bench, 1000), None, 1e-5, 0.15),

@@ -88,9 +88,12 @@ def test_init_drafts_an_analysis_that_runs_and_never_overwrites_one(folder):
 def test_long_work_shows_progress_on_a_terminal_and_ctrl_c_stops_it(folder):
     (folder / "analysis.toml").write_text(ANALYSIS + 'uncertainty = "bootstrap"\nreplicates = 500000')
     screen, terminal = pty.openpty()
+    # A job that a shell put in the background ignores Ctrl-C, and so would its children.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     process = subprocess.Popen(
         [*COMMAND, *RUN], cwd=folder, stderr=terminal, env=os.environ | {"TERM": "xterm"}
     )
+    signal.signal(signal.SIGINT, before)
     os.close(terminal)
     shown = b""
     while b"Bootstrap" not in shown:

@@ -125,7 +125,11 @@ joint_vcov <- function(private, parts) {
     return(unname(if (nrow(covariance) == length(kept)) covariance[kept, kept, drop = FALSE] else covariance))
   }
   if (is.null(private$covariance)) private$covariance <- vcov(model, full = TRUE)
-  known <- make.unique(sub("^d~", "disp~", rownames(private$covariance)))
+  known <- sub("^d~", "disp~", rownames(private$covariance))
+  # With a fixed Tweedie power, glmmTMB 1.1.14 leaves its own names on the rows.
+  is_unnamed <- "betadisp" %in% known && !any(startsWith(known, "disp~"))
+  if (is_unnamed) known[known == "beta"] <- estimated_terms(private, "cond")
+  known <- make.unique(known)
   places <- match(unlist(lapply(parts, estimated_terms, private = private)), known)
   stopifnot("the covariance lacks a fixed effect" = !is.na(places))
   unname(as.matrix(private$covariance)[places, places, drop = FALSE]) * tcrossprod(term_units(private, parts))
