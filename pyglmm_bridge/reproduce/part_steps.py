@@ -64,8 +64,7 @@ def _restart(part: Part, run: SavedRun) -> str:
 def _gamma_start(part: Part, run: SavedRun, y: str, data: str) -> str:
     if not run.reaches_gamma_optimum:
         return snippet("first_gamma_start")
-    weights = [f"weights = {run.symbol(run.own('weight'))}"] * bool(run.weights)
-    arguments = ["poisson", data, f"offset = log({y})", *weights, "control = glm.control(maxit = 200)"]
+    arguments = ["poisson", data, f"offset = log({y})", *_weights(run), "control = glm.control(maxit = 200)"]
     terms = wrapped(run.terms(part.terms), " +", indent="  ")
     return snippet("gamma_start", y=y, terms=terms, arguments=wrapped(arguments, ","))
 
@@ -117,8 +116,12 @@ def _rows(part: Part, run: SavedRun) -> tuple[str, str]:
     return "records", ""
 
 
+def _weights(run: SavedRun) -> list[str]:
+    return [f"weights = {run.symbol(run.own('weight'))}"] if run.weights else []
+
+
 def _arguments(part: Part, run: SavedRun) -> list[str]:
-    arguments = [f"weights = {run.symbol(run.own('weight'))}"] * bool(run.weights)
+    arguments = _weights(run)
     if part.fitter == "gam":
         return arguments + gam_arguments(part, run)
     if part.zeros:

@@ -14,10 +14,6 @@ class Mesh:
     spacing: float
 
     @property
-    def areas(self) -> np.ndarray:
-        return triangle_areas(self.vertices, self.triangles)
-
-    @property
     def anticlockwise(self) -> np.ndarray:
         """The triangles as fmesher needs them: it takes any other for one of negative area."""
         corners = self.vertices[self.triangles]

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 
 
+def off_the_globe(positions: np.ndarray) -> np.ndarray:
+    """The rows that cannot be a longitude and a latitude."""
+    return (np.abs(positions) > [360, 90]).any(axis=1)
+
+
 @dataclass(frozen=True)
 class Projection:
     """Lambert's equal-area projection about `centre`. Without a centre, positions are in km already."""

@@ -11,9 +11,8 @@ from ...space.meshing import squares
 from ..analysis.region import Region
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
-from ..index.cells import always_positive
-from ..index.over_grid import surfaces
-from ..parts.fields import FIELDS
+from ..index.cells import fitted_surfaces
+from ..parts.fields import FIELDS, asked_fields
 from ..parts.fitted import FittedPart
 
 FEWEST_SPACINGS = 3
@@ -101,9 +100,8 @@ def finer_spacing(region: Region, found: float) -> str:
 
 def vanished_fields(fit: FittedPart, region: Region) -> list[tuple[str, str]]:
     """Each field that was asked for and dropped: its name, and the key that leaves it out."""
-    asked = {"constant": region.keys.field, "yearly": region.keys.by_year != "off"}
     kept = fit.posterior.parameters if fit.posterior else {}
-    return [(FIELDS[name], _KEYS[name]) for name, is_asked in asked.items() if is_asked and name not in kept]
+    return [(FIELDS[name], _KEYS[name]) for name in asked_fields(region) if name not in kept]
 
 
 def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
@@ -113,9 +111,9 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     if region.keys.grid is None:
         return Extrapolation(0.0, "no cell is")  # each holds a record
     spacing = region.mesh.spacing
-    distance = np.full(len(region.points), np.inf)
+    cells, distance = region.points @ [1, 1j], np.full(len(region.points), np.inf)
     for point in squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j]:
-        distance = np.minimum(distance, np.abs(region.points @ [1, 1j] - point))
+        distance = np.minimum(distance, np.abs(cells - point))
     beyond = {f"over {2 * spacing:.3g} km from any record": distance > 2 * spacing}
     for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
         low, high = study.frame[name].min(), study.frame[name].max()
@@ -126,7 +124,7 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     if not anywhere.any():
         return Extrapolation(0.0, "no cell is")
     shares = np.zeros(len(study.years))
-    for year, surface in enumerate(surfaces(study, fits, always_positive(study.tally()))):
+    for year, surface in enumerate(fitted_surfaces(study, fits)):
         amounts = np.nan_to_num(surface.value + study.constant) * region.sizes[surface.rows]
         shares[year] = amounts[anywhere[surface.rows]].sum() / (amounts.sum() or 1)
     shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero

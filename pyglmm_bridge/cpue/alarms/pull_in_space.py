@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..analysis.study import Study
-from ..index.cells import always_positive
-from ..index.over_grid import surfaces
+from ..index.cells import fitted_surfaces
 from ..index.summing import Index
 from ..parts.fitted import FittedPart
 
@@ -17,7 +16,7 @@ def strongest_records_in_space(
     members = [group.members for group in study.areas.groups]
     record, change = np.zeros(index.value.shape, dtype=int), np.full(index.value.shape, np.nan)
     steps = {name: _steps(fit) for name, fit in fits.items()}
-    for year, surface in enumerate(surfaces(study, fits, always_positive(study.tally()))):
+    for year, surface in enumerate(fitted_surfaces(study, fits)):
         shares = surface.shares(study.region, members)
         level = np.nan_to_num(surface.plain + study.constant) @ shares
         factors = np.ones((len(study.frame), len(members)))

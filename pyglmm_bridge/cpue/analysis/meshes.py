@@ -10,7 +10,7 @@ from ...errors import DataError
 from ...records.beside import Beside
 from ...space.mesh import Mesh, extent, triangle_areas, usual_spacing
 from ...space.meshing import inner_vertices, make_mesh
-from ...space.projection import Projection
+from ...space.projection import Projection, off_the_globe
 from .space_keys import MeshFiles
 
 MAX_VERTICES = 4000
@@ -24,9 +24,7 @@ def read_mesh(files: MeshFiles, projection: Projection, base: Path) -> tuple[Mes
     corners = Beside.open(files.triangles, "space.mesh.triangles", ("v1", "v2", "v3"), base, {})
     given = np.column_stack([points.number("x"), points.number("y")])
     if projection.centre:
-        points.refuse(
-            (np.abs(given) > [360, 90]).any(axis=1), "x and y are not degrees", "Use the positions' units."
-        )
+        points.refuse(off_the_globe(given), "x and y are not degrees", "Use the positions' units.")
     vertices = projection.to_km(given)
     numbers = np.column_stack([corners.number(name) for name in ("v1", "v2", "v3")])
     corners.refuse(

@@ -5,6 +5,7 @@ import numpy as np
 from ...errors import AnalysisError, DataError
 from ...records import Records
 from ...records.screen.places import name_rows
+from ...space.projection import off_the_globe
 from ...space.strays import find_strays
 from ...spelling import split_words
 from .space_keys import SpaceKeys
@@ -16,7 +17,7 @@ def check_positions(records: Records, keys: SpaceKeys) -> list[str]:
     """Returns warnings."""
     east, north = keys.position
     positions, in_degrees = records.frame[[east, north]].to_numpy(), keys.units == "degrees"
-    impossible = (np.abs(positions) > [360, 90]).any(axis=1) & in_degrees
+    impossible = off_the_globe(positions) & in_degrees
     fits_swapped = (np.abs(positions) <= [90, 360]).all(axis=1)
     is_named_so = _NORTH & set(split_words(east)) and _EAST & set(split_words(north))
     if is_named_so or (impossible & fits_swapped).mean() > 0.5:

@@ -19,7 +19,7 @@ from ...records.beside import Beside
 from ...records.screen.places import name_rows
 from ...space.mesh import Mesh, extent
 from ...space.meshing import choose_spacing, squares
-from ...space.projection import Projection
+from ...space.projection import Projection, off_the_globe
 from .definition import Analysis
 from .meshes import check_mesh_size, mesh_for, read_mesh
 from .positions import check_positions
@@ -158,7 +158,7 @@ def _default_grid(
         if name in used:
             own = records.frame[name].groupby(square).first().to_numpy()
             is_degrees = analysis.space.units == "degrees"
-            grid[name] = values + 360 * np.round((own - values) / 360) if is_degrees else values
+            grid[name] = _as_longitudes(values, own) if is_degrees else values
     if analysis.area is not None:
         areas = records.frame[analysis.area].array
         counts = np.zeros((len(places), len(areas.categories)), dtype=np.int64)
@@ -174,9 +174,7 @@ def _read_grid(
     assert keys is not None
     places = np.column_stack([table.number(name) for name in keys.position])
     if keys.units == "degrees":
-        table.refuse(
-            (np.abs(places) > [360, 90]).any(axis=1), "the position is not in degrees", "Correct it."
-        )
+        table.refuse(off_the_globe(places), "the position is not in degrees", "Correct it.")
     sizes = table.number(keys.cell_size) if keys.cell_size else np.ones(len(places))
     table.refuse(sizes <= 0, f"{keys.cell_size} is not above zero", "Correct it, or remove those rows.")
     grid = pd.DataFrame(index=pd.RangeIndex(len(places)))
@@ -193,15 +191,16 @@ def _read_grid(
         else:
             grid[name] = _as_in_records(table.factor(name), records.frame.get(name))
     if keys.units == "degrees" and (east := keys.position[0]) in grid:
-        grid[east] = _as_longitudes(grid[east].to_numpy(), records.frame[east].to_numpy())
+        known = records.frame[east]
+        grid[east] = _as_longitudes(grid[east].to_numpy(), (known.min() + known.max()) / 2)
     _check_terms(table, grid, analysis, roles)
     _check_years(table, grid, places, sizes, records, analysis)
     return places, sizes, grid
 
 
-def _as_longitudes(east: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """230 and -130 are one place to a field, but not to a term: take the one nearer the `known`."""
-    return east + 360 * np.round(((known.min() + known.max()) / 2 - east) / 360)
+def _as_longitudes(east: np.ndarray, near: np.ndarray | float) -> np.ndarray:
+    """230 and -130 are one place to a field, but not to a term: take the one that is `near`."""
+    return east + 360 * np.round((near - east) / 360)
 
 
 def _as_in_records(levels: pd.Categorical, column: pd.Series | None) -> pd.Categorical:

@@ -1,5 +1,6 @@
 """The value of each year x area cell, with its gradient for the delta method."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..analysis.study import Study, Tally
 from ..parts.fitted import FittedPart
 from .cell_means import Prediction
 from .expected import at_means
-from .over_grid import over_grid
+from .over_grid import Surface, over_grid, surfaces
 from .over_records import over_records
 
 
@@ -34,7 +35,7 @@ def make_cells(
     study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction], tally: Tally
 ) -> Cells:
     """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
-    no_zeros = always_positive(tally)
+    no_zeros = _always_positive(tally)
     if study.region is not None:
         expected = over_grid(study, fits, no_zeros)
     elif study.analysis.average == "records":
@@ -63,7 +64,12 @@ def make_cells(
     return Cells(value, gradient, vcov, columns, presence, expected.positive, no_catch, all_positive)
 
 
-def always_positive(tally: Tally) -> np.ndarray:
+def fitted_surfaces(study: Study, fits: dict[str, FittedPart]) -> Iterator[Surface]:
+    """A spatial index's grid cells, a year at a time."""
+    return surfaces(study, fits, _always_positive(study.tally()))
+
+
+def _always_positive(tally: Tally) -> np.ndarray:
     """The cells whose presence is 1 if the model cannot say."""
     return _throughout(tally.n, tally.n - tally.positive)
 

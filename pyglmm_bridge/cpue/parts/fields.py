@@ -11,14 +11,18 @@ from .fitted import FittedPart
 FIELDS = {"constant": "spatial field", "yearly": "fields by year"}
 
 
+def asked_fields(region: Region) -> list[str]:
+    """As keys of FIELDS."""
+    return ["constant"] * region.keys.field + ["yearly"] * (region.keys.by_year != "off")
+
+
 def field_variances(fit: FittedPart, study: Study) -> Iterator[tuple[str, float, float]]:
     """Rows of the table of variances: a name, a variance, and an SD, the range in km or rho."""
     if study.region is None or fit.posterior is None:
         return
-    found, keys = fit.posterior.parameters, study.region.keys
-    for name, is_asked in (("constant", keys.field), ("yearly", keys.by_year != "off")):
-        if is_asked:
-            yield FIELDS[name], found.get(name, 0.0), math.sqrt(found.get(name, 0.0))
+    found = fit.posterior.parameters
+    for name in asked_fields(study.region):
+        yield FIELDS[name], found.get(name, 0.0), math.sqrt(found.get(name, 0.0))
     yield from ((name, math.nan, found[name]) for name in ("range", "rho") if name in found)
 
 

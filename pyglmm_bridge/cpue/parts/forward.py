@@ -31,8 +31,10 @@ def select_forward(
     constant = replace(part.terms, fixed=(), random=(), intercept=True)
     null = fitted(replace(part, terms=constant, placing=(), zeros=part.zeros and constant), None)
 
+    null_deviance = deviance(null, whole.shape)
+
     def percent(fit: FittedPart) -> float:
-        return 100 * (1 - deviance(fit, whole.shape) / deviance(null, whole.shape))
+        return 100 * (1 - deviance(fit, whole.shape) / null_deviance)
 
     chosen = sorted(
         (term for term in part.terms.fixed if year in term.columns), key=lambda t: len(t.columns)
@@ -47,13 +49,14 @@ def select_forward(
                 tried[term] = fit_of([*chosen, term], current.start)
             except FitError as error:
                 warnings.append(f"{term.label} could not be added to {part.title} at step {step}. {error}")
-        gains = {term: percent(fit) - percent(current) for term, fit in tried.items()}
+        so_far, explained = percent(current), {term: percent(fit) for term, fit in tried.items()}
+        gains = {term: each - so_far for term, each in explained.items()}
         best = max(gains, key=gains.__getitem__, default=None)
         if best is not None and gains[best] < study.analysis.select_threshold:
             best = None
-        yield step, "(none)", current, percent(current), 0.0, False
+        yield step, "(none)", current, so_far, 0.0, False
         yield from (
-            (step, term.label, fit, percent(fit), gains[term], term == best) for term, fit in tried.items()
+            (step, term.label, fit, explained[term], gains[term], term == best) for term, fit in tried.items()
         )
         if best is None:
             return

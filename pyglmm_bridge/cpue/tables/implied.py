@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..analysis.labels import typed
+from ..analysis.roles import all_terms
 from ..index.summing import reference_mean, reference_shares
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
@@ -30,8 +31,7 @@ def _variables(done: Standardised) -> list[str]:
     study = done.study
     analysis, space = study.analysis, study.analysis.space
     area = None if space and space.by_year != "off" else analysis.area or factor_for(done, "area")
-    terms = [set(term.columns) for each in study.terms.values() for term in each.fixed]
-    terms += [set(term.columns) for each in study.terms.values() for term in each.random]
+    terms = [set(term.columns) for each in study.terms.values() for term in all_terms(each)]
     return [
         name
         for name in dict.fromkeys([area, factor_for(done, "month", "quarter|qtr|season")])

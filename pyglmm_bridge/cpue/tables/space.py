@@ -1,6 +1,6 @@
 """The tables of a spatial index: its cells, their spread, the fields, and the mesh and grid behind them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -8,8 +8,7 @@ import pandas as pd
 from ...errors import AnalysisError
 from ..analysis.labels import by_group_and_year, typed
 from ..analysis.region import Region
-from ..index.cells import always_positive
-from ..index.over_grid import Surface, surfaces
+from ..index.cells import fitted_surfaces
 from ..parts.fields import grid_columns
 from ..pipeline import Standardised
 
@@ -18,7 +17,7 @@ def space_table(done: Standardised) -> pd.DataFrame:
     """A cell's CV allows for all that the index's does. The index is the size-weighted mean of `value`."""
     study, region, tables = done.study, _region(done), []
     years, areas, cells = typed(study.years), typed(study.areas.labels), done.index.cells
-    for year, surface in enumerate(_surfaces(done)):
+    for year, surface in enumerate(fitted_surfaces(study, done.fits)):
         variance = np.zeros(len(surface.rows))
         for name, points in surface.points.items():
             outer = (points.times(points.posterior.moves) ** 2).sum(axis=1)
@@ -39,7 +38,7 @@ def spread_table(done: Standardised) -> pd.DataFrame:
     """The centre of gravity, and the effective area of Thorson et al. (2016), without a bias correction."""
     study, region = done.study, _region(done)
     found = np.full((2, 3, *done.index.value.shape), np.nan)
-    for year, surface in enumerate(_surfaces(done)):
+    for year, surface in enumerate(fitted_surfaces(study, done.fits)):
         for place, group in enumerate(study.areas.groups):
             sizes = region.sizes[surface.rows] * np.isin(surface.area, group.members)
             density = np.where(sizes > 0, surface.plain + study.constant, 0)
@@ -97,10 +96,6 @@ def _region(done: Standardised) -> Region:
     if done.study.region is None:
         raise AnalysisError("Only an analysis with [space] has this table. See docs/space.md.")
     return done.study.region
-
-
-def _surfaces(done: Standardised) -> Iterator[Surface]:
-    return surfaces(done.study, done.fits, always_positive(done.study.tally()))
 
 
 SPACE_TABLES: dict[str, Callable[[Standardised], pd.DataFrame]] = {
