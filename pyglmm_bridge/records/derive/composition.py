@@ -11,10 +11,9 @@ import pandas as pd
 
 from ...errors import DataError, listing
 from ...times import Timeline
-from ..matching import fold
 from ..values.factors import from_codes, in_time_order
 from . import recipes
-from .inputs import Inputs, groups
+from .inputs import Inputs, folded_roots, groups
 from .ward import ward
 
 NO_CATCH = "none"
@@ -186,9 +185,8 @@ def review_compositions(columns: Inputs, timeline: Timeline | None, catch: np.nd
 def _is_target(species: str, name: str, columns: Inputs, catch: np.ndarray) -> bool:
     """Whether it comes from the catch's columns; or is present in just the same records, as its count is."""
     keys, above = columns.stack.keys, columns.above(name)
-    effort = {fold(root) for each in keys.effort_columns for root in columns.roots(each)}
-    target = {fold(root) for root in columns.roots(keys.response_column)} - effort
-    if target & {fold(root) for root in above.roots(species)}:
+    target = folded_roots([keys.response_column], columns) - folded_roots(keys.effort_columns, columns)
+    if target & folded_roots([species], above):
         return True
     live = columns.stack.live
     present = catch[live] > 0

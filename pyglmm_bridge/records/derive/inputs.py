@@ -1,11 +1,13 @@
 """What a recipe may ask of the columns that it is made from. records/columns.py provides it."""
 
+from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from ...times import Timeline
+from ..matching import fold
 from ..values.texts import Texts
 from .recipes import Recipe
 
@@ -49,6 +51,11 @@ class Inputs(Protocol):
     def timeline(self, name: str, rows: np.ndarray) -> Timeline: ...
     def timeline_of_all(self, name: str) -> Timeline: ...
     def refuse(self, wrong: np.ndarray, name: str, values: np.ndarray, fault: str) -> None: ...
+
+
+def folded_roots(names: Iterable[str], columns: Inputs) -> set[str]:
+    """The data's columns that these are made from, however they are spelt."""
+    return {fold(root) for name in names for root in columns.roots(name)}
 
 
 def finite(name: str, columns: Inputs) -> np.ndarray:

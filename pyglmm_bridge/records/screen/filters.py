@@ -1,6 +1,6 @@
 """The rules by which the user chooses records: `include`, `exclude`, `ranges` and `where`."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,9 +9,10 @@ import numpy as np
 from ...formula.expressions import parse_expression
 from ..columns import Columns
 from ..derive.evaluation import Faults, require_columns, verdict
+from ..derive.inputs import folded_roots
 from ..derive.recipes import Bin
 from ..keys import RecordKeys
-from ..matching import fold, known_level
+from ..matching import known_level
 from .ledger import Ledger
 
 
@@ -27,13 +28,11 @@ class _WithBlankCatches(Columns):
 
     def number(self, name: str) -> np.ndarray:
         keys, plain = self.stack.keys, Columns(self.stack, self.recipes)
-        if keys.blank_catch != "drop" and _roots([name], plain) <= _roots([keys.response_column], plain):
+        if keys.blank_catch != "drop" and folded_roots([name], plain) <= folded_roots(
+            [keys.response_column], plain
+        ):
             return plain.blank_as_zero(name)[0]
         return plain.number(name)
-
-
-def _roots(names: Iterable[str], columns: Columns) -> set[str]:
-    return {fold(root) for name in names for root in columns.roots(name)}
 
 
 def require_names(keys: RecordKeys, columns: Columns) -> None:
@@ -45,7 +44,9 @@ def require_names(keys: RecordKeys, columns: Columns) -> None:
 def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[str]:
     stack, response = columns.stack, columns.stack.keys.response_column
     zero = (catch == 0) & stack.records
-    on_catch = _roots([response], columns) & _roots((name for rule in rules for name in rule.names), columns)
+    on_catch = folded_roots([response], columns) & folded_roots(
+        (name for rule in rules for name in rule.names), columns
+    )
     if on_catch and zero.any() and not zero[stack.live].any():
         yield (
             f"Records were chosen by {response} itself, and none of the {zero.sum():,} with a zero is left. "

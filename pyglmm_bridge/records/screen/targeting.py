@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...errors import AnalysisError, DataError, listing
 from ..columns import Columns
-from ..matching import fold
+from ..derive.inputs import folded_roots
 from ..step_keys import StephensMacCall
 from .filters import drop_missing
 from .ledger import Ledger
@@ -61,8 +61,8 @@ def keep_targeted(rule: StephensMacCall, catch: np.ndarray, columns: Columns, le
 
 def _presence(name: str, columns: Columns, ledger: Ledger) -> np.ndarray:
     keys = columns.stack.keys
-    target = {fold(root) for root in columns.roots(keys.response_column)}
-    if target & {fold(root) for root in columns.roots(name)}:
+    target = folded_roots([keys.response_column], columns)
+    if target & folded_roots([name], columns):
         raise AnalysisError(
             f"{_KEY}: '{name}' is the target's own catch, or shares a column with it, so the filter would "
             "keep only the records that caught the target. Take it out of `species`."

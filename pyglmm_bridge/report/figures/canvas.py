@@ -36,7 +36,7 @@ BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.12, 0.9, 64)))
 
 _FONT = "DejaVu Sans"
 _DPI = 200
-_NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
     "font.sans-serif": [_FONT, "Arial", "Helvetica"],
@@ -137,7 +137,7 @@ def _painted(plate: Plate) -> Figure:
 
 def text(label: object, most: int = 40) -> str:
     """A user's label, safe from mathtext and XML. A long one loses its middle, as the ends tell it apart."""
-    plain = _NOT_IN_XML.sub(" ", str(label))
+    plain = NOT_IN_XML.sub(" ", str(label))
     if len(plain) > most:
         plain = plain[: most - 1 - most // 3] + "…" + plain[len(plain) - most // 3 :]
     return plain.replace("$", r"\$")

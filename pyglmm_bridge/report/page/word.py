@@ -1,6 +1,5 @@
 """The same blocks as a Word file: real headings and tables, and captions that Word numbers."""
 
-import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
@@ -12,9 +11,9 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
+from ..figures.canvas import NOT_IN_XML
 from .blocks import Column, Heading, Notes, Picture, Table
 
-_NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 _PAGE, _MARGIN, _TALLEST = (21.0, 29.7), 2.2, 20.5
 _WIDTH = _PAGE[0] - 2 * _MARGIN
 # The centimetres that a character of a table takes, and the padding of its column.
@@ -48,7 +47,7 @@ def write_word(path: Path, title: str, subtitle: str, sections: Mapping[str, Ite
 
 
 def _clean(text: str) -> str:
-    return _NOT_IN_XML.sub(" ", text)
+    return NOT_IN_XML.sub(" ", text)
 
 
 def _blank(title: str) -> Document:
