@@ -44,7 +44,13 @@ class RSetupError(PyglmmError):
 
 
 class PyglmmWarning(UserWarning):
-    """Something that bears on a result, R's own warnings included."""
+    """Something that bears on a result, R's own warnings included.
+
+    `code` is one of those in docs/warnings.md, and `affects` is "index", "limits" or "nothing".
+    """
+
+    code = ""
+    affects = "nothing"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

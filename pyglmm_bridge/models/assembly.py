@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import as_list, choose, flag, whole_number
 from ..bridge import call
 from ..engine.choice import ENGINES
 from ..engine.estimates import read_ranef, read_varcorr, with_remarks
@@ -15,7 +16,7 @@ from ..engine.stand_ins import Names
 from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
-from ..notices import as_list, choose, flag, warn, whole_number
+from ..notices import warn
 from .concerns import concerns
 from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, among_aliased, plain_df, read_ranef_sd
 from .inputs import options

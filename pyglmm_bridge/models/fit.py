@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..arguments import choose
 from ..bridge import fetch
 from ..engine.estimates import Diagnostics, Estimates
 from ..engine.fitting import Smooths
 from ..engine.grouping import is_factor
 from ..engine.specification import Specification
-from ..notices import choose
 from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, default_residuals, plain_df, read_ranef_sd
 from .inputs.data import ModelData
 from .model import Model

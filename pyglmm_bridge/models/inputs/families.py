@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...arguments import choose
 from ...errors import AnalysisError
-from ...notices import choose
 
 COUNTS = ("poisson", "nbinom1", "nbinom2", "genpois", "compois")
 TRUNCATED = tuple(f"truncated_{name}" for name in COUNTS)

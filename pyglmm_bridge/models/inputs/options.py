@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import choose
 from ...engine.specification import Specification
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.sides import Formula
 from ...formula.syntax import Node, parse
 from ...levels import level_text
-from ...notices import choose
 from .data import ModelData
 from .expressions import is_factor
 

@@ -5,11 +5,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from ...arguments import as_list
 from ...engine.design_size import MAX_COLUMNS
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.sides import Formula
 from ...formula.smooths import Smooth, independent_effects, smooths_of
-from ...notices import as_list, warn
+from ...notices import warn
 from .expressions import check_types, is_factor
 
 

@@ -5,8 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
+from ...arguments import choose, confidence_level
 from ...errors import AnalysisError, FitError, listing
-from ...notices import choose, confidence_level, warn
+from ...notices import warn
 from ..fit_tables import Tables, half_width
 from ..model import Model
 from .simulation import simulation_arguments

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_list, choose, confidence_level, flag
 from ...errors import AnalysisError, listing, suggest
 from ...levels import as_number, find_level, level_text
-from ...notices import as_list, choose, confidence_level, flag, warn
+from ...notices import warn
 from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import choose, confidence_level
 from ...errors import AnalysisError, listing
 from ...formula.kinds import bare, is_call
 from ...formula.syntax import Node
 from ...levels import level_text
-from ...notices import choose, confidence_level, warn
+from ...notices import warn
 from ..inputs.expressions import evaluate
 from ..inputs.options import read_df_method
 from ..model import Model

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_list, choose
 from ...errors import AnalysisError, suggest
 from ...formula.kinds import RELABELLING, is_call, is_discrete
 from ...formula.sides import Side, one_sided
 from ...formula.syntax import Node, parse
 from ...levels import find_level, level_text
-from ...notices import as_list, choose, warn
+from ...notices import warn
 from ..inputs.column_types import as_dates, to_days
 from ..inputs.expressions import check_finite
 from ..model import Model

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arguments import as_list, choose, confidence_level, flag
 from ...errors import AnalysisError, DataError, FitError, suggest
 from ...formula.syntax import Node, parse
 from ...formula.terms import RandomTerm, expand
-from ...notices import as_list, choose, confidence_level, flag, warn
+from ...notices import warn
 from ..inputs.column_types import as_pandas
 from ..inputs.data import ModelData, prepare_new
 from ..inputs.expressions import check_finite

@@ -4,8 +4,8 @@ import secrets
 
 import pandas as pd
 
+from ...arguments import whole_number
 from ...errors import AnalysisError
-from ...notices import whole_number
 from ..model import Model
 
 MAX_VALUES = 100_000_000

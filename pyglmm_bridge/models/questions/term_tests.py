@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ...arguments import choose
 from ...errors import AnalysisError, listing
-from ...notices import choose
 from ..inputs.options import read_df_method
 from ..model import Model
 

@@ -1,20 +1,10 @@
-"""Warnings that point at the user's own line, and checks of arguments that name the choices."""
+"""Checks of a function's arguments, whose errors name the choices."""
 
-import inspect
 import numbers
-import warnings
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from .errors import AnalysisError, PyglmmWarning, suggest
-
-
-def warn(text: str) -> None:
-    """Raise a PyglmmWarning from the first frame outside this package."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("pyglmm_bridge.", "functools")):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(text, PyglmmWarning, stacklevel=level)
+from .errors import AnalysisError, suggest
 
 
 def choose(key: str, value: object, choices: Collection[str]) -> str:
