@@ -1,4 +1,4 @@
-"""The analyses whose indices and errors release 0.2 gave, as kept in indices.csv. All records are simulated."""
+"""The analyses whose indices and errors, from release 0.2, are in indices.csv. The records are simulated."""
 
 import numpy as np
 from fishery import standardize, tows
