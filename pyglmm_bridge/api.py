@@ -40,7 +40,7 @@ def load(folder: str | PathLike[str]) -> Result:
     """Open an output folder. This needs no R."""
     folder = Path(folder).expanduser()
     stored = open_folder(folder)
-    return Result(stored, open_variants(folder, stored.info))
+    return Result(stored, open_variants(folder, stored.manifest))
 
 
 def _analyse(source: object, plan: "Plan", folder: Path, jobs: int | None) -> Result:

@@ -5,11 +5,83 @@ These types describe today's folders only. compat/ brings an older run.json up t
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PrivateAttr
 
 
 class _Entry(BaseModel):
-    model_config = ConfigDict(defer_build=True)
+    """A key that is not listed is kept as it is. One with a default is written only where it differs."""
+
+    model_config = ConfigDict(extra="allow", defer_build=True)
+
+
+class RecordedSpaceKeys(_Entry):
+    field: bool
+    by_year: str
+    mesh: dict[str, str] | None
+    grid: str | None
+    cell_size: str | None
+
+
+class RecordedConfidential(_Entry):
+    vessel: str
+    minimum: int
+
+
+class RecordedAnalysis(_Entry):
+    """The keys of the analysis, with every default filled in. Only those that are read back are listed.
+
+    cpue/ checks them and holds their defaults. The types here are looser, as a confidential folder masks
+    whatever names a vessel. `variants` has the keys that each variant changes.
+    """
+
+    catch: str | None
+    effort: str | list[str] | int | None
+    cpue: str | None
+    blank_catch: str
+    catches: dict[str, Any] | None
+    join: list[dict[str, Any]]
+    columns: dict[str, dict[str, Any]]
+    include: dict[str, list[str]]
+    exclude: dict[str, list[str]]
+    ranges: dict[str, list[float | None]]
+    where: list[str]
+    core_vessels: dict[str, Any] | None
+    stephens_maccall: dict[str, Any] | None
+    model: str
+    formula: str
+    presence_formula: str | None
+    knots: dict[str, list[float]]
+    space: RecordedSpaceKeys | None
+    constant: float | str
+    presence_link: str
+    tweedie_power: float | None
+    weights: str | None
+    min_positives: int
+    select: str | None
+    select_threshold: float
+    year: str
+    area: str | None
+    area_weights: dict[str, float] | str | None
+    groups: dict[str, list[Any]] | None
+    empty_cells: str
+    at: dict[str, Any]
+    average: str
+    keep_random: list[str] | None
+    bias_correction: str
+    relative_to: Any
+    uncertainty: str
+    seed: int
+    resample_by: list[str] | None
+    interval: str
+    level: float
+    retrospective: int
+    title: str | None
+    units: str | None
+    per: float
+    reference_lines: dict[str, float]
+    map: list[str] | None
+    confidential: RecordedConfidential | None
+    variants: dict[str, dict[str, Any]] = {}
 
 
 class Input(_Entry):
@@ -69,6 +141,21 @@ class SeparatedLevels(_Entry):
     levels: list[str]
 
 
+class FitDiagnostics(_Entry):
+    """As `Fit.diagnostics`, with None for a gradient that is not finite."""
+
+    converged: bool
+    singular: bool
+    gradient: float | None
+    hessian_ok: bool | None
+    standard_errors_ok: bool
+    aliased: list[str]
+    warnings: list[str]
+    messages: list[str]
+    engine: str
+    handover: str | None
+
+
 class PartFit(_Entry):
     """`fitter` is the function that defines the fit, and `engine` what made it."""
 
@@ -83,7 +170,7 @@ class PartFit(_Entry):
     n: int
     means_by: str
     separated: list[SeparatedLevels]
-    diagnostics: dict[str, Any]
+    diagnostics: FitDiagnostics
 
 
 class PartFields(_Entry):
@@ -103,7 +190,7 @@ class Space(_Entry):
     vertices: int
     cells: int
     range_bounds: list[float]
-    steps: list[float]
+    steps: list[int | float]
     grid_variables: list[str]
     grid_columns: dict[str, str]
     grid_by_year: bool
@@ -120,10 +207,22 @@ class VariantOutcome(_Entry):
     exit_status: int
 
 
-class Manifest(_Entry):
-    """`analysis` has every key with its default filled in."""
+class PrivateNames(_Entry):
+    """What a confidential run must keep out of its public files.
 
-    analysis: dict[str, Any]
+    `columns` are those whose values can name a vessel, and `names` every spelling of a vessel in the data.
+    `ordinary` names are also something else there, such as an area or a species.
+    """
+
+    columns: list[str]
+    names: list[str]
+    ordinary: list[str]
+
+
+class Manifest(_Entry):
+    """A confidential run has two: the whole one has `private`, and the public one `private_tables`."""
+
+    analysis: RecordedAnalysis
     inputs: list[Input]
     versions: dict[str, str]
     records: RecordCounts
@@ -132,4 +231,12 @@ class Manifest(_Entry):
     space: Space | None
     replicates: ReplicateCounts | None
     warnings: list[str]
-    variants: dict[str, VariantOutcome] | None = None
+    private: PrivateNames | None = None
+    variants: dict[str, VariantOutcome] = {}
+    private_tables: list[str] = []
+
+    _filled_in: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def as_dict(self) -> dict[str, Any]:
+        """What run.json holds. An older folder's has only the keys that its release wrote."""
+        return self.model_dump(exclude=self._filled_in, exclude_defaults=True)

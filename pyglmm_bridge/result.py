@@ -30,7 +30,7 @@ class _Table:
     def __get__(self, result: "Result | None", owner: type) -> pd.DataFrame:
         if result is None:
             return self
-        known = [*result._source.names(True), *result.info.get("private_tables", ())]
+        known = [*result._source.names(True), *result._source.manifest.private_tables]
         if self.needs and self.name not in known:
             raise OutputError(f"This result has no table of {self.name}, which needs {self.needs}.")
         return result._source.table(self.name)
@@ -106,12 +106,12 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        return list(self._source.info["warnings"])
+        return list(self._source.manifest.warnings)
 
     @property
     def info(self) -> dict[str, Any]:
         """What run.json holds: the analysis with its defaults, inputs, versions, counts and diagnostics."""
-        return self._source.info
+        return self._source.manifest.as_dict()
 
     def save(self, folder: str | PathLike[str], report: bool = True, docx: bool = False) -> None:
         """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's.
@@ -121,7 +121,7 @@ class Result:
         check_docx(report, docx)
         with writing(folder) as staging:
             variants = {name: each._source for name, each in self._variants.items()}
-            write_result(self._tables(report), self.info, staging, report, docx, variants)
+            write_result(self._tables(report), self._source.manifest, staging, report, docx, variants)
 
     def plot(self, name: str = "index") -> "Figure":
         """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""
@@ -157,7 +157,9 @@ class Result:
     @property
     def _run(self) -> Run:
         has_truth = "truth" in self._source.names(False)
-        return Run(self._source.table, self.info, self._source.table("truth") if has_truth else None)
+        return Run(
+            self._source.table, self._source.manifest, self._source.table("truth") if has_truth else None
+        )
 
     def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
         return all_tables(self._source, report)

@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from .errors import AnalysisError, OutputError, PyglmmError
+from .manifest import Manifest
 from .notices import warn
 from .output.confidential.differences import Published
 from .output.store import PRIVATE, Source, all_tables, write_tables
@@ -33,7 +34,7 @@ def check_docx(report: bool, docx: bool) -> None:
 
 def write_result(
     tables: dict[str, pd.DataFrame],
-    info: dict[str, Any],
+    manifest: Manifest,
     folder: Path,
     report: bool,
     docx: bool = False,
@@ -41,21 +42,23 @@ def write_result(
 ) -> None:
     """Fill an empty folder."""
     published = Published()
-    public = _write_run(tables, info, _Place(folder, Path(), published), report, docx)
+    public = _write_run(tables, manifest, _Place(folder, Path(), published), report, docx)
     for name, variant in (variants or {}).items():
-        with warnings_of(name, info["warnings"]):
+        with warnings_of(name, manifest.warnings):
             own, with_report = _tables_of_variant(variant, report)
-            _write_run(own, variant.info, _Place(folder, Path(VARIANTS, name), published), with_report, docx)
+            _write_run(
+                own, variant.manifest, _Place(folder, Path(VARIANTS, name), published), with_report, docx
+            )
     if variants:
         from .report.compare import compare_variants
 
         indices = {name: variant.table("index") for name, variant in variants.items()}
         compare_variants(tables["index"], indices, public, folder / COMPARISON, report)
-    if "private" in info:
+    if manifest.private:
         from .output.confidential.names import Secrets
         from .output.confidential.scan import refuse_names
 
-        refuse_names(folder, Secrets.of(info))
+        refuse_names(folder, Secrets.of(manifest.as_dict()))
 
 
 def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.DataFrame], bool]:
@@ -70,35 +73,35 @@ def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.Data
 
 
 def _write_run(
-    tables: dict[str, pd.DataFrame], info: dict[str, Any], place: _Place, report: bool, docx: bool
-) -> dict[str, Any]:
+    tables: dict[str, pd.DataFrame], manifest: Manifest, place: _Place, report: bool, docx: bool
+) -> Manifest:
     """Returns what the run's public run.json holds."""
     folder, private = place.root / place.within, place.root / PRIVATE / place.within
     folder.mkdir(parents=True, exist_ok=True)
     unpublished = {}
-    if "private" in info:
+    if manifest.private:
         from .output.confidential.public import FOR_THE_PAGE, public_run
 
-        shown, public = public_run(tables, info, place.published)
+        shown, public = public_run(tables, manifest.as_dict(), place.published)
         kept = {
             name: table for name, table in tables.items() if shown.get(name) is not table or name == "index"
         }
         private.mkdir(parents=True, exist_ok=True)
-        write_tables(kept, info, private)
+        write_tables(kept, manifest, private)
         write_script(shown, public, private)
         unpublished = {name: tables[name] for name in FOR_THE_PAGE if name in tables}
-        tables, info = shown, public
-    elif info["analysis"].get("confidential") and "private_tables" not in info:
+        tables, manifest = shown, Manifest.model_validate(public)
+    elif manifest.analysis.confidential and not manifest.private_tables:
         raise OutputError("This confidential result was made without codes for its vessels. Run it again.")
-    elif report and "private_tables" in info:
+    elif report and manifest.private_tables:
         raise OutputError(
             f"The report is drawn from the records, which are in {PRIVATE}/, and this result was loaded "
             "without that. Save it with report=False."
         )
-    write_tables(tables, info, folder)
-    write_script(tables, info, folder)
+    write_tables(tables, manifest, folder)
+    write_script(tables, manifest.as_dict(), folder)
     if report:
         from .report.page import write_page
 
-        write_page(tables | unpublished, info, folder, docx=docx)
-    return info
+        write_page(tables | unpublished, manifest, folder, docx=docx)
+    return manifest

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..errors import FitError, PyglmmError, PyglmmWarning
+from ..manifest import VariantOutcome
 from ..notices import warn
 from ..output.variants import warnings_of
 from ..records import Records
@@ -36,7 +37,7 @@ class _Common:
             except PyglmmError as error:
                 self.concealment.give_names(error)
                 raise
-        self.concealment.note(done.info, analysis)
+        self.concealment.note(done.manifest, analysis)
         return done
 
     def _conceal(self, records: Records, analysis: Analysis) -> tuple[Records, Analysis]:
@@ -50,28 +51,27 @@ class _Common:
 def run_plan(
     source: object, plan: Plan, folder: Path, jobs: int | None
 ) -> tuple[Catalogue, dict[str, Catalogue]]:
-    """The base, and the variants that ran. The base's `info` says why any other did not."""
+    """The base, and the variants that ran. The base's manifest says why any other did not."""
     concealment = Concealment(plan) if plan.base.confidential else None
     common = _Common(source, folder, Shelf() if plan.variants or concealment else None, concealment)
     base = common.analyse(source, plan.base, jobs)
     if not plan.variants:
         return base, {}
-    said = base.info["warnings"]
+    said = base.manifest.warnings
     found = _in_workers(common, plan, jobs, said)
     for name, variant in plan.variants.items():
         if name not in found:
             with warnings_of(name, said):
                 found[name] = _attempt(common, variant, jobs)
-    base.info["analysis"]["variants"] = {name: variant.changes for name, variant in plan.variants.items()}
-    base.info["variants"] = {}
+    base.manifest.analysis.variants = {name: variant.changes for name, variant in plan.variants.items()}
     for name in plan.variants:
         outcome = found[name]
         if isinstance(outcome, Catalogue):
-            base.info["variants"][name] = {"error": None, "exit_status": 0}
+            base.manifest.variants[name] = VariantOutcome(error=None, exit_status=0)
             if concealment:
-                share_secrets(outcome.info, base.info)
+                share_secrets(outcome.manifest, base.manifest)
         else:
-            base.info["variants"][name] = {"error": str(outcome), "exit_status": outcome.exit_status}
+            base.manifest.variants[name] = VariantOutcome(error=str(outcome), exit_status=outcome.exit_status)
             said.append(f"The variant {name} failed, and is left out. {outcome}")
             warn(said[-1])
     return base, {name: each for name in plan.variants if isinstance(each := found[name], Catalogue)}
@@ -111,7 +111,7 @@ def _in_workers(
         outcomes = [_alone(task, jobs) for task in tasks]
     for name, outcome in zip(names, outcomes, strict=True):
         with warnings_of(name, said):
-            for text in outcome.info["warnings"] if isinstance(outcome, Catalogue) else ():
+            for text in outcome.manifest.warnings if isinstance(outcome, Catalogue) else ():
                 warn(text)
     return dict(zip(names, outcomes, strict=True))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..compat.folders import with_manifest
 from ..errors import OutputError
 from ..models.fit import Fit
 from .diagnostics.checks import checks_table
@@ -15,7 +16,7 @@ from .diagnostics.residuals import residuals_table
 from .diagnostics.stepwise import stepwise_tables
 from .parts.selection import compare_distributions
 from .pipeline import Standardised
-from .run_info import run_info
+from .run_info import make_manifest
 from .tables.changes import changes_table
 from .tables.covariance import covariance_table, has_short_steps
 from .tables.effects import curves_table, effects_table
@@ -63,7 +64,10 @@ class Catalogue:
         }
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
-        self.info: dict[str, Any] = run_info(done)
+        self.manifest = make_manifest(done)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_manifest(state))
 
     @cached_property
     def fits(self) -> dict[str, Fit]:

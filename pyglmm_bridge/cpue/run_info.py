@@ -11,6 +11,7 @@ import pandas as pd
 from .. import __version__, bridge
 from ..engine.field import range_bounds
 from ..engine.grouping import is_factor
+from ..manifest import Manifest
 from .analysis.study import Study
 from .index.summing import Index
 from .parts.fields import grid_columns
@@ -22,12 +23,12 @@ from .tables.fits import own_columns
 RULES = 2
 
 
-def run_info(done: Standardised) -> dict[str, Any]:
+def make_manifest(done: Standardised) -> Manifest:
     study, records = done.study, done.records
     in_r = {name: found[0] for name, found in bridge.call("loaded_versions").value.items()}
     in_python = {"Python": platform.python_version(), "rpy2": version("rpy2"), "pandas": pd.__version__}
     resampled = done.replicates
-    return {
+    entries = {
         "analysis": study.analysis.model_dump(mode="json"),
         "inputs": [*records.inputs, *(study.region.inputs if study.region else ())],
         "versions": {"pyglmm_bridge": __version__, **in_python, "numpy": np.__version__, **in_r},
@@ -49,8 +50,11 @@ def run_info(done: Standardised) -> dict[str, Any]:
         "parts": {name: _part(fit, study) for name, fit in done.fits.items()},
         "space": _space(study, done.fits),
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
-        "warnings": done.log.texts,
+        "warnings": [],
     }
+    manifest = Manifest.model_validate(entries)
+    manifest.warnings = done.log.texts  # The same list, as a table that is made later may add to it.
+    return manifest
 
 
 def _index(study: Study, index: Index) -> dict[str, Any]:
@@ -142,7 +146,7 @@ def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
     return {
         "formula": str(study.terms[part.name]),
         "fitted_formula": str(part.fitted_terms),
-        **({"zeros_formula": str(part.zeros)} if part.zeros else {}),
+        "zeros_formula": str(part.zeros) if part.zeros else None,
         "family": part.family,
         "link": part.link,
         "fitter": fit.fitter,
@@ -151,7 +155,5 @@ def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
         "n": fit.estimates.nobs,
         "means_by": "direct averages",
         "separated": [{"columns": list(columns), "levels": levels} for columns, levels in separated.items()],
-        "diagnostics": {
-            name: list(value) if isinstance(value, tuple) else value for name, value in diagnostics.items()
-        },
+        "diagnostics": diagnostics,
     }

@@ -7,8 +7,11 @@ from typing import Any, NoReturn, Protocol
 
 import pandas as pd
 import pyarrow as pa
+from pydantic import ValidationError
 
+from ..compat.folders import read_manifest, with_manifest
 from ..errors import AnalysisError, OutputError
+from ..manifest import Manifest
 from ..notices import warn
 from .csv_files import column_kinds, read_csv, write_csv
 from .variants import VARIANTS, check_names
@@ -21,12 +24,15 @@ def file_name(table: str) -> str:
     return "model_data.csv" if table == "records" else f"{table}.csv"
 
 
-def write_tables(tables: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path) -> None:
+def write_tables(tables: dict[str, pd.DataFrame], manifest: Manifest, folder: Path) -> None:
     for name, table in tables.items():
         write_csv(table, folder / file_name(name))
     kinds = {name: column_kinds(table) for name, table in tables.items()}
     text = json.dumps(
-        {"format": FORMAT, **info, "tables": kinds}, indent=2, ensure_ascii=False, allow_nan=False
+        {"format": FORMAT, **manifest.as_dict(), "tables": kinds},
+        indent=2,
+        ensure_ascii=False,
+        allow_nan=False,
     )
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
@@ -35,7 +41,7 @@ class Source(Protocol):
     """An analysis that has just run, or a folder that one was saved in."""
 
     @property
-    def info(self) -> dict[str, Any]: ...
+    def manifest(self) -> Manifest: ...
     @property
     def fits(self) -> dict[str, Any]: ...
     def names(self, report: bool) -> list[str]: ...
@@ -48,10 +54,17 @@ def all_tables(source: Source, report: bool) -> dict[str, pd.DataFrame]:
 
 @dataclass(frozen=True)
 class Stored:
-    """A result's record and tables, with no R behind them."""
+    """A result's manifest and tables, with no R behind them."""
 
-    info: dict[str, Any]
+    manifest: Manifest
     tables: dict[str, pd.DataFrame]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_manifest(state))
+
+    @property
+    def info(self) -> dict[str, Any]:
+        return self.manifest.as_dict()
 
     @property
     def fits(self) -> NoReturn:
@@ -64,7 +77,7 @@ class Stored:
         return list(self.tables)
 
     def table(self, name: str) -> pd.DataFrame:
-        if name in self.info.get("private_tables", ()) and name not in self.tables:
+        if name in self.manifest.private_tables and name not in self.tables:
             raise OutputError(
                 f"This run is confidential, so its table of {name} is in {PRIVATE}/, which is not here."
             )
@@ -88,17 +101,17 @@ def private_folder(folder: Path) -> Path | None:
 def open_folder(folder: Path) -> Stored:
     """The whole of a run, with what is in private/ if that is here."""
     public = open_public(folder)
-    place = private_folder(folder) if "private_tables" in public.info else None
+    place = private_folder(folder) if public.manifest.private_tables else None
     if place is None:
         return public
     private = open_public(place)
     ours, theirs = (each.tables.get("index", {}).get("index") for each in (public, private))
-    if "private" not in private.info or theirs is None or not theirs.equals(ours):
+    if not private.manifest.private or theirs is None or not theirs.equals(ours):
         raise OutputError(
             f"{place} does not hold the same index as {folder}. Restore them from the same run, or move "
             f"{PRIVATE}/ away to open the rest."
         )
-    return Stored(private.info, public.tables | private.tables)
+    return Stored(private.manifest, public.tables | private.tables)
 
 
 def open_public(folder: Path) -> Stored:
@@ -113,27 +126,36 @@ def open_public(folder: Path) -> Stored:
                 f"{folder} is in format {info['format']}, from a later release. Upgrade pyglmm-bridge."
             )
         del info["format"]
-        tables = {}
-        for name, kinds in info.pop("tables").items():
+        columns = info.pop("tables")
+        manifest, tables = read_manifest(info), {}
+        for name, kinds in columns.items():
             if not name.isidentifier():
                 raise ValueError(f"{name!r} is not the name of a table")
             path = folder / file_name(name)
             tables[name] = read_csv(path, kinds)
-        for name, levels in info["records"]["levels"].items() if "private_tables" not in info else ():
-            tables["records"][name] = pd.Categorical(tables["records"][name], levels)
+        if not manifest.private_tables:
+            for name, levels in manifest.records.levels.items():
+                tables["records"][name] = pd.Categorical(tables["records"][name], levels)
     except (OSError, ValueError, KeyError, TypeError, AttributeError, pa.ArrowException) as error:
         raise OutputError(
-            f"{path} is missing or damaged ({error}). Restore it, or run the analysis again."
+            f"{path} is missing or damaged ({_fault(error)}). Restore it, or run the analysis again."
         ) from None
-    return Stored(info, tables)
+    return Stored(manifest, tables)
 
 
-def open_variants(folder: Path, info: dict[str, Any]) -> dict[str, Stored]:
+def _fault(error: Exception) -> str:
+    if not isinstance(error, ValidationError):
+        return str(error)
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+
+
+def open_variants(folder: Path, manifest: Manifest) -> dict[str, Stored]:
     """Those that ran. One that is missing or damaged is warned of, since the rest stands without it."""
+    names = [name for name, outcome in manifest.variants.items() if not outcome.error]
     try:
-        names = [name for name, outcome in info.get("variants", {}).items() if not outcome["error"]]
         check_names(names)
-    except (AnalysisError, AttributeError, KeyError, TypeError) as error:
+    except AnalysisError as error:
         raise OutputError(f"{folder / 'run.json'} is damaged ({error}). Restore it.") from None
     found = {}
     for name in names:

@@ -5,13 +5,14 @@ import os
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
 from ..levels import as_number, is_merely_sorted, sort_labels
+from ..manifest import Manifest
 from ..notices import warn
 from ..output.csv_files import write_csv
 from ..output.folder import writing
@@ -53,7 +54,7 @@ def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = No
 
 
 def compare_variants(
-    base: pd.DataFrame, variants: dict[str, pd.DataFrame], info: dict[str, Any], folder: Path, page: bool
+    base: pd.DataFrame, variants: dict[str, pd.DataFrame], manifest: Manifest, folder: Path, page: bool
 ) -> None:
     """Compare the index tables of a run and its variants. One that cannot join the others is left out."""
     found, comparison, said = {BASE: as_series(base)}, None, []
@@ -68,10 +69,10 @@ def compare_variants(
         _warn_of(said)
         return
     changes = {
-        name: "; ".join(_change(key, value) for key, value in info["analysis"]["variants"][name].items())
-        for name in info["variants"]
+        name: "; ".join(_change(key, value) for key, value in manifest.analysis.variants[name].items())
+        for name in manifest.variants
     }
-    failures = [outcome["error"] or "" for outcome in info["variants"].values()]
+    failures = [outcome.error or "" for outcome in manifest.variants.values()]
     sources = Table(
         "The keys that each variant puts in place of the base's.",
         [words("Variant", changes), words("Keys", changes.values(), "code"), words("Failed with", failures)],

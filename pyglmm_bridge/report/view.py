@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
 import pandas as pd
 
 from ..errors import OutputError
-from ..times import read_timeline
+from ..manifest import Manifest
 
 
 @dataclass(frozen=True)
@@ -16,13 +17,13 @@ class Run:
     """`table` is asked only for what is wanted, since a live result may refit to answer."""
 
     table: Callable[[str], pd.DataFrame]
-    info: dict[str, Any]
+    manifest: Manifest
     truth: pd.DataFrame | None = None
 
     @classmethod
-    def of(cls, tables: Mapping[str, pd.DataFrame], info: dict[str, Any]) -> "Run":
+    def of(cls, tables: Mapping[str, pd.DataFrame], manifest: Manifest) -> "Run":
         """A table that is absent counts as empty."""
-        return cls(lambda name: tables.get(name, pd.DataFrame()), info, tables.get("truth"))
+        return cls(lambda name: tables.get(name, pd.DataFrame()), manifest, tables.get("truth"))
 
     def optional(self, name: str) -> pd.DataFrame:
         """A table that an older folder, or another kind of analysis, does not have. Then it is empty."""
@@ -30,6 +31,10 @@ class Run:
             return self.table(name)
         except OutputError:
             return pd.DataFrame()
+
+    @cached_property
+    def info(self) -> dict[str, Any]:
+        return self.manifest.model_dump()
 
     @property
     def analysis(self) -> dict[str, Any]:
@@ -76,12 +81,7 @@ class Run:
 
     @property
     def in_time_order(self) -> bool:
-        """Whether the years run from first to last. Where the record does not say, their labels must."""
-        index = self.info["index"]
-        if "ordered" in index:
-            return index["ordered"]
-        timeline = read_timeline(index["years"])
-        return timeline.ordered and list(timeline.labels) == index["years"]
+        return self.manifest.index.ordered
 
     @property
     def reference(self) -> str:

@@ -98,7 +98,7 @@ def test_the_opening_sentence_tells_both_ends(plain):
     index = plain.index.iloc[[0, -1]].assign(
         index=[20, 15], lower=[10, 12], upper=[40, 18.75], nominal=[10, 35]
     )
-    assert list(findings(Run.of({"index": index}, plain.info))) == [
+    assert list(findings(Run.of({"index": index}, plain._source.manifest))) == [
         "The index was 15.0 in 2008 (95% limits 12.0 to 18.8), against 20.0 in 2001 (95% limits 10.0 to "
         "40.0). The estimate fell by 25%, and the nominal CPUE rose 3.5-fold."
     ]
@@ -126,7 +126,7 @@ def test_a_run_saved_without_its_report_can_be_given_one(plain, tmp_path):
 def test_a_figure_that_fails_is_told_of_and_costs_nothing_else(plain, tmp_path, monkeypatch):
     monkeypatch.setattr(index_figures, "_index", lambda *arguments: 1 / 0)
     with pytest.warns(pg.PyglmmWarning, match="could not be drawn"):
-        write_page({"index": plain.index}, plain.info, tmp_path)
+        write_page({"index": plain.index}, plain._source.manifest, tmp_path)
     assert "The figure index could not be drawn" in page(tmp_path)
     assert (tmp_path / "figures" / "records.png").exists()
 

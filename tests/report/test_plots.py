@@ -146,7 +146,7 @@ def test_fifty_years_and_two_hundred_vessels_leave_labels_apart(tows):
 def test_characters_without_a_font_get_one_warning(plain, tmp_path):
     plain.save(tmp_path, report=False)
     result = pg.load(tmp_path)
-    result.info["analysis"]["units"] = "\U0010fff0\U0010fff1 per hour"
+    result._source.manifest.analysis.units = "\U0010fff0\U0010fff1 per hour"
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         result.plot().savefig(tmp_path / "index.png")

@@ -27,7 +27,10 @@ def test_the_first_paragraph_can_be_read_out(plain):
     )
     said = ["The boat variance of the model is at zero.", "Something new.", "The model did not converge."]
     said.insert(1, "The mix of gear changes over the years and so its drift may pass for a change.")
-    run = Run.of({"index": index, "changes": changes, "steps": steps}, plain.info | {"warnings": said})
+    run = Run.of(
+        {"index": index, "changes": changes, "steps": steps},
+        plain._source.manifest.model_copy(update={"warnings": said}),
+    )
     assert list(opening(run)) == [
         "The index was 15.0 in 2008 (95% limits 12.0 to 18.8). That is 25% below its mean for 2001 to 2008 "
         "(95% limits 40% below to 6% below), a difference that can be distinguished from none. Over the "

@@ -10,6 +10,7 @@ import pandas as pd
 from ...engine.grouping import is_factor
 from ...errors import AnalysisError, PyglmmError, listing
 from ...levels import find_level
+from ...manifest import Manifest, PrivateNames
 from ...output.confidential.keys import PublicKeys, texts_in
 from ...output.confidential.names import Names, Secrets, is_distinctive
 from ...output.confidential.scan import names_in
@@ -71,11 +72,11 @@ class Concealment:
             self._refuse_names_in_keys(analysis, self.secrets)
         return _coded(records, keys), analysis.model_copy(update={"at": _held(analysis, factors, keys)})
 
-    def note(self, info: dict[str, Any], analysis: Analysis) -> None:
+    def note(self, manifest: Manifest, analysis: Analysis) -> None:
         """Add to a finished run's record what is needed to keep its secrets."""
         assert self.secrets
-        info["private"] = asdict(self.secrets)
-        info["analysis"]["at"] = analysis.model_dump(mode="json")["at"]
+        manifest.private = PrivateNames(**asdict(self.secrets))
+        manifest.analysis.at = analysis.model_dump(mode="json")["at"]
 
     def give_names(self, error: PyglmmError) -> None:
         """A run that fails leaves no key to its codes, so its error gives the names."""
@@ -152,10 +153,10 @@ class Concealment:
                 )
 
 
-def share_secrets(variant: dict[str, Any], base: dict[str, Any]) -> None:
+def share_secrets(variant: Manifest, base: Manifest) -> None:
     """The base's record lists a variant's keys, and its secrets guard the whole folder."""
     for key in ("columns", "names", "ordinary"):
-        base["private"][key] = sorted({*base["private"][key], *variant["private"][key]})
+        setattr(base.private, key, sorted({*getattr(base.private, key), *getattr(variant.private, key)}))
 
 
 def _other_words(records: Records, tables: list[Table]) -> Iterator[str]:
