@@ -136,7 +136,7 @@ def test_extreme_values_are_drawn_and_printed(plain, tmp_path):
         index=[np.nan, 0, -2, 1e-12, 5, 1e15, 3, 4], upper=np.inf, relative=np.nan, lower=0.0
     )
     effects = plain.effects.assign(lower=0.0, upper=np.inf, effect=np.resize([1, 1e-200, np.inf], 33))
-    write_page({"index": index, "effects": effects}, plain.info, tmp_path)
+    write_page({"index": index, "effects": effects}, plain._source.manifest, tmp_path)
     assert "could not be drawn" not in page(tmp_path)
     shown = [row[4] for row in rows(page(tmp_path), "The index, with")]
     assert [cell.replace("\N{MINUS SIGN}", "-") for cell in shown[:6]] == [
@@ -152,7 +152,7 @@ def test_the_page_does_not_grow_with_the_records(plain, tmp_path):
         tables["residuals"] = pd.concat(
             [plain.residuals.query("part == 'positive'")] * copies, ignore_index=True
         )
-        write_page(tables, plain.info, tmp_path)
+        write_page(tables, plain._source.manifest, tmp_path)
         assert "boxes-positive" in page(tmp_path)
         sizes.append(len(page(tmp_path)))
     assert sizes[1] < 1.1 * sizes[0]
