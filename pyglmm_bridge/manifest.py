@@ -217,6 +217,7 @@ class PrivateNames(_Entry):
     columns: list[str]
     names: list[str]
     ordinary: list[str]
+    findings: list[str] | None = None
 
 
 class Manifest(_Entry):

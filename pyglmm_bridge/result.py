@@ -44,6 +44,7 @@ class Result:
     """
 
     index = _Table("The index by year, with its uncertainty and the nominal CPUE.")
+    notices = _Table("Each warning, worst first, with its code and what it affects.")
     cells = _Table("The value of each year and area.")
     effects = _Table("Each factor's multiplicative effects against a reference level, with limits.")
     coefficients = _Table("Each part's coefficients.")

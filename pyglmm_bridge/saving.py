@@ -9,7 +9,7 @@ import pandas as pd
 
 from .errors import AnalysisError, OutputError, PyglmmError
 from .manifest import Manifest
-from .notices import warn
+from .notices import Notice, warn
 from .output.confidential.differences import Published
 from .output.store import PRIVATE, Source, all_tables, write_tables
 from .output.variants import COMPARISON, VARIANTS, warnings_of
@@ -68,7 +68,7 @@ def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.Data
     except PyglmmError as error:
         if not report:
             raise
-        warn(f"It is saved without a report. {error}")
+        warn(Notice.of("report-failed", "It is saved without a report. {error}", error=error))
         return all_tables(variant, False), False
 
 

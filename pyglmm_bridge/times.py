@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from .errors import DataError, listing
 from .levels import is_merely_sorted, sort_labels
+from .notices import Notice, Phrase, public
 from .time_labels import Reading, read_labels
 
 _Value = TypeVar("_Value")
@@ -30,7 +31,7 @@ class Timeline:
     """Each label as a whole year, or the year in which its season starts."""
     doubt: str = ""
     """Why the order or the step is not known."""
-    warning: str | None = None
+    notice: Notice | None = None
 
     @property
     def ordered(self) -> bool:
@@ -84,11 +85,15 @@ def read_timeline(labels: Iterable[str], name: str = "year") -> Timeline:
     reading = _without_twins(reading, known)
     if reading.places is None:
         unordered = Timeline(name, known, doubt=reading.doubt)
-        return replace(unordered, warning=unordered.why_unordered())
-    warning = (
-        f"The labels of {name} ({listing(known, 6)}) {reading.doubt}. Their order is the same either way, "
-        "but they have no place in the calendar. Write them like 2010-H1, 2010-Q1 or 2010-01, in the data or "
-        "with a `recode` column."
+        return replace(
+            unordered, notice=Notice.of("no-time-order", "{why}", **public(why=unordered.why_unordered()))
+        )
+    notice = Notice.of(
+        "no-calendar",
+        "The labels of {name} ({labels}) {doubt}. Their order is the same either way, but they have no "
+        "place in the calendar. Write them like 2010-H1, 2010-Q1 or 2010-01, in the data or with a "
+        "`recode` column.",
+        **public(name=name, labels=listing(known, 6), doubt=reading.doubt),
     )
     return Timeline(
         name,
@@ -98,7 +103,7 @@ def read_timeline(labels: Iterable[str], name: str = "year") -> Timeline:
         None if reading.middles is None else tuple(reading.middles),
         None if reading.years is None else tuple(reading.years),
         reading.doubt,
-        warning if reading.doubt else None,
+        notice if reading.doubt else None,
     )._taking(sorted(range(len(known)), key=reading.places.__getitem__))
 
 
@@ -109,25 +114,37 @@ def categorical_timeline(labels: Sequence[str], name: str = "year") -> Timeline:
         return read
     if is_merely_sorted(labels):
         if read.ordered:
-            moved = (
-                f"The categories of {name} are merely sorted ({listing(labels, 6)}), so they were put in "
-                f"time order: {listing(read.labels, 6)}. To give another order, `recode` them as numbers."
+            more = Phrase.of(" {said}", said=read.notice.message) if read.notice else Phrase.of("")
+            moved = Notice.of(
+                "categories-reordered",
+                "The categories of {name} are merely sorted ({labels}), so they were put in time order: "
+                "{ordered}. To give another order, `recode` them as numbers.{more}",
+                more=more,
+                **public(name=name, labels=listing(labels, 6), ordered=listing(read.labels, 6)),
             )
-            return replace(read, warning=" ".join(filter(None, [moved, read.warning])))
+            return replace(read, notice=moved)
         return replace(
             own,
-            warning=f"The categories of {name} are merely sorted ({listing(labels, 6)}), and that is taken "
-            f"as their order in time, since the labels {read.fault}. If it is not, "
-            "put the categories in time order.",
+            notice=Notice.of(
+                "doubtful-time-order",
+                "The categories of {name} are merely sorted ({labels}), and that is taken as their "
+                "order in time, since the labels {fault}. If it is not, put the categories in time "
+                "order.",
+                **public(name=name, labels=listing(labels, 6), fault=read.fault),
+            ),
         )
     if read.middles is None and read.years is None:
         return own
     early, late = next(pair for pair in pairwise(labels) if read.only(pair).labels != pair)
     return replace(
         read._taking([read.labels.index(label) for label in labels]),
-        warning=f"The categories of {name} put {early} before {late}, against the calendar. Their order is "
-        "kept, so filled cells, retrospectives and spans of years follow it. If it is not the order in time, "
-        f"put the categories in time order, or pass {name} as plain text or numbers.",
+        notice=Notice.of(
+            "doubtful-time-order",
+            "The categories of {name} put {early} before {late}, against the calendar. Their order is "
+            "kept, so filled cells, retrospectives and spans of years follow it. If it is not the order "
+            "in time, put the categories in time order, or pass {name} as plain text or numbers.",
+            **public(name=name, early=early, late=late),
+        ),
     )
 
 

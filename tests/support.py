@@ -34,3 +34,7 @@ def plain_r(script, folder, **frames):
     done = subprocess.run(["Rscript", "--vanilla", "plain.R"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return pd.read_csv(folder / "plain_r_out.csv")
+
+
+def warning_texts(notices):
+    return [notice.text for notice in notices]

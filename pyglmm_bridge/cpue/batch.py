@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..errors import FitError, PyglmmError, PyglmmWarning
 from ..manifest import VariantOutcome
-from ..notices import warn
+from ..notices import Notice, public, warn
 from ..output.variants import warnings_of
 from ..records import Records
 from ..records.read.sharing import Shelf
@@ -72,8 +72,13 @@ def run_plan(
                 share_secrets(outcome.manifest, base.manifest)
         else:
             base.manifest.variants[name] = VariantOutcome(error=str(outcome), exit_status=outcome.exit_status)
-            said.append(f"The variant {name} failed, and is left out. {outcome}")
-            warn(said[-1])
+            failed = Notice.of(
+                "variant-failed",
+                "The variant {name} failed, and is left out. {error}",
+                error=outcome,
+                **public(name=name),
+            )
+            base.add_notices([failed])
     return base, {name: each for name in plan.variants if isinstance(each := found[name], Catalogue)}
 
 
@@ -111,8 +116,9 @@ def _in_workers(
         outcomes = [_alone(task, jobs) for task in tasks]
     for name, outcome in zip(names, outcomes, strict=True):
         with warnings_of(name, said):
-            for text in outcome.manifest.warnings if isinstance(outcome, Catalogue) else ():
-                warn(text)
+            for notice in outcome.notices if isinstance(outcome, Catalogue) else ():
+                if not notice.accepted:
+                    warn(notice)
     return dict(zip(names, outcomes, strict=True))
 
 

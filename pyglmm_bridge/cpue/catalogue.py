@@ -1,6 +1,6 @@
 """The tables of a finished analysis by name, each computed when it is first wanted."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ import pandas as pd
 from ..compat.folders import with_manifest
 from ..errors import OutputError
 from ..models.fit import Fit
+from ..notices import Notice, notices_table
 from .diagnostics.checks import checks_table
 from .diagnostics.influence import influence_tables
 from .diagnostics.refits import retrospective_table
@@ -73,6 +74,10 @@ class Catalogue:
     def fits(self) -> dict[str, Fit]:
         return {name: as_fit(fit) for name, fit in self._done.fits.items()}
 
+    @property
+    def notices(self) -> list[Notice]:
+        return self._done.notices.found
+
     def names(self, report: bool) -> list[str]:
         """The tables worth saving. Those that cost refits go only with a report, or by their key."""
         analysis = self._done.study.analysis
@@ -98,6 +103,8 @@ class Catalogue:
 
     def table(self, name: str) -> pd.DataFrame:
         done = self._done
+        if name == "notices":
+            return notices_table(self.notices)
         if name in self._tables:
             pass
         elif name in ("influence", "cdi"):
@@ -107,14 +114,22 @@ class Catalogue:
         elif name == "coefficients":
             self._tables[name] = coefficients_table(self.fits)
         elif name == "checks":
-            self._tables[name] = checks_table(done, self.table("index"), self.table("residuals"))
+            self._tables[name], shown = checks_table(done, self.table("index"), self.table("residuals"))
+            if self.manifest.private:
+                self.manifest.private.findings = shown
         elif name == "square_residuals":
             self._tables[name] = square_residuals_table(done, self.table("residuals"))
         elif name == "distributions":
             self._tables[name], said = compare_distributions(done.study)
-            done.log.add(said)
+            done.notices.add(said)
         elif name in _MAKERS:
             self._tables[name] = _MAKERS[name](done)
         else:
             raise OutputError(f"This analysis has no table of {name}.")
+        self.add_notices([])
         return self._tables[name]
+
+    def add_notices(self, notices: Iterable[Notice]) -> None:
+        """Raise and keep these, and bring the manifest up to date with any that a table has added."""
+        self._done.notices.add(notices)
+        self.manifest.warnings[:] = [notice.text for notice in self._done.notices.found]

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..notices import Notice, Notices, public
 from ..records import Records, prepare, share_dropped_warning
 from .alarms.fields import field_warnings
 from .alarms.rare_levels import rare_level_warnings
@@ -22,7 +23,6 @@ from .cautions import fit_warnings, index_warnings
 from .index.cell_means import Prediction, predict
 from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
-from .log import Log
 from .parts.fitted import FittedPart, fit_part
 from .parts.part import make_parts, part_warnings
 from .parts.selection import choose_model
@@ -53,7 +53,7 @@ class Standardised:
     sensitivity: pd.DataFrame
     base: Path
     jobs: int | None
-    log: Log
+    notices: Notices
 
 
 def standardise(
@@ -64,7 +64,7 @@ def standardise(
     conceal: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
 ) -> Standardised:
     """`conceal` gives the vessels their codes, before any fit or warning can show their names or order."""
-    log = Log()
+    notices = Notices(analysis.accept)
     analysis, roles = settle_roles(analysis)
     prepared = prepare(
         source,
@@ -76,10 +76,10 @@ def standardise(
         carried=analysis.carried,
         base=base,
     )
-    log.add(prepared.warnings)
+    notices.add(prepared.notices)
     if conceal:
         prepared, analysis = conceal(prepared, analysis)
-    log.add(alarms_before_fit(prepared, analysis, roles))
+    notices.add(alarms_before_fit(prepared, analysis, roles))
     if analysis.weights:
         prepared = with_usable_weights(prepared, analysis.weights)
     if analysis.per != 1:
@@ -88,36 +88,44 @@ def standardise(
     region = None
     if analysis.space:
         region, prepared, said = settle_region(prepared, analysis, roles, base)
-        log.add(said)
+        notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, region)
-    log.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
-    log.add([*said, share_dropped_warning(records), *check_resampling(study)])
+    notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
+    notices.add([*said, *share_dropped_warning(records), *check_resampling(study)])
 
     choice = choose_model(study)
     study = choice.study
-    log.add(choice.warnings)
+    notices.add(choice.notices)
     fits, predictions = {}, {}
     for name, part in make_parts(study).items():
-        log.add(part_warnings(part, study))
+        notices.add(part_warnings(part, study))
         fits[name] = fit = fit_part(part, study)
-        log.add(fit_warnings(fit, study))
+        notices.add(fit_warnings(fit, study))
         predictions[name] = predict(fit, study)
     study.starts.update({name: fit.start for name, fit in fits.items()})
 
     index, said = index_from(study, fits, predictions)
-    log.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
+    notices.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
     for fit in fits.values():
-        log.add(f"R warned, for the means of {fit.part.title}: {text}" for text in fit.means.design.said)
+        notices.add(
+            Notice.of(
+                "r-warning",
+                "R warned, for the means of {part}: {text}",
+                text=text,
+                **public(part=fit.part.title),
+            )
+            for text in fit.means.design.said
+        )
     sensitivity = find_sensitivity(study, records, fits, predictions, index)
-    log.add([*sensitivity.warnings, *rare_level_warnings(study, fits, index)])
-    log.add(field_warnings(study, fits))
-    log.add(alarms_after_fit(study, records, roles, fits, index.value, sensitivity.named))
+    notices.add([*sensitivity.notices, *rare_level_warnings(study, fits, index)])
+    notices.add(field_warnings(study, fits))
+    notices.add(alarms_after_fit(study, records, roles, fits, index.value, sensitivity.named))
     replicates = None
     if analysis.uncertainty != "analytic":
         replicates = resample(study, fits, index.value, jobs)
-        log.add(replicates.warnings)
+        notices.add(replicates.notices)
     columns = uncertainty(study, index, None if replicates is None else replicates.values)
-    log.add(index_warnings(study, index, columns))
+    notices.add(index_warnings(study, index, columns))
     return Standardised(
         study=study,
         roles=roles,
@@ -133,5 +141,5 @@ def standardise(
         sensitivity=sensitivity.table,
         base=base,
         jobs=jobs,
-        log=log,
+        notices=notices,
     )

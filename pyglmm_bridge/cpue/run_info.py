@@ -50,11 +50,9 @@ def make_manifest(done: Standardised) -> Manifest:
         "parts": {name: _part(fit, study) for name, fit in done.fits.items()},
         "space": _space(study, done.fits),
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
-        "warnings": [],
+        "warnings": [notice.text for notice in done.notices.found],
     }
-    manifest = Manifest.model_validate(entries)
-    manifest.warnings = done.log.texts  # The same list, as a table that is made later may add to it.
-    return manifest
+    return Manifest.model_validate(entries)
 
 
 def _index(study: Study, index: Index) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ..engine.stand_ins import Names
 from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
-from ..notices import warn
+from ..notices import Notice, warn
 from .concerns import concerns
 from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, among_aliased, plain_df, read_ranef_sd
 from .inputs import options
@@ -114,9 +114,15 @@ def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Mod
     solution = fit(specification, rows.frame, names, engine)
     tables = _literal_tables(solution, names) if solution.handle else _sparse_tables(specification, solution)
     if engine == "sparse" and (reason := solution.estimates.diagnostics.handover):
-        warn(f'engine is "sparse", but the literal call made this fit, as {reason}.')
-    for text in concerns(specification, tables):
-        warn(text)
+        warn(
+            Notice.of(
+                "other-engine",
+                'engine is "sparse", but the literal call made this fit, as {why}.',
+                why=reason,
+            )
+        )
+    for notice in concerns(specification, tables):
+        warn(notice)
     return Model(specification, rows, solution.estimates, names, solution.handle), tables
 
 

@@ -1,10 +1,13 @@
 """What bears on a fit's trustworthiness, in words: for its warnings, and for its summary."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..engine.estimates import MAX_GRADIENT, Diagnostics
 from ..engine.specification import Specification
 from ..errors import listing
+from ..notices import Notice, public
 from .fit_tables import Tables
 from .inputs.families import DISCRETE
 
@@ -19,9 +22,9 @@ def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
     return list(part.beta.index[(size > 8) & (part.se > 3 * size)])
 
 
-def concerns(specification: Specification, tables: Tables) -> list[str]:
+def concerns(specification: Specification, tables: Tables) -> list[Notice]:
     """What a user should know before trusting a fit: our own findings, then all that R said."""
-    texts, found = [], tables.estimates.diagnostics
+    notices, found = [], tables.estimates.diagnostics
     if not found.converged:
         faults = {
             "the gradient is not near zero": found.gradient is not None and found.gradient > MAX_GRADIENT,
@@ -29,27 +32,53 @@ def concerns(specification: Specification, tables: Tables) -> list[str]:
             "some standard errors are missing": not found.standard_errors_ok,
         }
         why = ", and ".join(fault for fault, seen in faults.items() if seen) or "the optimiser stopped early"
-        texts.append(
-            f"The fit did not converge: {why}. Rescale covariates, simplify the model, or set control."
+        notices.append(
+            Notice.of(
+                "not-converged",
+                "The fit did not converge: {why}. Rescale covariates, simplify the model, or set control.",
+                **public(why=why),
+            )
         )
     if found.singular:
-        texts.append("The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr.")
+        notices.append(
+            Notice.of(
+                "singular", "The fit is singular: a variance is 0, or a correlation is 1 or -1. See varcorr."
+            )
+        )
     if found.aliased:
-        texts.append(f"These terms are aliased with others, and have no estimate: {listing(found.aliased)}.")
+        notices.append(
+            Notice.of(
+                "aliased",
+                "These terms are aliased with others, and have no estimate: {names}.",
+                **public(names=listing(found.aliased)),
+            )
+        )
     if runaway := _runaway_terms(specification, tables):
-        texts.append(
-            f"These terms have no finite estimate, as some rows are all zeros or all successes: "
-            f"{listing(runaway)}. Their SEs and tests mean nothing. Merge or drop such levels."
+        notices.append(
+            Notice.of(
+                "separation",
+                "These terms have no finite estimate, as some rows are all zeros or all successes: {names}. "
+                "Their SEs and tests mean nothing. Merge or drop such levels.",
+                **public(names=listing(runaway)),
+            )
         )
     if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
-        texts.append(
-            f"glmer's variances are unreliable for the {specification.family} family. Prefer glmmtmb()."
+        notices.append(
+            Notice.of(
+                "unreliable-variances",
+                "glmer's variances are unreliable for the {family} family. Prefer glmmtmb().",
+                **public(family=specification.family),
+            )
         )
-    return texts + remarks(found)
+    return notices + remarks(found)
 
 
-def remarks(found: Diagnostics) -> list[str]:
+def remarks(found: Diagnostics) -> list[Notice]:
     """All that R said, but for lme4's notes on singular fits and aliased terms, which add nothing to ours."""
     repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
-    said = (*found.warnings, *(text for text in found.messages if not text.startswith(repeats)))
-    return [f"R says: {text}" for text in said]
+    return r_notices(found.warnings, [text for text in found.messages if not text.startswith(repeats)])
+
+
+def r_notices(warnings: Iterable[str], messages: Iterable[str]) -> list[Notice]:
+    said = {"r-warning": warnings, "r-message": messages}
+    return [Notice.of(code, "R says: {text}", text=text) for code, texts in said.items() for text in texts]

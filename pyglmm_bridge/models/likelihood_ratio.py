@@ -11,7 +11,7 @@ from scipy import special
 from ..errors import AnalysisError, FitError
 from ..formula.sides import Side
 from ..formula.terms import expand
-from ..notices import warn
+from ..notices import Notice, public, warn
 from .assembly import run
 from .fit import Fit
 from .inputs.families import DISCRETE
@@ -37,10 +37,21 @@ def compare(fits: Sequence[Fit]) -> pd.DataFrame:
             continue
         if not _is_within(fits[small]._model, fits[large]._model):
             warn(
-                f"Fit {small} may not be a special case of fit {large}. If not, use aic and not the p-value."
+                Notice.of(
+                    "not-nested",
+                    "Fit {small} may not be a special case of fit {large}. If not, use aic and not the "
+                    "p-value.",
+                    **public(small=small, large=large),
+                )
             )
         elif table["loglik"][large] < table["loglik"][small] - 1e-3:
-            warn(f"Fit {large} contains fit {small} but fits worse, so it has not reached its maximum.")
+            warn(
+                Notice.of(
+                    "not-converged",
+                    "Fit {large} contains fit {small} but fits worse, so it has not reached its maximum.",
+                    **public(large=large, small=small),
+                )
+            )
     return table
 
 

@@ -11,8 +11,8 @@ from ..engine.estimates import Estimates, with_remarks
 from ..engine.fitting import refit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
-from ..notices import warn
-from .concerns import remarks
+from ..notices import Notice, public, warn
+from .concerns import r_notices, remarks
 from .inputs.data import ModelData
 
 
@@ -38,9 +38,9 @@ class Model:
             reply = refit(self.specification, self.data.frame, self.names, self.estimates)
             self._handle = reply.value["private"]
             known = self.estimates.diagnostics
-            for text in remarks(with_remarks(known, reply)):
-                if text not in remarks(known):
-                    warn(text)
+            for notice in remarks(with_remarks(known, reply)):
+                if notice not in remarks(known):
+                    warn(notice)
             self._compare(reply.value["beta"])
         assert self._handle is not None
         return self._handle
@@ -48,8 +48,8 @@ class Model:
     def ask(self, function: str, **arguments: Any) -> Any:
         """Call an R function on the model. Whatever R says becomes a warning."""
         reply = call(function, translate=self.names.restore, private=self.handle, **arguments)
-        for text in (*reply.warnings, *reply.messages):
-            warn(f"R says: {text}")
+        for notice in r_notices(reply.warnings, reply.messages):
+            warn(notice)
         return reply.value
 
     def group_index(self, group: str, labels: pd.Index) -> pd.Index:
@@ -74,6 +74,10 @@ class Model:
             elif self.estimates.diagnostics.engine == "sparse":
                 cause = 'Those are from the sparse engine; engine="literal" makes the two the same.'
             warn(
-                "R had to fit this model again, and its estimates differ from those in the fit's tables. "
-                f"{cause} What follows comes from the new fit."
+                Notice.of(
+                    "refit-differs",
+                    "R had to fit this model again, and its estimates differ from those in the fit's "
+                    "tables. {cause} What follows comes from the new fit.",
+                    **public(cause=cause),
+                )
             )

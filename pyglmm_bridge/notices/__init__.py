@@ -1,16 +1,22 @@
 """What we tell a user beside a result. A notice has a stable code, and is written from a template.
 
-Each value in a template is private unless it is wrapped in `public`. A notice keeps two texts, the whole
-one and the one that a confidential folder may show, so no code ever needs to search a sentence.
+Each value in a template is private unless it is given through `public`. A notice keeps two texts, the whole
+one and the one that a confidential folder may show, so no code ever needs to search a sentence:
+
+    Notice.of("far-values", "{name} is odd in {count:,}: {rows}.", rows=rows, **public(name=name, count=n))
 """
 
 import inspect
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 from ..errors import PyglmmWarning
 from .codes import CODES, Affects
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WITHHELD = "[withheld]"
 
@@ -25,11 +31,15 @@ class Phrase:
     @classmethod
     def of(cls, template: str, /, **values: object) -> "Phrase":
         """The template is that of str.format, and always our own words: never build it from a value."""
-        texts = {name: each.text if isinstance(each, Phrase) else each for name, each in values.items()}
-        shown = {
-            name: each.public_text if isinstance(each, Phrase) else _Withheld()
-            for name, each in values.items()
-        }
+        texts: dict[str, object] = {}
+        shown: dict[str, object] = {}
+        for name, value in values.items():
+            if isinstance(value, Phrase):
+                texts[name], shown[name] = value.text, value.public_text
+            elif isinstance(value, _Public):
+                texts[name] = shown[name] = value.value
+            else:
+                texts[name], shown[name] = value, _Withheld()
         return cls(template.format_map(texts), template.format_map(shown))
 
     @classmethod
@@ -46,10 +56,14 @@ class _Withheld:
         return WITHHELD
 
 
-def public(value: object, specification: str = "") -> Phrase:
-    """A value that says nothing of one record or one vessel, such as a year, a count or a column's name."""
-    text = format(value, specification)
-    return Phrase(text, text)
+@dataclass(frozen=True)
+class _Public:
+    value: object
+
+
+def public(**values: object) -> dict[str, object]:
+    """Values that say nothing of one record or one vessel, such as a year, a count or a column's name."""
+    return {name: _Public(value) for name, value in values.items()}
 
 
 @dataclass(frozen=True)
@@ -77,14 +91,21 @@ def worst_first(notices: Iterable[Notice]) -> list[Notice]:
     return sorted(notices, key=lambda notice: order.index(notice.code))
 
 
-def warn(notice: Notice | str) -> None:
+def notices_table(notices: Iterable[Notice]) -> "pd.DataFrame":
+    import pandas as pd
+
+    rows = [(each.code, each.affects, each.accepted, each.text) for each in worst_first(notices)]
+    table = pd.DataFrame(rows, columns=["code", "affects", "accepted", "text"])
+    return table.astype({"code": str, "affects": str, "accepted": bool, "text": str})
+
+
+def warn(notice: Notice) -> None:
     """Raise a PyglmmWarning from the first frame outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("pyglmm_bridge.", "functools")):
         frame, level = frame.f_back, level + 1
-    warning = PyglmmWarning(notice.text if isinstance(notice, Notice) else notice)
-    if isinstance(notice, Notice):
-        warning.code, warning.affects = notice.code, notice.affects
+    warning = PyglmmWarning(notice.text)
+    warning.code, warning.affects = notice.code, notice.affects
     warnings.warn(warning, stacklevel=level)
 
 

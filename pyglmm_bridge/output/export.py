@@ -1,12 +1,12 @@
 """A run's index as input for Stock Synthesis, JABBA or SPiCT."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..errors import AnalysisError, DataError, PyglmmWarning, listing
+from ..errors import AnalysisError, DataError, listing
+from ..notices import Notice, public, warn
 from ..times import read_timeline, recode_example
 from .csv_files import write_csv
 from .folder import writing
@@ -66,8 +66,8 @@ def _by_year(series: pd.DataFrame, stored: Stored) -> pd.DataFrame:
             "covariance.csv. Run the analysis again."
         )
     means, said = yearly_means(series, stored.tables["covariance"])
-    for text in said:
-        warnings.warn(text, PyglmmWarning, stacklevel=3)
+    for notice in said:
+        warn(notice)
     cv = means.se / means["index"].where(means["index"] > 0)
     is_analytic = stored.info["analysis"]["uncertainty"] == "analytic"
     return as_series(means.assign(log_se=cv if is_analytic else np.sqrt(np.log1p(cv**2))))
@@ -120,15 +120,20 @@ def _usable(index: pd.DataFrame, years: tuple[int, int] | None) -> tuple[pd.Data
     }
     fault = pd.Series(np.select(list(faults.values()), list(faults), ""), index.index)
     said = [
-        f"Left out {', '.join(map(str, rows.label))}{f' of {group}' * bool(group)}: {why}."
+        Notice.of(
+            "years-not-exported",
+            "Left out {years}{of}: {why}.",
+            **public(years=", ".join(map(str, rows.label)), of=f" of {group}" * bool(group), why=why),
+        )
         for (group, why), rows in index.groupby([index.group, fault], sort=False)
         if why
     ]
+    texts = [notice.text for notice in said]
     if (fault != "").all():
-        raise DataError(f"No year can be exported. {' '.join(said)}")
-    for text in said:
-        warnings.warn(text, PyglmmWarning, stacklevel=3)
-    return index[fault == ""], said
+        raise DataError(f"No year can be exported. {' '.join(texts)}")
+    for notice in said:
+        warn(notice)
+    return index[fault == ""], texts
 
 
 def _ss3(

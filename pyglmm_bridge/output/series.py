@@ -1,13 +1,13 @@
 """Index series to compare or export: from a run's folder, or from a file of years and values."""
 
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OutputError, PyglmmWarning, listing
+from ..errors import DataError, OutputError, listing
+from ..notices import Notice, public, warn
 from ..times import read_timeline
 from .folder import check_target
 from .store import open_public
@@ -47,7 +47,7 @@ def file_series(path: Path) -> pd.DataFrame:
         )
     live = table.records()
     found_columns = {
-        column: read_factor([(table, place)], live, column, table.warnings.append, times=column == "year")
+        column: read_factor([(table, place)], live, column, table.notices.append, times=column == "year")
         if column in ("group", "year")
         else read_numbers(table, place, None, live).values
         for column, place in places.items()
@@ -63,10 +63,17 @@ def file_series(path: Path) -> pd.DataFrame:
         if wrong.any():
             raise DataError(f"{table.place(wrong.idxmax())} {what}.")
     aside = [
-        f"{name}: passed over {len(at):,} rows: {why}." for why, at in table.set_aside.items() if len(at)
+        Notice.of(
+            "rows-passed-over",
+            "{source}: passed over {count:,} rows: {why}.",
+            source=name,
+            **public(count=len(at), why=why),
+        )
+        for why, at in table.set_aside.items()
+        if len(at)
     ]
-    for text in [*table.warnings, *aside]:
-        warnings.warn(text, PyglmmWarning, stacklevel=2)
+    for notice in [*table.notices, *aside]:
+        warn(notice)
     return as_series(rows[~unlabelled])
 
 

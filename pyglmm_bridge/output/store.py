@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ..compat.folders import read_manifest, with_manifest
 from ..errors import AnalysisError, OutputError
 from ..manifest import Manifest
-from ..notices import warn
+from ..notices import Notice, public, warn
 from .csv_files import column_kinds, read_csv, write_csv
 from .variants import VARIANTS, check_names
 
@@ -162,5 +162,12 @@ def open_variants(folder: Path, manifest: Manifest) -> dict[str, Stored]:
         try:
             found[name] = open_folder(folder / VARIANTS / name)
         except OutputError as error:
-            warn(f"The variant {name} was not loaded. {error}")
+            warn(
+                Notice.of(
+                    "variant-not-loaded",
+                    "The variant {name} was not loaded. {error}",
+                    error=error,
+                    **public(name=name),
+                )
+            )
     return found

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from ..errors import AnalysisError, PyglmmWarning
-from ..notices import warn
+from ..notices import Notice, public, warn
 
 VARIANTS, COMPARISON, BASE = "variants", "comparison", "base"
 
@@ -41,4 +41,6 @@ def warnings_of(name: str, known: Collection[str]) -> Iterator[None]:
             if not issubclass(each.category, PyglmmWarning):
                 warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
             elif str(each.message) not in known:
-                warn(f"Variant {name}: {each.message}")
+                warn(
+                    Notice.of("in-variant", "Variant {name}: {text}", text=each.message, **public(name=name))
+                )

@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, listing
+from ..notices import Notice, public
 
 
 def yearly_means(
     series: pd.DataFrame, covariance: pd.DataFrame | None = None
-) -> tuple[pd.DataFrame, list[str]]:
-    """Each calendar year's mean (group, year, index, se), and sentences on what was left out.
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """Each calendar year's mean (group, year, index, se), and notices of what was left out.
 
     `series` has group, year (the step's label), index and time. Every year's mean is over the same parts
     of the year, or a missing low season would pass for a rise. They are those that most years have.
@@ -28,8 +29,12 @@ def yearly_means(
             )
         if not usual.all():
             said.append(
-                f"The yearly means{of} leave out {listing(known.year[~usual])}: most years have no index for "
-                "that part of the year."
+                Notice.of(
+                    "partial-years",
+                    "The yearly means{of} leave out {steps}: most years have no index for that part of the "
+                    "year.",
+                    **public(of=of, steps=listing(known.year[~usual])),
+                )
             )
         short = []
         for year in sorted(rows.whole.unique()):
@@ -42,8 +47,12 @@ def yearly_means(
                 found.append((group, str(year), steps["index"].mean(), se))
         if short:
             said.append(
-                f"There is no yearly mean{of} for {listing(short, 20)}: a part of the year that the others "
-                "have is missing."
+                Notice.of(
+                    "partial-years",
+                    "There is no yearly mean{of} for {years}: a part of the year that the others have is "
+                    "missing.",
+                    **public(of=of, years=listing(short, 20)),
+                )
             )
     return pd.DataFrame(found, columns=["group", "year", "index", "se"]), said
 

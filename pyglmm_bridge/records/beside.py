@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
+from ..notices import Notice, public
 from .columns import Columns, Stack
 from .derive.recipes import Recipe
 from .keys import RecordKeys
@@ -37,16 +38,21 @@ class Beside:
         return cls(key, stack, recipes, inputs)
 
     @property
-    def warnings(self) -> list[str]:
+    def notices(self) -> list[Notice]:
         aside = [
-            f"{table.source}: passed over {len(rows):,} rows: {why}."
+            Notice.of(
+                "rows-passed-over",
+                "{source}: passed over {count:,} rows: {why}.",
+                source=table.source,
+                **public(count=len(rows), why=why),
+            )
             for table in self.stack.tables
             for why, rows in table.set_aside.items()
             if len(rows)
         ]
         return [
-            *(text for table in self.stack.tables for text in table.warnings),
-            *self.stack.warnings,
+            *(notice for table in self.stack.tables for notice in table.notices),
+            *self.stack.notices,
             *aside,
         ]
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ..errors import AnalysisError, DataError, listing, suggest
 from ..levels import as_number
 from ..months import all_months, month_number
+from ..notices import Notice
 from ..times import Timeline, categorical_timeline, in_turn, read_timeline
 from .derive.derived import derive
 from .derive.evaluation import require_columns
@@ -33,7 +34,7 @@ class Stack:
     """The column that holds the years, or other steps of time."""
     has_every_level: bool = field(default=True, kw_only=True)
     """False for a table beside the records, such as a grid, which may lack levels that a recipe names."""
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     numbers: dict[str, Numbers] = field(default_factory=dict)
     factors: dict[str, pd.Categorical] = field(default_factory=dict)
     dates: dict[str, np.ndarray] = field(default_factory=dict)
@@ -87,6 +88,9 @@ class Stack:
         if not table.typed and not hint.startswith("Did you"):
             hint += " If those are not its columns, set `header_row` or `separator`."
         raise AnalysisError(f"There is no column '{name}' in {table.source}. {hint}")
+
+    def note(self, code: str, template: str, /, **values: object) -> None:
+        self.notices.append(Notice.of(code, template, **values))
 
 
 class Columns:
@@ -180,7 +184,7 @@ class Columns:
         if name not in stack.factors:
             parts = [(table, column) for table, column, _ in stack.parts(name)]
             stack.factors[name] = read_factor(
-                parts, stack.records, name, stack.warnings.append, times=name == stack.time
+                parts, stack.records, name, stack.notices.append, times=name == stack.time
             )
         return stack.factors[name]
 
@@ -264,7 +268,7 @@ class Columns:
             return in_turn(every, name).only(used)
         read = categorical_timeline if self._has_own_order(name, used) else read_timeline
         timeline = read(used, name)
-        if timeline.warning and not (whole := read(every, name)).warning and whole.ordered:
+        if timeline.notice and not (whole := read(every, name)).notice and whole.ordered:
             return whole.only(used)
         return timeline
 

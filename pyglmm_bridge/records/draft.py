@@ -83,7 +83,7 @@ def draft_analysis(
     keys = RecordKeys.model_construct(**reading)
     paths = [os.fspath(path) for path in ([data_path] if isinstance(data_path, str | Path) else data_path)]
     files = {path: open_source(path, keys, (), Path())[0] for path in paths}
-    on_opening = [(table, list(table.warnings)) for tables in files.values() for table in tables]
+    on_opening = [(table, list(table.notices)) for tables in files.values() for table in tables]
     links = guess_links(files, keys)
     tables, plan = links.main.tables, _Plan(choices=links.choices)
     if tables[0].sheet is not None:
@@ -93,8 +93,8 @@ def draft_analysis(
     _guess_response(plan, guesser, species)
     _guess_time(plan, guesser)
     _guess_terms(plan, guesser)
-    for table, warnings in on_opening:
-        table.warnings = warnings  # the rest are of columns that were only tried
+    for table, notices in on_opening:
+        table.notices = notices  # the rest are of columns that were only tried
     response = {key: name or next(iter(plan.candidates[key]), None) for key, name in plan.response.items()}
     if plan.year and all(response.values()):
         try:
@@ -119,7 +119,7 @@ def _guesser(main: Source, given: dict[str, Any], plan: _Plan) -> tuple[Guesser,
     except PyglmmError as error:
         plan.choices.append(str(error))
         return main.guesser, []
-    plan.remarks += stack.warnings
+    plan.remarks += [notice.text for notice in stack.notices]
     return Guesser(Columns(stack, {}), stack.names_but_species()), stack.species[:_MOST_CANDIDATES]
 
 
@@ -283,7 +283,7 @@ def _fit_to_records(plan: _Plan, records: Records) -> None:
     ]
     plan.columns = {name: recipe for name, recipe in plan.columns.items() if name in [plan.year, *plan.fixed]}
     if not plan.candidates and not plan.blanks:  # or they would be about columns that were only tried
-        plan.remarks += [*records.warnings, *filter(None, [share_dropped_warning(records)])]
+        plan.remarks += [notice.text for notice in (*records.notices, *share_dropped_warning(records))]
 
 
 def _choose_model(plan: _Plan, catch: np.ndarray) -> None:

@@ -1,11 +1,13 @@
 """The records that an analysis uses, and the account of those that it does not."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listing
+from ..notices import Notice, public
 from ..times import Timeline
 from .values.factors import in_time_order, without_unused
 
@@ -24,7 +26,7 @@ class Records:
     """`[file,] row, reason` of each row left out."""
     n_read: int
     """The rows under the header that are not empty: those kept and those dropped."""
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     inputs: list[dict[str, str | None]]
     anchors: dict[str, str]
     """The shared level of each `split` column in `frame` that has one."""
@@ -89,12 +91,14 @@ def count_reasons(dropped: pd.DataFrame) -> str:
     return listing(f"{reason} ({count:,})" for reason, count in dropped["reason"].value_counts().items())
 
 
-def share_dropped_warning(records: Records) -> str | None:
+def share_dropped_warning(records: Records) -> Iterator[Notice]:
     """A warning when over a fifth of the records is left out."""
     count = len(records.dropped)
-    if 5 * count <= records.n_read:
-        return None
-    return (
-        f"{count:,} of {records.n_read:,} records ({count / records.n_read:.0%}) were left out: "
-        f"{count_reasons(records.dropped)}. Check that those which remain stand for the fishery."
-    )
+    if 5 * count > records.n_read:
+        yield Notice.of(
+            "many-left-out",
+            "{count:,} of {read:,} records ({share:.0%}) were left out: {reasons}. Check that those which "
+            "remain stand for the fishery.",
+            reasons=count_reasons(records.dropped),
+            **public(count=count, read=records.n_read, share=count / records.n_read),
+        )

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing
+from ..notices import public
 from .columns import Columns
 from .derive.composition import review_compositions
 from .derive.derived import split_anchor
@@ -155,20 +156,20 @@ def prepare_tables(
     splits = {name: recipe for name in asked if isinstance(recipe := columns.recipe(name), Split)}
     anchors = {name: split_anchor(recipe, name, columns.above(name)) for name, recipe in splits.items()}
     timeline = None if time is None else columns.timeline(time, keep)
-    if timeline and timeline.warning:
-        stack.warnings.append(timeline.warning)
+    if timeline and timeline.notice:
+        stack.notices.append(timeline.notice)
     review_compositions(columns, timeline, catch)
     if time is not None and stack.has_catch_rows is not None:
-        stack.warnings += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
+        stack.notices += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
     clues = [
         *(column.values for column in stack.numbers.values()),
         *(factor.codes for factor in stack.factors.values()),
         *stack.dates.values(),
     ]
     warnings = [
-        *(warning for table in tables for warning in table.warnings),
-        *(warning for table in stack.added for warning in table.warnings),
-        *stack.warnings,
+        *(warning for table in tables for warning in table.notices),
+        *(warning for table in stack.added for warning in table.notices),
+        *stack.notices,
         *lost_zeros_warning(rules, catch, columns),
         *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), clues),
@@ -184,7 +185,7 @@ def prepare_tables(
         origin=ledger.origin(keep),
         dropped=dropped,
         n_read=int(keep.sum()) + len(dropped),
-        warnings=tuple(dict.fromkeys(warnings)),
+        notices=tuple(dict.fromkeys(warnings)),
         inputs=[*inputs, *(each for each in stack.inputs if each not in inputs)],
         anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
         splits=tuple(splits),
@@ -210,22 +211,24 @@ def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.
     what = "catch" if keys.cpue is None else "CPUE"
     if keys.blank_catch == "drop":
         if count := int((blank & columns.stack.live).sum()):
-            columns.stack.warnings.append(
-                f"{name} is blank in {count:,} of the records, which were left out. "
-                'If a blank means that nothing was caught, set blank_catch = "zero".'
+            columns.stack.note(
+                "blank-catch",
+                "{name} is blank in {count:,} of the records, which were left out. If a blank means "
+                'that nothing was caught, set blank_catch = "zero".',
+                **public(name=name, count=count),
             )
         ledger.drop(blank, f"missing {what}")
     elif blank.any():
         for root in columns.roots(name):
-            columns.stack.warnings += hidden_error_warnings(
-                table for table, _, _ in columns.stack.parts(root)
-            )
+            columns.stack.notices += hidden_error_warnings(table for table, _, _ in columns.stack.parts(root))
     if keys.blank_catch != "drop" and (count := int((np.isnan(catch) & columns.stack.live).sum())):
         spared = 'NA (for that, write "zero-and-na"), ' if keys.blank_catch == "zero" else ""
-        columns.stack.warnings.append(
-            f"{name} is still missing in {count:,} of the records, which were left out. `blank_catch` fills "
-            f"empty cells, in a `sum` or `recode` too, but not {spared}an error value or another derived "
-            "column."
+        columns.stack.note(
+            "missing-catch",
+            "{name} is still missing in {count:,} of the records, which were left out. `blank_catch` "
+            "fills empty cells, in a `sum` or `recode` too, but not {spared}an error value or another "
+            "derived column.",
+            **public(name=name, count=count, spared=spared),
         )
     drop_missing(np.isnan(catch), name, columns, ledger, what)
     ledger.drop(catch < 0, f"negative {what}")

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..levels import level_text
+from ..notices import Notice
 from .matching import as_typed
 
 
@@ -97,7 +98,7 @@ class Table:
     """By column, the positions that took their value from a merged cell above them."""
     errors_are_blank: bool = False
     """Whether a spreadsheet's error values arrive as empty cells."""
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def place(self, position: int, column: int | None = None) -> str:
         """Where a row or a cell is, for a message."""
@@ -110,3 +111,6 @@ class Table:
         for positions in self.set_aside.values():
             mask[positions] = False
         return mask
+
+    def note(self, code: str, template: str, /, **values: object) -> None:
+        self.notices.append(Notice.of(code, template, **values))

@@ -36,7 +36,7 @@ def read_weights(path: str | Path, *, decimal: str | None = None) -> dict[str, f
     if not table.typed:
         live[: first + (not numeric[first])] = False
     sizes = read_numbers(table, size, decimal, live).values
-    areas = read_factor([(table, area)], live, "area", table.warnings.append)
+    areas = read_factor([(table, area)], live, "area", table.notices.append)
 
     weights: dict[str, float] = {}
     for at in np.flatnonzero(live).tolist():

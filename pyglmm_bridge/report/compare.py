@@ -13,7 +13,7 @@ import pandas as pd
 from ..errors import AnalysisError, DataError, listing
 from ..levels import as_number, is_merely_sorted, sort_labels
 from ..manifest import Manifest
-from ..notices import warn
+from ..notices import Notice, public, warn
 from ..output.csv_files import write_csv
 from ..output.folder import writing
 from ..output.series import as_series, check_out, file_series, run_series
@@ -33,7 +33,7 @@ class _Comparison(NamedTuple):
     pairs: pd.DataFrame
     years: list[str]
     names: list[str]
-    said: list[str]
+    said: list[Notice]
 
 
 def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = None) -> str:
@@ -62,7 +62,14 @@ def compare_variants(
         try:
             comparison = _compared(found | {name: as_series(index)}, None)
         except DataError as error:
-            said.append(f"The variant {name} is not in the comparison. {error}")
+            said.append(
+                Notice.of(
+                    "variant-not-compared",
+                    "The variant {name} is not in the comparison. {error}",
+                    error=error,
+                    **public(name=name),
+                )
+            )
         else:
             found[name] = as_series(index)
     if comparison is None:
@@ -87,7 +94,7 @@ def _change(key: str, value: object) -> str:
 
 
 def _compared(series: dict[str, pd.DataFrame], span: tuple[str, str] | None) -> _Comparison:
-    said: list[str] = []
+    said: list[Notice] = []
     found = [each.assign(series=name) for name, each in _on_one_step(series, said).items()]
     timeline = _timeline(found)
     years = list(timeline.labels)
@@ -96,7 +103,13 @@ def _compared(series: dict[str, pd.DataFrame], span: tuple[str, str] | None) -> 
         advice = "Write them as numbers or like 2010-Q1, or list them all in time order in one of the files."
         if span:
             raise DataError(f"--span needs the order of the years in time. {fault} {advice}")
-        said.append(f"{fault} They are shown in alphabetical order. {advice}")
+        said.append(
+            Notice.of(
+                "no-time-order",
+                "{fault} They are shown in alphabetical order. {advice}",
+                **public(fault=fault, advice=advice),
+            )
+        )
     if span and all(each.time.notna().all() for each in found):
         span = _steps_of(span, pd.concat(found))
     table = pd.concat(
@@ -121,12 +134,12 @@ def _write(comparison: _Comparison, folder: Path, title: str | None, sources: Ta
         write_document(folder / "comparison.html", title, listing(names), sections)
 
 
-def _warn_of(said: list[str]) -> None:
-    for text in said:
-        warn(text)
+def _warn_of(said: list[Notice]) -> None:
+    for notice in said:
+        warn(notice)
 
 
-def _on_one_step(series: dict[str, pd.DataFrame], said: list[str]) -> dict[str, pd.DataFrame]:
+def _on_one_step(series: dict[str, pd.DataFrame], said: list[Notice]) -> dict[str, pd.DataFrame]:
     """Quarters meet quarters, however they are spelt. Steps of different lengths meet as yearly means."""
     short = {name: each for name, each in series.items() if len(each) and each.time.notna().all()}
     if not short:
@@ -135,12 +148,18 @@ def _on_one_step(series: dict[str, pd.DataFrame], said: list[str]) -> dict[str, 
         every = pd.concat(short.values())
         labels = every.year.groupby(every.time.round(4).to_numpy()).first()
         return {name: each.assign(year=each.time.round(4).map(labels)) for name, each in series.items()}
-    said.append(f"The series have steps of different lengths, so yearly means stand for {listing(short)}.")
+    said.append(
+        Notice.of(
+            "steps-differ",
+            "The series have steps of different lengths, so yearly means stand for {names}.",
+            names=listing(short),
+        )
+    )
     yearly = {}
     for name, each in short.items():
         means, notes = yearly_means(each)
         yearly[name] = as_series(means)
-        said += [f"{name}: {note}" for note in notes]
+        said += [Notice.of(note.code, "{name}: {note}", name=name, note=note.message) for note in notes]
     return series | yearly
 
 
@@ -192,7 +211,7 @@ def _panels(found: list[pd.DataFrame], names: list[str]) -> Iterator[tuple[str, 
 
 
 def _normalised(
-    group: str, rows: pd.DataFrame, years: list[str], span: tuple[str, str] | None, said: list[str]
+    group: str, rows: pd.DataFrame, years: list[str], span: tuple[str, str] | None, said: list[Notice]
 ) -> pd.DataFrame:
     """Every series is divided by its mean over the same years, or a gap in one would shift it."""
     of = f" for {group}" * bool(group)
@@ -210,9 +229,22 @@ def _normalised(
             f"{ranges}. {'Change --span' if span else 'Leave out a series, or rename its years'}."
         )
     if gaps := [year for year in wanted if year not in shared]:
-        said.append(f"Not every series{of} has an index in {_runs(gaps)}. The means use the other years.")
+        said.append(
+            Notice.of(
+                "series-differ",
+                "Not every series{of} has an index in {years}. The means use the other years.",
+                **public(of=of, years=_runs(gaps)),
+            )
+        )
     if wide.shape[1] == 1:
-        said.append(f"Only {wide.columns[0]} has the group {group}, so it stands alone.")
+        said.append(
+            Notice.of(
+                "series-differ",
+                "Only {name} has the group {group}, so it stands alone.",
+                name=wide.columns[0],
+                **public(group=group),
+            )
+        )
     means = wide.loc[shared].mean()
     if (means <= 0).any():
         raise DataError(
@@ -287,13 +319,15 @@ def _spans(table: pd.DataFrame) -> str:
     return f"Each series is divided by its mean over {each}."
 
 
-def _overview(table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: list[str]) -> Iterator[Block]:
+def _overview(
+    table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: list[Notice]
+) -> Iterator[Block]:
     from .figures.overlay import comparison_plate  # It imports matplotlib, which the tables do not need.
 
     yield _spans(table)
     yield {"comparison": comparison_plate(table, years)}
     if said:
-        yield Notes("Warnings", said)
+        yield Notes("Warnings", [notice.text for notice in said])
     yield Table(
         "Pearson's correlation of each pair over the years that the two share, and the largest difference "
         f"between them once normalised. A correlation needs {_FEWEST_TO_CORRELATE} years of varying values.",

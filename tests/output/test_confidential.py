@@ -237,7 +237,7 @@ def test_what_cannot_be_hidden_is_refused_before_the_fit(keys, message):
 
 def test_nothing_is_written_if_a_name_slips_through(tmp_path):
     result = standardize(fleet(), **SECRET)
-    result._source.manifest.warnings.append("The coefficient vesselGannet is aliased.")
+    result._source.manifest.parts["positive"].diagnostics.aliased.append("vesselGannet")
     with pytest.raises(pg.OutputError, match=r"run\.json would name the vessel Gannet"):
         result.save(tmp_path / "out", report=False)
     assert not (tmp_path / "out").exists()

@@ -13,6 +13,7 @@ import pandas as pd
 from ...engine.grouping import free_name, is_factor
 from ...formula.syntax import Node
 from ...formula.terms import RandomTerm, Term, Terms
+from ...notices import Notice, Phrase, public
 from ..analysis.roles import all_terms
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
@@ -29,7 +30,7 @@ _KEYS = {"presence": "presence_formula", "positive": "formula"}
 
 def drift_warnings(
     study: Study, offered: dict[str, Terms], fits: dict[str, FittedPart], index: np.ndarray
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """`offered` are the terms before selection: what `select` has turned down is not asked for again."""
     if study.analysis.is_delta:
         yield from _in_one_part(study, offered, fits, index)
@@ -41,7 +42,7 @@ def drift_warnings(
 
 def _in_one_part(
     study: Study, offered: dict[str, Terms], fits: dict[str, FittedPart], index: np.ndarray
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     year = study.analysis.year
     for lacking, having in (("positive", "presence"), ("presence", "positive")):
         usable = [term for term in all_terms(study.terms[having]) if year not in term.columns]
@@ -57,14 +58,19 @@ def _in_one_part(
             added = {**study.terms, lacking: _with(study.terms[lacking], terms)}
             if _matters(trial := try_instead(replace(study, terms=added), index)):
                 label = " + ".join(term.label for term in terms)
-                yield (
-                    f"{_drift(name, study.frame[name], study)} and bears on the {lacking} part, but is in "
-                    f"the {having} part only, so its drift may pass for a change in the stock. With "
-                    f"{label} in both parts, {trial.outcome}. Add {label} to {_KEYS[lacking]}."
+                drift = _drift(name, study.frame[name], study)
+                yield Notice.of(
+                    "drift",
+                    "{drift} and bears on the {lacking} part, but is in the {having} part only, so its "
+                    "drift may pass for a change in the stock. With {label} in both parts, {outcome}. "
+                    "Add {label} to {key}.",
+                    drift=drift,
+                    outcome=trial.outcome,
+                    **public(name=name, lacking=lacking, having=having, label=label, key=_KEYS[lacking]),
                 )
 
 
-def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> Iterator[str]:
+def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> Iterator[Notice]:
     effort, keys = pd.Series(study.effort * study.analysis.per), study.analysis
     if not _years_move(study, effort, list(fits.values())):
         return
@@ -78,11 +84,15 @@ def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> 
     )
     if _matters(trial := try_instead(changed, index)):
         product = " * ".join(str(Node("column", column)) for column in keys.effort_columns)
+        label = " x ".join(keys.effort_columns)
         where = "formula, and to presence_formula if you give one" if keys.is_delta else "formula"
-        yield (
-            f"{_drift(' x '.join(keys.effort_columns), effort, study)} and the catch is not in proportion to "
-            f"it, so its drift may pass for a change in the stock. With log({product}) as a term, "
-            f"{trial.outcome}. Add log({product}) to {where}."
+        yield Notice.of(
+            "drift",
+            "{drift} and the catch is not in proportion to it, so its drift may pass for a change in "
+            "the stock. With log({product}) as a term, {outcome}. Add log({product}) to {where}.",
+            drift=_drift(label, effort, study),
+            outcome=trial.outcome,
+            **public(name=label, product=product, where=where),
         )
 
 
@@ -99,13 +109,14 @@ def _with(side: Terms, terms: list[Term | RandomTerm]) -> Terms:
     )
 
 
-def _drift(name: str, values: pd.Series, study: Study) -> str:
+def _drift(name: str, values: pd.Series, study: Study) -> Phrase:
     if is_factor(values):
-        return f"The mix of {name} changes over the years"
+        return Phrase.of("The mix of {name} changes over the years", **public(name=name))
     medians = values.groupby(study.cell // study.shape[1]).median()
     ends = sorted({medians.idxmin(), medians.idxmax()})
     span = " to ".join(f"{medians[year]:.4g} in {study.years[year]}" for year in ends)
-    return f"{name} changes over the years" + f" (its median goes from {span})" * (len(ends) > 1)
+    template = "{name} changes over the years" + (" (its median goes from {span})" if len(ends) > 1 else "")
+    return Phrase.of(template, span=span, **public(name=name))
 
 
 def _years_move(study: Study, values: pd.Series, fits: list[FittedPart]) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine.grouping import is_factor
+from ...notices import Notice, public
 from ...records import Records
 from ...records.screen.gaps import far_from_the_rest
 from ...records.screen.places import name_rows
@@ -15,7 +16,7 @@ from ..analysis.study import Study
 from .what_if import try_instead
 
 
-def far_value_warnings(study: Study, records: Records, index: np.ndarray) -> Iterator[str]:
+def far_value_warnings(study: Study, records: Records, index: np.ndarray) -> Iterator[Notice]:
     used = dict.fromkeys(name for terms in study.terms.values() for name in terms.columns)
     covariates = [name for name in used if not is_factor(study.frame[name])]
     # On a circle the two ends of the range are neighbours, as 23:50 and 00:10 are.
@@ -34,11 +35,19 @@ def far_value_warnings(study: Study, records: Records, index: np.ndarray) -> Ite
         trial = try_instead(replace(without, at={**study.at, **means}), index)
         low, high = _round_outward(values[~far], values[far])
         span = " to ".join(dict.fromkeys(f"{end:g}" for end in (values[far].min(), values[far].max())))
-        yield (
-            f"{name} is far from its other values ({values[~far].min():g} to {values[~far].max():g}) in "
-            f"{far.sum():,} of the records, where it is {span}: {name_rows(records, np.flatnonzero(far))}. "
-            f"Without them, {trial.outcome}. Check their units and correct them, or leave them out by giving "
-            f"{name} the range [{low:.10g}, {high:.10g}] in `ranges`."
+        yield Notice.of(
+            "far-values",
+            "{name} is far from its other values ({least:g} to {most:g}) in {count:,} of the records, "
+            "where it is {span}: {rows}. Without them, {outcome}. Check their units and correct them, "
+            "or leave them out by giving {name} the range [{low:.10g}, {high:.10g}] in `ranges`.",
+            least=values[~far].min(),
+            most=values[~far].max(),
+            span=span,
+            rows=name_rows(records, np.flatnonzero(far)),
+            outcome=trial.outcome,
+            low=low,
+            high=high,
+            **public(name=name, count=far.sum()),
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine.grouping import is_factor
 from ...errors import listing
+from ...notices import Notice, public
 from ...space.meshing import squares
 from ..analysis.region import Region
 from ..analysis.roles import fixed_columns
@@ -30,30 +31,42 @@ class Extrapolation:
     text: str
 
 
-def field_warnings(study: Study, fits: dict[str, FittedPart]) -> Iterator[str]:
+def field_warnings(study: Study, fits: dict[str, FittedPart]) -> Iterator[Notice]:
     if (region := study.region) is None:
         return
     for fit in fits.values():
         for name, key in vanished_fields(fit, region):
-            yield (
-                f"The variance of the {name} in {fit.part.title} is zero: the records show no such pattern "
-                f"beyond the other terms. It was fitted without, as with {key} under [space]."
+            yield Notice.of(
+                "zero-variance",
+                "The variance of the {name} in {part} is zero: the records show no such pattern beyond "
+                "the other terms. It was fitted without, as with {key} under [space].",
+                **public(name=name, part=fit.part.title, key=key),
             )
         if (found := fitted_range(fit)) and found < FEWEST_SPACINGS * region.mesh.spacing:
-            yield (
-                f"The range of the fields in {fit.part.title} is {found:.3g} km, under {FEWEST_SPACINGS} "
-                f"spacings of the mesh ({region.mesh.spacing:.3g} km). The mesh may then shape the index: "
-                f"compare with {finer_spacing(region, found)}."
+            yield Notice.of(
+                "coarse-mesh",
+                "The range of the fields in {part} is {found:.3g} km, under {fewest} spacings of the "
+                "mesh ({spacing:.3g} km). The mesh may then shape the index: compare with {finer}.",
+                **public(
+                    part=fit.part.title,
+                    found=found,
+                    fewest=FEWEST_SPACINGS,
+                    spacing=region.mesh.spacing,
+                    finer=finer_spacing(region, found),
+                ),
             )
     yield from _covariates_of_place(study, region)
     if (reach := extrapolation(study, fits)).share > LARGEST_EXTRAPOLATED:
-        yield (
-            f"The grid reaches beyond the records: {reach.text}. The model can only guess there. Trim the "
-            "grid to the fished ground and the records' range, or say that the index rests on that guess."
+        yield Notice.of(
+            "grid-beyond-records",
+            "The grid reaches beyond the records: {reach}. The model can only guess there. Trim the "
+            "grid to the fished ground and the records' range, or say that the index rests on that "
+            "guess.",
+            **public(reach=reach.text),
         )
 
 
-def _covariates_of_place(study: Study, region: Region) -> Iterator[str]:
+def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
     """Depth belongs to a place, as an hour or a tow's length does not."""
     square = squares(region.place(study.frame), region.mesh.spacing / 2)[1]
     spare = len(square) - square.max() - 1
@@ -66,27 +79,31 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[str]:
             continue
         within = ((values - values.groupby(square).transform("mean")) ** 2).sum() / spare
         if (share := 1 - within / values.var()) > _OF_PLACE:
-            yield (
-                f"{name} goes with the place ({share:.0%} of its variance does), but the grid lacks it, so "
-                "every "
-                f"cell is predicted at its mean of {study.at[name]:.4g}. The index is then not the region's "
-                f"mean, and poor ground counts as much as good. Give space.grid with a column {name}; or "
-                "take it out of the formula, and leave it to the field."
+            yield Notice.of(
+                "grid-lacks-variable",
+                "{name} goes with the place ({share:.0%} of its variance does), but the grid lacks it, "
+                "so every cell is predicted at its mean of {mean:.4g}. The index is then not the "
+                "region's mean, and poor ground counts as much as good. Give space.grid with a column "
+                "{name}; or take it out of the formula, and leave it to the field.",
+                **public(name=name, share=share, mean=study.at[name]),
             )
 
 
 def _factor_of_place(
     name: str, codes: np.ndarray, square: np.ndarray, spare: int, region: Region
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """The variance is that of the levels' indicators, summed."""
     pairs, counts = np.unique(square * (codes.max() + 1) + codes, return_counts=True)
     within = (len(codes) - (counts**2 / np.bincount(square)[pairs // (codes.max() + 1)]).sum()) / spare
     if 1 - within / (1 - ((np.bincount(codes) / len(codes)) ** 2).sum()) > _LEVELS_OF_PLACE:
         way = f"Give space.grid a column {name}" if region.keys.grid is not None else f'Set area = "{name}"'
-        yield (
-            f"{name} goes with the place, but the grid lacks it, so every cell is predicted at the mean of "
-            f"its levels' effects, whatever their sizes. If it describes the ground, the index is then not "
-            f"the region's mean. {way}; or take it out of the formula, and leave it to the field."
+        yield Notice.of(
+            "grid-lacks-variable",
+            "{name} goes with the place, but the grid lacks it, so every cell is predicted at the mean "
+            "of its levels' effects, whatever their sizes. If it describes the ground, the index is "
+            "then not the region's mean. {way}; or take it out of the formula, and leave it to the "
+            "field.",
+            **public(name=name, way=way),
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...engine.means import Means
 from ...errors import listing
+from ...notices import Notice, public
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
 from ..index.cell_means import predict
@@ -19,7 +20,7 @@ _RARE = 5
 _LARGEST_INFLATION = 1.5
 
 
-def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index) -> list[str]:
+def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index) -> list[Notice]:
     rare = []
     if study.analysis.average != "equal":
         return []
@@ -40,9 +41,14 @@ def rare_level_warnings(study: Study, fits: dict[str, FittedPart], index: Index)
     if not equal > _LARGEST_INFLATION * proportional:
         return []
     return [
-        f"Levels with few records count as much as the others in the average: {'; '.join(rare)}. That raises "
-        f"a typical year's analytic log_se from {proportional:.2g} to {equal:.2g}, and an assessment would "
-        'give the index too little weight. Set average = "proportional", or merge or exclude those levels.'
+        Notice.of(
+            "rare-levels",
+            "Levels with few records count as much as the others in the average: {levels}. That raises a "
+            "typical year's analytic log_se from {proportional:.2g} to {equal:.2g}, and an assessment would "
+            'give the index too little weight. Set average = "proportional", or merge or exclude those '
+            "levels.",
+            **public(levels="; ".join(rare), proportional=proportional, equal=equal),
+        )
     ]
 
 

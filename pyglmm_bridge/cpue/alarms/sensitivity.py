@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...errors import PyglmmError
+from ...errors import PyglmmError, listing
+from ...notices import Notice, Phrase, public
 from ...records import Records
 from ...records.screen.places import name_rows
 from ..analysis.labels import by_group_and_year
@@ -28,7 +29,7 @@ class Sensitivity:
     """`named` are the places of the records that the warnings name."""
 
     table: pd.DataFrame
-    warnings: list[str]
+    notices: list[Notice]
     named: set[int]
 
 
@@ -53,8 +54,13 @@ def find_sensitivity(
             refitted, _ = refit_index(_without(study, place))
         except PyglmmError as error:
             warnings.append(
-                f"The refit without {name_rows(records, np.array([place]))} failed, so its effect on the "
-                f"index is known only roughly. {error}"
+                Notice.of(
+                    "sensitivity-refit",
+                    "The refit without {row} failed, so its effect on the index is known only roughly. "
+                    "{error}",
+                    row=name_rows(records, np.array([place])),
+                    error=error,
+                )
             )
             continue
         moved = refitted / np.where(value > 0, value, np.nan) - 1
@@ -90,7 +96,7 @@ def _warning(
     record: np.ndarray,
     change: np.ndarray,
     is_refitted: np.ndarray,
-) -> str:
+) -> Notice:
     """Of the years whose `change` is not zero, the refitted first and the largest first."""
     order = np.lexsort((-np.abs(change).ravel(), ~is_refitted.ravel()))
     order = order[change.ravel()[order] != 0]
@@ -98,22 +104,29 @@ def _warning(
     for place in places[:_MOST_NAMED]:
         first, *others = order[record.ravel()[order] == place]
         group, year = divmod(int(first), study.shape[0])
-        name, value, moved = (
-            study.areas.groups[group].name,
-            index[group, year],
-            change[group, year],
-        )
+        name, value, moved = study.areas.groups[group].name, index[group, year], change[group, year]
+        of = "" if name is None else f" of {name}"
+        about = "" if is_refitted[group, year] else "about "
+        too = f", and {len(others)} more would move too" if others else ""
         sentences.append(
-            f"Without {name_rows(records, np.array([place]))} ({_values(study, place)}), the index"
-            f"{'' if name is None else f' of {name}'} for {study.years[year]} would be "
-            f"{'about ' * (not is_refitted[group, year])}{value * (1 + moved):.3g} and not {value:.3g} "
-            f"({moved:+.0%}){f', and {len(others)} more would move too' * bool(others)}."
+            Phrase.of(
+                "Without {row} ({values}), the index{of} for {year} would be {about}{without:.3g} and not "
+                "{value:.3g} ({moved:+.0%}){too}.",
+                row=name_rows(records, np.array([place])),
+                values=_values(study, place),
+                without=value * (1 + moved),
+                **public(of=of, year=study.years[year], about=about, value=value, moved=moved, too=too),
+            )
         )
+    years = listing(dict.fromkeys(study.years[place % study.shape[0]] for place in order))
     more = f" The sensitivity table has {len(places) - _MOST_NAMED} more." * (len(places) > _MOST_NAMED)
-    return (
-        f"A single record moves its year by over {_LARGEST_CHANGE:.0%}. {' '.join(sentences)}{more} Check "
-        "each against its source. If it is wrong, correct it or leave it out with ranges; if it is right, "
-        "say that the year rests on it."
+    return Notice.of(
+        "one-record",
+        "A single record moves its year by over {most:.0%}. {records}{more} Check each against its "
+        "source. If it is wrong, correct it or leave it out with ranges; if it is right, say that the "
+        "year rests on it.",
+        records=Phrase.joined(" ", sentences),
+        **public(years=years, most=_LARGEST_CHANGE, more=more),
     )
 
 

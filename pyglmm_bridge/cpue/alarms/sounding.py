@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from ...notices import Notice
 from ...records import Records
 from ...records.screen.stray_years import stray_year_warnings
 from ...records.screen.units import unit_warnings
@@ -16,7 +17,7 @@ from .far_values import far_value_warnings
 from .wild import wild_record_warnings
 
 
-def alarms_before_fit(records: Records, analysis: Analysis, roles: Roles) -> Iterator[str]:
+def alarms_before_fit(records: Records, analysis: Analysis, roles: Roles) -> Iterator[Notice]:
     """These need no model, and may explain why one then fails."""
     yield from stray_year_warnings(records, analysis.year)
     factors = [name for name in roles.factors if name not in analysis.index_factors]
@@ -30,7 +31,7 @@ def alarms_after_fit(
     fits: dict[str, FittedPart],
     index: np.ndarray,
     named: Collection[int] = (),
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """`index` is groups x years, and `named` the places of records that already have a warning."""
     yield from wild_record_warnings(study, records, fits, index, named)
     yield from far_value_warnings(study, records, index)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import PyglmmError
+from ...notices import Phrase, public
 from ..analysis.study import Study
 from ..index.summing import refit_index, relative
 
@@ -17,7 +18,7 @@ class Trial:
     """
 
     change: float | None
-    outcome: str
+    outcome: Phrase
 
 
 def try_instead(changed: Study, index: np.ndarray) -> Trial:
@@ -26,12 +27,18 @@ def try_instead(changed: Study, index: np.ndarray) -> Trial:
         value, fits = refit_index(changed)
     except PyglmmError as error:
         return Trial(
-            None, f"the refit failed, so the effect on the index is not known ({str(error).rstrip('.')})"
+            None,
+            Phrase.of(
+                "the refit failed, so the effect on the index is not known ({error})",
+                error=str(error).rstrip("."),
+            ),
         )
     shared = (index > 0) & (value > 0)
     if not shared.any() or not all(fit.converged for fit in fits):
         why = "did not converge" if shared.any() else "gave no index"
-        return Trial(None, f"the refit {why}, so the effect on the index is not known")
+        return Trial(
+            None, Phrase.of("the refit {why}, so the effect on the index is not known", **public(why=why))
+        )
     reference = changed.reference_years
     if not (shared & reference).any():
         reference = np.ones_like(reference)
@@ -45,4 +52,4 @@ def try_instead(changed: Study, index: np.ndarray) -> Trial:
     )
     if (lost := ((index > 0) & ~shared).any(axis=0)).any():
         outcome += f", and {lost.sum()} of the years would have no positive index"
-    return Trial(float(abs(would / was - 1)), outcome)
+    return Trial(float(abs(would / was - 1)), Phrase(outcome, outcome))

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ...engine.grouping import combine, is_factor
+from ...notices import Notice, public
 from ...records import Records
 from ...records.screen.gaps import above_a_gap
 from ...records.screen.places import name_rows
@@ -34,7 +35,7 @@ def wild_records(fit: FittedPart, study: Study) -> tuple[np.ndarray, np.ndarray]
 
 def wild_record_warnings(
     study: Study, records: Records, fits: dict[str, FittedPart], index: np.ndarray, named: Collection[int]
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     """`named` holds the places of the records that another warning has already named."""
     for fit in (fit for name, fit in fits.items() if name != "presence"):
         places, times = wild_records(fit, study)
@@ -45,11 +46,15 @@ def wild_record_warnings(
         trial = try_instead(study.take(np.delete(np.arange(len(study.catch)), places)), index)
         about, them = ("about", "it") if len(places) == 1 else ("at least", "them")
         columns = " and ".join([study.analysis.response_column, *study.analysis.effort_columns])
-        yield (
-            f"The catch rate in {name_rows(records, places)} is wild: {about} "
-            f"{float(f'{times.min():.2g}'):,.0f} times what is usual for such a record, and far above any "
-            f"other. Leaving {them} out, {trial.outcome}. Check {columns} there for other units or a "
-            f"slipped decimal point, and correct {them} or leave {them} out."
+        yield Notice.of(
+            "wild-catch",
+            "The catch rate in {rows} is wild: {about} {times:,.0f} times what is usual for such a "
+            "record, and far above any other. Leaving {them} out, {outcome}. Check {columns} there for "
+            "other units or a slipped decimal point, and correct {them} or leave {them} out.",
+            rows=name_rows(records, places),
+            times=float(f"{times.min():.2g}"),
+            outcome=trial.outcome,
+            **public(about=about, them=them, columns=columns),
         )
 
 

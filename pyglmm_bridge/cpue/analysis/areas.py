@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import AnalysisError, listing, suggest
 from ...levels import find_level, level_text, sort_labels
+from ...notices import Notice, public
 from ...records import read_weights
 from .definition import Analysis
 
@@ -33,7 +34,7 @@ class Areas:
 
 def settle_areas(
     frame: pd.DataFrame, analysis: Analysis, base: Path, on_grid: dict[str, float] | None = None
-) -> tuple[Areas, list[str]]:
+) -> tuple[Areas, list[Notice]]:
     """Match the keys about areas to the areas in the records, and to the sizes of those `on_grid`.
 
     Returns them, and warnings.
@@ -115,13 +116,14 @@ def settle_areas(
         shared = dict.fromkeys(inside.tolist(), group_donors[name]) if name in group_donors else {}
         groups.append(Group(name, inside, shared | area_donors))
     outside = [label for label, inside in zip(labels, covered, strict=True) if not inside]
-    warnings = [
-        f"No group has {analysis.area} {listing(outside)}. Those records inform the model, but are in no "
-        "index."
-    ]
     unmapped = [label for label in labels if on_grid is not None and label not in on_grid]
-    warnings = warnings * bool(outside) + bool(unmapped) * [
-        f"The grid has no cell of {analysis.area} {listing(unmapped)}. Those records inform the model, but "
-        "are in no index."
+    warnings = [
+        Notice.of(
+            "area-in-no-index",
+            "{lack} {area} {areas}. Those records inform the model, but are in no index.",
+            **public(lack=lack, area=analysis.area, areas=listing(areas)),
+        )
+        for lack, areas in (("No group has", outside), ("The grid has no cell of", unmapped))
+        if areas
     ]
     return Areas(labels, weights, tuple(groups)), warnings

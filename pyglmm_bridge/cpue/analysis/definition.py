@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
 from ...errors import AnalysisError, suggest
+from ...notices.codes import check_codes
 from ...records import RecordKeys, advice_on_key
 from .space_keys import SpaceKeys
 
@@ -80,6 +81,7 @@ class Analysis(RecordKeys):
     reference_lines: dict[str, Number] = Field(default_factory=dict)
     map: tuple[str, str] | None = None
     confidential: Confidential | None = None
+    accept: list[str] = Field(default_factory=list)
 
     @property
     def carried(self) -> dict[str, bool]:
@@ -140,6 +142,7 @@ class Analysis(RecordKeys):
             self.select = None
         if self.space and self.space.grid is not None and self.groups and self.area is None:
             self.area = "area"
+        check_codes(self.accept)
         self._check_constant()
         self._check_beside_space()
         self._check_keys_apply()

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import AnalysisError, DataError
+from ...notices import Notice, public
 from ...records import Records
 from ...records.screen.places import name_rows
 from ...space.projection import off_the_globe
@@ -13,8 +14,7 @@ from .space_keys import SpaceKeys
 _NORTH, _EAST = {"lat", "latitude", "northing"}, {"lon", "long", "lng", "longitude", "easting"}
 
 
-def check_positions(records: Records, keys: SpaceKeys) -> list[str]:
-    """Returns warnings."""
+def check_positions(records: Records, keys: SpaceKeys) -> list[Notice]:
     east, north = keys.position
     positions, in_degrees = records.frame[[east, north]].to_numpy(), keys.units == "degrees"
     impossible = off_the_globe(positions) & in_degrees
@@ -58,8 +58,15 @@ def check_positions(records: Records, keys: SpaceKeys) -> list[str]:
     if not (far := strays.unexplained).any():
         return []
     return [
-        f"{east} and {north} are far from the rest in {name_rows(records, np.flatnonzero(far))}: "
-        f"{strays.km[far].min():,.0f} km or more from the middle, where the others are within "
-        f"{strays.km[~far].max():,.0f} km. The mesh and any default grid reach out to them. If they are "
-        f"wrong, correct them, or {advice}."
+        Notice.of(
+            "far-positions",
+            "{east} and {north} are far from the rest in {rows}: {far:,.0f} km or more from the middle, "
+            "where the others are within {near:,.0f} km. The mesh and any default grid reach out to them. "
+            "If they are wrong, correct them, or {advice}.",
+            rows=name_rows(records, np.flatnonzero(far)),
+            far=strays.km[far].min(),
+            near=strays.km[~far].max(),
+            advice=advice,
+            **public(east=east, north=north),
+        )
     ]

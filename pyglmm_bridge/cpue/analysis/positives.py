@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...errors import DataError, listing
+from ...notices import Notice, public
 from ...records import Records
 from .definition import Analysis
 from .roles import Roles, fixed_columns
@@ -10,7 +11,7 @@ from .roles import Roles, fixed_columns
 
 def drop_sparse_levels(
     records: Records, analysis: Analysis, roles: Roles
-) -> tuple[Records, np.ndarray, list[str]]:
+) -> tuple[Records, np.ndarray, list[Notice]]:
     """Leave out each level of a fixed factor with too few positives, with its zeros, until stable.
 
     Returns the records that stay, a mask of those that went, and warnings. Models with a log link
@@ -46,5 +47,11 @@ def drop_sparse_levels(
         if levels[name]:
             going = blamed == place
             records, blamed = records.without(going, f"its {name} has {few}"), blamed[~going]
-            warnings.append(f"Left out {going.sum():,} records of {name} {listing(levels[name])}: {few}.")
+            warnings.append(
+                Notice.of(
+                    "sparse-levels",
+                    "Left out {count:,} records of {name} {levels}: {few}.",
+                    **public(count=going.sum(), name=name, levels=listing(levels[name]), few=few),
+                )
+            )
     return records, gone, warnings

@@ -14,6 +14,7 @@ from ...errors import AnalysisError, DataError, PyglmmError, listing
 from ...formula.smooths import smooths_of
 from ...levels import find_level, sort_labels
 from ...models.inputs.expressions import evaluate
+from ...notices import Notice, public
 from ...records import Records
 from ...records.beside import Beside
 from ...records.screen.places import name_rows
@@ -74,7 +75,7 @@ class Region:
 
 def settle_region(
     records: Records, analysis: Analysis, roles: Roles, base: Path
-) -> tuple[Region, Records, list[str]]:
+) -> tuple[Region, Records, list[Notice]]:
     """The region; the records, which take their areas from a grid if no term has the area; and warnings."""
     keys = analysis.space
     assert keys is not None
@@ -116,7 +117,7 @@ def settle_region(
             )
     inputs = [each for table in tables for each in table.inputs]
     region = Region(keys, projection, mesh, cells, places, sizes, grid, inputs)
-    return region, records, warnings + [text for table in tables for text in table.warnings]
+    return region, records, warnings + [notice for table in tables for notice in table.notices]
 
 
 def check_grid_levels(
@@ -267,20 +268,24 @@ def _check_years(
         )
 
 
-def _layers(places: np.ndarray, grid: pd.DataFrame, year: str) -> list[str]:
+def _layers(places: np.ndarray, grid: pd.DataFrame, year: str) -> list[Notice]:
     """Layers may be months to average over, or years under a name that the analysis does not know."""
     cells = [*places.T, *([grid[year].array.codes] if year in grid else [])]
     most = grid.groupby(cells).nunique().max()
     if not (changing := list(most.index[most > 1])):
         return []
     return [
-        f"space.grid has several rows for one position, which differ in {listing(changing)}. Each counts as "
-        f"a cell in the mean for a {year}. If they stand for different times, and each belongs to one "
-        f"{year} only, give the grid a column {year}."
+        Notice.of(
+            "grid-layers",
+            "space.grid has several rows for one position, which differ in {columns}. Each counts as a cell "
+            "in the mean for a {year}. If they stand for different times, and each belongs to one {year} "
+            "only, give the grid a column {year}.",
+            **public(columns=listing(changing), year=year),
+        )
     ]
 
 
-def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[str]:
+def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[Notice]:
     """include and exclude choose among the records, and leave the grid as it is."""
     for key, filters in (("exclude", analysis.exclude), ("include", analysis.include)):
         for name, named in filters.items():
@@ -290,10 +295,13 @@ def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[str]:
                 column = table.factor(name)
                 found = {find_level(level, column.categories) for level in named}
                 if lost := [label for label in column.categories if (label in found) == (key == "exclude")]:
-                    yield (
-                        f"{key} leaves out the records of {name} {listing(lost)}, but space.grid has "
-                        f"{column.isin(lost).sum():,} such cells, which are still in the index, at a guess. "
-                        "To leave that ground out too, remove them from the grid."
+                    yield Notice.of(
+                        "grid-keeps-excluded",
+                        "{key} leaves out the records of {name} {levels}, but space.grid has {count:,} "
+                        "such cells, which are still in the index, at a guess. To leave that ground out "
+                        "too, remove them from the grid.",
+                        levels=listing(lost),
+                        **public(key=key, name=name, count=column.isin(lost).sum()),
                     )
 
 

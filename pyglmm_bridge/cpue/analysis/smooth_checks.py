@@ -8,6 +8,7 @@ from ...errors import AnalysisError, DataError, suggest
 from ...formula.smooths import Smooth, independent_effects, parametric, smooths_of
 from ...formula.terms import Terms
 from ...models.inputs.smooth_checks import check_size
+from ...notices import Notice, public
 from .definition import BY_GLMMTMB_ALONE, Analysis
 
 
@@ -61,8 +62,7 @@ def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Coll
 
 def check_smooth_records(
     analysis: Analysis, terms: dict[str, Terms], frame: pd.DataFrame, on_grid: Collection[str]
-) -> Iterator[str]:
-    """Yields warnings."""
+) -> Iterator[Notice]:
     for smooth in dict.fromkeys(smooth for side in terms.values() for smooth in smooths_of(side)):
         check_size(smooth, frame)
         if smooth.by in smooth.columns:
@@ -71,17 +71,21 @@ def check_smooth_records(
         for name in (name for name in smooth.cyclic if name not in analysis.knots):
             low, high = frame[name].min(), frame[name].max()
             example = "0.5, 12.5" if low >= 1 and high <= 12 else "0, 24" if high <= 24 else "0.5, 366.5"
-            yield (
-                f"{smooth.node} has no knots, so its cycle runs from {low:g} to {high:g}, and those two are "
-                f"made equal. Give the cycle's true ends, as in knots = {{ {name} = [{example}] }}."
+            yield Notice.of(
+                "no-knots",
+                "{smooth} has no knots, so its cycle runs from {low:g} to {high:g}, and those two are "
+                "made equal. Give the cycle's true ends, as in knots = {{ {name} = [{example}] }}.",
+                **public(smooth=smooth.node, low=low, high=high, name=name, example=example),
             )
         free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
         if smooth.by == analysis.year and free and analysis.average != "records":
             way = "Give space.grid that column" if analysis.space else 'Set average = "records", use [space]'
-            yield (
-                f"{smooth.node} gives each {analysis.year} its own shape, but the index is read at one "
-                f"point: the mean of {' and '.join(free)}. So it is the trend there, and not overall. "
-                f"{way}, or choose the point with at."
+            yield Notice.of(
+                "one-point",
+                "{smooth} gives each {year} its own shape, but the index is read at one point: the mean "
+                "of {free}. So it is the trend there, and not overall. {way}, or choose the point with "
+                "at.",
+                **public(smooth=smooth.node, year=analysis.year, free=" and ".join(free), way=way),
             )
 
 

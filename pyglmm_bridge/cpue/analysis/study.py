@@ -12,6 +12,7 @@ from ...engine.weighting import Weighting
 from ...errors import AnalysisError, DataError, listing, suggest
 from ...formula.terms import RandomTerm, Terms
 from ...levels import as_number, find_level, level_text
+from ...notices import Notice, public
 from ...records import Records
 from ...times import Timeline
 from .areas import Areas, settle_areas
@@ -190,7 +191,7 @@ class Study:
 
 def make_study(
     records: Records, analysis: Analysis, roles: Roles, base: Path, region: Region | None = None
-) -> tuple[Study, Records, list[str]]:
+) -> tuple[Study, Records, list[Notice]]:
     """The study, the records that are left for it, and warnings."""
     check_catches(records, analysis)
     check_levels(records, analysis, roles)
@@ -271,7 +272,7 @@ def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str
 
 def _covariate_values(
     records: Records, analysis: Analysis, roles: Roles
-) -> tuple[dict[str, float], list[str]]:
+) -> tuple[dict[str, float], list[Notice]]:
     values, warnings = {}, []
     for name in roles.covariates:
         column = records.frame[name].to_numpy()
@@ -282,8 +283,12 @@ def _covariate_values(
             )
         if span := missed_range(column, value):
             warnings.append(
-                f"at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
-                "index is an extrapolation."
+                Notice.of(
+                    "extrapolation",
+                    "at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
+                    "index is an extrapolation.",
+                    **public(name=name, value=value, span=span),
+                )
             )
         values[name] = value
     return values, warnings

@@ -66,7 +66,7 @@ class Concealment:
             sorted(self.columns),
             sorted(self.names),
             sorted(ordinary),
-            list(records.warnings),
+            [notice.text for notice in records.notices],
         )
         if is_base:
             self._refuse_names_in_keys(analysis, self.secrets)

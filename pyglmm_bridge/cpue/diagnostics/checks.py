@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
+from ...notices import Phrase, public
 from ...records.screen.places import name_rows
 from ..alarms.wild import wild_records
 from ..cautions import is_separated
@@ -20,7 +21,10 @@ _OTHER_DISTRIBUTION = (
 )
 
 
-def checks_table(done: Standardised, index: pd.DataFrame, residuals: pd.DataFrame) -> pd.DataFrame:
+def checks_table(
+    done: Standardised, index: pd.DataFrame, residuals: pd.DataFrame
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and its column `found` as a confidential folder may show it."""
     found = [("", check) for check in _of_index(done, index)]
     found += [("", check) for check in of_region(done)]
     for name, fit in done.fits.items():
@@ -30,8 +34,12 @@ def checks_table(done: Standardised, index: pd.DataFrame, residuals: pd.DataFram
         ]
         if name != "presence":
             found += [(name, check) for check in (*_of_residuals(own), _of_outliers(done, fit, own))]
-    rows = [(part, check, bool(ok), seen, "" if ok else advice) for part, (check, ok, seen, advice) in found]
-    return pd.DataFrame(rows, columns=["part", "check", "passed", "found", "advice"])
+    rows, shown = [], []
+    for part, (check, ok, seen, advice) in found:
+        phrase = seen if isinstance(seen, Phrase) else Phrase(seen, seen)
+        rows.append((part, check, bool(ok), phrase.text, "" if ok else advice))
+        shown.append(phrase.public_text)
+    return pd.DataFrame(rows, columns=["part", "check", "passed", "found", "advice"]), shown
 
 
 def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[Check]:
@@ -128,18 +136,20 @@ def _of_outliers(done: Standardised, fit: FittedPart, residuals: np.ndarray) -> 
     """A share cannot show one record, and a fit may bend so far towards it that its residual cannot."""
     n, sizes = len(residuals), np.abs(residuals)
     share, largest = float((sizes > 3).mean()), int(sizes.argmax())
-    seen = f"{share:.1%}, where 0.3% is expected; the largest is {residuals[largest]:.1f}"
+    seen = "{share:.1%}, where 0.3% is expected; the largest is {largest:.1f}"
     wild = wild_records(fit, done.study)[0]
     # The largest of n standard normals is near the square root of 2 ln n.
     if not len(wild) and sizes[largest] > np.sqrt(2 * np.log(n)) + 2:
         wild = fit.part.rows[[largest]]
     advice = _OTHER_DISTRIBUTION
     if len(wild):
-        seen += f"; far beyond the rest: {name_rows(done.records, wild)}"
+        seen += "; far beyond the rest: {rows}"
         advice = f"Check the catch and effort there. {advice}"
     return (
         "Few residuals lie beyond 3, and none far beyond",
         share <= 0.01 + 2 / n and not len(wild),
-        seen,
+        Phrase.of(
+            seen, largest=residuals[largest], rows=name_rows(done.records, wild), **public(share=share)
+        ),
         advice,
     )

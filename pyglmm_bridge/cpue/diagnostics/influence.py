@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...engine.grouping import is_factor
 from ...engine.rows import Rows
+from ...notices import Notice, public
 from ..analysis.labels import typed
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
@@ -45,7 +46,15 @@ def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
                 continue
             slope = np.nan
             if timeline.positions is None:
-                done.log.add([f"The influence table has no trend. {timeline.why_unordered()}"])
+                done.notices.add(
+                    [
+                        Notice.of(
+                            "no-influence-trend",
+                            "The influence table has no trend. {why}",
+                            **public(why=timeline.why_unordered()),
+                        )
+                    ]
+                )
             elif len(by_year) > 1:
                 slope = np.polyfit(np.array(timeline.positions)[by_year.index], by_year, 1)[0]
             found = {"year": years[by_year.index], "influence": np.exp(by_year.to_numpy())}

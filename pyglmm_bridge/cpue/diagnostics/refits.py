@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import PyglmmError, listing
+from ...notices import Notice, Phrase, public
 from ...records import Records
 from ..analysis.labels import by_group_and_year, typed
 from ..analysis.roles import Roles
@@ -19,7 +20,7 @@ from ..workers import run_tasks
 _USUAL_PEELS = 5
 
 # An index as groups x years, and what there is to say.
-_Refit = tuple[np.ndarray | None, list[str]]
+_Refit = tuple[np.ndarray | None, list[Phrase]]
 
 
 def retrospective_table(done: Standardised) -> pd.DataFrame:
@@ -32,7 +33,15 @@ def retrospective_table(done: Standardised) -> pd.DataFrame:
     refits = [(done.index.value, []), *run_tasks(_peel, tasks, done.jobs, "Retrospective")]
     values = np.full((peels + 1, *done.index.value.shape), np.nan)
     for peel, (value, said) in enumerate(refits):
-        done.log.add(f"In the retrospective to {study.years[-1 - peel]}: {text}" for text in said)
+        done.notices.add(
+            Notice.of(
+                "retrospective-refit",
+                "In the retrospective to {year}: {text}",
+                text=text,
+                **public(year=study.years[-1 - peel]),
+            )
+            for text in said
+        )
         if value is not None:
             values[peel, :, : count - peel] = value
     worked = [value is not None for value, _ in refits]
@@ -46,18 +55,27 @@ def retrospective_table(done: Standardised) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def try_refit(study: Study) -> tuple[np.ndarray | None, list[FittedPart], list[str]]:
+def try_refit(study: Study) -> tuple[np.ndarray | None, list[FittedPart], list[Phrase]]:
     """The index, the fits, and what there is to say of them or of a failure."""
     try:
         value, fits = refit_index(study)
     except PyglmmError as error:
-        return None, [], [f"there is no index. {error}"]
+        return None, [], [Phrase.of("there is no index. {error}", error=error)]
     said = [
-        f"R warned, for {fit.part.title}: {text}"
+        Phrase.of("R warned, for {part}: {text}", text=text, **public(part=fit.part.title))
         for fit in fits
         for text in fit.estimates.diagnostics.warnings
     ]
-    return value, fits, said + [f"{fit.part.title} did not converge." for fit in fits if not fit.converged]
+    return (
+        value,
+        fits,
+        said
+        + [
+            Phrase.of("{part} did not converge.", **public(part=fit.part.title))
+            for fit in fits
+            if not fit.converged
+        ],
+    )
 
 
 def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) -> _Refit:
@@ -70,7 +88,12 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
         ]
         if unseen:
             exclude[analysis.area] = [*exclude.get(analysis.area, []), *unseen]
-            said.append(f"{analysis.area} {listing(unseen)} had no records yet, and is not in the index.")
+            said.append(
+                Phrase.of(
+                    "{area} {areas} had no records yet, and is not in the index.",
+                    **public(area=analysis.area, areas=listing(unseen)),
+                )
+            )
     try:
         shorter = make_study(
             earlier,
@@ -80,6 +103,6 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
             study.region,
         )[0]
     except PyglmmError as error:
-        return None, [f"there is no index. {error}"]
+        return None, [Phrase.of("there is no index. {error}", error=error)]
     value, _, more = try_refit(replace(shorter, family=study.family, starts=study.starts))
     return value, said + more

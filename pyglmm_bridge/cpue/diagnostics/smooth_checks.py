@@ -7,10 +7,12 @@ import pandas as pd
 
 from ...engine.grouping import combine, is_factor
 from ...formula.smooths import Smooth, smooths_of
+from ...notices import Phrase
 from ..parts.fitted import FittedPart
 
-# What is checked, whether it passed, what was found, and the advice for a failure.
-Check = tuple[str, bool, str, str]
+# What is checked, whether it passed, what was found, and the advice for a failure. A finding that
+# tells of single records, or quotes an error, is a phrase.
+Check = tuple[str, bool, str | Phrase, str]
 
 _MOST_USED = 0.9
 # A pattern counts if it explains this share of the residual variance, and is this unlikely by chance.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import DataError, listing
+from ...notices import Phrase, public
 from ...space.mesh import extent
 from ..alarms.fields import (
     FEWEST_SPACINGS,
@@ -71,13 +72,13 @@ def of_region(done: Standardised) -> Iterator[Check]:
             region.place(study.frame), region.points, spacing, len(study.years), region.keys.by_year
         )
     except DataError as error:
-        change, outcome = None, f"no mesh could be made. {error}"
+        change, outcome = None, Phrase.of("no mesh could be made. {error}", error=error)
     else:
         trial = try_instead(replace(study, region=replace(region, mesh=mesh)), done.index.value)
         change, outcome = trial.change, trial.outcome
     yield (
         f"A second mesh moves the relative index by {_LARGEST_CHANGE:.0%} at most",
         change is not None and change <= _LARGEST_CHANGE,
-        f"at a spacing of {spacing:g} km, {outcome}",
+        Phrase.of("at a spacing of {spacing:g} km, {outcome}", outcome=outcome, **public(spacing=spacing)),
         "Make the spacing smaller until the index settles, and report how much it depends on the mesh.",
     )

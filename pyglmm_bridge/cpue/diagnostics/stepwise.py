@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...errors import PyglmmError
 from ...formula.terms import RandomTerm, Term, Terms
+from ...notices import Notice, Phrase, public
 from ..analysis.labels import by_group_and_year
 from ..analysis.roles import all_terms
 from ..analysis.study import Study
@@ -39,7 +40,7 @@ class _Step:
     index: np.ndarray | None
     explained: dict[str, float]
     likelihoods: dict[str, _Likelihood]
-    said: list[str]
+    said: list[Phrase]
 
 
 def stepwise_tables(done: Standardised) -> dict[str, pd.DataFrame]:
@@ -49,7 +50,10 @@ def stepwise_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     steps = run_tasks(_take_step, tasks, done.jobs, "Step indices")
     steps.append(_measure(done.study, shapes, done.index.value, list(done.fits.values()), []))
     for label, step in zip(labels, steps, strict=True):
-        done.log.add(f"At the step that adds {label}: {text}" for text in step.said)
+        done.notices.add(
+            Notice.of("step-refit", "At the step that adds {label}: {text}", text=text, **public(label=label))
+            for text in step.said
+        )
     return {
         "steps": _steps_table(done, labels[1:], steps[1:]),
         "deviance": _deviance_table(done, labels, studies, steps),
@@ -96,7 +100,11 @@ def _take_step(study: Study, shapes: dict[str, float], has_index: bool) -> _Step
 
 
 def _measure(
-    study: Study, shapes: dict[str, float], index: np.ndarray | None, fits: list[FittedPart], said: list[str]
+    study: Study,
+    shapes: dict[str, float],
+    index: np.ndarray | None,
+    fits: list[FittedPart],
+    said: list[Phrase],
 ) -> _Step:
     made, likelihoods = {fit.part.name: fit for fit in fits}, {}
     for name, part in ({name: fit.part for name, fit in made.items()} or make_parts(study)).items():
@@ -105,10 +113,11 @@ def _measure(
             if fit is None or fit.reml:
                 fit = fit_part(part, study, reml=False, start=fit.start if fit else None)
                 said += [
-                    f"R warned, for {part.title} by ML: {text}" for text in fit.estimates.diagnostics.warnings
+                    Phrase.of("R warned, for {part} by ML: {text}", text=text, **public(part=part.title))
+                    for text in fit.estimates.diagnostics.warnings
                 ]
         except PyglmmError as error:
-            said.append(f"there is no row in the table of deviance. {error}")
+            said.append(Phrase.of("there is no row in the table of deviance. {error}", error=error))
             continue
         # A level with only zeros or only positives has a coefficient too, and a perfect fit.
         infinite = sum(map(len, study.separation.by_term().values())) * (name != "positive")

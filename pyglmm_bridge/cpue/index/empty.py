@@ -1,6 +1,6 @@
 """Say which cells the model could not estimate, why, and what was done about the extreme ones."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from ...engine.grouping import combine, is_nested
 from ...errors import DataError, FitError, listing
 from ...formula.syntax import r_name
+from ...notices import Notice, public
 from ..analysis.roles import can_be_kept, keep_random_key
 from ..analysis.separation import factor_terms
 from ..analysis.study import Study, Tally, missed_range
@@ -20,7 +21,7 @@ from .filling import needed_but_empty
 _ADRIFT = 30
 
 
-def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[str]:
+def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[Notice]:
     """Raise an error for empty cells that may not be filled. Returns warnings about the causes."""
     empty = needed_but_empty(study, cells)
     if not empty.any():
@@ -30,7 +31,7 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
     if not (cells.value > 0).any() and causes:
         raise DataError("No year can be estimated. " + " ".join(causes))
     if study.analysis.empty_cells != "error":
-        return causes
+        return [Notice.of("not-estimable", "{cause}", **public(cause=cause)) for cause in causes]
     if (empty & (tally.n == 0) & (study.set_aside.n > 0)).any():
         causes.append("Some had records, which were left out for having too few positives (min_positives).")
     advice = 'Set empty_cells to "zero", "same" or "proportional"'
@@ -81,26 +82,32 @@ def name_cells(study: Study, mask: np.ndarray) -> str:
     return listing(years + [study.name_cell(*cell) for cell in np.argwhere(mask & ~whole[:, None])], 12)
 
 
-def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> list[str]:
-    warnings = []
+def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[Notice]:
     if cells.no_catch.any():
-        warnings.append(f"Nothing was caught in {name_cells(study, cells.no_catch)}: the value there is 0.")
+        yield Notice.of(
+            "no-catch",
+            "Nothing was caught in {cells}: the value there is 0.",
+            **public(cells=name_cells(study, cells.no_catch)),
+        )
     if study.analysis.is_delta and (tally.n == tally.positive).all():
-        warnings.append(
-            "Every record is positive, so presence is 1 throughout, and no presence part was fitted."
+        yield Notice.of(
+            "all-positive",
+            "Every record is positive, so presence is 1 throughout, and no presence part was fitted.",
         )
     elif cells.all_positive.any():
-        warnings.append(
-            f"Every record is positive in {name_cells(study, cells.all_positive)}: presence there is 1, "
-            "and adds nothing to the standard error."
+        yield Notice.of(
+            "all-positive",
+            "Every record is positive in {cells}: presence there is 1, and adds nothing to the standard "
+            "error.",
+            **public(cells=name_cells(study, cells.all_positive)),
         )
     modelled = (tally.n > 0) & (tally.positive == 0) & ~cells.no_catch & ~np.isnan(cells.value)
     if modelled.any():
-        warnings.append(
-            f"Nothing was caught in {name_cells(study, modelled)}, but the model has a finite estimate "
-            "there, which is used."
+        yield Notice.of(
+            "no-catch-estimated",
+            "Nothing was caught in {cells}, but the model has a finite estimate there, which is used.",
+            **public(cells=name_cells(study, modelled)),
         )
-    return warnings
 
 
 def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...notices import Notice
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart, fit_part
 from ..parts.part import make_parts
@@ -38,7 +39,7 @@ def sum_cells(study: Study, cells: Cells) -> Index:
 
 def index_from(
     study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction]
-) -> tuple[Index, list[str]]:
+) -> tuple[Index, list[Notice]]:
     """The index of fitted parts, and warnings about empty cells."""
     tally = study.tally()
     cells = make_cells(study, fits, predictions, tally)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from ...errors import FitError
 from ...formula.terms import Term
+from ...notices import Notice, public
 from ...progress import progress
 from ..analysis.study import Study
 from .deviance import deviance
@@ -16,7 +17,10 @@ Trial = tuple[int, str, FittedPart, float, float, bool]
 
 
 def select_forward(
-    whole: FittedPart, study: Study, fitted: Callable[[Part, bytes | None], FittedPart], warnings: list[str]
+    whole: FittedPart,
+    study: Study,
+    fitted: Callable[[Part, bytes | None], FittedPart],
+    warnings: list[Notice],
 ) -> Iterator[Trial]:
     """From the year and the random terms. The last trial of "(none)" is the choice.
 
@@ -48,7 +52,14 @@ def select_forward(
             try:
                 tried[term] = fit_of([*chosen, term], current.start)
             except FitError as error:
-                warnings.append(f"{term.label} could not be added to {part.title} at step {step}. {error}")
+                warnings.append(
+                    Notice.of(
+                        "selection-failed",
+                        "{term} could not be added to {part} at step {step}. {error}",
+                        error=error,
+                        **public(term=term.label, part=part.title, step=step),
+                    )
+                )
         so_far, explained = percent(current), {term: percent(fit) for term, fit in tried.items()}
         gains = {term: each - so_far for term, each in explained.items()}
         best = max(gains, key=gains.__getitem__, default=None)

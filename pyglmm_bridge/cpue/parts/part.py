@@ -10,6 +10,7 @@ from ...engine.grouping import combine, free_name, is_factor, subset
 from ...errors import DataError, listing
 from ...formula.smooths import smooths_of
 from ...formula.terms import Term, Terms
+from ...notices import Notice, public
 from ..analysis.study import Study
 
 
@@ -150,10 +151,14 @@ def _check_held_levels(part: Part, study: Study) -> None:
             )
 
 
-def part_warnings(part: Part, study: Study) -> list[str]:
+def part_warnings(part: Part, study: Study) -> list[Notice]:
     """Say which levels and terms a part did without."""
     warnings = [
-        f"{term.label} has a single level in {part.title}, which was fitted without it."
+        Notice.of(
+            "single-level",
+            "{term} has a single level in {part}, which was fitted without it.",
+            **public(term=term.label, part=part.title),
+        )
         for term in part.terms.random
         if term not in part.fitted_terms.random
     ]
@@ -163,7 +168,11 @@ def part_warnings(part: Part, study: Study) -> list[str]:
             known = [*part.frame[name].cat.categories, *separated.get((name,), ())]
             if len(lost := study.frame[name].cat.categories.difference(known)):
                 warnings.append(
-                    f"{name} {listing(lost)}: every record lies in a level or cell with only zeros or only "
-                    f"positives, so {part.title} has no effect for it, and averages over the other levels."
+                    Notice.of(
+                        "separated-levels",
+                        "{name} {levels}: every record lies in a level or cell with only zeros or only "
+                        "positives, so {part} has no effect for it, and averages over the other levels.",
+                        **public(name=name, levels=listing(lost), part=part.title),
+                    )
                 )
     return warnings

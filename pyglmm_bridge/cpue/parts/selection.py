@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...errors import FitError
+from ...notices import Notice, public
 from ...progress import progress
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
@@ -29,7 +30,7 @@ class Choice:
     study: Study
     selection: pd.DataFrame
     distributions: pd.DataFrame | None
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def distribution_name(part: Part) -> str:
@@ -42,7 +43,7 @@ def choose_model(study: Study) -> Choice:
     """Apply `select` to each part. For delta-auto, each distribution gets its own selection first."""
     analysis, terms = study.analysis, dict(study.terms)
     steps: list[dict[str, Any]] = []
-    warnings: list[str] = []
+    warnings: list[Notice] = []
     distributions = None
     for name in study.terms:
         families = (
@@ -70,7 +71,7 @@ def choose_model(study: Study) -> Choice:
     )
 
 
-def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[str]]:
+def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[Notice]]:
     """Lognormal against gamma for a delta model's positive records, with the final terms. Also warnings."""
     fits, warnings = [], []
     for family in ("gaussian", "Gamma") if study.analysis.is_delta else ():
@@ -79,9 +80,19 @@ def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[str]]:
         try:
             fits += [fit_part(part, study, reml=False)] if part else []
         except FitError as error:
-            warnings.append(f"{lead} could not be fitted. {error}")
+            warnings.append(
+                Notice.of(
+                    "distribution-refit",
+                    "{lead} could not be fitted. {error}",
+                    error=error,
+                    **public(lead=lead),
+                )
+            )
         else:
-            warnings += [f"{lead}: R warned: {text}" for text in fits[-1].estimates.diagnostics.warnings]
+            warnings += [
+                Notice.of("distribution-refit", "{lead}: R warned: {text}", text=text, **public(lead=lead))
+                for text in fits[-1].estimates.diagnostics.warnings
+            ]
     return _comparison(fits, study.family), warnings
 
 
@@ -105,14 +116,17 @@ def _comparison(fits: list[FittedPart], used: str) -> pd.DataFrame:
     )
 
 
-def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: list[str]) -> FittedPart:
+def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: list[Notice]) -> FittedPart:
     """Drop one term at a time while the criterion falls. Every candidate is fitted to the same records."""
     criterion, year = study.analysis.select, main_effect(study.analysis.year)
 
     def fitted(candidate: Part, start: bytes | None = None) -> FittedPart:
         fit = fit_part(candidate, study, reml=False, start=start)
         lead = f"In choosing the model, {part.title} with terms {candidate.terms}"
-        warnings.extend(f"{lead}: R warned: {text}" for text in fit.estimates.diagnostics.warnings)
+        warnings.extend(
+            Notice.of("selection-refit", "{lead}: R warned: {text}", text=text, **public(lead=lead))
+            for text in fit.estimates.diagnostics.warnings
+        )
         return replace(fit, part=candidate)
 
     current = fitted(part)
@@ -140,8 +154,12 @@ def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: lis
                 tried[term.label] = fitted(replace(current.part, terms=terms.without(term)), current.start)
             except FitError as error:
                 warnings.append(
-                    f"{term.label} stayed in {part.title} at step {step}, as the fit without it failed. "
-                    f"{error}"
+                    Notice.of(
+                        "selection-failed",
+                        "{term} stayed in {part} at step {step}, as the fit without it failed. {error}",
+                        error=error,
+                        **public(term=term.label, part=part.title, step=step),
+                    )
                 )
         best = min(tried, key=lambda label: tried[label].criterion(criterion), default=None)
         if best is not None and tried[best].criterion(criterion) > score + 1e-7:

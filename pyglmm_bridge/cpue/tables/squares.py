@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import OutputError
+from ...notices import Notice, public
 from ...space.coast import unwrapped
 from ..analysis.definition import Analysis
 from ..pipeline import Standardised
@@ -69,10 +70,14 @@ def _squares(done: Standardised) -> _Squares:
     if units == "degrees":
         usable = on_earth
     elif not space and 2 * _on_earth(north, east).sum() > usable.sum():
-        done.log.add(
+        done.notices.add(
             [
-                f"map: {names[1]} is beyond 90, so it is no latitude, and the maps have no coast. If the two "
-                f'are swapped, write map = ["{names[1]}", "{names[0]}"].'
+                Notice.of(
+                    "map-swapped",
+                    "map: {north} is beyond 90, so it is no latitude, and the maps have no coast. If the "
+                    'two are swapped, write map = ["{north}", "{east}"].',
+                    **public(north=names[1], east=names[0]),
+                )
             ]
         )
     east, north = (np.where(usable, each, np.nan) for each in (east, north))

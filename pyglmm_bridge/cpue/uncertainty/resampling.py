@@ -10,6 +10,7 @@ from ...engine.grouping import combine, free_name, is_factor, is_nested
 from ...errors import AnalysisError, DataError, FitError, listing
 from ...formula.syntax import Node
 from ...formula.terms import Term
+from ...notices import Notice, public
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
 from ..index.summing import refit_index
@@ -28,7 +29,7 @@ class Replicates:
     values: np.ndarray
     numbers: np.ndarray
     attempted: int
-    warnings: list[str]
+    notices: list[Notice]
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class _Plan:
         return np.bincount(generator.integers(self.units, size=self.units), minlength=self.units)
 
 
-def check_resampling(study: Study) -> list[str]:
+def check_resampling(study: Study) -> list[Notice]:
     """Refuse, before any fit, a plan that cannot work. Returns warnings."""
     analysis = study.analysis
     if analysis.uncertainty == "analytic":
@@ -82,11 +83,21 @@ def check_resampling(study: Study) -> list[str]:
     random = list(dict.fromkeys(term.label for term in terms if not study.keeps(term)))
     if random and not analysis.resample_by:
         warnings.append(
-            f"Resampling single records keeps the effects of {listing(random)} as they are, and so "
-            "understates the error. Name the random factor in resample_by, or use analytic uncertainty."
+            Notice.of(
+                "resampling-ignores-clusters",
+                "Resampling single records keeps the effects of {terms} as they are, and so understates the "
+                "error. Name the random factor in resample_by, or use analytic uncertainty.",
+                **public(terms=listing(random)),
+            )
         )
     if units < 20:
-        warnings.append(f"There are only {units} units ({by}) to resample, so the standard errors are rough.")
+        warnings.append(
+            Notice.of(
+                "few-resampling-units",
+                "There are only {units} units ({by}) to resample, so the standard errors are rough.",
+                **public(units=units, by=by),
+            )
+        )
     return warnings
 
 
@@ -114,7 +125,12 @@ def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jo
     failures = Counter(said[0] for value, said in outcomes if value is None)
     failed = sum(failures.values())
     warnings = [
-        f"R warned in {times:,} of {count:,} replicates: {text}"
+        Notice.of(
+            "replicates-warned",
+            "R warned in {times:,} of {count:,} replicates: {text}",
+            text=text,
+            **public(times=times, count=count),
+        )
         for text, times in Counter(
             text for value, said in outcomes if value is not None for text in said
         ).items()
@@ -129,7 +145,14 @@ def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jo
                 f"{report}, which is over {MAX_FAILED_SHARE:.0%}, so limits from the rest would mislead. "
                 f'Simplify the model, or use uncertainty = "analytic". {cause}'
             )
-        warnings.append(f"{report}, and the limits come from the rest. {cause}")
+        warnings.append(
+            Notice.of(
+                "replicates-failed",
+                "{report}, and the limits come from the rest. {cause}",
+                cause=cause,
+                **public(report=report),
+            )
+        )
     values = np.array([value for value, _ in outcomes if value is not None])
     if np.ptp(values[:, plan.expected], axis=0).max() <= 1e-12 * np.abs(estimate[plan.expected]).max():
         raise FitError(

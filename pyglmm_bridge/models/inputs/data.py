@@ -10,7 +10,7 @@ import pandas as pd
 from ...errors import DataError, listing, suggest
 from ...formula.sides import Formula
 from ...levels import level_text
-from ...notices import warn
+from ...notices import Notice, public, warn
 from .column_types import kind_of, pick, to_codes, to_days, to_numbers
 
 # What R sees in place of any group that the fit has not met.
@@ -85,7 +85,14 @@ def prepare(
         if name in levels:
             used = np.bincount(frame[name], minlength=len(levels[name])) > 0
             if not used.all() and name in formula.predictors:
-                warn(f"'{name}' has levels with no rows, which are left out: {listing(levels[name][~used])}.")
+                warn(
+                    Notice.of(
+                        "unused-levels",
+                        "'{name}' has levels with no rows, which are left out: {levels}.",
+                        levels=listing(levels[name][~used]),
+                        **public(name=name),
+                    )
+                )
             levels[name] = levels[name][used]
             labels = [level_text(level) for level in levels[name]]
             frame[name] = pd.Categorical.from_codes((np.cumsum(used) - 1)[frame[name]], labels)
@@ -101,7 +108,13 @@ def _rows_to_keep(faults: dict[str, np.ndarray]) -> np.ndarray:
     reasons = listing(f"{reason} in {rows.sum():,}" for reason, rows in faults.items() if rows.any())
     if not kept.any():
         raise DataError(f"None of the {len(kept):,} rows is complete: {reasons}. Fill in or drop a column.")
-    warn(f"{(~kept).sum():,} of {len(kept):,} rows are left out: {reasons}.")
+    warn(
+        Notice.of(
+            "incomplete-rows",
+            "{count:,} of {total:,} rows are left out: {reasons}.",
+            **public(count=(~kept).sum(), total=len(kept), reasons=reasons),
+        )
+    )
     return kept
 
 

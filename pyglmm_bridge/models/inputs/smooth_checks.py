@@ -10,7 +10,7 @@ from ...engine.design_size import MAX_COLUMNS
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.sides import Formula
 from ...formula.smooths import Smooth, independent_effects, smooths_of
-from ...notices import warn
+from ...notices import Notice, public, warn
 from .expressions import check_types, is_factor
 
 
@@ -44,8 +44,12 @@ def check_smooths(formula: Formula, knots: Mapping[str, list[float]], frame: pd.
         check_size(smooth, frame)
         for name in (name for name in smooth.cyclic if name not in knots):
             warn(
-                f"{smooth.node} has no knots, so {frame[name].min():g} and {frame[name].max():g} are made "
-                f'equal. Give the cycle\'s true ends, as in knots={{"{name}": [0.5, 12.5]}} for months.'
+                Notice.of(
+                    "no-knots",
+                    "{smooth} has no knots, so {low:g} and {high:g} are made equal. Give the cycle's true "
+                    'ends, as in knots={{"{name}": [0.5, 12.5]}} for months.',
+                    **public(smooth=smooth.node, low=frame[name].min(), high=frame[name].max(), name=name),
+                )
             )
     for term in terms.random:
         if not all(piece.kind == "column" and is_factor(piece, frame) for piece in term.group.pieces):

@@ -11,7 +11,7 @@ from ...formula.sides import Formula
 from ...formula.syntax import Node
 from ...formula.terms import expand
 from ...levels import level_text
-from ...notices import warn
+from ...notices import Notice, public, warn
 from ...times import Timeline, categorical_timeline, read_timeline
 from .column_types import as_dates, pick
 from .data import ModelData
@@ -63,8 +63,8 @@ def _timeline(name: str, data: ModelData, column: pd.Series) -> Timeline:
     labels = tuple(map(level_text, values))
     if isinstance(column.dtype, pd.CategoricalDtype):
         timeline = categorical_timeline([level_text(level) for level in column.cat.categories], name)
-        if timeline.warning and not column.cat.ordered:
-            warn(timeline.warning)
+        if timeline.notice and not column.cat.ordered:
+            warn(timeline.notice)
         return timeline.only(labels)
     if isinstance(values, pd.DatetimeIndex) and not read_timeline(labels, name).ordered:
         return Timeline(name, labels, tuple((values - values[0]).total_seconds()))
@@ -77,7 +77,15 @@ def _warn_of_gaps(term: Node, timeline: Timeline) -> None:
     steps, labels = np.abs(np.diff(timeline.positions or ())), timeline.labels
     if len(steps) and (wide := np.flatnonzero(steps > 1.01 * steps.min())).size:
         warn(
-            f"The times in '{timeline.name}' are not evenly spaced, but {term} takes each level to be one "
-            f"step after the last: {listing(f'{labels[i]} and {labels[i + 1]}' for i in wide)} count as "
-            "neighbours. So the correlation is that between successive levels, and not that at a fixed lag."
+            Notice.of(
+                "uneven-times",
+                "The times in '{name}' are not evenly spaced, but {term} takes each level to be one step "
+                "after the last: {pairs} count as neighbours. So the correlation is that between successive "
+                "levels, and not that at a fixed lag.",
+                **public(
+                    name=timeline.name,
+                    term=term,
+                    pairs=listing(f"{labels[i]} and {labels[i + 1]}" for i in wide),
+                ),
+            )
         )

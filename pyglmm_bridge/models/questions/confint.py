@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...arguments import choose, confidence_level
 from ...errors import AnalysisError, FitError, listing
-from ...notices import warn
+from ...notices import Notice, public, warn
 from ..fit_tables import Tables, half_width
 from ..model import Model
 from .simulation import simulation_arguments
@@ -63,11 +63,30 @@ def percentiles(draws: pd.DataFrame, failures: list[str], warned: int, level: fl
     if (draws.nunique() < 2).all():
         raise FitError("Every bootstrap fit gave the same estimates, so they say nothing of the uncertainty.")
     if failures:
-        warn(f"{count}, and are left out: {reasons}.")
+        warn(
+            Notice.of(
+                "replicates-failed",
+                "{count}, and are left out: {reasons}.",
+                reasons=reasons,
+                **public(count=count),
+            )
+        )
     if warned:
-        warn(f"R warned in {warned:,} of {len(draws):,} bootstrap fits. Those that converged are kept.")
+        warn(
+            Notice.of(
+                "replicates-warned",
+                "R warned in {warned:,} of {count:,} bootstrap fits. Those that converged are kept.",
+                **public(warned=warned, count=len(draws)),
+            )
+        )
     if (len(draws) - len(failures) + 1) * (1 - level) < 2 - 1e-9:
-        warn(f"{len(draws):,} replicates are too few for {level:.1%} limits, which are too narrow. Raise n.")
+        warn(
+            Notice.of(
+                "few-replicates",
+                "{count:,} replicates are too few for {level:.1%} limits, which are too narrow. Raise n.",
+                **public(count=len(draws), level=level),
+            )
+        )
     # The (n + 1)p-th value, as in R's boot.ci(). A correlation is missing where its variance was 0.
     limits = np.nanquantile(draws, [0.5 - level / 2, 0.5 + level / 2], axis=0, method="weibull")
     table = _table(limits.T, list(draws.columns))

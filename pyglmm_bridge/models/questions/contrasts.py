@@ -10,7 +10,7 @@ import pandas as pd
 from ...arguments import as_list, choose, confidence_level, flag
 from ...errors import AnalysisError, listing, suggest
 from ...levels import as_number, find_level, level_text
-from ...notices import warn
+from ...notices import Notice, warn
 from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale
@@ -74,7 +74,13 @@ def contrasts(
         [str(name) for name in method] * len(families) if custom else _relabel(grid, texts, bool(log_base))
     )
     if (unknown := np.isnan(results["estimate"])).any():
-        warn(f"These contrasts cannot be estimated, and are NaN: {listing(np.array(labels)[unknown])}.")
+        warn(
+            Notice.of(
+                "not-estimable",
+                "These contrasts cannot be estimated, and are NaN: {labels}.",
+                labels=listing(np.array(labels)[unknown]),
+            )
+        )
     firsts = np.repeat([rows[0] for rows in families], [len(table["contrast"]) for table in found])
     table = labelled(model, grid, grid.cells[grid.by].iloc[firsts], {"contrast": labels, **results})
     table.insert(0, "contrast", table.pop("contrast"))

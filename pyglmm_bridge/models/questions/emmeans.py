@@ -10,7 +10,7 @@ from ...errors import AnalysisError, listing
 from ...formula.kinds import bare, is_call
 from ...formula.syntax import Node
 from ...levels import level_text
-from ...notices import warn
+from ...notices import Notice, public, warn
 from ..inputs.expressions import evaluate
 from ..inputs.options import read_df_method
 from ..model import Model
@@ -31,7 +31,13 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
     unknown = np.isnan(found["estimate"])
     if unknown.any():
         cells = listing(f"[{', '.join(cell) or 'overall'}]" for cell in _described(grid, grid.cells[unknown]))
-        warn(f"These means cannot be estimated, for want of data, and are NaN: {cells}.")
+        warn(
+            Notice.of(
+                "not-estimable",
+                "These means cannot be estimated, for want of data, and are NaN: {cells}.",
+                cells=cells,
+            )
+        )
     columns = grid.component.report(found, level, undone)
     table = labelled(
         model, grid, grid.cells, {"trend" if grid.var else "emmean": columns.pop("estimate"), **columns}
@@ -58,8 +64,12 @@ def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]
         if constant is not None:
             return scale, SCALES[response.value].less(constant)
     warn(
-        f"These are means of {response}, as only the log or square root of a column, or of a column plus a "
-        "number, is undone."
+        Notice.of(
+            "not-back-transformed",
+            "These are means of {response}, as only the log or square root of a column, or of a column plus "
+            "a number, is undone.",
+            **public(response=response),
+        )
     )
     return scale, SCALES[link]
 

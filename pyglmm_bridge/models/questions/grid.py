@@ -16,7 +16,7 @@ from ...formula.kinds import RELABELLING, is_call, is_discrete
 from ...formula.sides import Side, one_sided
 from ...formula.syntax import Node, parse
 from ...levels import find_level, level_text
-from ...notices import warn
+from ...notices import Notice, warn
 from ..inputs.column_types import as_dates, to_days
 from ..inputs.expressions import check_finite
 from ..model import Model
@@ -300,7 +300,12 @@ def _cells(
 def _offset(offset: Any, sides: list[Side]) -> float:
     if offset is None:
         if any(_is_offset(piece) for side in sides for piece in side.pieces):
-            warn("The offset is set to 0, which for log(effort) is one unit. Pass offset= to choose it.")
+            warn(
+                Notice.of(
+                    "offset-at-zero",
+                    "The offset is set to 0, which for log(effort) is one unit. Pass offset= to choose it.",
+                )
+            )
         return 0.0
     if not isinstance(offset, numbers.Real) or not math.isfinite(offset):
         raise AnalysisError(f"offset must be a number on the link scale, such as log(100), not {offset!r}.")

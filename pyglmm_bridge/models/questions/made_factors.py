@@ -8,7 +8,7 @@ import pandas as pd
 from ...errors import AnalysisError, listing
 from ...formula.kinds import RELABELLING, bare, is_call, is_discrete, operands
 from ...formula.syntax import Node
-from ...notices import warn
+from ...notices import Notice, public, warn
 from ..inputs.expressions import is_factor
 from ..model import Model
 
@@ -65,8 +65,12 @@ def made_factors(model: Model, pieces: Iterable[Node], given: Collection[str]) -
     for piece in pieces:
         if piece not in sources and (steps := _only_compared(piece, factors) - settled):
             warn(
-                f"{piece} is a number and not a factor, so it is worked out at the mean of {listing(steps)}. "
-                "To average over its values, put factor() round it; or choose a value with at."
+                Notice.of(
+                    "indicator-at-mean",
+                    "{piece} is a number and not a factor, so it is worked out at the mean of {columns}. To "
+                    "average over its values, put factor() round it; or choose a value with at.",
+                    **public(piece=piece, columns=listing(steps)),
+                )
             )
     return factors
 

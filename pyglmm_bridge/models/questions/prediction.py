@@ -9,7 +9,7 @@ from ...arguments import as_list, choose, confidence_level, flag
 from ...errors import AnalysisError, DataError, FitError, suggest
 from ...formula.syntax import Node, parse
 from ...formula.terms import RandomTerm, expand
-from ...notices import warn
+from ...notices import Notice, public, warn
 from ..inputs.column_types import as_pandas
 from ..inputs.data import ModelData, prepare_new
 from ..inputs.expressions import check_finite
@@ -40,7 +40,13 @@ def predict(
     else:
         found = dict.fromkeys(["estimate", "se", "df"], np.empty(0))
     if unknown := int(np.isnan(found["estimate"]).sum()):
-        warn(f"{unknown:,} predictions are NaN: the data cannot estimate them, as terms are aliased.")
+        warn(
+            Notice.of(
+                "not-estimable",
+                "{count:,} predictions are NaN: the data cannot estimate them, as terms are aliased.",
+                **public(count=unknown),
+            )
+        )
     if not se:
         values = SCALES[link].inverse(found["estimate"])
         return pd.Series(rows.spread(values), index=rows.index, name="prediction")
@@ -101,7 +107,13 @@ def _new_rows(model: Model, table: pd.DataFrame, groups: _Groups, allow_new_leve
             if set(piece.columns) <= set(names):
                 check_finite(piece, rows.frame, rows.rows)
     if not rows.kept.all():
-        warn(f"{(~rows.kept).sum():,} of the {len(table):,} new rows have missing values, and no prediction.")
+        warn(
+            Notice.of(
+                "incomplete-rows",
+                "{count:,} of the {total:,} new rows have missing values, and no prediction.",
+                **public(count=(~rows.kept).sum(), total=len(table)),
+            )
+        )
     return rows
 
 

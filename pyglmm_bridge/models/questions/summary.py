@@ -79,7 +79,7 @@ def summarise(model: Model, tables: Tables) -> Summary:
     elif fit.diagnostics.handover:
         blocks.append(f"\nFitted by the literal call, as {fit.diagnostics.handover}.")
     if notes := concerns(specification, tables):
-        blocks.append("\n" + "\n".join(notes))
+        blocks.append("\n" + "\n".join(note.text for note in notes))
     return Summary(tuple(blocks))
 
 

@@ -77,6 +77,7 @@ class Secrets:
     names: list[str]
     ordinary: list[str]
     early: list[str]
+    findings: list[str] | None = None
 
     @classmethod
     def of(cls, info: dict[str, Any]) -> "Secrets":

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, DataError
+from ...notices import public
 from ...spelling import split_words
 from ..values.factors import from_codes
 from . import recipes
@@ -83,9 +84,11 @@ def _month_of_year(source: str, name: str, columns: Inputs, quarters_will_do: bo
             )
         return months * 3
     if len(found) == 4 and not isinstance(columns.recipe(source), recipes.Month):
-        columns.stack.warnings.append(
-            f"columns.{name} took {source}, which runs from 1 to 4, for January to April. If it holds "
-            f'quarters, make quarter = {{ sum = ["{source}"] }} above it, and use that.'
+        columns.stack.note(
+            "months-or-quarters",
+            "columns.{name} took {source}, which runs from 1 to 4, for January to April. If it holds "
+            'quarters, make quarter = {{ sum = ["{source}"] }} above it, and use that.',
+            **public(name=name, source=source),
         )
     return months
 
@@ -119,8 +122,10 @@ def _days(source: str, name: str, columns: Inputs) -> np.ndarray:
     dates = columns.date(source)
     found = pd.unique(dates[columns.stack.live & ~np.isnat(dates)].view(np.int64)).view(dates.dtype)
     if len(found) > 1 and (found == found.astype("datetime64[M]")).all():
-        columns.stack.warnings.append(
-            f"Every date in {source} is the first of a month. If the day is not known, {name} is not either."
+        columns.stack.note(
+            "dates-without-days",
+            "Every date in {source} is the first of a month. If the day is not known, {name} is not either.",
+            **public(source=source, name=name),
         )
     return dates
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, listing
+from ...notices import public
 from ...times import Timeline
 from ..values.factors import from_codes, in_time_order
 from . import recipes
@@ -47,10 +48,14 @@ def cluster(recipe: recipes.Cluster, name: str, columns: Inputs) -> pd.Categoric
     found = np.append(np.argsort(np.argsort(-sizes[:-1], kind="stable")), recipe.k)[found]
     labels = [*map(str, range(1, recipe.k + 1)), *([NO_CATCH] if sizes[-1] else [])]
     if sizes[-1]:
-        columns.stack.warnings.append(
-            f"{sizes[-1]:,} of the records caught none of {listing(recipe.cluster)}"
-            f"{' in their ' + ' and '.join(recipe.by) if recipe.by else ''}, so they have no composition. "
-            f"They are the level '{NO_CATCH}' of {name}."
+        within = f" in their {' and '.join(recipe.by)}" if recipe.by else ""
+        columns.stack.note(
+            "no-composition",
+            "{count:,} of the records caught none of {species}{within}, so they have no composition. "
+            "They are the level '{level}' of {name}.",
+            **public(
+                count=sizes[-1], species=listing(recipe.cluster), within=within, level=NO_CATCH, name=name
+            ),
         )
     means = pd.DataFrame(shares).groupby(found[caught]).mean().reindex(range(len(labels)), fill_value=0.0)
     width = len(recipe.cluster)
@@ -78,10 +83,12 @@ def _clusters(points: np.ndarray, weights: np.ndarray, k: int, name: str, column
     cells = _row_codes(np.rint(points * parts))
     sizes = np.bincount(cells, weights)
     centres = np.column_stack([np.bincount(cells, weights * each) / sizes for each in points.T])
-    columns.stack.warnings.append(
-        f"columns.{name} has {len(points):,} different compositions, and Ward's tree of {points.shape[1]} "
-        f"species is exact up to {most:,}. Those with the same shares to the nearest 1/{parts} were pooled "
-        "first. For an exact tree, cluster trips with `by`, or list fewer species."
+    columns.stack.note(
+        "compositions-pooled",
+        "columns.{name} has {count:,} different compositions, and Ward's tree of {species} species is "
+        "exact up to {most:,}. Those with the same shares to the nearest 1/{parts} were pooled first. "
+        "For an exact tree, cluster trips with `by`, or list fewer species.",
+        **public(name=name, count=len(points), species=points.shape[1], most=most, parts=parts),
     )
     return ward(centres, sizes, k)[cells]
 
@@ -104,9 +111,11 @@ def component(recipe: recipes.Component, name: str, columns: Inputs) -> np.ndarr
     loadings = loadings * np.sign(loadings[np.argmax(np.abs(loadings).round(9))])
     scores = np.where(np.isnan(amounts[:, 0]), np.nan, -centre @ loadings)
     if empty := int((~np.isnan(scores) & ~caught).sum()):
-        columns.stack.warnings.append(
-            f"{empty:,} of the records caught none of {listing(recipe.component)}. They have no part in the "
-            f"principal components, and their {name} is that of a share of 0 for each."
+        columns.stack.note(
+            "no-composition",
+            "{count:,} of the records caught none of {species}. They have no part in the principal "
+            "components, and their {name} is that of a share of 0 for each.",
+            **public(count=empty, species=listing(recipe.component), name=name),
         )
     scores[caught] = ((roots - centre) @ loadings)[which]
     explained = variances[-recipe.number] / variances.sum()
@@ -124,9 +133,11 @@ def _amounts(species: list[str], name: str, columns: Inputs) -> np.ndarray:
         if stack.keys.blank_catch == "drop":
             values = np.where(blank, np.nan, values)
             if count := int((blank & stack.live).sum()):
-                stack.warnings.append(
-                    f"{each} is blank in {count:,} of the records, which so have no {name}. "
-                    'If a blank means that nothing was caught, set blank_catch = "zero".'
+                stack.note(
+                    "blank-catch",
+                    "{species} is blank in {count:,} of the records, which so have no {name}. If a "
+                    'blank means that nothing was caught, set blank_catch = "zero".',
+                    **public(species=each, count=count, name=name),
                 )
         wrong = (values < 0) | np.isinf(values)
         columns.refuse(wrong, each, values, "is not an amount caught")
@@ -173,10 +184,12 @@ def review_compositions(columns: Inputs, timeline: Timeline | None, catch: np.nd
         if not isinstance(recipe, recipes.Cluster | recipes.Component):
             continue
         if own := [each for each in recipe.amounts() if _is_target(each, name, columns, catch)]:
-            stack.warnings.append(
-                f"{name} is made partly from the target's own catch ({listing(own)}). As the stock falls, so "
-                f"does its share, and {name} can take that for a change of target, which flattens the index. "
-                f"Compare with an index whose {name} leaves it out."
+            stack.note(
+                "target-in-term",
+                "{name} is made partly from the target's own catch ({own}). As the stock falls, so does "
+                "its share, and {name} can take that for a change of target, which flattens the index. "
+                "Compare with an index whose {name} leaves it out.",
+                **public(name=name, own=listing(own)),
             )
         if isinstance(recipe, recipes.Cluster) and timeline is not None:
             _add_years(name, columns, timeline)

@@ -8,6 +8,7 @@ import pandas as pd
 from ...errors import AnalysisError, DataError, listing
 from ...levels import as_number, level_text, sort_labels
 from ...months import full_year
+from ...notices import Notice, public
 from ..matching import known_level, tidy
 from ..values.clock import clock_from_numbers, read_clock
 from ..values.degrees import read_degrees
@@ -82,7 +83,7 @@ def _count(names: list[str], columns: Inputs) -> np.ndarray:
 
 
 def _hour(source: str, columns: Inputs) -> np.ndarray:
-    texts, warn = columns.texts(source), columns.stack.warnings.append
+    texts, warn = columns.texts(source), columns.stack.notices.append
     if texts.are_numbers():
         return clock_from_numbers(columns.number(source), texts, warn)
     return read_clock(texts, warn)
@@ -92,7 +93,7 @@ def _degrees(recipe: recipes.Degrees, columns: Inputs) -> np.ndarray:
     texts = columns.texts(recipe.degrees)
     numbers = columns.number(recipe.degrees) if texts.are_numbers() else None
     hemisphere = None if recipe.hemisphere is None else columns.texts(recipe.hemisphere)
-    return read_degrees(texts, numbers, hemisphere, recipe.packed, columns.stack.warnings.append)
+    return read_degrees(texts, numbers, hemisphere, recipe.packed, columns.stack.notices.append)
 
 
 def _bin(recipe: recipes.Bin, name: str, columns: Inputs) -> pd.Categorical:
@@ -119,13 +120,16 @@ def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns
     below, firsts = np.unique(np.searchsorted(np.sort(kept), quantiles), return_index=True)
     breaks: list[float] = quantiles[firsts[below > 0]].tolist()
     if len(breaks) + 1 < classes:
-        fault = (
-            f"columns.{name}: so many values of {recipe.bin} are equal that its quantiles "
-            f"({listing(_short_texts(quantiles.tolist()))}) make {len(breaks) + 1} of the {classes} classes."
+        fault = Notice.of(
+            "tied-quantiles",
+            "columns.{name}: so many values of {column} are equal that its quantiles ({quantiles}) make "
+            "{made} of the {classes} classes.",
+            quantiles=listing(_short_texts(quantiles.tolist())),
+            **public(name=name, column=recipe.bin, made=len(breaks) + 1, classes=classes),
         )
         if recipe.labels or not breaks:
-            raise DataError(f"{fault} Give `breaks` instead.")
-        columns.stack.warnings.append(fault)
+            raise DataError(f"{fault.text} Give `breaks` instead.")
+        columns.stack.notices.append(fault)
     return breaks
 
 
@@ -160,9 +164,12 @@ def _split(recipe: recipes.Split, name: str, columns: Inputs) -> pd.Categorical:
     anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
     kept = by[columns.stack.live & ~np.isnan(by)]
     if kept.size and columns.stack.has_every_level and not kept.min() < cut <= kept.max():
-        columns.stack.warnings.append(
-            f"columns.{name} splits nothing: {recipe.by} runs from {kept.min():g} to {kept.max():g}, "
-            f"and `at` is {at}."
+        columns.stack.note(
+            "nothing-split",
+            "columns.{name} splits nothing: {by} runs from {low:g} to {high:g}, and `at` is {at}.",
+            low=kept.min(),
+            high=kept.max(),
+            **public(name=name, by=recipe.by, at=at),
         )
     labels = [
         [level, level] if level == anchor else [f"{level} before {at}", f"{level} from {at}"]
@@ -217,10 +224,12 @@ def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Catego
         stage[~np.isin(vessels.codes, [levels.index(level) for level in learners])] = 0
     elif known.any():
         founders = np.unique(vessels.codes[known & (years.codes == years.codes[known].min())])
-        columns.stack.warnings.append(
-            f"columns.{name} treats as newcomers those of {recipe.learning} that were there when the records "
-            f"begin: {listing(levels[code] for code in founders)}. If they fished before, name the true "
-            "newcomers with `only`."
+        columns.stack.note(
+            "first-year-newcomers",
+            "columns.{name} treats as newcomers those of {column} that were there when the records "
+            "begin: {levels}. If they fished before, name the true newcomers with `only`.",
+            levels=listing(levels[code] for code in founders),
+            **public(name=name, column=recipe.learning),
         )
     labels = [[level, *(f"{level} (year {n + 1})" for n in range(recipe.years))] for level in levels]
     return _subdivide(vessels, stage, labels, [label for parts in labels for label in parts])

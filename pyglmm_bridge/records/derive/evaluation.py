@@ -16,6 +16,7 @@ from ...errors import AnalysisError, DataError, listing, suggest
 from ...formula.expressions import COMPARISONS, MEMBERSHIPS, ORDERINGS, error_at
 from ...formula.syntax import Node
 from ...levels import as_number, level_text
+from ...notices import public
 from ..matching import tidy
 from ..values.dates import as_date
 from ..values.factors import from_codes, from_numbers, natural_order, relabel, without_unused
@@ -293,9 +294,12 @@ class _Evaluation:
     def _among_values(self, node: Node, values: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         absent = wanted[~np.isin(wanted, values[self.columns.stack.records])]
         if node.kind == "column" and absent.size and self.columns.stack.has_every_level:
-            self.columns.stack.warnings.append(
-                f"{self.key} compares {node.value} with {listing(map(level_text, absent))}, "
-                "which it never is. Check for a slip."
+            self.columns.stack.note(
+                "value-never-seen",
+                "{key} compares {column} with {values}, which it never is. Check for a slip.",
+                key=self.key,
+                values=listing(map(level_text, absent)),
+                **public(column=node.value),
             )
         return np.where(np.isnan(values), np.nan, np.isin(values, wanted))
 

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from ...notices import Notice
 from ...times import Timeline
 from ..matching import fold
 from ..values.texts import Texts
@@ -24,7 +25,7 @@ class _Keys(Protocol):
 class _Stack(Protocol):
     records: np.ndarray
     live: np.ndarray
-    warnings: list[str]
+    notices: list[Notice]
     time: str | None
     has_every_level: bool
     derived: dict[str, np.ndarray | pd.Categorical]
@@ -34,6 +35,8 @@ class _Stack(Protocol):
     @property
     def keys(self) -> _Keys: ...
     def place(self, position: int) -> str: ...
+
+    def note(self, code: str, template: str, /, **values: object) -> None: ...
 
 
 class Inputs(Protocol):

@@ -1,5 +1,6 @@
 """From a row for each species in each set to a column for each species."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...errors import listing
+from ...notices import Notice, public
 from ..columns import Columns, Stack
 from ..keys import RecordKeys
 from ..screen.suspicions import duplicate_warning, hidden_error_warnings, refuse_merged
@@ -33,7 +35,7 @@ def with_catch_table(
     record = first_rows(our_codes, their_codes)
     if ours.stack.records.any() and (record < 0).all():
         refuse_no_match("catches", ours, theirs)
-    stack = LinkedStack(_without_unkeyed(ours, our_codes), keys, time, ours.stack.warnings)
+    stack = LinkedStack(_without_unkeyed(ours, our_codes), keys, time, ours.stack.notices)
     _add_species(stack, theirs, catches, record)
     stack.has_catch_rows = np.bincount(record[record >= 0], minlength=len(stack.live)) > 0
     return stack
@@ -46,7 +48,7 @@ def from_long_table(tables: list[Table], keys: RecordKeys, catches: Catches, tim
     sets = Sets(rows, first_rows(codes, codes))
     record = np.where(codes < 0, -1, (np.cumsum(sets.leading, dtype=np.int32) - 1)[sets.first])
     stack = LinkedStack(sets.tables(_without_unkeyed(rows, codes)), keys, time, sets=sets)
-    stack.warnings += sets.doubts()
+    stack.notices += sets.doubts()
     _add_species(stack, rows, catches, record)
     return stack
 
@@ -72,14 +74,11 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
     refuse_merged(stack, catches.amount)
     amount, blank = columns.blank_as_zero(catches.amount)
     columns.refuse(np.isinf(amount), catches.amount, amount, "is infinite")
-    stack.warnings += _unused_row_warnings(rows, catches, codes, amount)
+    stack.notices += _unused_row_warnings(rows, catches, codes, amount)
     stack.live &= codes >= 0
-    stack.warnings += [
-        warning.replace("of the records", "of the rows of `catches`").replace("were kept", "were added up")
-        for warning in duplicate_warning(stack, True, [record, codes, amount])
-    ]
+    stack.notices += duplicate_warning(stack, True, [record, codes, amount], "rows of `catches`", "added up")
     if stack.keys.blank_catch != "drop":
-        stack.warnings += hidden_error_warnings(stack.tables if blank.any() else [])
+        stack.notices += hidden_error_warnings(stack.tables if blank.any() else [])
         blank = np.zeros(len(blank), dtype=bool)
     codes = np.where(stack.live, codes, -1).astype(np.int32)
     stack.numbers.clear()
@@ -91,7 +90,7 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
 
     sets.added.append(Table(f"the species of {rows.source}", labels, cells, pd.RangeIndex(1, count + 1)))
     sets.species = [labels[at] for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")]
-    sets.warnings += stack.warnings
+    sets.notices += stack.notices
 
 
 def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: int) -> Cells:
@@ -107,30 +106,44 @@ def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: in
     return Cells(pa.chunked_array([pa.array([None, "#N/A"], pa.string()).take(unknown)]), total)
 
 
-def _unused_row_warnings(rows: Keyed, catches: Catches, codes: np.ndarray, amount: np.ndarray) -> list[str]:
-    stack, warnings = rows.stack, []
+def _unused_row_warnings(
+    rows: Keyed, catches: Catches, codes: np.ndarray, amount: np.ndarray
+) -> Iterator[Notice]:
+    stack = rows.stack
     caught = np.where(stack.records & (amount > 0), amount, 0)
     if (orphans := stack.records & ~stack.live).any():
         share = f", with {caught[orphans].sum() / caught.sum():.1%} of its catch," if caught.any() else ""
-        warnings.append(
-            f"{orphans.sum():,} of the {stack.records.sum():,} rows of {rows.source}{share} belong to no "
-            f"set, and were not used: {rows.examples(orphans)}. If their sets are among the records, those "
-            "have too little catch, or a false zero: correct the keys."
+        yield Notice.of(
+            "catches-without-set",
+            "{count:,} of the {total:,} rows of {source}{share} belong to no set, and were not used: "
+            "{examples}. If their sets are among the records, those have too little catch, or a false "
+            "zero: correct the keys.",
+            source=rows.source,
+            share=share,
+            examples=rows.examples(orphans),
+            **public(count=orphans.sum(), total=stack.records.sum()),
         )
     if (unnamed := stack.live & (codes < 0) & (caught > 0)).any():
-        warnings.append(
-            f"{unnamed.sum():,} rows of {rows.source} have a catch but no {catches.species}, and count for "
-            f"no species: {rows.examples(unnamed)}. Fill in the species."
+        yield Notice.of(
+            "catches-without-species",
+            "{count:,} rows of {source} have a catch but no {species}, and count for no species: "
+            "{examples}. Fill in the species.",
+            source=rows.source,
+            examples=rows.examples(unnamed),
+            **public(count=unnamed.sum(), species=catches.species),
         )
-    return warnings
 
 
-def uncovered_warning(name: str, times: pd.Categorical, has_rows: np.ndarray) -> list[str]:
+def uncovered_warning(name: str, times: pd.Categorical, has_rows: np.ndarray) -> list[Notice]:
     """A table of catches that starts later or ends sooner than that of sets makes years of false zeros."""
     covered = pd.Series(has_rows).groupby(times, observed=True).any()
     if covered.all():
         return []
     return [
-        f"No record of {name} {listing(covered.index[~covered.to_numpy()])} has a row in the table of "
-        "`catches`, so all of them count as zero. If the table does not cover that time, leave it out."
+        Notice.of(
+            "catches-miss-years",
+            "No record of {name} {years} has a row in the table of `catches`, so all of them count as zero. "
+            "If the table does not cover that time, leave it out.",
+            **public(name=name, years=listing(covered.index[~covered.to_numpy()])),
+        )
     ]

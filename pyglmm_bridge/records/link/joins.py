@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import AnalysisError, DataError
+from ...notices import public
 from ..columns import Stack
 from ..step_keys import Join
 from ..table import Cells, Table
@@ -30,10 +31,13 @@ def add_join(stack: LinkedStack, other: Stack, join: Join) -> None:
     if unmatched.any():
         if (row < 0).all():
             refuse_no_match("join", ours, theirs)
-        stack.warnings.append(
-            f"{unmatched.sum():,} of the {stack.records.sum():,} records have no match in {theirs.source}, "
-            f"so its columns are empty for them: {ours.examples(unmatched)}. Add their rows, or correct "
-            "the keys."
+        stack.note(
+            "unmatched-records",
+            "{count:,} of the {total:,} records have no match in {source}, so its columns are empty for "
+            "them: {examples}. Add their rows, or correct the keys.",
+            source=theirs.source,
+            examples=ours.examples(unmatched),
+            **public(count=unmatched.sum(), total=stack.records.sum()),
         )
     keys = {column for name in join.theirs for _, column, _ in other.parts(name)}
     table = _beside(other.tables[0], row, keys, join.prefix or "")

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ...errors import DataError, listing
+from ...notices import Notice, public
 from ..keys import RecordKeys
 from ..read.layout import EMPTY_ROW
 from ..read.sources import open_source
@@ -29,7 +30,7 @@ def link_tables(
         if not other.records.any():
             raise DataError(f"{key}: there are no rows in {listing(table.source for table in found)}.")
         for table in found:
-            table.warnings += _passed_over(table)
+            table.notices += _passed_over(table)
         return other
 
     if keys.catches is None:
@@ -39,7 +40,7 @@ def link_tables(
     else:
         rows = open_other(keys.catches, "catches", keys.catches.names)
         stack = with_catch_table(tables, rows, keys, keys.catches, time)
-        stack.warnings += [warning for table in rows.tables for warning in table.warnings]
+        stack.notices += [warning for table in rows.tables for warning in table.notices]
         del rows
     for number, join in enumerate(keys.join, start=1):
         key = f"join {number}" if len(keys.join) > 1 else "join"
@@ -48,9 +49,15 @@ def link_tables(
     return stack
 
 
-def _passed_over(table: Table) -> Iterator[str]:
+def _passed_over(table: Table) -> Iterator[Notice]:
     """These rows are not records, so dropped.csv is not their place."""
     for reason, positions in table.set_aside.items():
         if reason != EMPTY_ROW and positions.size:
             rows = f"row{'s' * (positions.size > 1)} {listing(table.rows[positions], 5)}"
-            yield f"In {table.source}, {rows} went unused, as a {reason}."
+            yield Notice.of(
+                "rows-passed-over",
+                "In {source}, {rows} went unused, as a {reason}.",
+                source=table.source,
+                rows=rows,
+                **public(reason=reason),
+            )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError
+from ...notices import Notice, public
 from ..matching import matches
 from ..missing import NO_VALUE
 from ..table import Table, distinct, matching
@@ -38,22 +39,30 @@ class Sets:
         if difference := self._difference(name):
             raise DataError(f"{difference}. Make them agree or, if they are different sets, {_ADVICE}")
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self) -> Iterator[Notice]:
         """Signs that several sets share a key, though the columns that the analysis uses may agree."""
         stack = self.rows.stack
         starts = np.repeat(stack.starts[:-1], np.diff(stack.starts))
         if (strays := np.flatnonzero((self.first >= 0) & (self.first < starts))).size:
-            yield (
-                f"{stack.place(strays[0])} has the same {self.rows.called} as "
-                f"{stack.place(self.first[strays[0]])}, so they were taken as one set ({strays.size:,} such "
-                f"rows in all). If each file numbers its sets anew, {_ADVICE}"
+            yield Notice.of(
+                "sets-merged",
+                "{row} has the same {key} as {first}, so they were taken as one set ({count:,} such "
+                "rows in all). If each file numbers its sets anew, {advice}",
+                row=stack.place(strays[0]),
+                first=stack.place(self.first[strays[0]]),
+                **public(key=self.rows.called, count=strays.size, advice=_ADVICE),
             )
         marks = "|".join(ROLES[role].marks[0] for role in ("year", "date", "vessel"))
         for name in stack.tables[0].names:
             in_all = all(len(matches(name, table.names)) == 1 for table in stack.tables)
             telling = has_word(name, marks) and has_only(name, f"{marks}|{IDENTIFIER}|name")
             if in_all and telling and (difference := self._difference(name)):
-                yield f"{difference}. They were taken as one set. If they are not, {_ADVICE}"
+                yield Notice.of(
+                    "sets-merged",
+                    "{difference}. They were taken as one set. If they are not, {advice}",
+                    difference=difference,
+                    **public(advice=_ADVICE),
+                )
 
     def _difference(self, name: str) -> str | None:
         """A set has its first row's value. Later rows may repeat it, or leave it out."""

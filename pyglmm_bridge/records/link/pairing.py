@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError, listing
+from ...notices import public
 from ..columns import Stack
 from ..missing import NO_LABEL
 from ..table import distinct, matching
@@ -76,10 +77,13 @@ def key_codes(*sides: Keyed) -> list[np.ndarray]:
         texts = [column_text(side.stack, name) for side, name in zip(sides, names, strict=True)]
         own, twins = _column_codes(texts, records)
         if twins:
-            sides[0].stack.warnings.append(
-                f"Spellings of {names[0]} in {' and '.join(side.source for side in sides)} were taken as "
-                f"one key: {twins}. If they are different keys, make them differ in more than case, spaces "
-                "or zeros."
+            sides[0].stack.note(
+                "spellings-merged",
+                "Spellings of {name} in {sources} were taken as one key: {twins}. If they are different "
+                "keys, make them differ in more than case, spaces or zeros.",
+                sources=" and ".join(side.source for side in sides),
+                twins=twins,
+                **public(name=names[0]),
             )
         if codes is not None:
             both = pd.factorize(codes.astype(np.int64) * (int(own.max(initial=0)) + 1) + own)[0]

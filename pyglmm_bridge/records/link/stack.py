@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import AnalysisError, PyglmmError, listing, suggest
+from ...notices import public
 from ...spelling import other_spellings
 from ..columns import Stack
 from ..matching import fold, matches
@@ -67,9 +68,13 @@ class LinkedStack(Stack):
             if self.keys.blank_catch == "zero-and-na":
                 self._na_is_blank.add(name)
             if count := self.shared.get(source):
-                self.warnings.append(
-                    f"{name} comes from {source}, and {count:,} of the records take a row of it that another "
-                    "has taken too. If it is a catch, that catch counts more than once. Check `by`."
+                self.note(
+                    "catch-counted-twice",
+                    "{name} comes from {source}, and {count:,} of the records take a row of it that "
+                    "another has taken too. If it is a catch, that catch counts more than once. Check "
+                    "`by`.",
+                    source=source,
+                    **public(name=name, count=count),
                 )
 
     def _find_home(self, name: str) -> Table | None:
@@ -101,9 +106,12 @@ class LinkedStack(Stack):
     def _warn_of_misspelt(self, species: str) -> None:
         """A row under a misspelt name leaves a false zero under the right one."""
         if twins := other_spellings(species, (other for other in self.species if other != species)):
-            self.warnings.append(
-                f"Beside '{species}', the species include {listing(map(repr, twins))}, whose rows do not "
-                "count for it. If they are one species, correct the label, or add them with a `sum` column."
+            self.note(
+                "misspelt-species",
+                "Beside '{species}', the species include {twins}, whose rows do not count for it. If "
+                "they are one species, correct the label, or add them with a `sum` column.",
+                twins=listing(map(repr, twins)),
+                **public(species=species),
             )
 
     def _warn_if_they_differ(self, name: str, used: Table, other: Table) -> None:
@@ -116,10 +124,13 @@ class LinkedStack(Stack):
         if differ.any():
             is_species = self.keys.catches and other is self.added[0]
             prefix = "" if is_species else ', or give its `join` a prefix, such as prefix = "other_"'
-            self.warnings.append(
-                f"Both {used.source} and {other.source} have a column '{name}', and they differ in "
-                f"{differ.sum():,} of the records. That of {used.source} was used. For the other, rename "
-                f"one{prefix}."
+            self.note(
+                "columns-differ",
+                "Both {used} and {other} have a column '{name}', and they differ in {count:,} of the "
+                "records. That of {used} was used. For the other, rename one{prefix}.",
+                used=used.source,
+                other=other.source,
+                **public(name=name, count=differ.sum(), prefix=prefix),
             )
 
 

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from ...errors import DataError, listing
+from ...notices import public
 from ..reading_keys import ReadingKeys
 from ..table import Cells, Table
 from . import limits
@@ -56,7 +57,7 @@ def read_delimited(
         ) from None
     columns = [Cells(text) for text in texts]
     table = grid_table(source, top, columns, separator) if top else headless_table(source, columns, separator)
-    table.warnings += warnings
+    table.notices += warnings
     if keys.header_row is None:
         warn_of_records_above(table, top)
     if lines + (not data.endswith((b"\n", b"\r"))) > len(top) + len(table.rows):
@@ -152,16 +153,23 @@ def _check_widths(table: Table, widths: np.ndarray, written: np.ndarray) -> None
     # An unquoted 1,234 moves the rest of its row along, and an empty last cell then hides that.
     stretched = np.flatnonzero(records & (written > max(width, written[records].min(initial=2**30))))
     if stretched.size:
-        table.warnings.append(
-            f"{table.source} has rows with more cells than its header, the last of them empty. Check that "
-            f"no value with {table.separator!r} in it has shifted rows {listing(table.rows[stretched], 5)}."
+        table.note(
+            "ragged-rows",
+            "{source} has rows with more cells than its header, the last of them empty. Check that no "
+            "value with {separator} in it has shifted rows {rows}.",
+            source=table.source,
+            rows=listing(table.rows[stretched], 5),
+            **public(separator=repr(table.separator)),
         )
     named = max((index + 1 for index, name in enumerate(table.names) if name.strip()), default=0)
     short = np.flatnonzero(records & (widths < named))
     if short.size:
-        table.warnings.append(
-            f"{table.source} has rows with fewer cells than its header, whose last columns were taken as "
-            f"empty. Check that nothing is cut off or shifted in rows {listing(table.rows[short], 5)}."
+        table.note(
+            "ragged-rows",
+            "{source} has rows with fewer cells than its header, whose last columns were taken as "
+            "empty. Check that nothing is cut off or shifted in rows {rows}.",
+            source=table.source,
+            rows=listing(table.rows[short], 5),
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import DataError
+from ...notices import Notice, public
 from ..matching import fold
 
 _MARKS = (
@@ -25,7 +26,7 @@ _CODE_PAGES = (
 
 def as_utf8(
     data: bytes, source: str, encoding: str | None, wanted: Collection[str]
-) -> tuple[bytes, list[str]]:
+) -> tuple[bytes, list[Notice]]:
     """The bytes in UTF-8 without a mark, and a warning if the encoding had to be guessed."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
@@ -56,8 +57,13 @@ def as_utf8(
         text = data.decode(page, "replace")
     example = re.search(r"\w{0,15}[^\x00-\x7f]\w{0,15}", foreign[0].decode(page, "replace"))
     return text.encode(), [
-        f"{source} is not UTF-8, and was read as {page}. "
-        f"If '{example[0] if example else ''}' looks wrong, set `encoding`."
+        Notice.of(
+            "encoding-guessed",
+            "{source} is not UTF-8, and was read as {page}. If '{example}' looks wrong, set `encoding`.",
+            source=source,
+            example=example[0] if example else "",
+            **public(page=page),
+        )
     ]
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError, listing
+from ...notices import public
 from ..matching import fold
 from ..missing import NO_VALUE
 from ..table import Cells, Table, distinct, matching
@@ -69,9 +70,13 @@ def warn_of_records_above(table: Table, top: Sequence[Sequence[str]]) -> None:
         and sum(bool(re.match(FIGURE, cell)) for cell in row) > 1
     ]
     if rows:
-        table.warnings.append(
-            f"Row {len(top)} of {table.source} was taken as the header, so rows {listing(rows, 5)} were not "
-            "read, though they look like records. Put the same header above them, or set `header_row`."
+        table.note(
+            "records-above-header",
+            "Row {header} of {source} was taken as the header, so rows {rows} were not read, though "
+            "they look like records. Put the same header above them, or set `header_row`.",
+            source=table.source,
+            rows=listing(rows, 5),
+            **public(header=len(top)),
         )
 
 

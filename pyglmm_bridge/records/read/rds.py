@@ -11,19 +11,24 @@ import rdata
 from dateutil import tz
 
 from ...errors import DataError
+from ...notices import Notice
 from ..table import Cells, Table
 from .frames import series_cells
 
 
 def read_rds(data: bytes, name: str) -> Table:
-    notes: list[str] = []
+    notes: list[Notice] = []
 
     def moments(values: np.ndarray, attributes: Mapping[str, Any]) -> pd.Series:
         zone = str(attributes.get("tzone", [""])[0])
         if not zone:
             notes.append(
-                f"{name} has times without a time zone, which were put in this computer's, as R does. "
-                "Another computer may put some on another day."
+                Notice.of(
+                    "no-time-zone",
+                    "{source} has times without a time zone, which were put in this computer's, as R does. "
+                    "Another computer may put some on another day.",
+                    source=name,
+                )
             )
         stamps = pd.to_datetime(_floats(values), unit="s", utc=True)
         return pd.Series(stamps.tz_convert(zone or tz.tzlocal()))
@@ -58,7 +63,7 @@ def read_rds(data: bytes, name: str) -> Table:
         return series_cells(pd.Series(["a list or a matrix"] * frame.length))
 
     rows = pd.RangeIndex(1, frame.length + 1)
-    return Table(name, frame.names, cells, rows, typed=True, warnings=notes)
+    return Table(name, frame.names, cells, rows, typed=True, notices=notes)
 
 
 class _Frame:

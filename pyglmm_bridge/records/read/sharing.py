@@ -70,7 +70,7 @@ def shared(opener: _Opener) -> _Opener:
             shelf.entries.append((source, reading, opened))
         # A preparation adds to these, and the next must not inherit that.
         tables = [
-            replace(table, names=[*table.names], warnings=[*table.warnings], set_aside={**table.set_aside})
+            replace(table, names=[*table.names], notices=[*table.notices], set_aside={**table.set_aside})
             for table in opened[0]
         ]
         return tables, [{**entry} for entry in opened[1]]

@@ -57,9 +57,13 @@ def read_workbook(
     except CalamineError as error:
         raise DataError(f"{name} cannot be read as a workbook ({error}). Save it again as xlsx.") from None
     if passed_over:
-        tables[0].warnings.append(
-            f"Only the sheet {sheets[0]} of {name} was read, but records may be in {listing(passed_over)} "
-            "too, under other column names. Set `sheet` to one sheet, or to a list of them."
+        tables[0].note(
+            "sheets-not-read",
+            "Only the sheet {sheet} of {source} was read, but records may be in {others} too, under "
+            "other column names. Set `sheet` to one sheet, or to a list of them.",
+            sheet=sheets[0],
+            source=name,
+            others=listing(passed_over),
         )
     for table in tables:
         table.errors_are_blank = not shows_errors

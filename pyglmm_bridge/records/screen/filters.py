@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...formula.expressions import parse_expression
+from ...notices import Notice, public
 from ..columns import Columns
 from ..derive.evaluation import Faults, require_columns, verdict
 from ..derive.inputs import folded_roots
@@ -41,16 +42,19 @@ def require_names(keys: RecordKeys, columns: Columns) -> None:
         require_columns(parse_expression(text, "where"), columns, "where")
 
 
-def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[str]:
+def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[Notice]:
     stack, response = columns.stack, columns.stack.keys.response_column
     zero = (catch == 0) & stack.records
     on_catch = folded_roots([response], columns) & folded_roots(
         (name for rule in rules for name in rule.names), columns
     )
     if on_catch and zero.any() and not zero[stack.live].any():
-        yield (
-            f"Records were chosen by {response} itself, and none of the {zero.sum():,} with a zero is left. "
-            "So the index is one of positive catches alone, and misses any change in how often there is one."
+        yield Notice.of(
+            "zeros-filtered-out",
+            "Records were chosen by {name} itself, and none of the {count:,} with a zero is left. So "
+            "the index is one of positive catches alone, and misses any change in how often there is "
+            "one.",
+            **public(name=response, count=zero.sum()),
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
+from ...notices import public
 from ..columns import Columns, Stack
 from ..read.layout import EMPTY_ROW, TOTAL_ROW
 
@@ -39,9 +40,11 @@ class Ledger:
             times = columns.factor(stack.time)
             gone = np.setdiff1d(times.codes[before & (times.codes >= 0)], times.codes[stack.live])
             if gone.size:
-                stack.warnings.append(
-                    f"`{key}` leaves no record in {stack.time} {listing(times.categories[gone])}, so the "
-                    "index has no value there. Loosen it, or accept the gap."
+                stack.note(
+                    "year-filtered-out",
+                    "`{key}` leaves no record in {name} {years}, so the index has no value there. "
+                    "Loosen it, or accept the gap.",
+                    **public(key=key, name=stack.time, years=listing(times.categories[gone])),
                 )
 
     def origin(self, mask: np.ndarray) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...errors import listing
 from ...levels import as_number, level_text
+from ...notices import Notice, public
 from ..kept import Records
 from .places import name_rows
 
@@ -16,7 +17,7 @@ _THIN = 0.2
 _LEAST_GAP = 10
 
 
-def stray_year_warnings(records: Records, year: str) -> Iterator[str]:
+def stray_year_warnings(records: Records, year: str) -> Iterator[Notice]:
     column = records.frame[year].array
     numbers = np.array(records.timeline.years or list(map(as_number, column.categories)), dtype=float)
     levels = np.argsort(numbers)[: np.isfinite(numbers).sum()]
@@ -35,11 +36,20 @@ def stray_year_warnings(records: Records, year: str) -> Iterator[str]:
         if rest[0] - _LEAST_GAP <= century + short <= rest[-1] + _LEAST_GAP
     ]
     guess = f" ({listing(meant, 3)})" if meant else ""
-    yield (
-        f"{year} holds {listing(labels, 20)}, far from the other years, {level_text(rest[0])} to "
-        f"{level_text(rest[-1])}{guess}. That is {len(places):,} of the records: "
-        f"{name_rows(records, places)}. Each such value counts as a year of its own, and its records are "
-        "missing from their true year. Correct them, or leave them out with `exclude`."
+    yield Notice.of(
+        "stray-years",
+        "{year} holds {labels}, far from the other years, {first} to {last}{guess}. That is {count:,} "
+        "of the records: {rows}. Each such value counts as a year of its own, and its records are "
+        "missing from their true year. Correct them, or leave them out with `exclude`.",
+        rows=name_rows(records, places),
+        **public(
+            year=year,
+            labels=listing(labels, 20),
+            first=level_text(rest[0]),
+            last=level_text(rest[-1]),
+            guess=guess,
+            count=len(places),
+        ),
     )
 
 

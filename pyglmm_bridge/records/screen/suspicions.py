@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ...errors import DataError, listing
 from ...levels import as_number, level_text
+from ...notices import Notice, public
 from ..columns import Stack
 from ..matching import fold, matches
 from ..missing import likely_codes
@@ -20,7 +21,7 @@ _DATE_OR_ID = re.compile(
 )
 
 
-def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> Iterator[str]:
+def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> Iterator[Notice]:
     """Codes such as -999 in any column that was read, even as the source of a derived one."""
     found = {name: likely_codes(numbers.values[among]) for name, numbers in stack.numbers.items()}
     for name, factor in stack.factors.items():
@@ -35,19 +36,24 @@ def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> It
             codes = listing(
                 f"{level_text(code)} ({count:,} of the records)" for code, count in counts.items()
             )
-            yield (
-                f"{name} holds {codes}, which often stands for a missing value but was read as it is. "
-                "If it does, empty those cells, or leave the records out with `ranges` or `exclude`."
+            yield Notice.of(
+                "missing-value-code",
+                "{name} holds {codes}, which often stands for a missing value but was read as it is. If "
+                "it does, empty those cells, or leave the records out with `ranges` or `exclude`.",
+                codes=codes,
+                **public(name=name),
             )
 
 
-def hidden_error_warnings(tables: Iterable[Table]) -> Iterator[str]:
+def hidden_error_warnings(tables: Iterable[Table]) -> Iterator[Notice]:
     """For tables whose blank catches are taken as zero."""
     for table in tables:
         if table.errors_are_blank:
-            yield (
-                f"In the format of {table.source}, an error value such as #DIV/0! cannot be told from a "
-                "blank, so `blank_catch` makes it zero too. Save the file as xlsx if it has any."
+            yield Notice.of(
+                "errors-read-as-zero",
+                "In the format of {source}, an error value such as #DIV/0! cannot be told from a blank, "
+                "so `blank_catch` makes it zero too. Save the file as xlsx if it has any.",
+                source=table.source,
             )
 
 
@@ -62,7 +68,9 @@ def refuse_merged(stack: Stack, name: str) -> None:
                 )
 
 
-def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -> Iterator[str]:
+def duplicate_warning(
+    stack: Stack, identified: bool, clues: list[np.ndarray], what: str = "records", fate: str = "kept"
+) -> Iterator[Notice]:
     """Live records that repeat another in every column. Without a date or an id, that is no surprise.
 
     `clues` are values already read, which rule out nearly all rows before any other column is touched.
@@ -88,10 +96,13 @@ def duplicate_warning(stack: Stack, identified: bool, clues: list[np.ndarray]) -
     copies = np.flatnonzero(pd.Series(key).duplicated())
     if copies.size:
         original = rows[np.argmax(key == key[copies[0]])]
-        yield (
-            f"{copies.size:,} of the records repeat an earlier one in every column; the first is "
-            f"{stack.place(rows[copies[0]])}, which repeats {stack.place(original)}. All were kept. "
-            "Remove any that were entered twice."
+        yield Notice.of(
+            "duplicates",
+            "{count:,} of the {what} repeat an earlier one in every column; the first is {copy}, which "
+            "repeats {original}. All were {fate}. Remove any that were entered twice.",
+            copy=stack.place(rows[copies[0]]),
+            original=stack.place(original),
+            **public(count=copies.size, what=what, fate=fate),
         )
 
 

@@ -1,9 +1,12 @@
 """Stephens and MacCall (2004): keep the records whose other species show that the target was within reach."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, DataError, listing
+from ...notices import Notice, public
 from ..columns import Columns
 from ..derive.inputs import folded_roots
 from ..step_keys import StephensMacCall
@@ -37,7 +40,7 @@ def keep_targeted(rule: StephensMacCall, catch: np.ndarray, columns: Columns, le
     used = independent_columns(design)
     estimate, se = np.full((2, len(used)), np.nan)
     estimate[used], se[used] = fit_logistic(design[:, used], np.bincount(mix, positive), trials)
-    stack.warnings += _warnings(np.array(names), used[1:], se[1:])
+    stack.notices += _warnings(np.array(names), used[1:], se[1:])
     chance = probability(design[:, used] @ estimate[used]).round(12)
     threshold = (
         _matching_threshold(chance, trials, positive.sum()) if rule.threshold is None else rule.threshold
@@ -70,9 +73,11 @@ def _presence(name: str, columns: Columns, ledger: Ledger) -> np.ndarray:
     amount, blank = columns.blank_as_zero(name)
     if keys.blank_catch == "drop":
         if count := int((blank & columns.stack.live).sum()):
-            columns.stack.warnings.append(
-                f"{name} is blank in {count:,} of the records, which {_KEY} left out. "
-                'If a blank means that nothing was caught, set blank_catch = "zero".'
+            columns.stack.note(
+                "blank-catch",
+                "{name} is blank in {count:,} of the records, which stephens_maccall left out. If a "
+                'blank means that nothing was caught, set blank_catch = "zero".',
+                **public(name=name, count=count),
             )
         drop_missing(blank, name, columns, ledger)
     drop_missing(np.isnan(amount), name, columns, ledger)
@@ -87,16 +92,18 @@ def _matching_threshold(chance: np.ndarray, trials: np.ndarray, positives: int) 
     return float(values[np.argmin(np.abs(kept - positives))])
 
 
-def _warnings(names: np.ndarray, used: np.ndarray, se: np.ndarray) -> list[str]:
-    warnings = []
+def _warnings(names: np.ndarray, used: np.ndarray, se: np.ndarray) -> Iterator[Notice]:
     if not used.all():
-        warnings.append(
-            f"{_KEY} has no coefficient for {listing(names[~used])}: each is in all records or in none, or "
-            "its presence follows from the others'. Take them out of `species`."
+        yield Notice.of(
+            "targeting-aliased",
+            "stephens_maccall has no coefficient for {species}: each is in all records or in none, or "
+            "its presence follows from the others'. Take them out of `species`.",
+            **public(species=listing(names[~used])),
         )
     if (vast := se > _VAST_ERROR).any():
-        warnings.append(
-            f"In {_KEY}, the target is always or never caught with {listing(names[vast])}, so that alone "
-            "decides whether those records are kept. Take rare species out of `species`."
+        yield Notice.of(
+            "targeting-separated",
+            "In stephens_maccall, the target is always or never caught with {species}, so that alone "
+            "decides whether those records are kept. Take rare species out of `species`.",
+            **public(species=listing(names[vast])),
         )
-    return warnings

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import listing
+from ...notices import public
 from ..columns import Columns
 from ..read.layout import ONLY_TOTAL, TOTAL_ROW
 from ..table import matching
@@ -20,9 +21,12 @@ def drop_total_levels(names: list[str], columns: Columns, ledger: Ledger) -> Non
         totals &= np.array([len(label) > 4 or not label.isascii() for label in labels], dtype=bool)
         if totals.any() and not totals.all():
             ledger.drop(np.append(totals, False)[factor.codes], TOTAL_ROW)
-            columns.stack.warnings.append(
-                f"Rows whose {name} is {listing(factor.categories[totals])} were left out as totals. "
-                "If that is a real level, rename it with a `recode` column."
+            columns.stack.note(
+                "totals-left-out",
+                "Rows whose {name} is {levels} were left out as totals. If that is a real level, rename "
+                "it with a `recode` column.",
+                levels=listing(factor.categories[totals]),
+                **public(name=name),
             )
 
 
@@ -42,7 +46,10 @@ def drop_sums(catch: np.ndarray, ledger: Ledger) -> None:
             ledger.drop(np.isin(np.arange(len(catch)), start + rows), TOTAL_ROW)
         else:
             kept = rows[stack.live[start + rows]]
-            stack.warnings.append(
-                f"{table.source} has a word for 'total' in rows {listing(table.rows[kept], 5)}, which were "
-                "kept as records. If they are sums of other rows, remove them, or use `exclude`."
+            stack.note(
+                "totals-kept",
+                "{source} has a word for 'total' in rows {rows}, which were kept as records. If they "
+                "are sums of other rows, remove them, or use `exclude`.",
+                source=table.source,
+                rows=listing(table.rows[kept], 5),
             )

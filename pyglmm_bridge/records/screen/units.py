@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import listing
+from ...notices import Notice, Phrase, public
 from ..derive.recipes import Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
 from ..guesses import has_word
 from ..kept import Records
@@ -37,6 +38,7 @@ _NATURAL = (
     "|lon|latitude|longitude|depth|month|quarter|season|week|day|hour|gear|method|metier|target|cluster"
     "|species|trip"
 )
+_FILE = "the file"
 _NATURAL_RECIPES = Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
 
 
@@ -47,7 +49,7 @@ class _Apart:
     `mixed` counts the records on the wrong side of the gap: few, if these levels are the cause.
     """
 
-    subject: str
+    subject: Phrase
     is_effort: bool
     records: np.ndarray
     ratio: float
@@ -55,13 +57,13 @@ class _Apart:
     mixed: int
 
 
-def unit_warnings(records: Records, keys: RecordKeys, year: str, factors: Sequence[str]) -> Iterator[str]:
+def unit_warnings(records: Records, keys: RecordKeys, year: str, factors: Sequence[str]) -> Iterator[Notice]:
     """One warning for each set of records, under the grouping that marks them off best."""
     groupings = {name: records.frame[name].array for name in factors if _is_like_a_vessel(name, keys)}
     groupings = {name: levels for name, levels in groupings.items() if len(levels.categories) > 2}
     groupings = {year: records.frame[year].array, **groupings}
     if "file" in records.origin:
-        groupings = {"the file": pd.Categorical(records.origin["file"]), **groupings}
+        groupings = {_FILE: pd.Categorical(records.origin["file"]), **groupings}
     effort, catch = np.log(records.effort), np.log(np.where(records.catch > 0, records.catch, np.nan))
     found = [
         apart
@@ -106,10 +108,12 @@ def _levels_apart(
         if (-rate if is_effort else rate) / shift > 0.6:
             labels = listing(levels.categories[np.unique(levels.codes[own])])
             mixed = int((((logs - usual) / shift > 0.5) != own)[known].sum())
-            yield _Apart(f"{name} {labels}", is_effort, own, math.exp(shift), math.exp(rate), mixed)
+            named = {"labels": labels} if name == _FILE else public(labels=labels)
+            subject = Phrase.of("{name} {labels}", **named, **public(name=name))
+            yield _Apart(subject, is_effort, own, math.exp(shift), math.exp(rate), mixed)
 
 
-def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> str:
+def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> Notice:
     what = " x ".join(keys.effort_columns) if apart.is_effort else f"positive {keys.response_column}"
     factors, slack = (_EFFORT_FACTORS, 1.5) if apart.is_effort else (_CATCH_FACTORS, 3)
     misses = {factor: abs(abs(math.log(apart.ratio)) - math.log(factor)) for factor in factors}
@@ -117,10 +121,14 @@ def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> str:
     guess = f" A factor of {nearest:,} would be {factors[nearest]}." * (misses[nearest] < math.log(slack))
     rate = f", and the positive CPUE {_times(apart.rate)} theirs" if keys.cpue is None else ""
     places = np.flatnonzero(apart.records)
-    return (
-        f"In {apart.subject} the median {what} is {_times(apart.ratio)} that of the other records{rate}, so "
-        f"it may be in other units.{guess} That is {len(places):,} of the records: "
-        f"{name_rows(records, places)}. Convert them to the units of the rest, or leave them out."
+    return Notice.of(
+        "other-units",
+        "In {subject} the median {what} is {ratio} that of the other records{rate}, so it may be in "
+        "other units.{guess} That is {count:,} of the records: {rows}. Convert them to the units of the "
+        "rest, or leave them out.",
+        subject=apart.subject,
+        rows=name_rows(records, places),
+        **public(what=what, ratio=_times(apart.ratio), rate=rate, guess=guess, count=len(places)),
     )
 
 

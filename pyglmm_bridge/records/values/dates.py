@@ -85,9 +85,11 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
             raise DataError(f"{cell(index)} can be {choices}, and no date in the column shows which.")
     found |= {index: readings.get(orders[0]) for index, readings in unordered.items()}
     if deciding and any(used[index] and _YEAR_FIRST.match(words[index]) for index in found):
-        table.warnings.append(
-            f"{cell(deciding[0])} is written unlike other dates in its column. A spreadsheet that takes "
-            "only some entries for dates has often swapped their day and month; check them."
+        table.note(
+            "mixed-dates",
+            "{cell} is written unlike other dates in its column. A spreadsheet that takes only some "
+            "entries for dates has often swapped their day and month; check them.",
+            cell=cell(deciding[0]),
         )
     dates = np.array([found.get(index) for index in range(len(words))], dtype="datetime64[D]")
     return dates[codes]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...notices import Notice, public
 from .texts import Texts
 
 _NUMBER = r"\d+(?:[.,]\d*)?"
@@ -23,7 +24,7 @@ def read_degrees(
     numbers: np.ndarray | None,
     hemisphere: Texts | None,
     packed: str | None,
-    warn: Callable[[str], None],
+    warn: Callable[[Notice], None],
 ) -> np.ndarray:
     """Degrees, negative to the south and west. `numbers` is the column's values, if they are all numbers."""
     present = texts.present()
@@ -92,15 +93,19 @@ def _unpack(
     seconds: np.ndarray,
     packed: str,
     texts: Texts,
-    warn: Callable[[str], None],
+    warn: Callable[[Notice], None],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Part the digits of those values that are one number."""
     alone = np.isnan(minutes)
     known = digits[texts.live & alone & ~np.isnan(digits)]
     if packed != "DD.MM" and known.size and known.max() <= 360:
         warn(
-            f'With packed = "{packed}", every value of {texts.name} is within 4 degrees of 0. '
-            "If they are degrees already, remove `packed`."
+            Notice.of(
+                "packed-degrees",
+                'With packed = "{packed}", every value of {name} is within 4 degrees of 0. If they are '
+                "degrees already, remove `packed`.",
+                **public(packed=packed, name=texts.name),
+            )
         )
     if packed == "DD.MM":
         digits = np.round(digits * 100, 9)

@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...errors import listing
 from ...levels import as_number, level_text, sort_labels
 from ...months import all_months, month_number
+from ...notices import Notice, public
 from ...times import Timeline, read_timeline
 from ..matching import fold, tidy
 from ..missing import NO_LABEL, SPREADSHEET_ERROR
@@ -64,7 +65,7 @@ def read_factor(
     parts: Sequence[tuple[Table, int]],
     records: np.ndarray,
     name: str,
-    warn: Callable[[str], None],
+    warn: Callable[[Notice], None],
     *,
     times: bool = False,
 ) -> pd.Categorical:
@@ -85,8 +86,12 @@ def read_factor(
     coded = [index for index in np.flatnonzero(absent & (counts > 0)).tolist() if tidied[index] == "NA"]
     if coded and _mostly_two_letter_codes([tidied[index] for index in present]):
         warn(
-            f"'NA' in {name} is taken as a level, as it is for Namibia, because the others are two-letter "
-            f'codes too. If it means missing, add exclude = {{ {_as_key(name)} = ["NA"] }}.'
+            Notice.of(
+                "na-as-level",
+                "'NA' in {name} is taken as a level, as it is for Namibia, because the others are "
+                'two-letter codes too. If it means missing, add exclude = {{ {key} = ["NA"] }}.',
+                **public(name=name, key=_as_key(name)),
+            )
         )
         present += coded
 
@@ -108,7 +113,14 @@ def read_factor(
             merged.append(" = ".join(sorted(f"'{written[index]}'" for index in group)))
         labels |= dict.fromkeys(group, commonest)
     if merged:
-        warn(f"Spellings in {name} were taken as one level: {listing(sorted(merged), 5)}.")
+        warn(
+            Notice.of(
+                "spellings-merged",
+                "Spellings in {name} were taken as one level: {spellings}.",
+                spellings=listing(sorted(merged), 5),
+                **public(name=name),
+            )
+        )
 
     levels = list(dict.fromkeys(labels.values()))
     order = natural_order(levels)
@@ -117,8 +129,13 @@ def read_factor(
             _warn_of_near_twins(order, name, warn)
         if odd := [f"'{label}'" for label in order if _NOT_A_LEVEL.fullmatch(label)]:
             warn(
-                f"{name} has {listing(odd)} as a level of its own. Write out any that means 'as above', "
-                "and leave out any that sums up other rows with `exclude`."
+                Notice.of(
+                    "odd-level",
+                    "{name} has {levels} as a level of its own. Write out any that means 'as above', and "
+                    "leave out any that sums up other rows with `exclude`.",
+                    levels=listing(odd),
+                    **public(name=name),
+                )
             )
     if all(cells.order is not None for cells in columns):
         by_text = {written[index]: label for index, label in labels.items()}
@@ -163,7 +180,7 @@ def _identity(labels: list[str]) -> Callable[[str], Hashable]:
     return fold
 
 
-def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[str], None]) -> None:
+def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[Notice], None]) -> None:
     """27.1 and 27.10 can be two areas, and Bjorn and Björn two boats; but each pair may be one."""
     seen: dict[Hashable, str] = {}
     twins = []
@@ -174,8 +191,13 @@ def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[str], None
             twins.append(f"'{seen[essence]}' and '{label}'")
     if twins:
         warn(
-            f"Levels of {name} look alike, but were kept apart: {listing(twins, 5)}. "
-            "If they are the same, merge them with a `recode` column."
+            Notice.of(
+                "similar-levels",
+                "Levels of {name} look alike, but were kept apart: {levels}. If they are the same, merge "
+                "them with a `recode` column.",
+                levels=listing(twins, 5),
+                **public(name=name),
+            )
         )
 
 

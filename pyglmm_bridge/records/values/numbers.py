@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError
+from ...notices import public
 from ..missing import NO_VALUE
 from ..table import Table, distinct, matching
 
@@ -153,9 +154,13 @@ def _mark_from_context(table: Table, column: int, at: int, doubtful: bool) -> st
     whole = example.replace(written, "")
     if written == "." and "," not in shown and (shown or table.separator in (None, ",")):
         if doubtful or table.separator == ";":
-            table.warnings.append(
-                f"{table.place(at, column)}: '{example}' was read as a decimal, but may mean {whole}. "
-                'Set decimal = "." to confirm this, or decimal = "," to change it.'
+            table.note(
+                "decimal-mark",
+                "{place}: '{example}' was read as a decimal, but may mean {whole}. Set decimal = \".\" "
+                'to confirm this, or decimal = "," to change it.',
+                place=table.place(at, column),
+                example=example,
+                whole=whole,
             )
         return "."
     if len(shown) != 1:
@@ -166,9 +171,15 @@ def _mark_from_context(table: Table, column: int, at: int, doubtful: bool) -> st
         )
     [(mark, witness)] = shown.items()
     if mark != written and not table.separator == written == ",":
-        table.warnings.append(
-            f"{table.place(at, column)}: '{example}' was read as {whole}, because column '{witness}' has "
-            f'"{mark}" as its decimal mark. Set `decimal` to confirm or change this.'
+        table.note(
+            "decimal-mark",
+            "{place}: '{example}' was read as {whole}, because column '{witness}' has \"{mark}\" as its "
+            "decimal mark. Set `decimal` to confirm or change this.",
+            place=table.place(at, column),
+            example=example,
+            whole=whole,
+            witness=witness,
+            **public(mark=mark),
         )
     return mark
 

@@ -2,12 +2,12 @@
 
 import re
 import unicodedata
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 
 from matplotlib.figure import Figure
 
-from ...errors import AnalysisError, PyglmmWarning, listing, suggest
+from ...errors import AnalysisError, listing, suggest
+from ...notices import Notice, warn
 from ..view import Run
 from . import (
     cell_plots,
@@ -96,11 +96,13 @@ def figure_of(run: Run, kind: str, subject: str | None = None, part: str | None 
 
 def warn_of_missing(letters: Iterable[str]) -> None:
     if missing := sorted(letters):
-        warnings.warn(
-            f"No installed font has {listing(missing, 5)}, so PNG figures show boxes in their place. The "
-            "report and its SVG figures use the reader's fonts. Install a font for that script.",
-            PyglmmWarning,
-            stacklevel=2,
+        warn(
+            Notice.of(
+                "missing-font",
+                "No installed font has {letters}, so PNG figures show boxes in their place. The report and "
+                "its SVG figures use the reader's fonts. Install a font for that script.",
+                letters=listing(missing, 5),
+            )
         )
 
 

@@ -1,7 +1,6 @@
 """Turn blocks into one HTML file that needs nothing else, and save its figures beside it."""
 
 import base64
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from ...errors import PyglmmWarning
+from ...notices import Notice, public, warn
 from ...output.terminal import printable
 from .blocks import Heading, Notes, Picture, Table
 
@@ -70,9 +69,14 @@ def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
             svg, letters = save(plate, folder / name)
         except Exception as error:
             # A figure that fails must not cost the user a finished analysis.
-            said = f"The figure {name} could not be drawn ({error}). Its numbers are in the CSV files."
-            warnings.warn(said, PyglmmWarning, stacklevel=2)
-            pictures.append(Notes("A figure is missing", [said]))
+            said = Notice.of(
+                "figure-failed",
+                "The figure {name} could not be drawn ({error}). Its numbers are in the CSV files.",
+                error=error,
+                **public(name=name),
+            )
+            warn(said)
+            pictures.append(Notes("A figure is missing", [said.text]))
         else:
             missing |= letters
             pictures.append(Picture(name, plate.caption, base64.b64encode(svg).decode()))

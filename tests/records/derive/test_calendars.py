@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import warning_texts
 
 import pyglmm_bridge as pg
 from pyglmm_bridge import AnalysisError, DataError
@@ -58,8 +59,11 @@ def test_impossible_dates_are_refused(make, read):
 
 
 def test_doubtful_sources_get_a_warning(make):
-    assert "January to April" in make({"year_quarter": ["y", "s"]}, y=[2000] * 4, s=[1, 2, 3, 4]).warnings[0]
-    assert "first of a month" in make({"moon": "date"}, date=["2010-05", "2010-06"]).warnings[0]
+    assert (
+        "January to April"
+        in warning_texts(make({"year_quarter": ["y", "s"]}, y=[2000] * 4, s=[1, 2, 3, 4]).notices)[0]
+    )
+    assert "first of a month" in warning_texts(make({"moon": "date"}, date=["2010-05", "2010-06"]).notices)[0]
 
 
 def test_the_moon_agrees_with_published_phases(measure):
@@ -103,7 +107,7 @@ def test_quarters_and_months_are_an_index_in_time(tmp_path, recipe, per_year):
 def test_hours(measure, cells, expected):
     records = measure({"hour": "x"}, [*cells, "", "NA"])
     assert made(records) == pytest.approx(expected)
-    assert not records.warnings
+    assert not warning_texts(records.notices)
 
 
 def test_hours_from_a_frames_own_types(read):
@@ -126,7 +130,7 @@ def test_hours_from_a_frames_own_types(read):
 def test_hours_in_doubt_get_a_warning(measure, cells, expected, warning):
     records = measure({"hour": "x"}, cells)
     assert made(records) == pytest.approx(expected)
-    assert warning in records.warnings[0]
+    assert warning in warning_texts(records.notices)[0]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import plain_r
+from support import plain_r, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records import RecordKeys, prepare
@@ -97,14 +97,14 @@ def test_pooling_past_the_limit_still_finds_the_ways_of_fishing(monkeypatch):
     sets = longline_sets(5000, spread=10)
     records = prepared(sets, {"cluster": SPECIES, "k": 3})
     assert (records.frame["made"].cat.codes == sets["way"]).mean() > 0.95
-    assert any("were pooled first" in warning for warning in records.warnings)
+    assert any("were pooled first" in warning for warning in warning_texts(records.notices))
 
 
 def test_200_000_records_are_clustered_exactly():
     sets = longline_sets(200_000, spread=30)
     records = prepared(sets, {"cluster": ["alb", "bet"], "k": 3})
     assert (records.frame["made"].cat.codes == sets["way"]).mean() > 0.95
-    assert not any("pooled" in warning for warning in records.warnings)
+    assert not any("pooled" in warning for warning in warning_texts(records.notices))
 
 
 def test_records_that_caught_none_of_the_species_are_kept():
@@ -112,7 +112,7 @@ def test_records_that_caught_none_of_the_species_are_kept():
     sets.loc[:9, SPECIES] = 0
     records = prepared(sets, {"cluster": SPECIES, "k": 2})
     assert (records.frame["made"] == "none").tolist() == [True] * 10 + [False] * 190
-    assert "10 of the records caught none" in records.warnings[0]
+    assert "10 of the records caught none" in warning_texts(records.notices)[0]
     with_them, without = (prepared(each, {"component": SPECIES}) for each in (sets, sets[10:]))
     assert len(with_them.frame) == 200
     np.testing.assert_array_equal(with_them.frame["made"][10:], without.frame["made"])
@@ -123,7 +123,7 @@ def test_blank_catches_follow_the_key():
     blanks, recipe = sets.assign(swo=sets["swo"].replace(0, np.nan)), {"cluster": SPECIES, "k": 3}
     records = prepared(blanks, recipe)
     assert len(records.dropped) == (sets["swo"] == 0).sum() > 0
-    assert 'set blank_catch = "zero"' in records.warnings[0]
+    assert 'set blank_catch = "zero"' in warning_texts(records.notices)[0]
     assert prepared(blanks, recipe, blank_catch="zero").frame.equals(prepared(sets, recipe).frame)
 
 
@@ -132,7 +132,10 @@ def test_the_targets_own_catch_gets_a_warning(recipe):
     sets = longline_sets(300).assign(yft_count=lambda sets: np.ceil(sets["yft"] / 20))
 
     def warned(catch):
-        return any("target's own catch (yft)" in each for each in prepared(sets, recipe, catch).warnings)
+        return any(
+            "target's own catch (yft)" in each
+            for each in warning_texts(prepared(sets, recipe, catch).notices)
+        )
 
     assert warned("yft")
     assert warned("yft_count")

@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pandas as pd
 import pytest
-from support import plain_r
+from support import plain_r, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.formula.expressions import parse_expression
@@ -129,7 +129,9 @@ def test_a_cell_that_is_no_number_is_named(columns_of):
 def test_a_number_that_never_occurs_is_a_warning(columns_of):
     columns = columns_of()
     assert met("hooks not in [500, 501]", columns) == "0111"
-    assert columns.stack.warnings == ["where compares hooks with 501, which it never is. Check for a slip."]
+    assert warning_texts(columns.stack.notices) == [
+        "where compares hooks with 501, which it never is. Check for a slip."
+    ]
 
 
 def test_the_longest_expression_can_be_evaluated(columns_of):
@@ -234,4 +236,4 @@ def test_a_grid_may_lack_the_levels_that_recipes_name(columns_of):
     columns.stack.has_every_level = False
     np.testing.assert_array_equal(columns.number("ours"), [1, 0, 0, NAN])
     assert columns.factor("merged").codes.tolist() == [0, 0, 1, -1]
-    assert not columns.stack.warnings
+    assert not warning_texts(columns.stack.notices)

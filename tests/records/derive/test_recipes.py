@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from support import plain_r, real_file
+from support import plain_r, real_file, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records.derive.recipes import parse_recipe
@@ -51,7 +51,10 @@ def test_quantiles_are_those_of_the_records_kept(make):
 
 
 def test_tied_quantiles_are_not_merged_in_silence(make):
-    assert "make 2 of the 4 classes" in make({"bin": "x", "quantiles": 4}, x=[1, 4, 4, 4, 4, 4]).warnings[0]
+    assert (
+        "make 2 of the 4 classes"
+        in warning_texts(make({"bin": "x", "quantiles": 4}, x=[1, 4, 4, 4, 4, 4]).notices)[0]
+    )
     with pytest.raises(DataError, match="Give `breaks` instead"):
         make({"bin": "x", "quantiles": 2}, x=[4, 4, 4, 8])
 
@@ -87,7 +90,7 @@ def test_learning_counts_the_years_that_a_vessel_fished_even_if_excluded(make):
     assert values(make(recipe | {"only": ["W"]}, **columns)) == ["W", "W (year 1)", *["W (year 2)"] * 2, "A"]
     records = make(recipe, {"exclude": {"year": [1995]}}, **columns)
     assert values(records) == ["W", "W (year 2)", "W (year 2)", "A (year 1)"]
-    assert "when the records begin: A." in records.warnings[0]
+    assert "when the records begin: A." in warning_texts(records.notices)[0]
 
 
 def test_distance_and_its_fallback(read):

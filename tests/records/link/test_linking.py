@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from support import real_file
+from support import real_file, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records import RecordKeys, prepare
@@ -34,7 +34,7 @@ def link(tmp_path):
 
 
 def said(records):
-    return "\n".join(records.warnings)
+    return "\n".join(warning_texts(records.notices))
 
 
 def reasons(records):
@@ -76,7 +76,7 @@ def test_four_tables_give_the_records_that_pandas_makes(fishery, kind, tmp_path)
     np.testing.assert_allclose(records.catch, expected.cod)
     np.testing.assert_allclose(records.frame[["metres", "ling"]], expected[["metres", "ling"]])
     assert list(records.frame.boat) == list(expected.boat)
-    assert (records.warnings, len(records.dropped), records.n_read) == ((), 0, 300)
+    assert (warning_texts(records.notices), len(records.dropped), records.n_read) == ([], 0, 300)
     dumped = json.loads(json.dumps(keys.model_dump(mode="json")))
     assert len({each["sha256"] for each in records.inputs}) == 4
     if isinstance(sources[0], Path):
@@ -101,7 +101,7 @@ def test_a_long_file_becomes_one_record_for_each_set(fishery, tmp_path):
     np.testing.assert_allclose(records.frame.metres, expected.metres)
     assert list(records.origin["row"]) == [row + 2 - 250 * (row >= 250) for row in firsts.index]
     assert records.n_read == 300
-    [warning] = records.warnings
+    [warning] = warning_texts(records.notices)
     assert re.search(r"b.csv, row \d+ has the same trip and set as .*a.csv.*numbers its sets anew", warning)
 
 
@@ -135,7 +135,7 @@ def test_in_a_long_file_two_vessels_under_one_key_are_a_warning(link):
 def test_a_misspelt_species_is_a_warning_but_a_like_code_is_not(link):
     files = {"catch": "set,sp,kg\n1,snapper,3\n2,snaper,1\n3,BET,4\n3,BFT,1\n"}
     assert "Beside 'snapper', the species include 'snaper'" in said(link(files=files, catch="snapper"))
-    assert link(files=files, catch="BET").warnings == ()
+    assert warning_texts(link(files=files, catch="BET").notices) == []
 
 
 def test_a_species_is_not_hidden_by_a_derived_column_in_another_case(link):
@@ -242,7 +242,7 @@ def test_a_name_in_two_tables_is_the_records_own_unless_prefixed(link):
     assert list(records.frame.year) == ["2001", "2001", "2002"]
     assert "Both sets.csv and boats.csv have a column 'year', and they differ in 3" in said(records)
     records = link(numbers=["boat_year"], files=files, join=JOIN | {"prefix": "boat_"})
-    assert (list(records.frame.boat_year), records.warnings) == ([1980, 1990, 1980], ())
+    assert (list(records.frame.boat_year), warning_texts(records.notices)) == ([1980, 1990, 1980], [])
 
 
 def test_a_joined_catch_that_counts_twice_is_a_warning(link):

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 import xlwt
 from odf import opendocument, table, text
-from support import plain_r
+from support import plain_r, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records.read import limits
@@ -167,8 +167,8 @@ def test_a_sheet_that_is_passed_over_for_one_name_gets_a_warning(read, tmp_path)
         "new": [["year", "kg", "hours"], [2002, 2, 1]],
     }
     path = save_xlsx(tmp_path / "a.xlsx", **sheets)
-    assert "records may be in old" in read(path, ["year"]).warnings[0]
-    assert not read(path, ["year"], sheet="new").warnings
+    assert "records may be in old" in warning_texts(read(path, ["year"]).notices)[0]
+    assert not warning_texts(read(path, ["year"], sheet="new").notices)
 
 
 def test_a_workbook_that_counts_days_from_1904(read, tmp_path):

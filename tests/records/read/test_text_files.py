@@ -9,6 +9,7 @@ import zipfile
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
+from support import warning_texts
 
 from pyglmm_bridge import DataError
 from pyglmm_bridge.records import read_weights
@@ -66,9 +67,9 @@ def test_a_repeated_header_must_agree_in_the_columns_that_are_used(read):
 
 def test_records_above_the_header_get_a_warning(read):
     log = "year,kilos,hours\n2001,1,1\n2001,2,1\nyear,kg,hours\n2002,3,1\n"
-    assert "rows 2, 3 were not read" in read(log).warnings[0]
-    assert not read(log, header_row=4).warnings
-    assert not read(REPORT).warnings
+    assert "rows 2, 3 were not read" in warning_texts(read(log).notices)[0]
+    assert not warning_texts(read(log, header_row=4).notices)
+    assert not warning_texts(read(REPORT).notices)
 
 
 def test_records_that_only_mention_a_total_are_kept(read):
@@ -78,7 +79,7 @@ def test_records_that_only_mention_a_total_are_kept(read):
     )
     records = read(log, ["year"])
     assert records.dropped.empty
-    assert "kept as records" in records.warnings[0]
+    assert "kept as records" in warning_texts(records.notices)[0]
 
 
 def test_rows_are_counted_as_a_spreadsheet_shows_them(read):
@@ -117,12 +118,12 @@ def test_broken_files(read, log, message):
 
 
 def test_a_row_shifted_into_an_empty_last_column_gets_a_warning(read):
-    assert "has shifted rows 3" in read("kg,hours,note\n5,2,\n1,234,2,\n").warnings[0]
-    assert not read("kg,hours\n5,2,\n1,2,\n").warnings
+    assert "has shifted rows 3" in warning_texts(read("kg,hours,note\n5,2,\n1,234,2,\n").notices)[0]
+    assert not warning_texts(read("kg,hours\n5,2,\n1,2,\n").notices)
 
 
 def test_short_rows_get_a_warning(read):
-    assert "cut off or shifted in rows 3" in read("kg,hours,note\n1,2,x\n3,4\n").warnings[0]
+    assert "cut off or shifted in rows 3" in warning_texts(read("kg,hours,note\n1,2,x\n3,4\n").notices)[0]
 
 
 @pytest.mark.parametrize(
@@ -138,8 +139,8 @@ def test_windows_code_pages_are_guessed_aloud(read, encoding, names):
     log = ("boat,kg,hours\n" + "".join(f"{name},1,1\n" for name in names)).encode(encoding)
     records = read(log, ["boat"])
     assert records.frame["boat"].tolist() == names
-    assert "set `encoding`" in records.warnings[0]
-    assert not read(log, ["boat"], encoding=encoding).warnings
+    assert "set `encoding`" in warning_texts(records.notices)[0]
+    assert not warning_texts(read(log, ["boat"], encoding=encoding).notices)
     with pytest.raises(DataError, match="line 2: this is not utf-8"):
         read(log, encoding="utf-8")
 

@@ -6,6 +6,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+from support import warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records import RecordKeys, prepare
@@ -98,11 +99,11 @@ def test_a_division_by_zero_is_given_as_the_reason(read):
 @pytest.mark.parametrize("rule", [{"where": "kg < 50"}, {"ranges": {"kg": [0, 50]}}])
 def test_a_limit_on_the_catch_keeps_the_blanks_that_are_zeros(read, rule):
     records = read("kg,hours\n1,1\n,1\nNA,1\n99,1\n", blank_catch="zero-and-na", **rule)
-    assert (list(records.catch), records.warnings) == ([1, 0, 0], ())
+    assert (list(records.catch), warning_texts(records.notices)) == ([1, 0, 0], [])
 
 
 def test_choosing_by_the_catch_so_that_no_zero_is_left_is_a_warning(trips):
-    [warning] = choose(trips, where="kg > 0").warnings
+    [warning] = warning_texts(choose(trips, where="kg > 0").notices)
     assert f"none of the {(trips.kg == 0).sum():,} with a zero is left" in warning
 
 
@@ -136,7 +137,7 @@ def test_quantiles_are_those_of_the_core_fleet(trips):
 def test_a_year_without_a_core_vessel_is_named(trips):
     frame = trips.assign(boat=trips.boat.where(trips.year != 2006, 999))
     records = choose(frame, core_vessels={"vessel": "boat", "years": 2})
-    assert "`core_vessels` leaves no record in year 2006" in records.warnings[0]
+    assert "`core_vessels` leaves no record in year 2006" in warning_texts(records.notices)[0]
 
 
 GLM = """
@@ -171,15 +172,15 @@ def test_species_that_say_nothing_or_everything_are_named(trips):
     frame = trips.assign(never=0, twin=trips.porgy, rare=(trips.kg > 0) & (trips.index < 15))
     records = choose(frame, stephens_maccall={"species": ["porgy", "never", "twin", "rare"]})
     assert list(records.summaries["targeting"].estimate.isna()) == [False, False, True, True, False, False]
-    assert "no coefficient for never, twin:" in records.warnings[0]
-    assert "always or never caught with rare," in records.warnings[1]
+    assert "no coefficient for never, twin:" in warning_texts(records.notices)[0]
+    assert "always or never caught with rare," in warning_texts(records.notices)[1]
 
 
 def test_blank_species_follow_blank_catch(trips):
     rule, blanks = {"species": SPECIES}, trips.assign(porgy=trips.porgy.replace(0, np.nan))
     filled = choose(blanks, stephens_maccall=rule, blank_catch="zero")
     assert filled.origin.equals(choose(trips, stephens_maccall=rule).origin)
-    assert "porgy is blank in" in choose(blanks, stephens_maccall=rule).warnings[0]
+    assert "porgy is blank in" in warning_texts(choose(blanks, stephens_maccall=rule).notices)[0]
 
 
 @pytest.mark.parametrize("catch", ["kg", "both"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from support import real_file
+from support import real_file, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.records import share_dropped_warning
@@ -36,7 +36,7 @@ def test_each_record_gets_the_first_reason_that_applies(read):
     assert records.origin["row"].tolist() == [2, 11]
     assert records.cpue.tolist() == [5, 0]
     assert records.frame["year"].cat.categories.tolist() == ["2001", "2002"]
-    assert "8 of 10 records (80%)" in share_dropped_warning(records)
+    assert "8 of 10 records (80%)" in next(share_dropped_warning(records)).text
 
 
 def test_without_moves_records_and_their_levels(read):
@@ -48,13 +48,13 @@ def test_without_moves_records_and_their_levels(read):
 
 
 def test_a_fifth_dropped_is_not_over_a_fifth(read):
-    assert share_dropped_warning(read("kg,hours\n1,1\n2,1\n3,1\n4,1\n5,0\n")) is None
+    assert not list(share_dropped_warning(read("kg,hours\n1,1\n2,1\n3,1\n4,1\n5,0\n")))
 
 
 def test_a_blank_catch_is_zero_only_when_asked_and_an_error_value_never(read):
     log = "kg,hours\n5,1\n,1\n#DIV/0!,1\nNA,1\n"
     assert read(log).catch.tolist() == [5]
-    assert 'blank_catch = "zero"' in read(log).warnings[0]
+    assert 'blank_catch = "zero"' in warning_texts(read(log).notices)[0]
     assert read(log, blank_catch="zero").catch.tolist() == [5, 0]
 
 
@@ -74,13 +74,13 @@ def test_blank_catch_reaches_a_recoded_catch_and_says_where_it_does_not_reach(re
     records = read(
         "n,each,hours\n2,3,1\n,3,1\n", columns={"kg": {"product": ["n", "each"]}}, blank_catch="zero"
     )
-    assert "kg is still missing in 1 of the records" in records.warnings[0]
+    assert "kg is still missing in 1 of the records" in warning_texts(records.notices)[0]
 
 
 def test_effort_of_zero_on_most_rows(read):
     records = read("kg,hours\n" + "0,0\n7,0\n" * 20 + "6,2\n")
     assert records.cpue.tolist() == [3]
-    assert "effort is zero or negative (40)" in share_dropped_warning(records)
+    assert "effort is zero or negative (40)" in next(share_dropped_warning(records)).text
 
 
 def test_effort_is_a_product_of_positive_parts(read):
@@ -120,20 +120,20 @@ def test_an_infinite_catch_is_an_error(read):
 
 def test_missing_value_codes_are_noticed_behind_a_derived_column(read_column):
     keys = {"columns": {"class": {"bin": "x", "breaks": [100]}}, "factors": ["class"]}
-    assert "x holds -999 (1 of the records)" in read_column([50, 200, -999], **keys).warnings[0]
-    assert "x holds 9999" in read_column([50, 200, 9999], **keys).warnings[0]
-    assert "x holds -999" in read_column([1, 2, -999], factors=["x"]).warnings[0]
-    assert not read_column([50, 200, -999], ranges={"x": [0, None]}, **keys).warnings
-    assert not read_column([-98.5, -99, 999, 1100], **keys).warnings
+    assert "x holds -999 (1 of the records)" in warning_texts(read_column([50, 200, -999], **keys).notices)[0]
+    assert "x holds 9999" in warning_texts(read_column([50, 200, 9999], **keys).notices)[0]
+    assert "x holds -999" in warning_texts(read_column([1, 2, -999], factors=["x"]).notices)[0]
+    assert not warning_texts(read_column([50, 200, -999], ranges={"x": [0, None]}, **keys).notices)
+    assert not warning_texts(read_column([-98.5, -99, 999, 1100], **keys).notices)
 
 
 def test_duplicates_matter_only_where_records_carry_a_date_or_id(read):
     rows = "7,a,0,1\n7,b,0,1\n7,a,0,1\n"
     records = read("trip_id,note,kg,hours\n" + rows)
     assert len(records.frame) == 3
-    assert "1 of the records repeat" in records.warnings[0]
-    assert "row 4, which repeats log.csv, row 2" in records.warnings[0]
-    assert not read("area,note,kg,hours\n" + rows).warnings
+    assert "1 of the records repeat" in warning_texts(records.notices)[0]
+    assert "row 4, which repeats log.csv, row 2" in warning_texts(records.notices)[0]
+    assert not warning_texts(read("area,note,kg,hours\n" + rows).notices)
 
 
 def test_the_real_trawl_records(read):

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import warning_texts
 
 from pyglmm_bridge.records import RecordKeys, prepare
 from pyglmm_bridge.records.screen.gaps import far_from_the_rest
@@ -38,7 +39,7 @@ def test_exactly_the_values_in_other_units_are_far(factor, count):
 def said_of(counts):
     frame = pd.DataFrame({"year": np.repeat(list(counts), list(counts.values())), "rate": 1.0})
     records = prepare(frame, RecordKeys(cpue="rate"), factors=["year"], numbers=[], time="year")
-    return " ".join(stray_year_warnings(records, "year"))
+    return " ".join(warning_texts(stray_year_warnings(records, "year")))
 
 
 def fished(years, records=50):

@@ -1,6 +1,7 @@
 """Numbers, dates and levels as people type them."""
 
 import pytest
+from support import warning_texts
 
 from pyglmm_bridge import DataError
 
@@ -36,9 +37,9 @@ def test_a_mark_that_can_be_either_is_refused_until_decimal_settles_it(read_colu
 
 def test_a_point_that_may_mark_thousands_gets_a_warning(read):
     for log in ("kg,hours\n1.234,1\n567,1\n", "kg;hours\n1.234;27.4\n"):
-        assert "'1.234' was read as a decimal, but may mean 1234" in read(log).warnings[0]
-        assert not read(log, decimal=".").warnings
-    assert not read("kg,hours\n1.234,1\n567.000,1\n0,1\n").warnings
+        assert "'1.234' was read as a decimal, but may mean 1234" in warning_texts(read(log).notices)[0]
+        assert not warning_texts(read(log, decimal=".").notices)
+    assert not warning_texts(read("kg,hours\n1.234,1\n567.000,1\n0,1\n").notices)
 
 
 def test_another_column_can_settle_the_decimal_mark(read):
@@ -46,7 +47,7 @@ def test_another_column_can_settle_the_decimal_mark(read):
     assert read("kg;hours\n1,234;2,5\n").catch.tolist() == [1.234]
     records = read("kg;hours\n1.234;2,5\n")
     assert records.catch.tolist() == [1234]
-    assert "'1.234' was read as 1234" in records.warnings[0]
+    assert "'1.234' was read as 1234" in warning_texts(records.notices)[0]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +141,7 @@ def test_a_fishing_year_is_not_counted_back_from_year_00(read):
 
 
 def test_dates_that_a_spreadsheet_half_converted_get_a_warning(read_column):
-    assert "swapped" in read_column(["2003-01-02", "13/02/2003"], **WHEN).warnings[0]
+    assert "swapped" in warning_texts(read_column(["2003-01-02", "13/02/2003"], **WHEN).notices)[0]
 
 
 @pytest.mark.parametrize(
@@ -169,7 +170,7 @@ def test_dates_that_a_spreadsheet_half_converted_get_a_warning(read_column):
 def test_levels(read_column, cells, levels, warning):
     records = read_column(cells, factors=["x"])
     assert records.frame["x"].cat.categories.tolist() == levels
-    assert [warning in text for text in records.warnings] == ([True] if warning else [])
+    assert [warning in text for text in warning_texts(records.notices)] == ([True] if warning else [])
 
 
 @pytest.mark.parametrize("levels", [["Jan", "Feb", "Apr"], ["1", "2", "10"]])

@@ -1,4 +1,5 @@
 import pytest
+from support import warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
 
@@ -36,7 +37,7 @@ def degrees(read):
 def test_positions(degrees, cells, options, expected):
     records = degrees(cells, **options)
     assert records.frame["x"].tolist() == pytest.approx(expected)
-    assert not records.warnings
+    assert not warning_texts(records.notices)
 
 
 def test_a_position_without_its_hemisphere_is_missing(degrees):
@@ -69,7 +70,7 @@ def test_what_is_no_position_is_refused(degrees, cells, options, message):
 
 
 def test_degrees_taken_for_packed_get_a_warning(degrees):
-    assert "remove `packed`" in degrees(["43.5", "44.25"], packed="DDMM").warnings[0]
+    assert "remove `packed`" in warning_texts(degrees(["43.5", "44.25"], packed="DDMM").notices)[0]
 
 
 def test_a_misspelt_grid_is_not_taken_for_degrees(read):

@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from support import warning_texts
 
 from pyglmm_bridge import DataError
 from pyglmm_bridge.records import RecordKeys, prepare
@@ -69,7 +70,7 @@ WEEKS = ("week", [0, 1, 2], [2015 + 357.5 / 365, 2015 + 364.5 / 365, 2016 + 6.5 
 def test_labels_are_read_as_times(labels, meaning):
     timeline = read_timeline(reversed(labels.split("|")))
     step, positions, middles = meaning
-    assert (timeline.labels, timeline.warning) == (tuple(labels.split("|")), None)
+    assert (timeline.labels, timeline.notice) == (tuple(labels.split("|")), None)
     assert (timeline.step, list(timeline.positions)) == (step, positions)
     assert timeline.middles == (middles and pytest.approx(middles, rel=0, abs=1e-9))
 
@@ -115,7 +116,7 @@ def test_a_week_53_that_iso_lacks_comes_before_the_next_week_1():
 )
 def test_labels_that_can_run_in_two_orders_have_none(labels, doubt):
     timeline = read_timeline(labels.split("|"))
-    assert not timeline.ordered and doubt in timeline.warning
+    assert not timeline.ordered and doubt in timeline.notice.text
 
 
 @pytest.mark.parametrize("mark", "-.")
@@ -123,7 +124,7 @@ def test_quarters_or_months_have_an_order_but_no_time(mark):
     labels = [f"{year}{mark}{part}" for year in (2010, 2011) for part in (1, 2, 3, 4)]
     timeline = read_timeline(labels)
     assert (list(timeline.labels), timeline.ordered, timeline.middles) == (labels, True, None)
-    assert "quarters or months" in timeline.warning
+    assert "quarters or months" in timeline.notice.text
 
 
 @pytest.mark.parametrize("labels", ["early|late", "A1|B2", "2010|later", "Q5 2010|Q1 2010", "2 ago|1 ago"])
@@ -162,7 +163,9 @@ def levels(records):
 def test_the_year_column_is_in_time_order_and_keeps_its_reading_as_records_leave(prepared):
     years = ["2011-12", "2010-12", "2010-9", "2010-11"]
     records = prepared([*years, "unknown"], exclude={"year": ["unknown"]})
-    assert levels(records) == ["2010-9", "2010-11", "2010-12", "2011-12"] and not records.warnings
+    assert levels(records) == ["2010-9", "2010-11", "2010-12", "2011-12"] and not warning_texts(
+        records.notices
+    )
     assert list(records.frame.year) == years
     fewer = records.without(np.array([False, True, True, False]), "a test")
     assert levels(fewer) == ["2010-11", "2011-12"] and list(fewer.frame.year) == ["2011-12", "2010-11"]
@@ -171,19 +174,19 @@ def test_the_year_column_is_in_time_order_and_keeps_its_reading_as_records_leave
 
 def test_labels_that_were_left_out_can_settle_a_doubt(prepared):
     records = prepared(["2010-1", "2010-2", "2010-7"], exclude={"year": ["2010-7"]})
-    assert records.timeline.step == "month" and not records.warnings
+    assert records.timeline.step == "month" and not warning_texts(records.notices)
 
 
 @pytest.mark.parametrize("spelling", ["2e3", "2000.0", "2.000E+03"])
 def test_spellings_of_a_year_are_merged(prepared, spelling):
     records = prepared([spelling, spelling, "2000", "1999"])
     assert levels(records) == ["1999", "2000"] and list(records.frame.year) == ["2000"] * 3 + ["1999"]
-    (warning,) = records.warnings
+    (warning,) = warning_texts(records.notices)
     assert "taken as one level" in warning and f"'{spelling}'" in warning
 
 
 def test_october_and_january_are_not_said_to_look_alike(prepared):
-    assert not prepared(["2010.1", "2010.10", "2010.2"]).warnings
+    assert not warning_texts(prepared(["2010.1", "2010.10", "2010.2"]).notices)
 
 
 def test_the_recipe_in_the_error_gives_the_order(prepared):
@@ -211,14 +214,14 @@ def test_the_recipe_in_the_error_gives_the_order(prepared):
 def test_a_categorical_keeps_its_order_unless_it_is_merely_sorted(categories, order, warning):
     records = prepare_years(logbook(pd.Categorical(sorted(categories.split()), categories.split())))
     assert levels(records) == order.split() and records.timeline.ordered
-    assert [warning in text for text in records.warnings] == ([True] if warning else [])
+    assert [warning in text for text in warning_texts(records.notices)] == ([True] if warning else [])
 
 
 def test_numbers_from_a_recode_overrule_a_categorical():
     years = pd.Categorical(["b", "a", "c"], ["b", "a", "c"])
     columns = {"year": {"recode": "year", "map": {"a": 1, "b": 2, "c": 3}}}
     records = prepare_years(logbook(years), columns=columns)
-    assert levels(records) == ["1", "2", "3"] and not records.warnings
+    assert levels(records) == ["1", "2", "3"] and not warning_texts(records.notices)
 
 
 def test_the_order_of_stacked_files_is_not_an_order_of_their_categories(tmp_path):
