@@ -111,7 +111,7 @@ class Result:
 
     @property
     def info(self) -> dict[str, Any]:
-        """What run.json holds: the analysis with its defaults, inputs, versions, counts and diagnostics."""
+        """A copy of what run.json holds: the analysis with its defaults, inputs, versions and counts."""
         return self._source.manifest.as_dict()
 
     def save(self, folder: str | PathLike[str], report: bool = True, docx: bool = False) -> None:
@@ -157,10 +157,9 @@ class Result:
 
     @property
     def _run(self) -> Run:
-        has_truth = "truth" in self._source.names(False)
-        return Run(
-            self._source.table, self._source.manifest, self._source.table("truth") if has_truth else None
-        )
+        source = self._source
+        truth = source.table("truth") if "truth" in source.names(False) else None
+        return Run(source.table, source.manifest, truth)
 
     def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
         return all_tables(self._source, report)
@@ -168,7 +167,7 @@ class Result:
     def __repr__(self) -> str:
         from .output.terminal import summary_text
 
-        return summary_text(self.index, self.info)
+        return summary_text(self.index, self._source.manifest)
 
     def _repr_html_(self) -> str:
         from .report.page.headline import notebook_html

@@ -10,10 +10,9 @@ from ..notices import Notice, public, warn
 from ..times import read_timeline, recode_example
 from .csv_files import write_csv
 from .folder import writing
-from .series import as_series, check_out
+from .series import as_series, check_out, yearly_means
 from .store import Stored, open_public
 from .terminal import printable
-from .yearly import yearly_means
 
 _MOST_YEARS = 10_000
 
@@ -40,7 +39,7 @@ def export(
     check_out(out, [folder])
     stored = open_public(folder)
     series = as_series(stored.table("index"))
-    index = _in_the_calendar(_by_year(series, stored) if yearly else series, stored.info["analysis"]["year"])
+    index = _in_the_calendar(_by_year(series, stored) if yearly else series, stored.manifest.analysis.year)
     if index.time.notna().any():
         _check_short_steps(index, to, month)
     usable, left_out = _usable(index, years)
@@ -69,7 +68,7 @@ def _by_year(series: pd.DataFrame, stored: Stored) -> pd.DataFrame:
     for notice in said:
         warn(notice)
     cv = means.se / means["index"].where(means["index"] > 0)
-    is_analytic = stored.info["analysis"]["uncertainty"] == "analytic"
+    is_analytic = stored.manifest.analysis.uncertainty == "analytic"
     return as_series(means.assign(log_se=cv if is_analytic else np.sqrt(np.log1p(cv**2))))
 
 
@@ -88,9 +87,10 @@ def _in_the_calendar(index: pd.DataFrame, name: str) -> pd.DataFrame:
             f"years in which they start, that is: {recode_example(name, labels, timeline.years, 100)}."
         )
     else:
+        doubt = f", which {timeline.doubt}" if timeline.doubt else ""
         raise DataError(
-            f"An assessment needs years that are whole numbers, or parts of years such as 2010-Q1, and "
-            f"this run has {listing(labels, 3)}{f', which {timeline.doubt}' * bool(timeline.doubt)}. Make "
+            "An assessment needs years that are whole numbers, or parts of years such as 2010-Q1, and "
+            f"this run has {listing(labels, 3)}{doubt}. Make "
             "such a column with the fishing_year or recode recipe, and run the analysis again."
         )
     order = np.lexsort((time.fillna(years), pd.factorize(index.group)[0]))
@@ -123,7 +123,7 @@ def _usable(index: pd.DataFrame, years: tuple[int, int] | None) -> tuple[pd.Data
         Notice.of(
             "years-not-exported",
             "Left out {years}{of}: {why}.",
-            **public(years=", ".join(map(str, rows.label)), of=f" of {group}" * bool(group), why=why),
+            **public(years=", ".join(map(str, rows.label)), of=f" of {group}" if group else "", why=why),
         )
         for (group, why), rows in index.groupby([index.group, fault], sort=False)
         if why
@@ -151,12 +151,8 @@ def _ss3(
     rows = index.assign(month=(1 + 12 * (index.time - index.year)).fillna(month))
     lines = [f"# {printable(' '.join(note.split()))}" for note in [*notes, *left_out]]
     lines.append("#_year month fleet obs stderr")
-    lines += [
-        f"{year} {middle:g} {fleet + groups.index(group)} {value:.10g} {log_se:.10g}"
-        for group, year, middle, value, log_se in rows[
-            ["group", "year", "month", "index", "log_se"]
-        ].to_numpy()
-    ]
+    for group, year, middle, value, se in rows[["group", "year", "month", "index", "log_se"]].to_numpy():
+        lines.append(f"{year} {middle:g} {fleet + groups.index(group)} {value:.10g} {se:.10g}")
     (folder / "ss3_cpue.txt").write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 

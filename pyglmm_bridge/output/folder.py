@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 
 from ..errors import OutputError, listing
 
-_MANIFEST = ".pyglmm-files.json"
+_FILE_LIST = ".pyglmm-files.json"
 _WORK = ".pyglmm-work"
 _JOURNAL = "journal.json"
 _RUN = "run.json"
@@ -60,9 +60,9 @@ def _claimed(folder: PathLike) -> Iterator[Path]:
                 missing.mkdir(exist_ok=True)
                 cleanup.callback(_remove_if_empty, missing)
             cleanup.enter_context(_locked(target))
-            _settle(target)
+            _roll_back(target)
             _refuse_if_foreign(target)
-            cleanup.callback(_settle, target)
+            cleanup.callback(_roll_back, target)
             (target / _WORK / "new").mkdir(parents=True)
             yield target
     except OSError as error:
@@ -97,7 +97,7 @@ def _locked(target: Path) -> Iterator[None]:
 
 
 def _refuse_if_foreign(target: Path) -> None:
-    if (target / _MANIFEST).exists():
+    if (target / _FILE_LIST).exists():
         return
     others = sorted(name for name in os.listdir(target) if name[0] != "." and name not in _SYSTEM_FILES)
     if others:
@@ -109,16 +109,15 @@ def _refuse_if_foreign(target: Path) -> None:
 
 def _our_files(target: Path) -> list[str]:
     """The files that we wrote and that are still there, in the order in which they arrived."""
-    manifest = target / _MANIFEST
-    if not manifest.exists():
+    if not (target / _FILE_LIST).exists():
         return []
-    written = _read_lists(manifest, "files")[0]
+    written = _read_lists(target / _FILE_LIST, "files")[0]
     reproduced = [
         str(path.with_name("index_r.csv"))
         for path in map(PurePosixPath, written)
         if path.name == "reproduce.R"
     ]
-    names = dict.fromkeys([_MANIFEST, *reproduced, *written])
+    names = dict.fromkeys([_FILE_LIST, *reproduced, *written])
     return [name for name in names if _inside(target, name) and (target / name).is_file()]
 
 
@@ -126,10 +125,10 @@ def _publish(target: Path) -> None:
     work = target / _WORK
     staged = {path.relative_to(work / "new").as_posix() for path in work.glob("new/**/*") if path.is_file()}
     # run.json leaves first and arrives last, so a folder that has one is whole.
-    written = sorted(staged - {_MANIFEST}, key=lambda name: (name == _RUN, name))
-    old, new = _our_files(target), [_MANIFEST, *written]
+    written = sorted(staged - {_FILE_LIST}, key=lambda name: (name == _RUN, name))
+    old, new = _our_files(target), [_FILE_LIST, *written]
     _refuse_if_harmful(target, old, new)
-    (work / "new" / _MANIFEST).write_text(json.dumps({"files": written}, indent=1) + "\n", encoding="utf-8")
+    (work / "new" / _FILE_LIST).write_text(json.dumps({"files": written}, indent=1) + "\n", encoding="utf-8")
     (work / "draft").write_text(json.dumps({"old": old, "new": new}), encoding="utf-8")
     os.replace(work / "draft", work / _JOURNAL)
     for name in reversed(old):
@@ -156,7 +155,7 @@ def _refuse_if_harmful(target: Path, old: list[str], new: list[str]) -> None:
         )
 
 
-def _settle(target: Path) -> None:
+def _roll_back(target: Path) -> None:
     """Undo an unfinished publication and clear the work folder. It can be cut short and run again."""
     work = target / _WORK
     if (work / _JOURNAL).exists():
@@ -175,8 +174,8 @@ def _settle(target: Path) -> None:
 
 def _read_lists(path: Path, *keys: str) -> list[list[str]]:
     try:
-        info = json.loads(path.read_text(encoding="utf-8"))
-        return [[str(name) for name in info[key]] for key in keys]
+        lists = json.loads(path.read_text(encoding="utf-8"))
+        return [[str(name) for name in lists[key]] for key in keys]
     except (ValueError, KeyError, TypeError):
         raise OutputError(
             f"{path} is damaged, so pyglmm cannot tell its own files from yours. "

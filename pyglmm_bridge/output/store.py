@@ -28,12 +28,8 @@ def write_tables(tables: dict[str, pd.DataFrame], manifest: Manifest, folder: Pa
     for name, table in tables.items():
         write_csv(table, folder / file_name(name))
     kinds = {name: column_kinds(table) for name, table in tables.items()}
-    text = json.dumps(
-        {"format": FORMAT, **manifest.as_dict(), "tables": kinds},
-        indent=2,
-        ensure_ascii=False,
-        allow_nan=False,
-    )
+    info = {"format": FORMAT, **manifest.as_dict(), "tables": kinds}
+    text = json.dumps(info, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
 

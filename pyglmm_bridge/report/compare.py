@@ -16,16 +16,16 @@ from ..manifest import Manifest
 from ..notices import Notice, public, warn
 from ..output.csv_files import write_csv
 from ..output.folder import writing
-from ..output.series import as_series, check_out, file_series, run_series
+from ..output.series import as_series, check_out, file_series, run_series, yearly_means
 from ..output.terminal import printable, table_text
 from ..output.variants import BASE
-from ..output.yearly import yearly_means
 from ..times import Timeline, in_turn, read_timeline
 from .page.blocks import Notes, Table, counts, numbers, words
 from .page.document import Block, write_document
-from .view import split
+from .view import for_group, split
 
 _FEWEST_TO_CORRELATE = 3
+_COLUMNS = ["group", "series", "year", "index", "normalised", "lower", "upper", "in_span"]
 
 
 class _Comparison(NamedTuple):
@@ -127,10 +127,7 @@ def _write(comparison: _Comparison, folder: Path, title: str | None, sources: Ta
     write_csv(table.drop(columns=unused), folder / "comparison.csv")
     write_csv(pairs.drop(columns=unused), folder / "correlations.csv")
     if title:
-        sections = {
-            "Comparison": _overview(table, pairs, years, said),
-            "The series": [*_details(table, years), sources],
-        }
+        sections = {"Comparison": _overview(comparison), "The series": [*_details(table, years), sources]}
         write_document(folder / "comparison.html", title, listing(names), sections)
 
 
@@ -199,7 +196,7 @@ def _timeline(found: list[pd.DataFrame]) -> Timeline:
 def _panels(found: list[pd.DataFrame], names: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Groups meet their namesakes, and a series without groups joins each. Failing that, all go together."""
     for name, each in zip(names, found, strict=True):
-        if each["index"].isna().all():
+        if each.index.isna().all():
             raise DataError(f"{name} has no index in any year, so it cannot be compared.")
     table = pd.concat(found, ignore_index=True)
     groups = [group for group in table.group.unique() if group]
@@ -214,7 +211,7 @@ def _normalised(
     group: str, rows: pd.DataFrame, years: list[str], span: tuple[str, str] | None, said: list[Notice]
 ) -> pd.DataFrame:
     """Every series is divided by its mean over the same years, or a gap in one would shift it."""
-    of = f" for {group}" * bool(group)
+    of = for_group(group)
     wide = _wide(rows, "index", years)
     shared = wide.dropna().index
     if span:
@@ -253,13 +250,8 @@ def _normalised(
         )
     rows = rows.iloc[np.lexsort((pd.Index(years).get_indexer(rows.year), pd.factorize(rows.series)[0]))]
     mean = rows.series.map(means)
-    return rows[["series", "year", "index"]].assign(
-        group=group,
-        normalised=rows["index"] / mean,
-        lower=rows.lower / mean,
-        upper=rows.upper / mean,
-        in_span=rows.year.isin(shared),
-    )[["group", "series", "year", "index", "normalised", "lower", "upper", "in_span"]]
+    rows = rows.assign(group=group, normalised=rows["index"] / mean, in_span=rows.year.isin(shared))
+    return rows.assign(lower=rows.lower / mean, upper=rows.upper / mean)[_COLUMNS]
 
 
 def _within(years: list[str], span: tuple[str, str]) -> list[str]:
@@ -319,13 +311,12 @@ def _spans(table: pd.DataFrame) -> str:
     return f"Each series is divided by its mean over {each}."
 
 
-def _overview(
-    table: pd.DataFrame, pairs: pd.DataFrame, years: list[str], said: list[Notice]
-) -> Iterator[Block]:
-    from .figures.overlay import comparison_plate  # It imports matplotlib, which the tables do not need.
+def _overview(comparison: _Comparison) -> Iterator[Block]:
+    from .figures import index_plots  # It imports matplotlib, which the tables do not need.
 
+    table, pairs, years, _, said = comparison
     yield _spans(table)
-    yield {"comparison": comparison_plate(table, years)}
+    yield {"comparison": index_plots.comparison(table, years)}
     if said:
         yield Notes("Warnings", [notice.text for notice in said])
     yield Table(
@@ -347,6 +338,6 @@ def _details(table: pd.DataFrame, years: list[str]) -> Iterator[Block]:
     for group, rows in split(table, "group"):
         wide = _wide(rows, "normalised", years)
         yield Table(
-            f"The normalised series{f' for {group}' * bool(group)}.",
+            f"The normalised series{for_group(group)}.",
             [words("Year", wide.index, "label"), *(numbers(name, own, 3) for name, own in wide.items())],
         )

@@ -1,15 +1,15 @@
-"""A result as the figures and the page see it: its tables by name, and what run.json holds."""
+"""A result as the figures and the page see it: its tables by name, and its manifest."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from statistics import NormalDist
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import OutputError
-from ..manifest import Manifest
+from ..families import MODELS
+from ..manifest import Manifest, PartFit, RecordedAnalysis, Space
 
 
 @dataclass(frozen=True)
@@ -32,47 +32,67 @@ class Run:
         except OutputError:
             return pd.DataFrame()
 
-    @cached_property
-    def info(self) -> dict[str, Any]:
-        return self.manifest.model_dump()
+    @property
+    def analysis(self) -> RecordedAnalysis:
+        return self.manifest.analysis
 
     @property
-    def analysis(self) -> dict[str, Any]:
-        return self.info["analysis"]
+    def parts(self) -> dict[str, PartFit]:
+        return self.manifest.parts
+
+    @property
+    def space(self) -> Space | None:
+        return self.manifest.space
+
+    @property
+    def years(self) -> list[str]:
+        return self.manifest.index.years
 
     @property
     def is_delta(self) -> bool:
-        return self.analysis["model"].startswith("delta")
+        return "main" not in self.parts
+
+    @property
+    def model_title(self) -> str:
+        """A model that is not registered here, as in a folder from elsewhere, goes by its key."""
+        return MODELS[self.analysis.model].title if self.analysis.model in MODELS else self.analysis.model
 
     @property
     def level(self) -> str:
-        return f"{self.analysis['level'] * 100:g}%"
+        return f"{self.analysis.level * 100:g}%"
 
-    @property
-    def quantile(self) -> float:
-        """The standard errors from an estimate to its limit."""
-        return NormalDist().inv_cdf((1 + self.analysis["level"]) / 2)
+    def limits(self, value: pd.Series, se: pd.Series, on_logs: bool = False) -> tuple[pd.Series, pd.Series]:
+        """A confidence interval that is symmetric on the value's own scale, or on that of its logarithm."""
+        reach = NormalDist().inv_cdf((1 + self.analysis.level) / 2) * se
+        if not on_logs:
+            return value - reach, value + reach
+        factor = np.exp((reach / value.where(value > 0)).clip(upper=60))
+        return value / factor, value * factor
 
     @property
     def step(self) -> str:
         """What the index has a value for, such as "year" or "quarter"."""
-        step = self.info["index"].get("step", "year")
+        step = self.manifest.index.step
         return "year" if step == "step" else step
 
     @property
     def position(self) -> tuple[str, ...]:
         """The columns of east and north, or none."""
-        return tuple((self.info.get("space") or {}).get("position") or self.analysis.get("map") or ())
+        return tuple(self.space.position if self.space else self.analysis.map or ())
 
     @property
     def fewest_vessels(self) -> int:
         """The vessels that a square or a cell needs to be shown: 0 unless the run is confidential."""
-        return (self.analysis.get("confidential") or {}).get("minimum", 0)
+        return self.analysis.confidential.minimum if self.analysis.confidential else 0
+
+    def if_confidential(self, words: str) -> str:
+        """Words for a confidential run alone, with {} for `fewest_vessels`."""
+        return words.format(self.fewest_vessels) if self.fewest_vessels else ""
 
     @property
     def effort_columns(self) -> list[str]:
         """None where each record is one unit of effort, or the records give only a rate."""
-        effort = self.analysis["effort"]
+        effort = self.analysis.effort
         return [effort] if isinstance(effort, str) else effort if isinstance(effort, list) else []
 
     @property
@@ -80,26 +100,19 @@ class Run:
         return f"Effort ({' x '.join(self.effort_columns) or 'records'})"
 
     @property
-    def in_time_order(self) -> bool:
-        return self.manifest.index.ordered
-
-    @property
     def reference(self) -> str:
         """What the relative index is divided by."""
-        years = self.info["index"]["reference_years"]
-        if self.analysis["relative_to"] == "mean":
+        years = self.manifest.index.reference_years
+        if self.analysis.relative_to == "mean":
             return "its mean over all years"
         return f"its value in {years[0]}" if len(years) == 1 else f"its mean for {years[0]} to {years[-1]}"
 
     @property
     def units(self) -> str:
         """Those given; failing that, under `per`, what the columns' names say."""
-        per, catch = self.analysis.get("per", 1), self.analysis["catch"]
-        named = (
-            per != 1
-            and f"{catch or 'catch'} per {per:,.10g} {' x '.join(self.effort_columns) or 'units of effort'}"
-        )
-        return self.analysis["units"] or named or ""
+        per, effort = self.analysis.per, " x ".join(self.effort_columns) or "units of effort"
+        named = f"{self.analysis.catch or 'catch'} per {per:,.10g} {effort}" if per != 1 else ""
+        return self.analysis.units or named
 
     def with_units(self, label: str) -> str:
         return f"{label} ({self.units})" if self.units else label
@@ -110,28 +123,38 @@ class Run:
 
     def withheld(self, counts: pd.Series) -> str:
         """Words for a caption, if any of these counts of records is blank."""
-        return f" What rests on fewer than {self.fewest_vessels} vessels is withheld." * bool(
-            counts.isna().any()
-        )
+        said = f" What rests on fewer than {self.fewest_vessels} vessels is withheld."
+        return said if counts.isna().any() else ""
 
     def presence_scale(self, parts: set[str]) -> str:
         """Words for the caption of effects on the scale of the link."""
         if "presence" not in parts:
             return ""
-        link = self.analysis["presence_link"]
+        link = self.analysis.presence_link
         what = {"logit": "the odds of a catch", "log1p": "1 + the chance of a catch"}.get(link)
         return f" For presence, values are multiples of {what or f'exp({link} of the chance of a catch)'}."
 
 
-def split(table: pd.DataFrame, column: str) -> Iterator[tuple[str, pd.DataFrame]]:
+def split(table: pd.DataFrame, column: str) -> list[tuple[str, pd.DataFrame]]:
     """The rows of each value, in order of appearance. Without that column all rows come under no name."""
-    if table.empty:
-        return
     if column not in table:
-        yield "", table
-        return
-    for name, rows in table.groupby(column, sort=False, observed=True):
-        yield str(name), rows
+        return [] if table.empty else [("", table)]
+    return [(str(name), rows) for name, rows in table.groupby(column, sort=False, observed=True)]
+
+
+def joined(items: Iterable[object], by: str = "and") -> str:
+    """Items as a sentence lists them: a, b and c."""
+    *most, last = [str(item) for item in items]
+    return f"{', '.join(most)} {by} {last}" if most else last
+
+
+def with_article(words: str) -> str:
+    return f"an {words}" if words[0].lower() in "aeiou" else f"a {words}"
+
+
+def for_group(group: str, word: str = "for") -> str:
+    """Words to follow a noun: nothing where the areas are not in groups."""
+    return f" {word} {group}" if group else ""
 
 
 def part_title(part: str) -> str:

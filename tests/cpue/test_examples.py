@@ -1,6 +1,5 @@
 """Each example's analysis runs, finds the trend that its records were made from, and passes `verify`."""
 
-import json
 import tomllib
 
 import numpy as np
@@ -10,7 +9,9 @@ from support import ROOT, real_file
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.analysis.definition import Analysis
+from pyglmm_bridge.output.store import file_name
 from pyglmm_bridge.reproduce.verification import verify_folder
+from pyglmm_bridge.result import _Table
 
 EXAMPLES = ROOT / "examples"
 
@@ -41,6 +42,7 @@ def test_example(path, tmp_path):
     if path.stem == "bc_trawl":
         real_file("bc_trawl_commercial.csv")
     result = pg.run(path)
+    assert [name for name in result._source.names(report=True) if not hasattr(pg.Result, name)] == []
     if path.stem != "trawl_space":
         check_in_plain_r(result, tmp_path)
     if path.stem.startswith("trawl_"):
@@ -70,5 +72,7 @@ def test_the_recreational_trend_is_lost_without_the_filter():
 def test_the_reference_has_every_key_and_every_table():
     keys, outputs = ((ROOT / "docs" / name).read_text() for name in ("analysis-keys.md", "outputs.md"))
     assert [key for key in Analysis.model_fields if f"`{key}`" not in keys] == []
-    stored = json.loads((ROOT / "tests" / "formats" / "1" / "run.json").read_text())["tables"]
-    assert [name for name in stored if f"`{name}`" not in outputs and f"## {name}.csv" not in outputs] == []
+    tables = [name for name, value in vars(pg.Result).items() if isinstance(value, _Table)]
+    assert {"index", "space", "codes"} < set(tables)
+    headings = " ".join(line for line in outputs.splitlines() if line.startswith(("#", "|")))
+    assert [name for name in tables if file_name(name) not in headings and f"`{name}`" not in headings] == []

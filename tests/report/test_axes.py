@@ -1,7 +1,7 @@
 import pytest
 from matplotlib.figure import Figure
 
-from pyglmm_bridge.report.figures.axes import Years
+from pyglmm_bridge.report.figures.axes import YearAxis
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ from pyglmm_bridge.report.figures.axes import Years
     ],
 )
 def test_years_stand_at_their_places_in_the_calendar(labels, places):
-    years, ax = Years(labels), Figure().subplots()
+    years, ax = YearAxis(labels), Figure().subplots()
     years.mark(ax)
     ticks = {tick.get_text(): tick.get_position()[0] for tick in ax.get_xticklabels()}
     assert list(years.at(labels)) == [ticks[str(label)] for label in labels] == places

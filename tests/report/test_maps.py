@@ -4,7 +4,7 @@ from fishery import standardize, tows
 from grounds import spatial, survey
 from matplotlib.path import Path
 
-from pyglmm_bridge.report.figures import plates
+from pyglmm_bridge.report.figures import plots
 from pyglmm_bridge.report.page.methods import methods
 from pyglmm_bridge.space.coast import shores, unwrapped
 
@@ -58,7 +58,7 @@ def test_a_map_has_its_coast_and_says_what_it_leaves_off(positioned):
     assert 175 < ax.get_xlim()[0] < 178.2 and 182.9 < ax.get_xlim()[1] < 186 and len(ax.patches) == 1
     drawn = np.dot([each.images[0].get_array().sum() for each in ax.figure.axes[:4]], [2, 1, 1, 1])
     assert drawn == pytest.approx(positioned.effort[positioned.lat < -1].sum())
-    assert "Not shown: 2 of 900 records" in plates(result._run, "effort")["effort"].caption
+    assert "Not shown: 2 of 900 records" in plots(result._run, "effort")["effort"].caption
 
 
 def test_a_confidential_map_lacks_one_vessels_ground_and_residuals_are_not_single(positioned):

@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.families import MODELS, CatchModel, Family
+from pyglmm_bridge.families.family import POSITIVE
+from pyglmm_bridge.report.page.headline import subtitle
 from pyglmm_bridge.report.page.methods import methods
 
 CASES = {
@@ -98,3 +103,41 @@ def test_the_methods_tell_of_dropped_levels_and_filled_cells(awkward):
     assert "One cell that the model could not estimate was given the area's last earlier value" in text
     assert "4 cells where nothing was caught were set to zero" in text
     assert "each group is the mean over its areas, with equal weights" in text
+
+
+def as_if(result, model, **part):
+    """The result's run, with another model in its manifest."""
+    manifest = result._run.manifest.model_copy(deep=True)
+    manifest.analysis.model = model
+    manifest.parts["main"] = manifest.parts["main"].model_copy(update=part)
+    return replace(result._run, manifest=manifest)
+
+
+@pytest.fixture(scope="module")
+def counted(tows):
+    return pg.standardize(tows(), catch="kg", effort="hours", model="poisson", formula="year + area")
+
+
+def test_the_methods_tell_of_the_extra_zeros_terms_and_of_our_own_fitter(counted):
+    zeros = 's(depth, bs = "cr") + (1 | vessel)'
+    text = " ".join(methods(as_if(counted, "zip", fitter="laplace", engine="sparse", zeros_formula=zeros)))
+    assert "The catch had a zero-inflated Poisson model with a log link and log effort as an offset" in text
+    assert "by maximum likelihood in R with a sparse solver and the Laplace approximation" in text
+    assert "Smooths were cubic regression splines" in text and "random effects at zero" in text
+    assert "multiplied by one minus the chance of an extra zero" in text
+
+
+def test_a_family_is_described_from_the_registry_and_by_its_name_where_it_is_unknown(counted, monkeypatch):
+    run = as_if(counted, "wald", family="inverse.gaussian")
+    assert "The model's family was inverse.gaussian, with a log link" in methods(run)[1]
+    assert "from a wald model" in subtitle(run)
+    family = Family("inverse.gaussian", "inverse Gaussian", support=POSITIVE)
+    monkeypatch.setitem(MODELS, "wald", CatchModel("inverse Gaussian", family))
+    assert "CPUE had an inverse Gaussian model with a log link, with the terms" in methods(run)[1]
+    assert "from an inverse Gaussian model" in subtitle(run)
+
+
+def test_a_covariate_of_both_parts_is_named_once(tows):
+    keys = {"model": "delta-gamma", "formula": "year + depth", "covariates": ["depth"]}
+    result = pg.standardize(tows(), catch="kg", effort="hours", **keys)
+    assert methods(result._run)[2].count("depth at its mean") == 1

@@ -124,7 +124,7 @@ def test_a_run_saved_without_its_report_can_be_given_one(plain, tmp_path):
 
 
 def test_a_figure_that_fails_is_told_of_and_costs_nothing_else(plain, tmp_path, monkeypatch):
-    monkeypatch.setattr(index_figures, "_index", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(index_figures, "_draw_index", lambda *arguments: 1 / 0)
     with pytest.warns(pg.PyglmmWarning, match="could not be drawn"):
         write_page({"index": plain.index}, plain._source.manifest, tmp_path)
     assert "The figure index could not be drawn" in page(tmp_path)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import gaussian_filter
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.report.figures.axes import Years
+from pyglmm_bridge.report.figures.axes import YearAxis
 from pyglmm_bridge.report.figures.index_plots import mohns_rho
 
 
@@ -110,8 +110,8 @@ def test_a_figure_that_is_not_there_is_explained(plain, ask, message):
 
 def test_lines_break_at_missing_years_but_not_between_biennial_ones():
     years = [2001, 2002, 2003, 2006]
-    np.testing.assert_array_equal(Years(years).broken(years, [1, 2, 3, 4])[1], [1, 2, 3, np.nan, 4])
-    assert list(Years([2001, 2003, 2005]).broken([2001, 2003, 2005])[0]) == [2001, 2003, 2005]
+    np.testing.assert_array_equal(YearAxis(years).broken(years, [1, 2, 3, 4])[1], [1, 2, 3, np.nan, 4])
+    assert list(YearAxis([2001, 2003, 2005]).broken([2001, 2003, 2005])[0]) == [2001, 2003, 2005]
 
 
 def test_mohns_rho_is_the_mean_relative_difference_of_last_years():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.report.figures.fishery_plots import overlap
+from pyglmm_bridge.report.figures.data_plots import overlap
 from pyglmm_bridge.report.page.data_sections import data_section
 from pyglmm_bridge.report.page.document import write_document
 
@@ -43,3 +43,12 @@ def test_overlap_counts_the_core_vessels_that_two_years_share():
     found = overlap(pd.DataFrame([*rows, ("c", "01", 1, False)], columns=["vessel", "year", "n", "core"]))
     assert list(found.index) == ["99", "00", "01"]
     assert found.to_numpy().tolist() == [[1, 1, 0], [1, 2, 0], [0, 0, 0]]
+
+
+def test_the_core_fleets_catch_is_not_taken_from_a_step_that_looks_like_it(tows):
+    records = tows(vessels=list("abcdefgh")).rename(columns={"depth": "score"})
+    keys = {"where": ["score > 150"], "core_vessels": {"vessel": "vessel", "years": 5, "records": 6}}
+    result = pg.standardize(records, catch="kg", effort="hours", model="poisson", formula="year", **keys)
+    (said,) = [block for block in data_section(result._run) if isinstance(block, str) and "are core" in block]
+    share = result.records.catch.sum() / records.kg[records.score > 150].sum()
+    assert said.count("of their catch") == 1 and f"{share:.0%} of their catch" in said

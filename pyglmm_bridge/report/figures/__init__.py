@@ -10,10 +10,8 @@ from ...errors import AnalysisError, listing, suggest
 from ...notices import Notice, warn
 from ..view import Run
 from . import (
-    cell_plots,
+    data_plots,
     effect_plots,
-    fishery_plots,
-    implied_plots,
     index_plots,
     influence_plots,
     residual_plots,
@@ -21,54 +19,54 @@ from . import (
     square_plots,
     targeting_plots,
 )
-from .canvas import Plate, draw
+from .canvas import Plot, draw
 
 # What makes the figures of each kind, and what an analysis needs to have any.
-_KINDS: dict[str, tuple[Callable[[Run], Iterator[Plate]], str]] = {
-    "index": (index_plots.index_plates, "an index"),
-    "relative": (index_plots.relative_plates, "a positive index in the years of relative_to"),
-    "records": (cell_plots.record_plates, "records"),
-    "coverage": (cell_plots.coverage_plates, "the key area"),
-    "fishery": (fishery_plots.fishery_plates, "catch and effort, or vessels"),
-    "fleet": (fishery_plots.fleet_plates, "a factor that is named as a vessel is"),
-    "core": (fishery_plots.core_plates, "the key core_vessels"),
-    "clusters": (targeting_plots.cluster_plates, "a cluster recipe"),
-    "components": (targeting_plots.component_plates, "a component recipe"),
-    "targeting": (targeting_plots.targeting_plates, "the key stephens_maccall"),
-    "effort": (square_plots.effort_plates, "the key map, or [space]"),
-    "nominal": (square_plots.nominal_plates, "the key map, or [space]"),
-    "misfit": (square_plots.misfit_plates, "the key map, or [space]"),
-    "surface": (space_plots.surface_plates, "a smooth of two variables"),
-    "mesh": (space_plots.mesh_plates, "[space], without confidential"),
-    "density": (space_plots.density_plates, "[space]"),
-    "cv": (space_plots.cv_plates, "[space]"),
-    "field": (space_plots.field_plates, "[space], and a field whose variance is not zero"),
-    "spread": (space_plots.spread_plates, "[space], and a pattern that changes between years"),
-    "implied": (implied_plots.implied_plates, "an area or a month that has no interaction with year"),
-    "effects": (effect_plots.effect_plates, "a fixed term whose effects can be estimated"),
-    "areas": (cell_plots.area_plates, "the key area"),
-    "parts": (cell_plots.part_plates, "a delta model"),
-    "residuals": (residual_plots.residual_plates, "residuals"),
-    "boxes": (residual_plots.box_plates, "residuals"),
-    "influence": (influence_plots.influence_plates, "a term besides year"),
-    "cdi": (influence_plots.cdi_plates, "a term of one variable besides year"),
-    "steps": (index_plots.step_plates, "a term besides year"),
-    "retrospective": (index_plots.retrospective_plates, "three years or more"),
+_KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
+    "index": (index_plots.index, "an index"),
+    "relative": (index_plots.relative, "a positive index in the years of relative_to"),
+    "records": (data_plots.records, "records"),
+    "coverage": (data_plots.coverage, "the key area"),
+    "fishery": (data_plots.fishery, "catch and effort, or vessels"),
+    "fleet": (data_plots.fleet, "a factor that is named as a vessel is"),
+    "core": (data_plots.core, "the key core_vessels"),
+    "clusters": (targeting_plots.clusters, "a cluster recipe"),
+    "components": (targeting_plots.components, "a component recipe"),
+    "targeting": (targeting_plots.targeting, "the key stephens_maccall"),
+    "effort": (square_plots.effort, "the key map, or [space]"),
+    "nominal": (square_plots.nominal, "the key map, or [space]"),
+    "misfit": (square_plots.misfit, "the key map, or [space]"),
+    "surface": (space_plots.surface, "a smooth of two variables"),
+    "mesh": (space_plots.mesh, "[space], without confidential"),
+    "density": (space_plots.density, "[space]"),
+    "cv": (space_plots.cv, "[space]"),
+    "field": (space_plots.field, "[space], and a field whose variance is not zero"),
+    "spread": (space_plots.spread, "[space], and a pattern that changes between years"),
+    "implied": (residual_plots.implied, "an area or a month that has no interaction with year"),
+    "effects": (effect_plots.effects, "a fixed term whose effects can be estimated"),
+    "areas": (index_plots.areas, "the key area"),
+    "parts": (index_plots.parts, "a delta model"),
+    "residuals": (residual_plots.residuals, "residuals"),
+    "boxes": (residual_plots.boxes, "residuals"),
+    "influence": (influence_plots.influence, "a term besides year"),
+    "cdi": (influence_plots.cdi, "a term of one variable besides year"),
+    "steps": (index_plots.steps, "a term besides year"),
+    "retrospective": (index_plots.retrospective, "three years or more"),
 }
 
 
-def plates(run: Run, kind: str) -> dict[str, Plate]:
+def plots(run: Run, kind: str) -> dict[str, Plot]:
     """The figures of one kind, each under a name that any file system takes."""
-    named: dict[str, Plate] = {}
-    for plate in _KINDS[kind][0](run):
-        words = f"{kind} {plate.subject[:40]} {plate.part * (plate.part != 'main')}"
+    named: dict[str, Plot] = {}
+    for plot in _KINDS[kind][0](run):
+        words = f"{kind} {plot.subject[:40]} {'' if plot.part == 'main' else plot.part}"
         plain = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode().lower()
         name = stem = "-".join(re.findall(r"\w+", re.sub(r"\(1 \|", "", plain)))
         number = 1
         while name in named:
             number += 1
             name = f"{stem}-{number}"
-        named[name] = plate
+        named[name] = plot
     return named
 
 
@@ -77,7 +75,7 @@ def figure_named(run: Run, name: str) -> Figure:
     kind = name.split("-")[0]
     if kind not in _KINDS:
         raise AnalysisError(f"There is no figure '{name}'. {suggest(kind, _KINDS)}")
-    found = _some_plates(run, kind)
+    found = _some_plots(run, kind)
     if name not in found and (name != kind or len(found) > 1):
         raise AnalysisError(f"There is no figure '{name}'. The choices are: {listing(found, 30)}.")
     return _drawn(found.get(name) or next(iter(found.values())))
@@ -85,12 +83,12 @@ def figure_named(run: Run, name: str) -> Figure:
 
 def figure_of(run: Run, kind: str, subject: str | None = None, part: str | None = None) -> Figure:
     """The figure of a variable or group, and of a part: by default the positive part, or the only one."""
-    found = list(_some_plates(run, kind).values())
+    found = list(_some_plots(run, kind).values())
     for field, wanted in (("subject", subject), ("part", part)):
-        choices = list(dict.fromkeys(getattr(plate, field) for plate in found))
+        choices = list(dict.fromkeys(getattr(plot, field) for plot in found))
         if wanted is not None and wanted not in choices:
             raise AnalysisError(f"There is no {kind} figure for '{wanted}'. {suggest(wanted, choices)}")
-        found = [plate for plate in found if wanted in (None, getattr(plate, field))]
+        found = [plot for plot in found if wanted in (None, getattr(plot, field))]
     return _drawn(found[-1])
 
 
@@ -106,14 +104,14 @@ def warn_of_missing(letters: Iterable[str]) -> None:
         )
 
 
-def _some_plates(run: Run, kind: str) -> dict[str, Plate]:
-    found = plates(run, kind)
+def _some_plots(run: Run, kind: str) -> dict[str, Plot]:
+    found = plots(run, kind)
     if not found:
         raise AnalysisError(f"This result has no {kind} figure, which needs {_KINDS[kind][1]}.")
     return found
 
 
-def _drawn(plate: Plate) -> Figure:
-    figure, missing = draw(plate)
+def _drawn(plot: Plot) -> Figure:
+    figure, missing = draw(plot)
     warn_of_missing(missing)
     return figure

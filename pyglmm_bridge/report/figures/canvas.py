@@ -7,7 +7,7 @@ import struct
 import textwrap
 import warnings
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
@@ -20,23 +20,24 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import Collection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
-from .rulers import put_rulers
+from .fast_ticks import use_fast_ticks
 
 WIDTH = 7.0
 # Okabe and Ito's colours, without the yellow. Series differ by marker too, for printing in grey.
-BLUE, RED, GREEN, ORANGE, PINK, SKY, INK = (
-    "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#222222",
-)  # fmt: skip
-GREY, PALE = "#777777", "#c8c8c8"
+BLUE, RED, GREEN, ORANGE, PINK, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+INK, GREY, PALE = "#222222", "#777777", "#c8c8c8"
 BLUES = ListedColormap(colormaps["Blues"](np.linspace(0.12, 0.9, 64)))
 
 _FONT = "DejaVu Sans"
 _DPI = 200
 NOT_IN_XML = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_UNLABELLED = re.compile(r"_child\d+|_nolegend_|")
 _STYLE: dict[str, Any] = {
     "font.size": 8.5,
     "font.sans-serif": [_FONT, "Arial", "Helvetica"],
@@ -51,6 +52,8 @@ _STYLE: dict[str, Any] = {
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
     "figure.labelsize": 8.5,
+    "image.aspect": "auto",
+    "image.interpolation": "none",
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.3,
@@ -58,7 +61,7 @@ _STYLE: dict[str, Any] = {
 }
 
 
-class _Sheet(Figure):
+class _NotebookFigure(Figure):
     """A Figure that shows in a notebook where pyplot was never imported."""
 
     def draw(self, renderer: Any) -> None:
@@ -72,24 +75,26 @@ class _Sheet(Figure):
 
 
 @dataclass(frozen=True)
-class Plate:
-    """A figure that is yet to be drawn. `subject` and `part` tell it from others of its kind."""
+class Plot:
+    """A figure that is yet to be drawn. `subject` and `part` tell it from others of its kind.
 
-    kind: str
+    Whatever `paint` gives a label goes into one legend, above the panels.
+    """
+
     caption: str
     paint: Callable[[Figure], None]
     subject: str = ""
     part: str = ""
 
 
-def draw(plate: Plate) -> tuple[Figure, set[str]]:
+def draw(plot: Plot) -> tuple[Figure, set[str]]:
     """The figure, and the characters in it that no installed font has."""
     with style.context(["default", _STYLE]):
-        figure = _painted(plate)
+        figure = _painted(plot)
         return figure, _add_fonts(figure)
 
 
-def save(plate: Plate, stem: Path) -> tuple[bytes, set[str]]:
+def save(plot: Plot, stem: Path) -> tuple[bytes, set[str]]:
     """Write the PNG and the SVG, laid out once for both. Returns the SVG, and what `draw` finds missing."""
     vector = io.BytesIO()
     with (
@@ -97,9 +102,9 @@ def save(plate: Plate, stem: Path) -> tuple[bytes, set[str]]:
         rc_context({"svg.fonttype": "none", "svg.hashsalt": "pyglmm"}),
         _without_glyph_warnings(),
     ):
-        figure = _painted(plate)
+        figure = _painted(plot)
         figure.set_dpi(_DPI)
-        put_rulers(figure)
+        use_fast_ticks(figure)
         missing, canvas = _add_fonts(figure), FigureCanvasAgg(figure)
         canvas.draw()
         image = _png(np.asarray(canvas.buffer_rgba()))
@@ -126,12 +131,13 @@ def _png(pixels: np.ndarray) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
-def _painted(plate: Plate) -> Figure:
-    figure = _Sheet(figsize=(WIDTH, 3.2), layout="constrained")
+def _painted(plot: Plot) -> Figure:
+    figure = _NotebookFigure(figsize=(WIDTH, 3.2), layout="constrained")
     FigureCanvasAgg(figure)
-    plate.paint(figure)
-    if plate.part not in ("", "main"):  # A figure's file may be used without its caption.
-        figure.suptitle(f"{plate.part.capitalize()} part", x=0.995, ha="right", size=8.5, color=GREY)
+    plot.paint(figure)
+    _add_legend(figure)
+    if plot.part not in ("", "main"):  # A figure's file may be used without its caption.
+        figure.suptitle(f"{plot.part.capitalize()} part", x=0.995, ha="right", size=8.5, color=GREY)
     return figure
 
 
@@ -144,7 +150,18 @@ def text(label: object, most: int = 40) -> str:
 
 
 def wrapped(label: object, width: int) -> str:
-    return "\n".join(map(text, lines := textwrap.wrap(str(label), width, max_lines=3), [width] * len(lines)))
+    return "\n".join(text(line, width) for line in textwrap.wrap(str(label), width, max_lines=3))
+
+
+def level_title(variable: str | None, level: str) -> str:
+    """A bare number would not say what it is a level of."""
+    return f"{variable} {level}" if level.isdecimal() else level
+
+
+def write_in_cell(ax: Axes, x: float, y: float, value: float, size: float, on_dark: bool) -> None:
+    if not np.isnan(value):
+        colour = "white" if on_dark else INK
+        ax.text(x, y, f"{value:.0f}", ha="center", va="center", size=size, color=colour, in_layout=False)
 
 
 def series_style(number: int) -> dict[str, Any]:
@@ -167,18 +184,12 @@ def panels(figure: Figure, count: int, columns: int, height: float, **shared: An
     return grid[:count]
 
 
-def group_panels(figure: Figure, count: int) -> tuple[list[Axes], float]:
-    """A panel for each group, and their width in inches."""
-    columns = 1 if count < 4 else 2 if count < 9 else 3
-    grid = panels(figure, count, columns, 2.9 if count == 1 else 1.7 if count < 9 else 1.4)
-    for ax in grid[-columns:]:
-        ax.set_xlabel("Year")
-    return grid, 6.8 / columns - 0.6
-
-
-def legend(figure: Figure, entries: Iterable[tuple[Any, object]]) -> None:
-    """One legend above the panels, with each label once."""
-    handles = {str(label): handle for handle, label in entries}
+def _add_legend(figure: Figure) -> None:
+    """matplotlib's own search for labels would pass over a user's that starts with an underscore."""
+    drawn = (
+        each for ax in figure.axes for each in ax.get_children() if isinstance(each, Line2D | Collection)
+    )
+    handles = {label: each for each in drawn if not _UNLABELLED.fullmatch(label := str(each.get_label()))}
     if not handles:
         return
     labels = [text(label, 60) for label in handles]

@@ -2,20 +2,17 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..view import Run, split
-from .axes import Years, drawable, mark_levels, ratio_axis
-from .canvas import BLUE, GREEN, INK, ORANGE, Plate, legend, panels, text
+from .axes import YearAxis, drawable, mark_levels, ratio_axis, ratio_points
+from .canvas import BLUE, GREEN, INK, ORANGE, Plot, panels, text
 from .space_plots import is_position, surface_names
 
-_MANY_LEVELS = 50
-_SIDE_BY_SIDE = 24
+_MANY_LEVELS, _SIDE_BY_SIDE = 50, 24
 # A curve that falls further than this below its peak runs off the axis.
 _DEEPEST = 1000
 _PARTS = {
@@ -26,19 +23,57 @@ _PARTS = {
 }
 
 
-def effect_plates(run: Run) -> Iterator[Plate]:
+def effects(run: Run) -> Iterator[Plot]:
+    yield from _factors(run)
+    yield from _covariates(run)
+
+
+def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    """Where only one part has the variable, the two combined would repeat it."""
+    parts = split(table, "part")
+    return parts[:1] if len(parts) == 2 else parts
+
+
+def _factors(run: Run) -> Iterator[Plot]:
     for factor, rows in split(run.table("effects"), "factor"):
         if rows.effect[~rows.reference].isna().all():
             continue
-        is_year = factor == run.analysis["year"]
-        ranked = rows.level.nunique() > _MANY_LEVELS and not is_year
+        is_year = factor == run.analysis.year
         caption = (
             f"The effect of {factor} on CPUE, as a multiple of that at {factor} "
             f"{rows.level[rows.reference].iloc[0]}, with {run.level} limits."
-            + " Levels are in order of effect, and only some are named; effects.csv has all." * ranked
-            + " A level with no point cannot be estimated." * bool(rows.effect.isna().any())
         )
-        yield Plate("effects", caption, partial(_effects, rows, factor, is_year, ranked), factor)
+        if ranked := rows.level.nunique() > _MANY_LEVELS and not is_year:
+            caption += " Levels are in order of effect, and only some are named; effects.csv has all."
+        if rows.effect.isna().any():
+            caption += " A level with no point cannot be estimated."
+        yield Plot(caption, partial(_draw_factor, rows, factor, is_year, ranked), factor)
+
+
+def _draw_factor(table: pd.DataFrame, factor: str, is_year: bool, ranked: bool, figure: Figure) -> None:
+    parts = _parts(table)
+    last = parts[-1][1]
+    levels = list((last.sort_values("effect") if ranked else last).level)
+    years = YearAxis(levels) if is_year else None
+    places = years.places if years else np.arange(len(levels))
+    together = len(levels) <= _SIDE_BY_SIDE or len(parts) == 1
+    grid = panels(figure, 1, 1, 1.8) * len(parts) if together else panels(figure, len(parts), 1, 1.3)
+    apart = min(0.22, len(levels) / 40) if together else 0
+    for number, (ax, (part, rows)) in enumerate(zip(grid, parts, strict=True)):
+        label, colour, marker = _PARTS[part]
+        x = places + apart * (number - (len(parts) - 1) / 2)
+        ratio_points(ax, x, rows.set_index("level").loc[levels], label, colour, marker)
+    for ax in dict.fromkeys(grid):
+        ratio_axis(ax, table.effect, table[["lower", "upper"]])
+        ax.set(ylabel="Effect", xticks=[], xlim=(places.min() - 0.6, places.max() + 0.6))
+    if years:
+        years.mark(grid[-1])
+    else:
+        mark_levels(grid[-1], levels)
+    grid[-1].set_xlabel(text(factor, 80))
+
+
+def _covariates(run: Run) -> Iterator[Plot]:
     rugs = dict(split(run.released(run.optional("rugs")), "covariate"))
     # A slice through a smooth of position says little, and its map says all.
     surfaces = [rows for _, rows in split(run.optional("surfaces"), "term")]
@@ -47,52 +82,17 @@ def effect_plates(run: Run) -> Iterator[Plate]:
         if rows.effect.notna().any() and name not in mapped:
             against = "its average over the records"
             if rows.reference.any():
-                where = "where the index stands" if name in run.info["index"]["at"] else "the records' mean"
+                where = "where the index stands" if name in run.manifest.index.at else "the records' mean"
                 against = f"that at {rows.value[rows.reference].iloc[0]:.4g}, {where}"
+            rug = " The rug is darker where there are more records." if name in rugs else ""
             caption = (
                 f"The effect of {name} on CPUE over the range of the records, with {run.level} limits. It is "
-                f"a multiple of {against}."
-                + " The rug is darker where there are more records."
-                * (name in rugs)
+                f"a multiple of {against}.{rug}"
             )
-            yield Plate("effects", caption, partial(_curve, rows, name, rugs.get(name)), name)
+            yield Plot(caption, partial(_draw_curve, rows, name, rugs.get(name)), name)
 
 
-def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
-    """Where only one part has the variable, the two combined would repeat it."""
-    parts = list(split(table, "part"))
-    return parts[:1] if len(parts) == 2 else parts
-
-
-def _effects(table: pd.DataFrame, factor: str, is_year: bool, ranked: bool, figure: Figure) -> None:
-    parts = _parts(table)
-    last = parts[-1][1]
-    levels = list((last.sort_values("effect") if ranked else last).level)
-    years = Years(levels) if is_year else None
-    places = years.places if years else np.arange(len(levels))
-    together = len(levels) <= _SIDE_BY_SIDE or len(parts) == 1
-    grid = panels(figure, 1, 1, 1.8) * len(parts) if together else panels(figure, len(parts), 1, 1.3)
-    entries, dense = [], len(levels) > 60
-    for number, (ax, (part, rows)) in enumerate(zip(grid, parts, strict=True)):
-        label, colour, marker = _PARTS[part]
-        rows = rows.set_index("level").loc[levels]
-        x = places + together * (number - (len(parts) - 1) / 2) * min(0.22, len(levels) / 40)
-        style: dict[str, Any] = {"color": colour, "rasterized": len(levels) > 500}
-        ax.vlines(x, drawable(rows.lower), drawable(rows.upper), lw=0.5 if dense else 1.1, **style)
-        points = ax.plot(x, drawable(rows.effect), marker, ms=1.8 if dense else 4, **style)[0]
-        entries += [(points, label)] * bool(label)
-    for ax in dict.fromkeys(grid):
-        ratio_axis(ax, table.effect, table[["lower", "upper"]])
-        ax.set(ylabel="Effect", xticks=[], xlim=(places.min() - 0.6, places.max() + 0.6))
-    if years:
-        years.mark(grid[-1])
-    else:
-        figure.set_figheight(figure.get_figheight() + mark_levels(grid[-1], levels))
-    grid[-1].set_xlabel(text(factor, 80))
-    legend(figure, entries)
-
-
-def _curve(table: pd.DataFrame, name: str, rug: pd.DataFrame | None, figure: Figure) -> None:
+def _draw_curve(table: pd.DataFrame, name: str, rug: pd.DataFrame | None, figure: Figure) -> None:
     parts = _parts(table)
     grid = panels(figure, len(parts), 3, 1.9, sharey=True)
     for ax, (part, rows) in zip(grid, parts, strict=True):
@@ -103,10 +103,6 @@ def _curve(table: pd.DataFrame, name: str, rug: pd.DataFrame | None, figure: Fig
         ratio_axis(ax, table.effect.clip(lower=table.effect.max() / _DEEPEST), table[["lower", "upper"]])
         ax.set(title=label, xlabel=text(name, 90 // len(parts)))
         if rug is not None:
-            _rug(ax, rug)
+            shade = 0.15 + 0.85 * np.sqrt(rug.n / rug.n.max()).to_numpy()
+            ax.vlines(rug.value, 0, 0.045, INK, alpha=shade, lw=1, transform=ax.get_xaxis_transform())
     grid[0].set_ylabel("Effect")
-
-
-def _rug(ax: Axes, classes: pd.DataFrame) -> None:
-    shade = 0.15 + 0.85 * np.sqrt(classes.n / classes.n.max())
-    ax.vlines(classes.value, 0, 0.045, INK, alpha=shade.to_numpy(), lw=1, transform=ax.get_xaxis_transform())

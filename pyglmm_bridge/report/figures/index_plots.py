@@ -1,65 +1,43 @@
-"""The index, and the index again from fewer terms or fewer years."""
+"""The index over time: as it is, by area, by part, from fewer terms or years, and beside other series."""
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..view import Run, split
-from .axes import Years, from_zero
-from .canvas import BLUE, GREY, INK, PALE, RED, Plate, group_panels, legend, panels, text, wrapped
+from ..view import Run, for_group, split
+from .axes import YearAxis, busiest, from_zero
+from .canvas import BLUE, GREY, INK, PALE, RED, Plot, level_title, series_style, wrapped
 
+_MOST_AREAS, _MOST_COLOURS, _MOST_BANDS = 18, 7, 3
 _DASHES = ((0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (8, 3)), (0, (3, 1, 1, 1, 1, 1)))
+_ESTIMATED: dict[str, Any] = {"color": BLUE, "marker": "o", "zorder": 3}
+_OBSERVED: dict[str, Any] = {"color": RED, "marker": "s", "mfc": "white", "ls": "--", "lw": 1}
 
 
-def index_plates(run: Run) -> Iterator[Plate]:
-    scaled = " The nominal CPUE is on another scale, so it is rescaled to the index's mean."
-    truth = " The records are simulated, so the true index is known." * (run.truth is not None)
+def index(run: Run) -> Iterator[Plot]:
     caption = f"The standardised index with its {run.level} limits, and the nominal CPUE (the records' mean)."
-    caption += " The years are not known to be in time order, so the lines show no trend." * (
-        not run.in_time_order
-    )
-    yield Plate("index", caption + scaled * _far_apart(run) + truth, partial(_index, run, False))
+    if not run.manifest.index.ordered:
+        caption += " The years are not known to be in time order, so the lines show no trend."
+    if _far_apart(run):
+        caption += " The nominal CPUE is on another scale, so it is rescaled to the index's mean."
+    if run.truth is not None:
+        caption += " The records are simulated, so the true index is known."
+    yield Plot(caption, partial(_draw_index, run, False))
 
 
-def relative_plates(run: Run) -> Iterator[Plate]:
+def relative(run: Run) -> Iterator[Plot]:
     if run.table("index").relative.notna().any():
         caption = (
             f"The index and the nominal CPUE, each divided by {run.reference}. The limits are those of that "
             "ratio, so they leave out the error that all years share."
         )
-        yield Plate("relative", caption, partial(_index, run, True))
-
-
-def step_plates(run: Run) -> Iterator[Plate]:
-    for group, rows in split(run.table("steps"), "group"):
-        if rows.step.nunique() > 1:
-            caption = (
-                f"Step plot{f' for {group}' * bool(group)}: the index refitted as each term is added, and "
-                f"divided by {run.reference}. A term matters where it moves the line."
-            )
-            yield Plate("steps", caption, partial(_steps, rows), group)
-
-
-def retrospective_plates(run: Run) -> Iterator[Plate]:
-    table = run.table("retrospective")
-    if not table.empty and table.peel.max() > 0:
-        caption = (
-            f"The index refitted without its last {run.step}s, one more at a time. Each series is divided "
-            f"by its mean over the {run.step}s that all share, and ends in a point."
-        )
-        yield Plate("retrospective", caption, partial(_retrospective, table))
-
-
-def mohns_rho(rows: pd.DataFrame) -> tuple[float, int]:
-    """The mean relative difference of each peel's last year from the full series, and the peels in it."""
-    full = rows[rows.peel == 0].set_index("year").relative
-    ends = rows[(rows.peel > 0) & (rows.year == rows.last_year)].set_index("year").relative
-    differences = (ends / full.where(full > 0) - 1).dropna()
-    return float(differences.mean()), len(differences)
+        yield Plot(caption, partial(_draw_index, run, True))
 
 
 def _nominal_scale(rows: pd.DataFrame) -> float:
@@ -73,74 +51,171 @@ def _far_apart(run: Run) -> bool:
     return any(not 1 / 3 < _nominal_scale(rows) < 3 for _, rows in split(run.table("index"), "group"))
 
 
-def _index(run: Run, relative: bool, figure: Figure) -> None:
-    table = run.table("index")
-    years, groups, entries = Years(table.year), list(split(table, "group")), []
+def _draw_index(run: Run, relative: bool, figure: Figure) -> None:
+    table, truth = run.table("index"), run.truth
+    years, rescaled = YearAxis(table.year), not relative and _far_apart(run)
     names = ["index", "lower", "upper", "nominal"]
-    names = ["relative", *(f"relative_{name}" for name in names[1:])] if relative else names
-    rescaled = not relative and _far_apart(run)
-    grid, inches = group_panels(figure, len(groups))
-    for ax, (group, rows) in zip(grid, groups, strict=True):
+    if relative:
+        names = ["relative", "relative_lower", "relative_upper", "relative_nominal"]
+    for ax, rows in years.group_panels(figure, table):
         value, lower, upper, nominal = (rows[name].to_numpy(dtype=float) for name in names)
         nominal = nominal * _nominal_scale(rows) if rescaled else nominal
-        band = years.band(ax, rows.year, lower, upper)
-        line = years.line(ax, rows.year, value, color=BLUE, marker="o", linewidth=1.7, zorder=3)
-        raw = years.line(ax, rows.year, nominal, color=RED, marker="s", mfc="white", ls="--", linewidth=1)
-        entries += [(line, "Standardised index"), (band, f"{run.level} limits")]
-        entries.append((raw, "Nominal CPUE" + ", rescaled" * rescaled))
+        years.line(ax, rows.year, value, "Standardised index", **_ESTIMATED, linewidth=1.7)
+        years.band(ax, rows.year, lower, upper, f"{run.level} limits")
+        years.line(ax, rows.year, nominal, "Nominal CPUE" + (", rescaled" if rescaled else ""), **_OBSERVED)
         shown = [*value, *nominal]
-        if run.truth is not None:
-            true = run.truth["index"]
-            if relative:
-                true = (
-                    true / true[run.truth.year.astype(str).isin(run.info["index"]["reference_years"])].mean()
-                )
-            entries.append((years.line(ax, run.truth.year, true, color=INK, linewidth=1), "True index"))
+        if truth is not None:
+            is_reference = truth.year.astype(str).isin(run.manifest.index.reference_years)
+            true = truth["index"] / (truth["index"][is_reference].mean() if relative else 1)
+            years.line(ax, truth.year, true, "True index", color=INK, linewidth=1)
             shown += list(true)
-        for number, (name, height) in enumerate(() if relative else run.analysis["reference_lines"].items()):
-            rule = ax.axhline(height, color=INK, linewidth=0.9, linestyle=_DASHES[number % len(_DASHES)])
-            entries.append((rule, f"{name} = {height:g}"))
+        for (name, height), dashes in zip(
+            () if relative else run.analysis.reference_lines.items(), cycle(_DASHES)
+        ):
+            ax.axhline(height, color=INK, linewidth=0.9, linestyle=dashes, label=f"{name} = {height:g}")
             shown.append(height)
         from_zero(ax, shown, lower, upper)
-        years.mark(ax, inches)
-        ax.set_title(text(group, int(inches * 13)))
     figure.supylabel("Relative index" if relative else wrapped(run.with_units("CPUE"), 48))
-    legend(figure, entries)
 
 
-def _steps(table: pd.DataFrame, figure: Figure) -> None:
-    years, steps = Years(table.year), [rows for _, rows in split(table, "step")]
-    entries = []
-    for number, ax in enumerate(panels(figure, len(steps), 2, 1.5, sharey=True)):
-        rows = steps[number]
-        now = years.line(ax, rows.year, rows.relative, color=BLUE, marker="o", markersize=2.5, zorder=3)
-        entries.append((now, "With this term"))
-        for back, earlier in enumerate(reversed(steps[:number])):
-            style = {"color": PALE, "linewidth": 0.8, "zorder": 1} if back else {"color": RED, "ls": "--"}
-            line = years.line(ax, earlier.year, earlier.relative, **style)
-            entries.append((line, "Earlier steps" if back else "The step before"))
-        ax.set_title(text("+ " * bool(number) + rows.term.iloc[0]))
+def areas(run: Run) -> Iterator[Plot]:
+    cells = run.table("cells")
+    for group, rows in split(cells, "group") if "area" in cells else ():
+        counts = rows.groupby("area", sort=False).n.sum()
+        caption = (
+            f"The standardised CPUE in each {run.analysis.area}{for_group(group, 'of')}, with {run.level} "
+            "delta-method limits and the nominal CPUE. Each panel has its own scale."
+        )
+        if len(counts) > _MOST_AREAS:
+            caption += f" These are the {_MOST_AREAS} of {len(counts)} with most records; cells.csv has all."
+        yield Plot(
+            caption, partial(_draw_areas, run, rows[rows.area.isin(busiest(counts, _MOST_AREAS))]), group
+        )
+
+
+def _draw_areas(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
+    years = YearAxis(cells.year)
+    titled = [(level_title(run.analysis.area, area), rows) for area, rows in split(cells, "area")]
+    columns, height = (2, 1.75) if len(titled) <= 6 else (3, 1.25)
+    for ax, rows in years.panels(figure, titled, columns, height):
+        lower, upper = run.limits(rows.value, rows.se, on_logs=run.analysis.interval == "lognormal")
+        years.line(ax, rows.year, rows.value, "Standardised", **_ESTIMATED, markersize=2.5)
+        years.band(ax, rows.year, lower, upper, f"{run.level} limits")
+        years.line(
+            ax, rows.year, rows.nominal, "Nominal CPUE", **_OBSERVED | {"ls": ""}, markersize=2.5, mew=0.7
+        )
+        if len(filled := rows[rows.status == "filled"]):
+            years.line(
+                ax, filled.year, filled.value, "Empty, and filled", color=INK, marker="D", ls="", zorder=4
+            )
+        from_zero(ax, [*rows.value, *rows.nominal], lower, upper)
+    figure.supylabel(wrapped(run.with_units("CPUE"), 36))
+
+
+def parts(run: Run) -> Iterator[Plot]:
+    cells = run.table("cells")
+    if "presence" in cells:
+        each = f" A line is one {run.analysis.area}." if "area" in cells else ""
+        caption = (
+            "The two parts of the model: the chance of a positive catch, and the CPUE where the catch is "
+            f"positive. Their product is the standardised CPUE.{each}"
+        )
+        yield Plot(caption, partial(_draw_parts, run, cells))
+
+
+def _draw_parts(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
+    cells = cells.drop_duplicates(["year", "area"] if "area" in cells else "year")
+    years, areas = YearAxis(cells.year), split(cells, "area")
+    observed = {
+        "presence": cells.n_positive / cells.n.where(cells.n > 0),
+        "positive": cells.nominal * cells.n / cells.n_positive.where(cells.n_positive > 0),
+    }
+    for ax, part in years.panels(
+        figure, [("Presence", "presence"), ("Positive catches", "positive")], 2, 2.3
+    ):
+        for number, (area, rows) in enumerate(areas):
+            if len(areas) > _MOST_COLOURS:
+                years.line(ax, rows.year, rows[part], color=GREY, linewidth=0.6, alpha=0.6)
+            else:
+                years.line(
+                    ax, rows.year, rows[part], area or "Standardised", **series_style(number), markersize=2.5
+                )
+        if "area" not in cells:
+            years.line(ax, cells.year, observed[part], "Observed", **_OBSERVED)
+        from_zero(ax, cells[part] if "area" in cells else [*cells[part], *observed[part]])
+        ax.set_ylabel(
+            "Chance of a positive catch" if part == "presence" else wrapped(run.with_units("CPUE"), 32)
+        )
+
+
+def steps(run: Run) -> Iterator[Plot]:
+    for group, rows in split(run.table("steps"), "group"):
+        if rows.step.nunique() > 1:
+            caption = (
+                f"Step plot{for_group(group)}: the index refitted as each term is added, and divided by "
+                f"{run.reference}. A term matters where it moves the line."
+            )
+            yield Plot(caption, partial(_draw_steps, rows), group)
+
+
+def _draw_steps(table: pd.DataFrame, figure: Figure) -> None:
+    years, steps = YearAxis(table.year), [rows for _, rows in split(table, "step")]
+    titled = [(f"{'+ ' if at else ''}{rows.term.iloc[0]}", steps[at::-1]) for at, rows in enumerate(steps)]
+    for ax, (now, *earlier) in years.panels(figure, titled, 2, 1.5, sharey=True):
+        years.line(ax, now.year, now.relative, "With this term", **_ESTIMATED, markersize=2.5)
+        for rows in earlier[:1]:
+            years.line(ax, rows.year, rows.relative, "The step before", color=RED, ls="--")
+        for rows in earlier[1:]:
+            years.line(ax, rows.year, rows.relative, "Earlier steps", color=PALE, linewidth=0.8, zorder=1)
         from_zero(ax, table.relative)
-        years.mark(ax, 2.9)
     figure.supylabel("Relative index")
-    legend(figure, entries)
 
 
-def _retrospective(table: pd.DataFrame, figure: Figure) -> None:
-    years, groups, entries = Years(table.year), list(split(table, "group")), []
-    colours = colormaps["viridis"](np.linspace(0.25, 0.85, table.peel.max()))
-    grid, inches = group_panels(figure, len(groups))
-    for ax, (group, rows) in zip(grid, groups, strict=True):
+def retrospective(run: Run) -> Iterator[Plot]:
+    table = run.table("retrospective")
+    if not table.empty and table.peel.max() > 0:
+        caption = (
+            f"The index refitted without its last {run.step}s, one more at a time. Each series is divided "
+            f"by its mean over the {run.step}s that all share, and ends in a point."
+        )
+        yield Plot(caption, partial(_draw_retrospective, table))
+
+
+def mohns_rho(rows: pd.DataFrame) -> tuple[float, int]:
+    """The mean relative difference of each peel's last year from the full series, and the peels in it."""
+    full = rows[rows.peel == 0].set_index("year").relative
+    ends = rows[(rows.peel > 0) & (rows.year == rows.last_year)].set_index("year").relative
+    differences = (ends / full.where(full > 0) - 1).dropna()
+    return float(differences.mean()), len(differences)
+
+
+def _draw_retrospective(table: pd.DataFrame, figure: Figure) -> None:
+    years, colours = YearAxis(table.year), colormaps["viridis"](np.linspace(0.25, 0.85, table.peel.max()))
+    for ax, rows in years.group_panels(figure, table, reserved=24):
         for peel, own in rows.groupby("peel"):
-            style = {"color": INK, "linewidth": 1, "zorder": 3}
             if peel:
                 style = {"color": colours[peel - 1], "marker": "o", "markevery": [-1], "markersize": 6}
-            line = years.line(ax, own.year, own.relative, **style)
-            entries.append((line, f"To {own.last_year.iloc[0]}" if peel else "All years"))
+                years.line(ax, own.year, own.relative, f"To {own.last_year.iloc[0]}", **style)
+            else:
+                years.line(ax, own.year, own.relative, "All years", color=INK, linewidth=1, zorder=3)
         rho, peels = mohns_rho(rows)
-        ax.set_title(text(group, int(inches * 13) - 20))
         ax.set_title(f"Mohn's rho {rho:z.3f}" if peels else "", loc="right", color=GREY)
         from_zero(ax, rows.relative)
-        years.mark(ax, inches)
     figure.supylabel("Relative index")
-    legend(figure, entries)
+
+
+def comparison(table: pd.DataFrame, years: list[str]) -> Plot:
+    banded = table.lower.notna().any() and table.groupby("group").series.nunique().max() <= _MOST_BANDS
+    shading = " Shading shows a series' own limits, on the same scale." if banded else ""
+    return Plot(f"The normalised series.{shading}", partial(_draw_comparison, table, YearAxis(years), banded))
+
+
+def _draw_comparison(table: pd.DataFrame, years: YearAxis, banded: bool, figure: Figure) -> None:
+    styles = {name: series_style(number) for number, name in enumerate(table.series.unique())}
+    for ax, own in years.group_panels(figure, table):
+        for name, rows in split(own, "series"):
+            years.line(ax, rows.year, rows.normalised, name, **styles[name])
+            if banded:
+                years.band(ax, rows.year, rows.lower, rows.upper, color=styles[name]["color"]).set_alpha(0.13)
+        from_zero(ax, own.normalised, *((own.lower, own.upper) if banded else ()))
+    figure.supylabel("Normalised index")

@@ -3,20 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.ticker import NullLocator
 
 from ...space.coast import shores, unwrapped
-from .axes import plain, ratio_ticks, set_ticks
-from .canvas import GREY, WIDTH, text
+from .axes import colour_bar, plain, set_ticks
+from .canvas import GREY, PALE, WIDTH, text
 
 # Land lies over the values and lets them through, since a fishery may be in an inlet that the coast lacks.
 _LAND = "#d9d5c8b0"
@@ -59,7 +59,7 @@ class Extent:
 
     @property
     def credit(self) -> str:
-        return " Coastline: GSHHG (Wessel and Smith 1996)." * self.in_degrees
+        return " Coastline: GSHHG (Wessel and Smith 1996)." if self.in_degrees else ""
 
     def x(self, east: Any) -> np.ndarray:
         """Eastings as this map counts them."""
@@ -69,6 +69,13 @@ class Extent:
     def holds(self, east: Any, north: Any) -> np.ndarray:
         x, y = self.x(east), np.array(north, dtype=float)
         return (self.west <= x) & (x <= self.east) & (self.south <= y) & (y <= self.north)
+
+
+class ColourScale(NamedTuple):
+    label: str
+    colours: str
+    norm: Normalize
+    grey_zeros: bool = False
 
 
 def map_panels(figure: Figure, extent: Extent, titles: Sequence[str]) -> list[Axes]:
@@ -91,33 +98,29 @@ def map_panels(figure: Figure, extent: Extent, titles: Sequence[str]) -> list[Ax
         ax.set_title(text(title, int(inches * 14) + 2), size=8, pad=3)
         ax.spines[:].set(visible=True, color=GREY)
         ax.tick_params(labelsize=7, length=2)
-        _mark(ax.xaxis, extent, 0, inches / 0.5 * (place + columns >= count))
-        _mark(ax.yaxis, extent, 1, inches * shape / 0.4 * (place % columns == 0))
+        _mark(ax.xaxis, extent, 0, inches / 0.5 if place + columns >= count else 0)
+        _mark(ax.yaxis, extent, 1, inches * shape / 0.4 if place % columns == 0 else 0)
         if land is not None:
             ax.add_artist(PathPatch(land, fc=_LAND, ec=GREY, lw=0.3, zorder=2, in_layout=False))
     return axes
 
 
+def draw_images(
+    figure: Figure, extent: Extent, images: dict[str, np.ndarray], bounds: Any, scale: ColourScale
+) -> None:
+    """A map for each title and its pixels, with one colour bar."""
+    axes = map_panels(figure, extent, list(images))
+    for ax, pixels in zip(axes, images.values(), strict=True):
+        if scale.grey_zeros and (zeros := pixels == 0).any():
+            show(ax, np.where(zeros, 0, np.nan), bounds, ListedColormap([PALE]), Normalize(0, 1))
+            pixels = np.where(zeros, np.nan, pixels)
+        image = show(ax, pixels, bounds, scale.colours, scale.norm)
+    colour_bar(figure, image, axes, scale.label)
+
+
 def show(ax: Axes, pixels: np.ndarray, bounds: Any, colours: Any, norm: Normalize) -> Any:
     """Values on a lattice whose first row is its southernmost. NaN is left blank."""
-    return ax.imshow(
-        pixels,
-        colours,
-        norm,
-        aspect=ax.get_aspect(),
-        interpolation="none",
-        origin="lower",
-        extent=bounds,
-    )
-
-
-def colour_bar(figure: Figure, image: Any, axes: list[Axes], label: str) -> None:
-    shrink = min(0.9, 2.4 / figure.get_figheight())
-    bar = figure.colorbar(image, ax=axes, label=text(label, 44), pad=0.02, shrink=shrink, aspect=18)
-    bar.ax.yaxis.set_minor_locator(NullLocator())
-    if isinstance(image.norm, LogNorm):
-        ticks = ratio_ticks(*image.get_clim())
-        set_ticks(bar.ax.yaxis, ticks, [plain(tick) for tick in ticks])
+    return ax.imshow(pixels, colours, norm, aspect=ax.get_aspect(), origin="lower", extent=bounds)
 
 
 def log_norm(values: Any) -> LogNorm:
@@ -153,18 +156,15 @@ def _mark(axis: Axis, extent: Extent, side: int, most: float) -> None:
     """Round numbers, up to `most` of them. With room for none, the axis is an inner one and stays bare."""
     low, high = extent.bounds[2 * side : 2 * side + 2]
     steps = [digit * 10.0**power for power in range(-5, 1 if extent.in_degrees else 9) for digit in (1, 2, 5)]
-    steps += [10, 20, 30, 60, 90, 180] * extent.in_degrees
+    steps += [10, 20, 30, 60, 90, 180] if extent.in_degrees else []
     step = next((each for each in steps if high - low <= each * np.clip(most, 2, 7)), steps[-1])
-    ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)[: None if most else 0]
-    set_ticks(
-        axis,
-        ticks,
-        [_degrees(tick, ("EW", "NS")[side]) if extent.in_degrees else plain(tick) for tick in ticks],
-    )
+    ticks = step * np.arange(math.ceil(low / step), math.floor(high / step) + 1) if most else ()
+    label = partial(_degrees, letters=("EW", "NS")[side]) if extent.in_degrees else plain
+    set_ticks(axis, ticks, map(label, ticks))
     if most and not extent.in_degrees:
         axis.set_label_text(text(extent.names[side], 20))
 
 
 def _degrees(value: float, letters: str) -> str:
     value = round((value + 180) % 360 - 180, 6)
-    return f"{abs(value):g}°{letters[int(value < 0)] * (abs(value) not in (0, 180))}"
+    return f"{abs(value):g}°{'' if abs(value) in (0, 180) else letters[int(value < 0)]}"

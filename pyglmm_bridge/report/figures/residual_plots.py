@@ -1,4 +1,7 @@
-"""Quantile residuals, drawn from summaries, so that a million records cost no more than a thousand."""
+"""Quantile residuals, and the trends that they imply.
+
+They are drawn from summaries, so that a million records cost no more than a thousand.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,50 +10,45 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ..view import Run, in_part, split
-from .axes import Years, busiest, mark_levels
-from .canvas import BLUE, GREY, INK, PALE, RED, SKY, Plate, panels, text
+from ..view import Run, for_group, in_part, split
+from .axes import YearAxis, busiest, from_zero, mark_levels, rectangles
+from .canvas import BLUE, GREY, INK, PALE, RED, SKY, Plot, level_title, panels, text
 
 _MOST_BOXES, _CLASSES, _MOST_ROWS = 250, 10, 6
+_MOST_PANELS, _FEWEST_RECORDS, _HIGHEST = 12, 5, 3
 _SHARES = [0.05, 0.25, 0.5, 0.75, 0.95]
 _NORMAL = NormalDist()
 
 
-def residual_plates(run: Run) -> Iterator[Plate]:
+def residuals(run: Run) -> Iterator[Plot]:
     for part, rows in _by_part(run):
         caption = (
             f"Quantile residuals{in_part(part)} ({len(rows):,} records): against normal quantiles, as a "
             "histogram, and by tenths of the fitted value. If the model is right they follow the dashed "
             "curves, and the boxes are alike."
-            + " Single records are not drawn: the points are percentiles."
-            * bool(run.fewest_vessels)
-        )
-        yield Plate("residuals", caption, partial(_overall, rows, bool(run.fewest_vessels)), part=part)
+        ) + run.if_confidential(" Single records are not drawn: the points are percentiles.")
+        yield Plot(caption, partial(_draw_residuals, rows, bool(run.fewest_vessels)), part=part)
 
 
-def box_plates(run: Run) -> Iterator[Plate]:
-    records, year = run.table("records"), run.analysis["year"]
-    levels = run.info["records"]["levels"]
-    names = [name for name in dict.fromkeys([year, *levels, *run.info["index"]["at"]]) if name in records]
-    vessel = (run.analysis.get("confidential") or {}).get("vessel")
+def boxes(run: Run) -> Iterator[Plot]:
+    records, year, levels = run.table("records"), run.analysis.year, run.manifest.records.levels
+    names = [name for name in dict.fromkeys([year, *levels, *run.manifest.index.at]) if name in records]
+    vessel = run.analysis.confidential and run.analysis.confidential.vessel
     vessels = pd.factorize(records[vessel])[0] if vessel in records else None
     names = [name for name in names if _can_show(run, records[name], vessels)]
-    crowded = any(len(own) > _MOST_BOXES for name, own in levels.items() if name != year and name in names)
+    notes = run.if_confidential(" A box needs {} vessels.")
+    if any(len(own) > _MOST_BOXES for name, own in levels.items() if name != year and name in names):
+        notes = f" Of very many levels, the {_MOST_BOXES} with most records are shown.{notes}"
     for part, rows in _by_part(run) if names else ():
         for some in np.array_split(np.array(names, dtype=object), -(-len(names) // _MOST_ROWS)):
             caption = (
                 f"Quantile residuals{in_part(part)}, by {', '.join(some)}. Boxes show the median and "
                 "quartiles, and whiskers the 5th and 95th percentiles. Grey lines show where each is "
-                "expected."
-                + f" Of very many levels, the {_MOST_BOXES} with most records are shown." * crowded
-                + f" A box needs {run.fewest_vessels} vessels." * bool(run.fewest_vessels)
+                f"expected.{notes}"
             )
-            yield Plate(
-                "boxes", caption, partial(_by_variable, run, rows, records[list(some)], vessels), part=part
-            )
+            yield Plot(caption, partial(_draw_boxes, run, rows, records[list(some)], vessels), part=part)
 
 
 def _can_show(run: Run, column: pd.Series, vessels: np.ndarray | None) -> bool:
@@ -60,12 +58,12 @@ def _can_show(run: Run, column: pd.Series, vessels: np.ndarray | None) -> bool:
     return pd.Series(vessels).groupby(column.array.codes).nunique().max() >= run.fewest_vessels
 
 
-def _by_part(run: Run) -> Iterator[tuple[str, pd.DataFrame]]:
+def _by_part(run: Run) -> list[tuple[str, pd.DataFrame]]:
     table = run.table("residuals")
     return split(table if table.empty else table[np.isfinite(table.residual)], "part")
 
 
-def _overall(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -> None:
+def _draw_residuals(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -> None:
     qq, histogram, by_fit = panels(figure, 3, 3, 1.45)
     ordered, n = np.sort(rows.residual), len(rows)
     if is_confidential:
@@ -94,10 +92,10 @@ def _overall(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -> None:
     by_fit.set(xlabel="Tenth of the fitted value", ylabel="Residual", xticks=range(2, _CLASSES + 1, 2))
 
 
-def _by_variable(
+def _draw_boxes(
     run: Run, rows: pd.DataFrame, records: pd.DataFrame, vessels: np.ndarray | None, figure: Figure
 ) -> None:
-    year = run.analysis["year"]
+    year = run.analysis.year
     residual, grid = rows.residual.to_numpy(), panels(figure, records.shape[1], 1, 1.0)
     for ax, (name, column) in zip(grid, records.items(), strict=True):
         column = column.take(rows.record)
@@ -113,17 +111,15 @@ def _by_variable(
             labels = [f"{middle:.4g}" for middle in column.groupby(classes).median()]
             name = f"{name} (the median of each tenth)"
         if vessels is not None:
-            own = pd.Series(vessels[rows.record])
-            summary[own.where(own >= 0).groupby(classes).nunique()[summary.index] < run.fewest_vessels] = (
-                np.nan
-            )
+            counts = pd.Series(vessels[rows.record]).replace(-1, np.nan).groupby(classes).nunique()
+            summary[counts[summary.index] < run.fewest_vessels] = np.nan
         if name == year:
-            years = Years(labels)
+            years = YearAxis(labels)
             _boxes(ax, years.places, summary)
             years.mark(ax)
         else:
             _boxes(ax, np.arange(len(labels)), summary)
-            figure.set_figheight(figure.get_figheight() + mark_levels(ax, labels))
+            mark_levels(ax, labels)
         ax.set_title(text(name, 80))
     figure.supylabel("Residual")
 
@@ -137,9 +133,49 @@ def _boxes(ax: Axes, x: np.ndarray, summary: pd.DataFrame) -> None:
     expected, colours = [_NORMAL.inv_cdf(share) for share in _SHARES], [PALE, PALE, GREY, PALE, PALE]
     ax.hlines(expected, x.min() - 0.6, x.max() + 0.6, colours, linewidth=0.5, zorder=0)
     half = min(0.35, 0.035 * (np.ptp(x) + 1))
-    corners = np.array([(x - half, first), (x + half, first), (x + half, third), (x - half, third)])
     ax.vlines(x, low, high, color=BLUE, linewidth=0.8 if len(x) < 80 else 0.3, zorder=1)
-    ax.add_collection(
-        PolyCollection(list(corners.transpose(2, 0, 1)), facecolors=SKY, linewidths=0, zorder=2)
-    )
+    rectangles(ax, x, half, first, third, SKY, zorder=2)
     ax.hlines(median, x - half, x + half, color=INK, linewidth=1.1, zorder=3)
+
+
+def implied(run: Run) -> Iterator[Plot]:
+    table = run.released(run.optional("implied"))
+    if table.empty:
+        return
+    indices = dict(split(run.table("index"), "group"))
+    for variable, both in split(table[(table.n >= _FEWEST_RECORDS) & table.implied.notna()], "variable"):
+        for group, rows in split(both, "group"):
+            rows = rows[rows.groupby("level").year.transform("size") > 1]
+            counts = rows.groupby("level", sort=False).n.sum()
+            if len(counts) < 2:
+                continue
+            caption = (
+                f"The trend that the residuals imply for each {variable}{for_group(group, 'of')}, with "
+                f"{run.level} limits, beside the relative index. The model gives every {variable} the same "
+                "trend, so points that leave the line for years on end show an interaction that it lacks. A "
+                f"point needs {_FEWEST_RECORDS} records{run.if_confidential(' and {} vessels')}."
+            )
+            if len(counts) > _MOST_PANELS:
+                caption += f" These are the {_MOST_PANELS} of {len(counts)} with most records."
+            shown = rows[rows.level.isin(busiest(counts, _MOST_PANELS))]
+            if above := int((shown.implied > _HIGHEST * indices[group].relative.max()).sum()):
+                caption += f" Points above the axis: {above}."
+            yield Plot(caption, partial(_draw_implied, shown, indices[group]), f"{variable} {group}".strip())
+
+
+def _draw_implied(table: pd.DataFrame, index: pd.DataFrame, figure: Figure) -> None:
+    years, levels, variable = YearAxis(index.year), split(table, "level"), table.variable.iloc[0]
+    columns, height = (2, 1.45) if len(levels) <= 4 else (3, 1.05)
+    width, size = (0.4, 1.5) if len(years.labels) > 40 else (0.7, 2.8)
+    highest = min(table.implied.max(), _HIGHEST * index.relative.max())
+    for place, ax in enumerate(panels(figure, len(levels), columns, height)):
+        level, rows = levels[place]
+        years.line(ax, index.year, index.relative, "The index", color=BLUE, linewidth=1.1)
+        x = years.at(rows.year)
+        ax.vlines(x, rows.lower, rows.upper, color=RED, linewidth=width, alpha=0.6)
+        ax.plot(x, rows.implied, "o", color=RED, markersize=size, label="Implied by the residuals")
+        from_zero(ax, [*index.relative, highest], upper=[1.2 * highest], most=4)
+        years.mark(ax, 6.5 / columns - 0.1)
+        ax.tick_params(labelleft=place % columns == 0, labelbottom=place + columns >= len(levels))
+        ax.set_title(text(level_title(variable, level), 84 // columns), pad=2)
+    figure.supylabel("Relative index")

@@ -1,62 +1,49 @@
 """Maps of the records by square: effort, nominal CPUE and residuals."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from ..view import Run, part_title, split
-from .canvas import PALE, Plate
-from .maps import Extent, colour_bar, log_norm, map_panels, show
+from .canvas import Plot
+from .maps import ColourScale, Extent, draw_images, log_norm
 
 _FAR_RESIDUAL = 4
+_WITHHELD = " Squares with fewer than {} vessels are withheld."
 
 
-def effort_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("squares")
-    if not table.empty:
+def effort(run: Run) -> Iterator[Plot]:
+    if len(table := run.optional("squares")):
         extent, shown = _framed(run, table)
-        left_off = _left_off(run, shown)
-        column, label = ("effort", run.effort_name) if "effort" in table else ("n", "Records")
-        shown, label = shown.assign(**{column: shown[column] / shown.steps}), f"{label} a {run.step}"
-        caption = f"{label}, as the mean of each period, in {_squares(table)}.{left_off}{extent.credit}"
-        paint = partial(_by_square, shown, "period", column, extent, "YlGnBu", log_norm(shown[column]), label)
-        yield Plate("effort", caption, paint)
+        column, name = ("effort", run.effort_name) if "effort" in table else ("n", "Records")
+        shown, label = shown.assign(value=shown[column] / shown.steps), f"{name} a {run.step}"
+        caption = f"{label}, as the mean of each period, in {_squares(table)}.{_left_off(run, shown)}"
+        yield _plot(caption, extent, shown, "period", ColourScale(label, "YlGnBu", log_norm(shown.value)))
 
 
-def nominal_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("squares")
-    if not table.empty:
+def nominal(run: Run) -> Iterator[Plot]:
+    if len(table := run.optional("squares")):
         extent, shown = _framed(run, table)
-        caption = (
-            f"The nominal CPUE in each period, in {_squares(table)}."
-            + " Grey squares were fished, and nothing was caught." * bool((shown.nominal == 0).any())
-            + _left_off(run, shown)
-            + extent.credit
-        )
-        norm, label = log_norm(shown.nominal), run.with_units("CPUE")
-        yield Plate(
-            "nominal", caption, partial(_by_square, shown, "period", "nominal", extent, "YlOrRd", norm, label)
-        )
+        grey = " Grey squares were fished, and nothing was caught." if (shown.nominal == 0).any() else ""
+        caption = f"The nominal CPUE in each period, in {_squares(table)}.{grey}{_left_off(run, shown)}"
+        scale = ColourScale(run.with_units("CPUE"), "YlOrRd", log_norm(shown.nominal), grey_zeros=True)
+        yield _plot(caption, extent, shown.assign(value=shown.nominal), "period", scale)
 
 
-def misfit_plates(run: Run) -> Iterator[Plate]:
-    table = run.optional("square_residuals")
-    if not table.empty:
+def misfit(run: Run) -> Iterator[Plot]:
+    if len(table := run.optional("square_residuals")):
         extent, shown = _framed(run, table)
         caption = (
             f"Residuals in space: the mean of all years in {_squares(table)}, in standard errors. One square "
             "in 20 should lie beyond 2. A patch of red caught more than the model expects, and a patch of "
-            f"blue less.{_withheld(run)}{extent.credit}"
+            f"blue less.{run.if_confidential(_WITHHELD)}"
         )
-        shown = shown.assign(part=shown.part.map(part_title), score=shown.residual * np.sqrt(shown.n))
-        norm, label = Normalize(-_FAR_RESIDUAL, _FAR_RESIDUAL), "Mean residual / its error"
-        yield Plate(
-            "misfit", caption, partial(_by_square, shown, "part", "score", extent, "coolwarm", norm, label)
-        )
+        shown = shown.assign(part=shown.part.map(part_title), value=shown.residual * np.sqrt(shown.n))
+        scale = ColourScale("Mean residual / its error", "coolwarm", Normalize(-_FAR_RESIDUAL, _FAR_RESIDUAL))
+        yield _plot(caption, extent, shown, "part", scale)
 
 
 def _framed(run: Run, table: pd.DataFrame) -> tuple[Extent, pd.DataFrame]:
@@ -75,33 +62,25 @@ def _squares(table: pd.DataFrame) -> str:
     return f"squares of {table.side.iloc[0]:g}{units}"
 
 
-def _withheld(run: Run) -> str:
-    return f" Squares with fewer than {run.fewest_vessels} vessels are withheld." * bool(run.fewest_vessels)
-
-
 def _left_off(run: Run, shown: pd.DataFrame) -> str:
-    used = run.info["records"]["used"]
-    lost = used - int(shown.n.sum())
-    why = "withheld, or " * bool(run.fewest_vessels) + "without a position, or far from the rest"
-    return _withheld(run) + f" Not shown: {lost:,} of {used:,} records, which are {why}." * bool(lost)
+    used, said = run.manifest.records.used, run.if_confidential(_WITHHELD)
+    if lost := used - int(shown.n.sum()):
+        why = run.if_confidential("withheld, or ") + "without a position, or far from the rest"
+        said += f" Not shown: {lost:,} of {used:,} records, which are {why}."
+    return said
 
 
-def _by_square(
-    table: pd.DataFrame, by: str, column: str, extent: Extent, colours: str, norm: Normalize, label: str,
-    figure: Figure,
-) -> None:  # fmt: skip
-    side, x, y = table.side.iloc[0], extent.x(table.east), table.north.to_numpy()
-    table = table.assign(
-        across=((x - x.min()) / side).round().astype(int), up=((y - y.min()) / side).round().astype(int)
-    )
-    bounds = x.min() - side / 2, x.max() + side / 2, y.min() - side / 2, y.max() + side / 2
-    panels = dict(split(table, by))
-    axes = map_panels(figure, extent, list(panels))
-    for ax, rows in zip(axes, panels.values(), strict=True):
-        pixels = np.full((table.up.max() + 1, table.across.max() + 1), np.nan)
-        pixels[rows.up, rows.across] = rows[column]
-        if column == "nominal" and (nothing := pixels == 0).any():
-            show(ax, np.where(nothing, 0, np.nan), bounds, ListedColormap([PALE]), Normalize(0, 1))
-            pixels[nothing] = np.nan
-        image = show(ax, pixels, bounds, colours, norm)
-    colour_bar(figure, image, axes, label)
+def _plot(caption: str, extent: Extent, table: pd.DataFrame, by: str, scale: ColourScale) -> Plot:
+    """The column `value`, in a map for each level of the column `by`."""
+
+    def paint(figure: Figure) -> None:
+        side, x, y = table.side.iloc[0], extent.x(table.east), table.north.to_numpy()
+        across, up = (((each - each.min()) / side).round().astype(int) for each in (x, y))
+        images = {}
+        for title, rows in split(table.assign(across=across, up=up), by):
+            images[title] = np.full((up.max() + 1, across.max() + 1), np.nan)
+            images[title][rows.up, rows.across] = rows.value
+        bounds = x.min() - side / 2, x.max() + side / 2, y.min() - side / 2, y.max() + side / 2
+        draw_images(figure, extent, images, bounds, scale)
+
+    return Plot(caption + extent.credit, paint)

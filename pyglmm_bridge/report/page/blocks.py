@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...output.terminal import decimals_for
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -86,17 +88,6 @@ def numbers(
     found = np.array(list(values), dtype=float)
     places = decimals_for(found) if decimals is None else decimals
     return Column(heading, [_number(value, places, sign, never_zero or decimals is None) for value in found])
-
-
-def decimals_for(values: Iterable[float]) -> int:
-    sizes = [abs(value) for value in values if 0 < abs(value) < math.inf]
-    return max(2 - math.floor(math.log10(np.median(sizes))), 0) if sizes else 0
-
-
-def series(items: Iterable[object], joined_by: str = "and") -> str:
-    """Items as a sentence lists them: a, b and c."""
-    *most, last = [str(item) for item in items]
-    return f"{', '.join(most)} {joined_by} {last}" if most else last
 
 
 def _number(value: float, places: int, sign: str, never_zero: bool) -> str:

@@ -13,13 +13,13 @@ from ...output.terminal import printable
 from .blocks import Heading, Notes, Picture, Table
 
 if TYPE_CHECKING:
-    from ..figures.canvas import Plate
+    from ..figures.canvas import Plot
 
 # A string is a paragraph, and a dict holds figures by name.
-Block = str | Heading | Notes | Table | dict[str, "Plate"]
+Block = str | Heading | Notes | Table | dict[str, "Plot"]
 
 
-def headed(heading: str, figures: dict[str, "Plate"]) -> Iterator[Block]:
+def headed(heading: str, figures: dict[str, "Plot"]) -> Iterator[Block]:
     """Figures under a heading, or nothing if there are none."""
     if figures:
         yield from (Heading(heading), figures)
@@ -64,9 +64,9 @@ def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
 
     folder.mkdir(exist_ok=True)
     pictures: list[object] = []
-    for name, plate in block.items():
+    for name, plot in block.items():
         try:
-            svg, letters = save(plate, folder / name)
+            svg, letters = save(plot, folder / name)
         except Exception as error:
             # A figure that fails must not cost the user a finished analysis.
             said = Notice.of(
@@ -79,7 +79,7 @@ def _drawn(block: Block, folder: Path, missing: set[str]) -> list[object]:
             pictures.append(Notes("A figure is missing", [said.text]))
         else:
             missing |= letters
-            pictures.append(Picture(name, plate.caption, base64.b64encode(svg).decode()))
+            pictures.append(Picture(name, plot.caption, base64.b64encode(svg).decode()))
     return pictures
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..view import Run, split
+from ..view import Run, split, with_article
 from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
 from .document import Block, fragment
 from .gravity import worst_first
@@ -15,36 +15,27 @@ ASIDES = {
     "steps": "At the step that adds",
     "retrospective": "In the retrospective",
 }
-MODEL_NAMES = {
-    "negbin": "negative binomial",
-    "negbin1": "negative binomial (NB1)",
-    "poisson": "Poisson",
-    "zip": "zero-inflated Poisson",
-    "zinb": "zero-inflated negative binomial",
-    "tweedie": "Tweedie",
-    "delta-auto": "delta",
-}
 
 
 def title(run: Run) -> str:
-    return run.analysis["title"] or "Standardised CPUE"
+    return run.analysis.title or "Standardised CPUE"
 
 
 def subtitle(run: Run) -> str:
-    years, model = run.info["index"]["years"], run.analysis["model"]
-    name = "spatial " * bool(run.info.get("space")) + MODEL_NAMES.get(model, model)
+    years, name = run.years, f"spatial {run.model_title}" if run.space else run.model_title
     span = (
         f"{years[0]} to {years[-1]}"
-        if run.in_time_order
-        else f"{len(years)} levels of {run.analysis['year']}"
+        if run.manifest.index.ordered
+        else f"{len(years)} levels of {run.analysis.year}"
     )
-    return f"An index of abundance for {span}, from a {name} model of {run.info['records']['used']:,} records"
+    used = run.manifest.records.used
+    return f"An index of abundance for {span}, from {with_article(name)} model of {used:,} records"
 
 
 def findings(run: Run) -> Iterator[str]:
     """Where the index ends, for each group, unless there are too many or the years have no order."""
-    groups = list(split(run.table("index"), "group"))
-    for group, rows in groups if len(groups) <= 6 and run.in_time_order else ():
+    groups = split(run.table("index"), "group")
+    for group, rows in groups if len(groups) <= 6 and run.manifest.index.ordered else ():
         known = rows[rows["index"].notna()]
         if not known.empty:
             yield _finding(run, f"The index{f' for {group}' * bool(group)}", known)
@@ -52,7 +43,7 @@ def findings(run: Run) -> Iterator[str]:
 
 def warnings_of(run: Run, aside: str | None = None) -> list[str]:
     """The warnings about the index, worst first; or those about one kind of refit."""
-    said = run.info["warnings"]
+    said = run.manifest.warnings
     if aside:
         return [text for text in said if text.startswith(ASIDES[aside])]
     return worst_first(text for text in said if not text.startswith(tuple(ASIDES.values())))
@@ -97,7 +88,7 @@ def index_tables(run: Run) -> Iterator[Table]:
 
 def notebook_html(run: Run) -> str:
     blocks: list[Block] = [f"{title(run)}. {subtitle(run)}.", *index_tables(run)]
-    said = run.info["warnings"]
+    said = run.manifest.warnings
     return fragment([*blocks, Notes("Warnings", said)] if said else blocks)
 
 

@@ -1,29 +1,40 @@
 """The methods, in words that a paper could use. Every sentence is decided by what was run."""
 
 from collections.abc import Iterator
-from typing import Any
 
+from ...families import MODELS, Family, presence_family
+from ...formula.smooths import smooths_of
 from ...formula.syntax import parse
-from ...formula.terms import expand
-from ..view import Run, split
-from . import space_text
-from .blocks import series
-from .headline import MODEL_NAMES
+from ...formula.terms import Terms, expand
+from ...manifest import PartFit
+from ..view import Run, in_part, joined, split, with_article
+from .blocks import numbers
 from .preparation_text import preparation
 
-_PACKAGES = {
-    "lmer": "lme4's lmer",
-    "glmer": "lme4's glmer",
-    "glmmTMB": "glmmTMB",
-    "lm": "lm",
-    "glm": "glm",
-    "gam": "mgcv's gam",
+_R_FUNCTIONS = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "gam": "mgcv's gam"}
+# The fitters of models that no R package has.
+_OUR_FITTERS = {
+    "space": "the Laplace approximation",
+    "laplace": "a sparse solver and the Laplace approximation",
+}
+_BASES = {
+    "tp": "thin-plate",
+    "ts": "shrinking thin-plate",
+    "cr": "cubic",
+    "cs": "shrinking cubic",
+    "cc": "cyclic cubic",
+}
+_BY_YEAR = {"iid": "independent of the others", "ar1": "first-order autoregressive", "rw": "a random walk"}
+_CORRECTIONS = {
+    "none": "without a bias correction",
+    "lognormal": "with the bias correction exp(σ²/2), where σ² is the residual variance",
+    "lo": "with the bias correction of Lo et al. (1992)",
 }
 _FILLING = {
     "zero": "counted as zero",
-    "same": "given the area's last earlier value, or failing that its first later one",
+    "same": "given {} last earlier value, or failing that its first later one",
     "proportional": (
-        "given the area's last earlier value, or failing that its first later one, scaled by the change in "
+        "given {} last earlier value, or failing that its first later one, scaled by the change in "
         "its donor areas since that year"
     ),
 }
@@ -31,155 +42,211 @@ _FILLING = {
 
 def methods(run: Run) -> list[str]:
     """Three paragraphs: the records, the model, and the index made from it."""
-    model = [*_model(run), *space_text.smooths(run), *space_text.fields(run), *_choices(run)]
+    model = [*_model(run), *_smooths(run), *_fields(run), *_choices(run)]
     index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run), *_presentation(run)]
     return [" ".join(sentences) for sentences in (preparation(run), model, index)]
 
 
+def _family(run: Run, name: str) -> Family | None:
+    """A part's. It is None if the model is not registered here, as in a folder from elsewhere."""
+    if name == "presence":
+        return presence_family(run.analysis.presence_link)
+    families = MODELS[run.analysis.model].families if run.analysis.model in MODELS else ()
+    return next((family for family in families if family.name == run.parts[name].family), None)
+
+
+def _parts_of_logs(run: Run) -> list[str]:
+    return [name for name in run.parts if (family := _family(run, name)) and family.models_logs]
+
+
+def _predictors(run: Run) -> list[Terms]:
+    formulas = (formula for part in run.parts.values() for formula in (part.formula, part.zeros_formula))
+    return [expand(parse(formula)) for formula in formulas if formula]
+
+
 def _model(run: Run) -> Iterator[str]:
-    parts = run.info["parts"]
     if run.is_delta:
         yield "A delta model treated the presence of a catch and its size separately."
-        if "presence" not in parts:
+        if "presence" not in run.parts:
             yield "The records left nothing for a presence part to estimate, so none was fitted."
-    for name, part in parts.items():
-        terms = "an intercept only" if part["formula"] == "1" else f"the terms {part['formula']}"
-        yield f"{_distribution(run, name, part)}, with {terms}, {_fitting(part)}."
-        if any(each["levels"] for each in part["separated"]):
+    for name, part in run.parts.items():
+        yield f"{_distribution(run, name)}, with {_terms(part.formula)}, {_fitting(part)}."
+        if any(each.levels for each in part.separated):
             which = "all zero or all positive" if name == "presence" else "all zero"
             yield f"Levels whose records were {which} have no finite coefficient, so that fit left them out."
-    if terms := parts.get("main", {}).get("zeros_formula"):
+        if part.zeros_formula:
+            yield f"The chance of an extra zero had a logit link and {_terms(part.zeros_formula)}."
+    if power := run.analysis.tweedie_power:
+        yield f"The {run.model_title}'s power was fixed at {power:g}."
+    if weights := run.analysis.weights:
+        each = " in each part" if run.is_delta else ""
+        yield f"Each record's log-likelihood was weighted by {weights}, scaled to a mean of 1{each}."
+
+
+def _terms(formula: str) -> str:
+    return "an intercept only" if formula == "1" else f"the terms {formula}"
+
+
+def _distribution(run: Run, name: str) -> str:
+    part, family = run.parts[name], _family(run, name)
+    link = f"with {with_article(part.link)} link"
+    if family is None:
+        return f"The model's family was {part.family}, {link}"
+    model = f"{with_article(family.title if run.is_delta else run.model_title)} model"
+    if name == "presence" and family.models_logs:
+        return "Presence (0 or 1) had a normal model of ln(presence + 1)"
+    if name != "presence" and MODELS[run.analysis.model].is_of_counts:
+        return f"The catch had {model} {link} and log effort as an offset"
+    if constant := run.manifest.index.constant:
+        given = run.analysis.constant
+        share = f", the constant being {given} of the mean CPUE" if isinstance(given, str) else ""
+        return f"CPUE had a normal model of ln(CPUE + {constant:.4g}){share}"
+    subject = {"presence": "Presence", "positive": "Positive CPUE"}.get(name, "CPUE")
+    return f"{subject} had {model}" if family.models_logs else f"{subject} had {model} {link}"
+
+
+def _fitting(part: PartFit) -> str:
+    how = "least squares" if part.fitter == "lm" else "REML" if part.reml else "maximum likelihood"
+    tool = _R_FUNCTIONS.get(part.fitter, part.fitter)
+    if part.engine == "sparse":
+        tool = f"a sparse solver in place of {tool}"
+    return f"fitted by {how} in R with {_OUR_FITTERS.get(part.fitter, tool)}"
+
+
+def _smooths(run: Run) -> Iterator[str]:
+    if found := [each for terms in _predictors(run) for each in smooths_of(terms)]:
+        bases = joined(dict.fromkeys(_BASES[basis] for each in found for basis in each.bases))
+        unless = ", unless fx fixed it" if any("fx" in str(each.node) for each in found) else ""
         yield (
-            "The chance of an extra zero had a logit link and "
-            f"{'an intercept only' if terms == '1' else f'the terms {terms}'}."
+            f"Smooths were {bases} regression splines with mgcv's bases and penalties, and their smoothness "
+            f"was estimated in the fit{unless}."
         )
-    if power := run.analysis.get("tweedie_power"):
-        yield f"The Tweedie's power was fixed at {power:g}."
-    if weights := run.analysis.get("weights"):
-        yield (
-            f"Each record's log-likelihood was weighted by {weights}, scaled to a mean of "
-            f"1{' in each part' * run.is_delta}."
-        )
+    for name, knots in run.analysis.knots.items():
+        places = joined(f"{knot:g}" for knot in knots)
+        yield f"The {'ends' if len(knots) == 2 else 'knots'} of {name} were at {places}."
 
 
-def _distribution(run: Run, name: str, part: dict[str, Any]) -> str:
-    family, constant = part["family"], run.info["index"]["constant"]
-    if name == "presence":
-        if family == "gaussian":
-            return "Presence (0 or 1) had a normal model of ln(presence + 1)"
-        return f"Presence had a binomial model with a {part['link']} link"
-    if family in ("poisson", "nbinom1", "nbinom2"):
-        law = MODEL_NAMES[run.analysis["model"]]
-        return f"The catch had a {law} model with a log link and log effort as an offset"
-    subject = "Positive CPUE" if name == "positive" else "CPUE"
-    if family != "gaussian":
-        return f"{subject} had a {'gamma' if family == 'Gamma' else 'Tweedie'} model with a log link"
-    if not constant:
-        return f"{subject} had a lognormal model"
-    given = run.analysis["constant"]
-    share = f", the constant being {given} of the mean CPUE" if isinstance(given, str) else ""
-    return f"CPUE had a normal model of ln(CPUE + {constant:.4g}){share}"
-
-
-def _fitting(part: dict[str, Any]) -> str:
-    how = "least squares" if part["fitter"] == "lm" else "REML" if part["reml"] else "maximum likelihood"
-    if part["fitter"] == "space":
-        return f"fitted by {how} in R with the Laplace approximation"
-    tool = _PACKAGES[part["fitter"]]
-    if part["engine"] == "sparse":
-        return f"fitted by {how} in R with a sparse solver in place of {tool}"
-    return f"fitted by {how} in R with {tool}"
+def _fields(run: Run) -> Iterator[str]:
+    if not (space := run.space) or not (keys := run.analysis.space):
+        return
+    plane = "projected to km by Lambert's equal-area projection" if space.units == "degrees" else "in km"
+    yield f"Positions ({joined(space.position)}) were {plane}."
+    mesh = "that was supplied" if keys.mesh else f"at least {space.spacing:.3g} km apart"
+    yield (
+        "Spatial fields were Matérn fields of smoothness 1, by the SPDE method (Lindgren, Rue and "
+        f"Lindström 2011), on a mesh of {space.vertices:,} vertices {mesh}."
+    )
+    for name, part in space.parts.items():
+        had = ["a field that was the same in all years"] if part.field else []
+        if part.by_year != "off":
+            had.append(f"a field for each {run.step} ({_BY_YEAR[part.by_year]})")
+        said = f"There was {joined(had or ['no field'])}{in_part(name)}"
+        if had and part.range:
+            said += f", with a range of {numbers('', [part.range]).cells[0]} km"
+        if len(had) < keys.field + (keys.by_year != "off"):
+            said += "; a field whose variance was zero was dropped"
+        yield f"{said}."
 
 
 def _choices(run: Run) -> Iterator[str]:
-    analysis = run.analysis
-    if analysis["select"] == "deviance":
+    analysis, each = run.analysis, ", in each part on its own" if run.is_delta else ""
+    if analysis.select == "deviance":
         yield (
-            f"These terms were chosen by forward selection{', in each part on its own' * run.is_delta}: "
-            f"from {analysis['year']} and any random terms, the term that explained most was added, for as "
-            f"long as it explained {analysis['select_threshold']:g}% of the null deviance or more."
+            f"These terms were chosen by forward selection{each}: from {analysis.year} and any random terms, "
+            "the term that explained most was added, for as long as it explained "
+            f"{analysis.select_threshold:g}% of the null deviance or more."
         )
-    elif analysis["select"]:
+    elif analysis.select:
         yield (
-            f"These terms remained after backward selection of fixed terms by {analysis['select'].upper()}"
-            f"{', in each part on its own' * run.is_delta}, from maximum-likelihood fits; {analysis['year']} "
-            "was always kept."
+            f"These terms remained after backward selection of fixed terms by {analysis.select.upper()}"
+            f"{each}, from maximum-likelihood fits; {analysis.year} was always kept."
         )
-    if analysis["model"] == "delta-auto":
-        yield "The positive part's distribution was chosen between lognormal and gamma by AIC."
+    if candidates := _candidates(run):
+        whose = "The positive part's" if run.is_delta else "The"
+        yield f"{whose} distribution was chosen between {joined(candidates)} by AIC."
+
+
+def _candidates(run: Run) -> list[str]:
+    """The distributions that the analysis chose between, if it made such a choice."""
+    model = MODELS.get(run.analysis.model)
+    return [family.title for family in model.families] if model and model.alternatives else []
 
 
 def _means(run: Run) -> Iterator[str]:
-    analysis, parts = run.analysis, run.info["parts"].values()
-    cells = f"each {analysis['year']}" + (f" and {analysis['area']}" if analysis["area"] else "")
-    kept = run.info["index"].get("kept", [])
-    clauses = (
-        [f"the conditional modes of {series([':'.join(each) for each in kept])} included"] if kept else []
-    )
-    random = (term for part in parts for term in expand(parse(part["formula"])).random)
-    if any(set(term.group.columns) not in map(set, kept) for term in random):
-        clauses.append("other " * bool(kept) + "random effects at zero")
-    average = analysis.get("average", "equal")
-    for role, rows in split(run.table("grid"), "role"):
-        values = dict(zip(rows.variable, rows.value, strict=True))
-        if role == "held":
-            clauses += [f"{name} held at {_short(run, name, value)}" for name, value in values.items()]
-        elif role == "grid":
-            clauses.append(f"{series(values)} taken from the grid")
-        elif role == "mean":
-            clauses += [f"{name} at its mean of {_short(run, name, value)}" for name, value in values.items()]
-        elif role == "averaged" and average != "records":
-            how = "equally" if average == "equal" else "by their shares of the records"
-            clauses.append(f"the levels of {series(values)} weighted {how}")
-        elif role == "records" and average != "records":
-            clauses.append(f"the cyclic terms in {series(values)} averaged over the records")
-    held = f", with {series(clauses)}" if clauses else ""
-    if run.info.get("space"):
-        yield space_text.predictions(run, held)
-    elif average == "records":
+    analysis, clauses = run.analysis, list(_held(run))
+    cells = f"each {analysis.year}" + (f" and {analysis.area}" if analysis.area else "")
+    held = f", with {joined(clauses)}" if clauses else ""
+    if run.space and analysis.space:
+        grid = (
+            "cells of the grid supplied" if analysis.space.grid else "squares that held a record in any year"
+        )
+        places = f"the {run.space.cells:,} {grid}"
+        yield f"For each {run.step}, CPUE was predicted in {places}, fields included{held}."
+    elif analysis.average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:
         yield f"Least-squares means were taken for {cells} on the link scale{held}."
-    if run.info["index"].get("certain_levels"):
+    if run.manifest.index.certain_levels:
         yield "Levels with only positive records kept their weight, at a presence of 1."
 
 
-def _short(run: Run, name: str, value: str) -> str:
-    return value if name in run.info["records"]["levels"] else f"{float(value):.5g}"
+def _held(run: Run) -> Iterator[str]:
+    """A clause for each way in which the other variables enter a prediction."""
+    kept, average = run.manifest.index.kept, run.analysis.average
+    if kept:
+        yield f"the conditional modes of {joined(':'.join(each) for each in kept)} included"
+    if any(
+        set(term.group.columns) not in map(set, kept) for terms in _predictors(run) for term in terms.random
+    ):
+        yield "other random effects at zero" if kept else "random effects at zero"
+    for role, rows in split(run.table("grid"), "role"):
+        values = dict(zip(rows.variable, rows.value, strict=True))
+        if role in ("held", "mean"):
+            for name, value in values.items():
+                shown = value if name in run.manifest.records.levels else f"{float(value):.5g}"
+                yield f"{name} held at {shown}" if role == "held" else f"{name} at its mean of {shown}"
+        elif role == "grid":
+            yield f"{joined(values)} taken from the grid"
+        elif role == "averaged" and average != "records":
+            how = "equally" if average == "equal" else "by their shares of the records"
+            yield f"the levels of {joined(values)} weighted {how}"
+        elif role == "records" and average != "records":
+            yield f"the cyclic terms in {joined(values)} averaged over the records"
 
 
 def _back_transform(run: Run) -> Iterator[str]:
-    normal = [name for name, part in run.info["parts"].items() if part["family"] == "gaussian"]
-    said = (
-        "They were back-transformed" if not run.info.get("space") else "The predictions were back-transformed"
-    )
-    if normal:
-        said += {
-            "none": " without a bias correction",
-            "lognormal": " with the bias correction exp(σ²/2), where σ² is the residual variance",
-            "lo": " with the bias correction of Lo et al. (1992)",
-        }[run.analysis["bias_correction"]]
-        if run.is_delta and run.analysis["bias_correction"] != "none":
-            said += ", in both parts" if len(normal) > 1 else f", in the {normal[0]} part"
-    if run.info["index"]["constant"]:
+    said = "The predictions were back-transformed" if run.space else "They were back-transformed"
+    if of_logs := _parts_of_logs(run):
+        said += f" {_CORRECTIONS[run.analysis.bias_correction]}"
+        if run.is_delta and run.analysis.bias_correction != "none":
+            said += ", in both parts" if len(of_logs) > 1 else f", in the {of_logs[0]} part"
+    if run.manifest.index.constant:
         said += ", and the constant was subtracted"
-    yield said + (", and the two parts were multiplied." if len(run.info["parts"]) > 1 else ".")
-    if run.analysis.get("average") == "records":
+    if any(part.zeros_formula for part in run.parts.values()):
+        said += ", and the mean count was multiplied by one minus the chance of an extra zero"
+    yield said + (", and the two parts were multiplied." if len(run.parts) > 1 else ".")
+    if run.analysis.average == "records":
         yield "The mean over the records was then taken."
 
 
 def _areas(run: Run) -> Iterator[str]:
     analysis, cells = run.analysis, run.table("cells")
-    if run.info.get("space"):
-        yield from space_text.over_grid(run)
-    elif analysis["area"]:
-        weights = {weight for weight in run.info["index"]["area_weights"].values() if weight is not None}
-        whose = "The index of each group" if analysis["groups"] else "The index"
+    whose, its = ("The index of each group", "its ") if analysis.groups else ("The index", "")
+    if run.space and analysis.space:
+        size = analysis.space.cell_size
+        how = f"weighted by their sizes ({size})" if size else "with equal weights"
+        yield f"{whose} is the mean over {its or 'the '}cells, {how}."
+        yield (
+            "It was corrected for bias in the fields by the epsilon method (Thorson and Kristensen 2016)."
+            if run.space.bias_correct
+            else "It was not corrected for bias in the fields."
+        )
+    elif analysis.area:
+        weights = set(run.manifest.index.area_weights.values()) - {None}
         how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
-        yield f"{whose} is the mean over {'its ' * bool(analysis['groups'])}areas, {how}."
+        yield f"{whose} is the mean over {its}areas, {how}."
     if not cells.empty and (filled := int((cells.status == "filled").sum())):
-        rule = _FILLING[analysis["empty_cells"]]
-        rule = rule if analysis["area"] else rule.replace("the area's", "the")
+        rule = _FILLING[analysis.empty_cells].format("the area's" if analysis.area else "the")
         yield f"{_cells(filled, ' that the model could not estimate')} {rule}."
     if not cells.empty and (barren := int((cells.status == "no catch").sum())):
         yield f"{_cells(barren, ' where nothing was caught')} set to zero."
@@ -190,41 +257,36 @@ def _cells(count: int, which: str) -> str:
 
 
 def _uncertainty(run: Run) -> Iterator[str]:
-    analysis, replicates = run.analysis, run.info["replicates"]
-    limits = f"the {run.level} limits are {analysis['interval']}"
-    if analysis["uncertainty"] == "analytic":
-        fixed = ["the two parts as independent"] * (len(run.info["parts"]) > 1)
-        corrected = any(part["family"] == "gaussian" for part in run.info["parts"].values())
-        fixed += ["the bias correction as fixed"] * (corrected and analysis["bias_correction"] != "none")
-        treating = f", treating {series(fixed)}" if fixed else ""
-        joint = " on the joint covariance of fixed effects and modes" * bool(run.info["index"].get("kept"))
-        if run.info.get("space"):
+    analysis, replicates = run.analysis, run.manifest.replicates
+    limits = f"the {run.level} limits are {analysis.interval}"
+    if replicates is None:
+        assumed = ["the two parts as independent"] if len(run.parts) > 1 else []
+        if _parts_of_logs(run) and analysis.bias_correction != "none":
+            assumed.append("the bias correction as fixed")
+        treating = f", treating {joined(assumed)}" if assumed else ""
+        joint = " on the joint covariance of fixed effects and modes" if run.manifest.index.kept else ""
+        if run.space:
             joint = " over the fixed effects, the fields and the variance parameters"
         yield f"Standard errors are from the delta method{joint}{treating}, and {limits}."
         return
-    by = " by ".join(analysis["resample_by"] or [])
-    failed = replicates["attempted"] - replicates["used"]
-    count = f"{replicates['attempted']:,} replicates" + f", of which {failed:,} failed" * bool(failed)
-    if analysis["uncertainty"] == "bootstrap":
-        units = f"whole levels of {by}" if by else "records"
-        yield (
-            f"Standard errors are from a bootstrap of {units} ({count}; "
-            f"seed {analysis['seed']}), and the {run.level} limits are its percentiles."
-        )
+    by, count = " by ".join(analysis.resample_by or []), f"{replicates.attempted:,} replicates"
+    if failed := replicates.attempted - replicates.used:
+        count += f", of which {failed:,} failed"
+    if analysis.uncertainty == "bootstrap":
+        method = f"bootstrap of {f'whole levels of {by}' if by else 'records'}"
+        count, limits = f"{count}; seed {analysis.seed}", f"the {run.level} limits are its percentiles"
     else:
-        yield (
-            f"Standard errors are from a jackknife that left out one {f'level of {by}' if by else 'record'} "
-            f"at a time ({count}), and {limits}."
-        )
-    if analysis["select"] or analysis["model"] == "delta-auto":
+        method = f"jackknife that left out one {f'level of {by}' if by else 'record'} at a time"
+    yield f"Standard errors are from a {method} ({count}), and {limits}."
+    if analysis.select or _candidates(run):
         yield "Each replicate refitted the final model, without choosing it again."
 
 
 def _presentation(run: Run) -> Iterator[str]:
-    if variants := run.analysis.get("variants"):
-        yield f"The analysis was repeated with some settings changed, as {series(variants)}."
-    if run.analysis.get("map") and not run.info.get("space"):
-        yield f"Maps place the records by {series(run.position)}."
+    if variants := run.analysis.variants:
+        yield f"The analysis was repeated with some settings changed, as {joined(variants)}."
+    if run.analysis.map and not run.space:
+        yield f"Maps place the records by {joined(run.position)}."
     if run.fewest_vessels:
         yield (
             "Vessels are named by codes, and a map's square or a table's cell with fewer than "

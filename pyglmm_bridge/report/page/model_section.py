@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ..view import Run, in_part, split
+from ..view import Run, in_part, joined, split
 from . import headline
-from .blocks import Heading, Notes, Table, counts, numbers, p_values, part_column, percents, series, words
+from .blocks import Heading, Notes, Table, counts, numbers, p_values, part_column, percents, words
 from .document import Block
 
 _MOST_SENSITIVE = 5
@@ -35,11 +35,10 @@ def _parts(parts: pd.DataFrame) -> Iterator[Block]:
     if parts.empty:
         return
     shapes = "".join(
-        f" The {_SHAPES[row.distribution]} is {row.shape:.3g}."
-        for row in parts.itertuples()
-        if row.distribution in _SHAPES and pd.notna(row.shape)
+        f" The {_SHAPES.get(row.distribution, 'shape parameter')} is {row.shape:.3g}."
+        for row in parts[parts["shape"].notna()].itertuples()
     )
-    random = " Random effects count as explained." * bool(parts.formula.str.contains("|", regex=False).any())
+    random = " Random effects count as explained." if parts.formula.str.contains(r"\|").any() else ""
     links = parts.link.map(lambda link: "" if link == "identity" else f", {link} link")
     yield Table(
         f"The final model, and the share of the deviance that it explains.{random}{shapes}",
@@ -94,18 +93,16 @@ def _variances(run: Run) -> Iterator[Block]:
     if table.empty:
         return
     of_fields = table.group.isin(["range", "rho"]) & table.variance.isna()
-    others = "".join(
-        f" The fields' {row.group}{in_part(row.part)} is "
-        f"{row.sd_or_corr:,.{1 if row.group == 'range' else 2}f}{' km' * (row.group == 'range')}."
-        for row in table[of_fields].itertuples()
-    )
+    others = ""
+    for row in table[of_fields].itertuples():
+        value = f"{row.sd_or_corr:,.1f} km" if row.group == "range" else f"{row.sd_or_corr:.2f}"
+        others += f" The fields' {row.group}{in_part(row.part)} is {value}."
     table = table[~of_fields]
     paired = table.term2 != ""
     terms = table.term1.where(~paired, table.term1 + " with " + table.term2)
+    pairs = " A pair of terms has a covariance and a correlation." if paired.any() else ""
     yield Table(
-        "Variance components, on the scale of the linear predictor."
-        + " A pair of terms has a covariance and a correlation." * bool(paired.any())
-        + others,
+        f"Variance components, on the scale of the linear predictor.{pairs}{others}",
         [
             part_column(table),
             words("Source", table.group),
@@ -118,44 +115,38 @@ def _variances(run: Run) -> Iterator[Block]:
 
 
 def _selection(run: Run) -> Iterator[Block]:
-    if run.table("selection").empty:
-        return
-    name = run.analysis["select"].upper()
-    yield Heading("Selection of terms")
+    if not run.table("selection").empty:
+        yield Heading("Selection of terms")
     for part, both in split(run.table("selection"), "part"):
         for distribution, rows in split(both, "distribution"):
-            if "added" in rows:
-                yield _forward(run, part, distribution, rows)
-                continue
-            dropped, whole = rows.term[rows.dropped], rows.term == "(none)"
-            yield Table(
-                f"Backward selection by {name}{in_part(part)} ({distribution}). Each step drops the term "
-                f"whose loss lowers the {name} most. "
-                + (f"It dropped {series(dropped)}." if len(dropped) else "No term was dropped."),
-                [
-                    words("Step", rows.step.astype(str).where(whole, ""), "label"),
-                    words("Model", ("without " + rows.term).where(~whole, "as it stands")),
-                    counts("Parameters", rows.parameters),
-                    numbers(name, rows.criterion, 1),
-                    numbers("Change", rows.change.where(~whole), 1, "+"),
-                    words("Outcome", rows.dropped.map({True: "dropped", False: ""}), "label"),
-                ],
-            )
+            yield _selection_steps(run, f"{in_part(part)} ({distribution})", rows)
 
 
-def _forward(run: Run, part: str, distribution: str, rows: pd.DataFrame) -> Table:
-    added, whole = rows.term[rows.added], rows.term == "(none)"
+def _selection_steps(run: Run, where: str, rows: pd.DataFrame) -> Table:
+    whole = rows.term == "(none)"
+    if "added" in rows:
+        done, model, gain = "added", "with ", run.analysis.select_threshold
+        rule = (
+            f"Forward selection by deviance{where}. Each step adds the term that explains most, if it gains "
+            f"{gain:g}% or more."
+        )
+        scores = percents("Explained", rows.criterion / 100), percents("Gain", rows.change.mask(whole) / 100)
+    else:
+        done, model, name = "dropped", "without ", str(run.analysis.select).upper()
+        rule = (
+            f"Backward selection by {name}{where}. Each step drops the term whose loss lowers the {name} "
+            "most."
+        )
+        scores = numbers(name, rows.criterion, 1), numbers("Change", rows.change.mask(whole), 1, "+")
+    outcome = f"It {done} {joined(rows.term[rows[done]])}." if rows[done].any() else f"No term was {done}."
     return Table(
-        f"Forward selection by deviance{in_part(part)} ({distribution}). Each step adds the term that "
-        f"explains most, if it gains {run.analysis['select_threshold']:g}% or more. "
-        + (f"It added {series(added)}." if len(added) else "No term was added."),
+        f"{rule} {outcome}",
         [
             words("Step", rows.step.astype(str).where(whole, ""), "label"),
-            words("Model", ("with " + rows.term).where(~whole, "as it stands")),
+            words("Model", (model + rows.term).mask(whole, "as it stands")),
             counts("Parameters", rows.parameters),
-            percents("Explained", rows.criterion / 100),
-            percents("Gain", rows.change.where(~whole) / 100),
-            words("Outcome", rows.added.map({True: "added", False: ""}), "label"),
+            *scores,
+            words("Outcome", rows[done].map({True: done, False: ""}), "label"),
         ],
     )
 
@@ -163,7 +154,7 @@ def _forward(run: Run, part: str, distribution: str, rows: pd.DataFrame) -> Tabl
 def _distributions(run: Run) -> Iterator[Block]:
     table = run.table("distributions")
     if not table.empty:
-        yield Heading("Lognormal or gamma")
+        yield Heading(joined(table.distribution, "or").capitalize())
         if len(table) > 1:
             best, worst = table.sort_values("aic").iloc[0], table.delta_aic.max()
             verdict = "the one used" if best.used else 'not the one used; model = "delta-auto" would take it'
@@ -203,7 +194,7 @@ def _checks(table: pd.DataFrame) -> Iterator[Block]:
     failed = table[~table.passed].groupby("advice", sort=False).check.unique()
     if len(failed):
         yield Notes(
-            "Advice", [f"{series(f'“{c}”' for c in checks)}: {advice}" for advice, checks in failed.items()]
+            "Advice", [f"{joined(f'“{c}”' for c in checks)}: {advice}" for advice, checks in failed.items()]
         )
 
 

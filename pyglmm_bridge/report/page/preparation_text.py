@@ -4,8 +4,8 @@ import calendar
 from collections.abc import Iterator
 from typing import Any
 
-from ..view import Run
-from .blocks import series
+from ...manifest import RecordedAnalysis
+from ..view import Run, joined
 
 # What a recipe's column was, with {} for its sources. The others' names say all that there is to say.
 _RECIPES = {
@@ -26,36 +26,36 @@ def preparation(run: Run) -> Iterator[str]:
     yield from _columns(run.analysis)
     yield from _rate(run)
     yield from _rules(run)
-    read, used = run.info["records"]["read"], run.info["records"]["used"]
+    read, used = run.manifest.records.read, run.manifest.records.used
     yield (
-        f"All {read:,} records were analysed."
-        if used == read
-        else f"Of {read:,} records, {used:,} were analysed."
+        f"Of {read:,} records, {used:,} were analysed."
+        if used < read
+        else f"All {read:,} records were analysed."
     )
 
 
 def _named(names: Any) -> str:
     """A column, several, or pairs of ours and theirs."""
     if isinstance(names, dict):
-        return series(
+        return joined(
             ours if ours == theirs else f"{ours} ({theirs} there)" for ours, theirs in names.items()
         )
-    return names if isinstance(names, str) else series(names)
+    return names if isinstance(names, str) else joined(names)
 
 
-def _tables(analysis: dict[str, Any]) -> Iterator[str]:
-    if catches := analysis.get("catches"):
+def _tables(analysis: RecordedAnalysis) -> Iterator[str]:
+    if catches := analysis.catches:
         source = f" in {_named(catches['data'])}" if catches.get("data") else ""
         yield (
             f"Catches ({catches['amount']}){source} were summed by {catches['species']} for each "
             f"{_named(catches['by'])}, and a species with no row counted as zero."
         )
-    for join in analysis.get("join") or ():
+    for join in analysis.join:
         yield f"The columns of {_named(join['data'])} were joined by {_named(join['by'])}."
 
 
-def _columns(analysis: dict[str, Any]) -> Iterator[str]:
-    for name, recipe in analysis["columns"].items():
+def _columns(analysis: RecordedAnalysis) -> Iterator[str]:
+    for name, recipe in analysis.columns.items():
         if "cluster" in recipe:
             unit = _named(recipe.get("by") or "record")
             yield (
@@ -69,66 +69,62 @@ def _columns(analysis: dict[str, Any]) -> Iterator[str]:
             )
         elif (kind := next(iter(recipe))) in _RECIPES:
             yield f"The column {name} was {_RECIPES[kind].format(_named(recipe[kind]))}."
-        elif name == analysis["year"] and "fishing_year" in recipe and recipe.get("starts", 1) != 1:
+        elif name == analysis.year and "fishing_year" in recipe and recipe.get("starts", 1) != 1:
             month, named = calendar.month_name[recipe["starts"]], recipe.get("named_by", "start")
             yield f"Fishing years begin in {month}, and are named by the year in which they {named}."
 
 
 def _rate(run: Run) -> Iterator[str]:
     analysis, effort = run.analysis, run.effort_columns
-    if analysis["cpue"]:
-        rate = f"read from the column {analysis['cpue']}"
+    if analysis.cpue:
+        rate = f"read from the column {analysis.cpue}"
     elif effort:
-        rate = f"{analysis['catch']} divided by {'the product of ' * (len(effort) > 1)}{series(effort)}"
+        rate = f"{analysis.catch} divided by {'the product of ' if len(effort) > 1 else ''}{joined(effort)}"
     else:
-        rate = f"{analysis['catch']} per record, each record being one unit of effort"
-    per = analysis.get("per") or 1
-    yield (
-        f"{run.with_units('CPUE')} was "
-        f"{rate}{f', and is given per {per:,.10g} units of effort' * (per != 1)}."
-    )
-    if (blank := analysis.get("blank_catch", "drop")) != "drop":
-        yield f"A blank catch{', or one marked as missing,' * (blank == 'zero-and-na')} counted as zero."
+        rate = f"{analysis.catch} per record, each record being one unit of effort"
+    if analysis.per != 1:
+        rate += f", and is given per {analysis.per:,.10g} units of effort"
+    yield f"{run.with_units('CPUE')} was {rate}."
+    if analysis.blank_catch != "drop":
+        also = ", or one marked as missing," if analysis.blank_catch == "zero-and-na" else ""
+        yield f"A blank catch{also} counted as zero."
 
 
 def _rules(run: Run) -> Iterator[str]:
     analysis = run.analysis
-    kept = [f"{name} was {_either(levels)}" for name, levels in analysis.get("include", {}).items()]
-    kept += [f"{name} was not {_either(levels)}" for name, levels in analysis["exclude"].items() if levels]
-    kept += [f"{name} was {span}" for name, ends in analysis["ranges"].items() if (span := _span(*ends))]
-    kept += [f"the condition “{condition}” held" for condition in analysis.get("where", ())]
+    kept = [f"{name} was {_either(levels)}" for name, levels in analysis.include.items()]
+    kept += [f"{name} was not {_either(levels)}" for name, levels in analysis.exclude.items() if levels]
+    kept += [f"{name} was {span}" for name, ends in analysis.ranges.items() if (span := _span(*ends))]
+    kept += [f"the condition “{condition}” held" for condition in analysis.where]
     if kept:
-        yield f"Records were kept if {series(kept)}."
-    if core := analysis.get("core_vessels"):
+        yield f"Records were kept if {joined(kept)}."
+    if core := analysis.core_vessels:
         what = f"distinct values of {_named(core['count'])}" if core.get("count") else "records"
         yield (
             f"Only core vessels ({core['vessel']}) were kept: those with at least {core['records']} {what} "
             f"in each of {core['years']} years or more."
         )
-    if rule := analysis.get("stephens_maccall"):
+    if rule := analysis.stephens_maccall:
         table, given = run.optional("targeting"), rule.get("threshold")
         threshold = given if table.empty else table.estimate.iloc[-1]
+        reached = "a threshold" if threshold is None else f"{threshold:.3g}"
+        if given is None:
+            reached += ", at which the number kept is nearest the number of positive records"
         yield (
             "Following Stephens and MacCall (2004), the target's presence was regressed on that of "
-            f"{series(rule['species'])}, and records were kept if their fitted chance reached "
-            + ("a threshold" if threshold is None else f"{threshold:.3g}")
-            + ", at which the number kept is nearest the number of positive records" * (given is None)
-            + "."
+            f"{joined(rule['species'])}, and records were kept if their fitted chance reached {reached}."
         )
-    if run.is_delta and any("positive record" in reason for reason in run.info["records"]["dropped"]):
-        fewest = max(analysis["min_positives"], 1)
+    if run.is_delta and any("positive record" in reason for reason in run.manifest.records.dropped):
+        fewest = max(analysis.min_positives, 1)
         few = "no positive record" if fewest == 1 else f"fewer than {fewest} positive records"
         yield f"Levels of a fixed factor with {few} were left out, with their zeros."
 
 
 def _either(levels: list[str]) -> str:
-    return series(levels, "or") if len(levels) <= 8 else f"one of {len(levels)} listed levels"
+    return joined(levels, "or") if len(levels) <= 8 else f"one of {len(levels)} listed levels"
 
 
-def _span(*ends: Any) -> str:
-    low, high = (
-        f"{end:.10g}" if isinstance(end, int | float) and abs(end) < float("inf") else "" for end in ends
-    )
-    return (
-        f"from {low} to {high}" if low and high else f"at least {low}" if low else high and f"at most {high}"
-    )
+def _span(low: float | None, high: float | None) -> str:
+    if low is None:
+        return "" if high is None else f"at most {high:.10g}"
+    return f"at least {low:.10g}" if high is None else f"from {low:.10g} to {high:.10g}"

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from ..figures import plates
+from ..figures import plots
 from ..figures.index_plots import mohns_rho
 from ..view import Run, split
 from . import headline
@@ -46,49 +46,49 @@ def sections(run: Run) -> dict[str, Iterable[Block]]:
 
 def _index(run: Run) -> Iterator[Block]:
     yield from opening(run)
-    yield plates(run, "index")
+    yield plots(run, "index")
     yield from headline.warnings(run)
     yield from unmet_checks(run)
     yield from headline.index_tables(run)
-    yield plates(run, "relative")
+    yield plots(run, "relative")
 
 
 def _effects(run: Run) -> Iterator[Block]:
-    if figures := plates(run, "effects"):
-        shifted = " They are of CPUE plus the constant." * bool(run.info["index"]["constant"])
-        delta = " For presence they are ratios of probabilities, not of odds, so that the parts multiply."
-        yield (
-            "Effects are ratios of least-squares means, with delta-method limits, on a logarithmic axis."
-            f"{shifted}{delta * ('presence' in run.info['parts'])}"
-        )
+    if figures := plots(run, "effects"):
+        said = "Effects are ratios of least-squares means, with delta-method limits, on a logarithmic axis."
+        if run.manifest.index.constant:
+            said += " They are of CPUE plus the constant."
+        if "presence" in run.parts:
+            said += " For presence they are ratios of probabilities, not of odds, so that the parts multiply."
+        yield said
         yield figures
-    yield from headed("Smooths of two variables", plates(run, "surface"))
-    yield from headed("Trends by area", plates(run, "areas"))
-    yield from headed("Presence and positive catches", plates(run, "parts"))
+    yield from headed("Smooths of two variables", plots(run, "surface"))
+    yield from headed("Trends by area", plots(run, "areas"))
+    yield from headed("Presence and positive catches", plots(run, "parts"))
 
 
 def _space(run: Run) -> Iterator[Block]:
-    yield plates(run, "density") | plates(run, "cv")
-    yield from headed("Where the stock is centred, and how widely it is spread", plates(run, "spread"))
-    yield from headed("The fields", plates(run, "field") | plates(run, "mesh"))
+    yield plots(run, "density") | plots(run, "cv")
+    yield from headed("Where the stock is centred, and how widely it is spread", plots(run, "spread"))
+    yield from headed("The fields", plots(run, "field") | plots(run, "mesh"))
 
 
 def _residuals(run: Run) -> Iterator[Block]:
-    if overall := plates(run, "residuals"):
+    if overall := plots(run, "residuals"):
         yield (
             "Quantile residuals (Dunn and Smyth 1996) are standard normal if the model is right, whatever "
             "its distribution. They are randomised for presence, counts and zeros, and are taken from fitted "
             "values that include any random effects and fields."
         )
-        both = overall | plates(run, "boxes")
-        for part in dict.fromkeys(plate.part for plate in overall.values()):
-            yield {name: plate for name, plate in both.items() if plate.part == part}
-    yield from headed("Residuals in space", plates(run, "misfit"))
-    yield from headed("Trends that the residuals imply", plates(run, "implied"))
+        both = overall | plots(run, "boxes")
+        for part in dict.fromkeys(plot.part for plot in overall.values()):
+            yield {name: plot for name, plot in both.items() if plot.part == part}
+    yield from headed("Residuals in space", plots(run, "misfit"))
+    yield from headed("Trends that the residuals imply", plots(run, "implied"))
 
 
 def _influence(run: Run) -> Iterator[Block]:
-    if figure := plates(run, "influence"):
+    if figure := plots(run, "influence"):
         yield (
             "A term moves the index away from the nominal CPUE only if it affects catches and the fishery "
             "has shifted among its levels. Influence (Bentley et al. 2012) measures the two together."
@@ -105,8 +105,8 @@ def _influence(run: Run) -> Iterator[Block]:
                 percents(f"Trend a {step}", terms.trend, "+"),
             ],
         )
-    yield from headed("Coefficients, distribution and influence", plates(run, "cdi"))
-    if figures := plates(run, "steps"):
+    yield from headed("Coefficients, distribution and influence", plots(run, "cdi"))
+    if figures := plots(run, "steps"):
         yield Heading("Terms added one by one")
         yield figures
         if run.optional("deviance").empty:
@@ -128,7 +128,7 @@ def _explained(steps: pd.DataFrame) -> Table:
 
 
 def _retrospective(run: Run) -> Iterator[Block]:
-    if figure := plates(run, "retrospective"):
+    if figure := plots(run, "retrospective"):
         yield figure
         found = {group: mohns_rho(rows) for group, rows in split(run.table("retrospective"), "group")}
         yield Table(
@@ -147,12 +147,12 @@ def _methods(run: Run) -> Iterator[Block]:
     yield from methods(run)
     yield "Beside this report, run.json holds every setting, and reproduce.R refits the model in plain R."
     yield Heading("Versions and inputs")
-    versions, inputs = run.info["versions"], run.info["inputs"]
+    versions, inputs = run.manifest.versions, run.manifest.inputs
     yield Table("The software.", [words("Name", versions), words("Version", versions.values())])
     yield Table(
         "The files that were read.",
         [
-            words("Source", [each["file"] or "a data frame" for each in inputs]),
-            words("SHA-256", [each["sha256"] for each in inputs], "digest"),
+            words("Source", [each.file or "a data frame" for each in inputs]),
+            words("SHA-256", [each.sha256 for each in inputs], "digest"),
         ],
     )

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..view import Run, split
+from ..view import Run, joined, split
 from . import headline
-from .blocks import Table, numbers, series, words
+from .blocks import Table, numbers, words
 from .gravity import gists
 
 _MOST_GROUPS, _MOST_GISTS = 4, 4
@@ -21,10 +21,8 @@ def opening(run: Run) -> Iterator[str | Table]:
     changes, indices = run.optional("changes"), dict(split(run.table("index"), "group"))
     shared = [*_largest_step(run), *_cautions(run)]
     if changes.empty:
-        unordered = (
-            f"The levels of {run.analysis['year']} have no known order in time, so no trend is stated."
-        )
-        stands = list(headline.findings(run)) if run.in_time_order else [unordered]
+        unordered = f"The levels of {run.analysis.year} have no known order in time, so no trend is stated."
+        stands = list(headline.findings(run)) if run.manifest.index.ordered else [unordered]
     elif len(indices) <= _MOST_GROUPS:
         stands = [_standing(run, group, indices[group], rows) for group, rows in split(changes, "group")]
     else:
@@ -119,5 +117,5 @@ def _cautions(run: Run) -> Iterator[str]:
 def unmet_checks(run: Run) -> Iterator[str]:
     checks = run.table("checks")
     if not checks.empty and not checks.passed.all():
-        unmet = series(f"“{check}”" for check in checks.check[~checks.passed].unique())
+        unmet = joined(f"“{check}”" for check in checks.check[~checks.passed].unique())
         yield f"Not every check passes. The section on the model has the findings and advice for {unmet}."

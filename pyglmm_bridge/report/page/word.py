@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import numpy as np
 from docx import Document as new_document
 from docx.document import Document
 from docx.enum.text import WD_ALIGN_PARAGRAPH
@@ -116,7 +117,9 @@ def _table(document: Document, columns: list[Column]) -> None:
         own.width = width
     texts = zip(*([column.heading, *column.cells] for column in columns), strict=True)
     for place, (row, cells) in enumerate(zip(table.rows, texts, strict=True)):
-        row._tr.get_or_add_trPr().extend(map(OxmlElement, ["w:cantSplit", "w:tblHeader"][: 1 + (not place)]))
+        row._tr.get_or_add_trPr().extend(
+            map(OxmlElement, ["w:cantSplit"] if place else ["w:cantSplit", "w:tblHeader"])
+        )
         for cell, text, width, style in zip(row.cells, cells, widths, styles, strict=True):
             cell.width, paragraph = width, cell.paragraphs[0]
             paragraph._p.style = style  # By its id: the library's search by name would take most of the time.
@@ -128,21 +131,14 @@ def _table(document: Document, columns: list[Column]) -> None:
 
 def _widths(columns: list[Column]) -> list[float]:
     """Numbers and labels get the room that they need, and text shares what is left."""
-    wanted = [
-        _PADDING * (1 + (column.style != "number") / 2)
-        + _LETTER
-        * max(*map(len, column.cells), *(len(word) + 1 for word in column.heading.split() or [""]), 3)
+    styles = np.array([column.style for column in columns])
+    letters = [
+        max([3, *map(len, column.cells), *(len(word) + 1 for word in column.heading.split())])
         for column in columns
     ]
-    wraps = [
-        column.style in ("text", "code", "digest") and width > 3
-        for column, width in zip(columns, wanted, strict=True)
-    ]
-    fixed = sum(width for width, may in zip(wanted, wraps, strict=True) if not may)
-    if sum(wanted) > _WIDTH and any(wraps):
-        room, roots = (
-            max(_WIDTH - fixed, 3 * sum(wraps)),
-            [may * width**0.5 for width, may in zip(wanted, wraps, strict=True)],
-        )
-        wanted = [room * root / sum(roots) or width for root, width in zip(roots, wanted, strict=True)]
-    return [width * min(max(sum(wanted), 0.6 * _WIDTH), _WIDTH) / sum(wanted) for width in wanted]
+    wanted = _PADDING * np.where(styles == "number", 1, 1.5) + _LETTER * np.array(letters)
+    wraps = np.isin(styles, ["text", "code", "digest"]) & (wanted > 3)
+    if wanted.sum() > _WIDTH and wraps.any():
+        room, roots = max(_WIDTH - wanted[~wraps].sum(), 3 * wraps.sum()), np.sqrt(wanted[wraps])
+        wanted[wraps] = room * roots / roots.sum()
+    return list(wanted / wanted.sum() * np.clip(wanted.sum(), 0.6 * _WIDTH, _WIDTH))

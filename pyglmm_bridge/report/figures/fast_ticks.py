@@ -1,7 +1,7 @@
 """Cheap stand-ins for matplotlib's axes of ticks, in figures that are only saved.
 
 An axis builds five artists for each tick, and measures every label again whenever it is laid out or drawn.
-That is half of a small figure's cost. A ruler has one text to a tick, and measures each once.
+That is half of a small figure's cost. Ours has one text to a tick, and measures each once.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox, ScaledTranslation
 
 
-def put_rulers(figure: Figure) -> None:
+def use_fast_ticks(figure: Figure) -> None:
     """After this the ticks are fixed, whatever is done to the figure."""
     for ax in figure.axes:
         for axis in (ax.xaxis, ax.yaxis):
@@ -23,13 +23,13 @@ def put_rulers(figure: Figure) -> None:
             labels = np.array(formatter.format_ticks(list(places)), dtype=object)
             if axis.get_label_position() in ("bottom", "left") and not formatter.get_offset():
                 shown = np.abs(places - (low + high) / 2) <= (high - low) * (0.5 + 1e-9)
-                ax.add_artist(_Ruler(axis, places[shown], list(labels[shown])))
+                ax.add_artist(_FastAxis(axis, places[shown], list(labels[shown])))
                 axis.set_visible(False)
         for spine in ax.spines.values():
             spine.set_in_layout(False)
 
 
-class _Ruler(Artist):
+class _FastAxis(Artist):
     def __init__(self, axis: Axis, places: np.ndarray, labels: list[str]) -> None:
         super().__init__()
         self.set(clip_on=False, zorder=axis.get_zorder())
