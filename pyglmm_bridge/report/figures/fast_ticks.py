@@ -73,7 +73,8 @@ class _FastAxis(Artist):
             sizes = (
                 np.array([label.get_window_extent(renderer).size for label in self._labels] or [(0, 0)]) / dpi
             )
-            pad = self._tick.get_tick_padding() * bool(len(self._points)) + self._tick.get_pad() * sizes.any()
+            pad = self._tick.get_tick_padding() if len(self._points) else 0
+            pad += self._tick.get_pad() if sizes.any() else 0
             depth = pad / 72 + sizes[:, across].max()
             if title.get_text():
                 depth += self._axis.labelpad / 72
