@@ -2,7 +2,7 @@
 
     python benchmarks/warning_rates.py [--clean 200] [--planted 20] [--seed 1] [--records 200000] [--show]
 
-The fisheries take the shapes below in turn. A warning is known by its text, as a user would meet it.
+The fisheries take the shapes below in turn. A warning is known by its code.
 """
 
 import argparse
@@ -22,17 +22,16 @@ import pandas as pd
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue import pipeline
 
-TEXTS = {
-    "one record moves its year": "Without row",
-    "wild catch": "is wild",
-    "drift in one part": "part only, so its drift",
-    "drift in effort": "not in proportion",
-    "other units": "may be in other units",
-    "far covariate values": "far from its other values",
-    "stray years": "far from the other years",
-    "rare level": 'average = "proportional"',
-    "random term not kept": "keep_random",
-}
+CODES = [
+    "one-record",
+    "wild-catch",
+    "drift",
+    "other-units",
+    "far-values",
+    "stray-years",
+    "rare-levels",
+    "random-term-ignored",
+]
 # The steps of the pipeline that exist only to give these warnings.
 TIMED = ["alarms_before_fit", "find_sensitivity", "rare_level_warnings", "alarms_after_fit"]
 PLAIN, AREAS, VESSELS = "year + area + log(depth)", 4, 24
@@ -213,24 +212,24 @@ def areas_move_apart(shape: Shape, random: Random, folder: Path) -> Fishery:
 
 @dataclass(frozen=True)
 class Fault:
-    """`plant` makes a fishery of any shape that it `suits`. Any of the `warnings` counts as finding it."""
+    """`plant` makes a fishery of any shape that it `suits`. Any of the `codes` counts as finding it."""
 
     name: str
     plant: Callable[[Shape, Random, Path], Fishery]
-    warnings: tuple[str, ...]
+    codes: tuple[str, ...]
     suits: Callable[[Shape], bool] = lambda shape: True
 
 
-UNITS = ("other units",)
+UNITS = ("other-units",)
 FAULTS = [
-    Fault("one catch x 1,000", scaled("catch", 1000, one_catch), ("one record moves its year", "wild catch")),
+    Fault("one catch x 1,000", scaled("catch", 1000, one_catch), ("one-record", "wild-catch")),
     Fault(
         "depth drifts, and presence lacks it",
         presence_falls_with_depth,
-        ("drift in one part",),
+        ("drift",),
         lambda shape: shape.zeros > 0,
     ),
-    Fault("effort triples, catch goes as its root", rate_falls_with_effort, ("drift in effort",)),
+    Fault("effort triples, catch goes as its root", rate_falls_with_effort, ("drift",)),
     Fault("a year's effort x 60", scaled("hours", 60, one_of("year")), UNITS),
     Fault("a year's catch x 1,000", scaled("catch", 1000, one_of("year")), UNITS),
     Fault(
@@ -240,13 +239,13 @@ FAULTS = [
         lambda shape: shape.vessel_sd > 0,
     ),
     Fault("a file's effort x 60", file_in_minutes, UNITS),
-    Fault("1% of depths x 100", scaled("depth", 100, one_in_a_hundred), ("far covariate values",)),
-    Fault("year 0, 98, 2050 or 9999", mistyped_years, ("stray years",), lambda shape: shape.years[0] > 1900),
-    Fault("a gear with 2 or 3 records", rare_gear, ("rare level",)),
+    Fault("1% of depths x 100", scaled("depth", 100, one_in_a_hundred), ("far-values",)),
+    Fault("year 0, 98, 2050 or 9999", mistyped_years, ("stray-years",), lambda shape: shape.years[0] > 1900),
+    Fault("a gear with 2 or 3 records", rare_gear, ("rare-levels",)),
     Fault(
         "areas move apart under (1 | year:area)",
         areas_move_apart,
-        ("random term not kept",),
+        ("random-term-ignored",),
         lambda shape: "lognormal" in shape.model and shape.records < 5000,
     ),
 ]
@@ -260,8 +259,8 @@ def analyse(data: Any, keys: dict[str, Any]) -> tuple[dict[str, str], pg.Result 
             result = pg.standardize(data, **keys)
         except pg.PyglmmError:
             result = None
-    said = [str(each.message) for each in caught]
-    return {name: text for name, mark in TEXTS.items() for text in said if mark in text}, result
+    said = [each.message for each in caught if isinstance(each.message, pg.PyglmmWarning)]
+    return {each.code: str(each) for each in said if each.code in CODES}, result
 
 
 def failed_checks(result: pg.Result | None) -> list[str]:
@@ -272,7 +271,7 @@ def failed_checks(result: pg.Result | None) -> list[str]:
 
 def false_alarms(count: int, seed: int, show: bool) -> None:
     fired = Counter(
-        dict.fromkeys([*TEXTS, "any warning", "check of skew", "check of outliers", "run failed"], 0)
+        dict.fromkeys([*CODES, "any warning", "check of skew", "check of outliers", "run failed"], 0)
     )
     for number in range(count):
         shape = SHAPES[number % len(SHAPES)]
@@ -300,9 +299,9 @@ def detections(count: int, seed: int, show: bool) -> None:
             with tempfile.TemporaryDirectory() as folder:
                 random = np.random.default_rng([seed, place, number])
                 said, result = analyse(*fault.plant(shape, random, Path(folder)))
-            right = [name for name in fault.warnings if name in said]
+            right = [name for name in fault.codes if name in said]
             found += bool(right)
-            by.update(right + (failed_checks(result) if "wild catch" in fault.warnings else []))
+            by.update(right + (failed_checks(result) if "wild-catch" in fault.codes else []))
             if show and not right:
                 print(f"missed {number}, {shape.name}{', whose run failed' * (result is None)}", *said)
         print(f"| {fault.name} | {found} | {', '.join(f'{name} ({n})' for name, n in by.items())} |")

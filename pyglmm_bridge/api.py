@@ -44,7 +44,7 @@ def load(folder: str | PathLike[str]) -> Result:
 
 
 def _analyse(source: object, plan: "Plan", folder: Path, jobs: int | None) -> Result:
-    from .cpue.batch import run_plan
+    from .batch import run_plan
 
     if jobs is not None and (not isinstance(jobs, int) or jobs == 0 or jobs < -1):
         raise AnalysisError(f"jobs is {jobs!r}. Give a number of workers, or -1 for one to a core.")

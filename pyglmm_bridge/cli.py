@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from . import __version__
-from .errors import OutputError, PyglmmError, RSetupError, VerificationError
+from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
 
 app = typer.Typer(
     help="Turn catch and effort records into a standardised index of abundance.",
@@ -116,12 +116,13 @@ def run(
     if result.variants:
         _show_comparison(out)
     _say_where(out, not no_report)
-    if "private" in result.info:
+    manifest = result._source.manifest
+    if manifest.private:
         print(f"Remove {out / 'private'} before you pass the folder on: it has the names and the records.")
-    failed = {name: each for name, each in result.info.get("variants", {}).items() if each["error"]}
+    failed = {name: each for name, each in manifest.variants.items() if each.error}
     if failed:
         _tell("Error", f"These variants failed, and the rest was saved: {', '.join(failed)}.")
-        raise typer.Exit(next(iter(failed.values()))["exit_status"])
+        raise typer.Exit(next(iter(failed.values())).exit_status)
 
 
 @app.command()
@@ -201,15 +202,15 @@ def doctor() -> None:
 def _show_comparison(out: Path) -> None:
     from .output.variants import COMPARISON, VARIANTS
 
-    compared = (out.expanduser() / COMPARISON).is_dir()
-    print(f"\nEach is in {out / VARIANTS}." + compared * f" They are compared in {out / COMPARISON}.")
+    compared = (
+        f" They are compared in {out / COMPARISON}." if (out.expanduser() / COMPARISON).is_dir() else ""
+    )
+    print(f"\nEach is in {out / VARIANTS}.{compared}")
 
 
 def _say_where(out: Path, report: bool) -> None:
-    print(
-        f"\nWrote {out / 'index.csv'} and the other tables."
-        + report * f" The report is {out / 'report.html'}"
-    )
+    page = f" The report is {out / 'report.html'}" if report else ""
+    print(f"\nWrote {out / 'index.csv'} and the other tables.{page}")
 
 
 def _tell(kind: str, text: object) -> None:
@@ -219,7 +220,8 @@ def _tell(kind: str, text: object) -> None:
 
 
 def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
-    _tell("Warning", message)
+    """The code is what the key `accept` takes."""
+    _tell("Warning", f"{message} [{message.code}]" if isinstance(message, PyglmmWarning) else message)
 
 
 def main() -> None:

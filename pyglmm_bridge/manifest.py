@@ -3,9 +3,12 @@
 These types describe today's folders only. compat/ brings an older run.json up to date before it is read.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr
+
+from .notices import Notice
 
 
 class _Entry(BaseModel):
@@ -81,6 +84,7 @@ class RecordedAnalysis(_Entry):
     reference_lines: dict[str, float]
     map: list[str] | None
     confidential: RecordedConfidential | None
+    accept: list[str]
     variants: dict[str, dict[str, Any]] = {}
 
 
@@ -211,7 +215,8 @@ class PrivateNames(_Entry):
     """What a confidential run must keep out of its public files.
 
     `columns` are those whose values can name a vessel, and `names` every spelling of a vessel in the data.
-    `ordinary` names are also something else there, such as an area or a species.
+    `ordinary` names are also something else there, such as an area or a species. `findings` is what the
+    public table of checks has in its column `found`.
     """
 
     columns: list[str]
@@ -232,11 +237,17 @@ class Manifest(_Entry):
     space: Space | None
     replicates: ReplicateCounts | None
     warnings: list[str]
+    notices: list[Notice]
     private: PrivateNames | None = None
     variants: dict[str, VariantOutcome] = {}
     private_tables: list[str] = []
 
     _filled_in: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def set_notices(self, notices: Iterable[Notice]) -> None:
+        """`warnings` repeats their texts, in the order in which they arose."""
+        self.notices = list(notices)
+        self.warnings = [notice.text for notice in self.notices]
 
     def as_dict(self) -> dict[str, Any]:
         """What run.json holds. An older folder's has only the keys that its release wrote."""

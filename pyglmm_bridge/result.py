@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .errors import AnalysisError, OutputError
+from .notices import notices_table
 from .output.folder import writing
 from .output.store import Source, all_tables
 from .report.view import Run
@@ -44,7 +45,6 @@ class Result:
     """
 
     index = _Table("The index by year, with its uncertainty and the nominal CPUE.")
-    notices = _Table("Each warning, worst first, with its code and what it affects.")
     cells = _Table("The value of each year and area.")
     effects = _Table("Each factor's multiplicative effects against a reference level, with limits.")
     coefficients = _Table("Each part's coefficients.")
@@ -108,6 +108,11 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         return list(self._source.manifest.warnings)
+
+    @property
+    def notices(self) -> pd.DataFrame:
+        """Each warning's `code`, what it `affects`, whether it is `accepted`, and its `text`, worst first."""
+        return notices_table(self._source.manifest.notices)
 
     @property
     def info(self) -> dict[str, Any]:

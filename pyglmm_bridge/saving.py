@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from .confidential.names import Secrets, refuse_names
+from .confidential.public import FOR_THE_PAGE, public_run
+from .confidential.tables import Published
 from .errors import AnalysisError, OutputError, PyglmmError
 from .manifest import Manifest
-from .notices import Notice, warn
-from .output.confidential.differences import Published
+from .notices import Notice, notices_table, warn
 from .output.store import PRIVATE, Source, all_tables, write_tables
-from .output.variants import COMPARISON, VARIANTS, warnings_of
+from .output.variants import COMPARISON, VARIANTS, relaying
 from .reproduce import write_script
 
 
@@ -41,24 +43,21 @@ def write_result(
     variants: Mapping[str, Source] | None = None,
 ) -> None:
     """Fill an empty folder."""
-    published = Published()
-    public = _write_run(tables, manifest, _Place(folder, Path(), published), report, docx)
-    for name, variant in (variants or {}).items():
-        with warnings_of(name, manifest.warnings):
-            own, with_report = _tables_of_variant(variant, report)
-            _write_run(
-                own, variant.manifest, _Place(folder, Path(VARIANTS, name), published), with_report, docx
-            )
-    if variants:
-        from .report.compare import compare_variants
+    published, variants = Published(), variants or {}
+    with relaying(manifest.analysis.accept):
+        public = _write_run(tables, manifest, _Place(folder, Path(), published), report, docx)
+        for name, variant in variants.items():
+            with relaying(variant.manifest.analysis.accept, name, manifest.warnings):
+                own, with_report = _tables_of_variant(variant, report)
+                place = _Place(folder, Path(VARIANTS, name), published)
+                _write_run(own, variant.manifest, place, with_report, docx)
+        if variants:
+            from .report.compare import compare_variants
 
-        indices = {name: variant.table("index") for name, variant in variants.items()}
-        compare_variants(tables["index"], indices, public, folder / COMPARISON, report)
+            indices = {name: variant.table("index") for name, variant in variants.items()}
+            compare_variants(tables["index"], indices, public, folder / COMPARISON, report)
     if manifest.private:
-        from .output.confidential.names import Secrets
-        from .output.confidential.scan import refuse_names
-
-        refuse_names(folder, Secrets.of(manifest.as_dict()))
+        refuse_names(folder, Secrets(manifest.private))
 
 
 def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.DataFrame], bool]:
@@ -78,19 +77,17 @@ def _write_run(
     """Returns what the run's public run.json holds."""
     folder, private = place.root / place.within, place.root / PRIVATE / place.within
     folder.mkdir(parents=True, exist_ok=True)
-    unpublished = {}
+    tables, unpublished = tables | {"notices": notices_table(manifest.notices)}, {}
     if manifest.private:
-        from .output.confidential.public import FOR_THE_PAGE, public_run
-
-        shown, public = public_run(tables, manifest.as_dict(), place.published)
+        shown, public = public_run(tables, manifest, place.published)
         kept = {
             name: table for name, table in tables.items() if shown.get(name) is not table or name == "index"
         }
         private.mkdir(parents=True, exist_ok=True)
         write_tables(kept, manifest, private)
-        write_script(shown, public, private)
+        write_script(shown, public.as_dict(), private)
         unpublished = {name: tables[name] for name in FOR_THE_PAGE if name in tables}
-        tables, manifest = shown, Manifest.model_validate(public)
+        tables, manifest = shown, public
     elif manifest.analysis.confidential and not manifest.private_tables:
         raise OutputError("This confidential result was made without codes for its vessels. Run it again.")
     elif report and manifest.private_tables:

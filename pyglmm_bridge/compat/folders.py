@@ -5,8 +5,9 @@ from typing import Any
 
 from ..manifest import Manifest
 from ..times import read_timeline
+from .notices import notices_from
 
-# Keys that release 0.1 did not write, each with the value that describes what that release did.
+# Keys that an earlier release did not write, each with the value that describes what that release did.
 # These are history, and stay as they are when a default changes.
 _ANALYSIS: dict[str, Any] = {
     "catches": None,
@@ -25,6 +26,7 @@ _ANALYSIS: dict[str, Any] = {
     "per": 1.0,
     "map": None,
     "confidential": None,
+    "accept": [],
 }
 _INDEX = {
     "rules": 1,
@@ -42,7 +44,7 @@ def read_manifest(written: dict[str, Any]) -> Manifest:
     info = deepcopy(written)
     index = _INDEX if "ordered" in info["index"] else _INDEX | {"ordered": _in_order(info["index"]["years"])}
     filled_in = {
-        **_fill(info, {"space": None}),
+        **_fill(info, {"space": None, "notices": notices_from(info["warnings"])}),
         "analysis": _fill(info["analysis"], _ANALYSIS),
         "index": _fill(info["index"], index),
         "parts": {

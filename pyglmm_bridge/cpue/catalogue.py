@@ -9,7 +9,7 @@ import pandas as pd
 from ..compat.folders import with_manifest
 from ..errors import OutputError
 from ..models.fit import Fit
-from ..notices import Notice, notices_table
+from ..notices import Notice
 from .diagnostics.checks import checks_table
 from .diagnostics.influence import influence_tables
 from .diagnostics.refits import retrospective_table
@@ -74,10 +74,6 @@ class Catalogue:
     def fits(self) -> dict[str, Fit]:
         return {name: as_fit(fit) for name, fit in self._done.fits.items()}
 
-    @property
-    def notices(self) -> list[Notice]:
-        return self._done.notices.found
-
     def names(self, report: bool) -> list[str]:
         """The tables worth saving. Those that cost refits go only with a report, or by their key."""
         analysis = self._done.study.analysis
@@ -103,8 +99,6 @@ class Catalogue:
 
     def table(self, name: str) -> pd.DataFrame:
         done = self._done
-        if name == "notices":
-            return notices_table(self.notices)
         if name in self._tables:
             pass
         elif name in ("influence", "cdi"):
@@ -132,4 +126,4 @@ class Catalogue:
     def add_notices(self, notices: Iterable[Notice]) -> None:
         """Raise and keep these, and bring the manifest up to date with any that a table has added."""
         self._done.notices.add(notices)
-        self.manifest.warnings[:] = [notice.text for notice in self._done.notices.found]
+        self.manifest.set_notices(self._done.notices.found)

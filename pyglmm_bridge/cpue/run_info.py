@@ -51,6 +51,7 @@ def make_manifest(done: Standardised) -> Manifest:
         "space": _space(study, done.fits),
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": [notice.text for notice in done.notices.found],
+        "notices": done.notices.found,
     }
     return Manifest.model_validate(entries)
 

@@ -10,7 +10,7 @@ import inspect
 import warnings
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from ..errors import PyglmmWarning
 from .codes import CODES, Affects
@@ -50,6 +50,9 @@ class Phrase:
             separator.join(each.public_text for each in phrases),
         )
 
+    def redacted(self) -> "Phrase":
+        return Phrase(self.public_text, self.public_text)
+
 
 class _Withheld:
     def __format__(self, specification: str) -> str:
@@ -68,27 +71,36 @@ def public(**values: object) -> dict[str, object]:
 
 @dataclass(frozen=True)
 class Notice:
+    """It holds all that a report needs, so a saved one reads the same under any later release."""
+
     code: str
+    affects: Affects
     message: Phrase
     gist: Phrase
     accepted: bool = False
 
     @classmethod
     def of(cls, code: str, template: str, /, **values: object) -> "Notice":
-        return cls(code, Phrase.of(template, **values), Phrase.of(CODES[code].gist, **values))
+        kind = CODES[code]
+        return cls(code, kind.affects, Phrase.of(template, **values), Phrase.of(kind.gist, **values))
 
     @property
     def text(self) -> str:
         return self.message.text
 
-    @property
-    def affects(self) -> Affects:
-        return CODES[self.code].affects
+    def accepted_if_in(self, codes: Collection[str]) -> "Notice":
+        return replace(self, accepted=self.code in codes)
+
+    def redacted(self) -> "Notice":
+        return replace(self, message=self.message.redacted(), gist=self.gist.redacted())
 
 
 def worst_first(notices: Iterable[Notice]) -> list[Notice]:
-    order = list(CODES)
-    return sorted(notices, key=lambda notice: order.index(notice.code))
+    """By what they affect, and then in the order of the codes. Another release's codes come last."""
+    places = {code: place for place, code in enumerate(CODES)}
+    return sorted(
+        notices, key=lambda each: (get_args(Affects).index(each.affects), places.get(each.code, len(places)))
+    )
 
 
 def notices_table(notices: Iterable[Notice]) -> "pd.DataFrame":
@@ -118,7 +130,7 @@ class Notices:
 
     def add(self, notices: Iterable[Notice]) -> None:
         for notice in notices:
-            notice = replace(notice, accepted=notice.code in self.accept)
+            notice = notice.accepted_if_in(self.accept)
             if notice not in self.found:
                 self.found.append(notice)
                 if not notice.accepted:

@@ -151,7 +151,6 @@ CODES = {
     "series-differ": Kind("nothing"),
     "partial-years": Kind("nothing"),
     "years-not-exported": Kind("nothing"),
-    "from-earlier-release": Kind("nothing"),
 }
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 from pydantic import ValidationError
 
 from ..compat.folders import read_manifest, with_manifest
+from ..compat.notices import keep_redactions
 from ..errors import AnalysisError, OutputError
 from ..manifest import Manifest
 from ..notices import Notice, public, warn
@@ -107,6 +108,7 @@ def open_folder(folder: Path) -> Stored:
             f"{place} does not hold the same index as {folder}. Restore them from the same run, or move "
             f"{PRIVATE}/ away to open the rest."
         )
+    keep_redactions(private.manifest, public.manifest, public.tables.get("checks", {}).get("found", ()))
     return Stored(private.manifest, public.tables | private.tables)
 
 

@@ -29,8 +29,13 @@ def check_names(names: Iterable[object]) -> None:
 
 
 @contextmanager
-def warnings_of(name: str, known: Collection[str]) -> Iterator[None]:
-    """Say which variant a warning is about, and do not repeat those that are `known` from the base."""
+def relaying(
+    accept: Collection[str], variant: str | None = None, known: Collection[str] = ()
+) -> Iterator[None]:
+    """Pass on the warnings raised within, but for the codes in `accept` and the texts `known` from the base.
+
+    With a `variant`, each says that it is about that variant, and so not about the base's index.
+    """
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -38,9 +43,10 @@ def warnings_of(name: str, known: Collection[str]) -> Iterator[None]:
             yield
     finally:
         for each in caught:
-            if not issubclass(each.category, PyglmmWarning):
-                warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-            elif str(each.message) not in known:
-                warn(
-                    Notice.of("in-variant", "Variant {name}: {text}", text=each.message, **public(name=name))
-                )
+            said = each.message
+            if isinstance(said, PyglmmWarning) and (said.code in accept or str(said) in known):
+                continue
+            if variant is None or not isinstance(said, PyglmmWarning):
+                warnings.warn_explicit(said, each.category, each.filename, each.lineno)
+            elif "in-variant" not in accept:
+                warn(Notice.of("in-variant", "Variant {name}: {text}", text=said, **public(name=variant)))

@@ -31,7 +31,9 @@ def test_the_first_release_is_read_as_what_it_did_and_saved_as_it_was(tmp_path):
     assert (manifest.index.rules, manifest.index.ordered, manifest.space) == (1, True, None)
     assert (manifest.analysis.average, manifest.analysis.per) == ("equal", 1)
     pg.load(FORMATS / "1").save(tmp_path, report=False)
-    assert written(tmp_path) == written(FORMATS / "1")
+    again = written(tmp_path)
+    del again["tables"]["notices"]  # Every folder that is written now has that table.
+    assert again == written(FORMATS / "1")
 
 
 def test_a_damaged_entry_is_named(tmp_path):

@@ -1,12 +1,12 @@
-import ast
 import re
-from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.report.page import gravity
+from pyglmm_bridge.notices import Notice, public
+from pyglmm_bridge.notices.codes import CODES
 from pyglmm_bridge.report.page.summary import opening
 from pyglmm_bridge.report.view import Run
 
@@ -25,12 +25,13 @@ def test_the_first_paragraph_can_be_read_out(plain):
             "relative": [1, 1, 1.1, 0.9, 1.35, 0.6],
         }
     )
-    said = ["The boat variance of the model is at zero.", "Something new.", "The model did not converge."]
-    said.insert(1, "The mix of gear changes over the years and so its drift may pass for a change.")
-    run = Run.of(
-        {"index": index, "changes": changes, "steps": steps},
-        plain._source.manifest.model_copy(update={"warnings": said}),
-    )
+    said = [
+        Notice.of("zero-variance", "The boat variance of the model is at zero."),
+        Notice.of("drift", "The mix of {name} changes over the years.", **public(name="gear")),
+        Notice.of("not-converged", "The model did not converge."),
+    ]
+    manifest = plain._source.manifest.model_copy(update={"notices": said})
+    run = Run.of({"index": index, "changes": changes, "steps": steps}, manifest)
     assert list(opening(run)) == [
         "The index was 15.0 in 2008 (95% limits 12.0 to 18.8). That is 25% below its mean for 2001 to 2008 "
         "(95% limits 40% below to 6% below), a difference that can be distinguished from none. Over the "
@@ -40,33 +41,48 @@ def test_the_first_paragraph_can_be_read_out(plain):
         "0.60. The warnings that matter, worst first: the model did not converge; a drift in gear may pass "
         "for a change in the stock."
     ]
-    assert gravity.worst_first(said) == [said[3], said[1], said[2], said[0]]
 
 
-def test_every_grave_kind_is_a_warning_that_the_package_gives():
-    """A reworded warning must not slip out of the first paragraph. The drift's words span two functions."""
-    texts = []
-    for path in Path(pg.__file__).parent.rglob("*.py"):
-        for node in (
-            ast.walk(ast.parse(path.read_text(encoding="utf-8"))) if "report" not in path.parts[-3:] else ()
-        ):
-            if isinstance(node, ast.JoinedStr):
-                texts.append(
-                    "".join(each.value if isinstance(each, ast.Constant) else "x" for each in node.values)
-                )
-            elif isinstance(node, ast.Constant) and isinstance(node.value, str):
-                texts.append(node.value)
-    source = "\n".join(texts)
-    plain = [each for words, _ in gravity._KINDS if "(" not in words for each in words.split("|")]
-    assert [words for words in plain if words not in source] == []
+def paragraph(result):
+    return " ".join(opening(result._run))
 
 
-def test_real_warnings_are_quoted_by_their_subjects(tows):
+def test_real_warnings_are_named_by_their_subjects(tows):
+    keys = {"catch": "kg", "effort": "hours", "model": "delta-gamma", "formula": "year"}
     records = tows()
     records.loc[records.index[records.year == 2003][0], "kg"] = 3000
-    records["hours"] *= 1 + (records.year - 2001) * 0.5
-    result = pg.standardize(records, catch="kg", effort="hours", model="delta-gamma", formula="year")
-    assert "a single record weighs heavily on 2003" in gravity.gists(result.warnings)
+    assert "a single record weighs heavily on 2003" in paragraph(pg.standardize(records, **keys))
+    records = tows()
+    # Tows lengthen over the years, and vary within each, but a longer tow catches no more.
+    records["hours"] *= np.random.default_rng(1).lognormal(0.2 * (records.year - 2001), 0.5)
+    assert "a drift in hours may pass for a change in the stock" in paragraph(pg.standardize(records, **keys))
+
+
+@pytest.mark.parametrize(
+    ("last_year", "where", "code", "gist"),
+    [
+        (2016, [], "catches-miss-years", "the table of catches lacks some years"),
+        (2017, ["BET > 0"], "zeros-filtered-out", "the zeros are missing"),
+    ],
+)
+def test_false_or_lost_zeros_are_named(last_year, where, code, gist):
+    sets = pd.DataFrame({"year": np.repeat(range(2010, 2018), 100), "set_id": range(800)})
+    counts = np.random.default_rng(1).negative_binomial(2, 0.3, 800)
+    rows = pd.DataFrame({"set_id": sets.set_id, "species": "BET", "n": counts})[sets.year <= last_year]
+    catches = {"data": rows, "by": "set_id", "species": "species", "amount": "n"}
+    result = pg.standardize(
+        sets, catches=catches, where=where, catch="BET", effort=1, model="negbin", formula="year"
+    )
+    assert list(result.notices.loc[0, ["code", "affects"]]) == [code, "index"]
+    assert gist in paragraph(result)
+
+
+def test_every_notice_that_affects_the_index_is_named_however_many(plain):
+    values = public(name="depth", years="2003")
+    said = [Notice.of(code, "Text.", **values) for code, kind in CODES.items() if kind.affects == "index"]
+    manifest = plain._source.manifest.model_copy(update={"notices": said[::-1]})
+    text = " ".join(opening(Run(plain._source.table, manifest)))
+    assert len(said) > 20 and f"worst first: {'; '.join(each.gist.text for each in said)}." in text
 
 
 def test_the_word_file_has_real_tables_and_numbered_captions(awkward):

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...notices import Notice, worst_first
 from ..view import Run, split, with_article
 from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
 from .document import Block, fragment
-from .gravity import worst_first
 
-# How a warning starts if it is about a refit made for a later section, and not about the index.
-ASIDES = {
-    "distributions": "In comparing distributions",
-    "steps": "At the step that adds",
-    "retrospective": "In the retrospective",
+# The notices of refits, which the report gives in those refits' own sections.
+_ASIDES = {
+    "distributions": "distribution-refit",
+    "steps": "step-refit",
+    "retrospective": "retrospective-refit",
 }
 
 
@@ -32,27 +32,39 @@ def subtitle(run: Run) -> str:
     return f"An index of abundance for {span}, from {with_article(name)} model of {used:,} records"
 
 
+def index_of(group: str) -> str:
+    return f"The index for {group}" if group else "The index"
+
+
 def findings(run: Run) -> Iterator[str]:
     """Where the index ends, for each group, unless there are too many or the years have no order."""
     groups = split(run.table("index"), "group")
     for group, rows in groups if len(groups) <= 6 and run.manifest.index.ordered else ():
         known = rows[rows["index"].notna()]
         if not known.empty:
-            yield _finding(run, f"The index{f' for {group}' * bool(group)}", known)
+            yield _finding(run, index_of(group), known)
 
 
-def warnings_of(run: Run, aside: str | None = None) -> list[str]:
-    """The warnings about the index, worst first; or those about one kind of refit."""
-    said = run.manifest.warnings
+def open_notices(run: Run, aside: str | None = None) -> list[Notice]:
+    """Those not accepted, worst first: of the analysis itself, or of one kind of refit."""
+    found = [notice for notice in worst_first(run.manifest.notices) if not notice.accepted]
     if aside:
-        return [text for text in said if text.startswith(ASIDES[aside])]
-    return worst_first(text for text in said if not text.startswith(tuple(ASIDES.values())))
+        return [notice for notice in found if notice.code == _ASIDES[aside]]
+    return [notice for notice in found if notice.code not in _ASIDES.values()]
 
 
 def warnings(run: Run, aside: str | None = None) -> Iterator[Notes]:
-    if said := warnings_of(run, aside):
+    if found := open_notices(run, aside):
+        heading = "Warnings from these refits" if aside else "Warnings that bear on the index, worst first"
+        yield Notes(heading, [notice.text for notice in found])
+    if not aside:
+        yield from _accepted(run)
+
+
+def _accepted(run: Run) -> Iterator[Notes]:
+    if found := [notice for notice in worst_first(run.manifest.notices) if notice.accepted]:
         yield Notes(
-            "Warnings from these refits" if aside else "Warnings that bear on the index, worst first", said
+            "Warnings that the analyst has accepted", [f"{each.text} [{each.code}]" for each in found]
         )
 
 
@@ -68,7 +80,7 @@ def told(run: Run, rows: pd.DataFrame, place: int, with_units: bool = False) -> 
 def index_tables(run: Run) -> Iterator[Table]:
     for group, rows in split(run.table("index"), "group"):
         caption = (
-            f"{run.with_units('The index' + f' for {group}' * bool(group))}, with {run.level} limits. "
+            f"{run.with_units(index_of(group))}, with {run.level} limits. "
             f"Relative is the index divided by {run.reference}.{run.withheld(rows.n)}"
         )
         yield Table(
@@ -88,8 +100,9 @@ def index_tables(run: Run) -> Iterator[Table]:
 
 def notebook_html(run: Run) -> str:
     blocks: list[Block] = [f"{title(run)}. {subtitle(run)}.", *index_tables(run)]
-    said = run.manifest.warnings
-    return fragment([*blocks, Notes("Warnings", said)] if said else blocks)
+    if said := [notice.text for notice in worst_first(run.manifest.notices) if not notice.accepted]:
+        blocks.append(Notes("Warnings", said))
+    return fragment([*blocks, *_accepted(run)])
 
 
 def _alike(rows: pd.DataFrame, names: dict[str, str]) -> list[Column]:

@@ -10,9 +10,8 @@ import pandas as pd
 from ..view import Run, joined, split
 from . import headline
 from .blocks import Table, numbers, words
-from .gravity import gists
 
-_MOST_GROUPS, _MOST_GISTS = 4, 4
+_MOST_GROUPS = 4
 _SLIGHT = 0.02
 
 
@@ -36,7 +35,7 @@ def opening(run: Run) -> Iterator[str | Table]:
 
 def _standing(run: Run, group: str, index: pd.DataFrame, changes: pd.DataFrame) -> str:
     known = index[index["index"].notna()]
-    said = [f"The index{f' for {group}' * bool(group)} was {headline.told(run, known, -1, with_units=True)}."]
+    said = [f"{headline.index_of(group)} was {headline.told(run, known, -1, with_units=True)}."]
     mean = f"its mean for {known.year.iloc[0]} to {known.year.iloc[-1]}"
     for row in changes[changes.ratio.notna()].itertuples():
         span = f"{'year' if row.years == 1 else 'five years'} ({row.first_year} to {row.last_year})"
@@ -90,7 +89,8 @@ def _largest_step(run: Run) -> Iterator[str]:
     rows = steps[steps.step == steps.groupby("step").moved.mean().idxmax()]
     row = rows.loc[rows.moved.idxmax()]
     term = re.sub(r"^\(1 \| (.*)\)$", r"the random effect of \1", row.term)
-    term = "the " * term.startswith(("spatial field", "fields by")) + term
+    if term.startswith(("spatial field", "fields by")):
+        term = f"the {term}"
     yield (
         f"The term that moved the index most was {term}: at its largest, adding it took the relative "
         f"index{f' for {row.group}' if 'group' in row else ''} in {row.year} from {row.before:.2f} to "
@@ -99,15 +99,16 @@ def _largest_step(run: Run) -> Iterator[str]:
 
 
 def _cautions(run: Run) -> Iterator[str]:
-    said, checks = headline.warnings_of(run), run.table("checks")
-    if grave := gists(said):
+    said, checks = headline.open_notices(run), run.table("checks")
+    if gists := list(dict.fromkeys(notice.gist.text for notice in said if notice.affects != "nothing")):
         first = (
-            "The warning that matters most:" if len(grave) == 1 else "The warnings that matter, worst first:"
+            "The warning that matters most" if len(gists) == 1 else "The warnings that matter, worst first"
         )
-        more = f"; and {len(grave) - _MOST_GISTS} more" * (len(grave) > _MOST_GISTS)
-        yield f"{first} {'; '.join(grave[:_MOST_GISTS])}{more}."
+        yield f"{first}: {'; '.join(gists)}."
     elif said:
         yield f"There {'is one warning' if len(said) == 1 else f'are {len(said)} warnings'}, given below."
+    elif any(notice.accepted for notice in run.manifest.notices):
+        yield "There are no warnings, but for those that the analyst has accepted."
     else:
         yield "There are no warnings."
     if not checks.empty and (failed := int((~checks.passed).sum())):

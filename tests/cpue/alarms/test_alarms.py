@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from fishery import says
 from numpy.testing import assert_allclose
+from scipy.stats import skew
 from support import plain_r
 
 import pyglmm_bridge as pg
@@ -15,7 +16,7 @@ from pyglmm_bridge.cpue.alarms import sounding as alarms
 from pyglmm_bridge.cpue.alarms import what_if as trials
 
 FAMILIES = ["lognormal", "delta-lognormal", "delta-gamma", "tweedie", "poisson", "negbin"]
-ALARM = re.compile("is wild|its drift|other units|far from")
+ALARMS = ["wild-catch", "drift", "other-units", "far-values", "stray-years"]
 
 
 def flat(model="delta-gamma", n=1500, longer=1.0, power=1.0, seed=1):
@@ -44,7 +45,7 @@ def fit(data, model="delta-gamma", **keys):
 
 
 def raised(result):
-    return [text for text in result.warnings if ALARM.search(text)]
+    return list(result.notices.text[result.notices.code.isin(ALARMS)])
 
 
 def assert_promise_is_kept(warning, mended):
@@ -178,6 +179,9 @@ def failed(result):
     return " ".join(result.checks.query("not passed").eval("check + found"))
 
 
+SKEW_WITHIN_BOUND = [("delta-gamma", 200)]
+
+
 @pytest.mark.parametrize("model", FAMILIES)
 @pytest.mark.parametrize("n", [200, 1500])
 def test_one_catch_in_grams_fails_the_checks_and_has_one_warning(model, n):
@@ -185,7 +189,10 @@ def test_one_catch_in_grams_fails_the_checks_and_has_one_warning(model, n):
     row = with_one_catch_in_grams(tows)
     result = fit(tows, model)
     assert f"far beyond the rest: row {row}" in failed(result)
-    assert "skewed" in failed(result) or n == 200  # a small sample is allowed much skew
+    # The bound is that of docs/warnings.md, which allows a small sample much skew.
+    residuals = result.residuals.query("part != 'presence'").residual
+    beyond = abs(skew(residuals)) > 0.5 + 2 * np.sqrt(6 / len(residuals))
+    assert ("skewed" in failed(result)) == beyond == ((model, n) not in SKEW_WITHIN_BOUND)
     assert sum(bool(re.search(rf"row {row}\b", text)) for text in result.warnings) == 1
 
 

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...output.confidential.keys import texts_in
-from ...output.confidential.names import Names, is_distinctive
-from ...records.derive.recipes import Bin, Expression, Learning, Recipe, Recode, Split
-from ...records.matching import fold, matches, tidy
-from ...records.missing import NO_LABEL
-from ...records.table import Table, distinct, matching
-from ..analysis.definition import Analysis
+from ..cpue.analysis.definition import Analysis
+from ..records.derive.recipes import Bin, Expression, Learning, Recipe, Recode, Split
+from ..records.matching import fold, matches, tidy
+from ..records.missing import NO_LABEL
+from ..records.table import Table, distinct, matching
+from .keys import texts_in
+from .names import Names, is_distinctive
 
 _HAND_ON_LABELS = (Recode, Split, Learning, Bin, Expression)
 

@@ -5,55 +5,55 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import FitError, PyglmmError, PyglmmWarning
-from ..manifest import VariantOutcome
-from ..notices import Notice, public, warn
-from ..output.variants import warnings_of
-from ..records import Records
-from ..records.read.sharing import Shelf
-from .analysis.definition import Analysis
-from .analysis.variants import Plan, Variant
-from .catalogue import Catalogue
-from .concealment.coding import Concealment, share_secrets
-from .pipeline import standardise
-from .workers import run_tasks
+from .confidential.pseudonyms import Pseudonymiser, share_secrets
+from .cpue.analysis.definition import Analysis
+from .cpue.analysis.variants import Plan, Variant
+from .cpue.catalogue import Catalogue
+from .cpue.pipeline import standardise
+from .cpue.workers import run_tasks
+from .errors import FitError, PyglmmError, PyglmmWarning
+from .manifest import VariantOutcome
+from .notices import Notice, public, warn
+from .output.variants import relaying
+from .records import Records
+from .records.read.sharing import Shelf
 
 
 @dataclass(frozen=True)
 class _Common:
-    """What the base and its variants have in common. Only variants and codes need the data on a shelf."""
+    """What the base and its variants share. Only variants and pseudonyms need the data on a shelf."""
 
     source: object
     folder: Path
     shelf: Shelf | None
-    concealment: Concealment | None
+    pseudonymiser: Pseudonymiser | None
 
     def analyse(self, source: object, analysis: Analysis, jobs: int | None) -> Catalogue:
         with self.shelf.in_use() if self.shelf else nullcontext():
-            if self.concealment is None:
+            if self.pseudonymiser is None:
                 return Catalogue(standardise(source, analysis, self.folder, jobs))
             try:
-                done = Catalogue(standardise(source, analysis, self.folder, jobs, self._conceal))
+                done = Catalogue(standardise(source, analysis, self.folder, jobs, self._pseudonymise))
             except PyglmmError as error:
-                self.concealment.give_names(error)
+                self.pseudonymiser.give_names(error)
                 raise
-        self.concealment.note(done.manifest, analysis)
+        self.pseudonymiser.note(done.manifest, analysis)
         return done
 
-    def _conceal(self, records: Records, analysis: Analysis) -> tuple[Records, Analysis]:
-        assert self.concealment and self.shelf
-        concealed = self.concealment.conceal(records, analysis, self.shelf.tables)
-        if not self.concealment.plan.variants:
+    def _pseudonymise(self, records: Records, analysis: Analysis) -> tuple[Records, Analysis]:
+        assert self.pseudonymiser and self.shelf
+        renamed = self.pseudonymiser.apply(records, analysis, self.shelf.tables)
+        if not self.pseudonymiser.plan.variants:
             self.shelf.entries.clear()
-        return concealed
+        return renamed
 
 
 def run_plan(
     source: object, plan: Plan, folder: Path, jobs: int | None
 ) -> tuple[Catalogue, dict[str, Catalogue]]:
     """The base, and the variants that ran. The base's manifest says why any other did not."""
-    concealment = Concealment(plan) if plan.base.confidential else None
-    common = _Common(source, folder, Shelf() if plan.variants or concealment else None, concealment)
+    pseudonymiser = Pseudonymiser(plan) if plan.base.confidential else None
+    common = _Common(source, folder, Shelf() if plan.variants or pseudonymiser else None, pseudonymiser)
     base = common.analyse(source, plan.base, jobs)
     if not plan.variants:
         return base, {}
@@ -61,14 +61,14 @@ def run_plan(
     found = _in_workers(common, plan, jobs, said)
     for name, variant in plan.variants.items():
         if name not in found:
-            with warnings_of(name, said):
+            with relaying(variant.analysis.accept, name, said):
                 found[name] = _attempt(common, variant, jobs)
     base.manifest.analysis.variants = {name: variant.changes for name, variant in plan.variants.items()}
     for name in plan.variants:
         outcome = found[name]
         if isinstance(outcome, Catalogue):
             base.manifest.variants[name] = VariantOutcome(error=None, exit_status=0)
-            if concealment:
+            if pseudonymiser:
                 share_secrets(outcome.manifest, base.manifest)
         else:
             base.manifest.variants[name] = VariantOutcome(error=str(outcome), exit_status=outcome.exit_status)
@@ -115,10 +115,9 @@ def _in_workers(
     except FitError:
         outcomes = [_alone(task, jobs) for task in tasks]
     for name, outcome in zip(names, outcomes, strict=True):
-        with warnings_of(name, said):
-            for notice in outcome.notices if isinstance(outcome, Catalogue) else ():
-                if not notice.accepted:
-                    warn(notice)
+        with relaying(plan.variants[name].analysis.accept, name, said):
+            for notice in outcome.manifest.notices if isinstance(outcome, Catalogue) else ():
+                warn(notice)
     return dict(zip(names, outcomes, strict=True))
 
 

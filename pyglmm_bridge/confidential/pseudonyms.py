@@ -1,52 +1,102 @@
-"""Put codes in place of every level of the records that would name a vessel."""
+"""Give pseudonyms to the levels that would name a vessel, before the fit, so that no later stage knows one.
 
+The docs and the table `codes` call a pseudonym a code.
+"""
+
+import hashlib
+import hmac
 import re
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ...engine.grouping import is_factor
-from ...errors import AnalysisError, PyglmmError, listing
-from ...levels import find_level
-from ...manifest import Manifest, PrivateNames
-from ...output.confidential.keys import PublicKeys, texts_in
-from ...output.confidential.names import Names, Secrets, is_distinctive
-from ...output.confidential.scan import names_in
-from ...records import Records
-from ...records.derive.recipes import Learning, Split
-from ...records.matching import fold
-from ...records.table import Table
-from ...records.values.factors import relabel
-from ..analysis.definition import Analysis
-from ..analysis.variants import Plan
-from .codebook import Codebook
-from .naming import made_from, spellings, vessel_columns
+from ..cpue.analysis.definition import Analysis
+from ..cpue.analysis.variants import Plan
+from ..engine.grouping import is_factor
+from ..errors import AnalysisError, PyglmmError, listing
+from ..levels import find_level
+from ..manifest import Manifest, PrivateNames
+from ..records import Records
+from ..records.derive.recipes import Learning, Split
+from ..records.matching import fold
+from ..records.table import Table
+from ..records.values.factors import relabel
+from .columns import made_from, spellings, vessel_columns
+from .keys import PublicKeys, texts_in
+from .names import Names, Secrets, is_distinctive, names_in, words_of
+
+# Without vowels and digits, a pseudonym is never a word, a number or R's NA.
+_LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
+
+
+class Pseudonyms:
+    """Pseudonyms that say nothing of the names, or of their order.
+
+    They are keyed by a hash of the single records, which only those who may know the names have. So the
+    same records give the same pseudonyms, and a seeded bootstrap the same limits.
+    """
+
+    def __init__(self, vessels: pd.Categorical, catch: np.ndarray, effort: np.ndarray) -> None:
+        order = np.lexsort((effort, catch, vessels.codes))
+        digest = hashlib.sha256("\0".join(["vessel codes", *vessels.categories]).encode(errors="replace"))
+        for values in (vessels.codes.astype(np.int64), catch, effort):
+            digest.update(values[order].tobytes())
+        self._key = digest.digest()
+        self._width = next(
+            width for width in count(3) if len(_LETTERS) ** width > 40 * len(vessels.categories)
+        )
+        self.names: dict[str, str] = {}
+        """What each pseudonym stands for."""
+        self._codes: dict[str, str] = {}
+
+    def of(self, labels: Iterable[str], names: Iterable[str]) -> dict[str, str]:
+        """A label keeps its pseudonym from call to call. No pseudonym is one of the `names`."""
+        labels, spelt = list(labels), {"".join(words_of(name)).upper() for name in names}
+        for label in self.shuffled(set(labels) - set(self._codes)):
+            tries = (self._candidate(label, attempt) for attempt in count())
+            code = next(
+                code for code in tries if code not in self.names and spelt.isdisjoint({code, code[1:]})
+            )
+            self._codes[label], self.names[code] = code, label
+        return {label: self._codes[label] for label in labels}
+
+    def shuffled(self, labels: Iterable[str]) -> list[str]:
+        return sorted(labels, key=lambda label: self._hash(f"order {label}"))
+
+    def _candidate(self, label: str, attempt: int) -> str:
+        digest = self._hash(f"{attempt} {label}")
+        return "V" + "".join(_LETTERS[byte % len(_LETTERS)] for byte in digest[: self._width + attempt // 8])
+
+    def _hash(self, text: str) -> bytes:
+        return hmac.digest(self._key, text.encode(errors="replace"), "sha256")
 
 
 @dataclass
-class Concealment:
-    """It serves an analysis and then its variants, so that a vessel has one code in all of them."""
+class Pseudonymiser:
+    """It serves an analysis and then its variants, so that a vessel has one pseudonym in all of them."""
 
     plan: Plan
-    book: Codebook | None = None
+    pseudonyms: Pseudonyms | None = None
     columns: set[str] = field(default_factory=set)
     names: set[str] = field(default_factory=set)
-    secrets: Secrets | None = None
-    """Those of the records that were coded last."""
+    private: PrivateNames | None = None
+    """Those of the latest analysis."""
 
-    def conceal(self, records: Records, analysis: Analysis, tables: list[Table]) -> tuple[Records, Analysis]:
+    def apply(self, records: Records, analysis: Analysis, tables: list[Table]) -> tuple[Records, Analysis]:
         """`tables` are the data as they were opened."""
         assert analysis.confidential
-        vessel, is_base = analysis.confidential.vessel, self.book is None
+        vessel, is_base = analysis.confidential.vessel, self.pseudonyms is None
         if vessel in analysis.index_factors or not is_factor(records.frame[vessel]):
             raise AnalysisError(
                 f"confidential: {vessel} is to name the vessels, so it cannot also be the year, the area "
                 "or a covariate. Name the column that tells vessels apart."
             )
         vessels = records.frame[vessel].array
-        self.book = self.book or Codebook(vessels, records.catch, records.effort)
+        self.pseudonyms = self.pseudonyms or Pseudonyms(vessels, records.catch, records.effort)
         self.names |= set(vessels.categories)
         for each in [analysis, *(variant.analysis for variant in self.plan.variants.values() if is_base)]:
             own = vessel_columns(each, tables)
@@ -62,32 +112,28 @@ class Concealment:
         )
         every = Names(self.names)
         ordinary = {name for text in {*left, *_other_words(records, tables)} for name in every.within(text)}
-        self.secrets = Secrets(
-            sorted(self.columns),
-            sorted(self.names),
-            sorted(ordinary),
-            [notice.text for notice in records.notices],
+        self.private = PrivateNames(
+            columns=sorted(self.columns), names=sorted(self.names), ordinary=sorted(ordinary)
         )
         if is_base:
-            self._refuse_names_in_keys(analysis, self.secrets)
-        return _coded(records, keys), analysis.model_copy(update={"at": _held(analysis, factors, keys)})
+            self._refuse_names_in_keys(analysis, Secrets(self.private))
+        return _renamed(records, keys), analysis.model_copy(update={"at": _held(analysis, factors, keys)})
 
     def note(self, manifest: Manifest, analysis: Analysis) -> None:
-        """Add to a finished run's record what is needed to keep its secrets."""
-        assert self.secrets
-        manifest.private = PrivateNames(**asdict(self.secrets))
+        """Add to a finished run's manifest what is needed to keep its secrets."""
+        manifest.private = self.private
         manifest.analysis.at = analysis.model_dump(mode="json")["at"]
 
     def give_names(self, error: PyglmmError) -> None:
-        """A run that fails leaves no key to its codes, so its error gives the names."""
-        names = self.book.names if self.book else {}
+        """A run that fails leaves no key to its pseudonyms, so its error gives the names."""
+        names = self.pseudonyms.names if self.pseudonyms else {}
         error.args = (re.sub(r"V[B-Z]{3,}", lambda code: names.get(code[0], code[0]), str(error)),)
 
     def _key(self, name: str, factors: dict[str, pd.Categorical], analysis: Analysis) -> dict[str, str]:
-        """The code of each level of a factor that needs one."""
-        assert analysis.confidential and self.book
+        """The pseudonym of each level of a factor that needs one."""
+        assert analysis.confidential and self.pseudonyms
         vessel, labels = analysis.confidential.vessel, list(factors[name].categories)
-        codes = self.book.codes(factors[vessel].categories, self.names)
+        codes = self.pseudonyms.of(factors[vessel].categories, self.names)
         if name == vessel:
             return codes
         pairs = pd.DataFrame({"level": factors[name], "vessel": factors[vessel]}).drop_duplicates().dropna()
@@ -105,16 +151,16 @@ class Concealment:
                 f"confidential: the index would be published by {name}, whose levels name vessels "
                 f"({listing(telling, 3)}). Give them other labels with a recode column."
             )
-        return self.book.codes(telling, self.names)
+        return self.pseudonyms.of(telling, self.names)
 
     def _within_vessels(
         self, owners: dict[str, list[str]], codes: dict[str, str], is_ours: bool
     ) -> dict[str, str]:
         """For trips, call signs and the like. If the labels are ours, "before 2005" can stay."""
-        assert self.book
-        key = self.book.codes((label for label, own in owners.items() if not own), self.names)
+        assert self.pseudonyms
+        key = self.pseudonyms.of((label for label, own in owners.items() if not own), self.names)
         by_vessel: dict[str, list[str]] = {}
-        for label in self.book.shuffled(set(owners) - set(key)):
+        for label in self.pseudonyms.shuffled(set(owners) - set(key)):
             by_vessel.setdefault(owners[label][0], []).append(label)
         for owner, labels in by_vessel.items():
             keeps_ending = is_ours and all(f"{label} ".startswith(f"{owner} ") for label in labels)
@@ -144,7 +190,7 @@ class Concealment:
             if key == "variants":  # A number counts too, if the variant's own keys use it of a vessel.
                 for name, own in changes.items():
                     about = "\n".join(texts_in(own))
-                    if secrets.naming.within(about):
+                    if secrets.columns.within(about):
                         found += secrets.every.within(name) & secrets.every.within(about)
             if found:
                 raise AnalysisError(
@@ -154,7 +200,7 @@ class Concealment:
 
 
 def share_secrets(variant: Manifest, base: Manifest) -> None:
-    """The base's record lists a variant's keys, and its secrets guard the whole folder."""
+    """The base's manifest lists a variant's keys, and its secrets guard the whole folder."""
     for key in ("columns", "names", "ordinary"):
         setattr(base.private, key, sorted({*getattr(base.private, key), *getattr(variant.private, key)}))
 
@@ -168,8 +214,8 @@ def _other_words(records: Records, tables: list[Table]) -> Iterator[str]:
         )
 
 
-def _coded(records: Records, keys: dict[str, dict[str, str]]) -> Records:
-    """The levels take the order of their codes, since the first is the reference of a fixed effect."""
+def _renamed(records: Records, keys: dict[str, dict[str, str]]) -> Records:
+    """The levels take the order of their pseudonyms, since the first is the reference of a fixed effect."""
     frame, rows = records.frame.copy(deep=False), []
     for name, key in keys.items():
         labels = [key.get(label, label) for label in frame[name].cat.categories]
