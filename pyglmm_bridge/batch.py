@@ -16,7 +16,7 @@ from .manifest import VariantOutcome
 from .notices import Notice, public, warn
 from .output.variants import relaying
 from .records import Records
-from .records.read.sharing import Shelf
+from .records.read.sources import SourceCache
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class _Common:
 
     source: object
     folder: Path
-    shelf: Shelf | None
+    shelf: SourceCache | None
     pseudonymiser: Pseudonymiser | None
 
     def analyse(self, source: object, analysis: Analysis, jobs: int | None) -> Catalogue:
@@ -53,7 +53,7 @@ def run_plan(
 ) -> tuple[Catalogue, dict[str, Catalogue]]:
     """The base, and the variants that ran. The base's manifest says why any other did not."""
     pseudonymiser = Pseudonymiser(plan) if plan.base.confidential else None
-    common = _Common(source, folder, Shelf() if plan.variants or pseudonymiser else None, pseudonymiser)
+    common = _Common(source, folder, SourceCache() if plan.variants or pseudonymiser else None, pseudonymiser)
     base = common.analyse(source, plan.base, jobs)
     if not plan.variants:
         return base, {}

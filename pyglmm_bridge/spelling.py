@@ -1,9 +1,10 @@
-"""Whether a name that is not known is another spelling of one that is.
+"""Whether a name that is not known is another spelling of one that is; and how TOML spells a value.
 
 Likeness is not enough: include is like exclude, and year like gear. So names are compared word by word,
 and may differ only as a slip of the fingers, a shortening or a unit would make them differ.
 """
 
+import json
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -35,6 +36,21 @@ _PAIRS = [pair for group in _CONTRASTS for pair in permutations(group.split(), 2
 # Words that can be left off a name without changing what it stands for.
 _LABELS = {"kg", "t", "g", "lb", "lbs", "m", "km", "fm", "ha", "dd", "name", "id", "code", "fished"}
 _NUMERAL = re.compile(r"[ivx]+")
+
+
+def as_toml(value: object) -> str:
+    """A value as an analysis file would give it, on one line."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{toml_key(key)} = {as_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(as_toml, value)) + "]"
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else as_toml(key)
 
 
 def split_words(name: str) -> list[str]:

@@ -90,8 +90,8 @@ def check() -> None:
     renv = json.loads((ROOT / "renv.lock").read_text(encoding="utf-8"))
     pinned = read_pins((ROOT / "requirements.lock").read_text(encoding="utf-8"))
     differing = [
-        *lock.differences(lock.versions(lock.inventory()["lock"]), lock.versions(renv)),
-        *lock.differences(python_closure(), pinned),
+        *lock.differences(lock.versions(lock.inventory()["lock"]), lock.versions(renv)).values(),
+        *lock.differences(python_closure(), pinned).values(),
     ]
     if differing:
         sys.exit("\n    ".join(["This installation differs from the lock files:", *differing]))

@@ -32,7 +32,7 @@ def notices_in_the_source():
         for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if not isinstance(call, ast.Call) or len(call.args) != 2:
                 continue
-            if ast.unparse(call.func).endswith(("Notice.of", ".note")) and isinstance(
+            if ast.unparse(call.func).endswith(("Notice.of", "note")) and isinstance(
                 call.args[1], ast.Constant
             ):
                 given = [

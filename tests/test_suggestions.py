@@ -5,7 +5,7 @@ import pytest
 from pyglmm_bridge import AnalysisError
 from pyglmm_bridge.cpue.analysis.definition import Analysis, make_analysis
 from pyglmm_bridge.errors import suggest
-from pyglmm_bridge.records.derive.recipes import RECIPES
+from pyglmm_bridge.records.recipes import RECIPES
 
 
 @pytest.mark.parametrize(

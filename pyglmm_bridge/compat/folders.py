@@ -3,8 +3,8 @@
 from copy import deepcopy
 from typing import Any
 
+from ..levels.times import read_timeline
 from ..manifest import Manifest
-from ..times import read_timeline
 from .notices import notices_from
 
 # Keys that an earlier release did not write, each with the value that describes what that release did.

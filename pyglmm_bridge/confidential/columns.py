@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 
 from ..cpue.analysis.definition import Analysis
-from ..records.derive.recipes import Bin, Expression, Learning, Recipe, Recode, Split
 from ..records.matching import fold, matches, tidy
-from ..records.missing import NO_LABEL
-from ..records.table import Table, distinct, matching
+from ..records.recipes import Bin, Expression, Learning, Recipe, Recode, Split
+from ..records.table import NO_LABEL, RawTable, distinct, matching
 from .keys import texts_in
 from .names import Names, is_distinctive
 
 _HAND_ON_LABELS = (Recode, Split, Learning, Bin, Expression)
 
 
-def vessel_columns(analysis: Analysis, tables: list[Table]) -> set[str]:
+def vessel_columns(analysis: Analysis, tables: list[RawTable]) -> set[str]:
     """The vessel's column, those that it is made from or joined by, and others such as a call sign."""
     assert analysis.confidential
     found = {analysis.confidential.vessel}
@@ -45,7 +44,7 @@ def made_from(columns: set[str], analysis: Analysis) -> set[str]:
     return found
 
 
-def spellings(columns: set[str], analysis: Analysis, tables: list[Table]) -> set[str]:
+def spellings(columns: set[str], analysis: Analysis, tables: list[RawTable]) -> set[str]:
     """Every label in these columns, whether or not its records were kept."""
     found = set[str]()
     for table in tables:
@@ -61,13 +60,13 @@ def _label_sources(recipe: Recipe) -> list[str]:
     return recipe.sources() if isinstance(recipe, Expression) else recipe.sources()[:1]
 
 
-def _places(table: Table, columns: set[str], analysis: Analysis) -> list[int]:
+def _places(table: RawTable, columns: set[str], analysis: Analysis) -> list[int]:
     prefixes = ["", *(join.prefix for join in analysis.join if join.prefix)]
     names = {name.removeprefix(prefix) for name in columns for prefix in prefixes}
     return sorted({place for name in names for place in matches(name, table.names)})
 
 
-def _aliases(table: Table, known: set[str], used: set[str], analysis: Analysis) -> Iterator[str]:
+def _aliases(table: RawTable, known: set[str], used: set[str], analysis: Analysis) -> Iterator[str]:
     """Columns in use that go one to one with the vessel. A measurement, such as length, is not a name."""
     places = _places(table, known, analysis)
     if not places:

@@ -21,9 +21,9 @@ from ..errors import AnalysisError, PyglmmError, listing
 from ..levels import find_level
 from ..manifest import Manifest, PrivateNames
 from ..records import Records
-from ..records.derive.recipes import Learning, Split
 from ..records.matching import fold
-from ..records.table import Table
+from ..records.recipes import Learning, Split
+from ..records.table import RawTable
 from ..records.values.factors import relabel
 from .columns import made_from, spellings, vessel_columns
 from .keys import PublicKeys, texts_in
@@ -86,7 +86,7 @@ class Pseudonymiser:
     private: PrivateNames | None = None
     """Those of the latest analysis."""
 
-    def apply(self, records: Records, analysis: Analysis, tables: list[Table]) -> tuple[Records, Analysis]:
+    def apply(self, records: Records, analysis: Analysis, tables: list[RawTable]) -> tuple[Records, Analysis]:
         """`tables` are the data as they were opened."""
         assert analysis.confidential
         vessel, is_base = analysis.confidential.vessel, self.pseudonyms is None
@@ -205,7 +205,7 @@ def share_secrets(variant: Manifest, base: Manifest) -> None:
         setattr(base.private, key, sorted({*getattr(base.private, key), *getattr(variant.private, key)}))
 
 
-def _other_words(records: Records, tables: list[Table]) -> Iterator[str]:
+def _other_words(records: Records, tables: list[RawTable]) -> Iterator[str]:
     """Headers and species, which a vessel may be named after."""
     yield from (header for table in tables for header in table.names)
     for table in records.summaries.values():

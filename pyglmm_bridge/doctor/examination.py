@@ -182,8 +182,8 @@ def _against_lock(here: dict[str, str]) -> _Finding:
         return _Finding("ok", "renv.lock", f"R and all {len(here) - 1} packages are at the locked versions")
     # What we call by name is listed; the rest, which can run to dozens, is folded into a paragraph.
     called = {"R", "TMB", *installation.R_PACKAGES}
-    listed = [line for line in differing if line.partition(":")[0] in called]
-    others = ", ".join(line.partition(":")[0] for line in differing if line not in listed)
+    listed = [line for name, line in differing.items() if name in called]
+    others = ", ".join(name for name in differing if name not in called)
     head = f"differences: {len(differing)}. That is allowed; last digits may differ from the container's."
     folded = textwrap.wrap(f"Packages that others need: {others}", 100) if others else []
     return _Finding("note", "renv.lock", "\n".join([head, *listed, *folded]))

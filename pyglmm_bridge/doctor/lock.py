@@ -43,10 +43,10 @@ def locked_versions() -> dict[str, str]:
     return versions(json.loads(lock_path().read_text(encoding="utf-8")))
 
 
-def differences(here: Mapping[str, str], locked: Mapping[str, str]) -> list[str]:
-    """A line for each name whose version is not the locked one."""
-    return [
-        f"{name}: {here.get(name, 'none')} here, {locked.get(name, 'none')} in the lock"
+def differences(here: Mapping[str, str], locked: Mapping[str, str]) -> dict[str, str]:
+    """By each name whose version is not the locked one, a line that says so."""
+    return {
+        name: f"{name}: {here.get(name, 'none')} here, {locked.get(name, 'none')} in the lock"
         for name in {**locked, **here}
         if here.get(name) != locked.get(name)
-    ]
+    }

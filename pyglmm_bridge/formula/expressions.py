@@ -84,10 +84,10 @@ class _ExpressionParser(Parser):
                 "Make a part of it under `columns` first.",
             )
 
-    def error(self, problem: str, position: int, advice: str) -> AnalysisError:
-        if problem.endswith("cannot be used") and self.source[position] in "'\"`":
-            problem, advice = "a quote is opened and not closed", "Close it with the same mark."
-        return super().error(problem, position, advice)
+    def unreadable(self, position: int) -> AnalysisError:
+        if self.source[position] in "'\"`":
+            return self.error("a quote is opened and not closed", position, "Close it with the same mark.")
+        return super().unreadable(position)
 
     def unexpected(self) -> AnalysisError:
         typed, position = self.typed[self.at], self.tokens[self.at][2]

@@ -150,12 +150,7 @@ class Parser:
         while source[position:].strip():
             match = self.token.match(source, position)
             if not match or not match.lastgroup:
-                bad = source[position:].lstrip()
-                raise self.error(
-                    f"'{bad[0]}' cannot be used",
-                    len(source) - len(bad),
-                    "Put a name that holds it in `backticks`.",
-                )
+                raise self.unreadable(len(source) - len(source[position:].lstrip()))
             self.tokens.append((match.lastgroup, match[match.lastgroup], match.start(match.lastgroup)))
             position = match.end()
         if len(self.tokens) > MAX_TOKENS:
@@ -166,6 +161,10 @@ class Parser:
 
     def error(self, problem: str, position: int, advice: str) -> AnalysisError:
         return AnalysisError(f'{self.key} "{self.source}": {problem} at character {position + 1}. {advice}')
+
+    def unreadable(self, position: int) -> AnalysisError:
+        advice = "Put a name that holds it in `backticks`."
+        return self.error(f"'{self.source[position]}' cannot be used", position, advice)
 
     def symbol(self, ahead: int = 0) -> str | None:
         kind, value, _ = self.tokens[min(self.at + ahead, len(self.tokens) - 1)]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
+from ..levels.times import read_timeline, recode_example
 from ..notices import Notice, public, warn
-from ..times import read_timeline, recode_example
 from .csv_files import write_csv
 from .folder import writing
 from .series import as_series, check_out, yearly_means

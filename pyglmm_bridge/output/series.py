@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, OutputError, listing
+from ..levels.times import read_timeline
 from ..notices import Notice, public, warn
-from ..times import read_timeline
 from .folder import check_target
 from .store import open_public
 
@@ -47,7 +47,7 @@ def file_series(path: Path) -> pd.DataFrame:
         )
     live = table.records()
     found_columns = {
-        column: read_factor([(table, place)], live, column, table.notices.append, times=column == "year")
+        column: read_factor([(table, place)], live, column, table.note, times=column == "year")
         if column in ("group", "year")
         else read_numbers(table, place, None, live).values
         for column, place in places.items()

@@ -1,6 +1,6 @@
 """The columns of the stacked tables and the derived ones, each interpreted when first asked for."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,18 +8,19 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing, suggest
+from ..formula.expressions import error_at
+from ..formula.syntax import Node
 from ..levels import as_number
-from ..months import all_months, month_number
-from ..notices import Notice
-from ..times import Timeline, categorical_timeline, in_turn, read_timeline
-from .derive.derived import derive
-from .derive.evaluation import require_columns
-from .derive.recipes import Bin, Expression, Recipe, Recode, Sum
+from ..levels.months import all_months, month_number
+from ..levels.times import Timeline, categorical_timeline, in_turn, read_timeline
+from ..notices import Notice, public
+from ..spelling import other_spellings
 from .keys import RecordKeys
 from .matching import fold, matches
-from .table import Table, distinct, matching
+from .recipes import Bin, Expression, Recipe, Recode, Sum
+from .table import Cells, RawTable, distinct, end_to_end, matching
 from .values.dates import as_date, read_dates
-from .values.factors import from_numbers, read_factor
+from .values.factors import by_level, from_numbers, read_factor, used_labels
 from .values.numbers import Numbers, label_as_number, plain, read_numbers
 from .values.texts import Texts
 
@@ -28,12 +29,12 @@ from .values.texts import Texts
 class Stack:
     """Tables end to end, and what has been read from them so far."""
 
-    tables: list[Table]
+    tables: list[RawTable]
     keys: RecordKeys
     time: str | None = None
     """The column that holds the years, or other steps of time."""
     has_every_level: bool = field(default=True, kw_only=True)
-    """False for a table beside the records, such as a grid, which may lack levels that a recipe names."""
+    """False for an auxiliary table, such as a grid, which may lack levels that a recipe names."""
     notices: list[Notice] = field(default_factory=list)
     numbers: dict[str, Numbers] = field(default_factory=dict)
     factors: dict[str, pd.Categorical] = field(default_factory=dict)
@@ -57,22 +58,25 @@ class Stack:
         index = int(np.searchsorted(self.starts, position, side="right")) - 1
         return self.tables[index].place(position - self.starts[index])
 
-    def parts(self, name: str) -> Iterator[tuple[Table, int, np.ndarray]]:
+    def locate(self, name: str) -> Iterator[tuple[RawTable, int, np.ndarray]]:
         """Each table, the position in it of a column, and its live rows."""
         for table, start in zip(self.tables, self.starts, strict=False):
             yield table, self._position(table, name), self.live[start : start + len(table.rows)]
 
-    def _position(self, table: Table, name: str) -> int:
+    def text(self, name: str) -> pa.ChunkedArray:
+        """A column of every table as it is written."""
+        return end_to_end(table.cells(at).spelt() for table, at, _ in self.locate(name))
+
+    def shown(self, name: str, position: int) -> str:
+        """One cell, for a message."""
+        return Cells(self.text(name)).shown(position)
+
+    def _position(self, table: RawTable, name: str) -> int:
         found = matches(name, table.names)
         if len(found) == 1:
-            column = found[0]
-            if (at := table.renamed.get(column)) is not None:
-                raise DataError(
-                    f"{table.place(at, column)}: the header is repeated, but here the column is called "
-                    f"'{table.cells(column).shown(at)}'. Make the two agree, or save each table as a file "
-                    "of its own and list them in `data`."
-                )
-            return column
+            advice = "Make the two agree, or save each table as a file of its own and list them in `data`."
+            table.refuse_renamed(found[0], advice)
+            return found[0]
         if found:
             twins = listing(f"'{table.names[index]}' (column {index + 1})" for index in found)
             raise DataError(
@@ -84,21 +88,34 @@ class Stack:
                 "`columns` are made in order, each from the data or from those above it."
             )
         names = [other.strip() for other in table.names if other.strip()]
-        hint = suggest(name, dict.fromkeys([*names, *self.keys.columns]))
-        if not table.typed and not hint.startswith("Did you"):
+        known = dict.fromkeys([*names, *self.keys.columns])
+        hint = suggest(name, known)
+        if not table.typed and not 0 < len(other_spellings(name, known)) <= 3:
             hint += " If those are not its columns, set `header_row` or `separator`."
         raise AnalysisError(f"There is no column '{name}' in {table.source}. {hint}")
 
     def note(self, code: str, template: str, /, **values: object) -> None:
         self.notices.append(Notice.of(code, template, **values))
 
+    def note_blank_catch(self, name: str, blank: np.ndarray, fate: str) -> None:
+        """`fate` says what became of those records, such as "were left out"."""
+        if count := int((blank & self.live).sum()):
+            self.note(
+                "blank-catch",
+                "{name} is blank in {count:,} of the records, which {fate}. If a blank means that nothing "
+                'was caught, set blank_catch = "zero".',
+                **public(name=name, count=count, fate=fate),
+            )
 
+
+@dataclass(eq=False)
 class Columns:
     """Columns by name. A derived column hides one of the same name, except from recipes down to its own."""
 
-    def __init__(self, stack: Stack, recipes: dict[str, Recipe]) -> None:
-        self.stack = stack
-        self.recipes = recipes
+    stack: Stack
+    recipes: dict[str, Recipe] = field(default_factory=dict)
+    derive: Callable[[Recipe, str, "Columns"], np.ndarray | pd.Categorical] | None = None
+    """Carries out a recipe. It is passed in because derive/ reads its sources through this class."""
 
     def recipe_name(self, name: str) -> str | None:
         """The derived column that a name means, if it means one."""
@@ -116,7 +133,7 @@ class Columns:
     def above(self, name: str) -> "Columns":
         """The columns that the recipe of a derived column can use."""
         position = list(self.recipes).index(self.recipe_name(name) or name)
-        return Columns(self.stack, dict(list(self.recipes.items())[:position]))
+        return Columns(self.stack, dict(list(self.recipes.items())[:position]), self.derive)
 
     def roots(self, name: str) -> list[str]:
         """The columns of the data that a column comes from."""
@@ -126,16 +143,31 @@ class Columns:
         above = self.above(name)
         return list(dict.fromkeys(root for source in recipe.sources() for root in above.roots(source)))
 
+    def folded_roots(self, *names: str) -> set[str]:
+        """The roots of several columns, however they are spelt."""
+        return {fold(root) for name in names for root in self.roots(name)}
+
     def require(self, name: str) -> None:
         """Raise an error unless a column exists, with all that it is made from."""
         recipe = self.recipe(name)
         if recipe is None:
-            list(self.stack.parts(name))
+            list(self.stack.locate(name))
         elif isinstance(recipe, Expression):
-            require_columns(recipe.tree, self.above(name), f"columns.{self.recipe_name(name)}")
+            self.above(name).require_all(recipe.tree, f"columns.{self.recipe_name(name)}")
         else:
             for source in recipe.sources():
                 self.above(name).require(source)
+
+    def require_all(self, tree: Node, key: str) -> None:
+        """Raise an error at the first name in an expression that is no column. No cell is read."""
+        for node in (node for node in tree.walk() if node.kind == "column"):
+            try:
+                self.require(node.value)
+            except AnalysisError as error:
+                if self.recipe(node.value) is not None:  # the fault is in that column's own recipe
+                    raise
+                advice = f"{error} If it is a level, put it in 'quotes'."
+                raise error_at(node, key, f"'{node.value}' is not known", advice) from None
 
     def amounts(self, names: Iterable[str]) -> list[str]:
         """The data's columns of species' catches that these columns are made from."""
@@ -182,9 +214,9 @@ class Columns:
             return column if isinstance(column, pd.Categorical) else from_numbers(column)
         stack = self.stack
         if name not in stack.factors:
-            parts = [(table, column) for table, column, _ in stack.parts(name)]
+            parts = [(table, column) for table, column, _ in stack.locate(name)]
             stack.factors[name] = read_factor(
-                parts, stack.records, name, stack.notices.append, times=name == stack.time
+                parts, stack.records, name, stack.note, times=name == stack.time
             )
         return stack.factors[name]
 
@@ -199,6 +231,25 @@ class Columns:
             if not all_months(self.factor(name).categories.tolist()):
                 raise
         return self._levels_as_numbers(self.factor(name), name)
+
+    def finite(self, name: str) -> np.ndarray:
+        values = self.number(name)
+        self.refuse(np.isinf(values), name, values, "is infinite")
+        return np.where(np.isinf(values), np.nan, values)
+
+    def within(self, name: str, low: int, high: int, what: str, *, whole: bool = False) -> np.ndarray:
+        values = self.number(name)
+        wrong = (values < low) | (values > high) | (whole & (np.floor(values) < values))
+        self.refuse(wrong, name, values, f"is not {what}, from {low} to {high}")
+        return np.where(wrong, np.nan, values)
+
+    def groups(self, names: list[str]) -> np.ndarray:
+        """A code for each combination of some factors' levels, and -1 where any is missing."""
+        known, codes = self.stack.records.copy(), np.zeros(len(self.stack.records), dtype=np.int64)
+        for factor in map(self.factor, names):
+            known &= factor.codes >= 0
+            codes = pd.factorize(codes * (len(factor.categories) + 1) + factor.codes)[0]
+        return np.where(known, codes, -1)
 
     def blank_as_zero(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A column's numbers with 0 for an empty cell, in the parts of a sum too; and where that was."""
@@ -221,20 +272,18 @@ class Columns:
         stack = self.stack
         if self.recipe(name) is not None:
             factor = self.factor(name)
-            labels = plain(pa.array(["", *factor.categories], pa.string()))
-            return Texts(name, factor.codes.astype(np.intp) + 1, labels, stack.live, stack.place, typed=False)
-        parts = [(table, at) for table, at, _ in stack.parts(name)]
-        chunks = [chunk for table, at in parts for chunk in table.cells(at).spelt().chunks]
-        codes, found = distinct(pa.chunked_array(chunks, pa.string()))
-        place = parts[0][0].place if len(parts) == 1 else stack.place  # a joined table has rows of its own
-        return Texts(name, codes, plain(found), stack.live, place, all(table.typed for table, _ in parts))
+            codes, found = factor.codes.astype(np.intp) + 1, pa.array(["", *factor.categories], pa.string())
+            return Texts(name, codes, plain(found), stack.live, stack.place, stack.note, typed=False)
+        tables = [table for table, _, _ in stack.locate(name)]
+        codes, found = distinct(stack.text(name))
+        place = tables[0].place if len(tables) == 1 else stack.place  # a joined table has rows of its own
+        return Texts(name, codes, plain(found), stack.live, place, stack.note, all(t.typed for t in tables))
 
     def _blank(self, name: str) -> np.ndarray:
         """The empty cells of a column that need not hold numbers."""
         recipe = self.recipe(name)
         if recipe is None:
-            texts = [plain(table.cells(at).spelt()) for table, at, _ in self.stack.parts(name)]
-            return np.concatenate([matching(text, "^$") for text in texts])
+            return matching(plain(self.stack.text(name)), "^$")
         if isinstance(recipe, Recode):
             return self.above(name)._blank(recipe.recode)
         return np.zeros(len(self.stack.live), dtype=bool)
@@ -254,16 +303,17 @@ class Columns:
         stack = self.stack
         if name not in stack.dates:
             stack.dates[name] = np.concatenate(
-                [read_dates(table, at, stack.keys.date_format, live) for table, at, live in stack.parts(name)]
+                [
+                    read_dates(table, at, stack.keys.date_format, live)
+                    for table, at, live in stack.locate(name)
+                ]
             )
         return stack.dates[name]
 
     def timeline(self, name: str, rows: np.ndarray) -> Timeline:
-        """The timeline of the labels in these rows. Where they leave a doubt, the others may settle it."""
+        """The timeline of the labels in these rows. If those are ambiguous, the other rows' labels decide."""
         factor = self.factor(name)
-        every = factor.categories.tolist()
-        counts = np.bincount(factor.codes[rows].astype(np.intp) + 1, minlength=len(every) + 1)[1:]
-        used = [every[code] for code in np.flatnonzero(counts)]
+        every, used = factor.categories.tolist(), used_labels(factor[rows])
         if isinstance(self.recipe(name), Bin):
             return in_turn(every, name).only(used)
         read = categorical_timeline if self._has_own_order(name, used) else read_timeline
@@ -284,7 +334,7 @@ class Columns:
             return not numbered and self.above(name)._has_own_order(recipe.recode, [])
         if recipe is not None:
             return isinstance(recipe, Bin)
-        first, *others = (table.cells(column).order for table, column, _ in self.stack.parts(name))
+        first, *others = (table.cells(column).order for table, column, _ in self.stack.locate(name))
         # Files that each bring levels of their own say nothing of the order between them.
         return first is not None and all(order is not None and set(order) <= set(first) for order in others)
 
@@ -300,32 +350,27 @@ class Columns:
 
     def _derived(self, name: str) -> np.ndarray | pd.Categorical:
         if name not in self.stack.derived:
-            self.stack.derived[name] = derive(self.recipes[name], name, self.above(name))
+            assert self.derive is not None
+            self.stack.derived[name] = self.derive(self.recipes[name], name, self.above(name))
         return self.stack.derived[name]
 
     def _read_numbers(self, name: str) -> Numbers:
         stack = self.stack
         if name not in stack.numbers:
             parts = [
-                read_numbers(table, at, stack.keys.decimal, live) for table, at, live in stack.parts(name)
+                read_numbers(table, at, stack.keys.decimal, live) for table, at, live in stack.locate(name)
             ]
             stack.numbers[name] = (
-                parts[0]
-                if len(parts) == 1
-                else Numbers(
-                    np.concatenate([part.values for part in parts]),
-                    np.concatenate([part.blank for part in parts]),
-                )
+                parts[0] if len(parts) == 1 else Numbers(*map(np.concatenate, zip(*parts, strict=True)))
             )
         return stack.numbers[name]
 
     def _levels_as_numbers(self, factor: pd.Categorical, name: str) -> np.ndarray:
         labels = factor.categories.tolist()
         if all_months(labels):
-            return np.array([*map(month_number, labels), None], dtype=np.float64)[factor.codes]
+            return by_level(factor, map(month_number, labels))
         decimal, semicolons = self.stack.keys.decimal, any(t.separator == ";" for t in self.stack.tables)
-        numbers = [label_as_number(label, decimal, semicolons) for label in labels]
-        values = np.array([*numbers, None], dtype=np.float64)[factor.codes]
+        values = by_level(factor, [label_as_number(label, decimal, semicolons) for label in labels])
         wrong = np.flatnonzero(np.isnan(values) & (factor.codes >= 0) & self.stack.live)
         if wrong.size:
             raise DataError(

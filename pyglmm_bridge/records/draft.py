@@ -1,6 +1,5 @@
 """A first analysis file, guessed from a data file's columns."""
 
-import json
 import os
 import re
 import textwrap
@@ -13,19 +12,18 @@ import numpy as np
 import pandas as pd
 
 from ..errors import PyglmmError, listing
+from ..formula.syntax import is_syntactic
+from ..spelling import as_toml
 from .columns import Columns
 from .guesses import Guess, Guesser
 from .kept import Records, share_dropped_warning
-from .keys import RecordKeys
-from .link.guessing import Source, guess_links
+from .keys import ReadingKeys, RecordKeys
+from .link.guessing import FileGroup, guess_links
 from .link.linking import link_tables
 from .preparation import prepare_tables
 from .read.sources import open_source
-from .reading_keys import ReadingKeys
 from .vocabulary import COUNT, HOURS, has_word
 
-_RESERVED = {"if", "else", "repeat", "while", "function", "for", "next", "break", "in"}
-_RESERVED |= {"TRUE", "FALSE", "NULL", "Inf", "NaN", "NA"}
 _FEWEST_FOR_RANDOM = 6
 _MOST_CANDIDATES = 20
 
@@ -109,7 +107,7 @@ def draft_analysis(
     return Draft(_text(plan, sources, guesser.names), plan.choices)
 
 
-def _guesser(main: Source, given: dict[str, Any], plan: _Plan) -> tuple[Guesser, list[str]]:
+def _guesser(main: FileGroup, given: dict[str, Any], plan: _Plan) -> tuple[Guesser, list[str]]:
     """A guesser of the columns that the records will have; and their species, the commonest first."""
     if not given.keys() & {"catches", "join"}:
         return main.guesser, []
@@ -120,7 +118,7 @@ def _guesser(main: Source, given: dict[str, Any], plan: _Plan) -> tuple[Guesser,
         plan.choices.append(str(error))
         return main.guesser, []
     plan.remarks += [notice.text for notice in stack.notices]
-    return Guesser(Columns(stack, {}), stack.names_but_species()), stack.species[:_MOST_CANDIDATES]
+    return Guesser(Columns(stack), stack.names_but_species()), stack.species[:_MOST_CANDIDATES]
 
 
 def _from_folder(keys: Any, folder: Path) -> Any:
@@ -307,22 +305,8 @@ def _estimable(factors: pd.DataFrame) -> bool:
     return bool(np.linalg.matrix_rank(design.T @ design, hermitian=True) == parameters)
 
 
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(_toml, value)) + "]"
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)
-
-
 def _in_formula(name: str) -> str:
-    plain = re.fullmatch(r"[A-Za-z][\w.]*", name, re.ASCII) and name not in _RESERVED
+    plain = re.fullmatch(r"[A-Za-z][\w.]*", name, re.ASCII) and is_syntactic(name)
     if plain and not name.startswith("CHOOSE_"):  # what takes a placeholder's place may need backticks
         return name
     return "`" + re.sub(r"[\\`]", r"\\\g<0>", name) + "`"
@@ -341,32 +325,32 @@ def _text(plan: _Plan, reading: dict[str, Any], names: list[str]) -> str:
     plan.remarks = list(dict.fromkeys(plan.remarks))
     for note in [*(f"TO SETTLE: {choice}" for choice in plan.choices), *(f"Note: {r}" for r in plan.remarks)]:
         lines += _comment(note)
-    lines += ["", *(f"{key} = {_toml(value)}" for key, value in reading.items())]
+    lines += ["", *(f"{key} = {as_toml(value)}" for key, value in reading.items())]
     for key, chosen in plan.response.items():
-        offered = [f"# {key} = {_toml(name)}" for name in plan.candidates.get(key) or [""]]
-        lines += [f"{key} = {_toml(chosen)}"] if chosen else offered
+        offered = [f"# {key} = {as_toml(name)}" for name in plan.candidates.get(key) or [""]]
+        lines += [f"{key} = {as_toml(chosen)}"] if chosen else offered
     if year != "year":
-        lines.append(f"year = {_toml(year)}")
+        lines.append(f"year = {as_toml(year)}")
     lines += [
         "",
         f"# {plan.why_model}",
         "# The models are lognormal, delta-lognormal, delta-gamma, delta-auto, tweedie, poisson and negbin.",
-        f"model = {_toml(plan.model)}",
+        f"model = {as_toml(plan.model)}",
         "",
         "# Each variable is a factor, unless it is in `covariates` or in a function such as poly(x, 2).",
-        f"formula = {_toml(' + '.join(terms))}",
+        f"formula = {as_toml(' + '.join(terms))}",
     ]
     if plan.area in plan.fixed:
         lines += [
             "",
             f"# For a trend in each area, put {_in_formula(year)} * {_in_formula(plan.area)} in the formula, "
             "and weight the areas by size:",
-            f"# area = {_toml(plan.area)}",
+            f"# area = {as_toml(plan.area)}",
             '# area_weights = "area_sizes.csv"',
         ]
     if plan.columns:
         lines += ["", "[columns]"]
     for name, recipe in plan.columns.items():
         hint = "  # 1 is the calendar year; 7 would run from July to June" if "starts" in recipe else ""
-        lines.append(f"{name} = {_toml(recipe)}{hint}")
+        lines.append(f"{name} = {as_toml(recipe)}{hint}")
     return "\n".join(lines) + "\n"

@@ -1,15 +1,17 @@
 """The records that an analysis uses, and the account of those that it does not."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listing
+from ..levels.times import Timeline
 from ..notices import Notice, public
-from ..times import Timeline
 from .values.factors import in_time_order, without_unused
+
+_MOST_FILES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +104,17 @@ def share_dropped_warning(records: Records) -> Iterator[Notice]:
             reasons=count_reasons(records.dropped),
             **public(count=count, read=records.n_read, share=count / records.n_read),
         )
+
+
+def name_rows(records: Records, places: np.ndarray) -> str:
+    """Such as "row 7", "rows 7, 9" or "rows 7, 9 of a.csv and row 2 of b.csv". `places` count from 0."""
+    origin = records.origin.take(places)
+    if "file" not in origin:
+        return row_list(list(origin["row"]))
+    files = [f"{row_list(list(rows))} of {file}" for file, rows in origin.groupby("file", sort=False)["row"]]
+    more = ["others in further files"] if len(files) > _MOST_FILES else []
+    return " and ".join(files[:_MOST_FILES] + more)
+
+
+def row_list(numbers: Collection[object]) -> str:
+    return f"{'rows' if len(numbers) > 1 else 'row'} {listing(numbers, 5)}"

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 from ..errors import AnalysisError, suggest
-from ..levels import find_level
+from ..levels import as_number, find_level
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 _EXCEL_BREAK = re.compile("_x000[AD]_", re.IGNORECASE)
@@ -35,10 +35,17 @@ def matches(name: str, names: Sequence[str]) -> list[int]:
     return exact or [position for position, other in enumerate(names) if folded and fold(other) == folded]
 
 
+def levels_named(value: str | float, labels: list[str]) -> list[str]:
+    """The level that a text names, or all that spell a number."""
+    if isinstance(value, str):
+        label = find_level(value, labels) or find_level(tidy(value), labels)
+        return [] if label is None else [label]
+    return [label for label in labels if as_number(label) == value]
+
+
 def known_level(value: str, labels: Iterable[str], key: str, column: str) -> str:
     """The level that the user means by `value` under `key`."""
     known = list(labels)
-    label = find_level(value, known) or find_level(tidy(value), known)
-    if label is None:
+    if not (found := levels_named(value, known)):
         raise AnalysisError(f"{key}: {column} has no level '{value}'. {suggest(value, known)}")
-    return label
+    return found[0]

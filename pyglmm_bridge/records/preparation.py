@@ -9,23 +9,24 @@ import pandas as pd
 import pyarrow as pa
 
 from ..errors import AnalysisError, DataError, listing
+from ..formula.expressions import parse_expression
 from ..notices import public
 from .columns import Columns
 from .derive.composition import review_compositions
-from .derive.derived import split_anchor
-from .derive.recipes import Bin, Split
+from .derive.derived import derive, split_anchor
 from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
 from .link.catches import uncovered_warning
 from .link.linking import link_tables
 from .read.sources import open_source
+from .recipes import Bin, Split
 from .screen.core_vessels import keep_core_vessels
-from .screen.filters import drop_missing, drop_unbinned, filters, lost_zeros_warning, require_names
+from .screen.filters import filters, lost_zeros_warning
 from .screen.ledger import Ledger
 from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
 from .screen.targeting import keep_targeted
 from .screen.total_rows import drop_sums, drop_total_levels
-from .table import Table
+from .table import RawTable
 
 
 def prepare(
@@ -73,7 +74,7 @@ def _wanted(keys: RecordKeys, asked: list[str]) -> set[str]:
 
 
 def prepare_tables(
-    tables: list[Table],
+    tables: list[RawTable],
     inputs: list[dict[str, str | None]],
     keys: RecordKeys,
     factors: Sequence[str],
@@ -87,8 +88,10 @@ def prepare_tables(
     asked = list(dict.fromkeys([*factors, *numbers, *identifiers]))
     response, needed = keys.response_column, _needed(keys, asked)
     stack = link_tables(tables, keys, time, _wanted(keys, [*asked, *(carried or ())]), base)
-    columns, ledger = Columns(stack, keys.columns), Ledger(stack)
-    require_names(keys, columns)
+    columns = Columns(stack, keys.columns, derive)
+    ledger = Ledger(columns)
+    for text in keys.where:
+        columns.require_all(parse_expression(text, "where"), "where")
     for name in needed:
         columns.require(name)  # an unknown name is reported before any fault in the cells
     if not stack.records.any():
@@ -102,36 +105,37 @@ def prepare_tables(
         return columns.number(name) if name in numbers else columns.factor(name)
 
     def require_value(name: str) -> None:
-        drop_missing(pd.isna(read(name)), name, columns, ledger)
+        ledger.drop_missing(pd.isna(read(name)), name)
 
-    drop_total_levels([name for name in factors if columns.recipe(name) is None], columns, ledger)
+    drop_total_levels([name for name in factors if columns.recipe(name) is None], ledger)
     # Quantiles are those of the records that are kept, so whatever rests on them comes last.
     rules = filters(keys)
     late = [rule for rule in rules if any(map(columns.uses_quantiles, rule.names))]
     postponed = [name for name in asked if columns.uses_quantiles(name)]
     for rule in rules:
         if rule not in late:
-            rule.apply(columns, ledger)
+            rule.apply(ledger)
     chosen = stack.live.copy()
     for root in (root for name in (response, *keys.effort_columns) for root in columns.roots(name)):
         refuse_merged(stack, root)
-    effort = _effort(keys, columns, ledger)
-    catch = _catch(response, keys, columns, ledger)
+    effort = _effort(keys, ledger)
+    catch = _catch(response, keys, ledger)
     drop_sums(catch, ledger)
     for name in asked:
         if name not in postponed:
             require_value(name)
     for name in postponed:
         if isinstance(recipe := columns.recipe(name), Bin):
-            drop_unbinned(name, recipe, columns, ledger)
+            above = columns.above(name)
+            ledger.drop_missing(np.isnan(above.number(recipe.bin)), name, faults=above.faults(recipe.bin))
     for name in (name for rule in late for name in (*rule.names, *postponed) if columns.uses_quantiles(name)):
-        columns.factor(name)
+        columns.factor(name)  # fixes the quantiles before a rule that reads them leaves records out
     for rule in late:
-        rule.apply(columns, ledger)
+        rule.apply(ledger)
     if keys.core_vessels and stack.live.any():
-        keep_core_vessels(keys.core_vessels, columns, ledger)
+        keep_core_vessels(keys.core_vessels, ledger)
     if keys.stephens_maccall and stack.live.any():
-        keep_targeted(keys.stephens_maccall, catch, columns, ledger)
+        keep_targeted(keys.stephens_maccall, catch, ledger)
     for name in postponed:  # all from the same records, before any of them leaves one out
         read(name)
     for name in postponed:
@@ -194,42 +198,37 @@ def prepare_tables(
     )
 
 
-def _effort(keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
-    parts = [columns.number(name) for name in keys.effort_columns]
+def _effort(keys: RecordKeys, ledger: Ledger) -> np.ndarray:
+    parts = [ledger.columns.number(name) for name in keys.effort_columns]
     if not parts:
-        return np.ones(len(columns.stack.live))
+        return np.ones(len(ledger.stack.live))
     least = reduce(np.minimum, parts)
     for name, part in zip(keys.effort_columns, parts, strict=True):
-        drop_missing(np.isnan(part), name, columns, ledger, "effort")
+        ledger.drop_missing(np.isnan(part), name, "effort")
     ledger.drop(least <= 0, "effort is zero or negative")
     with np.errstate(over="ignore", invalid="ignore"):
         return reduce(np.multiply, parts)
 
 
-def _catch(name: str, keys: RecordKeys, columns: Columns, ledger: Ledger) -> np.ndarray:
+def _catch(name: str, keys: RecordKeys, ledger: Ledger) -> np.ndarray:
+    columns, stack = ledger.columns, ledger.stack
     catch, blank = columns.blank_as_zero(name)
     what = "catch" if keys.cpue is None else "CPUE"
     if keys.blank_catch == "drop":
-        if count := int((blank & columns.stack.live).sum()):
-            columns.stack.note(
-                "blank-catch",
-                "{name} is blank in {count:,} of the records, which were left out. If a blank means "
-                'that nothing was caught, set blank_catch = "zero".',
-                **public(name=name, count=count),
-            )
+        stack.note_blank_catch(name, blank, "were left out")
         ledger.drop(blank, f"missing {what}")
     elif blank.any():
         for root in columns.roots(name):
-            columns.stack.notices += hidden_error_warnings(table for table, _, _ in columns.stack.parts(root))
-    if keys.blank_catch != "drop" and (count := int((np.isnan(catch) & columns.stack.live).sum())):
+            stack.notices += hidden_error_warnings(table for table, _, _ in stack.locate(root))
+    if keys.blank_catch != "drop" and (count := int((np.isnan(catch) & stack.live).sum())):
         spared = 'NA (for that, write "zero-and-na"), ' if keys.blank_catch == "zero" else ""
-        columns.stack.note(
+        stack.note(
             "missing-catch",
             "{name} is still missing in {count:,} of the records, which were left out. `blank_catch` "
             "fills empty cells, in a `sum` or `recode` too, but not {spared}an error value or another "
             "derived column.",
             **public(name=name, count=count, spared=spared),
         )
-    drop_missing(np.isnan(catch), name, columns, ledger, what)
+    ledger.drop_missing(np.isnan(catch), name, what)
     ledger.drop(catch < 0, f"negative {what}")
     return catch

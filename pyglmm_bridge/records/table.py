@@ -1,6 +1,6 @@
 """One file, sheet or DataFrame as columns of cells that have not yet been given a meaning."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,9 +8,25 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..errors import DataError
 from ..levels import level_text
 from ..notices import Notice
 from .matching import as_typed
+
+# The ways in which people and spreadsheets write "no value".
+_WORDS = r"na|n/a|n\.a\.?|nan|nat|null|<na>|\\n|[-\x{2013}\x{2014}.?]+"
+# #DIV/0!, #¡DIV/0!, #NAME?, #ДЕЛ/0!; those without a closing mark; a column too narrow; LibreOffice's own.
+_SPREADSHEET_ERRORS = (
+    r"#[^#]{2,24}[!?]|#\pL{1,2}[/.]\pL{1,2}\.?|#(nv|nb|yok|puuttuu|saknas|hiányzik|nedostupný)|#{3,}"
+    r"|err:\d{3}"
+)
+
+SPREADSHEET_ERROR = f"^({_SPREADSHEET_ERRORS})$"
+NO_LABEL = f"^(|{_WORDS}|{_SPREADSHEET_ERRORS})$"
+# "None" and "ND" can name a level, but never a number or a date.
+_VALUE_WORDS = rf"none|missing|nd|n/d|n\.d\.?|s/d|{_WORDS}"
+NO_VALUE = f"^(|{_VALUE_WORDS}|{_SPREADSHEET_ERRORS})$"
+NA_OR_KIN = f"^({_VALUE_WORDS})$"
 
 
 @dataclass(frozen=True)
@@ -59,6 +75,10 @@ def is_frame(source: object) -> bool:
     return polars or isinstance(source, pd.DataFrame)
 
 
+def end_to_end(columns: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], pa.string())
+
+
 def distinct(text: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, pa.Array]:
     """Each cell's position among the distinct texts, and those texts. Null counts as ""."""
     encoded = pc.dictionary_encode(text.fill_null("") if text.null_count else text)
@@ -73,8 +93,12 @@ def matching(text: pa.ChunkedArray | pa.Array, pattern: str) -> np.ndarray:
     return np.array(found, dtype=bool)
 
 
+Note = Callable[..., None]
+"""Takes the arguments of `Notice.of`, and keeps the notice."""
+
+
 @dataclass
-class Table:
+class RawTable:
     """The rows under a header."""
 
     source: str
@@ -104,6 +128,17 @@ class Table:
         """Where a row or a cell is, for a message."""
         row = f"{self.source}, row {self.rows[position]}"
         return row if column is None else f"{row}, column '{as_typed(self.names[column])}'"
+
+    def quote(self, position: int, column: int) -> str:
+        """Where a cell is and what it holds, for a message."""
+        return f"{self.place(position, column)}: '{self.cells(column).shown(position)}'"
+
+    def refuse_renamed(self, column: int, advice: str) -> None:
+        if (at := self.renamed.get(column)) is not None:
+            raise DataError(
+                f"{self.place(at, column)}: the header is repeated, but here the column is called "
+                f"'{self.cells(column).shown(at)}'. {advice}"
+            )
 
     def records(self) -> np.ndarray:
         """Which rows are records."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
 from ..levels import as_number, is_merely_sorted, sort_labels
+from ..levels.times import Timeline, in_turn, read_timeline
 from ..manifest import Manifest
 from ..notices import Notice, public, warn
 from ..output.csv_files import write_csv
@@ -19,7 +20,6 @@ from ..output.folder import writing
 from ..output.series import as_series, check_out, file_series, run_series, yearly_means
 from ..output.terminal import printable, table_text
 from ..output.variants import BASE
-from ..times import Timeline, in_turn, read_timeline
 from .page.blocks import Notes, Table, counts, numbers, words
 from .page.document import Block, write_document
 from .view import for_group, split

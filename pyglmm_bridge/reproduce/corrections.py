@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import FitError, listing
 from ..formula.syntax import Node
 from ..levels import as_number, find_level
-from ..times import categorical_timeline, read_timeline
+from ..levels.times import categorical_timeline, read_timeline
 from .agreement import by_row, tolerance_for
 from .saved_run import SavedRun
 

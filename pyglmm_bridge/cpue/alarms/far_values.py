@@ -9,8 +9,8 @@ import numpy as np
 from ...engine.grouping import is_factor
 from ...notices import Notice, public
 from ...records import Records
+from ...records.kept import name_rows
 from ...records.screen.gaps import far_from_the_rest
-from ...records.screen.places import name_rows
 from ..analysis.roles import cyclic_columns
 from ..analysis.study import Study
 from .what_if import try_instead

@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.grouping import is_factor
 from ...errors import listing
 from ...notices import Notice, public
-from ...space.meshing import squares
+from ...space.mesh import squares
 from ..analysis.region import Region
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study

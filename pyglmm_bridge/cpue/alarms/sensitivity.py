@@ -8,7 +8,7 @@ import pandas as pd
 from ...errors import PyglmmError, listing
 from ...notices import Notice, Phrase, public
 from ...records import Records
-from ...records.screen.places import name_rows
+from ...records.kept import name_rows
 from ..analysis.labels import by_group_and_year
 from ..analysis.study import Study
 from ..index.cell_means import Prediction

@@ -8,8 +8,8 @@ import numpy as np
 from ...engine.grouping import combine, is_factor
 from ...notices import Notice, public
 from ...records import Records
+from ...records.kept import name_rows
 from ...records.screen.gaps import above_a_gap
-from ...records.screen.places import name_rows
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 from .what_if import try_instead

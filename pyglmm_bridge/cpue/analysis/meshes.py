@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import DataError
-from ...records.beside import Beside
-from ...space.mesh import Mesh, extent, triangle_areas, usual_spacing
-from ...space.meshing import inner_vertices, make_mesh
+from ...records.auxiliary import AuxiliaryTable
+from ...space.mesh import Mesh, extent, inner_vertices, make_mesh, triangle_areas, usual_spacing
 from ...space.projection import Projection, off_the_globe
 from .space_keys import MeshFiles
 
@@ -18,10 +17,10 @@ MAX_VERTICES = 4000
 _BYTES_A_YEAR, _BYTES_ONCE = {"off": 0, "iid": 40, "ar1": 120, "rw": 120}, 100
 
 
-def read_mesh(files: MeshFiles, projection: Projection, base: Path) -> tuple[Mesh, list[Beside]]:
+def read_mesh(files: MeshFiles, projection: Projection, base: Path) -> tuple[Mesh, list[AuxiliaryTable]]:
     """The mesh, and the tables that it came from. Its x and y are in the positions' units."""
-    points = Beside.open(files.vertices, "space.mesh.vertices", ("x", "y"), base, {})
-    corners = Beside.open(files.triangles, "space.mesh.triangles", ("v1", "v2", "v3"), base, {})
+    points = AuxiliaryTable.open(files.vertices, "space.mesh.vertices", ("x", "y"), base, {})
+    corners = AuxiliaryTable.open(files.triangles, "space.mesh.triangles", ("v1", "v2", "v3"), base, {})
     given = np.column_stack([points.number("x"), points.number("y")])
     if projection.centre:
         points.refuse(off_the_globe(given), "x and y are not degrees", "Use the positions' units.")

@@ -5,7 +5,7 @@ import numpy as np
 from ...errors import AnalysisError, DataError
 from ...notices import Notice, public
 from ...records import Records
-from ...records.screen.places import name_rows
+from ...records.kept import name_rows
 from ...space.projection import off_the_globe
 from ...space.strays import find_strays
 from ...spelling import split_words

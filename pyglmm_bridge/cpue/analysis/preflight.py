@@ -9,7 +9,7 @@ from ...formula.smooths import parametric, smooths_of
 from ...formula.terms import expand
 from ...models.inputs.expressions import check_finite, check_types
 from ...records import Records
-from ...records.screen.places import name_rows
+from ...records.kept import name_rows
 from .definition import Analysis
 from .roles import Roles
 from .separation import factor_terms

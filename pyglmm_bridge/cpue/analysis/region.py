@@ -16,10 +16,9 @@ from ...levels import find_level, sort_labels
 from ...models.inputs.expressions import evaluate
 from ...notices import Notice, public
 from ...records import Records
-from ...records.beside import Beside
-from ...records.screen.places import name_rows
-from ...space.mesh import Mesh, extent
-from ...space.meshing import choose_spacing, squares
+from ...records.auxiliary import AuxiliaryTable
+from ...records.kept import name_rows
+from ...space.mesh import Mesh, choose_spacing, extent, squares
 from ...space.projection import Projection, off_the_globe
 from .definition import Analysis
 from .meshes import check_mesh_size, mesh_for, read_mesh
@@ -92,7 +91,7 @@ def settle_region(
         places, sizes = projection.from_km(cells), np.full(len(cells), spacing**2 / 4)
         grid = _default_grid(records, analysis, roles, places, square)
     else:
-        table = Beside.open(keys.grid, "space.grid", keys.position, base, analysis.columns)
+        table = AuxiliaryTable.open(keys.grid, "space.grid", keys.position, base, analysis.columns)
         places, sizes, grid = _read_grid(table, records, analysis, roles)
         cells = projection.to_km(places)
         _check_reach(table, cells, points)
@@ -169,7 +168,7 @@ def _default_grid(
 
 
 def _read_grid(
-    table: Beside, records: Records, analysis: Analysis, roles: Roles
+    table: AuxiliaryTable, records: Records, analysis: Analysis, roles: Roles
 ) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
     keys = analysis.space
     assert keys is not None
@@ -210,7 +209,7 @@ def _as_in_records(levels: pd.Categorical, column: pd.Series | None) -> pd.Categ
     return pd.Categorical(labels[levels.codes], sort_labels(set(labels)))
 
 
-def _check_terms(table: Beside, grid: pd.DataFrame, analysis: Analysis, roles: Roles) -> None:
+def _check_terms(table: AuxiliaryTable, grid: pd.DataFrame, analysis: Analysis, roles: Roles) -> None:
     averaged = set(cyclic_columns(roles.terms)) - set(analysis.at) - set(grid)
     pieces = {
         piece for side in roles.terms.values() for term in side.fixed for piece in (term.node, *term.pieces)
@@ -237,7 +236,7 @@ def _check_terms(table: Beside, grid: pd.DataFrame, analysis: Analysis, roles: R
 
 
 def _check_years(
-    table: Beside,
+    table: AuxiliaryTable,
     grid: pd.DataFrame,
     places: np.ndarray,
     sizes: np.ndarray,
@@ -285,7 +284,7 @@ def _layers(places: np.ndarray, grid: pd.DataFrame, year: str) -> list[Notice]:
     ]
 
 
-def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[Notice]:
+def _cells_left_out(table: AuxiliaryTable, analysis: Analysis) -> Iterator[Notice]:
     """include and exclude choose among the records, and leave the grid as it is."""
     for key, filters in (("exclude", analysis.exclude), ("include", analysis.include)):
         for name, named in filters.items():
@@ -305,7 +304,7 @@ def _cells_left_out(table: Beside, analysis: Analysis) -> Iterator[Notice]:
                     )
 
 
-def _check_reach(table: Beside, cells: np.ndarray, points: np.ndarray) -> None:
+def _check_reach(table: AuxiliaryTable, cells: np.ndarray, points: np.ndarray) -> None:
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
     table.refuse(
         ~(np.linalg.norm(cells - middle, axis=1) < 5 * extent(points)),

@@ -4,19 +4,18 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, model_validator
+from pydantic import Field, PlainSerializer, model_validator
 
 from ...errors import AnalysisError, suggest
+from ...options import Options
 
 # A file's path, or a frame, of which run.json can say only that it was one.
-Source = Annotated[
+FileOrFrame = Annotated[
     Any, PlainSerializer(lambda given: given if isinstance(given, str | None) else "a data frame")
 ]
 
 
-class _Keys(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
-
+class _Keys(Options):
     @model_validator(mode="before")
     @classmethod
     def _keys_are_known(cls, given: Any) -> Any:
@@ -30,8 +29,8 @@ class _Keys(BaseModel):
 
 
 class MeshFiles(_Keys):
-    vertices: Source
-    triangles: Source
+    vertices: FileOrFrame
+    triangles: FileOrFrame
 
 
 class SpaceKeys(_Keys):
@@ -41,7 +40,7 @@ class SpaceKeys(_Keys):
     by_year: Literal["iid", "ar1", "rw", "off"] = "iid"
     spacing: float | None = Field(None, gt=0, allow_inf_nan=False)
     mesh: MeshFiles | None = None
-    grid: Source = None
+    grid: FileOrFrame = None
     cell_size: str | None = None
     bias_correct: bool = True
 

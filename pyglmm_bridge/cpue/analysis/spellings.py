@@ -9,7 +9,7 @@ from ...errors import AnalysisError
 from ...formula.editing import DOT, rewrite
 from ...formula.kinds import RELABELLING, argument, bare, is_call, is_test, makes_factor
 from ...formula.syntax import ABBREVIATIONS, COMPARISONS, Node, parse
-from ...records.derive.recipes import Recipe, parse_recipe
+from ...records.recipes import Recipe, parse_recipe
 
 # Functions whose value for one record depends on all the others.
 FITTED_TO_DATA = ("poly", "ns", "bs", "scale")

@@ -12,9 +12,9 @@ from ...engine.weighting import Weighting
 from ...errors import AnalysisError, DataError, listing, suggest
 from ...formula.terms import RandomTerm, Terms
 from ...levels import as_number, find_level, level_text
+from ...levels.times import Timeline
 from ...notices import Notice, public
 from ...records import Records
-from ...times import Timeline
 from .areas import Areas, settle_areas
 from .definition import Analysis
 from .positives import drop_sparse_levels

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import listing
 from ...notices import Phrase, public
-from ...records.screen.places import name_rows
+from ...records.kept import name_rows
 from ..alarms.wild import wild_records
 from ..cautions import is_separated
 from ..parts.fitted import FittedPart, terms_at_zero

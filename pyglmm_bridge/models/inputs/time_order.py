@@ -11,8 +11,8 @@ from ...formula.sides import Formula
 from ...formula.syntax import Node
 from ...formula.terms import expand
 from ...levels import level_text
+from ...levels.times import Timeline, categorical_timeline, read_timeline
 from ...notices import Notice, public, warn
-from ...times import Timeline, categorical_timeline, read_timeline
 from .column_types import as_dates, pick
 from .data import ModelData
 from .expressions import is_factor

@@ -6,9 +6,9 @@ import pandas as pd
 from ...errors import AnalysisError, DataError
 from ...notices import public
 from ...spelling import split_words
+from .. import recipes
+from ..columns import Columns
 from ..values.factors import from_codes
-from . import recipes
-from .inputs import Inputs, within
 
 _QUARTER_WORDS = {"quarter", "qtr", "qq", "q", "trimestre", "quartal"}
 
@@ -20,7 +20,7 @@ def year_and_month(dates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (months // 12 + 1970)[codes], (months % 12 + 1)[codes]
 
 
-def month(name: str, columns: Inputs) -> np.ndarray:
+def month(name: str, columns: Columns) -> np.ndarray:
     """The month of a date; or a column that already holds months, by name or number."""
     try:
         return year_and_month(columns.date(name))[1]
@@ -34,20 +34,20 @@ def month(name: str, columns: Inputs) -> np.ndarray:
             raise not_dates from None
         if (numbers > 12).sum() > (numbers <= 12).sum():
             raise
-    return within(name, columns, 1, 12, "a month", whole=True)
+    return columns.within(name, 1, 12, "a month", whole=True)
 
 
-def fishing_year(recipe: recipes.FishingYear, columns: Inputs) -> np.ndarray:
+def fishing_year(recipe: recipes.FishingYear, columns: Columns) -> np.ndarray:
     if isinstance(recipe.fishing_year, str):
         year, months = year_and_month(columns.date(recipe.fishing_year))
     else:
-        year = within(recipe.fishing_year[0], columns, 1, 9999, "a year", whole=True)
-        months = within(recipe.fishing_year[1], columns, 1, 12, "a month", whole=True)
+        year = columns.within(recipe.fishing_year[0], 1, 9999, "a year", whole=True)
+        months = columns.within(recipe.fishing_year[1], 1, 12, "a month", whole=True)
     ends_next_year = recipe.named_by == "end" and recipe.starts > 1
     return np.where(np.isnan(months), np.nan, year - (months < recipe.starts) + ends_next_year)
 
 
-def year_steps(sources: list[str], name: str, columns: Inputs, *, quarters: bool) -> pd.Categorical:
+def year_steps(sources: list[str], name: str, columns: Columns, *, quarters: bool) -> pd.Categorical:
     """Labels such as 2010-Q1 or 2010-01, from a date, or from a year and a month."""
     if len(sources) == 1:
         year, months = year_and_month(columns.date(sources[0]))
@@ -61,19 +61,19 @@ def year_steps(sources: list[str], name: str, columns: Inputs, *, quarters: bool
     return from_codes(codes, [pattern.format(*divmod(int(each), 100)) for each in found])
 
 
-def _calendar_year(source: str, name: str, columns: Inputs) -> np.ndarray:
+def _calendar_year(source: str, name: str, columns: Columns) -> np.ndarray:
     recipe = columns.recipe(source)
     if isinstance(recipe, recipes.FishingYear) and recipe.starts > 1:
         raise AnalysisError(
             f"columns.{name} needs the calendar year, but {source} is a fishing year, so some months would "
             f"fall in the wrong year. Put {name} above {source}, or make it from the date."
         )
-    return within(source, columns, 1800, 2200, "a year in full", whole=True)
+    return columns.within(source, 1800, 2200, "a year in full", whole=True)
 
 
-def _month_of_year(source: str, name: str, columns: Inputs, quarters_will_do: bool) -> np.ndarray:
+def _month_of_year(source: str, name: str, columns: Columns, quarters_will_do: bool) -> np.ndarray:
     """A column of quarters would pass for January to April, so its name has to tell."""
-    months = within(source, columns, 1, 12, "a month", whole=True)
+    months = columns.within(source, 1, 12, "a month", whole=True)
     found = set(months[columns.stack.live & ~np.isnan(months)].tolist())
     if not found or max(found) > 4:
         return months
@@ -93,7 +93,7 @@ def _month_of_year(source: str, name: str, columns: Inputs, quarters_will_do: bo
     return months
 
 
-def date(recipe: recipes.Date, name: str, columns: Inputs) -> pd.Categorical:
+def date(recipe: recipes.Date, name: str, columns: Columns) -> pd.Categorical:
     """Dates as labels such as 2010-12-31, which `Columns.date` reads back."""
     dates = (
         columns.date(recipe.date)
@@ -104,11 +104,11 @@ def date(recipe: recipes.Date, name: str, columns: Inputs) -> pd.Categorical:
     return from_codes(codes, days.astype(np.int64).astype("datetime64[D]").astype(str).tolist())
 
 
-def _from_parts(year: str, month: str, day: str, name: str, columns: Inputs) -> np.ndarray:
+def _from_parts(year: str, month: str, day: str, name: str, columns: Columns) -> np.ndarray:
     months = (
         (_calendar_year(year, name, columns) - 1970) * 12 + _month_of_year(month, name, columns, False) - 1
     )
-    days = within(day, columns, 1, 31, "a day of the month", whole=True)
+    days = columns.within(day, 1, 31, "a day of the month", whole=True)
     known = ~np.isnan(months + days)
     first = np.where(known, months, 0).astype(np.int64).astype("datetime64[M]")
     dates = first.astype("datetime64[D]") + np.where(known, days - 1, 0).astype(np.int64)
@@ -117,7 +117,7 @@ def _from_parts(year: str, month: str, day: str, name: str, columns: Inputs) -> 
     return np.where(known & ~past_the_end, dates, np.datetime64("NaT", "D"))
 
 
-def _days(source: str, name: str, columns: Inputs) -> np.ndarray:
+def _days(source: str, name: str, columns: Columns) -> np.ndarray:
     """Dates whose day matters. A month alone, such as 2010-05, is read as its first day."""
     dates = columns.date(source)
     found = pd.unique(dates[columns.stack.live & ~np.isnat(dates)].view(np.int64)).view(dates.dtype)
@@ -130,12 +130,12 @@ def _days(source: str, name: str, columns: Inputs) -> np.ndarray:
     return dates
 
 
-def day_of_year(recipe: recipes.DayOfYear, name: str, columns: Inputs) -> np.ndarray:
+def day_of_year(recipe: recipes.DayOfYear, name: str, columns: Columns) -> np.ndarray:
     dates = _days(recipe.day_of_year, name, columns)
     return (dates - dates.astype("datetime64[Y]")) / np.timedelta64(1, "D") + 1
 
 
-def moon(recipe: recipes.Moon, name: str, columns: Inputs) -> np.ndarray:
+def moon(recipe: recipes.Moon, name: str, columns: Columns) -> np.ndarray:
     """The lit share at noon UTC, by formula 48.4 of Meeus's Astronomical Algorithms."""
     days = (_days(recipe.moon, name, columns) - np.datetime64("2000-01-01")) / np.timedelta64(1, "D")
     centuries = days / 36_525

@@ -10,27 +10,29 @@ import numpy as np
 import pandas as pd
 
 from ...errors import DataError, listing
+from ...levels.times import Timeline
 from ...notices import public
-from ...times import Timeline
+from .. import recipes
+from ..columns import Columns
 from ..values.factors import from_codes, in_time_order
-from . import recipes
-from .inputs import Inputs, folded_roots, groups
 from .ward import ward
 
 NO_CATCH = "none"
-# By the most species, the most compositions that are clustered as they are. The search slows with both.
+# Up to so many species, how many different compositions are clustered exactly. Both slow the search.
 _MOST_EXACT = {6: 250_000, 12: 50_000, np.inf: 20_000}
+# Past that, shares are rounded to the finest of these fractions (1/1000, 1/500 ...) that leaves few enough.
 _PARTS = (1000, 500, 300, 200, 150, 100, 70, 50, 40, 30, 25, 20, 15, 12, 10, 8, 6, 5, 4, 3, 2, 1)
+# With fewer records than this, with or without the target, two species may coincide by chance.
 _FEWEST_TO_TELL = 20
 
 
-def cluster(recipe: recipes.Cluster, name: str, columns: Inputs) -> pd.Categorical:
+def cluster(recipe: recipes.Cluster, name: str, columns: Columns) -> pd.Categorical:
     """Ward's clusters, from 1 for that with most records. Those that caught none of the species are apart."""
     amounts = _amounts(recipe.cluster, name, columns)
     rows = np.flatnonzero(~np.isnan(amounts[:, 0]))
     units = np.arange(len(rows))
     if recipe.by:
-        trips = groups(recipe.by, columns)
+        trips = columns.groups(recipe.by)
         rows = rows[trips[rows] >= 0]
         units = pd.factorize(trips[rows])[0]
     totals = np.column_stack([np.bincount(units, each[rows]) for each in amounts.T])
@@ -73,7 +75,7 @@ def cluster(recipe: recipes.Cluster, name: str, columns: Inputs) -> pd.Categoric
     return from_codes(codes, labels)
 
 
-def _clusters(points: np.ndarray, weights: np.ndarray, k: int, name: str, columns: Inputs) -> np.ndarray:
+def _clusters(points: np.ndarray, weights: np.ndarray, k: int, name: str, columns: Columns) -> np.ndarray:
     """Where there are too many points, those that round to the same start as one cluster, at their mean."""
     most = next(most for species, most in _MOST_EXACT.items() if points.shape[1] <= species)
     if len(points) <= most:
@@ -93,7 +95,7 @@ def _clusters(points: np.ndarray, weights: np.ndarray, k: int, name: str, column
     return ward(centres, sizes, k)[cells]
 
 
-def component(recipe: recipes.Component, name: str, columns: Inputs) -> np.ndarray:
+def component(recipe: recipes.Component, name: str, columns: Columns) -> np.ndarray:
     """Scores as R's prcomp gives them, with the sign that makes the largest loading positive."""
     amounts = _amounts(recipe.component, name, columns)
     caught = amounts.sum(axis=1) > 0
@@ -125,20 +127,14 @@ def component(recipe: recipes.Component, name: str, columns: Inputs) -> np.ndarr
     return scores
 
 
-def _amounts(species: list[str], name: str, columns: Inputs) -> np.ndarray:
+def _amounts(species: list[str], name: str, columns: Columns) -> np.ndarray:
     """A column for each species. A row is all NaN if it lacks any, or is no record."""
     stack, found = columns.stack, []
     for each in species:
         values, blank = columns.blank_as_zero(each)
         if stack.keys.blank_catch == "drop":
             values = np.where(blank, np.nan, values)
-            if count := int((blank & stack.live).sum()):
-                stack.note(
-                    "blank-catch",
-                    "{species} is blank in {count:,} of the records, which so have no {name}. If a "
-                    'blank means that nothing was caught, set blank_catch = "zero".',
-                    **public(species=each, count=count, name=name),
-                )
+            stack.note_blank_catch(each, blank, f"so have no {name}")
         wrong = (values < 0) | np.isinf(values)
         columns.refuse(wrong, each, values, "is not an amount caught")
         found.append(np.where(wrong, np.nan, values))
@@ -171,12 +167,12 @@ def _pooled(shares: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return which, points, weights
 
 
-def _add_summary(columns: Inputs, table: str, **values: object) -> None:
+def _add_summary(columns: Columns, table: str, **values: object) -> None:
     summaries, rows = columns.stack.summaries, pd.DataFrame(values)
     summaries[table] = pd.concat([summaries[table], rows], ignore_index=True) if table in summaries else rows
 
 
-def review_compositions(columns: Inputs, timeline: Timeline | None, catch: np.ndarray) -> None:
+def review_compositions(columns: Columns, timeline: Timeline | None, catch: np.ndarray) -> None:
     """Once the records are chosen: add the clusters' shares by year, and warn if the target is a species."""
     stack = columns.stack
     for name in list(stack.derived):
@@ -195,11 +191,11 @@ def review_compositions(columns: Inputs, timeline: Timeline | None, catch: np.nd
             _add_years(name, columns, timeline)
 
 
-def _is_target(species: str, name: str, columns: Inputs, catch: np.ndarray) -> bool:
+def _is_target(species: str, name: str, columns: Columns, catch: np.ndarray) -> bool:
     """Whether it comes from the catch's columns; or is present in just the same records, as its count is."""
     keys, above = columns.stack.keys, columns.above(name)
-    target = folded_roots([keys.response_column], columns) - folded_roots(keys.effort_columns, columns)
-    if target & folded_roots([species], above):
+    target = columns.folded_roots(keys.response_column) - columns.folded_roots(*keys.effort_columns)
+    if target & above.folded_roots(species):
         return True
     live = columns.stack.live
     present = catch[live] > 0
@@ -207,7 +203,7 @@ def _is_target(species: str, name: str, columns: Inputs, catch: np.ndarray) -> b
     return bool(told and (present == (above.blank_as_zero(species)[0][live] > 0)).all())
 
 
-def _add_years(name: str, columns: Inputs, timeline: Timeline) -> None:
+def _add_years(name: str, columns: Columns, timeline: Timeline) -> None:
     clusters, years = columns.factor(name), in_time_order(columns.factor(timeline.name), timeline)
     known = (clusters.codes >= 0) & (years.codes >= 0)
     counts = np.zeros((len(clusters.categories), len(years.categories)))

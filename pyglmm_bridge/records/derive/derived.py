@@ -7,21 +7,21 @@ import pandas as pd
 
 from ...errors import AnalysisError, DataError, listing
 from ...levels import as_number, level_text, sort_labels
-from ...months import full_year
+from ...levels.months import full_year
 from ...notices import Notice, public
-from ..matching import known_level, tidy
+from .. import recipes
+from ..columns import Columns
+from ..matching import known_level, levels_named, tidy
 from ..values.clock import clock_from_numbers, read_clock
 from ..values.degrees import read_degrees
-from ..values.factors import from_codes, in_time_order, natural_order, relabel, without_unused
-from . import calendars, composition, recipes
-from .comparisons import levels_named
+from ..values.factors import by_level, from_codes, in_time_order, natural_order, relabel, without_unused
+from . import calendars, composition
 from .evaluation import evaluate
-from .inputs import Inputs, finite, groups, within
 
 EARTH_RADIUS_KM = 6371.0
 
 
-def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | pd.Categorical:
+def derive(recipe: recipes.Recipe, name: str, columns: Columns) -> np.ndarray | pd.Categorical:
     """The column `name`, as numbers or as a factor."""
     match recipe:
         case recipes.FishingYear():
@@ -37,19 +37,19 @@ def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | p
         case recipes.Recode():
             return _recode(recipe, name, columns)
         case recipes.Mean():
-            return np.mean([finite(part, columns) for part in recipe.mean], axis=0)
+            return np.mean([columns.finite(part) for part in recipe.mean], axis=0)
         case recipes.Sum():
-            return np.sum([finite(part, columns) for part in recipe.sum], axis=0)
+            return np.sum([columns.finite(part) for part in recipe.sum], axis=0)
         case recipes.Product():
             with np.errstate(over="ignore", invalid="ignore"):
-                return np.prod([finite(part, columns) for part in recipe.product], axis=0)
+                return np.prod([columns.finite(part) for part in recipe.product], axis=0)
         case recipes.Split():
             return _split(recipe, name, columns)
         case recipes.Learning():
             return _learning(recipe, name, columns)
         case recipes.Distance():
             return _distance(recipe, columns)
-        case recipes.Grid():
+        case recipes.GridSquare():
             return _grid(recipe, columns)
         case recipes.Expression():
             values, columns.stack.faults[name] = evaluate(recipe.tree, columns, f"columns.{name}")
@@ -76,28 +76,26 @@ def derive(recipe: recipes.Recipe, name: str, columns: Inputs) -> np.ndarray | p
     raise TypeError(recipe)
 
 
-def _count(names: list[str], columns: Inputs) -> np.ndarray:
+def _count(names: list[str], columns: Columns) -> np.ndarray:
     """Every record that was read counts, even one that is left out."""
-    codes = groups(names, columns)
+    codes = columns.groups(names)
     return np.where(codes < 0, np.nan, np.bincount(codes + 1)[codes + 1])
 
 
-def _hour(source: str, columns: Inputs) -> np.ndarray:
-    texts, warn = columns.texts(source), columns.stack.notices.append
-    if texts.are_numbers():
-        return clock_from_numbers(columns.number(source), texts, warn)
-    return read_clock(texts, warn)
+def _hour(source: str, columns: Columns) -> np.ndarray:
+    texts = columns.texts(source)
+    return clock_from_numbers(columns.number(source), texts) if texts.are_numbers() else read_clock(texts)
 
 
-def _degrees(recipe: recipes.Degrees, columns: Inputs) -> np.ndarray:
+def _degrees(recipe: recipes.Degrees, columns: Columns) -> np.ndarray:
     texts = columns.texts(recipe.degrees)
     numbers = columns.number(recipe.degrees) if texts.are_numbers() else None
     hemisphere = None if recipe.hemisphere is None else columns.texts(recipe.hemisphere)
-    return read_degrees(texts, numbers, hemisphere, recipe.packed, columns.stack.notices.append)
+    return read_degrees(texts, numbers, hemisphere, recipe.packed)
 
 
-def _bin(recipe: recipes.Bin, name: str, columns: Inputs) -> pd.Categorical:
-    values = finite(recipe.bin, columns)
+def _bin(recipe: recipes.Bin, name: str, columns: Columns) -> pd.Categorical:
+    values = columns.finite(recipe.bin)
     breaks = recipe.breaks or _quantile_breaks(recipe, name, values, columns)
     ends = _short_texts(breaks)
     between = [f"{low} to {high}" for low, high in pairwise(ends)]
@@ -110,7 +108,7 @@ def _short_texts(values: list[float]) -> list[str]:
     return rounded if len(set(rounded)) == len(set(values)) else [level_text(value) for value in values]
 
 
-def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Inputs) -> list[float]:
+def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns: Columns) -> list[float]:
     """R's default quantiles of the records that are kept, less those that ties make useless."""
     classes = recipe.quantiles or 0
     kept = values[columns.stack.live & ~np.isnan(values)]
@@ -133,7 +131,7 @@ def _quantile_breaks(recipe: recipes.Bin, name: str, values: np.ndarray, columns
     return breaks
 
 
-def _recode(recipe: recipes.Recode, name: str, columns: Inputs) -> pd.Categorical:
+def _recode(recipe: recipes.Recode, name: str, columns: Columns) -> pd.Categorical:
     factor = columns.factor(recipe.recode)
     old = factor.categories.tolist()
     changes: dict[str, str] = {}
@@ -159,7 +157,7 @@ def _subdivide(
     return without_unused(relabel(codes, flat, list(dict.fromkeys(order))))
 
 
-def _split(recipe: recipes.Split, name: str, columns: Inputs) -> pd.Categorical:
+def _split(recipe: recipes.Split, name: str, columns: Columns) -> pd.Categorical:
     factor, (by, cut) = columns.factor(recipe.split), _split_scale(recipe, name, columns)
     anchor, at = split_anchor(recipe, name, columns), level_text(recipe.at)
     kept = by[columns.stack.live & ~np.isnan(by)]
@@ -179,8 +177,8 @@ def _split(recipe: recipes.Split, name: str, columns: Inputs) -> pd.Categorical:
     return _subdivide(factor, np.where(np.isnan(by), np.nan, by >= cut), labels, order)
 
 
-def _split_scale(recipe: recipes.Split, name: str, columns: Inputs) -> tuple[np.ndarray, float]:
-    """`by` and `at` as numbers that grow with time, which seasons and the years 99 and 00 are not."""
+def _split_scale(recipe: recipes.Split, name: str, columns: Columns) -> tuple[np.ndarray, float]:
+    """`by` and `at` as numbers that grow with time. Labels such as 97/98, or 99 and 00, must be converted."""
     if recipe.by == columns.stack.time:
         timeline = columns.timeline(recipe.by, columns.stack.live)
         labels = list(timeline.labels)
@@ -188,19 +186,17 @@ def _split_scale(recipe: recipes.Split, name: str, columns: Inputs) -> tuple[np.
         if numbered:
             timeline.require_order(f"columns.{name}")
         if timeline.years and not (numbered and timeline.years == tuple(map(float, labels))):
-            years = np.array([*timeline.years, np.nan])[
-                in_time_order(columns.factor(recipe.by), timeline).codes
-            ]
+            years = by_level(in_time_order(columns.factor(recipe.by), timeline), timeline.years)
             short = recipe.at.is_integer() and 0 <= recipe.at < 100
             return years, full_year(f"{recipe.at:02.0f}") if short else recipe.at
         if numbered and timeline.middles and labels != sort_labels(labels):
             first = known_level(level_text(recipe.at), labels, f"columns.{name}", recipe.by)
             places = in_time_order(columns.factor(recipe.by), timeline).codes
             return np.where(places < 0, np.nan, places), labels.index(first)
-    return finite(recipe.by, columns), recipe.at
+    return columns.finite(recipe.by), recipe.at
 
 
-def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | None:
+def split_anchor(recipe: recipes.Split, name: str, columns: Columns) -> str | None:
     """The label of the level that both periods share."""
     if recipe.anchor is None:
         return None
@@ -210,7 +206,7 @@ def split_anchor(recipe: recipes.Split, name: str, columns: Inputs) -> str | Non
     return known_level(recipe.anchor, labels, f"columns.{name}", recipe.split)
 
 
-def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Categorical:
+def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categorical:
     """A vessel's years count when it has any record in them, even one that is left out."""
     timeline = columns.timeline_of_all(recipe.by)
     timeline.require_order(f"columns.{name}")
@@ -235,24 +231,24 @@ def _learning(recipe: recipes.Learning, name: str, columns: Inputs) -> pd.Catego
     return _subdivide(vessels, stage, labels, [label for parts in labels for label in parts])
 
 
-def _position(latitude: str, longitude: str, columns: Inputs) -> tuple[np.ndarray, np.ndarray]:
+def _position(latitude: str, longitude: str, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
     return (
-        within(latitude, columns, -90, 90, "a latitude in degrees"),
-        within(longitude, columns, -180, 360, "a longitude in degrees"),
+        columns.within(latitude, -90, 90, "a latitude in degrees"),
+        columns.within(longitude, -180, 360, "a longitude in degrees"),
     )
 
 
-def _distance(recipe: recipes.Distance, columns: Inputs) -> np.ndarray:
+def _distance(recipe: recipes.Distance, columns: Columns) -> np.ndarray:
     lat1, lon1 = np.radians(_position(*recipe.distance[:2], columns))
     lat2, lon2 = np.radians(_position(*recipe.distance[2:], columns))
     haversine = np.sin((lat2 - lat1) / 2) ** 2 + np.cos(lat1) * np.cos(lat2) * np.sin((lon2 - lon1) / 2) ** 2
     km = 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
     if line := recipe.fallback:
-        km = np.where(np.isnan(km), line.intercept + line.slope * finite(line.column, columns), km)
+        km = np.where(np.isnan(km), line.intercept + line.slope * columns.finite(line.column), km)
     return np.asarray(km)
 
 
-def _grid(recipe: recipes.Grid, columns: Inputs) -> pd.Categorical:
+def _grid(recipe: recipes.GridSquare, columns: Columns) -> pd.Categorical:
     latitude, longitude = _position(*recipe.grid, columns)
     longitude = np.where(longitude >= 180, longitude - 360, longitude)
     # Rounding keeps 0.3 in the square that starts at 0.3, though 0.3 / 0.1 is just under 3.

@@ -4,10 +4,11 @@ A column has no type of its own: it is read as numbers, dates or levels, as its 
 A truth is 1, 0, or NaN where it is not known.
 """
 
+import operator
 from collections.abc import Callable
 from contextlib import suppress
 from functools import reduce
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,11 +18,10 @@ from ...formula.expressions import COMPARISONS, MEMBERSHIPS, ORDERINGS, error_at
 from ...formula.syntax import Node
 from ...levels import as_number, level_text
 from ...notices import public
-from ..matching import tidy
+from ..columns import Columns
+from ..matching import fold, levels_named, tidy
 from ..values.dates import as_date
-from ..values.factors import from_codes, from_numbers, natural_order, relabel, without_unused
-from .comparisons import by_level, compare, levels_named, same_labels, truth_of
-from .inputs import Inputs
+from ..values.factors import by_level, from_codes, from_numbers, natural_order, relabel, without_unused
 
 Faults = dict[str, np.ndarray]
 """By reason, such as "division by zero", the records in which arithmetic had no answer."""
@@ -31,14 +31,17 @@ _CONSTANTS = {"TRUE": 1.0, "FALSE": 0.0, "NA": np.nan, "pi": np.pi}
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 _FUNCTIONS = {"abs": np.abs, "exp": np.exp, "floor": np.floor, "log": np.log, "sqrt": np.sqrt}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_COMPARE: dict[str, Callable[[Any, Any], Any]] = {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+    "==": operator.eq, "!=": operator.ne,
+}  # fmt: skip
+_TRUTHS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1"), 1.0),
+    **dict.fromkeys(("false", "f", "no", "n", "0"), 0.0),
+}
 
 
-def condition(tree: Node, columns: Inputs, key: str) -> np.ndarray:
-    """Which records meet a condition. A missing value does not."""
-    return verdict(tree, columns, key)[0] == 1
-
-
-def verdict(tree: Node, columns: Inputs, key: str) -> tuple[np.ndarray, Faults]:
+def verdict(tree: Node, columns: Columns, key: str) -> tuple[np.ndarray, Faults]:
     """A condition's truth in each record, and the faults that left it unknown."""
     evaluation = _Evaluation(tree, columns, key)
     with np.errstate(all="ignore"):
@@ -46,7 +49,7 @@ def verdict(tree: Node, columns: Inputs, key: str) -> tuple[np.ndarray, Faults]:
     return np.array(truth), evaluation.faults_among(np.isnan(truth))
 
 
-def evaluate(tree: Node, columns: Inputs, key: str) -> tuple[np.ndarray | pd.Categorical, Faults]:
+def evaluate(tree: Node, columns: Columns, key: str) -> tuple[np.ndarray | pd.Categorical, Faults]:
     """An expression as numbers or as a factor, and the faults that left it missing."""
     evaluation = _Evaluation(tree, columns, key)
     with np.errstate(all="ignore"):
@@ -54,19 +57,6 @@ def evaluate(tree: Node, columns: Inputs, key: str) -> tuple[np.ndarray | pd.Cat
     if isinstance(value, np.ndarray):
         value = value + 0.0  # a copy of its own, and without -0
     return value, evaluation.faults_among(pd.isna(value))
-
-
-def require_columns(tree: Node, columns: Inputs, key: str) -> None:
-    """Raise an error at the first name that is no column. No cell is read."""
-    for node in tree.walk():
-        if node.kind == "column":
-            try:
-                columns.require(node.value)
-            except AnalysisError as error:
-                if columns.recipe(node.value) is not None:  # the fault lies further up
-                    raise
-                advice = f"{error} If it is a level, put it in 'quotes'."
-                raise error_at(node, key, f"'{node.value}' is not known", advice) from None
 
 
 def _bare(node: Node) -> Node:
@@ -100,11 +90,11 @@ def _is_text(node: Node) -> bool:
 
 
 class _Evaluation:
-    def __init__(self, tree: Node, columns: Inputs, key: str) -> None:
+    def __init__(self, tree: Node, columns: Columns, key: str) -> None:
         self.columns, self.key = columns, key
         self.size = len(columns.stack.live)
         self.faults: list[tuple[str, np.ndarray]] = []
-        require_columns(tree, columns, key)
+        columns.require_all(tree, key)
 
     def faults_among(self, missing: np.ndarray) -> Faults:
         found: Faults = {}
@@ -226,7 +216,7 @@ class _Evaluation:
     def _flags(self, node: Node) -> np.ndarray:
         """A column of TRUE and FALSE, yes and no, or 1 and 0."""
         factor = self.columns.factor(node.value)
-        flags = by_level(factor, [truth_of(label) for label in factor.categories])
+        flags = by_level(factor, [_TRUTHS.get(label.casefold()) for label in factor.categories])
         wrong = np.flatnonzero(np.isnan(flags) & (factor.codes >= 0) & self.columns.stack.live)
         if wrong.size:
             place = self.columns.stack.place(wrong[0])
@@ -259,15 +249,15 @@ class _Evaluation:
         """Two values that vary by record."""
         if symbol in ORDERINGS or not (_is_text(left) or _is_text(right)):
             try:
-                return compare(symbol, self.number(left), self.number(right))
+                return _compare(symbol, self.number(left), self.number(right))
             except DataError as not_numbers:
                 if not left.kind == right.kind == "column":
                     raise
                 with suppress(DataError, AnalysisError):
-                    return compare(symbol, self.columns.date(left.value), self.columns.date(right.value))
+                    return _compare(symbol, self.columns.date(left.value), self.columns.date(right.value))
                 if symbol in ORDERINGS:
                     raise not_numbers
-        same = same_labels(self.levels(left), self.levels(right))
+        same = _same_labels(self.levels(left), self.levels(right))
         return same if symbol == "==" else 1 - same
 
     def _among(self, node: Node, items: tuple[Node, ...]) -> np.ndarray:
@@ -277,13 +267,14 @@ class _Evaluation:
         if all(item.kind == "literal" and item.value in ("TRUE", "FALSE") for item in items):
             values = self.truth(node)
             return np.where(np.isnan(values), np.nan, np.isin(values, wanted))
-        if node.kind == "column" and len(days := [d for d in map(as_date, texts) if d is not None]) == len(
-            wanted
-        ):
+        days = [day for day in map(as_date, texts) if day is not None]
+        if node.kind == "column" and len(days) == len(wanted):
             with suppress(DataError, AnalysisError):
                 return self._among_values(node, self.columns.date(node.value), np.array(days))
         if texts and not any(outcome.kind in ("column", "text") for outcome in _outcomes(node)):
-            self.number(next(item for item in items if item.kind == "text"))  # which is an error
+            self.number(
+                next(item for item in items if item.kind == "text")
+            )  # raises: text is compared with a number
         factor = self.levels(node) if texts else self.value(node)
         if isinstance(factor, np.ndarray):
             return self._among_values(node, factor, np.array(wanted))
@@ -316,7 +307,7 @@ class _Evaluation:
         """A column against a date, a step of time, or a class of `bin`."""
         name, stack = column.value, self.columns.stack
         if (day := as_date(text.value)) is not None:
-            return compare(symbol, self.columns.date(name), np.array(day))
+            return _compare(symbol, self.columns.date(name), np.array(day))
         problem = f"{name} cannot be put before or after '{text.value}'"
         if as_number(text.value) is not None and name != stack.time:
             raise error_at(text, self.key, problem, "Write a number without quotes.")
@@ -327,4 +318,20 @@ class _Evaluation:
             raise error_at(text, self.key, problem, f"{advice} {suggest(text.value, labels)}")
         factor, places = self.columns.factor(name), {label: place for place, label in enumerate(labels)}
         ranks = by_level(factor, [places.get(label) for label in factor.categories])
-        return compare(symbol, ranks, np.array(float(places[found[0]])))
+        return _compare(symbol, ranks, np.array(float(places[found[0]])))
+
+
+def _compare(symbol: str, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Numbers with numbers, or dates with dates."""
+    return np.where(np.isnan(left) | np.isnan(right), np.nan, _COMPARE[symbol](left, right))
+
+
+def _same_labels(left: pd.Categorical, right: pd.Categorical) -> np.ndarray:
+    """Whether two factors agree, regardless of case, spacing and leading zeros."""
+    seen: dict[str, int] = {}
+
+    def identities(factor: pd.Categorical) -> np.ndarray:
+        texts = [label.lstrip("0") if label.isdecimal() else fold(label) for label in factor.categories]
+        return by_level(factor, [seen.setdefault(text, len(seen)) for text in texts])
+
+    return _compare("==", identities(left), identities(right))

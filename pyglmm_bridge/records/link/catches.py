@@ -11,17 +11,16 @@ import pyarrow as pa
 from ...errors import listing
 from ...notices import Notice, public
 from ..columns import Columns, Stack
-from ..keys import RecordKeys
+from ..keys import Catches, RecordKeys
 from ..screen.suspicions import duplicate_warning, hidden_error_warnings, refuse_merged
-from ..step_keys import Catches
-from ..table import Cells, Table
+from ..table import Cells, RawTable
 from .long import Sets
 from .pairing import Keyed, first_rows, key_codes, refuse_no_match, refuse_repeats
 from .stack import LinkedStack
 
 
 def with_catch_table(
-    tables: list[Table], rows: LinkedStack, keys: RecordKeys, catches: Catches, time: str | None
+    tables: list[RawTable], rows: LinkedStack, keys: RecordKeys, catches: Catches, time: str | None
 ) -> LinkedStack:
     """The records in `tables`, with the catches in `rows`."""
     ours, theirs = Keyed(Stack(tables, keys), catches.ours), Keyed(rows, catches.theirs)
@@ -41,19 +40,21 @@ def with_catch_table(
     return stack
 
 
-def from_long_table(tables: list[Table], keys: RecordKeys, catches: Catches, time: str | None) -> LinkedStack:
+def from_long_table(
+    tables: list[RawTable], keys: RecordKeys, catches: Catches, time: str | None
+) -> LinkedStack:
     """One record for each set of `tables`, which hold the catches too."""
     rows = Keyed(LinkedStack(tables, keys), catches.ours)
     [codes] = key_codes(rows)
     sets = Sets(rows, first_rows(codes, codes))
     record = np.where(codes < 0, -1, (np.cumsum(sets.leading, dtype=np.int32) - 1)[sets.first])
     stack = LinkedStack(sets.tables(_without_unkeyed(rows, codes)), keys, time, sets=sets)
-    stack.notices += sets.doubts()
+    stack.notices += sets.merged_set_warnings()
     _add_species(stack, rows, catches, record)
     return stack
 
 
-def _without_unkeyed(side: Keyed, codes: np.ndarray) -> list[Table]:
+def _without_unkeyed(side: Keyed, codes: np.ndarray) -> list[RawTable]:
     """The catch of a record with no key is not known, and must not pass for zero."""
     masks = np.split((codes < 0) & side.stack.records, side.stack.starts[1:-1])
     reason = f"missing {' or '.join(side.names)}"
@@ -65,7 +66,7 @@ def _without_unkeyed(side: Keyed, codes: np.ndarray) -> list[Table]:
 
 def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.ndarray) -> None:
     """`record` is the position of each row's record, or -1. A species is summed when first asked for."""
-    stack, columns, count = rows.stack, Columns(rows.stack, {}), len(sets.live)
+    stack, columns, count = rows.stack, Columns(rows.stack), len(sets.live)
     assert isinstance(stack, LinkedStack)
     stack.note_amounts([catches.amount])
     species = columns.factor(catches.species)
@@ -88,7 +89,7 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
         own = np.flatnonzero(codes == column)
         return _summed(record[own], amount[own], blank[own], count)
 
-    sets.added.append(Table(f"the species of {rows.source}", labels, cells, pd.RangeIndex(1, count + 1)))
+    sets.added.append(RawTable(f"the species of {rows.source}", labels, cells, pd.RangeIndex(1, count + 1)))
     sets.species = [labels[at] for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")]
     sets.notices += stack.notices
 
@@ -102,7 +103,7 @@ def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: in
         return Cells(numbers=total)
     unknown = np.zeros(count, dtype=np.int8)
     unknown[record[np.isnan(amount)]] = 1
-    # An error value, since `blank_catch` has had its say.
+    # An unknown sum is an error value and not a blank, which `blank_catch` would turn into a zero.
     return Cells(pa.chunked_array([pa.array([None, "#N/A"], pa.string()).take(unknown)]), total)
 
 

@@ -13,7 +13,7 @@ from ..columns import Columns, Stack
 from ..guesses import Guesser
 from ..keys import RecordKeys
 from ..matching import fold
-from ..table import Table
+from ..table import RawTable
 from ..vocabulary import IDENTIFIER, SET, SPECIES, has_only, has_word, words
 from .long import Sets
 from .pairing import Keyed, first_rows, key_codes
@@ -22,15 +22,15 @@ _LONGEST_KEY, _MOST_PAIRS = 4, 8
 
 
 @dataclass(eq=False)
-class Source:
+class FileGroup:
     """Files with the same columns, end to end."""
 
     paths: list[str]
-    tables: list[Table]
+    tables: list[RawTable]
     keys: RecordKeys
 
     def __post_init__(self) -> None:
-        self.guesser = Guesser(Columns(Stack(self.tables, self.keys), {}))
+        self.guesser = Guesser(Columns(Stack(self.tables, self.keys)))
         self.size = int(self.guesser.columns.stack.records.sum())
 
     @property
@@ -43,17 +43,17 @@ class Source:
 
 @dataclass
 class Links:
-    main: Source
+    main: FileGroup
     catches: dict[str, Any] | None = None
     join: list[dict[str, Any]] = field(default_factory=list)
     choices: list[str] = field(default_factory=list)
 
 
-def guess_links(files: dict[str, list[Table]], keys: RecordKeys) -> Links:
+def guess_links(files: dict[str, list[RawTable]], keys: RecordKeys) -> Links:
     alike: dict[frozenset[str], list[str]] = {}
     for path, tables in files.items():
         alike.setdefault(frozenset(filter(None, map(fold, tables[0].names))), []).append(path)
-    sources = [Source(paths, [t for path in paths for t in files[path]], keys) for paths in alike.values()]
+    sources = [FileGroup(paths, [t for path in paths for t in files[path]], keys) for paths in alike.values()]
     sources.sort(key=lambda source: -source.size)
     links, rest = _with_catches(sources)
     linked = [links.main]
@@ -71,7 +71,7 @@ def guess_links(files: dict[str, list[Table]], keys: RecordKeys) -> Links:
     return links
 
 
-def _with_catches(sources: list[Source]) -> tuple[Links, list[Source]]:
+def _with_catches(sources: list[FileGroup]) -> tuple[Links, list[FileGroup]]:
     """The table of records, with the table of catches if there is one; and the sources left over."""
     for rows in sources:
         species = [name for name in rows.guesser.names if has_only(name, f"{SPECIES}|{IDENTIFIER}|name|fao")]
@@ -95,7 +95,7 @@ def _with_catches(sources: list[Source]) -> tuple[Links, list[Source]]:
     return Links(sources[0]), sources[1:]
 
 
-def _set_columns(rows: Source, species: str) -> list[str] | None:
+def _set_columns(rows: FileGroup, species: str) -> list[str] | None:
     """The columns that tell the sets of a long table apart: within one, time and effort do not change."""
     guesser = rows.guesser
     efforts = guesser.effort().names[:1]
@@ -114,7 +114,7 @@ def _set_columns(rows: Source, species: str) -> list[str] | None:
     return ids
 
 
-def _key(ours: Source, theirs: Source, spared: list[str] | None = None) -> dict[str, str] | None:
+def _key(ours: FileGroup, theirs: FileGroup, spared: list[str] | None = None) -> dict[str, str] | None:
     """The fewest pairs of columns that name one row of `theirs` for most rows of `ours`."""
     pairs = [pair for pair in _namesakes(ours, theirs) if pair[0] not in (spared or [])]
     pairs.sort(key=lambda pair: not has_word(pair[1], f"{IDENTIFIER}|{SET}"))
@@ -128,10 +128,10 @@ def _key(ours: Source, theirs: Source, spared: list[str] | None = None) -> dict[
     return None
 
 
-def _namesakes(ours: Source, theirs: Source) -> Iterator[tuple[str, str]]:
+def _namesakes(ours: FileGroup, theirs: FileGroup) -> Iterator[tuple[str, str]]:
     """Columns of one name, but for words like "id". A bare "id" takes its meaning from its file's name."""
 
-    def meaning(name: str, source: Source) -> str:
+    def meaning(name: str, source: FileGroup) -> str:
         said = [word for word in words(name).split() if not has_only(word, IDENTIFIER)]
         return " ".join(said) or words(Path(source.paths[0]).stem).removesuffix("s")
 
@@ -147,7 +147,7 @@ def _as_written(by: dict[str, str]) -> str | list[str] | dict[str, str]:
     return list(by) if len(by) > 1 else next(iter(by))
 
 
-def _reading(source: Source) -> dict[str, Any]:
+def _reading(source: FileGroup) -> dict[str, Any]:
     given = {name: getattr(source.keys, name) for name in ("encoding", "separator", "header_row")}
     given["sheet"] = source.tables[0].sheet if len(source.tables) == 1 else source.keys.sheet
     return {"data": source.data} | {name: value for name, value in given.items() if value is not None}

@@ -10,10 +10,9 @@ import pandas as pd
 from ...errors import DataError
 from ...notices import Notice, public
 from ..matching import matches
-from ..missing import NO_VALUE
-from ..table import Table, distinct, matching
+from ..table import NO_VALUE, RawTable, distinct, matching
 from ..vocabulary import IDENTIFIER, ROLES, has_only, has_word
-from .pairing import Keyed, cell_text, column_text, essence
+from .pairing import Keyed, normalised
 
 _ADVICE = "add a column that tells them apart to `by` in `catches`."
 
@@ -30,7 +29,7 @@ class Sets:
         """The rows that stay: the first of each set, and those of no set, which are yet to be left out."""
         return (self.first < 0) | (self.first == np.arange(len(self.first)))
 
-    def tables(self, tables: list[Table]) -> list[Table]:
+    def tables(self, tables: list[RawTable]) -> list[RawTable]:
         """The tables of `rows`, with only the leading rows."""
         masks = np.split(self.leading, self.rows.stack.starts[1:-1])
         return [_only(table, mask) for table, mask in zip(tables, masks, strict=True)]
@@ -39,7 +38,7 @@ class Sets:
         if difference := self._difference(name):
             raise DataError(f"{difference}. Make them agree or, if they are different sets, {_ADVICE}")
 
-    def doubts(self) -> Iterator[Notice]:
+    def merged_set_warnings(self) -> Iterator[Notice]:
         """Signs that several sets share a key, though the columns that the analysis uses may agree."""
         stack = self.rows.stack
         starts = np.repeat(stack.starts[:-1], np.diff(stack.starts))
@@ -67,8 +66,8 @@ class Sets:
     def _difference(self, name: str) -> str | None:
         """A set has its first row's value. Later rows may repeat it, or leave it out."""
         stack = self.rows.stack
-        codes, written = distinct(column_text(stack, name))
-        merged, bare = distinct(essence(written))
+        codes, written = distinct(stack.text(name))
+        merged, bare = distinct(normalised(written))
         codes = merged[codes]
         later = np.flatnonzero((self.first >= 0) & (codes != codes[self.first]))
         later = later[~matching(bare, NO_VALUE)[codes[later]]]
@@ -76,13 +75,13 @@ class Sets:
             return None
         at, first = later[0], self.first[later[0]]
         return (
-            f"{stack.place(at)}: {name} is '{cell_text(stack, name, at)}', but it is "
-            f"'{cell_text(stack, name, first)}' in {stack.place(first)}, which has the same "
+            f"{stack.place(at)}: {name} is '{stack.shown(name, at)}', but it is "
+            f"'{stack.shown(name, first)}' in {stack.place(first)}, which has the same "
             f"{self.rows.called} ({later.size:,} such rows in all)"
         )
 
 
-def _only(table: Table, mask: np.ndarray) -> Table:
+def _only(table: RawTable, mask: np.ndarray) -> RawTable:
     kept, moved = np.flatnonzero(mask), np.cumsum(mask, dtype=np.int32) - 1
 
     def follow(positions: np.ndarray) -> np.ndarray:

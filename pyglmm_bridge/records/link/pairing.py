@@ -11,8 +11,7 @@ import pyarrow.compute as pc
 from ...errors import DataError, listing
 from ...notices import public
 from ..columns import Stack
-from ..missing import NO_LABEL
-from ..table import distinct, matching
+from ..table import NO_LABEL, distinct, end_to_end, matching
 from ..values.numbers import plain
 
 _EXAMPLES = 3
@@ -35,31 +34,19 @@ class Keyed:
 
     def shown(self, position: int) -> str:
         """One row's key, for a message."""
-        return " / ".join(f"'{cell_text(self.stack, name, position)}'" for name in self.names)
+        return " / ".join(f"'{self.stack.shown(name, position)}'" for name in self.names)
+
+    def sample(self, rows: np.ndarray) -> str:
+        """The first few keys of these rows."""
+        positions = np.flatnonzero(rows)[:20].tolist()
+        return ", ".join(list(dict.fromkeys(map(self.shown, positions)))[:_EXAMPLES])
 
     def examples(self, rows: np.ndarray) -> str:
-        """The first of these rows, and the first few of their keys."""
-        positions = np.flatnonzero(rows)[:20].tolist()
-        keys = list(dict.fromkeys(map(self.shown, positions)))[:_EXAMPLES]
-        first = self.stack.place(positions[0])
-        return f"the first is {first}, and their values of {self.called} include {', '.join(keys)}"
+        first = self.stack.place(int(np.argmax(rows)))
+        return f"the first is {first}, and their values of {self.called} include {self.sample(rows)}"
 
 
-def column_text(stack: Stack, name: str) -> pa.ChunkedArray:
-    """A column of every table as it is written."""
-    chunks = [chunk for table, at, _ in stack.parts(name) for chunk in table.cells(at).spelt().chunks]
-    return pa.chunked_array(chunks, pa.string())
-
-
-def cell_text(stack: Stack, name: str, position: int) -> str:
-    for table, at, _ in stack.parts(name):
-        if position < len(table.rows):
-            return table.cells(at).shown(position)
-        position -= len(table.rows)
-    raise IndexError(position)
-
-
-def essence(texts: pa.Array) -> pa.Array:
+def normalised(texts: pa.Array) -> pa.Array:
     """What is left of keys without case, stray spaces, leading zeros, and a spreadsheet's ".0"."""
     bare = pc.utf8_lower(plain(texts))
     if matching(bare, r"\s").any():
@@ -74,7 +61,7 @@ def key_codes(*sides: Keyed) -> list[np.ndarray]:
     records = np.concatenate([side.stack.records for side in sides])
     codes = None
     for names in zip(*(side.names for side in sides), strict=True):
-        texts = [column_text(side.stack, name) for side, name in zip(sides, names, strict=True)]
+        texts = [side.stack.text(name) for side, name in zip(sides, names, strict=True)]
         own, twins = _column_codes(texts, records)
         if twins:
             sides[0].stack.note(
@@ -94,8 +81,8 @@ def key_codes(*sides: Keyed) -> list[np.ndarray]:
 
 
 def _column_codes(texts: list[pa.ChunkedArray], records: np.ndarray) -> tuple[np.ndarray, str]:
-    codes, written = distinct(pa.chunked_array([c for text in texts for c in text.chunks], pa.string()))
-    merged, bare = distinct(essence(written))
+    codes, written = distinct(end_to_end(texts))
+    merged, bare = distinct(normalised(written))
     absent = matching(bare, NO_LABEL)
     if absent.any() and 2 * matching(bare, "^[a-z]{2}$").sum() > (~absent).sum() + 1:
         absent &= ~matching(bare, "^na$")  # among two-letter codes, NA is Namibia
@@ -136,12 +123,8 @@ def refuse_repeats(side: Keyed, codes: np.ndarray, advice: str) -> None:
 
 
 def refuse_no_match(key: str, ours: Keyed, theirs: Keyed) -> None:
-    def sample(side: Keyed) -> str:
-        rows = np.flatnonzero(side.stack.records)[:20].tolist()
-        return ", ".join(list(dict.fromkeys(map(side.shown, rows)))[:_EXAMPLES])
-
     raise DataError(
         f"{key}: no row of {theirs.source} matches a record. There, {theirs.called} is like "
-        f"{sample(theirs)}; in {ours.source}, {ours.called} is like {sample(ours)}. "
-        "Check `by`, and write the keys alike in both."
+        f"{theirs.sample(theirs.stack.records)}; in {ours.source}, {ours.called} is like "
+        f"{ours.sample(ours.stack.records)}. Check `by`, and write the keys alike in both."
     )

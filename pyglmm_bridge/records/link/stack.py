@@ -12,16 +12,15 @@ from ...notices import public
 from ...spelling import other_spellings
 from ..columns import Stack
 from ..matching import fold, matches
-from ..missing import NA_OR_KIN
-from ..table import Cells, Table, matching
+from ..table import NA_OR_KIN, Cells, RawTable, end_to_end, matching
 from ..values.numbers import plain
 from .long import Sets
-from .pairing import essence
+from .pairing import normalised
 
 
 @dataclass
 class LinkedStack(Stack):
-    added: list[Table] = field(default_factory=list)
+    added: list[RawTable] = field(default_factory=list)
     """Each has one row for each row of the stack."""
     inputs: list[dict[str, str | None]] = field(default_factory=list)
     """The name and hash of each file or frame that they come from."""
@@ -33,7 +32,7 @@ class LinkedStack(Stack):
     """The columns that `catches` made, those with most rows first."""
     has_catch_rows: np.ndarray | None = None
     """Which records have any row in a separate table of catches."""
-    _homes: dict[str, Table | None] = field(default_factory=dict)
+    _homes: dict[str, RawTable | None] = field(default_factory=dict)
     _na_is_blank: set[str] = field(default_factory=set)
 
     def has_column(self, name: str) -> bool:
@@ -42,29 +41,29 @@ class LinkedStack(Stack):
     def names_but_species(self) -> list[str]:
         """The columns that an analysis could use, each from the first table that has it."""
         names = list(self.tables[0].names)
-        for table in self.added[self.keys.catches is not None :]:
+        for table in self.added[1:] if self.keys.catches else self.added:
             names += [name for name in table.names if not matches(name, names)]
         return [name for name in names if self.sets is None or self._is_usable(name)]
 
     def _is_usable(self, name: str) -> bool:
         try:
-            next(self.parts(name))
+            next(self.locate(name))
         except PyglmmError:
             return False
         return True
 
-    def parts(self, name: str) -> Iterator[tuple[Table, int, np.ndarray]]:
+    def locate(self, name: str) -> Iterator[tuple[RawTable, int, np.ndarray]]:
         if name not in self._homes:
             self._homes[name] = self._find_home(name)
         home = self._homes[name]
-        found = super().parts(name) if home is None else [(home, self._position(home, name), self.live)]
+        found = super().locate(name) if home is None else [(home, self._position(home, name), self.live)]
         for table, column, live in found:
             yield _na_as_blank(table, column) if name in self._na_is_blank else table, column, live
 
     def note_amounts(self, names: Iterable[str]) -> None:
         """Say which columns hold catches, before any of them is read."""
         for name in names:
-            source = next(self.parts(name))[0].source
+            source = next(self.locate(name))[0].source
             if self.keys.blank_catch == "zero-and-na":
                 self._na_is_blank.add(name)
             if count := self.shared.get(source):
@@ -77,7 +76,7 @@ class LinkedStack(Stack):
                     **public(name=name, count=count),
                 )
 
-    def _find_home(self, name: str) -> Table | None:
+    def _find_home(self, name: str) -> RawTable | None:
         """The added table that has a column, or None if it is the records' own."""
         catches, every = self.keys.catches, [self.tables[0], *self.added]
         homes = [table for table in every if name in table.names]
@@ -114,10 +113,11 @@ class LinkedStack(Stack):
                 **public(species=species),
             )
 
-    def _warn_if_they_differ(self, name: str, used: Table, other: Table) -> None:
-        def text(tables: list[Table]) -> pa.Array:
-            columns = [table.cells(self._position(table, name)).spelt() for table in tables]
-            return essence(pa.chunked_array([c for each in columns for c in each.chunks], pa.string()))
+    def _warn_if_they_differ(self, name: str, used: RawTable, other: RawTable) -> None:
+        def text(tables: list[RawTable]) -> pa.Array:
+            return normalised(
+                end_to_end(table.cells(self._position(table, name)).spelt() for table in tables)
+            )
 
         ours, theirs = text(self.tables if used is self.tables[0] else [used]), text([other])
         differ = np.array(pc.not_equal(ours, theirs), dtype=bool) & ~matching(theirs, "^$") & self.records
@@ -134,7 +134,7 @@ class LinkedStack(Stack):
             )
 
 
-def _na_as_blank(table: Table, column: int) -> Table:
+def _na_as_blank(table: RawTable, column: int) -> RawTable:
     cells = table.cells(column)
     if cells.text is None:
         return table

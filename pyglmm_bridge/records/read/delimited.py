@@ -14,11 +14,11 @@ import pyarrow.csv
 
 from ...errors import DataError, listing
 from ...notices import public
-from ..reading_keys import ReadingKeys
-from ..table import Cells, Table
+from ..keys import ReadingKeys
+from ..table import Cells, RawTable
 from . import limits
 from .encoding import as_utf8
-from .layout import HEAD_ROWS, find_header, grid_table, headless_table, names_found, warn_of_records_above
+from .layout import HEAD_ROWS, find_header, grid_table, names_found
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
@@ -27,7 +27,7 @@ _BATCH = 20_000
 
 def read_delimited(
     data: bytes, source: str, keys: ReadingKeys, wanted: Collection[str], *, headed: bool = True
-) -> Table:
+) -> RawTable:
     data, warnings = as_utf8(data, source, keys.encoding, wanted)
     if data.endswith(b"\x1a"):
         data = data[:-1]
@@ -55,11 +55,8 @@ def read_delimited(
         raise DataError(
             f'{source} has a very long cell. Look for a quotation mark (") that is never closed.'
         ) from None
-    columns = [Cells(text) for text in texts]
-    table = grid_table(source, top, columns, separator) if top else headless_table(source, columns, separator)
-    table.notices += warnings
-    if keys.header_row is None:
-        warn_of_records_above(table, top)
+    table = grid_table(source, top, [Cells(text) for text in texts], keys, separator)
+    table.notices = warnings + table.notices
     if lines + (not data.endswith((b"\n", b"\r"))) > len(top) + len(table.rows):
         _refuse_swallowed_rows(table, texts, separator)
     if widths is not None:
@@ -136,12 +133,11 @@ def _split_ragged(
             del row[width:]
         for chunk, cells in zip(chunks, zip_longest([""] * width, *batch, fillvalue=""), strict=True):
             chunk.append(pa.array(cells[1:], pa.string()))
-    return [pa.chunked_array(chunk, pa.string()) for chunk in chunks], np.array(
-        widths, dtype=np.int32
-    ).reshape(-1, 2)
+    columns = [pa.chunked_array(chunk, pa.string()) for chunk in chunks]
+    return columns, np.array(widths, dtype=np.int32).reshape(-1, 2)
 
 
-def _check_widths(table: Table, widths: np.ndarray, written: np.ndarray) -> None:
+def _check_widths(table: RawTable, widths: np.ndarray, written: np.ndarray) -> None:
     records, width = table.records(), len(table.names)
     long = np.flatnonzero(records & (widths > width))
     if long.size:
@@ -173,7 +169,7 @@ def _check_widths(table: Table, widths: np.ndarray, written: np.ndarray) -> None
         )
 
 
-def _refuse_swallowed_rows(table: Table, texts: list[pa.ChunkedArray], separator: str) -> None:
+def _refuse_swallowed_rows(table: RawTable, texts: list[pa.ChunkedArray], separator: str) -> None:
     """A quotation mark that is never closed takes the rows after it into one cell."""
     mark = f"\\x{ord(separator):02x}"
     whole_row = rf"[\r\n]([^\r\n{mark}]*{mark}){{{min(max(len(texts) - 1, 1), 50)}}}"

@@ -1,4 +1,4 @@
-"""A pandas or polars DataFrame as a table. Columns are converted only when asked for."""
+"""A pandas or polars DataFrame, or a Parquet file, as a table. Columns are converted when asked for."""
 
 import hashlib
 from datetime import date
@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from ...errors import DataError
 from ...levels import level_text
-from ..table import Cells, Table
+from ..table import Cells, RawTable
+from . import limits
 
 
 def as_pandas(source: Any) -> pd.DataFrame:
@@ -26,9 +28,11 @@ def as_pandas(source: Any) -> pd.DataFrame:
     return frame
 
 
-def frame_table(frame: pd.DataFrame, source: str, rows: pd.Index) -> Table:
+def frame_table(frame: pd.DataFrame, source: str, rows: pd.Index) -> RawTable:
     names = [level_text(name) for name in frame.columns.to_flat_index()]
-    return Table(source, names, cache(lambda column: series_cells(frame.iloc[:, column])), rows, typed=True)
+    return RawTable(
+        source, names, cache(lambda column: series_cells(frame.iloc[:, column])), rows, typed=True
+    )
 
 
 def content_hash(frame: pd.DataFrame) -> str:
@@ -93,3 +97,29 @@ def mixed_cells(values: list[Any]) -> Cells:
         return Cells(pa.chunked_array([pa.array(texts, pa.string())]))
     written = any(text is not None for text in texts)
     return Cells(pa.chunked_array([pa.array(texts, pa.string())]) if written else None, numbers)
+
+
+def read_parquet(data: bytes, name: str) -> RawTable:
+    import pyarrow.parquet
+
+    def damaged(error: Exception) -> DataError:
+        return DataError(f"{name} cannot be read as Parquet ({str(error).strip()}). Write it again.")
+
+    try:
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        names, about = file.schema_arrow.names, file.metadata
+    except (pa.ArrowException, OSError) as error:
+        raise damaged(error) from None
+    size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
+    limits.check_bytes(name, size, limits.MAX_BYTES, unpacked=True)
+    limits.check_shape(name, about.num_rows, len(names), limits.MAX_CELLS)
+
+    @cache
+    def cells(column: int) -> Cells:
+        try:
+            values = file.read([names[column]], use_threads=False).column(0)
+            return series_cells(values.to_pandas(integer_object_nulls=True))
+        except (pa.ArrowException, OSError) as error:
+            raise damaged(error) from None
+
+    return RawTable(name, names, cells, pd.RangeIndex(1, about.num_rows + 1), typed=True)

@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 
 from ...errors import DataError, listing
 from ...notices import public
+from ..keys import ReadingKeys
 from ..matching import fold
-from ..missing import NO_VALUE
-from ..table import Cells, Table, distinct, matching
+from ..table import NO_VALUE, Cells, RawTable, distinct, matching
 
 HEAD_ROWS = 200
 """How far down the header is looked for."""
@@ -60,7 +60,7 @@ def find_header(
     return int(np.flatnonzero(filled)[0]) if best is None else best
 
 
-def warn_of_records_above(table: Table, top: Sequence[Sequence[str]]) -> None:
+def _warn_of_records_above(table: RawTable, top: Sequence[Sequence[str]]) -> None:
     """The header that was found may be a later one, with records above it that would pass for titles."""
     width = sum(bool(name.strip()) for name in table.names)
     rows = [
@@ -81,14 +81,23 @@ def warn_of_records_above(table: Table, top: Sequence[Sequence[str]]) -> None:
 
 
 def grid_table(
-    source: str, top: Sequence[Sequence[str]], columns: list[Cells], separator: str | None = None
-) -> Table:
-    """A table from the rows down to the header, `top`, and the columns beneath them."""
+    source: str,
+    top: Sequence[Sequence[str]],
+    columns: list[Cells],
+    keys: ReadingKeys,
+    separator: str | None = None,
+) -> RawTable:
+    """A table from the rows down to the header, `top`, and the columns beneath. `top` may be empty."""
+    if not top:
+        rows = pd.RangeIndex(1, len(columns[0].spelt()) + 1)
+        return RawTable(source, [""] * len(columns), columns.__getitem__, rows, separator=separator)
     names = [*top[-1], *[""] * len(columns)][: len(columns)]
     filled = [_filled(cells) for cells in columns]
     counts = sum(filled, np.zeros(len(filled[0]), dtype=np.int16))
     rows = pd.RangeIndex(len(top) + 1, len(top) + 1 + len(counts))
-    table = Table(source, names, columns.__getitem__, rows, separator=separator)
+    table = RawTable(source, names, columns.__getitem__, rows, separator=separator)
+    if keys.header_row is None:
+        _warn_of_records_above(table, top)
     left = np.ones(len(counts), dtype=bool)
 
     def set_aside(reason: str, mask: np.ndarray) -> None:
@@ -114,12 +123,6 @@ def grid_table(
     return table
 
 
-def headless_table(source: str, columns: list[Cells], separator: str | None = None) -> Table:
-    """Every row of a grid, with no names for its columns."""
-    rows = pd.RangeIndex(1, len(columns[0].spelt()) + 1)
-    return Table(source, [""] * len(columns), columns.__getitem__, rows, separator=separator)
-
-
 def _filled(cells: Cells) -> np.ndarray:
     stored = False if cells.numbers is None else ~np.isnan(cells.numbers)
     if cells.text is None:
@@ -131,7 +134,7 @@ def _filled(cells: Cells) -> np.ndarray:
 
 
 def _has_words(cells: Cells) -> bool:
-    """Whether any byte of the column can be a letter. Most columns are spared every search by this."""
+    """Whether any byte of the column can be a letter. A column without one need not be searched for words."""
     return any(len(data) and data.max() >= ord("A") for data in _bytes(cells))
 
 
@@ -155,7 +158,7 @@ def _repeats(
     return same > len(worded) / 2
 
 
-def _renamed(table: Table, headers: np.ndarray) -> dict[int, int]:
+def _renamed(table: RawTable, headers: np.ndarray) -> dict[int, int]:
     """Tables pasted one under another may differ in their columns' order or units."""
     renamed: dict[int, int] = {}
     for column, name in enumerate(table.names if headers.size else []):

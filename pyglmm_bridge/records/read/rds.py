@@ -12,11 +12,11 @@ from dateutil import tz
 
 from ...errors import DataError
 from ...notices import Notice
-from ..table import Cells, Table
+from ..table import Cells, RawTable
 from .frames import series_cells
 
 
-def read_rds(data: bytes, name: str) -> Table:
+def read_rds(data: bytes, name: str) -> RawTable:
     notes: list[Notice] = []
 
     def moments(values: np.ndarray, attributes: Mapping[str, Any]) -> pd.Series:
@@ -63,7 +63,7 @@ def read_rds(data: bytes, name: str) -> Table:
         return series_cells(pd.Series(["a list or a matrix"] * frame.length))
 
     rows = pd.RangeIndex(1, frame.length + 1)
-    return Table(name, frame.names, cells, rows, typed=True, notices=notes)
+    return RawTable(name, frame.names, cells, rows, typed=True, notices=notes)
 
 
 class _Frame:

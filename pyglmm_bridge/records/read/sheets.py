@@ -1,6 +1,5 @@
 """Which sheets of a workbook hold the records."""
 
-import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,14 +8,14 @@ from functools import lru_cache
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from ...errors import AnalysisError, DataError, listing, suggest
-from ..keys import RecordKeys
+from ...spelling import as_toml
+from ..keys import ReadingKeys, RecordKeys
 from ..matching import fold, matches
-from ..reading_keys import ReadingKeys
 from .layout import FIGURE, HEAD_ROWS, names_found
 
 
 @dataclass(frozen=True)
-class _Glance:
+class _Preview:
     """What the top of a sheet shows."""
 
     name: str
@@ -48,10 +47,10 @@ class Sheets:
         visible = [name for name, shown in self.visible.items() if shown]
         if len(visible) == 1:
             return visible[0], []
-        glances = self._glances(visible)
-        if not glances:
+        previews = self._previews(visible)
+        if not previews:
             raise DataError(f"{self.source} is empty.")
-        best, *others = glances
+        best, *others = previews
         if tied := [other for other in others if other.rank == best.rank]:
             raise DataError(self._tie(best, tied))
         return best.name, [other.name for other in others if other.found >= max(2, best.found / 2)]
@@ -66,7 +65,7 @@ class Sheets:
         optional = {
             fold(other) for made, recipe in keys.columns.items() for other in (made, *recipe.sources())
         }
-        here = next(iter(self._glances([name], keys.header_row)), _Glance(name, [], 0, 0, 0))
+        here = next(iter(self._previews([name], keys.header_row)), _Preview(name, [], 0, 0, 0))
         missing = sorted(
             column
             for column in self.wanted
@@ -74,17 +73,17 @@ class Sheets:
         )
         if not missing:
             return
-        for other in self._glances([other for other in self.visible if other != name])[:1]:
+        for other in self._previews([other for other in self.visible if other != name])[:1]:
             if other.found > here.found and (lacks := [c for c in missing if matches(c, other.header)]):
                 raise AnalysisError(
                     f"The sheet '{name}' of {self.source} has no column '{lacks[0]}'. The records are likely "
                     f"to be in the {'' if self.visible[other.name] else 'hidden '}sheet '{other.name}', "
-                    f"which has it. Set {_setting(other.name)}."
+                    f"which has it. Set sheet = {as_toml(other.name)}."
                 )
 
-    def _glances(self, names: list[str], header_row: int | None = None) -> list[_Glance]:
+    def _previews(self, names: list[str], header_row: int | None = None) -> list[_Preview]:
         """The sheets that are not empty, the likeliest first."""
-        glances = []
+        previews = []
         for name in names:
             sheet = self.open(name)
             top = sheet.to_python(nrows=max(HEAD_ROWS, header_row or 0))
@@ -92,11 +91,13 @@ class Sheets:
                 header = max(rows, key=lambda row: (names_found(row, self.wanted), len(row)))
                 counts = [sum(bool(re.match(FIGURE, cell)) for cell in row) for row in rows]
                 figures = sum(count for count in counts if count > 1) * sheet.height / len(rows)
-                glances.append(_Glance(name, header, names_found(header, self.wanted), sheet.height, figures))
-        return sorted(glances, key=lambda glance: (glance.rank, glance.figures), reverse=True)
+                previews.append(
+                    _Preview(name, header, names_found(header, self.wanted), sheet.height, figures)
+                )
+        return sorted(previews, key=lambda preview: (preview.rank, preview.figures), reverse=True)
 
-    def _tie(self, best: _Glance, tied: list[_Glance]) -> str:
-        names = {glance.name for glance in (best, *tied)}
+    def _tie(self, best: _Preview, tied: list[_Preview]) -> str:
+        names = {preview.name for preview in (best, *tied)}
         # A much shorter sheet with the same columns may be a summary, and would count the catch twice.
         alike = [other for other in tied if other.header == best.header]
         twins = {best.name, *(other.name for other in alike)}
@@ -106,9 +107,9 @@ class Sheets:
         return (
             f"{self.source} has several sheets that may hold the records: "
             f"{listing((name for name in self.names if name in names), 20)}. The likeliest is '{best.name}', "
-            f"with {best.rows:,} rows. Choose it with {_setting(best.name)}"
-            + ("" if self.wanted else f" (for pyglmm init, --sheet {_quoted(best.name)})")
-            + (f", or stack those with the same columns with {_setting(stack)}." if stack[1:] else ".")
+            f"with {best.rows:,} rows. Choose it with sheet = {as_toml(best.name)}"
+            + ("" if self.wanted else f" (for pyglmm init, --sheet {as_toml(best.name)})")
+            + (f", or stack those with the same columns with sheet = {as_toml(stack)}." if stack[1:] else ".")
         )
 
     def _named(self, sheet: str | int) -> str:
@@ -118,11 +119,3 @@ class Sheets:
         if str(sheet).isdecimal() and 1 <= int(sheet) <= len(self.names):
             return self.names[int(sheet) - 1]
         raise AnalysisError(f"`sheet`: {self.source} has no sheet '{sheet}'. {suggest(sheet, self.names)}")
-
-
-def _quoted(names: str | list[str]) -> str:
-    return json.dumps(names, ensure_ascii=False)
-
-
-def _setting(names: str | list[str]) -> str:
-    return f"sheet = {_quoted(names)}"

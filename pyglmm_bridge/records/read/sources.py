@@ -8,28 +8,88 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from pathlib import Path
 
 from ...errors import AnalysisError, DataError, suggest
-from ..reading_keys import ReadingKeys
-from ..table import Table, is_frame
+from ..keys import ReadingKeys
+from ..table import RawTable, is_frame
 from . import limits
 from .delimited import read_delimited
-from .frames import as_pandas, content_hash, frame_table
-from .sharing import shared
+from .frames import as_pandas, content_hash, frame_table, read_parquet
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PACKERS = {rb"\x1f\x8b": "gzip", rb"BZh\d1AY": "bz2", rb"\xfd7zXZ": "lzma"}
 
+_Opened = tuple[list[RawTable], list[dict[str, str | None]]]
+_CACHE: ContextVar["SourceCache | None"] = ContextVar("cache", default=None)
 
-@shared
-def open_source(
-    source: object, keys: ReadingKeys, wanted: Collection[str], base: Path
-) -> tuple[list[Table], list[dict[str, str | None]]]:
-    """The tables to stack, and the name and hash of each input. `wanted` helps to find the header."""
+
+@dataclass
+class SourceCache:
+    """Lets several analyses share one reading. An entry is a source, how it was read, and what it held."""
+
+    entries: list[tuple[object, list[object], _Opened]] = field(default_factory=list)
+
+    @property
+    def tables(self) -> list[RawTable]:
+        return [table for _, _, (tables, _) in self.entries for table in tables]
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        token = _CACHE.set(self)
+        try:
+            yield
+        finally:
+            _CACHE.reset(token)
+
+    def find(self, source: object, reading: list[object]) -> _Opened | None:
+        for known, as_read, opened in self.entries:
+            same = known is source if is_frame(known) or is_frame(source) else known == source
+            if same and as_read == reading:
+                return opened
+        return None
+
+    def __getstate__(self) -> dict[str, object]:
+        """A worker gets the cells of files, not the functions that read them. It converts a frame itself."""
+        entries = []
+        for source, reading, (tables, inputs) in self.entries:
+            if not is_frame(source):
+                with suppress(DataError):  # The worker will read it, and need not touch the faulty column.
+                    entries.append((source, reading, ([_plain(table) for table in tables], inputs)))
+        return {"entries": entries}
+
+
+def _plain(table: RawTable) -> RawTable:
+    return replace(table, cells=[table.cells(column) for column in range(len(table.names))].__getitem__)
+
+
+def open_source(source: object, keys: ReadingKeys, wanted: Collection[str], base: Path) -> _Opened:
+    """The tables to stack, and the name and hash of each input. `wanted` helps to find the header.
+
+    While a SourceCache is in use, each source is opened once, so the first caller's columns find its header.
+    """
+    cache = _CACHE.get()
+    if cache is None:
+        return _open(source, keys, wanted, base)
+    reading = [base, *(getattr(keys, name) for name in ReadingKeys.model_fields)]
+    opened = cache.find(source, reading)
+    if opened is None:
+        opened = _open(source, keys, wanted, base)
+        cache.entries.append((source, reading, opened))
+    # A preparation adds to these, and the next must not inherit that.
+    tables = [
+        replace(table, names=[*table.names], notices=[*table.notices], set_aside={**table.set_aside})
+        for table in opened[0]
+    ]
+    return tables, [{**entry} for entry in opened[1]]
+
+
+def _open(source: object, keys: ReadingKeys, wanted: Collection[str], base: Path) -> _Opened:
     if is_frame(source):
         frame = as_pandas(source)
         table = frame_table(frame, "the DataFrame", frame.index.to_flat_index())
@@ -37,7 +97,7 @@ def open_source(
     paths = list(source) if isinstance(source, list | tuple) else [source]
     if source is None or not paths:
         raise AnalysisError("No records were given. Name a file with the key `data`.")
-    tables: list[Table] = []
+    tables: list[RawTable] = []
     seen: dict[str, str] = {}
     for path in paths:
         if not isinstance(path, str | os.PathLike):
@@ -79,7 +139,7 @@ def read_bytes(name: str, base: Path) -> bytes:
 
 def read_tables(
     data: bytes, name: str, keys: ReadingKeys, wanted: Collection[str], *, headed: bool = True
-) -> list[Table]:
+) -> list[RawTable]:
     """A file's table, or one for each sheet asked for."""
     data = _unpacked(data, name)
     if data.startswith((_ZIP, _OLD_EXCEL)):
@@ -88,8 +148,6 @@ def read_tables(
         with _reporting_damage(name):
             return read_workbook(data, name, keys, wanted, headed=headed)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
-        from .parquet import read_parquet
-
         return [read_parquet(data, name)]
     if data.startswith((b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")):
         from .rds import read_rds

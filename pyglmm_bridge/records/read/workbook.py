@@ -11,11 +11,11 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, PasswordError
 
 from ...errors import DataError, listing
-from ..reading_keys import ReadingKeys
-from ..table import Table
+from ..keys import ReadingKeys
+from ..table import RawTable
 from . import limits
 from .frames import mixed_cells
-from .layout import HEAD_ROWS, find_header, grid_table, headless_table, warn_of_records_above
+from .layout import HEAD_ROWS, find_header, grid_table
 from .sheets import Sheets
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
@@ -32,7 +32,7 @@ _ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)(/?
 
 def read_workbook(
     data: bytes, name: str, keys: ReadingKeys, wanted: Collection[str], *, headed: bool
-) -> list[Table]:
+) -> list[RawTable]:
     """A table for each sheet asked for, or for the one sheet that holds the wanted columns."""
     shows_errors = False
     if data.startswith(b"PK"):
@@ -139,7 +139,7 @@ def _check_ods_extent(xml: bytes, name: str) -> None:
             limits.check_shape(f"A sheet of {name}", rows, columns, limits.MAX_SHEET_CELLS)
 
 
-def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], headed: bool) -> Table:
+def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], headed: bool) -> RawTable:
     if sheet.end is None:
         raise DataError(f"{source}: the sheet {sheet.name} is empty.")
     limits.check_shape(source, sheet.end[0] + 1, sheet.end[1] + 1, limits.MAX_SHEET_CELLS)
@@ -158,8 +158,6 @@ def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], 
         else nothing
         for cells in zip(*grid, strict=True)
     ]
-    table = grid_table(source, top, columns) if headed else headless_table(source, columns)
-    if keys.header_row is None:
-        warn_of_records_above(table, top)
+    table = grid_table(source, top, columns, keys)
     table.merged = {column: np.array(rows) - len(top) for column, rows in copied.items()}
     return table

@@ -5,19 +5,18 @@ import pandas as pd
 
 from ...errors import AnalysisError, DataError
 from ..columns import Columns
-from ..step_keys import CoreVessels
+from ..keys import CoreVessels
 from ..values.factors import relabel
-from .filters import drop_missing
 from .ledger import Ledger
 
 
-def keep_core_vessels(core: CoreVessels, columns: Columns, ledger: Ledger) -> None:
-    stack = columns.stack
+def keep_core_vessels(core: CoreVessels, ledger: Ledger) -> None:
+    columns, stack = ledger.columns, ledger.stack
     time = core.year or stack.time
     if time is None:
         raise AnalysisError("core_vessels needs `year`, the column of years.")
     for name in (*core.names, time):
-        drop_missing(columns.factor(name).codes < 0, name, columns, ledger)
+        ledger.drop_missing(columns.factor(name).codes < 0, name)
     if not stack.live.any():
         return
     vessels, years = columns.factor(core.vessel), _whole_years(time, columns)
@@ -43,7 +42,7 @@ def keep_core_vessels(core: CoreVessels, columns: Columns, ledger: Ledger) -> No
             "core": is_core[vessel],
         }
     )
-    ledger.drop_by_rule(~is_core[vessels.codes], "not a core vessel", "core_vessels", columns)
+    ledger.drop_by_rule(~is_core[vessels.codes], "not a core vessel", "core_vessels")
 
 
 def _whole_years(name: str, columns: Columns) -> pd.Categorical:

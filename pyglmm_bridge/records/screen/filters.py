@@ -9,11 +9,10 @@ import numpy as np
 from ...formula.expressions import parse_expression
 from ...notices import Notice, public
 from ..columns import Columns
-from ..derive.evaluation import Faults, require_columns, verdict
-from ..derive.inputs import folded_roots
-from ..derive.recipes import Bin
+from ..derive.evaluation import verdict
 from ..keys import RecordKeys
 from ..matching import known_level
+from ..recipes import Bin
 from .ledger import Ledger
 
 
@@ -21,32 +20,30 @@ from .ledger import Ledger
 class Filter:
     names: tuple[str, ...]
     """The columns that it reads."""
-    apply: Callable[[Columns, Ledger], None]
+    apply: Callable[[Ledger], None]
 
 
 class _WithBlankCatches(Columns):
-    """To a rule too, a blank catch is what `blank_catch` says; or a limit on it would lose every zero."""
+    """A rule sees a blank catch as `blank_catch` says. Otherwise `catch < 500` would lose every zero."""
+
+    def __init__(self, plain: Columns) -> None:
+        super().__init__(plain.stack, plain.recipes, plain.derive)
+        self.plain = plain
 
     def number(self, name: str) -> np.ndarray:
-        keys, plain = self.stack.keys, Columns(self.stack, self.recipes)
-        if keys.blank_catch != "drop" and folded_roots([name], plain) <= folded_roots(
-            [keys.response_column], plain
+        keys, plain = self.stack.keys, self.plain
+        if keys.blank_catch != "drop" and plain.folded_roots(name) <= plain.folded_roots(
+            keys.response_column
         ):
             return plain.blank_as_zero(name)[0]
         return plain.number(name)
 
 
-def require_names(keys: RecordKeys, columns: Columns) -> None:
-    """Point at the first name in a condition that is no column."""
-    for text in keys.where:
-        require_columns(parse_expression(text, "where"), columns, "where")
-
-
 def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[Notice]:
     stack, response = columns.stack, columns.stack.keys.response_column
     zero = (catch == 0) & stack.records
-    on_catch = folded_roots([response], columns) & folded_roots(
-        (name for rule in rules for name in rule.names), columns
+    on_catch = columns.folded_roots(response) & columns.folded_roots(
+        *(n for rule in rules for n in rule.names)
     )
     if on_catch and zero.any() and not zero[stack.live].any():
         yield Notice.of(
@@ -68,36 +65,11 @@ def filters(keys: RecordKeys) -> list[Filter]:
     ]
 
 
-def drop_missing(
-    missing: np.ndarray, name: str, columns: Columns, ledger: Ledger, role: str | None = None
-) -> None:
-    """Leave out the records that lack a column. With a `role`, such as "effort", the reason names that."""
-    _drop_with_faults(missing, columns.faults(name), name, columns, ledger, role)
-
-
-def drop_unbinned(name: str, recipe: Bin, columns: Columns, ledger: Ledger) -> None:
-    """`drop_missing` for classes that must not be made yet, since their quantiles wait for other rules."""
-    above = columns.above(name)
-    _drop_with_faults(
-        np.isnan(above.number(recipe.bin)), above.faults(recipe.bin), name, columns, ledger, None
-    )
-
-
-def _drop_with_faults(
-    missing: np.ndarray, faults: Faults, name: str, columns: Columns, ledger: Ledger, role: str | None
-) -> None:
-    for fault, rows in faults.items():
-        ledger.drop(missing & rows, f"missing {role or name} ({fault})")
-    roots = columns.roots(name)
-    sources = "" if role or roots == [name] else f" (from {', '.join(roots)})"
-    ledger.drop(missing, f"missing {role or name}{sources}")
-
-
 def _condition(text: str) -> Filter:
     tree, rule = parse_expression(text, "where"), f"does not meet {' '.join(text.split())}"
 
-    def apply(columns: Columns, ledger: Ledger) -> None:
-        truth, faults = verdict(tree, _WithBlankCatches(columns.stack, columns.recipes), "where")
+    def apply(ledger: Ledger) -> None:
+        truth, faults = verdict(tree, _WithBlankCatches(ledger.columns), "where")
         ledger.drop(truth == 0, rule, asked=True)
         for fault, rows in faults.items():
             ledger.drop(rows, f"{rule} ({fault})")
@@ -106,26 +78,26 @@ def _condition(text: str) -> Filter:
     return Filter(tuple(tree.columns), apply)
 
 
-def _include(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
-    factor = columns.factor(name)
+def _include(name: str, levels: list[str], ledger: Ledger) -> None:
+    factor = ledger.columns.factor(name)
     labels = [known_level(level, factor.categories, "include", name) for level in levels]
     ledger.drop(~factor.isin(labels) & (factor.codes >= 0), f"{name} is not included", asked=True)
-    drop_missing(factor.codes < 0, name, columns, ledger)
+    ledger.drop_missing(factor.codes < 0, name)
 
 
-def _exclude(name: str, levels: list[str], columns: Columns, ledger: Ledger) -> None:
-    factor = columns.factor(name)
+def _exclude(name: str, levels: list[str], ledger: Ledger) -> None:
+    factor = ledger.columns.factor(name)
     labels = [known_level(level, factor.categories, "exclude", name) for level in levels]
     ledger.drop(factor.isin(labels), f"excluded {name}", asked=True)
 
 
-def _keep_range(name: str, ends: tuple[float | None, float | None], columns: Columns, ledger: Ledger) -> None:
-    recipe = columns.recipe(name)
+def _keep_range(name: str, ends: tuple[float | None, float | None], ledger: Ledger) -> None:
+    recipe = ledger.columns.recipe(name)
     # Classes have no range, but the numbers that they are made from do.
     if isinstance(recipe, Bin):
-        values = columns.above(name).number(recipe.bin)
+        values = ledger.columns.above(name).number(recipe.bin)
     else:
-        values = _WithBlankCatches(columns.stack, columns.recipes).number(name)
+        values = _WithBlankCatches(ledger.columns).number(name)
     low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
     ledger.drop((values < low) | (values > high), f"{name} is outside its range", asked=True)
-    drop_missing(np.isnan(values), name, columns, ledger)
+    ledger.drop_missing(np.isnan(values), name)

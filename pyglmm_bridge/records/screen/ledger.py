@@ -5,15 +5,16 @@ import pandas as pd
 
 from ...errors import listing
 from ...notices import public
-from ..columns import Columns, Stack
+from ..columns import Columns
 from ..read.layout import EMPTY_ROW, TOTAL_ROW
 
 
 class Ledger:
     """Why each row is left out: the first reason that applies."""
 
-    def __init__(self, stack: Stack) -> None:
-        self.stack = stack
+    def __init__(self, columns: Columns) -> None:
+        stack = columns.stack
+        self.columns, self.stack = columns, stack
         self.reasons: list[str] = []
         self.codes = np.full(len(stack.live), -1, dtype=np.int16)
         for table, start in zip(stack.tables, stack.starts, strict=False):
@@ -31,13 +32,30 @@ class Ledger:
             self.reasons.append(reason)
             self.stack.live[positions] = False
 
-    def drop_by_rule(self, mask: np.ndarray, reason: str, key: str, columns: Columns) -> None:
-        """For a rule that works out whom to leave out, and so may empty a year without the user's seeing."""
+    def drop_missing(
+        self,
+        missing: np.ndarray,
+        name: str,
+        role: str | None = None,
+        faults: dict[str, np.ndarray] | None = None,
+    ) -> None:
+        """Leave out the records that lack a column. With a `role`, such as "effort", the reason names that.
+
+        `faults` stand in for `Columns.faults`, for a column that must not be made yet.
+        """
+        for fault, rows in (self.columns.faults(name) if faults is None else faults).items():
+            self.drop(missing & rows, f"missing {role or name} ({fault})")
+        roots = self.columns.roots(name)
+        sources = "" if role or roots == [name] else f" (from {', '.join(roots)})"
+        self.drop(missing, f"missing {role or name}{sources}")
+
+    def drop_by_rule(self, mask: np.ndarray, reason: str, key: str) -> None:
+        """For a rule such as `core_vessels`, whose effect is hard to foresee: warn if it empties a year."""
         stack = self.stack
         before = stack.live.copy()
         self.drop(mask, reason, asked=True)
         if stack.time is not None and stack.live.any():
-            times = columns.factor(stack.time)
+            times = self.columns.factor(stack.time)
             gone = np.setdiff1d(times.codes[before & (times.codes >= 0)], times.codes[stack.live])
             if gone.size:
                 stack.note(
@@ -76,6 +94,7 @@ class Ledger:
             }
         )
         steps.loc[steps["step"] == TOTAL_ROW, "lost"] = 0.0
+        # The same reason twice running, as from two files, is one step.
         turn = (steps["step"] != steps["step"].shift()).cumsum()
         steps = steps.groupby([turn.to_numpy(), "step"]).sum().reset_index("step").reset_index(drop=True)
         steps["records"] = (out | self.stack.live).sum() - steps["left_out"].cumsum()

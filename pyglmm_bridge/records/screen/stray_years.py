@@ -8,8 +8,7 @@ import numpy as np
 from ...errors import listing
 from ...levels import as_number, level_text
 from ...notices import Notice, public
-from ..kept import Records
-from .places import name_rows
+from ..kept import Records, name_rows
 
 _CALENDAR = 1700, 2200
 # A year is thin with this share of a usual year's records, or less.

@@ -12,24 +12,45 @@ from ...levels import as_number, level_text
 from ...notices import Notice, public
 from ..columns import Stack
 from ..matching import fold, matches
-from ..missing import likely_codes
-from ..table import Table, distinct
+from ..table import RawTable, distinct
+from ..values.factors import by_level
 
 _DATE_OR_ID = re.compile(
     r"(?i:date(?!d)|datum|fecha|timestamp|^data$|^dato$|(^|[^a-z])(id|uuid|key|trip|haul|tow|set|record)"
     r"([ _.]?(id|no|nr|num|number)\.?)?$)|ID$|[a-z]Id$"
 )
+_ALWAYS_CODES = (-999, -9999, -99999, -999999, -999.9, -999.99, -9999.9, -32768)
+_CODES_IF_APART = (-9, -99, -99.9, -99.99, 99, 999, 999.9, 9999, 99999, 999999)
+
+
+def _likely_codes(values: np.ndarray) -> dict[float, int]:
+    """How often each likely stand-in for a missing value occurs.
+
+    -999 is nearly always one. -99 and 999 can be a longitude and a depth, so they count only where
+    they stand well apart from all other values.
+    """
+    suspect = np.isin(values, _ALWAYS_CODES + _CODES_IF_APART)
+    if not suspect.any():
+        return {}
+    others = values[~suspect & np.isfinite(values)]
+    low, high = (others.min(), others.max()) if others.size else (-np.inf, np.inf)
+    codes, counts = np.unique(values[suspect], return_counts=True)
+    return {
+        float(code): int(count)
+        for code, count in zip(codes, counts, strict=True)
+        if code in _ALWAYS_CODES or (code < 3 * low if code < 0 else code > high * 1.5)
+    }
 
 
 def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> Iterator[Notice]:
     """Codes such as -999 in any column that was read, even as the source of a derived one."""
-    found = {name: likely_codes(numbers.values[among]) for name, numbers in stack.numbers.items()}
+    found = {name: _likely_codes(column.values[among]) for name, column in stack.numbers.items()}
     for name, factor in stack.factors.items():
         if name not in found and name not in skip:
             # 99 and 999 are fair names for a vessel or an area.
-            levels = np.array([*map(as_number, factor.categories), None], dtype=np.float64)
-            if (levels < 0).any():
-                counts = likely_codes(levels[factor.codes[among]])
+            numbers = [as_number(label) for label in factor.categories]
+            if any(number is not None and number < 0 for number in numbers):
+                counts = _likely_codes(by_level(factor, numbers)[among])
                 found[name] = {code: count for code, count in counts.items() if code < 0}
     for name, counts in found.items():
         if counts:
@@ -45,7 +66,7 @@ def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> It
             )
 
 
-def hidden_error_warnings(tables: Iterable[Table]) -> Iterator[Notice]:
+def hidden_error_warnings(tables: Iterable[RawTable]) -> Iterator[Notice]:
     """For tables whose blank catches are taken as zero."""
     for table in tables:
         if table.errors_are_blank:
@@ -59,7 +80,7 @@ def hidden_error_warnings(tables: Iterable[Table]) -> Iterator[Notice]:
 
 def refuse_merged(stack: Stack, name: str) -> None:
     """A year merged over rows belongs to each of them, but a catch or an effort may be their sum."""
-    for table, column, live in stack.parts(name):
+    for table, column, live in stack.locate(name):
         for at in table.merged.get(column, []):
             if at >= 0 and live[at] and table.cells(column).shown(at):
                 raise DataError(
@@ -73,7 +94,7 @@ def duplicate_warning(
 ) -> Iterator[Notice]:
     """Live records that repeat another in every column. Without a date or an id, that is no surprise.
 
-    `clues` are values already read, which rule out nearly all rows before any other column is touched.
+    `clues` are columns already read. A hash of them rules out nearly all rows before any other is touched.
     """
     names = stack.tables[0].names
     if not (identified or stack.dates or any(_DATE_OR_ID.search(name.strip()) for name in names)):
@@ -85,7 +106,7 @@ def duplicate_warning(
         key *= np.uint64(0x9E3779B97F4A7C15)
         key += clue.view(f"u{clue.itemsize}")
     key = key[rows]
-    for position, name in enumerate(names):
+    for position, name in enumerate(names):  # each column in turn narrows the rows that still have a twin
         ordered = np.sort(key)
         repeated = pd.Series(key, copy=False).isin(ordered[1:][ordered[1:] == ordered[:-1]]).to_numpy()
         rows, key = rows[repeated], key[repeated]

@@ -5,23 +5,22 @@ import pyarrow as pa
 
 from ...errors import listing
 from ...notices import public
-from ..columns import Columns
 from ..read.layout import ONLY_TOTAL, TOTAL_ROW
 from ..table import matching
 from .ledger import Ledger
 
 
-def drop_total_levels(names: list[str], columns: Columns, ledger: Ledger) -> None:
+def drop_total_levels(names: list[str], ledger: Ledger) -> None:
     """Leave out rows that have "Total" for a level of one of the model's factors."""
     for name in names:
-        factor = columns.factor(name)
+        factor = ledger.columns.factor(name)
         labels = factor.categories.tolist()
         totals = matching(pa.array(labels, pa.string()), ONLY_TOTAL)
         # Short words are spared: SUM may be the summer.
         totals &= np.array([len(label) > 4 or not label.isascii() for label in labels], dtype=bool)
         if totals.any() and not totals.all():
             ledger.drop(np.append(totals, False)[factor.codes], TOTAL_ROW)
-            columns.stack.note(
+            ledger.stack.note(
                 "totals-left-out",
                 "Rows whose {name} is {levels} were left out as totals. If that is a real level, rename "
                 "it with a `recode` column.",

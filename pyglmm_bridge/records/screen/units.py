@@ -9,11 +9,10 @@ import pandas as pd
 
 from ...errors import listing
 from ...notices import Notice, Phrase, public
-from ..derive.recipes import Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
-from ..guesses import has_word
-from ..kept import Records
+from ..kept import Records, name_rows
 from ..keys import RecordKeys
-from .places import name_rows
+from ..recipes import Bin, Cluster, DayOfYear, GridSquare, Hour, Month, Quarter, YearMonth, YearQuarter
+from ..vocabulary import has_word
 
 _FEWEST_RECORDS = 5
 _EFFORT_GAP, _CATCH_GAP = 8, 20
@@ -39,7 +38,7 @@ _NATURAL = (
     "|species|trip"
 )
 _FILE = "the file"
-_NATURAL_RECIPES = Bin, Cluster, DayOfYear, Grid, Hour, Month, Quarter, YearMonth, YearQuarter
+_NATURAL_RECIPES = Bin, Cluster, DayOfYear, GridSquare, Hour, Month, Quarter, YearMonth, YearQuarter
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ def _is_like_a_vessel(name: str, keys: RecordKeys) -> bool:
 def _levels_apart(
     name: str, levels: pd.Categorical, logs: np.ndarray, rates: np.ndarray, is_effort: bool
 ) -> Iterator[_Apart]:
-    """Cut the levels' sorted medians at each wide gap. The run with the most records is the rest."""
+    """Cut the levels' sorted medians at each wide gap. The group with most records is the reference."""
     least, known = math.log(_EFFORT_GAP if is_effort else _CATCH_GAP), ~np.isnan(logs)
     codes = levels.codes[known].astype(np.int64)
     counts = np.bincount(codes)
@@ -118,7 +117,8 @@ def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> Notice:
     factors, slack = (_EFFORT_FACTORS, 1.5) if apart.is_effort else (_CATCH_FACTORS, 3)
     misses = {factor: abs(abs(math.log(apart.ratio)) - math.log(factor)) for factor in factors}
     nearest = min(misses, key=misses.__getitem__)
-    guess = f" A factor of {nearest:,} would be {factors[nearest]}." * (misses[nearest] < math.log(slack))
+    is_near = misses[nearest] < math.log(slack)
+    guess = f" A factor of {nearest:,} would be {factors[nearest]}." if is_near else ""
     rate = f", and the positive CPUE {_times(apart.rate)} theirs" if keys.cpue is None else ""
     places = np.flatnonzero(apart.records)
     return Notice.of(

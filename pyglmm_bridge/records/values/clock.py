@@ -1,11 +1,9 @@
 """The time of day, in decimal hours, from cells. It is the time as written, in whatever zone."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...formula.syntax import r_name
-from ...notices import Notice, public
+from ...notices import public
 from .texts import Texts
 
 _DATE = r"(?:\S*\d[-/.]\S*\d|\d{8}|.*\d{4}|0 days)"
@@ -18,7 +16,7 @@ _ADVICE = "Write times as 14:30, 2:30 pm, 1430 or 14.5, in one way in the whole 
 _FIRST_SERIAL, _LAST_SERIAL = 10_000, 73_051
 
 
-def read_clock(texts: Texts, warn: Callable[[Notice], None]) -> np.ndarray:
+def read_clock(texts: Texts) -> np.ndarray:
     """Times such as 14:30 and 2:30 pm, alone or after a date."""
     found = texts.extract(_CLOCK)
     hours, minutes, seconds = (texts.numbers(found[part]) for part in ("hours", "minutes", "seconds"))
@@ -34,17 +32,15 @@ def read_clock(texts: Texts, warn: Callable[[Notice], None]) -> np.ndarray:
     values = np.where(valid, clock % 24, np.where(date_alone & texts.typed, 0.0, np.nan))
     known = values[texts.live & ~np.isnan(values)]
     if known.size > 1 and not known.any():
-        warn(
-            Notice.of(
-                "all-midnight",
-                "Every time in {name} is midnight, so it probably holds dates alone.",
-                **public(name=texts.name),
-            )
+        texts.note(
+            "all-midnight",
+            "Every time in {name} is midnight, so it probably holds dates alone.",
+            **public(name=texts.name),
         )
     return values
 
 
-def clock_from_numbers(numbers: np.ndarray, texts: Texts, warn: Callable[[Notice], None]) -> np.ndarray:
+def clock_from_numbers(numbers: np.ndarray, texts: Texts) -> np.ndarray:
     """Hours, or hours and minutes as in 1430, or a spreadsheet's days. The whole column decides which."""
     known = numbers[texts.live & np.isfinite(numbers)]
     if not known.size:
@@ -52,12 +48,10 @@ def clock_from_numbers(numbers: np.ndarray, texts: Texts, warn: Callable[[Notice
     numbers = np.where(np.isfinite(numbers), numbers, np.nan)
     whole, typical = (known == np.floor(known)).all(), np.median(known)
     if not whole and (known.max() <= 1 or typical >= _FIRST_SERIAL):
-        warn(
-            Notice.of(
-                "times-as-days",
-                "{name} was read as a spreadsheet stores times, in days: 0.25 is 06:00.",
-                **public(name=texts.name),
-            )
+        texts.note(
+            "times-as-days",
+            "{name} was read as a spreadsheet stores times, in days: 0.25 is 06:00.",
+            **public(name=texts.name),
         )
         serial = (numbers >= _FIRST_SERIAL) & (numbers < _LAST_SERIAL)
         valid = serial if typical >= _FIRST_SERIAL else (numbers >= 0) & (numbers <= 1)
@@ -69,13 +63,11 @@ def clock_from_numbers(numbers: np.ndarray, texts: Texts, warn: Callable[[Notice
         values, valid = numbers, (numbers >= 0) & (numbers <= 24)
         parts = np.unique(np.round(known % 1 * 100, 6))
         if parts.max() < 60 and (parts % 1 == 0).all() and (parts % 25).any():
-            warn(
-                Notice.of(
-                    "decimal-hours",
-                    "{name} was read as decimal hours, but its decimals are all under .60. If 14.30 means "
-                    '14:30, first make it 1430 with {{ expression = "round(100 * {quoted})" }}.',
-                    **public(name=texts.name, quoted=r_name(texts.name)),
-                )
+            texts.note(
+                "decimal-hours",
+                "{name} was read as decimal hours, but its decimals are all under .60. If 14.30 means "
+                '14:30, first make it 1430 with {{ expression = "round(100 * {quoted})" }}.',
+                **public(name=texts.name, quoted=r_name(texts.name)),
             )
     texts.refuse(texts.present() & ~valid, f"is not a time of day. {_ADVICE}")
     return np.where(valid, values % 24, np.nan)

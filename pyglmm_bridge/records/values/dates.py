@@ -9,9 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import AnalysisError, DataError
-from ...months import full_year, month_number
-from ..missing import NO_VALUE
-from ..table import Table, distinct, matching
+from ...levels.months import full_year, month_number
+from ..table import NO_VALUE, RawTable, distinct, matching
 from .numbers import plain
 
 _TIME = r"(?i)(T|,? +)\d\d?[:h]\d\d(:\d\d([.,]\d+)?)? *([ap]\.? ?m\.?)? *(Z|UTC|GMT)?([+-]\d\d(:?\d\d)?)?$"
@@ -26,10 +25,9 @@ _SERIAL_ZERO = date(1899, 12, 30)
 _EARLIEST_SHORT_YEAR = 1950
 
 
-def read_dates(table: Table, column: int, date_format: str | None, live: np.ndarray) -> np.ndarray:
+def read_dates(table: RawTable, column: int, date_format: str | None, live: np.ndarray) -> np.ndarray:
     """A column as datetime64 days, NaT where missing. Other text is an error in the `live` rows."""
-    cells = table.cells(column)
-    codes, texts = distinct(cells.spelt())
+    codes, texts = distinct(table.cells(column).spelt())
     texts = plain(texts)
     if date_format is None or not re.search("%[HI]", date_format):
         days, texts = distinct(pc.replace_substring_regex(texts, _TIME, ""))
@@ -43,7 +41,7 @@ def read_dates(table: Table, column: int, date_format: str | None, live: np.ndar
 
     def cell(index: int) -> str:
         at = int(np.argmax((codes == index) & (live if used[index] else table.records())))
-        return f"{table.place(at, column)}: '{cells.shown(at)}'"
+        return table.quote(at, column)
 
     found: dict[int, date | None] = {}
     unordered: dict[int, dict[str, date]] = {}

@@ -1,14 +1,13 @@
 """Latitudes and longitudes as signed degrees, from the ways in which logbooks write them."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from ...notices import Notice, public
+from ...notices import public
 from .texts import Texts
 
 _NUMBER = r"\d+(?:[.,]\d*)?"
-# Made plain, an ordinal mark typed for a degree sign is "o", and a double prime is two primes.
+# Unicode normalisation has turned an ordinal mark, typed for a degree sign, into "o", and a double prime
+# into two primes.
 _MARKS = r"(?:[ :\-°'\x22\x{2032}\x{2018}\x{201d}\x{301}\x{30a}]|(?-i:o))"
 _POSITION = (
     rf"^(?P<before>[NSEW]?) *(?P<sign>[+-]?)(?P<degrees>{_NUMBER})"
@@ -20,11 +19,7 @@ _LIMITS = np.array([360, 90, 90, 360, 180])
 
 
 def read_degrees(
-    texts: Texts,
-    numbers: np.ndarray | None,
-    hemisphere: Texts | None,
-    packed: str | None,
-    warn: Callable[[Notice], None],
+    texts: Texts, numbers: np.ndarray | None, hemisphere: Texts | None, packed: str | None
 ) -> np.ndarray:
     """Degrees, negative to the south and west. `numbers` is the column's values, if they are all numbers."""
     present = texts.present()
@@ -35,28 +30,25 @@ def read_degrees(
         minutes = seconds = np.full(len(numbers), np.nan)
     degrees = np.where(np.isinf(degrees), np.nan, degrees)
     if packed:
-        degrees, minutes, seconds = _unpack(degrees, minutes, seconds, packed, texts, warn)
+        degrees, minutes, seconds = _unpack(degrees, minutes, seconds, packed, texts)
     size = degrees + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
-    faults = {
-        "is not a position. Write it as 43°30'S, 43 30.5 S or -43.5.": present & np.isnan(size),
-        f"has 60 or more minutes or seconds. Correct it{', or check `packed`' * bool(packed)}.": (
-            minutes >= 60
-        )
-        | (seconds >= 60),
-    }
+    or_packed = ", or check `packed`" if packed else ""
+    faults = [
+        (present & np.isnan(size), "is not a position. Write it as 43°30'S, 43 30.5 S or -43.5."),
+        ((minutes >= 60) | (seconds >= 60), f"has 60 or more minutes or seconds. Correct it{or_packed}."),
+    ]
     if hemisphere is not None:
         other = _sides(hemisphere)
-        faults[f"is on another side than its {hemisphere.name} says. Correct one."] = (
-            (side != _NONE) & (other != _NONE) & (side != other)
-        )
+        clash = (side != _NONE) & (other != _NONE) & (side != other)
+        faults.append((clash, f"is on another side than its {hemisphere.name} says. Correct one."))
         side = np.where(side == _NONE, other, side)
     unsided = (side == _NONE) & ~negative & (size > 0)
     if hemisphere is not None:
         size = np.where(unsided, np.nan, size)
     elif side[texts.live].any():
-        faults["has no N, S, E or W, as others in its column do. Give it one."] = unsided
-    faults |= _faults_of_side(size, negative, side, texts.live)
-    for fault, wrong in faults.items():
+        faults.append((unsided, "has no N, S, E or W, as others in its column do. Give it one."))
+    faults += _faults_of_side(size, negative, side, texts.live)
+    for wrong, fault in faults:
         texts.refuse(wrong, fault)
         size = np.where(wrong, np.nan, size)
     return np.where(negative | (side == _SOUTH) | (side == _WEST), -size, size) + 0.0
@@ -88,24 +80,17 @@ def _sides(hemisphere: Texts) -> np.ndarray:
 
 
 def _unpack(
-    digits: np.ndarray,
-    minutes: np.ndarray,
-    seconds: np.ndarray,
-    packed: str,
-    texts: Texts,
-    warn: Callable[[Notice], None],
+    digits: np.ndarray, minutes: np.ndarray, seconds: np.ndarray, packed: str, texts: Texts
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Part the digits of those values that are one number."""
+    """Split the values that are written as one number, such as 4330, into degrees, minutes and seconds."""
     alone = np.isnan(minutes)
     known = digits[texts.live & alone & ~np.isnan(digits)]
     if packed != "DD.MM" and known.size and known.max() <= 360:
-        warn(
-            Notice.of(
-                "packed-degrees",
-                'With packed = "{packed}", every value of {name} is within 4 degrees of 0. If they are '
-                "degrees already, remove `packed`.",
-                **public(packed=packed, name=texts.name),
-            )
+        texts.note(
+            "packed-degrees",
+            'With packed = "{packed}", every value of {name} is within 4 degrees of 0. If they are '
+            "degrees already, remove `packed`.",
+            **public(packed=packed, name=texts.name),
         )
     if packed == "DD.MM":
         digits = np.round(digits * 100, 9)
@@ -117,13 +102,16 @@ def _unpack(
 
 def _faults_of_side(
     size: np.ndarray, negative: np.ndarray, side: np.ndarray, live: np.ndarray
-) -> dict[str, np.ndarray]:
+) -> list[tuple[np.ndarray, str]]:
     latitude, longitude = (side == _NORTH) | (side == _SOUTH), side >= _EAST
     rarer = min(latitude, longitude, key=lambda rows: (rows & live).sum())
-    return {
-        "is negative, but is said to be north or east. Correct one.": negative
-        & np.isin(side, (_NORTH, _EAST)),
-        "is not of the same kind as the others: N and S go with latitude, and E and W with longitude.": rarer,
-        'is too many degrees. If it holds minutes, as 4330 does for 43°30\', add packed = "DDMM".': size
-        > _LIMITS[np.where(negative & (side == _NONE), _WEST, side)],
-    }
+    contrary = negative & np.isin(side, (_NORTH, _EAST))
+    beyond = size > _LIMITS[np.where(negative & (side == _NONE), _WEST, side)]
+    return [
+        (contrary, "is negative, but is said to be north or east. Correct one."),
+        (
+            rarer,
+            "is not of the same kind as the others: N and S go with latitude, and E and W with longitude.",
+        ),
+        (beyond, 'is too many degrees. If it holds minutes, as 4330 does for 43°30\', add packed = "DDMM".'),
+    ]

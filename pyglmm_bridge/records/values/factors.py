@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,12 @@ import pyarrow as pa
 
 from ...errors import listing
 from ...levels import as_number, level_text, sort_labels
-from ...months import all_months, month_number
-from ...notices import Notice, public
-from ...times import Timeline, read_timeline
+from ...levels.months import all_months, month_number
+from ...levels.times import Timeline, read_timeline
+from ...notices import public
+from ...spelling import toml_key
 from ..matching import fold, tidy
-from ..missing import NO_LABEL, SPREADSHEET_ERROR
-from ..table import Table, distinct, matching
+from ..table import NO_LABEL, SPREADSHEET_ERROR, Note, RawTable, distinct, end_to_end, matching
 
 _MOST_TO_COMPARE = 10_000
 _WHOLE = re.compile(r"([+-]?\d+)[.,](0|00|0{4,})")
@@ -37,12 +38,20 @@ def relabel(codes: np.ndarray, labels: Sequence[str | None], order: Sequence[str
     return from_codes(lookup[codes], order)
 
 
+def by_level(factor: pd.Categorical, values: Iterable[object]) -> np.ndarray:
+    """Each record's number, from one for each level. It is NaN for None, and where the level is missing."""
+    return np.array([*values, None], dtype=np.float64)[factor.codes]
+
+
+def used_labels(factor: pd.Categorical) -> list[str]:
+    counts = np.bincount(factor.codes.astype(np.intp) + 1, minlength=len(factor.categories) + 1)[1:]
+    return list(compress(factor.categories.tolist(), counts))
+
+
 def without_unused(factor: pd.Categorical) -> pd.Categorical:
-    labels = factor.categories.tolist()
-    counts = np.bincount(factor.codes.astype(np.intp) + 1, minlength=len(labels) + 1)[1:]
-    if counts.all():
+    labels, used = factor.categories.tolist(), used_labels(factor)
+    if len(used) == len(labels):
         return factor
-    used = [labels[index] for index in np.flatnonzero(counts)]
     # Once "unknown" is gone, the months or numbers that remain can take their proper order.
     if labels == sorted(labels) == natural_order(labels):
         used = natural_order(used)
@@ -62,20 +71,14 @@ def from_numbers(values: np.ndarray) -> pd.Categorical:
 
 
 def read_factor(
-    parts: Sequence[tuple[Table, int]],
-    records: np.ndarray,
-    name: str,
-    warn: Callable[[Notice], None],
-    *,
-    times: bool = False,
+    parts: Sequence[tuple[RawTable, int]], records: np.ndarray, name: str, note: Note, *, times: bool = False
 ) -> pd.Categorical:
     """One column of each stacked table as a single factor. Rows that are not `records` are missing.
 
     Among `times`, a whole number is one level however it is spelt; elsewhere 2e3 may be a code.
     """
     columns = [table.cells(column) for table, column in parts]
-    chunks = [chunk for cells in columns for chunk in cells.spelt().chunks]
-    codes, texts = distinct(pa.chunked_array(chunks, pa.string()))
+    codes, texts = distinct(end_to_end(cells.spelt() for cells in columns))
     written: list[str] = texts.to_pylist()
     counts = np.bincount(codes[records], minlength=len(written))
     tidied = [tidy(text) for text in written]
@@ -85,13 +88,11 @@ def read_factor(
     present = np.flatnonzero(~absent & (counts > 0)).tolist()
     coded = [index for index in np.flatnonzero(absent & (counts > 0)).tolist() if tidied[index] == "NA"]
     if coded and _mostly_two_letter_codes([tidied[index] for index in present]):
-        warn(
-            Notice.of(
-                "na-as-level",
-                "'NA' in {name} is taken as a level, as it is for Namibia, because the others are "
-                'two-letter codes too. If it means missing, add exclude = {{ {key} = ["NA"] }}.',
-                **public(name=name, key=_as_key(name)),
-            )
+        note(
+            "na-as-level",
+            "'NA' in {name} is taken as a level, as it is for Namibia, because the others are "
+            'two-letter codes too. If it means missing, add exclude = {{ {key} = ["NA"] }}.',
+            **public(name=name, key=toml_key(name)),
         )
         present += coded
 
@@ -113,39 +114,31 @@ def read_factor(
             merged.append(" = ".join(sorted(f"'{written[index]}'" for index in group)))
         labels |= dict.fromkeys(group, commonest)
     if merged:
-        warn(
-            Notice.of(
-                "spellings-merged",
-                "Spellings in {name} were taken as one level: {spellings}.",
-                spellings=listing(sorted(merged), 5),
-                **public(name=name),
-            )
+        note(
+            "spellings-merged",
+            "Spellings in {name} were taken as one level: {spellings}.",
+            spellings=listing(sorted(merged), 5),
+            **public(name=name),
         )
 
     levels = list(dict.fromkeys(labels.values()))
     order = natural_order(levels)
     if len(order) <= _MOST_TO_COMPARE and not all(map(str.isdecimal, order)):
         if not (times and read_timeline(order).ordered):
-            _warn_of_near_twins(order, name, warn)
+            _warn_of_near_twins(order, name, note)
         if odd := [f"'{label}'" for label in order if _NOT_A_LEVEL.fullmatch(label)]:
-            warn(
-                Notice.of(
-                    "odd-level",
-                    "{name} has {levels} as a level of its own. Write out any that means 'as above', and "
-                    "leave out any that sums up other rows with `exclude`.",
-                    levels=listing(odd),
-                    **public(name=name),
-                )
+            note(
+                "odd-level",
+                "{name} has {levels} as a level of its own. Write out any that means 'as above', and "
+                "leave out any that sums up other rows with `exclude`.",
+                levels=listing(odd),
+                **public(name=name),
             )
     if all(cells.order is not None for cells in columns):
         by_text = {written[index]: label for index, label in labels.items()}
         own = [by_text[text] for cells in columns for text in cells.order or [] if text in by_text]
         order = list(dict.fromkeys([*own, *order]))
     return relabel(np.where(records, codes, -1), [labels.get(i) for i in range(len(written))], order)
-
-
-def _as_key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else f'"{name}"'
 
 
 def _mostly_two_letter_codes(labels: list[str]) -> bool:
@@ -180,24 +173,22 @@ def _identity(labels: list[str]) -> Callable[[str], Hashable]:
     return fold
 
 
-def _warn_of_near_twins(levels: list[str], name: str, warn: Callable[[Notice], None]) -> None:
+def _warn_of_near_twins(levels: list[str], name: str, note: Note) -> None:
     """27.1 and 27.10 can be two areas, and Bjorn and Björn two boats; but each pair may be one."""
     seen: dict[Hashable, str] = {}
     twins = []
     for label in levels:
         letters = "".join(filter(str.isalnum, unicodedata.normalize("NFD", label))).casefold()
-        essence = letters if letters.isalpha() else as_number(label)
-        if essence is not None and seen.setdefault(essence, label) != label:
-            twins.append(f"'{seen[essence]}' and '{label}'")
+        bare = letters if letters.isalpha() else as_number(label)
+        if bare is not None and seen.setdefault(bare, label) != label:
+            twins.append(f"'{seen[bare]}' and '{label}'")
     if twins:
-        warn(
-            Notice.of(
-                "similar-levels",
-                "Levels of {name} look alike, but were kept apart: {levels}. If they are the same, merge "
-                "them with a `recode` column.",
-                levels=listing(twins, 5),
-                **public(name=name),
-            )
+        note(
+            "similar-levels",
+            "Levels of {name} look alike, but were kept apart: {levels}. If they are the same, merge "
+            "them with a `recode` column.",
+            levels=listing(twins, 5),
+            **public(name=name),
         )
 
 

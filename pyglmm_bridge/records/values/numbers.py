@@ -1,7 +1,7 @@
 """Numbers from cells, with the decimal mark decided for the whole column."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,8 +9,7 @@ import pyarrow.compute as pc
 
 from ...errors import DataError
 from ...notices import public
-from ..missing import NO_VALUE
-from ..table import Table, distinct, matching
+from ..table import NO_VALUE, RawTable, distinct, matching
 
 _SAMPLE = 2000
 _OTHER_MARK = {".": ",", ",": "."}
@@ -25,8 +24,7 @@ def _pattern(decimal: str) -> str:
 _NUMBER = {mark: _pattern(mark) for mark in ".,"}
 
 
-@dataclass(frozen=True)
-class Numbers:
+class Numbers(NamedTuple):
     values: np.ndarray
     """NaN where there is no value."""
     blank: np.ndarray
@@ -51,24 +49,23 @@ def label_as_number(label: str, decimal: str | None, semicolons: bool) -> float 
     """The number that a recoded level spells, or None if it spells none or may spell two."""
     marks = [mark for mark in ".," if re.match(_NUMBER[mark], label, re.IGNORECASE)]
     if len(marks) == 2 and re.search("[.,]", label):
-        marks = [decimal] if decimal else ["."] * ("." in label and not semicolons)
+        if not decimal and (semicolons or "." not in label):
+            return None
+        marks = [decimal or "."]
     if not marks:
         return None
     return float(re.sub(f"[{_OTHER_MARK[marks[0]]} ']", "", label).replace(",", "."))
 
 
-def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarray) -> Numbers:
+def read_numbers(table: RawTable, column: int, decimal: str | None, live: np.ndarray) -> Numbers:
     """A column as numbers. Other text is an error in the `live` rows, and missing in the rest."""
     cells = table.cells(column)
     stored = None if cells.numbers is None else cells.numbers.astype(np.float64)
     if cells.text is None:
         assert stored is not None
         return Numbers(stored, np.isnan(stored))
-    if (
-        stored is None
-        and decimal != ","
-        and (quick := _read_directly(cells.text, table.records())) is not None
-    ):
+    quick = _read_directly(cells.text, table.records()) if stored is None and decimal != "," else None
+    if quick is not None:
         return quick
     codes, texts = distinct(cells.text)
     texts = plain(texts)
@@ -82,27 +79,23 @@ def read_numbers(table: Table, column: int, decimal: str | None, live: np.ndarra
     wrong = np.flatnonzero((~fits["."] & ~fits[","] & ~matching(texts, NO_VALUE))[codes] & written & live)
     if wrong.size:
         at, others = wrong[0], wrong.size - 1
-        raise DataError(
-            f"{table.place(at, column)}: '{cells.shown(at)}' is not a number"
-            + (f" (nor are {others:,} more in the column)" if others else "")
-            + (
-                ". Write a duration as a decimal, such as 1.5 for 1:30."
-                if ":" in cells.shown(at)
-                else ". Correct it, or empty the cell to leave the record out."
-            )
-        )
+        more = f" (nor are {others:,} more in the column)" if others else ""
+        advice = "Correct it, or empty the cell to leave the record out."
+        if ":" in cells.shown(at):
+            advice = "Write a duration as a decimal, such as 1.5 for 1:30."
+        raise DataError(f"{table.quote(at, column)} is not a number{more}. {advice}")
     only = {mark: used & fits[mark] & ~fits[_OTHER_MARK[mark]] for mark in ".,"}
     shown = [mark for mark in ".," if only[mark].any()]
     if decimal and _OTHER_MARK[decimal] in shown:
         at = first(only[_OTHER_MARK[decimal]])
         raise DataError(
-            f"{table.place(at, column)}: '{cells.shown(at)}' is not a number when "
+            f"{table.quote(at, column)} is not a number when "
             f'decimal = "{decimal}". Correct the cell, or the key `decimal`.'
         )
     if len(shown) == 2:
         point, comma = first(only["."]), first(only[","])
         raise DataError(
-            f"{table.place(comma, column)}: '{cells.shown(comma)}' has a decimal comma, but row "
+            f"{table.quote(comma, column)} has a decimal comma, but row "
             f"{table.rows[point]} has a decimal point ('{cells.shown(point)}'). Use one `decimal` mark."
         )
     mark = decimal or (shown[0] if shown else None)
@@ -146,7 +139,7 @@ def _convert(texts: pa.Array, valid: np.ndarray, decimal: str) -> np.ndarray:
     return values
 
 
-def _mark_from_context(table: Table, column: int, at: int, doubtful: bool) -> str:
+def _mark_from_context(table: RawTable, column: int, at: int, doubtful: bool) -> str:
     """The decimal mark of a column whose every mark could be either, as in 1,234."""
     example = table.cells(column).shown(at).strip()
     written = "," if "," in example else "."
@@ -184,7 +177,7 @@ def _mark_from_context(table: Table, column: int, at: int, doubtful: bool) -> st
     return mark
 
 
-def _marks_in_other_columns(table: Table, column: int) -> dict[str, str]:
+def _marks_in_other_columns(table: RawTable, column: int) -> dict[str, str]:
     """Each decimal mark that a column of numbers proves, with that column's name."""
     shown: dict[str, str] = {}
     records = np.flatnonzero(table.records())[: 25 * _SAMPLE]

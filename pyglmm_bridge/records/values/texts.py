@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...errors import DataError
-from ..missing import NO_VALUE
-from ..table import matching
+from ..table import NO_VALUE, Note, matching
 from .numbers import looks_numeric
 
 
@@ -21,6 +20,7 @@ class Texts:
     distinct: pa.Array
     live: np.ndarray
     place: Callable[[int], str]
+    note: Note
     typed: bool
     """Whether the source stores dates as dates, and so writes midnight as the date alone."""
 

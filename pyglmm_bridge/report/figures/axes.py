@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from ...times import Timeline, read_timeline
+from ...levels.times import Timeline, read_timeline
 from ..view import split
 from .canvas import BLUE, PALE, panels, text
 

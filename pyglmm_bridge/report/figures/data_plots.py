@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ...times import read_timeline
+from ...levels.times import read_timeline
 from ..view import Run, joined, split
 from .axes import YearAxis, busiest, colour_bar, from_zero, set_ticks
 from .canvas import BLUE, BLUES, INK, PALE, RED, Plot, panels, text, write_in_cell

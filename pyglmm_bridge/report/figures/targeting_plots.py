@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ...times import read_timeline
+from ...levels.times import read_timeline
 from ..view import Run, split
 from .axes import YearAxis, busiest, from_zero, mark_levels, set_ticks
 from .canvas import BLUE, BLUES, GREY, Plot, panels, series_style, text, write_in_cell

@@ -9,7 +9,8 @@ from pyglmm_bridge import AnalysisError, DataError
 from pyglmm_bridge.formula.expressions import parse_expression
 from pyglmm_bridge.records import RecordKeys
 from pyglmm_bridge.records.columns import Columns, Stack
-from pyglmm_bridge.records.derive.evaluation import condition, evaluate, verdict
+from pyglmm_bridge.records.derive.derived import derive
+from pyglmm_bridge.records.derive.evaluation import evaluate, verdict
 from pyglmm_bridge.records.read.sources import open_source
 
 LOG = """kg,hooks,lat,fleet,area,date,back,season,valid,start depth
@@ -30,13 +31,14 @@ def columns_of(tmp_path):
         (tmp_path / "log.csv").write_text(text)
         keys = RecordKeys(cpue="kg", columns=recipes)
         tables, _ = open_source("log.csv", keys, set(text.split("\n")[0].split(",")), tmp_path)
-        return Columns(Stack(tables, keys), keys.columns)
+        return Columns(Stack(tables, keys), keys.columns, derive)
 
     return columns_of
 
 
 def met(text, columns):
-    return "".join(str(int(each)) for each in condition(parse_expression(text, "where"), columns, "where"))
+    truth, _ = verdict(parse_expression(text, "where"), columns, "where")
+    return "".join(str(int(each)) for each in truth == 1)
 
 
 def value(text, columns):

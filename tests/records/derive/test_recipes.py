@@ -5,7 +5,7 @@ import pytest
 from support import plain_r, real_file, warning_texts
 
 from pyglmm_bridge import AnalysisError, DataError
-from pyglmm_bridge.records.derive.recipes import parse_recipe
+from pyglmm_bridge.records.recipes import parse_recipe
 
 
 def values(records):

@@ -8,8 +8,8 @@ import pytest
 from support import warning_texts
 
 from pyglmm_bridge import DataError
+from pyglmm_bridge.levels.times import read_timeline
 from pyglmm_bridge.records import RecordKeys, prepare
-from pyglmm_bridge.times import read_timeline
 
 QUARTERS = ("quarter", [0, 1, 2, 4], [2010.625, 2010.875, 2011.125, 2011.625])
 MONTHS = ("month", [0, 1, 3, 4], [2010 + month / 12 for month in (8.5, 9.5, 11.5, 12.5)])

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -16,38 +15,42 @@ from pydantic import (
     model_validator,
 )
 
-from ...errors import AnalysisError, listing, suggest
-from ...formula.expressions import parse_expression
-from ...formula.syntax import Node
-from ...levels import level_text
-from ..matching import fold
+from ..errors import AnalysisError, listing, suggest
+from ..formula.expressions import parse_expression
+from ..formula.syntax import Node
+from ..levels import level_text
+from ..options import Options, first_fault
+from .matching import fold
 
 
 def _label(value: object) -> object:
     return value if value is None or isinstance(value, Mapping | list | tuple) else level_text(value)
 
 
-def _several(value: object) -> object:
+def as_list(value: Any) -> Any:
+    """One value stands for a list of one."""
     return [value] if isinstance(value, str | int | float | np.generic) else value
 
 
 Label = Annotated[str, BeforeValidator(_label)]
-Labels = Annotated[list[Label], BeforeValidator(_several)]
-Names = Annotated[list[str], Field(min_length=1)]
-OneOrMore = Annotated[Names, BeforeValidator(_several)]
+Labels = Annotated[list[Label], BeforeValidator(as_list)]
+ColumnNames = Annotated[list[str], Field(min_length=1)]
+OneOrMore = Annotated[ColumnNames, BeforeValidator(as_list)]
 
 
-class _Options(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True, frozen=True)
-
-
-class Recipe(_Options):
+class Recipe(Options):
     """How to make one column. The first field names the recipe, and holds its source columns."""
 
+    model_config = ConfigDict(frozen=True)
+
+    @classmethod
+    def kind(cls) -> str:
+        return next(iter(cls.model_fields))
+
     def sources(self) -> list[str]:
-        """The columns that this one is made from."""
-        first = getattr(self, next(iter(type(self).model_fields)))
-        return [first] if isinstance(first, str) else list(first)
+        """The columns that this one is made from: those of the first field, and of `by` or `hemisphere`."""
+        given = [getattr(self, option, None) for option in (self.kind(), "by", "hemisphere")]
+        return [name for names in given if names is not None for name in as_list(names)]
 
     def amounts(self) -> list[str]:
         """Those of the sources that are catches."""
@@ -56,7 +59,7 @@ class Recipe(_Options):
     @property
     def is_row_wise(self) -> bool:
         """Whether a record's value comes from its own sources alone, so that a grid can have it too."""
-        return True
+        return not isinstance(self, Learning | Count | _OfComposition)
 
 
 class FishingYear(Recipe):
@@ -108,15 +111,15 @@ class Recode(Recipe):
 
 
 class Mean(Recipe):
-    mean: Names
+    mean: ColumnNames
 
 
 class Sum(Recipe):
-    sum: Names
+    sum: ColumnNames
 
 
 class Product(Recipe):
-    product: Names
+    product: ColumnNames
 
 
 class Split(Recipe):
@@ -125,9 +128,6 @@ class Split(Recipe):
     at: FiniteFloat
     anchor: Label | None = None
 
-    def sources(self) -> list[str]:
-        return [self.split, self.by]
-
 
 class Learning(Recipe):
     learning: str
@@ -135,15 +135,10 @@ class Learning(Recipe):
     years: int = Field(default=1, ge=1, le=100)
     only: Labels | None = None
 
-    def sources(self) -> list[str]:
-        return [self.learning, self.by]
 
-    @property
-    def is_row_wise(self) -> bool:
-        return False
+class Fallback(Options):
+    model_config = ConfigDict(frozen=True)
 
-
-class Fallback(_Options):
     column: str
     slope: FiniteFloat
     intercept: FiniteFloat = 0.0
@@ -164,7 +159,7 @@ class Distance(Recipe):
         return [*self.distance, *([self.fallback.column] if self.fallback else [])]
 
 
-class Grid(Recipe):
+class GridSquare(Recipe):
     grid: tuple[str, str]
     degrees: float = Field(ge=0.001, le=180)
 
@@ -182,10 +177,6 @@ class Expression(Recipe):
 
 class Count(Recipe):
     count: OneOrMore
-
-    @property
-    def is_row_wise(self) -> bool:
-        return False
 
 
 class YearQuarter(Recipe):
@@ -217,17 +208,10 @@ class Degrees(Recipe):
     hemisphere: str | None = None
     packed: Literal["DDMM", "DDDMM", "DDMMSS", "DD.MM"] | None = None
 
-    def sources(self) -> list[str]:
-        return [self.degrees, *([] if self.hemisphere is None else [self.hemisphere])]
-
 
 class _OfComposition(Recipe):
     def amounts(self) -> list[str]:
-        return Recipe.sources(self)
-
-    @property
-    def is_row_wise(self) -> bool:
-        return False
+        return list(getattr(self, self.kind()))
 
     @model_validator(mode="after")
     def _species_differ(self) -> Self:
@@ -241,9 +225,6 @@ class Cluster(_OfComposition):
     k: int = Field(ge=2, le=100)
     by: OneOrMore | None = None
 
-    def sources(self) -> list[str]:
-        return [*self.cluster, *(self.by or [])]
-
 
 class Component(_OfComposition):
     component: Labels
@@ -251,30 +232,9 @@ class Component(_OfComposition):
 
 
 RECIPES: dict[str, type[Recipe]] = {
-    "fishing_year": FishingYear,
-    "year": Year,
-    "month": Month,
-    "quarter": Quarter,
-    "bin": Bin,
-    "recode": Recode,
-    "mean": Mean,
-    "sum": Sum,
-    "product": Product,
-    "split": Split,
-    "learning": Learning,
-    "distance": Distance,
-    "grid": Grid,
-    "expression": Expression,
-    "count": Count,
-    "year_quarter": YearQuarter,
-    "year_month": YearMonth,
-    "date": Date,
-    "day_of_year": DayOfYear,
-    "hour": Hour,
-    "moon": Moon,
-    "degrees": Degrees,
-    "cluster": Cluster,
-    "component": Component,
+    recipe.kind(): recipe
+    for recipe in (*Recipe.__subclasses__(), *_OfComposition.__subclasses__())
+    if recipe is not _OfComposition
 }
 
 _EXAMPLES = {
@@ -325,23 +285,16 @@ def parse_recipe(name: str, options: object) -> Recipe:
         _refuse_unknown_options(options, RECIPES[kind], kind)
         return RECIPES[kind].model_validate(dict(options))
     except ValidationError as error:
-        raise AnalysisError(f"columns.{name}: {_fault(error)}. For example: {_EXAMPLES[kind]}.") from None
+        fault = first_fault(error)
+        option = ".".join(map(str, fault.path[: 2 if "fallback" in fault.path else 1]))
+        raise AnalysisError(
+            f"columns.{name}: {fault.about(f'`{option}`')}. For example: {_EXAMPLES[kind]}."
+        ) from None
     except ValueError as error:
         raise AnalysisError(f"columns.{name}: {error}") from None
 
 
-def _refuse_unknown_options(options: Mapping[Any, Any], model: type[_Options], kind: str) -> None:
+def _refuse_unknown_options(options: Mapping[Any, Any], model: type[Options], kind: str) -> None:
     for option in options:
         if option not in model.model_fields:
             raise ValueError(f"`{kind}` has no option '{option}'. {suggest(option, model.model_fields)}")
-
-
-def _fault(error: ValidationError) -> str:
-    first = error.errors()[0]
-    if first["type"] == "value_error":
-        return first["msg"].removeprefix("Value error, ").rstrip(".")
-    place = first["loc"]
-    option = ".".join(map(str, place[:2])) if place[0] == "fallback" else place[0]
-    if first["type"] == "missing":
-        return f"`{option}` " + ("is needed" if isinstance(place[-1], str) else "names too few columns")
-    return f"`{option}` cannot be {first['input']!r}: {first['msg'][0].lower()}{first['msg'][1:]}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from itertools import pairwise
 
-from .levels import as_number
+from . import as_number
 from .months import all_months, full_year, month_number
 
 _FULL = r"(?:1[89]|2[01])\d\d"
@@ -200,8 +200,9 @@ def _numbered_parts(labels: Sequence[str]) -> Reading | None:
         return _parts("quarter", years, parts)
     if not padded and max(parts) <= (9 if marks == {"."} else 4) and min(parts) > 0:
         size = next(size for size in (2, 4, 12) if max(parts) <= size)
-        kinds = ["halves"] * (size == 2) + ["quarters"] * (size <= 4) + ["months"]
-        kinds += ["tenths of a year"] * (marks == {"."})
+        kinds = [kind for kind, most in (("halves", 2), ("quarters", 4), ("months", 12)) if size <= most]
+        if marks == {"."}:
+            kinds.append("tenths of a year")
         places = [size * year + part for year, part in zip(years, parts, strict=True)]
         return Reading("step", places, doubt=f"can be {' or '.join(kinds)}")
     return _lost_zero(_parts("month", years, parts), marks, parts, padded)

@@ -1,4 +1,7 @@
-"""How a value becomes the label of a factor's level, and the order of labels."""
+"""How a value becomes the label of a factor's level, and the order of labels.
+
+The other files of this folder read labels as months and as times.
+"""
 
 import math
 import unicodedata

@@ -1,15 +1,14 @@
 """The order of a column's labels in time, and where each stands in the calendar."""
 
-import json
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TypeVar
 
-from .errors import DataError, listing
-from .levels import is_merely_sorted, sort_labels
-from .notices import Notice, Phrase, public
+from ..errors import DataError, listing
+from ..notices import Notice, Phrase, public
+from ..spelling import as_toml, toml_key
+from . import is_merely_sorted, sort_labels
 from .time_labels import Reading, read_labels
 
 _Value = TypeVar("_Value")
@@ -155,14 +154,9 @@ def in_turn(labels: Sequence[str], name: str = "year") -> Timeline:
 
 def recode_example(name: str, labels: Sequence[str], numbers: Iterable[int], most: int = 12) -> str:
     """The line under [columns] that turns a column's labels into numbers, cut short past `most`."""
-
-    def quoted(text: str) -> str:
-        return json.dumps(text, ensure_ascii=False)
-
-    pairs = [f"{quoted(label)} = {number}" for label, number in zip(labels, numbers, strict=True)]
+    pairs = [f"{as_toml(label)} = {number}" for label, number in zip(labels, numbers, strict=True)]
     shown = pairs if len(pairs) <= most else [*pairs[:3], "..."]
-    key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else quoted(name)
-    return f"{key} = {{ recode = {quoted(name)}, map = {{ {', '.join(shown)} }} }}"
+    return f"{toml_key(name)} = {{ recode = {as_toml(name)}, map = {{ {', '.join(shown)} }} }}"
 
 
 def _without_twins(reading: Reading, labels: Sequence[str]) -> Reading:

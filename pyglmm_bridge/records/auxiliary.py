@@ -1,0 +1,145 @@
+"""Tables that come with the records, such as a grid to predict on or the sizes of areas."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..errors import AnalysisError, DataError, listing
+from ..notices import Notice, public
+from .columns import Columns, Stack
+from .derive.derived import derive
+from .keys import ReadingKeys, RecordKeys
+from .matching import fold, matches, tidy
+from .read.layout import ONLY_TOTAL
+from .read.sources import open_source, read_bytes, read_tables
+from .recipes import Recipe
+from .table import RawTable, matching
+from .values.factors import read_factor, without_unused
+from .values.numbers import looks_numeric, plain, read_numbers
+
+
+@dataclass(frozen=True)
+class AuxiliaryTable:
+    """A table that is read as the records are, with their recipes.
+
+    `key` names it in errors. No value that is asked for may be missing.
+    """
+
+    key: str
+    columns: Columns
+    inputs: list[dict[str, str | None]]
+
+    @classmethod
+    def open(
+        cls, source: object, key: str, wanted: Collection[str], base: Path, recipes: dict[str, Recipe]
+    ) -> "AuxiliaryTable":
+        keys = RecordKeys(cpue="")
+        tables, inputs = open_source(source, keys, wanted, base)
+        stack = Stack(tables, keys, has_every_level=False)
+        if not stack.records.any():
+            raise DataError(f"{key}: {tables[0].source} has no rows.")
+        return cls(key, Columns(stack, recipes, derive), inputs)
+
+    @property
+    def stack(self) -> Stack:
+        return self.columns.stack
+
+    @property
+    def notices(self) -> list[Notice]:
+        aside = [
+            Notice.of(
+                "rows-passed-over",
+                "{source}: passed over {count:,} rows: {why}.",
+                source=table.source,
+                **public(count=len(rows), why=why),
+            )
+            for table in self.stack.tables
+            for why, rows in table.set_aside.items()
+            if len(rows)
+        ]
+        return [
+            *(notice for table in self.stack.tables for notice in table.notices),
+            *self.stack.notices,
+            *aside,
+        ]
+
+    def has(self, name: str) -> bool:
+        """Whether the table has the column, or all that it is made from."""
+        return self._holds(name) or self._can_derive(name)
+
+    def number(self, name: str) -> np.ndarray:
+        values = self._columns(name).number(name)[self.stack.records]
+        self.refuse(~np.isfinite(values), f"{name} is missing", "Fill it in, or remove those rows.")
+        return values
+
+    def factor(self, name: str) -> pd.Categorical:
+        values = self._columns(name).factor(name)[self.stack.records]
+        self.refuse(values.codes < 0, f"{name} is missing", "Fill it in, or remove those rows.")
+        return without_unused(values)
+
+    def refuse(self, wrong: np.ndarray, fault: str, advice: str) -> None:
+        if wrong.any():
+            table = self.stack.tables[0]
+            rows = np.concatenate([each.rows for each in self.stack.tables])[self.stack.records][wrong]
+            where = f"row {rows[0]}" if len(rows) == 1 else f"{len(rows):,} rows ({listing(rows, 5)})"
+            raise DataError(f"{self.key}: {fault} in {where} of {table.source}. {advice}")
+
+    def _holds(self, name: str) -> bool:
+        return bool(matches(name, self.stack.tables[0].names))
+
+    def _can_derive(self, name: str) -> bool:
+        return self.columns.recipe(name) is not None and all(map(self._holds, self.columns.roots(name)))
+
+    def _columns(self, name: str) -> Columns:
+        if self._can_derive(name) and self.columns.is_row_wise(name):
+            return self.columns
+        if self._can_derive(name) and (name in self.columns.roots(name) or not self._holds(name)):
+            raise AnalysisError(
+                f"{self.key}: the recipe of '{name}' depends on the other records, so it would mean "
+                f"something else here. Give the table a column '{name}' of its own, or use fixed breaks."
+            )
+        return Columns(self.stack)
+
+
+def read_weights(path: str | Path, *, decimal: str | None = None) -> dict[str, float]:
+    """Each area's size. A header, titles above it and a total beneath are passed over."""
+    name = str(path)
+    keys = ReadingKeys.model_validate({"decimal": decimal})
+    table = read_tables(read_bytes(name, Path()), name, keys, (), headed=False)[0]
+    texts = [plain(table.cells(column).spelt()) for column in range(len(table.names))]
+    filled = [~matching(text, "^$") for text in texts]
+    used = [column for column, mask in enumerate(filled) if mask.any()]
+    if len(used) != 2:
+        raise DataError(f"{name} must have two columns, the area and then its size; it has {len(used)}.")
+    area, size = used
+    table.names[area], table.names[size] = "area", "size"
+
+    live = (filled[area] | filled[size]) & ~matching(texts[area], ONLY_TOTAL)
+    numeric = live & looks_numeric(texts[size])
+    if not numeric.any():
+        raise DataError(f"{name} has no sizes in its second column.")
+    # The first row with two cells is a header unless its second is a number; rows above it are titles.
+    first = int(np.argmax(filled[area] & filled[size]))
+    if not table.typed:
+        live[: first + (not numeric[first])] = False
+    sizes = read_numbers(table, size, decimal, live).values
+    areas = read_factor([(table, area)], live, "area", table.note)
+
+    weights: dict[str, float] = {}
+    for at in np.flatnonzero(live).tolist():
+        label = areas[at] if areas.codes[at] >= 0 else tidy(table.cells(area).shown(at))
+        _check(table, at, label, sizes[at], weights)
+        weights[label] = float(sizes[at])
+    return weights
+
+
+def _check(table: RawTable, at: int, label: str, size: float, earlier: dict[str, float]) -> None:
+    if not label:
+        raise DataError(f"{table.place(at)} has a size but no area. Name the area, or remove the row.")
+    if not 0 <= size < np.inf:
+        raise DataError(f"{table.place(at)}: the size of '{label}' must be a number, zero or more.")
+    if fold(label) in map(fold, earlier):
+        raise DataError(f"{table.place(at)}: the area '{label}' is given twice. Keep one row for each area.")
