@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .models.fitters import anova, gam, glm, glmer, glmmtmb, lmer
     from .result import Result
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AnalysisError",

@@ -85,7 +85,7 @@ def _write_run(
         }
         private.mkdir(parents=True, exist_ok=True)
         write_tables(kept, manifest, private)
-        write_script(shown, public.as_dict(), private)
+        write_script(public, private)
         unpublished = {name: tables[name] for name in FOR_THE_PAGE if name in tables}
         tables, manifest = shown, public
     elif manifest.analysis.confidential and not manifest.private_tables:
@@ -96,7 +96,7 @@ def _write_run(
             "without that. Save it with report=False."
         )
     write_tables(tables, manifest, folder)
-    write_script(tables, manifest.as_dict(), folder)
+    write_script(manifest, folder)
     if report:
         from .report.page import write_page
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..errors import listing
 from .r_source import as_read
-from .saved_run import SavedRun
+from .run import Run
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,10 @@ OPTIMISED = Tolerance(
     1e-2,
     "lme4 and glmmTMB stop near the optimum, at a point that moves with the order of the arithmetic",
 )
-PENALISED = Tolerance(1e-3, 3e-2, "R makes a search of its own for the smoothness and the fields' variances")
+PENALISED = Tolerance(1e-3, 3e-2, "mgcv makes a search of its own for the smoothness")
+AT_ESTIMATES = Tolerance(1e-4, 1e-2, "R works at the saved estimates, and takes derivatives by differences")
+# The most log likelihood that nearby parameters may gain, and what that is in standard errors.
+_MOST_GAIN, _WIDEST_GAP = 1e-3, 0.045
 # Enough for a table that was saved again with ten digits.
 _ROUNDING = 1e-8
 
@@ -43,17 +46,20 @@ class Largest:
     tolerance: float
 
 
-def tolerance_for(run: SavedRun) -> Tolerance:
-    if run.has_smooths or run.space:
-        return PENALISED
-    return DIRECT if all(part.fitter in ("lm", "glm") for part in run.parts.values()) else OPTIMISED
+def tolerance_for(run: Run) -> Tolerance:
+    """The widest that any part needs."""
+    by_fitter = {
+        "lm": DIRECT,
+        "glm": DIRECT,
+        "gam": PENALISED,
+        "laplace": AT_ESTIMATES,
+        "space": AT_ESTIMATES,
+    }
+    each = (by_fitter.get(part.fitter, OPTIMISED) for part in run.parts.values())
+    return max(each, key=lambda tolerance: (tolerance.index, tolerance.se))
 
 
-def key_columns(run: SavedRun) -> list[str]:
-    return ["year"] if run.index["groups"][0]["name"] is None else ["group", "year"]
-
-
-def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: SavedRun) -> tuple[list[Largest], list[str]]:
+def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: Run) -> tuple[list[Largest], list[str]]:
     """The largest differences, and a sentence for each kind of disagreement."""
     ours, theirs = by_row(saved, run), by_row(in_r, run)
     wrong_rows = {
@@ -72,16 +78,42 @@ def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: SavedRun) -> tuple[l
             if blank.any():
                 faults.append(f"{column} is blank in {where} only, for {listing(ours.index[blank])}.")
         # The model's precision is that of index + constant, and the index itself may be near zero.
-        difference = _relative_difference(a, b, run.index["constant"] if column == "index" else 0)
+        difference = _relative_difference(a, b, run.index.constant if column == "index" else 0)
         if not np.isnan(difference).all():
             at = np.nanargmax(difference)
             largest.append(Largest(column, difference[at], ours.index[at], a[at], b[at], allowed))
         if (difference > allowed).any():
             faults.append(f"{column} differs from R's for {listing(ours.index[difference > allowed])}.")
-    return largest, faults
+    return largest, faults + (_short_of_maximum(in_r) if run.has_laplace else [])
 
 
-def against_itself(saved: pd.DataFrame, replicates: pd.DataFrame | None, run: SavedRun) -> list[str]:
+def _short_of_maximum(in_r: pd.DataFrame) -> list[str]:
+    gain, gap = in_r["gain"].iloc[0], in_r["gap"].iloc[0]
+    faults = []
+    if not gain <= _MOST_GAIN:
+        faults.append(
+            f"The saved estimates are not at the likelihood's maximum: nearby parameters gain {gain:.2g} in "
+            f"log likelihood (tolerance {_MOST_GAIN:.0e})."
+        )
+    if not gap <= _WIDEST_GAP:
+        faults.append(f"A coefficient in coefficients.csv lies {gap:.2g} standard errors from R's.")
+    return faults
+
+
+def change_between(before: pd.DataFrame, after: pd.DataFrame, run: Run) -> str:
+    """How one index from R differs from another, in words. Empty if they agree."""
+    old = by_row(before, run)["index"]
+    new = by_row(after, run)["index"].reindex(old.index)
+    moved = ~np.isclose(old, new, rtol=tolerance_for(run).index, atol=0) & old.notna() & new.notna()
+    changes = {"loses": old.notna() & new.isna(), "gains": old.isna() & new.notna()}
+    effects = [f"{listing(old.index[rows])} {verb} its index" for verb, rows in changes.items() if rows.any()]
+    if moved.any():
+        row = ((new - old).abs() / (new.abs() + old.abs()))[moved].idxmax()
+        effects.append(f"the index moves most for {row}, from {old[row]:.4g} to {new[row]:.4g}")
+    return "; ".join(effects)
+
+
+def against_itself(saved: pd.DataFrame, replicates: pd.DataFrame | None, run: Run) -> list[str]:
     """A sentence for each column that does not follow from index and se, or from the replicates."""
     table, faults = by_row(saved, run), []
     for column, expected in _derived(table, replicates, run).items():
@@ -98,13 +130,13 @@ def against_itself(saved: pd.DataFrame, replicates: pd.DataFrame | None, run: Sa
     return faults
 
 
-def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: SavedRun) -> dict[str, pd.Series]:
+def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: Run) -> dict[str, pd.Series]:
     analysis, index, se = run.analysis, table["index"], table["se"]
-    tails = [(1 - analysis["level"]) / 2, (1 + analysis["level"]) / 2]
+    tails = [(1 - analysis.level) / 2, (1 + analysis.level) / 2]
     z = NormalDist().inv_cdf(tails[1])
     cv = se / index.where(index > 0)
     log_se = cv if run.is_analytic else np.sqrt(np.log1p(cv**2))
-    in_reference = index.where(table["year"].astype(str).isin(run.index["reference_years"]))
+    in_reference = index.where(table["year"].astype(str).isin(run.index.reference_years))
     groups = table["group"].to_numpy() if "group" in table else np.zeros(len(table))
     reference = in_reference.groupby(groups).transform("mean")
     relative = index / reference.where(reference > 0)
@@ -113,7 +145,7 @@ def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: SavedRun
     # The relative limits need the covariance between years, which is not saved; but they are symmetric.
     lower, upper = table["relative_lower"], table["relative_upper"]
     with np.errstate(all="ignore"):
-        if analysis["interval"] == "lognormal":
+        if analysis.interval == "lognormal":
             expected |= {"lower": index / np.exp(z * log_se), "upper": index * np.exp(z * log_se)}
             expected["relative_lower"] = relative**2 / upper
         else:
@@ -126,9 +158,9 @@ def _derived(table: pd.DataFrame, replicates: pd.DataFrame | None, run: SavedRun
     return expected
 
 
-def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: SavedRun) -> dict[str, pd.Series]:
+def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: Run) -> dict[str, pd.Series]:
     draws = by_row(replicates, run).groupby(level=0)
-    if run.analysis["uncertainty"] == "jackknife":
+    if run.analysis.uncertainty == "jackknife":
         return {"se": np.sqrt((draws.size() - 1) * draws["index"].var(ddof=0))}
     found = {"se": draws["index"].std()}
     # A replicate whose reference is not positive has no relative values, and then no percentile holds.
@@ -139,16 +171,10 @@ def _from_replicates(replicates: pd.DataFrame, tails: list[float], run: SavedRun
     return found
 
 
-def by_row(table: pd.DataFrame, run: SavedRun) -> pd.DataFrame:
+def by_row(table: pd.DataFrame, run: Run) -> pd.DataFrame:
     """Indexed by each row's name in messages, such as "north, 2004"."""
-    columns = [table[key].astype(str) for key in key_columns(run)]
-    return table.set_axis(
-        [", ".join(_one_line(label) for label in row) for row in zip(*columns, strict=True)]
-    )
-
-
-def _one_line(label: str) -> str:
-    return as_read(label).replace("\n", "\\n")
+    rows = zip(*(table[key].astype(str) for key in run.key_columns), strict=True)
+    return table.set_axis([", ".join(map(as_read, row)).replace("\n", "\\n") for row in rows])
 
 
 def _relative_difference(a: np.ndarray, b: np.ndarray, floor: np.ndarray | float) -> np.ndarray:

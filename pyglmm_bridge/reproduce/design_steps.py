@@ -1,96 +1,142 @@
-"""The script's steps that average design rows directly, where emmeans' reference grid will not do."""
+"""The script's steps that work with design rows directly, where emmeans' reference grid will not do."""
 
-from ..formula.smooths import parametric
+from ..formula.smooths import independent_effects, parametric, smooths_of
 from ..formula.terms import Terms
-from .r_source import call, lines, snippet, wrapped
-from .saved_run import Part, SavedRun
+from .r_source import call, lines, logical, number, sum_of, vector, wrapped
+from .run import Part, Run
+
+_COMPONENTS = {"zeros": "zi"}
 
 
-def design_functions(run: SavedRun) -> str:
+def design_functions(run: Run) -> str:
     """The functions that the parts share, and only those."""
-    direct = [part for part in run.parts.values() if not run.uses_emmeans(part)]
-    if not (direct or run.marked or run.keeps_modes):
-        return ""
-    held = [f"{run.symbol(name)} = {run.held(name)}" for name in run.predictors if name in run.index["at"]]
-    rows = snippet("parametric_rows")
-    rows = snippet("smooth_rows", parametric=rows) if run.has_smooths else rows
-    steps = [
-        snippet("places", held=call("list", held)),
-        snippet("design", rows=rows) if direct else "",
-        snippet("smooth_design") if run.has_smooths or run.space else "",
-        snippet("marks", cpue=run.symbol(run.own("cpue"))) if run.marked else "",
-    ]
-    if run.average != "records" and (direct or run.marked):
-        steps += [
-            snippet(f"{run.average}_shares"),
-            snippet("blocks"),
-            snippet("certain") if run.marked else "",
-            _averages(run) if direct else "",
-        ]
-    modes = [
-        "gam_modes" if part.fitter == "gam" else "modes" for part in run.parts.values() if run.kept(part)
-    ]
-    steps += [snippet(key) for key in dict.fromkeys([*modes, *["joint_vcov"] * bool(modes)])]
-    return lines(steps, "\n\n")
+    is_direct = not all(map(run.uses_emmeans, run.parts.values()))
+    keeping = [part for part in run.parts.values() if run.keeps(part)]
+    needed = {
+        "places": is_direct or run.marked or keeping,
+        "design": is_direct,
+        "marks": run.marked,
+        "blocks": run.average != "records" and (is_direct or run.marked),
+        "averages": run.average != "records" and is_direct,
+        "random_tools": keeping or run.has_laplace,
+        "modes": keeping,
+        "gam_terms": any(part.fitter == "gam" for part in keeping),
+        "mixed_terms": any(part.fitter != "gam" and not part.is_laplace for part in keeping),
+    }
+    held = call("list", run.held(run.predictors))
+    return lines((run.snippet(key, held=held) for key, is_needed in needed.items() if is_needed), "\n\n")
 
 
-def _averages(run: SavedRun) -> str:
-    labels = "c(labels(design$terms), design$labels)" if run.has_smooths else "labels(design$terms)"
-    if not run.cyclic:
-        return snippet("averages", cyclic="", labels=labels, points=snippet("held_points"))
-    cyclic = snippet("cyclic", names=run.strings(run.cyclic))
-    return snippet("averages", cyclic=cyclic, labels=labels, points=snippet("cyclic_points"))
-
-
-def marks(name: str, run: SavedRun) -> str:
-    terms = [run.strings(columns) for columns in run.factor_terms(run.marked[name])]
-    return snippet(
-        "part_marks", part=name, terms=call("list", terms), chances="0:1" if name == "presence" else "0"
+def marks(name: str, run: Run, key: str = "part_marks") -> str:
+    return run.snippet(
+        key,
+        part=name,
+        terms=call("list", [run.strings(columns) for columns in run.factor_terms(run.marked[name])]),
+        chances="0:1" if name == "presence" else "0",
+        free=run.strings(run.free_factors(run.marked[name])),
     )
 
 
-def unfitted_presence(run: SavedRun) -> str:
+def unfitted_presence(run: Run) -> str:
     """The verdicts of a presence part to which no record is left."""
-    if "presence" in run.parts or "presence" not in run.marked:
-        return ""
-    blocks = "" if run.average == "records" else _verdicts(run.marked["presence"], run)
-    return snippet("marks_alone", marks=marks("presence", run), blocks=blocks)
+    is_unfitted = "presence" in run.marked and "presence" not in run.parts
+    return marks("presence", run, "marks_alone") if is_unfitted else ""
 
 
-def direct_means(part: Part, run: SavedRun, data: str) -> str:
-    """The part's design and, unless the cells are means over records, its means on the link scale."""
-    fit = f"{part.name}_fit"
-    component = "$cond" if part.fitter == "glmmTMB" else ""
-    coefficients = "coef" if part.fitter in ("lm", "glm") else "fixef"
-    estimates = [f"{coefficients}({fit}){component}", f"vcov({fit}){component}"]
-    factors = [name for name in part.asked.fixed_part.columns if name in run.levels]
-    if part.fitter == "gam":
-        estimates = [f"{fit}$smooth", f"coef({fit})", f"{fit}$Vp"]
-    design = snippet(
-        "part_smooth_design" if part.fitter == "gam" else "part_design",
-        part=part.name,
-        fixed=wrapped(run.terms(parametric(part.terms).fixed_part), " +", indent="  "),
-        arguments=wrapped([data, run.strings(factors), *estimates], ","),
-    )
+def designs(part: Part, run: Run) -> str:
+    """The design of each of the part's predictors. A literal fit gives them their coefficients."""
+    found = []
+    for name, terms in part.sides.items():
+        arguments = [run.data(part), run.strings(run.factors(terms if name == "zeros" else part.asked))]
+        setup = ""
+        if not part.is_laplace:
+            arguments.append(run.coefficients(part, _COMPONENTS.get(name, "cond")))
+        if part.fitter == "gam":
+            arguments.append(f"{part.name}_fit$smooth")
+        elif smooths_of(terms):
+            formula = f"{run.symbol(run.response(part))} ~ {sum_of(gam_terms(terms.fixed_part, run))}"
+            given = wrapped([f"data = {run.data(part)}", *knots(run), "fit = FALSE"], ",")
+            setup = run.snippet("gam_setup", formula=formula, arguments=given)
+            arguments.append("smooths = setup$smooth")
+        fixed = sum_of(run.terms(parametric(terms).fixed_part))
+        found.append(
+            run.snippet("side_design", side=name, setup=setup, fixed=fixed, arguments=wrapped(arguments, ","))
+        )
+    return lines(found)
+
+
+def direct_means(part: Part, run: Run) -> str:
+    """The part's kept modes and, unless the cells are means over records, its means on the link scale."""
     if run.average == "records":
-        return design
-    if part.name in run.marked:
-        return lines([design, _verdicts(part.asked, run), snippet("regular_averages")])
-    free = run.strings(run.free_factors(part.asked))
-    return lines([design, snippet("part_averages", part=part.name, free=free), _extra_zeros(part, run, data)])
-
-
-def _extra_zeros(part: Part, run: SavedRun, data: str) -> str:
-    if part.zeros is None:
-        return ""
-    return snippet(
-        "extra_zeros",
-        fixed=wrapped(run.terms(part.zeros.fixed_part), " +", indent="  "),
-        data=data,
-        factors=run.strings([name for name in part.zeros.fixed_part.columns if name in run.levels]),
-        free=run.strings(run.free_factors(part.zeros)),
+        return modes(part, run)
+    free, zeros_free = (
+        run.strings(run.free_factors(terms)) for terms in (part.asked, part.zeros or part.asked)
     )
+    return lines([modes(part, run), run.snippet("part_averages", part, free=free, zeros_free=zeros_free)])
 
 
-def _verdicts(terms: Terms, run: SavedRun) -> str:
-    return snippet("part_verdicts", free=run.strings(run.free_factors(terms)))
+def random_terms(part: Part, run: Run) -> str:
+    """Each predictor's random terms, as a list that the script's own functions read."""
+    found = []
+    for name, terms in part.sides.items():
+        each = [
+            f"list(group = {run.strings(term.group.columns)}, effects = ~ {run.code(term.effects)}, "
+            f"correlated = {logical(term.bar == '|')}, kept = {logical(run.is_kept(term))})"
+            for term in terms.random
+        ]
+        if run.keeps(part) or (part.is_laplace and each):
+            found.append(f"{name}_random <- {call('list', each)}")
+    return lines(found)
+
+
+def modes(part: Part, run: Run) -> str:
+    """The conditional modes of the kept random terms, and their errors."""
+    if not run.keeps(part):
+        return ""
+    fit, data, family = f"{part.name}_fit", run.data(part), f"{part.name}_family"
+    random = []
+    for place, (name, terms) in enumerate(part.sides.items(), 1):
+        if not terms.random:
+            fitted = "list()"
+        elif part.is_laplace:
+            fitted = f"{fit}$terms[[{place}]]"
+        elif part.fitter == "gam":
+            fitted = f"gam_terms({fit}, {data})"
+        elif part.fitter == "glmmTMB":
+            b = "bzi" if name == "zeros" else "b"
+            fitted = run.snippet("glmmTMB_terms", part, component=_COMPONENTS.get(name, "cond"), b=b)
+        else:
+            fitted = run.snippet("lme4_terms", part)
+        random.append(f"random_effects({name}_random, {fitted}, {data})")
+
+    eta = f'cbind(predict({fit}), predict({fit}, type = "zlink"))' if part.zeros else f"predict({fit})"
+    given = f"{fit}$eta, {fit}$theta" if part.is_laplace else f"{eta}, {family}$fitted({fit})"
+    weight = f"{data}${run.symbol(run.own('weight'))} * " if run.analysis.weights else ""
+    x = f"bdiag({', '.join(f'{name}_design$x' for name in part.sides)})"
+    found = run.snippet(
+        "part_modes",
+        part,
+        random=lines(random, ",\n"),
+        x=f'getME({fit}, "X")' if run.uses_emmeans(part) else x,
+        w=f"{fit}$weights / {fit}$sig2" if part.fitter == "gam" else f"{weight}{family}$information({given})",
+    )
+    has_family = part.is_laplace or part.fitter == "gam"
+    return lines(["" if has_family else run.snippet("part_family", part), found])
+
+
+def gam_terms(terms: Terms, run: Run) -> list[str]:
+    """The terms as mgcv takes them. A random effect is a smooth too, and comes last."""
+    smooths = (run.code(smooth.node) for smooth in smooths_of(terms))
+    random = (
+        call("s", [*(run.code(piece) for piece in (*term.group.pieces, *effect.pieces)), 'bs = "re"'])
+        for term in terms.random
+        for effect in independent_effects(term)
+    )
+    return [*run.terms(parametric(terms).fixed_part), *smooths, *random]
+
+
+def knots(run: Run) -> list[str]:
+    each = [
+        f"{run.symbol(name)} = {vector(list(map(number, at)))}" for name, at in run.analysis.knots.items()
+    ]
+    return [f"knots = {call('list', each)}"] if each else []

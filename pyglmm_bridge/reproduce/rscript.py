@@ -1,4 +1,4 @@
-"""Run a script in an R process of its own, in a folder that holds only the script and its records."""
+"""Run a script in an R process of its own, in a folder that holds only the script and its tables."""
 
 import os
 import re
@@ -13,37 +13,40 @@ from ..bridge.installation import check_installation, missing_package, r_home
 from ..errors import FitError, RSetupError
 from ..output.csv_files import read_csv
 from ..output.store import file_name
+from .run import Run
 from .script import SCRIPT
 
-_SPATIAL_TABLES = ("mesh_vertices", "mesh_triangles", "space_grid")
+_TABLES = ("records", "mesh_vertices", "mesh_triangles", "space_grid", "parts", "variances", "coefficients")
 
 
-def run_script(script: str, folder: Path, keys: list[str]) -> tuple[pd.DataFrame, str]:
-    """The index that the script writes from the records in `folder`, and R's warnings and messages.
+def run_script(script: str, folders: list[Path], run: Run) -> tuple[pd.DataFrame, str]:
+    """The index that the script writes from the tables in `folders`, and R's warnings and messages.
 
-    R never enters `folder`, so neither an old index_r.csv nor an .Rprofile there is read.
+    A later folder's table replaces an earlier one's. R never enters them, so neither an old index_r.csv
+    nor an .Rprofile there is read.
     """
     command = [_rscript(), "--no-save", "--no-restore", "--no-init-file", SCRIPT]
+    environment = {**os.environ, "LANGUAGE": "en"}  # One of R's messages is looked for.
     with tempfile.TemporaryDirectory(prefix="pyglmm-verify-") as name:
         scratch = Path(name)
         (scratch / SCRIPT).write_text(script, encoding="utf-8")
-        shutil.copyfile(folder / file_name("records"), scratch / file_name("records"))
-        for table in map(file_name, _SPATIAL_TABLES):
-            if (folder / table).is_file():
-                shutil.copyfile(folder / table, scratch / table)
+        for path in (folder / file_name(table) for folder in folders for table in _TABLES):
+            if path.is_file():
+                shutil.copyfile(path, scratch / path.name)
         done = subprocess.run(
-            command, cwd=scratch, env=_environment(), stdin=subprocess.DEVNULL, capture_output=True
+            command, cwd=scratch, env=environment, stdin=subprocess.DEVNULL, capture_output=True
         )
         said = done.stderr.decode(errors="replace").strip()
         if absent := re.search(r"there is no package called .([\w.]+)", said):
             raise missing_package(absent[1])
         if done.returncode:
             raise FitError(f"{SCRIPT} stopped with status {done.returncode}, so nothing is verified.\n{said}")
-        return read_index(scratch / "index_r.csv", keys), said
+        return read_index(scratch / "index_r.csv", run), said
 
 
-def read_index(path: Path, keys: list[str]) -> pd.DataFrame:
-    return read_csv(path, dict.fromkeys(keys, "text") | {"index": "number", "se": "number"})
+def read_index(path: Path, run: Run) -> pd.DataFrame:
+    numbers = ["index", "se", "gain", "gap"] if run.has_laplace else ["index", "se"]
+    return read_csv(path, dict.fromkeys(run.key_columns, "text") | dict.fromkeys(numbers, "number"))
 
 
 def _rscript() -> str:
@@ -54,8 +57,3 @@ def _rscript() -> str:
         check_installation()
         raise RSetupError(f"The R in {home} has no bin/Rscript. Install R again, then run: pyglmm doctor")
     return found
-
-
-def _environment() -> dict[str, str]:
-    """Messages in English, since one of them is looked for."""
-    return {**os.environ, "LANGUAGE": "en"}

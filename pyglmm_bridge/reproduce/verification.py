@@ -9,14 +9,15 @@ from pathlib import Path
 import pandas as pd
 
 from .. import __version__
-from ..errors import AnalysisError, OutputError
+from ..compat import first_rules
+from ..errors import AnalysisError, OutputError, listing
+from ..manifest import Manifest
 from ..output.store import PRIVATE, open_public, private_folder
 from ..output.terminal import printable
 from ..output.variants import VARIANTS
-from .agreement import Largest, against_itself, against_r, key_columns, tolerance_for
-from .corrections import cautions, corrections
+from .agreement import Largest, against_itself, against_r, change_between, tolerance_for
 from .rscript import run_script
-from .saved_run import SavedRun
+from .run import Run, unknown_families
 from .script import SCRIPT, script_text
 
 
@@ -30,19 +31,22 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
     """The folder may be a stranger's, so its own script is never run: the one from its run.json is."""
     folder = Path(folder)
     stored = open_public(folder)
-    records = private_folder(folder) if "private_tables" in stored.info else folder
+    manifest = stored.manifest
+    records = private_folder(folder) if manifest.private_tables else folder
     if records is None:
         raise OutputError(
             f"{folder} is a confidential run without its folder {PRIVATE}/, which holds the records. Only "
             "someone who has that can refit it."
         )
     with _reading(folder):
-        run, script = SavedRun(stored.info), script_text(stored.info)
+        if unknown := unknown_families(manifest):
+            fault = f"This result cannot be checked: there is no R code for its family, {listing(unknown)}."
+            return Verification(_verdict([fault], []), ok=False)
+        run, script = Run(manifest), script_text(manifest)
         replicates = None if run.is_analytic else stored.tables["replicates"]
         faults = against_itself(stored.tables["index"], replicates, run)
-        is_old = run.has_first_rules
-        is_this_release = stored.info["versions"]["pyglmm_bridge"] == __version__
-    in_r, said = run_script(script, records, key_columns(run))
+        is_this_release = manifest.versions["pyglmm_bridge"] == __version__
+    in_r, said = run_script(script, [folder, records], run)
     largest, differences = against_r(stored.tables["index"], in_r, run)
     faults, notes = differences + faults, [f"R said:\n{_indented(said)}"] if said else []
     if not _holds(folder / SCRIPT, script):
@@ -51,15 +55,22 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
             faults.append(f"{differs}. It was not run: read it before you run it yourself.")
         else:
             notes.append(f"{differs} in this release; another release wrote the folder. It was not run.")
-    if stored.info.get("variants"):
+    if manifest.variants:
         notes.append(f"Its variants were not refitted. Give verify each folder in {folder / VARIANTS}.")
+
+    def effect_of(other: Manifest) -> str:
+        return change_between(in_r, run_script(script_text(other), [folder, records], run)[0], run)
+
     corrected: list[str] = []
-    if is_old:
+    if first_rules.applies(manifest.index):
         with _reading(folder):
-            notes += cautions(run)
-            corrected = corrections(
-                run, in_r, lambda other: run_script(script_text(other.info), records, key_columns(run))[0]
-            )
+            notes += first_rules.cautions(manifest)
+            corrected = first_rules.corrections(manifest, (in_r["index"] == 0).any(), effect_of)
+    if run.has_laplace:
+        gain = in_r["gain"].iloc[0]
+        notes.insert(
+            0, f"R started from the saved estimates. Nearby parameters gain {gain:.1e} in log likelihood."
+        )
     sections = [_differences(largest, in_r, run), _scope(run), *notes, _verdict(faults, corrected)]
     return Verification(printable("\n\n".join(sections)), not faults)
 
@@ -95,9 +106,9 @@ def _holds(path: Path, script: str) -> bool:
         return False
 
 
-def _differences(largest: list[Largest], in_r: pd.DataFrame, run: SavedRun) -> str:
+def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
     parts = run.parts.values()
-    fitters = ", ".join(dict.fromkeys(part.fitter for part in parts)).replace("space", "Matrix")
+    fitters = ", ".join(dict.fromkeys("Matrix" if part.is_laplace else part.fitter for part in parts))
     fitters += " and emmeans" if any(map(run.uses_emmeans, parts)) else ""
     rows = [
         f"{found.column:<5}  {found.difference:.1e} (tolerance {found.tolerance:.0e}) for {found.row}: "
@@ -105,17 +116,18 @@ def _differences(largest: list[Largest], in_r: pd.DataFrame, run: SavedRun) -> s
         for found in largest
     ]
     return (
-        f"Refitted with {fitters} in a separate R process, and compared {len(in_r):,} rows.\n"
+        f"{'Recomputed' if run.has_laplace else 'Refitted'} with {fitters} in a separate R process, "
+        f"and compared {len(in_r):,} rows.\n"
         f"Largest relative differences:\n{_indented(chr(10).join(rows) or 'none could be taken')}\n"
         f"The tolerance: {tolerance_for(run).reason}."
     )
 
 
-def _scope(run: SavedRun) -> str:
+def _scope(run: Run) -> str:
     if run.is_analytic:
         return "The limits and relative values were checked against index and se."
     return (
-        f"The {run.analysis['uncertainty']} was not repeated: R reproduces the point estimates only.\n"
+        f"The {run.analysis.uncertainty} was not repeated: R reproduces the point estimates only.\n"
         "The standard errors, limits and relative values were checked against replicates.csv."
     )
 

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.reproduce.agreement import against_itself, against_r, key_columns
+from pyglmm_bridge.output.store import open_public
+from pyglmm_bridge.reproduce.agreement import against_itself, against_r
 from pyglmm_bridge.reproduce.rscript import read_index
-from pyglmm_bridge.reproduce.saved_run import SavedRun
+from pyglmm_bridge.reproduce.run import Run
 
 AREAS = ["east", "north", "south", "west"]
 
@@ -59,7 +60,7 @@ def patchy(tows, seed):
 
 
 def save(tows, folder, **keys):
-    catch = "fish" if keys["model"] in ("poisson", "negbin") else "kg"
+    catch = "fish" if keys["model"] in ("poisson", "negbin", "negbin1", "zip", "zinb") else "kg"
     measures = {} if "cpue" in keys else {"catch": catch, "effort": "hours"}
     result = pg.standardize(tows, **measures | keys)
     result.save(folder, report=False)
@@ -76,7 +77,6 @@ def run_scripts(folders):
 def compared(folder):
     """The largest differences between a folder's index.csv and index_r.csv, and the faults."""
     assert not (folder / "error.txt").exists(), (folder / "error.txt").read_text()
-    result = pg.load(folder)
-    run = SavedRun(result.info)
-    largest, faults = against_r(result.index, read_index(folder / "index_r.csv", key_columns(run)), run)
+    result, run = pg.load(folder), Run(open_public(folder).manifest)
+    largest, faults = against_r(result.index, read_index(folder / "index_r.csv", run), run)
     return largest, faults + against_itself(result.index, None if run.is_analytic else result.replicates, run)

@@ -3,17 +3,15 @@
 Those in tests/formats/first_rules came from that release, on simulated records. They must never be edited.
 """
 
-import json
 from functools import cache
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.compat.first_rules import corrections
 from pyglmm_bridge.errors import FitError
-from pyglmm_bridge.reproduce.corrections import corrections
-from pyglmm_bridge.reproduce.saved_run import SavedRun
+from pyglmm_bridge.output.store import open_public
 from pyglmm_bridge.reproduce.script import script_text
 from pyglmm_bridge.reproduce.verification import verify_folder
 
@@ -35,13 +33,13 @@ def verified(folder):
     return found.text
 
 
-def record_of(folder):
-    return json.loads((folder / "run.json").read_text(encoding="utf-8"))
+def manifest_of(folder):
+    return open_public(folder).manifest
 
 
 @pytest.mark.parametrize("folder", [FORMATS / "1", *sorted(OLD.iterdir())], ids=lambda folder: folder.name)
 def test_an_old_folder_gets_the_script_that_it_holds(folder):
-    assert script_text(record_of(folder)) == (folder / "reproduce.R").read_text(encoding="utf-8")
+    assert script_text(manifest_of(folder)) == (folder / "reproduce.R").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", RULES)
@@ -72,10 +70,12 @@ def test_a_random_term_that_was_not_kept_has_a_note():
 
 def unmeasured(years, reference=(), **keys):
     """The corrections for the seasons' folder with other labels and keys, and no cell to fill."""
-    record = record_of(OLD / "seasons")
-    record["analysis"] |= {"empty_cells": "zero", "retrospective": 0} | keys
-    record["index"] |= {"years": years, "reference_years": list(reference)}
-    return " ".join(corrections(SavedRun(record), pd.DataFrame({"index": [1.0]}), pytest.fail))
+    manifest = manifest_of(OLD / "seasons")
+    manifest.analysis = manifest.analysis.model_copy(
+        update={"empty_cells": "zero", "retrospective": 0} | keys
+    )
+    manifest.index.years, manifest.index.reference_years = years, list(reference)
+    return " ".join(corrections(manifest, False, pytest.fail))
 
 
 def test_the_order_of_labels_is_a_correction_only_where_it_decided_something():
@@ -89,20 +89,20 @@ def test_the_order_of_labels_is_a_correction_only_where_it_decided_something():
 
 
 def test_a_rule_is_named_even_if_r_cannot_measure_it():
-    def stop(run):
+    def stop(manifest):
         raise FitError("stopped")
 
-    (found,) = corrections(SavedRun(record_of(OLD / "cyclic")), pg.load(OLD / "cyclic").index, stop)
+    (found,) = corrections(manifest_of(OLD / "cyclic"), False, stop)
     assert "cyclic covariate" in found and "could not work out" in found
 
 
 def test_a_gamma_glm_that_had_not_converged_is_measured_from_its_optimum():
-    record, in_r = record_of(OLD / "barren_year"), pd.DataFrame({"year": ["2001"], "index": [2.0]})
+    manifest = manifest_of(OLD / "barren_year")
 
-    def refit(run):
-        return in_r.assign(index=3.0 if "fitted(mirror)" in script_text(run.info) else 2.0)
+    def effect_of(other):
+        return "it moves" if "fitted(mirror)" in script_text(other) else ""
 
-    assert corrections(SavedRun(record), in_r, refit) == []
-    record["parts"]["positive"]["diagnostics"]["converged"] = False
-    (said,) = corrections(SavedRun(record), in_r, refit)
-    assert said.startswith("A gamma glm had not converged") and said.endswith("from 2 to 3.")
+    assert corrections(manifest, False, effect_of) == [] and effect_of(manifest) == ""
+    manifest.parts["positive"].diagnostics.converged = False
+    (said,) = corrections(manifest, False, effect_of)
+    assert said.startswith("A gamma glm had not converged") and said.endswith("By that rule alone, it moves.")

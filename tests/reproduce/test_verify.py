@@ -13,7 +13,9 @@ from reproduce.designs import altered, fishery, save
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.errors import OutputError
+from pyglmm_bridge.output.store import open_public
 from pyglmm_bridge.reproduce import verification
+from pyglmm_bridge.reproduce.run import Run
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 TOWS = altered(fishery(3), one_positive=["year == 2005"])
@@ -29,7 +31,9 @@ def sound(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def answer_of_r(sound):
-    return verification.run_script((sound / "reproduce.R").read_text(), sound, ["year"])
+    return verification.run_script(
+        (sound / "reproduce.R").read_text(), [sound], Run(open_public(sound).manifest)
+    )
 
 
 @pytest.fixture
@@ -171,4 +175,4 @@ def test_missing_r_is_status_4(folder, tmp_path):
 
 def test_a_missing_r_package_is_named(folder):
     with pytest.raises(pg.RSetupError, match="The R package notInstalled is not installed"):
-        verification.run_script("library(notInstalled)", folder, ["year"])
+        verification.run_script("library(notInstalled)", [folder], Run(open_public(folder).manifest))

@@ -1,15 +1,15 @@
-## equal_shares
+## blocks
+{{if proportional}}
+# The levels of a factor that is not held are weighted by their shares of all records, in every part.
+shares_of <- function(column) c(table(droplevels(column))) / length(column)
+{{else}}
 # The levels of a factor that is not held have equal weights.
 shares_of <- function(column) {
   found <- levels(droplevels(column))
   setNames(rep(1 / length(found), length(found)), found)
 }
+{{end}}
 
-## proportional_shares
-# The levels of a factor that is not held are weighted by their shares of all records, in every part.
-shares_of <- function(column) c(table(droplevels(column))) / length(column)
-
-## blocks
 # A cell averages over every combination of the free factors' levels, with the product of their weights.
 # That grid can be huge, so it is kept as independent blocks: one for each set of factors.
 combinations <- function(levels) if (length(levels)) expand.grid(levels) else data.frame(row.names = 1)
@@ -20,8 +20,8 @@ blocks_of <- function(cell, sets) {
     list(points = points, weight = Reduce(`*`, combinations(shares), 1))
   })
 }
+{{if marked}}
 
-## certain
 # Factors that are marked together share a block.
 linked <- function(free, marks) {
   sets <- as.list(free)
@@ -45,15 +45,21 @@ split_by_verdict <- function(cell, free, marks) {
     blocks = Map(function(block, rank) within(block, weight[rank < Inf] <- 0), blocks, ranks)
   )
 }
+{{end}}
 
 ## averages
+{{if cyclic}}
+# A term with a cyclic variable is averaged over all records, with other covariates where they are held.
+cyclic <- {{cyclic}}
+
+{{end}}
 # For each term, its design columns at each combination of its own factors' levels.
-{{cyclic}}
 term_tables <- function(design) {
-  variables <- c(list(character()), lapply({{labels}}, function(term) all.vars(str2lang(term))))
+  variables <- c(list(character()), design$variables)
   Map(function(used, number) {
     grid <- combinations(design$levels[intersect(used, names(design$levels))])
-    points <- put({{points}}, held)
+    {{if cyclic}}points <- put(if (any(used %in% cyclic)) records else head(records), held)
+    {{if not cyclic}}points <- put(head(records), held)
     rows <- lapply(seq_len(nrow(grid)), function(row) {
       x <- design_rows(design, put(points, grid[row, , drop = FALSE]))
       colMeans(x[, design$assign == number, drop = FALSE])
@@ -76,47 +82,30 @@ mean_row <- function(blocks, design, tables) {
     colSums(as.vector(weight) * table$rows)
   }))
 }
+{{if not space}}
 
-# The cells' means on the link scale, with random effects at zero, and their covariance.
+# The cells' means on the link scale, with random effects at zero.
 means_of <- function(design, blocks) {
   rows <- do.call(rbind, lapply(blocks, mean_row, design, term_tables(design)))
-  means <- linear(design, rows, known = complete.cases(rows))
-  c(means, list(vcov = means$rows %*% design$vcov %*% t(means$rows)))
+  linear(design, rows, known = complete.cases(rows))
 }
-
-## cyclic
-# A term with a cyclic variable is averaged over all records, with other covariates where they are held.
-cyclic <- {{names}}
-
-## cyclic_points
-if (any(used %in% cyclic)) records else head(records)
-
-## held_points
-head(records)
+{{end}}
 
 ## part_averages
-{{part}}_means <- means_of({{part}}_design, lapply(seq_len(nrow(cells)), blocks_of, {{free}}))
-
-## part_verdicts
+{{if is_marked}}
 verdicts <- lapply(seq_len(nrow(cells)), split_by_verdict, {{free}}, presence_marks)
-
-## regular_averages
 presence_means <- means_of(presence_design, lapply(verdicts, `[[`, "blocks"))
+{{else}}
+{{part}}_means <- means_of({{part}}_design, lapply(seq_len(nrow(cells)), blocks_of, {{free}}))
+{{end}}
+{{if kept}}{{part}}_means$eta <- {{part}}_means$eta + {{part}}_modes$eta[, 1]
+{{if zeros}}
+zeros_means <- means_of(zeros_design, lapply(seq_len(nrow(cells)), blocks_of, {{zeros_free}}))
+{{if kept}}zeros_means$eta <- zeros_means$eta + model_modes$eta[, 2]
+model_means <- with_zeros(model_means, zeros_means)
+{{end}}
+{{means_vcov}}
 
-## presence_certain
-# Sure points keep their weight, at a presence of 1, and the model gives that of the regular ones.
-sure <- sapply(verdicts, `[[`, "sure")
-regular <- sapply(verdicts, `[[`, "regular")
-{{link}}
-presence <- sure + ifelse(regular > 0, regular * {{chance}}, 0)
-presence[sure == 0 & regular == 0] <- NA
-{{slope}}
-
-## link
-link <- make.link({{link}})
-
-## regular_chance
-link$linkinv(presence_means$eta)
-
-## presence_certain_slope
-presence_slope <- regular * link$mu.eta(presence_means$eta) * rate  # of the value, with respect to eta
+## means_vcov
+{{if kept}}{{part}}_means$vcov <- joint_vcov({{part}}_means, {{part}}_vcov, {{part}}_modes)
+{{if not kept}}{{part}}_means$vcov <- {{part}}_means$rows %*% {{part}}_vcov %*% t({{part}}_means$rows)

@@ -1,8 +1,3 @@
-## cells_alone
-# The cells ----
-
-cells <- expand.grid({{margins}})
-
 ## places
 # `places` has each cell with the values at which the index is held.
 held <- {{held}}
@@ -14,28 +9,45 @@ places <- put(cells, held)
 key <- function(table) do.call(paste, c(list(character(nrow(table))), unname(table), sep = "\r"))
 
 ## design
-# A part's fixed effects, with what it takes to make their design rows at other points.
-design_of <- function(fixed, data, factors, beta, vcov) {
+# A predictor's fixed effects and any smooths, with what it takes to make their design rows at other points.
+design_of <- function(fixed, data, factors, beta = NULL, smooths = list()) {
   data <- droplevels(data)
   terms <- terms(model.frame(fixed, data))
-  x <- model.matrix(terms, data)
-  beta <- beta[!is.na(beta)]
-  estimated <- colnames(x) %in% names(beta)
-  stopifnot(identical(colnames(x)[estimated], names(beta)))
+  {{if smooths}}smooths <- Filter(function(smooth) !inherits(smooth, "random.effect"), smooths)
+  design <- list(terms = terms, smooths = smooths, levels = lapply(data[factors], levels))
+  x <- settled <- design_rows(design, data)
+  assign <- attr(model.matrix(terms, data), "assign")
+  design$variables <- lapply(labels(terms), function(term) all.vars(str2lang(term)))
+  named <- colnames(x)[seq_along(assign)]
+  if (is.null(beta)) beta <- setNames(numeric(ncol(x)), named)
+  beta <- head(beta[!is.na(beta)], ncol(x))
+  estimated <- c(named %in% names(beta), rep(TRUE, ncol(x) - length(named)))
+  stopifnot(sum(estimated) == length(beta), identical(intersect(named, names(beta)), intersect(names(beta), named)))
+  {{if smooths}}
+  # A smooth's columns follow the others. Its penalties settle coefficients that the records do not.
+  penalty <- matrix(0, ncol(x), ncol(x))
+  for (smooth in smooths) {
+    columns <- smooth$first.para:smooth$last.para
+    assign[columns] <- max(assign) + 1
+    for (one in smooth[["S"]]) penalty[columns, columns] <- penalty[columns, columns] + one / norm(one)
+    design$variables <- c(design$variables, list(all.vars(reformulate(c(smooth$term, setdiff(smooth$by, "NA"))))))
+  }
+  settled <- rbind(x, penalty)
+  {{end}}
   size <- apply(abs(x), 2, max)  # so that a covariate's units cannot hide what is aliased
   size[size == 0] <- 1
-  null <- estimability::nonest.basis(qr(sweep(x, 2, size, "/")))
-  vcov <- as.matrix(vcov)
-  list(
-    terms = terms, assign = attr(x, "assign"), levels = lapply(data[factors], levels),
-    null = if (anyNA(null)) matrix(0, ncol(x), 0) else null / size, estimated = estimated,
-    beta = beta, vcov = vcov[!is.na(diag(vcov)), !is.na(diag(vcov)), drop = FALSE]
-  )
+  null <- estimability::nonest.basis(qr(sweep(settled, 2, size, "/")))
+  c(design, list(
+    assign = assign, null = if (anyNA(null)) matrix(0, ncol(x), 0) else null / size, estimated = estimated,
+    x = x[, estimated, drop = FALSE], beta = beta
+  ))
 }
 
 design_rows <- function(design, points) {
   for (name in names(design$levels)) points[[name]] <- factor(points[[name]], design$levels[[name]])
-  {{rows}}
+  x <- model.matrix(design$terms, model.frame(design$terms, points, na.action = na.pass))
+  {{if smooths}}for (smooth in design$smooths) x <- cbind(x, mgcv::PredictMat(smooth, points))
+  x
 }
 
 # Whether the fit has each point's levels.
@@ -52,14 +64,36 @@ linear <- function(design, rows, known) {
   known <- known & rowSums(abs(rows %*% design$null) > 1e-8) == 0
   rows <- rows[, design$estimated, drop = FALSE]
   rows[!known, ] <- 0
-  list(eta = ifelse(known, drop(rows %*% design$beta), NA_real_), rows = rows)
+  list(eta = ifelse(known, drop(rows %*% design$beta), NA_real_), rows = rows, slopes = matrix(1, nrow(rows)))
 }
+{{if any_zeros}}
 
-## part_design
-{{part}}_design <- design_of(
+# With extra zeros the mean is that of the counts, times the chance of no extra zero. Returns its logarithm,
+# with the gradient of that in both sets of coefficients, and its `slopes` in the two predictors.
+with_zeros <- function(counts, zeros) {
+  extra <- plogis(zeros$eta)
+  slope <- -ifelse(is.na(extra), 0, extra)
+  rows <- cbind(counts$rows, slope * zeros$rows)
+  list(eta = counts$eta + log1p(-extra), rows = rows, slopes = cbind(1, slope))
+}
+{{end}}
+
+## side_design
+{{setup}}
+{{side}}_design <- design_of(
   ~ {{fixed}},
   {{arguments}}
 )
+
+## literal_vcov
+{{if zeros}}
+both <- c(names(model_design$beta), paste0("zi~", names(zeros_design$beta)))
+model_vcov <- vcov(model_fit, full = TRUE)[both, both]  # the two are fitted together
+{{else}}
+{{part}}_vcov <- as.matrix(vcov({{part}}_fit){{component}})
+estimated <- head(which(!is.na(diag({{part}}_vcov))), length({{part}}_design$beta))
+{{part}}_vcov <- {{part}}_vcov[estimated, estimated, drop = FALSE]
+{{end}}
 
 ## marks
 # A level, or a term's combination of levels, with only zeros (or, for presence, only positives) has an
@@ -101,12 +135,9 @@ is_sure <- function(rank) is.finite(rank) & rank %% 2 == 1
 ## part_marks
 {{part}}_marks <- marks_of({{terms}}, chances = {{chances}})
 
-## unmarked_rows
-{{data}} <- droplevels(records[rank_of(records, {{part}}_marks) == Inf, ])
-
 ## marks_alone
 # The presence part ----
 
 # Each record lies in a level with only zeros or only positives, so there is nothing to fit.
-{{marks}}
-{{blocks}}
+{{part_marks}}
+{{if not by_records}}verdicts <- lapply(seq_len(nrow(cells)), split_by_verdict, {{free}}, presence_marks)

@@ -2,28 +2,21 @@
 # The index ----
 
 result <- data.frame(year = years, index = value, se = NA)
-{{se}}
-
-## yearly_se
+{{if analytic}}
 # The delta method, with the parts independent and any bias correction fixed.
 variances <- cbind(
   {{variances}}
 )
 result$se <- sqrt(rowSums(variances, na.rm = TRUE))
-
-## yearly_variance
-{{part}}_slope^2 * diag({{part}}_means$vcov)
+{{end}}
 
 ## over_areas
 # The index ----
 
 value <- matrix(value, length(years), dimnames = list(years, areas))
 weights <- {{weights}}
+{{if analytic}}
 
-## equal_weights
-setNames(rep(1, length(areas)), areas)
-
-## standard_error
 # The delta method over the covariance of all cells, with the parts independent and any bias
 # correction fixed. `gradient` is that of an index, with respect to the cells' values.
 standard_error <- function(gradient) {
@@ -34,56 +27,57 @@ standard_error <- function(gradient) {
   }
   sqrt({{variances}})
 }
+{{end}}
+{{if copies}}
 
-## variance
-variance({{part}}_means, {{part}}_slope)
-
-## mean
-# The weighted mean over some areas, in year number y.
-index_of <- function(y, members) {
-  {{weighted}}
-  share <- weights[members] / sum(weights[members])
-  {{gradient}}
-  c(index = sum(share * value[y, members]), se = {{se}})
-}
-
-## mean_zero
-# The weighted mean over some areas, in year number y. An empty cell counts as 0, unless all are empty.
-index_of <- function(y, members) {
-  {{weighted}}
-  share <- weights[members] / sum(weights[members])
-  {{gradient}}
-  index <- if (all(is.na(value[y, members]))) NA else sum(share * value[y, members], na.rm = TRUE)
-  c(index = index, se = {{se}})
-}
-
-## gradient
-gradient <- array(0, dim(value), dimnames(value))
-gradient[y, members] <- share * !is.na(value[y, members])
-
-## source_year
 # An empty cell is made from its area's last earlier estimate, or else from the first later one.
 source_year <- function(y, area) {
   known <- which(!is.na(value[, area]))
   if (any(known <= y)) max(known[known <= y]) else min(known)
 }
+{{end}}
 
-## mean_same
-# The weighted mean over some areas, in year number y.
-index_of <- function(y, members) {
-  {{weighted}}
-  {{left_out}}
-  gradient <- array(0, dim(value), dimnames(value))
-  for (area in members) gradient[source_year(y, area), area] <- weights[area] / sum(weights[members])
-  c(index = sum(gradient * value, na.rm = TRUE), se = {{se}})
-}
+{{mean}}
 
-## mean_proportional
+{{if groups}}
+series <- function(group, ...) data.frame(group, year = years, t(sapply(seq_along(years), index_of, ...)))
+result <- rbind(
+  {{groups}}
+)
+{{else}}
+result <- data.frame(year = years, t(sapply(seq_along(years), index_of, {{arguments}})))
+{{end}}
+
+## mean
+{{if follows}}
 # The weighted mean over some areas, in year number y. A filled cell has changed since its source
 # year as its donors have: those of them that are estimated in both years.
 index_of <- function(y, members, donors = list()) {
-  {{weighted}}
-  {{left_out}}
+{{else}}
+{{if zero}}# The weighted mean over some areas, in year number y. An empty cell counts as 0, unless all are empty.
+{{if not zero}}# The weighted mean over some areas, in year number y.
+index_of <- function(y, members) {
+{{end}}
+  {{if unweighted}}members <- members[weights[members] > 0]
+  {{if copies}}{{if left_out}}
+  if (!years[y] %in% records${{year}} && anyNA(value[y, members])) {
+    return(c(index = NA, se = NA))  # a year with too few positive records is not filled
+  }
+  {{end}}
+  {{if not copies}}
+  share <- weights[members] / sum(weights[members])
+  {{if analytic}}gradient <- array(0, dim(value), dimnames(value))
+  {{if analytic}}gradient[y, members] <- share * !is.na(value[y, members])
+  {{if zero}}index <- if (all(is.na(value[y, members]))) NA else sum(share * value[y, members], na.rm = TRUE)
+  {{if zero}}c(index = index, se = {{se}})
+  {{if not zero}}c(index = sum(share * value[y, members]), se = {{se}})
+  {{end}}
+  {{if same}}
+  gradient <- array(0, dim(value), dimnames(value))
+  for (area in members) gradient[source_year(y, area), area] <- weights[area] / sum(weights[members])
+  c(index = sum(gradient * value, na.rm = TRUE), se = {{se}})
+  {{end}}
+  {{if follows}}
   index <- 0
   gradient <- array(0, dim(value), dimnames(value))
   for (area in members) {
@@ -104,37 +98,13 @@ index_of <- function(y, members, donors = list()) {
     gradient[from, area] <- gradient[from, area] + share * ratio
   }
   c(index = index, se = {{se}})
+  {{end}}
 }
-
-## weighted
-members <- members[weights[members] > 0]
-
-## left_out
-if (!years[y] %in% records${{year}} && anyNA(value[y, members])) {
-  return(c(index = NA, se = NA))  # a year with too few positive records is not filled
-}
-
-## one_series
-result <- data.frame(year = years, t(sapply(seq_along(years), index_of, {{arguments}})))
-
-## groups
-series <- function(group, ...) data.frame(group, year = years, t(sapply(seq_along(years), index_of, ...)))
-result <- rbind(
-  {{series}}
-)
 
 ## output
-{{blank}}
-write.csv(result, "index_r.csv", row.names = FALSE, na = "")
-print(result)
-
-## blank
-result$se[result$index %in% c(0, NA)] <- NA  # records that caught nothing give no measure of error
-
-## unproven_years
+{{if unproven}}{{if has_area}}
 result$index[result$year %in% unproven] <- NA
-
-## unproven_groups
+{{if members}}
 # A group's index of 0 needs the same evidence, from its own areas.
 members <- {{members}}
 for (group in names(members)) {
@@ -142,3 +112,13 @@ for (group in names(members)) {
   doubtful <- years[too_few(n[, own, drop = FALSE], n_positive[, own, drop = FALSE])]
   result$index[result$group == group & result$year %in% doubtful & result$index %in% 0] <- NA
 }
+{{end}}
+
+{{end}}
+{{if analytic}}{{if has_blanks}}result$se[result$index %in% c(0, NA)] <- NA  # records that caught nothing give no measure of error
+{{if gains}}
+result$gain <- max({{gains}})
+result$gap <- max({{gaps}})
+{{end}}
+write.csv(result, "index_r.csv", row.names = FALSE, na = "")
+print(result)

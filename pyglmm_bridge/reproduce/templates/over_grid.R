@@ -1,6 +1,4 @@
 ## over_grid
-# The grid ----
-
 # `points` has each of the grid's cells in each year. A variable that the grid lacks is held or averaged, in
 # each of the `places`: the combinations of the year and the grid's factors.
 grid <- read.csv(
@@ -9,7 +7,12 @@ grid <- read.csv(
   colClasses = {{classes}}
 )
 {{renamed}}
-{{points}}
+{{if grid_by_year}}
+points <- grid[grid${{year}} %in% years, ]
+{{else}}
+points <- grid[rep(seq_len(nrow(grid)), length(years)), ]
+points${{year}} <- rep(years, each = nrow(grid))
+{{end}}
 covariates <- {{covariates}}
 factors <- {{factors}}
 places <- put(unique(points[factors]), held[setdiff(names(held), factors)])
@@ -17,15 +20,14 @@ place <- match(key(points[factors]), key(places[factors]))
 
 # Each point's share of its cell, which is a year, or a year and an area.
 cell <- match(key(points[names(cells)]), key(cells))
-share <- points${{size}} / ave(points${{size}}, cell, FUN = sum)
+share <- points${{grid_size}} / ave(points${{grid_size}}, cell, FUN = sum)
 by_cell <- sparseMatrix(seq_along(cell), cell, x = share, dims = c(length(cell), nrow(cells)))
 
-# A part's rows at the points, with other random effects at zero, and its linear predictor there.
-at_points <- function(design, fit, blocks) {
+# A design's rows at the points. `blocks` are each place's.
+rows_at_points <- function(design, blocks) {
   tables <- term_tables(design)
   x <- do.call(rbind, lapply(blocks, mean_row, design, tables))[place, , drop = FALSE]
-  terms <- c(labels(design$terms), design$labels)
-  for (term in which(vapply(terms, function(label) any(all.vars(str2lang(label)) %in% covariates), NA))) {
+  for (term in which(vapply(design$variables, function(used) any(used %in% covariates), NA))) {
     levels <- tables[[term + 1]]$grid
     weights <- lapply(blocks, mean_row, design, list(list(grid = levels, rows = diag(nrow(levels)))))
     weights <- do.call(rbind, weights)[place, , drop = FALSE]
@@ -38,88 +40,73 @@ at_points <- function(design, fit, blocks) {
       x[some, columns] <- x[some, columns] + weights[some, level] * design_rows(design, here)[, columns]
     }
   }
-  found <- linear(design, x, known = complete.cases(x))
-  z <- cbind(
-    Matrix(found$rows %*% fit$map, sparse = TRUE),
-    sparseMatrix(integer(), integer(), x = numeric(), dims = c(nrow(x), fit$random)),
-    field_columns(points${{x}}, points${{y}}, points${{year}}, fit$field, fit$by_year)
-  )
-  list(z = z, eta = found$eta + as.vector(z %*% fit$effects))
+  linear(design, x, known = complete.cases(x))
 }
 
-# A part enters a cell as the mean of `times` x inverse(eta) x psi. Returns the covariance of those means,
-# from the effects given the outer parameters and then from those parameters; and each one's `bias`.
-part_in_cells <- function(fit, z, inverse, times, psi = function(outer) 1) {
+# A part's columns and predictors at the points. `unknown` is NA where the model cannot say, and else 0.
+at_points <- function(fit, ...) {
+  found <- Map(rows_at_points, pluck(fit$predictors, "design"), list(...))
+  positions <- list(points${{grid_x_km}}, points${{grid_y_km}}, points${{year}})
+  z <- columns_at(fit$predictors, pluck(found, "rows"), positions)
+  list(z = z, eta = matrix(z %*% fit$effects, nrow(points)), unknown = 0 * rowSums(sapply(found, `[[`, "eta")))
+}
+each_place <- function(free) lapply(seq_len(nrow(places)), blocks_of, free)
+
+# A part enters a cell as the mean of `times` x its family's mean. Returns the covariance of those means, and
+# each one's `bias`. `by_theta` has the slopes of log(times) in the family's parameters.
+part_in_cells <- function(fit, family, at, times, by_theta = 0 * fit$theta) {
+  times <- times + at$unknown
   weights <- by_cell * replace(times, is.na(times), 0)
-  now <- inverse(as.vector(z %*% fit$effects))
-  means <- function(outer) {
-    psi(outer) * as.vector(crossprod(weights, inverse(as.vector(z %*% fit$mode_at(outer)$effects))$f))
-  }
-  plain <- means(fit$outer)
-  vcov <- matrix(0, nrow(cells), nrow(cells))
-  if (ncol(fit$root)) {
-    vcov <- tcrossprod(differences(function(by) means(fit$outer + drop(fit$root %*% by)), 0 * fit$root[1, ], 1e-3))
-  }
-  if (length(fit$inner)) {
-    gradient <- psi(fit$outer) * as.matrix(crossprod(z[, fit$inner], weights * now$g))
-    vcov <- vcov + crossprod(gradient, as.matrix(solve(fit$factor, gradient)))
-  }
+  now <- derivatives(family$mean, at$eta)
+  plain <- as.vector(crossprod(weights, now$value))
+  by_eta <- do.call(rbind, apply(now$first, 2, function(slope) weights * slope, simplify = FALSE))
   bias <- 0 * plain
-  {{epsilon}}
-  list(vcov = vcov, bias = bias)
-}
-
-## epsilon
-# The epsilon method (Thorson and Kristensen 2016): add epsilon times a mean to the loss, and the integral's
-# slope in epsilon is that mean's expected value.
-for (one in which(plain > 0)) {
-  some <- which(weights[, one] > 0)
-  weight <- weights[some, one] * psi(fit$outer) / plain[one]
-  tilted <- function(epsilon) {
-    more <- function(eta) lapply(inverse(eta), `*`, epsilon * weight)
-    fit$mode_at(fit$outer, z[some, , drop = FALSE], more)$value
+  {{if bias_correct}}
+  # The epsilon method (Thorson and Kristensen 2016): add epsilon times a mean to the loss, and the integral's
+  # slope in epsilon is that mean's expected value.
+  for (one in which(plain > 0)) {
+    some <- weights[, one] > 0
+    weight <- weights[some, one] / plain[one]
+    z <- at$z[rep(some, ncol(at$eta)), , drop = FALSE]
+    value <- function(epsilon) {
+      fit$value_with(list(z = z, f = function(eta) epsilon * weight * family$mean(eta), rows = sum(some)))
+    }
+    bias[one] <- plain[one] * ((value(1e-3) - value(-1e-3)) / 2e-3 - 1)
   }
-  bias[one] <- plain[one] * (differences(tilted, 0, 1e-3) - 1)
+  {{end}}
+  list(vcov = fit$covariance(crossprod(at$z, by_eta), outer(by_theta, plain)), bias = bias)
 }
 
-## points_in_every_year
-points <- grid[rep(seq_len(nrow(grid)), length(years)), ]
-points${{year}} <- rep(years, each = nrow(grid))
-
-## points_by_year
-points <- grid[grid${{year}} %in% years, ]
-
-## grid_rate
-{{part}} <- at_points({{part}}_design, {{part}}_fit, lapply(seq_len(nrow(places)), blocks_of, {{free}}))
-psi <- function(outer) {{psi}}
-rate <- exp({{part}}$eta) * psi({{part}}_fit$outer)
-chance <- 1
-
-## grid_verdicts
+## grid_values
+{{part}} <- at_points({{part}}_fit, {{places}})
+{{if corrected}}
+variance <- exp(2 * {{part}}_fit$theta)
+{{part}}_psi <- exp(variance / 2)  # from the median to the mean
+{{end}}
+rate <- c({{part}}_family$mean({{part}}$eta)){{psi}} + {{part}}$unknown
+{{if presence_fitted}}
+{{if marked}}
 # Sure points keep their weight, at a presence of 1, and the model gives that of the regular ones.
-verdicts <- lapply(seq_len(nrow(places)), split_by_verdict, {{free}}, presence_marks)
+verdicts <- lapply(seq_len(nrow(places)), split_by_verdict, {{presence_free}}, presence_marks)
 sure <- sapply(verdicts, `[[`, "sure")[place]
 regular <- sapply(verdicts, `[[`, "regular")[place]
-presence <- at_points(presence_design, presence_fit, lapply(verdicts, `[[`, "blocks"))
-
-## grid_regular
+presence <- at_points(presence_fit, lapply(verdicts, `[[`, "blocks"))
+{{else}}
 sure <- 0
 regular <- rep(1, nrow(points))
-presence <- at_points(presence_design, presence_fit, lapply(seq_len(nrow(places)), blocks_of, {{free}}))
-
-## grid_presence
-inverse_link <- with_derivatives(quote({{inverse}}))
-chance <- sure + ifelse(regular > 0, regular * inverse_link(presence$eta)$f, 0)
-{{all_positive}}
+presence <- at_points(presence_fit, each_place({{presence_free}}))
+{{end}}
+chance <- sure + ifelse(regular > 0, regular * c(presence_family$mean(presence$eta)) + presence$unknown, 0)
+{{all_positive_cells}}
 chance[is.na(chance) & all_positive[cell]] <- 1
 rate[chance %in% 0] <- 0
-presence_means <- part_in_cells(presence_fit, presence$z, inverse_link, regular * rate + 0 * presence$eta)
-
-## grid_value
-{{part}}_means <- part_in_cells(
-  {{part}}_fit, {{part}}$z, with_derivatives(quote(exp(eta))), chance + 0 * {{part}}$eta, psi
-)
+presence_means <- part_in_cells(presence_fit, presence_family, presence, regular * rate)
+{{else}}
+chance <- 1
+{{end}}
+{{if corrected}}{{part}}_means <- part_in_cells({{part}}_fit, {{part}}_family, {{part}}, chance{{psi}}, variance)
+{{if not corrected}}{{part}}_means <- part_in_cells({{part}}_fit, {{part}}_family, {{part}}, chance)
 plain <- as.vector(tapply(share * chance * rate, factor(cell, seq_len(nrow(cells))), sum))
 value <- plain + {{biases}}
 {{slopes}} <- value / plain  # a corrected value keeps the relative error of the plain one
-{{constant}}
+{{if has_constant}}value <- value - constant

@@ -1,109 +1,132 @@
 ## part
 # {{title}} ----
 
-{{response}}
-{{rows}}
-{{changes}}
-{{part}}_fit <- {{fitter}}(
-  {{formula}},
-  {{arguments}}
-)
-{{restart}}
-{{means}}
-{{modes}}
-{{psi}}
-
-## emmeans
-means <- emmeans(
-  {{part}}_fit, {{specs}},
-  {{grid}}
-)
-{{null_basis}}
-{{part}}_means <- by_cell(means)
-{{unseen}}
-
-## response
-records${{name}} <- {{value}}
-
-## positive_rows
-{{data}} <- droplevels(records[records${{cpue}} > 0, ])
-
-## all_rows
-{{data}} <- droplevels(records)
-
-## finite_rows
-# A level with {{kind}} has an infinite coefficient. In that limit its
+{{if response_value}}records${{y}} <- {{response_value}}
+{{if is_positive}}{{data}} <- droplevels(records[records${{cpue}} > 0, ])
+{{if is_marked}}
+{{marks}}
+{{data}} <- droplevels(records[rank_of(records, {{part}}_marks) == Inf, ])
+{{end}}
+{{if infinite}}
+# A level with {{infinite_kind}} has an infinite coefficient. In that limit its
 # records say nothing about the other coefficients, so the fit does without them.
 {{data}} <- records
 share <- function(...) ave(as.numeric({{data}}${{cpue}} > 0), lapply({{data}}[c(...)], as.integer))
 repeat {
-  infinite <- {{tests}}
+  infinite <- {{infinite}}
   if (!any(infinite)) break
   {{data}} <- {{data}}[!infinite, ]
 }
 {{data}} <- droplevels({{data}})
-
-## changed_formula
-# The formula was {{formula}}
+{{end}}
+{{if takes_all}}{{data}} <- droplevels(records)
+{{if weighted}}
+# A weight multiplies its record's log-likelihood. R may warn that a binomial's are not whole numbers.
+{{data}}${{weight}} <- {{data}}${{weights_column}} / mean({{data}}${{weights_column}})
+{{end}}
+{{if asked}}
+# The formula was {{asked}}
 # What is missing below has a single level among these records, or a variance estimated at zero.
+{{end}}
+{{random}}
+{{fit}}
+{{means}}
+{{if psi_lognormal}}{{part}}_psi <- exp({{variance}} / 2)  # from the median to the mean
+{{if psi_lo}}
+m <- {{residual_df}}
+{{part}}_psi <- finney(m, (m + 1) / (2 * m) * ({{variance}} - diag({{part}}_means$vcov)))
+{{end}}
 
-## first_gamma_start
-# From its usual start, the records themselves, a gamma glm can diverge: start from their mean.
-
-## gamma_start
-# On skewed catches a gamma glm swings about its optimum, and never settles. A Poisson model of ones with
-# this offset has the same likelihood, in minus the coefficients, and gives it a start that is already there.
-mirror <- suppressWarnings(glm(
-  0 * {{y}} + 1 ~ {{terms}},
+## literal_fit
+{{if zeros}}
+# From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.
+start <- Filter(Negate(anyNA), lapply(list(
+  beta = glm({{y}} ~ {{counts}}, quasipoisson, {{data}}, weights = ifelse({{y}} > 0, 1, 0.01)),
+  betazi = glm(ifelse({{y}} > 0, 0.01, 0.9) ~ {{extra}}, quasibinomial, {{data}})
+), function(fit) unname(coef(fit))))  # releases of glmmTMB differ in how they count aliased columns
+{{end}}
+{{if is_glm}}{{glm_start}}
+{{part}}_fit <- {{fitter}}(
+  {{formula}},
   {{arguments}}
-))
-mirror <- suppressWarnings(update(mirror, etastart = predict(mirror)))
+)
+{{if is_glm}}{{glm_restart}}
+
+## lme4_control
+control = {{fitter}}Control(calc.derivs = TRUE)
+
+## gam_family
+{{family}}(link = {{link}})
+
+## glm_start
+
+## glm_start_argument
+
+## glm_restart
+{{restart}}
 
 ## restart
 # Restart until the digits settle. A smaller epsilon would do that, but would hide aliased columns.
 for (restart in 1:200) {
   last_fit <- {{part}}_fit
   {{part}}_fit <- update(last_fit, etastart = predict(last_fit))
-  if ({{or_stuck}}isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))) break
+  if ({{restart_until}}) break
 }
 
-## null_basis
+## restart_until
+!{{part}}_fit$converged || isTRUE(all.equal(fitted({{part}}_fit), fitted(last_fit)))
+
+## emmeans
+means <- emmeans(
+  {{part}}_fit, {{specs}},
+  {{grid}}
+)
+{{if fixed}}
 # For a mixed model, a covariate's scale can mislead emmeans about what is aliased. It cannot mislead qr.
 design <- model.matrix(~ {{fixed}}, {{data}})
 means@nbasis <- estimability::nonest.basis(qr(design))
+{{end}}
+{{part}}_means <- by_cell(means)
+{{unseen}}
+{{if kept}}
+{{modes}}
+{{part}}_means$eta <- {{part}}_means$eta + {{part}}_modes$eta[, 1]
+{{part}}_means$vcov <- joint_vcov({{part}}_means, means@V, {{part}}_modes)
+{{end}}
 
-## unseen
-{{part}}_means$eta[!cells${{name}} %in% {{data}}${{name}}] <- NA
-
-## psi_lognormal
-{{part}}_psi <- exp({{variance}} / 2)  # from the median to the mean
-
-## psi_lo
-m <- nobs({{part}}_fit) - {{size}}
-{{part}}_psi <- finney(m, (m + 1) / (2 * m) * ({{variance}} - diag({{part}}_means$vcov)))
-
-## part_weights
-# A weight multiplies its record's log-likelihood. R may warn that a binomial's are not whole numbers.
-{{data}}${{weight}} <- {{data}}${{column}} / mean({{data}}${{column}})
-
-## extra_zeros
-# The mean is that of the counts, times the chance of no extra zero. The two are fitted together, so
-# their errors are correlated.
-joint <- vcov(model_fit, full = TRUE)
-is_extra <- startsWith(rownames(joint), "zi~")
-zeros_design <- design_of(
-  ~ {{fixed}},
-  {{data}}, {{factors}}, fixef(model_fit)$zi, joint[is_extra, is_extra, drop = FALSE]
-)
-zeros_means <- means_of(zeros_design, lapply(seq_len(nrow(cells)), blocks_of, {{free}}))
-both <- c(names(model_design$beta), paste0("zi~", names(zeros_design$beta)))
-extra <- plogis(zeros_means$eta)
-rows <- cbind(model_means$rows, -ifelse(is.na(extra), 0, extra) * zeros_means$rows)
-model_means <- list(eta = model_means$eta + log1p(-extra), vcov = rows %*% joint[both, both] %*% t(rows))
-
-## inflated_start
-# From its usual start, a covariate in large units can throw glmmTMB to where there are no extra zeros.
-start <- Filter(Negate(anyNA), lapply(list(
-  beta = glm({{y}} ~ {{counts}}, quasipoisson, {{data}}, weights = ifelse({{y}} > 0, 1, 0.01)),
-  betazi = glm(ifelse({{y}} > 0, 0.01, 0.9) ~ {{zeros}}, quasibinomial, {{data}})
-), function(fit) unname(coef(fit))))  # releases of glmmTMB differ in how they count aliased columns
+## part_family
+{{distribution}}
+{{if zeros}}
+# With the chance plogis(eta[, 2]) a record is an extra zero, and otherwise it is such a count.
+model_family <- local({
+  counts <- model_family
+  log_density <- function(y, theta) {
+    log_count <- counts$log_density(y, theta)
+    function(eta) {
+      counted <- log_count(eta[, 1]) + plogis(-eta[, 2], log.p = TRUE)
+      ifelse(y > 0, counted, log(plogis(eta[, 2]) + exp(counted)))
+    }
+  }
+  {{if kept}}
+  # The 2 x 2 Fisher information: the scores' products at a zero, plus their sum over the other counts.
+  information <- function(eta, theta) {
+    log_zero <- counts$log_density(0, theta)
+    score <- (log_zero(eta[, 1] + 1e-4) - log_zero(eta[, 1] - 1e-4)) / 2e-4  # a count's own, at zero
+    extra <- plogis(eta[, 2])
+    counted <- (1 - extra) * exp(log_zero(eta[, 1]))
+    zero <- extra + counted
+    by_count <- counted * score / zero
+    by_extra <- extra * (1 - zero) / zero
+    across <- zero * by_count * by_extra + extra * counted * score
+    cbind(
+      zero * by_count^2 + (1 - extra) * counts$information(eta[, 1], theta) - counted * score^2,
+      across, across, zero * by_extra^2 + (1 - zero) * extra^2
+    )
+  }
+  {{end}}
+  modifyList(counts, list(
+    {{if kept}}information = information,
+    log_density = log_density, mean = function(eta) counts$mean(eta[, 1]) * plogis(-eta[, 2])
+  ))
+})
+{{end}}
