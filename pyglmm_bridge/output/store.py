@@ -60,10 +60,6 @@ class Stored:
         vars(self).update(with_manifest(state))
 
     @property
-    def info(self) -> dict[str, Any]:
-        return self.manifest.as_dict()
-
-    @property
     def fits(self) -> NoReturn:
         raise OutputError(
             "A saved result has its fits as tables only: see .coefficients, .variances and .parts. "
