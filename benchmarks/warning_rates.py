@@ -33,7 +33,7 @@ CODES = [
     "random-term-ignored",
 ]
 # The steps of the pipeline that exist only to give these warnings.
-TIMED = ["alarms_before_fit", "find_sensitivity", "rare_level_warnings", "alarms_after_fit"]
+TIMED = ["stray_year_warnings", "unit_warnings", "find_sensitivity"]
 PLAIN, AREAS, VESSELS = "year + area + log(depth)", 4, 24
 
 
@@ -321,7 +321,8 @@ def time_taken(shape: Shape, seed: int) -> tuple[float, float]:
         return run
 
     fishery = simulate(shape, np.random.default_rng([seed, 0]))
-    with mock.patch.multiple(pipeline, **{name: timed(getattr(pipeline, name)) for name in TIMED}):
+    steps = {name: timed(getattr(pipeline, name)) for name in TIMED}
+    with mock.patch.multiple(pipeline, CHECKS=list(map(timed, pipeline.CHECKS)), **steps):
         start = time.process_time()
         analyse(*fishery)
     return time.process_time() - start, sum(spent)

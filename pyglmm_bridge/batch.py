@@ -97,16 +97,11 @@ def _in_workers(
 ) -> dict[str, Catalogue | PyglmmError]:
     """Variants side by side.
 
-    One that resamples is left out, as its replicates make better use of workers. So is a spatial one, whose
-    fields stay in the R that fitted them.
+    One that resamples is left out, as its replicates make better use of workers.
     """
     from joblib import effective_n_jobs
 
-    names = [
-        name
-        for name, each in plan.variants.items()
-        if each.analysis.uncertainty == "analytic" and not each.analysis.space
-    ]
+    names = [name for name, each in plan.variants.items() if each.analysis.uncertainty == "analytic"]
     if len(names) < 2 or effective_n_jobs(jobs) < 2:
         return {}
     tasks = [(common, plan.variants[name], jobs) for name in names]

@@ -24,7 +24,11 @@ class DataError(PyglmmError):
 
 
 class AnalysisError(PyglmmError):
-    """A key, an argument or a formula is wrong."""
+    """A key, an argument or a formula is wrong. `key` names the analysis key to blame, if it is known."""
+
+    def __init__(self, *args: object, key: str | None = None) -> None:
+        super().__init__(*args)
+        self.key = key
 
 
 class OutputError(PyglmmError):

@@ -172,6 +172,8 @@ class PartFit(_Entry):
     engine: str
     reml: bool
     n: int
+    penalties: dict[str, list[float]] = {}
+    """The weights of each smooth's penalty matrices, where only our engine has the model."""
     means_by: str
     separated: list[SeparatedLevels]
     diagnostics: FitDiagnostics

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from types import FrameType
 from typing import Any
 
-from ..errors import FitError
+from ..errors import DataError, FitError
 from .convert import from_r, to_r
 from .handles import Handle, free_abandoned
 from .installation import missing_package
@@ -28,7 +28,8 @@ class Reply:
 def call(function: str, /, *, translate: Callable[[str], str] = str, **arguments: Any) -> Reply:
     """Call `function` of r_scripts/ with named arguments.
 
-    An R error becomes a FitError. `translate` puts the user's names back into whatever R says.
+    An R error becomes a FitError, or a DataError where our R code says that the data is at fault.
+    `translate` puts the user's names back into whatever R says.
     """
     with exclusive() as running:
         free_abandoned()
@@ -45,6 +46,8 @@ def call(function: str, /, *, translate: Callable[[str], str] = str, **arguments
     if outcome["missing_package"]:
         raise missing_package(outcome["missing_package"][0])
     said = [tuple(translate(text).strip() for text in outcome[kind]) for kind in ("warnings", "messages")]
+    if outcome["data_error"]:
+        raise DataError(translate(outcome["data_error"][0]))
     if outcome["error"]:
         before = "".join(f"\nBefore that, R warned: {text}" for text in said[0])
         raise FitError(f"R stopped: {translate(outcome['error'][0]).strip()}{before}")

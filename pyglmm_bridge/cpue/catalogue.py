@@ -10,10 +10,9 @@ from ..compat.folders import with_manifest
 from ..errors import OutputError
 from ..models.fit import Fit
 from ..notices import Notice
-from .diagnostics.checks import checks_table
+from .diagnostics.checklist import checks_table
 from .diagnostics.influence import influence_tables
 from .diagnostics.refits import retrospective_table
-from .diagnostics.residuals import residuals_table
 from .diagnostics.stepwise import stepwise_tables
 from .parts.selection import compare_distributions
 from .pipeline import Standardised
@@ -22,7 +21,14 @@ from .tables.changes import changes_table
 from .tables.covariance import covariance_table, has_short_steps
 from .tables.effects import curves_table, effects_table
 from .tables.fishery import fishery_table, fleet_table, rugs_table, vessel_column
-from .tables.fits import as_fit, coefficients_table, parts_table, records_table, variances_table
+from .tables.fits import (
+    as_fit,
+    coefficients_table,
+    parts_table,
+    records_table,
+    residuals_table,
+    variances_table,
+)
 from .tables.implied import implied_table
 from .tables.index import cells_table, grid_table, index_table, replicates_table
 from .tables.smooths import smooths_table, surfaces_table
@@ -83,8 +89,8 @@ class Catalogue:
                 ["parts", "variances", "grid", "sensitivity", *self._done.records.summaries], True
             ),
             "selection": analysis.select is not None,
-            "smooths": any(fit.smooths for fit in self._done.fits.values()),
-            "surfaces": report and any(fit.smooths for fit in self._done.fits.values()),
+            "smooths": any(fit.model.smooths for fit in self._done.fits.values()),
+            "surfaces": report and any(fit.model.smooths for fit in self._done.fits.values()),
             **dict.fromkeys(SPACE_TABLES, analysis.space is not None),
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",

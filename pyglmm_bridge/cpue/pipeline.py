@@ -9,18 +9,18 @@ import pandas as pd
 
 from ..notices import Notice, Notices, public
 from ..records import Records, prepare, share_dropped_warning
-from .alarms.fields import field_warnings
-from .alarms.rare_levels import rare_level_warnings
-from .alarms.sensitivity import find_sensitivity
-from .alarms.sounding import alarms_after_fit, alarms_before_fit
+from ..records.screen.stray_years import stray_year_warnings
+from ..records.screen.units import unit_warnings
 from .analysis.definition import Analysis
 from .analysis.preflight import with_usable_weights
 from .analysis.region import settle_region
 from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
 from .analysis.study import Study, make_study
-from .cautions import fit_warnings, index_warnings
-from .index.cell_means import Prediction, predict
+from .checks import CHECKS, Estimated
+from .checks.fits import fit_notices
+from .checks.index import index_notices
+from .checks.sensitivity import find_sensitivity
 from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
 from .parts.fitted import FittedPart, fit_part
@@ -44,7 +44,6 @@ class Standardised:
     prepared: Records
     records: Records
     fits: dict[str, FittedPart]
-    predictions: dict[str, Prediction]
     index: Index
     columns: dict[str, np.ndarray]
     replicates: Replicates | None
@@ -79,7 +78,10 @@ def standardise(
     notices.add(prepared.notices)
     if conceal:
         prepared, analysis = conceal(prepared, analysis)
-    notices.add(alarms_before_fit(prepared, analysis, roles))
+    # These two need no model, and may explain why one then fails.
+    notices.add(stray_year_warnings(prepared, analysis.year))
+    others = [name for name in roles.factors if name not in analysis.index_factors]
+    notices.add(unit_warnings(prepared, analysis, analysis.year, others))
     if analysis.weights:
         prepared = with_usable_weights(prepared, analysis.weights)
     if analysis.per != 1:
@@ -96,43 +98,37 @@ def standardise(
     choice = choose_model(study)
     study = choice.study
     notices.add(choice.notices)
-    fits, predictions = {}, {}
+    fits = {}
     for name, part in make_parts(study).items():
         notices.add(part_warnings(part, study))
         fits[name] = fit = fit_part(part, study)
-        notices.add(fit_warnings(fit, study))
-        predictions[name] = predict(fit, study)
-    study.starts.update({name: fit.start for name, fit in fits.items()})
+        notices.add(fit_notices(fit, study))
+    study.starts.update({name: fit.model.start for name, fit in fits.items()})
 
-    index, said = index_from(study, fits, predictions)
+    index, said = index_from(study, fits)
     notices.add([*said, *extreme_cell_warnings(study, index.cells, study.tally())])
     for fit in fits.values():
-        notices.add(
-            Notice.of(
-                "r-warning",
-                "R warned, for the means of {part}: {text}",
-                text=text,
-                **public(part=fit.part.title),
+        template, title = "R warned, for the means of {part}: {text}", public(part=fit.part.title)
+        for predictor in fit.model.predictors.values():
+            notices.add(
+                Notice.of("r-warning", template, text=text, **title) for text in predictor.design.said
             )
-            for text in fit.means.design.said
-        )
-    sensitivity = find_sensitivity(study, records, fits, predictions, index)
-    notices.add([*sensitivity.notices, *rare_level_warnings(study, fits, index)])
-    notices.add(field_warnings(study, fits))
-    notices.add(alarms_after_fit(study, records, roles, fits, index.value, sensitivity.named))
+    sensitivity = find_sensitivity(study, records, fits, index)
+    notices.add(sensitivity.notices)
+    for check in CHECKS:
+        notices.add(check(Estimated(study, records, roles, fits, index, sensitivity.named)))
     replicates = None
     if analysis.uncertainty != "analytic":
-        replicates = resample(study, fits, index.value, jobs)
+        replicates = resample(study, index, jobs)
         notices.add(replicates.notices)
     columns = uncertainty(study, index, None if replicates is None else replicates.values)
-    notices.add(index_warnings(study, index, columns))
+    notices.add(index_notices(study, index, columns))
     return Standardised(
         study=study,
         roles=roles,
         prepared=prepared,
         records=records,
         fits=fits,
-        predictions=predictions,
         index=index,
         columns=columns,
         replicates=replicates,

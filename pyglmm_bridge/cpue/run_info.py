@@ -10,11 +10,11 @@ import pandas as pd
 
 from .. import __version__, bridge
 from ..engine.field import range_bounds
+from ..engine.fitters import FITTERS
 from ..engine.grouping import is_factor
 from ..manifest import Manifest
 from .analysis.study import Study
 from .index.summing import Index
-from .parts.fields import grid_columns
 from .parts.fitted import FittedPart
 from .pipeline import Standardised
 from .tables.fits import own_columns
@@ -114,7 +114,7 @@ def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
     """The fields as they were fitted, less any whose variance was zero."""
     if (region := study.region) is None:
         return None
-    found = {name: fit.posterior.parameters for name, fit in fits.items() if fit.posterior}
+    found = {name: fit.model.field.parameters for name, fit in fits.items() if fit.model.field}
     return {
         **region.keys.model_dump(mode="json", include={"position", "units", "bias_correct"}),
         "projection": region.projection.definition,
@@ -124,7 +124,7 @@ def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
         "range_bounds": list(range_bounds(region.mesh)),
         "steps": list(study.timeline.positions or range(len(study.years))),
         "grid_variables": list(study.on_grid),
-        "grid_columns": grid_columns(region),
+        "grid_columns": region.own_columns,
         "grid_by_year": study.analysis.year in region.grid,
         "parts": {
             name: {
@@ -146,12 +146,19 @@ def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
         "formula": str(study.terms[part.name]),
         "fitted_formula": str(part.fitted_terms),
         "zeros_formula": str(part.zeros) if part.zeros else None,
-        "family": part.family,
-        "link": part.link,
+        "family": part.family.name,
+        "link": part.family.link,
         "fitter": fit.fitter,
         "engine": fit.engine,
         "reml": fit.reml,
         "n": fit.estimates.nobs,
+        "penalties": {
+            label if name == "cond" else f"{name}~{label}": weights
+            for name, smooths in fit.model.smooths.items()
+            for label, weights in smooths.penalties.items()
+        }
+        if FITTERS[fit.fitter].is_ours
+        else {},
         "means_by": "direct averages",
         "separated": [{"columns": list(columns), "levels": levels} for columns, levels in separated.items()],
         "diagnostics": diagnostics,

@@ -11,8 +11,8 @@ import pandas as pd
 from .. import bridge
 from ..errors import DataError, FitError
 from ..formula.smooths import parametric, smooths_of
-from ..formula.terms import Terms
-from .fitting import Smooths
+from ..formula.terms import Term, Terms
+from .estimates import Smooths
 from .grouping import is_factor
 from .rows import Rows
 from .stand_ins import Names
@@ -40,15 +40,19 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Block:
+class TermColumns:
     """One term's columns, from `start`. Each variable comes with the number of its own that are skipped.
 
     As in R, the first variable's columns change fastest. The intercept has no variable.
     """
 
-    label: str
+    term: Term
     start: int
     variables: tuple[tuple[Variable, int], ...]
+
+    @property
+    def label(self) -> str:
+        return self.term.label if self.variables else "(Intercept)"
 
     @property
     def columns(self) -> np.ndarray:
@@ -67,7 +71,7 @@ class Block:
 class Design:
     """`titles` are R's names of the columns. `said` gathers R's warnings from evaluating calls."""
 
-    blocks: tuple[Block, ...]
+    blocks: tuple[TermColumns, ...]
     titles: list[str]
     levels: dict[str, pd.Index]
     names: Names
@@ -95,10 +99,10 @@ class Design:
                 *(layout[key] for key in ("codes", "kinds", "columns", "widths")), strict=True
             )
         ]
-        blocks, assign = [Block("(Intercept)", 0, ())] * terms.intercept, layout["assign"]
+        blocks, assign = [TermColumns(Term(()), 0, ())] if terms.intercept else [], layout["assign"]
         for number, (term, skips) in enumerate(zip(terms.fixed, layout["skips"].T, strict=True), 1):
             own = tuple((each, int(skip)) for each, skip in zip(variables, skips, strict=True) if skip >= 0)
-            blocks.append(Block(term.label, int(np.argmax(assign == number)), own))
+            blocks.append(TermColumns(term, int(np.argmax(assign == number)), own))
         if not np.array_equal(np.concatenate([block.columns for block in blocks]), np.arange(len(assign))):
             raise FitError(
                 f"R codes the terms {terms} in a way that is not known here. Please report this, with the "
@@ -111,12 +115,14 @@ class Design:
             label, by = str(smooth.node), [smooth.by] if smooth.by else []
             copies = [Variable(name, "factor", (name,), len(levels[name])) for name in by if name in levels]
             curve = Variable(label, "smooth", (*smooth.columns, *([] if copies else by)), width, basis)
-            blocks.append(Block(label, len(titles), tuple((each, 0) for each in (curve, *copies))))
+            blocks.append(
+                TermColumns(Term((smooth.node,)), len(titles), tuple((each, 0) for each in (curve, *copies)))
+            )
             titles += [label] * len(blocks[-1].columns)
         return cls(tuple(blocks), titles, levels, names)
 
-    def block_of(self, label: str) -> Block:
-        return next(block for block in self.blocks if block.label == label)
+    def columns_of(self, term: Term) -> TermColumns:
+        return next(block for block in self.blocks if set(block.term.pieces) == set(term.pieces))
 
     def numbers(
         self, values: Mapping[str, np.ndarray], only: Collection[Variable] | None = None
@@ -154,7 +160,7 @@ class Design:
         self,
         codes: Mapping[str, np.ndarray],
         numbers: Mapping[Variable, np.ndarray],
-        blocks: Iterable[Block] | None = None,
+        blocks: Iterable[TermColumns] | None = None,
     ) -> Rows:
         """From each factor's places in `levels`. With `blocks`, the other terms' columns are left at zero."""
         entries = []
@@ -171,12 +177,13 @@ class Design:
             entries += products
         return Rows(tuple(entries), len(self.titles))
 
-    def rows_of(self, frame: pd.DataFrame, blocks: Iterable[Block] | None = None) -> Rows:
-        """The rows of a frame whose factors have the fitted levels."""
-        values = {
-            name: column.array.codes if is_factor(column) else column.to_numpy()
-            for name, column in frame.items()
-        }
+    def rows_of(self, frame: pd.DataFrame, blocks: Iterable[TermColumns] | None = None) -> Rows:
+        """The rows of a frame. A level that the fit did not see has no column."""
+        values = {str(name): column.to_numpy() for name, column in frame.items() if not is_factor(column)}
+        for name in self.levels.keys() & set(frame.columns):
+            column, levels = frame[name].array, self.levels[name]
+            is_alike = column.categories.equals(levels)
+            values[name] = column.codes if is_alike else levels.get_indexer(column.categories)[column.codes]
         blocks = self.blocks if blocks is None else tuple(blocks)
         wanted = {variable for block in blocks for variable, _ in block.variables}
         return self.rows(values, self.numbers(values, wanted), blocks)

@@ -1,7 +1,7 @@
 """What every fit reports, in the user's names: the Python side of r_scripts/engine/estimates.R."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -59,17 +59,51 @@ class Estimates:
         return math.log(self.nobs) * self.parameters - 2 * self.loglik
 
 
+@dataclass(frozen=True)
+class Smooths:
+    """One predictor's. `table` has term, edf, most, statistic and p_value for each smooth and level of `by`.
+
+    `bases` has mgcv's object for each term, and `widths` its number of columns. The coefficients follow
+    the `parametric` ones. `edf` is the whole model's, and `dispersion` mgcv's scale. `penalties` are the
+    weights of each smooth's penalty matrices.
+    """
+
+    table: pd.DataFrame
+    bases: tuple[bytes, ...]
+    widths: tuple[int, ...]
+    parametric: int
+    edf: float
+    dispersion: float
+    penalties: dict[str, list[float]] = field(default_factory=dict)
+
+
+def read_smooths(value: dict[str, Any], names: Names) -> Smooths:
+    """Decode R's `smooth_estimates`."""
+    table = value["table"]
+    return Smooths(
+        table.assign(term=names.terms(list(table.term))).drop(columns="number"),
+        bases=tuple(basis.astype(np.uint8).tobytes() for basis in value["bases"]),
+        widths=tuple(table.groupby("number").most.first()),
+        parametric=int(value["parametric"][0]),
+        edf=float(value["edf"][0]),
+        dispersion=float(value["dispersion"][0]),
+        penalties={
+            names.terms([label])[0]: each.tolist() for label, each in dict(value["penalties"] or {}).items()
+        },
+    )
+
+
 def read_estimates(value: dict[str, Any], reply: Reply, names: Names, residual_row: bool) -> Estimates:
-    """Decode R's `model_estimates`. `residual_row` adds a normal model's residual variance to varcorr."""
+    """Decode a fit with one of its predictors. `residual_row` adds the residual variance to varcorr."""
     beta = pd.Series(
         value["beta"], index=pd.Index(names.terms(value["terms"] or []), name="term"), dtype=float
     )
     kept = beta.dropna().index
     vcov = pd.DataFrame(value["vcov"], index=kept, columns=kept)
     sigma = float(value["sigma"][0])
-    varcorr = read_varcorr(value["varcorr"], names, sigma if residual_row else None)
-    ranef = read_ranef(value["ranef"], names)
-    gradient = float(value["gradient"][0]) if "gradient" in value else None
+    varcorr = read_varcorr(value.get("varcorr"), names, sigma if residual_row else None)
+    ranef = read_ranef(value.get("ranef"), names)
+    gradient = float(value["gradient"][0]) if value.get("gradient") is not None else None
     hessian_ok = bool(value["hessian_ok"][0]) if "hessian_ok" in value else None
     variances = np.diag(vcov.to_numpy())
     standard_errors_ok = bool(np.all(np.isfinite(variances) & (variances >= 0)))

@@ -1,109 +1,75 @@
 """Fit a model in R, by a fast path or by the literal call, and read the fit back."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..bridge import Handle, Reply, call
+from ..bridge import Reply, call
 from ..errors import DataError, FitError, listing
+from ..families import FAMILIES, Family, Normal
 from ..progress import working
-from .choice import obstacle, wants_fast_path
 from .design_size import check_design_size
-from .estimates import Estimates, read_estimates
-from .field import Field, Posterior
-from .grouping import combine
+from .estimates import Estimates, read_estimates, read_smooths
+from .field import Field, FittedField
+from .fitted import FittedModel, PredictorFit
+from .fitters import FITTERS, has_only_fast_path, obstacle, wants_fast_path
+from .grouping import combine, first_rows
+from .posterior import FieldPosterior
 from .specification import Specification
 from .stand_ins import Names
-
-
-@dataclass(frozen=True)
-class Smooths:
-    """`table` has term, edf, most, statistic and p_value for each smooth, and each level of its `by`.
-
-    `bases` has mgcv's object for each term, and `widths` its number of columns. The coefficients follow
-    the `parametric` ones. `edf` is the whole model's, and `dispersion` mgcv's scale.
-    """
-
-    table: pd.DataFrame
-    bases: tuple[bytes, ...]
-    widths: tuple[int, ...]
-    parametric: int
-    edf: float
-    dispersion: float
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`eta` is each record's linear predictor and `fitted` its mean, with offsets and random effects.
-
-    `null` spans the combinations of coefficients about which the records say nothing. The literal call
-    leaves its R model in `handle`. A fast path gives a `start` for similar fits and, unless the fit is
-    settled, its `residuals` and any Satterthwaite `df`; and `smooths` and a `posterior` where the model has
-    smooths and fields.
-    """
-
-    estimates: Estimates
-    eta: np.ndarray
-    fitted: np.ndarray
-    null: np.ndarray
-    family_parameters: dict[str, float]
-    handle: Handle | None
-    start: bytes | None
-    residuals: np.ndarray | None
-    df: np.ndarray | None
-    smooths: Smooths | None = None
-    posterior: Posterior | None = None
 
 
 def fit(
     specification: Specification,
     frame: pd.DataFrame,
-    names: Names,
     engine: str,
     *,
+    family: Family | None = None,
     start: bytes | None = None,
     cell: np.ndarray | None = None,
     field: Field | None = None,
-) -> Solution:
+) -> FittedModel:
     """Fit to a frame of floats and text-labelled categoricals, with nothing missing and no unused level.
 
+    `family` may say more than the specification's own, as a lognormal does of a normal model.
     `start` is that of an earlier fit, whose terms, records and family may differ. It can only save time.
     `cell` numbers the distinct rows of predictors, for a caller that has done so already.
     """
-    has_no_literal = specification.settled and specification.fitter in ("gam", "space")
-    fast = has_no_literal or wants_fast_path(engine, specification, frame)
-    reason = obstacle(specification) if fast and not has_no_literal else None
-    if fast and reason is None:
+    names, is_forced = Names(), has_only_fast_path(specification)
+    unfitted = FittedModel(
+        specification, family or specification.distribution, frame, names, {}, np.nan, {}, cell
+    )
+    is_fast = is_forced or wants_fast_path(engine, specification, frame)
+    reason = obstacle(specification) if is_fast and not is_forced else None
+    if is_fast and reason is None:
         cell = combine(frame, specification.formula.sides["cond"].columns)[0] if cell is None else cell
         earlier = start and np.frombuffer(start, np.uint8)
-        given = {"cell": cell + 1, "start": earlier, "field": field and field.for_r()}
-        reply = _call("fit_sparse", specification, frame, names, **given)
+        fields = field and field.for_r(frame.take(first_rows(cell)))
+        reply = _call("fit_sparse", specification, frame, names, cell=cell + 1, start=earlier, field=fields)
         if "reason" not in reply.value:
-            return _solution(reply, specification, names, "sparse", None)
+            return _with_field(_read(reply, unfitted, "sparse", None), field, reply.value.get("field"))
         said = f" (R warned: {listing(reply.warnings)})" if reply.warnings else ""
         reason = names.restore(reply.value["reason"][0]) + said
-        if has_no_literal:
+        if is_forced:
             raise FitError(
                 f"The reason: {reason}. Simplify the model, lower a smooth's k, or merge sparse levels."
             )
     _check_room(specification, frame, reason and f"It needs the literal call, as {reason}.")
-    return _solution(
-        _call("fit_literal", specification, frame, names), specification, names, "literal", reason
-    )
+    return _read(_call("fit_literal", specification, frame, names), unfitted, "literal", reason)
 
 
 def refit(specification: Specification, frame: pd.DataFrame, names: Names, known: Estimates) -> Reply:
     """The R model, as `private`, and its `beta`, for a fit that has lost it or never had one."""
-    if specification.fitter == "space":
+    if FITTERS[specification.fitter].is_ours:
         raise FitError(
-            "R has no model of a part with spatial fields, so only its tables can be had: coefficients, "
-            "vcov, varcorr, ranef and fitted. For predictions, see the result's table space."
+            "No R package here has this model, so only its tables and predictions can be had: coefficients, "
+            "vcov, varcorr, ranef, smooths, fitted and predict()."
         )
-    if not specification.settled:
+    if not specification.for_index:
         _check_room(specification, frame, "The fit's tables stand, but this method needs the literal call.")
-    resumed = specification.settled and specification.fitter == "glm"
+    resumed = specification.for_index and specification.fitter == "glm"
     return _call("fit_again", specification, frame, names, start=known.beta.fillna(0) if resumed else None)
 
 
@@ -115,54 +81,40 @@ def _check_room(specification: Specification, frame: pd.DataFrame, why: str | No
         raise DataError(f"{error} {why or ''}".strip()) from None
 
 
-def _solution(
-    reply: Reply, specification: Specification, names: Names, engine: str, handover: str | None
-) -> Solution:
-    value = reply.value
-    normal = specification.family == "gaussian" and specification.dispformula is None
-    estimates = read_estimates(value, reply, names, residual_row=normal)
-    return Solution(
-        replace(estimates, diagnostics=replace(estimates.diagnostics, engine=engine, handover=handover)),
-        value["eta"],
-        value["fitted"],
-        value["null"],
-        {name: float(number[0]) for name, number in (value.get("family_parameters") or {}).items()},
-        value.get("private"),
-        value["start"].astype(np.uint8).tobytes() if "start" in value else None,
-        value.get("residuals"),
-        value.get("df"),
-        _smooths(value, names) if value.get("bases") else None,
-        Posterior.of(value["field"]) if "field" in value else None,
+def _read(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None) -> FittedModel:
+    value, names, specification = reply.value, unfitted.names, unfitted.specification
+    is_normal = isinstance(FAMILIES[specification.family], Normal)
+    fits = {}
+    for name, own in value["predictors"].items():
+        residual_row = is_normal and name == "cond" and specification.dispformula is None
+        found = read_estimates(value | own, reply, names, residual_row)
+        found = replace(found, diagnostics=replace(found.diagnostics, engine=engine, handover=handover))
+        smooths = read_smooths(own["smooths"], names) if own.get("smooths") else None
+        fits[name] = PredictorFit(found, own["eta"], own["null"], smooths)
+    further = {name: float(number[0]) for name, number in dict(value.get("family_parameters") or {}).items()}
+    sigma, loglik = (float(value.get("by_frequency", value)[name][0]) for name in ("sigma", "loglik"))
+    model = replace(
+        unfitted,
+        fits=fits,
+        loglik=loglik,
+        family_parameters=further,
+        joint_vcov=value["joint"] if len(fits) > 1 else None,
+        start=value["start"].astype(np.uint8).tobytes() if "start" in value else None,
+        residuals=value.get("residuals"),
+        df=value.get("df"),
+        handle=value.get("private"),
     )
+    return replace(model, family=model.family.estimated(sigma, further).given(residual_df=model.residual_df))
 
 
-def _smooths(value: dict[str, Any], names: Names) -> Smooths:
-    table = value["smooths"]
-    return Smooths(
-        table.assign(term=names.terms(list(table.term))).drop(columns="number"),
-        tuple(basis.astype(np.uint8).tobytes() for basis in value["bases"]),
-        tuple(table.groupby("number").most.first()),
-        int(value["parametric"][0]),
-        *(float(value[name][0]) for name in ("edf", "dispersion")),
-    )
-
-
-def extra_zeros(found: Solution, names: Names) -> tuple[Estimates, np.ndarray, np.ndarray, np.ndarray]:
-    """Of a ziformula: its estimates, its `null`, each record's chance, and the joint covariance."""
-    reply = call("extra_zeros", translate=names.restore, private=found.handle)
-    value = reply.value
-    return (
-        read_estimates(value, reply, names, residual_row=False),
-        value["null"],
-        value["chance"],
-        value["joint"],
-    )
-
-
-def gamma_likelihood(y: np.ndarray, mean: np.ndarray, frequencies: np.ndarray | float) -> tuple[float, float]:
-    """A gamma's shape by maximum likelihood, and that likelihood. glm's own uses a rough shape."""
-    shape, loglik = call("gamma_likelihood", y=y, mu=mean, frequencies=frequencies).value
-    return float(shape), float(loglik)
+def _with_field(model: FittedModel, field: Field | None, value: Any) -> FittedModel:
+    if field is None:
+        return model
+    parameters = {name: float(found[0]) for name, found in dict(value["parameters"] or {}).items()}
+    layers = value["layers"] if parameters else np.empty((len(field.mesh.vertices), 0))
+    arrays = {name: value[name] for name in ("mode", "inner", "local", "skew", "outer_root", "row_variances")}
+    posterior = FieldPosterior(**arrays, vcov=model.vcov, factorisation=value["private"])
+    return replace(model, field=FittedField(field, parameters, layers), field_posterior=posterior)
 
 
 def _call(

@@ -22,10 +22,14 @@ def combine(frame: pd.DataFrame, columns: Iterable[str]) -> tuple[np.ndarray, np
             key, seen = pd.factorize(key)
             span = len(seen)
         key, span = key * len(levels) + codes, span * len(levels)
-    group, seen = pd.factorize(key)
-    first = np.empty(len(seen), dtype=np.int64)
+    group = pd.factorize(key)[0]
+    return group, first_rows(group)
+
+
+def first_rows(group: np.ndarray) -> np.ndarray:
+    first = np.empty(group.max(initial=-1) + 1, dtype=np.int64)
     first[group[::-1]] = np.arange(len(group) - 1, -1, -1)
-    return group, first
+    return first
 
 
 def is_nested(frame: pd.DataFrame, columns: Iterable[str], unit: np.ndarray) -> bool:

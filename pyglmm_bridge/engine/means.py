@@ -7,41 +7,24 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .design import Block, Design, Variable
-from .estimates import Estimates
+from ..formula.terms import Term
+from .design import TermColumns, Variable
+from .fitted import LinearPredictor
 from .weighting import Table, Weighting, contract
 
 
 @dataclass(frozen=True)
 class Means:
-    """A fit's fixed effects, ready to be averaged. Aliased coefficients count as zero.
+    """A predictor's fixed effects, ready to be averaged.
 
-    `levels` are those that the fit saw, of each factor asked of it. `null` spans the combinations of
-    coefficients about which the records say nothing. The variables in `as_ones` count as 1 in each of
-    their columns, for a caller that has its own values to multiply by.
+    `levels` are those that the fit saw, of each factor asked of it. The variables in `as_ones` count as 1 in
+    each of their columns, for a caller that has its own values to multiply by.
     """
 
-    design: Design
+    predictor: LinearPredictor
     levels: dict[str, pd.Index]
     weighting: Weighting
-    beta: np.ndarray
-    vcov: np.ndarray
-    null: np.ndarray
     as_ones: frozenset[Variable] = frozenset()
-
-    @classmethod
-    def of(
-        cls,
-        design: Design,
-        levels: dict[str, pd.Index],
-        weighting: Weighting,
-        estimates: Estimates,
-        null: np.ndarray,
-    ) -> "Means":
-        kept = np.flatnonzero(estimates.beta.notna())
-        vcov = np.zeros((len(estimates.beta),) * 2)
-        vcov[np.ix_(kept, kept)] = estimates.vcov.to_numpy()
-        return cls(design, levels, weighting, estimates.beta.fillna(0).to_numpy(), vcov, null)
 
     def averages(self, by: Mapping[str, Sequence[str]]) -> np.ndarray:
         """The design row of each combination of the levels in `by`, an axis to each, then the columns.
@@ -51,34 +34,28 @@ class Means:
         seen = {name: self.weighting.levels[name].isin(levels) for name, levels in self.levels.items()}
         weighting = self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
         weight = weighting.total(by)[..., None]
-        rows = np.empty((*weight.shape[:-1], len(self.beta)))
-        for block in self.design.blocks:
+        rows = np.empty((*weight.shape[:-1], len(self.predictor.beta)))
+        for block in self.predictor.design.blocks:
             axes = [variable for variable, _ in reversed(block.variables)]
             rows[..., block.columns] = weighting.total(by, self._tables(block), axes).reshape(
                 *weight.shape[:-1], -1
             )
         return rows / np.where(weight > 0, weight, np.nan)
 
-    def is_estimable(self, rows: np.ndarray) -> np.ndarray:
-        return ~np.isnan(rows).any(axis=-1) & ~self._unknowns(rows).any(axis=-1)
-
-    def tangled_terms(self, rows: np.ndarray) -> list[str]:
+    def confounded_terms(self, rows: np.ndarray) -> list[Term]:
         """The terms that the records cannot tell apart, and that these averages depend on."""
-        unknown = self._unknowns(rows).reshape(-1, self.null.shape[1]).any(axis=0)
-        involved = (self.null[:, unknown] != 0).any(axis=1)
-        blocks = self.design.blocks
-        return [block.label for block in blocks if block.variables and involved[block.columns].any()]
-
-    def _unknowns(self, rows: np.ndarray) -> np.ndarray:
-        return np.abs(rows @ self.null) > 1e-6 * (np.abs(rows) @ np.abs(self.null))
+        null, blocks = self.predictor.null, self.predictor.design.blocks
+        unknown = self.predictor.unknowns(rows).reshape(-1, null.shape[1]).any(axis=0)
+        involved = (null[:, unknown] != 0).any(axis=1)
+        return [block.term for block in blocks if block.variables and involved[block.columns].any()]
 
     @cached_property
     def _numbers(self) -> dict[Variable, np.ndarray]:
-        return self.design.numbers(self.weighting.values) | {
+        return self.predictor.design.numbers(self.weighting.values) | {
             each: np.ones((1, each.width)) for each in self.as_ones
         }
 
-    def _tables(self, block: Block) -> list[Table]:
+    def _tables(self, block: TermColumns) -> list[Table]:
         """Each factor's coding, and the mean of the product of the term's other variables."""
         codings: list[Table] = []
         numbers: list[Table] = []

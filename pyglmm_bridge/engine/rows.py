@@ -1,8 +1,32 @@
-"""The rows of a sparse design matrix, kept as the few entries that each row has."""
+"""Design matrices as linear operators: sparse ones, kept as the few entries of each row, and dense ones."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
+
+
+class Operator(Protocol):
+    """A matrix X with a row for each point, which need not be stored as one."""
+
+    def times(self, right: np.ndarray) -> np.ndarray:
+        """X times a vector or a matrix."""
+
+    def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+        """The weighted sum of the rows in each group."""
+
+
+@dataclass(frozen=True)
+class DenseRows:
+    """Each row is a group of its own."""
+
+    matrix: np.ndarray
+
+    def times(self, right: np.ndarray) -> np.ndarray:
+        return self.matrix @ right
+
+    def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+        return weights[:, None] * self.matrix
 
 
 @dataclass(frozen=True)
@@ -15,13 +39,17 @@ class Rows:
     def __add__(self, other: "Rows") -> "Rows":
         return Rows(self.entries + other.entries, self.width)
 
-    def __abs__(self) -> "Rows":
+    def absolute(self) -> "Rows":
         return Rows(tuple((column, np.abs(value)) for column, value in self.entries), self.width)
+
+    def within(self, start: int, width: int) -> "Rows":
+        """These columns, from `start` on, in a wider matrix."""
+        return Rows(tuple((column + start if start else column, x) for column, x in self.entries), width)
 
     def beside(self, other: "Rows") -> "Rows":
         """These columns, and then the other's."""
-        moved = tuple((column + self.width, value) for column, value in other.entries)
-        return Rows(self.entries + moved, self.width + other.width)
+        width = self.width + other.width
+        return self.within(0, width) + other.within(self.width, width)
 
     def take(self, rows: np.ndarray) -> "Rows":
         def of(each: np.ndarray) -> np.ndarray:
@@ -30,7 +58,6 @@ class Rows:
         return Rows(tuple((of(column), of(value)) for column, value in self.entries), self.width)
 
     def times(self, right: np.ndarray) -> np.ndarray:
-        """X times a vector or a matrix."""
         total = np.zeros((1, *right.shape[1:]))
         for column, value in self.entries:
             total = total + right[column] * (value if right.ndim == 1 else value[:, None])
@@ -43,15 +70,15 @@ class Rows:
             total += vectors[which, column] * value
         return total
 
-    def sums(self, weights: np.ndarray) -> np.ndarray:
-        """X' weights."""
-        total = np.zeros(self.width)
+    def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+        total = np.zeros(groups * self.width)
         for column, value in self.entries:
-            if len(column) == 1:
-                total[column] += (weights * value).sum()
+            places = group * self.width + column if groups > 1 else column
+            if len(places) == 1:
+                total[places] += (weights * value).sum()
             else:
-                total += np.bincount(column, weights * value, self.width)
-        return total
+                total += np.bincount(places, weights * value, len(total))
+        return total.reshape(groups, self.width)
 
     def cross(self, weights: np.ndarray, other: "Rows") -> np.ndarray:
         """X' diag(weights) Y, as a dense matrix."""
@@ -63,12 +90,15 @@ class Rows:
                 np.add.at(total, places, weighted * other_value)
         return total.reshape(self.width, other.width)
 
-    def quadratic(self, matrix: np.ndarray) -> np.ndarray:
-        """Each row's x' M x, for a symmetric M."""
+    def products(self, matrix: np.ndarray, other: "Rows") -> np.ndarray:
+        """Each row's x' M y, where y is the other's row and M is symmetric."""
         total = np.zeros(1)
         for count, (column, value) in enumerate(self.entries):
-            earlier = sum(matrix[column, other] * x for other, x in self.entries[:count])
-            total = total + value * (matrix[column, column] * value + 2 * earlier)
+            if other is self:  # each pair once, and doubled
+                earlier = sum(matrix[column, each] * x for each, x in self.entries[:count])
+                total = total + value * (matrix[column, column] * value + 2 * earlier)
+            else:
+                total = total + value * sum(matrix[column, each] * x for each, x in other.entries)
         return total
 
     def dense(self, count: int) -> np.ndarray:
@@ -76,3 +106,37 @@ class Rows:
         for column, value in self.entries:
             matrix[np.arange(count), column] += value
         return matrix
+
+    def sparse(self, count: int) -> Any:
+        """As scipy's."""
+        from scipy.sparse import csc_array
+
+        if not self.entries:
+            return csc_array((count, self.width))
+        columns, values = (np.concatenate(each) for each in zip(*self.entries, strict=True))
+        return csc_array(
+            (values, (np.tile(np.arange(count), len(self.entries)), columns)), (count, self.width)
+        )
+
+
+@dataclass(frozen=True)
+class FactoredRows:
+    """`own` times `shared`, plus `sparse`. The rows of `shared` are few, and cover the first columns."""
+
+    own: np.ndarray
+    shared: np.ndarray
+    sparse: Rows
+
+    def absolute(self) -> "FactoredRows":
+        return FactoredRows(np.abs(self.own), np.abs(self.shared), self.sparse.absolute())
+
+    def times(self, right: np.ndarray) -> np.ndarray:
+        return self.own @ (self.shared @ right[: self.shared.shape[1]]) + self.sparse.times(right)
+
+    def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
+        total, by_group = (
+            self.sparse.sums(weights, group, groups),
+            weights * (np.arange(groups)[:, None] == group),
+        )
+        total[:, : self.shared.shape[1]] += by_group @ self.own @ self.shared
+        return total

@@ -1,11 +1,12 @@
 """Everything about a model but its data: enough to fit it, to fit it again, and to write its R call."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..families import FAMILIES, Family, ZeroInflated
 from ..formula.gams import as_gam, random_smooths
 from ..formula.sides import Formula, read_formula
 from ..formula.smooths import parametric, smooths_of
@@ -17,9 +18,9 @@ class Specification:
     """Formulas, columns and levels are in the user's names. An offset is part of the formula.
 
     `contrasts` maps a factor to the name of an R function, or to a matrix with a row for each level.
-    A `settled` fit is an analysis's: a glm is run on to its optimum, and glmmTMB's likelihood is given
-    even where a variance at zero leaves the Hessian flat. The fitter "gam" takes smooths, with their
-    `knots`, and "space" fields as well. `power` is a Tweedie's, if it is fixed.
+    `fitter` is a name in fitters.py. A fit `for_index` is an analysis's: a glm is run on to its optimum, a
+    weight multiplies its record's log-likelihood, and glmmTMB's likelihood is given even where a variance at
+    zero leaves the Hessian flat. `knots` are the smooths', and `power` is a Tweedie's, if it is fixed.
     """
 
     fitter: str
@@ -35,7 +36,7 @@ class Specification:
     control: dict[str, float] = field(default_factory=dict)
     nagq: int = 1
     df_method: str = "asymptotic"
-    settled: bool = False
+    for_index: bool = False
     knots: dict[str, list[float]] = field(default_factory=dict)
     power: float | None = None
 
@@ -44,17 +45,19 @@ class Specification:
         return read_formula(self.source, self.ziformula, self.dispformula, self.fitter == "glmmTMB")
 
     @property
-    def is_binomial(self) -> bool:
-        return "binomial" in self.family
+    def distribution(self) -> Family:
+        family = replace(FAMILIES[self.family], link=self.link)
+        return ZeroInflated.of(family) if self.ziformula else family
 
     @property
     def weights_meaning(self) -> str | None:
         """What R takes the weights for, which depends on the fitter."""
         if self.weights is None:
             return None
-        if self.is_binomial and not self.formula.has_counts_of_both_outcomes:
+        family = self.distribution
+        if family.has_trials and not self.formula.has_counts_of_both_outcomes:
             return "trials"
-        if self.fitter == "glmmTMB" or self.is_binomial or self.family in ("poisson", "nbinom2"):
+        if self.fitter == "glmmTMB" or family.has_trials or family.support.discrete:
             return "frequency"
         return "precision"
 
@@ -62,9 +65,11 @@ class Specification:
         """What r_scripts/engine/fit.R needs, in the names that R sees."""
         formula = self.formula
         pieces = {str(piece): piece for side in formula.sides.values() for piece in side.pieces}
-        fixed = {part: side.fixed for part, side in formula.sides.items()}
-        if smooths := smooths_of(formula.sides["cond"].terms):
-            fixed["cond"] = parametric(formula.sides["cond"].terms.fixed_part).node
+        smooths = {part: smooths_of(side.terms) for part, side in formula.sides.items()}
+        fixed = {
+            part: parametric(side.terms.fixed_part).node if smooths[part] else side.fixed
+            for part, side in formula.sides.items()
+        }
         return {
             "fitter": self.fitter,
             "formula": names.code(as_gam(formula) if self.fitter == "gam" else formula.tree),
@@ -78,7 +83,7 @@ class Specification:
             ],
             "sides": {part: "~" + names.code(side.tree) for part, side in formula.sides.items()},
             "fixed": {part: "~" + names.code(tree) for part, tree in fixed.items()},
-            "smooths": [names.code(smooth.node) for smooth in smooths],
+            "smooths": {part: [names.code(each.node) for each in own] for part, own in smooths.items()},
             "knots": {names.column(name): np.array(at, dtype=float) for name, at in self.knots.items()}
             or None,
             "power": self.power,
@@ -96,5 +101,5 @@ class Specification:
             "control": self.control,
             "nagq": self.nagq,
             "df_method": self.df_method,
-            "settled": self.settled,
+            "for_index": self.for_index,
         }

@@ -26,7 +26,9 @@ class Binomial(Family):
         return np.clip(super().fitted(eta), np.finfo(float).eps, 1 - np.finfo(float).eps)
 
     def unit_deviance(self, y: np.ndarray, mu: np.ndarray) -> np.ndarray:
-        return -2 * np.log(np.where(y > 0, mu, 1 - mu))
+        return 2 * (
+            y * np.log(np.where(y > 0, y / mu, 1)) + (1 - y) * np.log(np.where(y < 1, (1 - y) / (1 - mu), 1))
+        )
 
     def probability(self, y: np.ndarray, eta: np.ndarray, above: bool = False) -> np.ndarray:
         beyond = np.where(y > 0, 0, self.fitted(eta))

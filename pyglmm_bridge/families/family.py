@@ -68,7 +68,7 @@ class Family:
     fitters: tuple[str, ...] = ("glmmTMB",)
     """The R functions that have it."""
     kernel_links: tuple[str, ...] = ()
-    """The links with which our sparse engine has it."""
+    """The links with which our sparse engine has it, any canonical one first."""
     predictors: tuple[str, ...] = ("cond",)
     has_dispersion: bool = True
     has_likelihood: bool = True

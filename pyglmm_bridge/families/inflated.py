@@ -29,6 +29,8 @@ class ZeroInflated(Family):
             counts.name,
             f"zero-inflated {counts.title}",
             counts.link,
+            counts.support,
+            has_trials=counts.has_trials,
             kernel_links=counts.kernel_links,
             has_dispersion=counts.has_dispersion,
             counts=counts,

@@ -64,10 +64,17 @@ def independent_effects(term: RandomTerm) -> list[Term]:
     found = [Term(())] * effects.intercept + list(effects.fixed)
     if len(found) > 1 and term.bar == "|":
         raise AnalysisError(
-            f"Beside a smooth or a field, the effects of {term.label} cannot be correlated, as in mgcv. "
+            f"In gam(), as in mgcv, the effects of {term.label} cannot be correlated. "
             f"Write ({term.effects} || {term.group.label})."
         )
     return found
+
+
+def has_plain_slopes(term: RandomTerm) -> bool:
+    """Whether mgcv could have the term, if its columns are numbers: its effects are independent columns."""
+    effects = expand(term.effects)
+    is_correlated = term.bar == "|" and len(effects.fixed) + effects.intercept > 1
+    return not is_correlated and all(effect.node.kind == "column" for effect in effects.fixed)
 
 
 def read_smooth(node: Node, key: str = "formula") -> Smooth:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from ..arguments import as_list, choose, flag, whole_number
 from ..bridge import call
-from ..engine.choice import ENGINES
 from ..engine.estimates import read_ranef, read_varcorr, with_remarks
-from ..engine.fitting import Solution, fit
+from ..engine.fitted import FittedModel
+from ..engine.fitters import ENGINES
+from ..engine.fitting import fit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..errors import AnalysisError
@@ -18,11 +19,10 @@ from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
 from ..notices import Notice, warn
 from .concerns import concerns
-from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, among_aliased, plain_df, read_ranef_sd
+from .fit_tables import SMOOTH_COLUMNS, PredictorTables, Tables, among_aliased, read_ranef_sd, tables_of
 from .inputs import options
 from .inputs.column_types import as_pandas
 from .inputs.data import ModelData, prepare
-from .inputs.families import family_and_link
 from .inputs.resolving import resolve_formula, resolve_side
 from .inputs.smooth_checks import check_smooths, read_knots
 from .inputs.time_order import in_time_order
@@ -70,7 +70,7 @@ def fit_model(
     if offset is not None:
         table, offset = options.with_column(table, "offset", offset)
         formula = f"{parse(formula, structures=fitter == 'glmmTMB')} + {options.offset_term(table, offset)}"
-    family, link = family_and_link(fitter, family, link)
+    family, link = options.family_and_link(fitter, family, link)
     ziformula, dispformula = _unless_trivial("zi", ziformula), _unless_trivial("disp", dispformula)
     specification = Specification(
         fitter, formula, "ziGamma" if family == "Gamma" and ziformula else family, link, reml, ziformula,
@@ -110,10 +110,9 @@ def _unless_trivial(part: str, source: str | None) -> str | None:
 
 def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Model, Tables]:
     """Fit a model that has been checked, and warn of whatever bears on it."""
-    names = Names()
-    solution = fit(specification, rows.frame, names, engine)
-    tables = _literal_tables(solution, names) if solution.handle else _sparse_tables(specification, solution)
-    if engine == "sparse" and (reason := solution.estimates.diagnostics.handover):
+    fitted = fit(specification, rows.frame, engine)
+    tables = _literal_tables(fitted) if fitted.handle else tables_of(fitted)
+    if engine == "sparse" and (reason := fitted.estimates.diagnostics.handover):
         warn(
             Notice.of(
                 "other-engine",
@@ -123,34 +122,17 @@ def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Mod
         )
     for notice in concerns(specification, tables):
         warn(notice)
-    return Model(specification, rows, solution.estimates, names, solution.handle), tables
+    return Model(specification, rows, fitted.estimates, fitted.names, fitted.handle), tables
 
 
-def _sparse_tables(specification: Specification, solution: Solution) -> Tables:
-    estimates = solution.estimates
-    df = plain_df(specification, estimates) if solution.df is None else solution.df
-    smooths = solution.smooths
-    if smooths and np.isfinite(df):
-        df = estimates.nobs - smooths.edf
-    if smooths and specification.family in ("Gamma", "tweedie"):
-        estimates = replace(
-            estimates, sigma=smooths.dispersion ** (0.5 if specification.family == "Gamma" else 1)
-        )
-    part = Predictor.of(estimates, df)
-    return Tables(
-        estimates, {"cond": part.first(smooths.parametric) if smooths else part}, solution.fitted,
-        solution.residuals, None, solution.family_parameters,
-        smooths.table[SMOOTH_COLUMNS] if smooths else None,
-    )  # fmt: skip
-
-
-def _literal_tables(solution: Solution, names: Names) -> Tables:
-    reply = call("model_tables", translate=names.restore, private=solution.handle)
-    value, estimates = reply.value, solution.estimates
+def _literal_tables(fitted: FittedModel) -> Tables:
+    names = fitted.names
+    reply = call("model_tables", translate=names.restore, private=fitted.handle)
+    value, estimates = reply.value, fitted.estimates
     if value["parts"]:
         parts = {part: _glmmtmb_part(found, names) for part, found in value["parts"].items()}
     else:
-        parts = {"cond": Predictor.of(estimates, **value["tests"])}
+        parts = {"cond": PredictorTables.of(estimates, **value["tests"])}
     aliased = tuple(
         term if part == "cond" else f"{part}~{term}"
         for part, found in parts.items()
@@ -165,13 +147,13 @@ def _literal_tables(solution: Solution, names: Names) -> Tables:
         smooths.attrs["deviance_explained"] = float(found["explained"][0])
     return Tables(
         replace(estimates, diagnostics=diagnostics), parts, value["fitted"], value["residuals"], ranef_sd,
-        solution.family_parameters, smooths,
+        fitted.family_parameters, smooths,
     )  # fmt: skip
 
 
-def _glmmtmb_part(value: dict[str, Any], names: Names) -> Predictor:
+def _glmmtmb_part(value: dict[str, Any], names: Names) -> PredictorTables:
     beta = pd.Series(value["beta"], pd.Index(names.terms(value["terms"]), name="term"), dtype=float)
     with np.errstate(invalid="ignore"):
         se = among_aliased(beta, np.sqrt(np.diag(value["vcov"])))
     varcorr, ranef = read_varcorr(value["varcorr"], names), read_ranef(value["ranef"], names)
-    return Predictor(beta, se, among_aliased(beta, np.inf), varcorr, ranef)
+    return PredictorTables(beta, se, among_aliased(beta, np.inf), varcorr, ranef)

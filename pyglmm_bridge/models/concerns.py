@@ -4,18 +4,17 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..engine.estimates import MAX_GRADIENT, Diagnostics
+from ..engine.estimates import MAX_GRADIENT
 from ..engine.specification import Specification
 from ..errors import listing
 from ..notices import Notice, public
 from .fit_tables import Tables
-from .inputs.families import DISCRETE
 
 
 def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
     """Terms on their way to infinity. R's optimisers stop on the flat likelihood, and call it converged."""
-    room = np.minimum(tables.fitted, 1 - tables.fitted) if specification.is_binomial else tables.fitted
-    if specification.family not in (*DISCRETE, "tweedie") or room.min() > 1e-4:
+    support = specification.distribution.support
+    if not (support.has_zeros or support.discrete) or support.distance_from_ends(tables.fitted).min() > 1e-4:
         return []
     part = tables.parts["cond"]
     size = np.abs(part.beta.to_numpy())
@@ -62,7 +61,7 @@ def concerns(specification: Specification, tables: Tables) -> list[Notice]:
                 **public(names=listing(runaway)),
             )
         )
-    if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
+    if specification.fitter == "glmer" and specification.distribution.has_dispersion:
         notices.append(
             Notice.of(
                 "unreliable-variances",
@@ -70,13 +69,7 @@ def concerns(specification: Specification, tables: Tables) -> list[Notice]:
                 **public(family=specification.family),
             )
         )
-    return notices + remarks(found)
-
-
-def remarks(found: Diagnostics) -> list[Notice]:
-    """All that R said, but for lme4's notes on singular fits and aliased terms, which add nothing to ours."""
-    repeats = ("boundary (singular) fit",) * found.singular + ("fixed-effect model matrix is rank",)
-    return r_notices(found.warnings, [text for text in found.messages if not text.startswith(repeats)])
+    return notices + r_notices(found.warnings, found.messages)
 
 
 def r_notices(warnings: Iterable[str], messages: Iterable[str]) -> list[Notice]:

@@ -14,10 +14,10 @@ import pandas as pd
 from ..arguments import choose
 from ..bridge import fetch
 from ..engine.estimates import Diagnostics, Estimates
-from ..engine.fitting import Smooths
+from ..engine.fitted import FittedModel
+from ..engine.fitters import FITTERS
 from ..engine.grouping import is_factor
-from ..engine.specification import Specification
-from .fit_tables import SMOOTH_COLUMNS, Predictor, Tables, default_residuals, plain_df, read_ranef_sd
+from .fit_tables import Tables, default_residuals, read_ranef_sd, tables_of
 from .inputs.data import ModelData
 from .model import Model
 from .pickles import pack, unpack
@@ -133,7 +133,11 @@ class Fit:
     def _with_likelihood(self) -> Estimates:
         """A fast path has only the REML criterion of a gam, so mgcv's own fit must give its likelihood."""
         estimates, specification = self._tables.estimates, self._model.specification
-        if specification.fitter != "gam" or specification.settled or estimates.diagnostics.engine != "sparse":
+        if (
+            specification.fitter != "gam"
+            or specification.for_index
+            or estimates.diagnostics.engine != "sparse"
+        ):
             return estimates
         found = self._model.ask("gam_estimates")
         return replace(estimates, loglik=float(found["loglik"][0]), parameters=float(found["parameters"][0]))
@@ -183,6 +187,7 @@ class Fit:
         `scale` is "link" or "response", and for glmmtmb also "conditional", "zprob" or "presence".
         `random` is True, False, or the groups whose effects to include. With `allow_new_levels`, a new
         group's effect is zero. With `random=False`, `se=True` gives `estimate, se, lower, upper`.
+        An analysis's spatial fields are the group "fields", and `new` then needs the positions.
         """
         from .questions.prediction import predict
 
@@ -374,24 +379,19 @@ class Fit:
         return self.summary()._repr_html_()
 
 
-def from_estimates(
-    specification: Specification,
-    data: pd.DataFrame,
-    estimates: Estimates,
-    fitted: np.ndarray,
-    zeros: Estimates | None = None,
-    smooths: Smooths | None = None,
-) -> Fit:
-    """A Fit for what the engine found in `data`. R makes the literal fit only when a method needs it."""
-    frame = data[[*specification.formula.columns, *filter(None, [specification.weights])]].reset_index(
-        drop=True
-    )
+def from_model(fitted: FittedModel, index: pd.Index) -> Fit:
+    """A Fit for one part of an analysis. R makes any literal fit only when a method needs it."""
+    specification, frame, field = fitted.specification, fitted.frame, fitted.field
+    placing = (*field.field.position, field.field.year) if field else ()
+    frame = frame[
+        list(
+            dict.fromkeys([*specification.formula.columns, *placing, *filter(None, [specification.weights])])
+        )
+    ]
     levels = {str(name): column.cat.categories for name, column in frame.items() if is_factor(column)}
-    rows = ModelData(frame, data.index, np.ones(len(data), dtype=bool), levels)
-    tables = Tables(estimates, {"cond": Predictor.of(estimates, plain_df(specification, estimates))}, fitted)
-    if zeros:
-        tables.parts["zi"] = Predictor.of(zeros, np.inf)
-    if smooths:
-        parts = tables.parts | {"cond": tables.parts["cond"].first(smooths.parametric)}
-        tables = replace(tables, parts=parts, smooths=smooths.table[SMOOTH_COLUMNS])
-    return Fit(Model(specification, rows, estimates), tables)
+    model = Model(
+        specification, ModelData(frame, index, np.ones(len(frame), dtype=bool), levels), fitted.estimates
+    )
+    if FITTERS[specification.fitter].is_ours:
+        model.fitted = replace(fitted, family=specification.distribution, field_posterior=None, start=None)
+    return Fit(model, tables_of(fitted))

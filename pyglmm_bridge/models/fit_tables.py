@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.estimates import Estimates, read_ranef
+from ..engine.fitted import FittedModel
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from .inputs.data import ModelData
@@ -19,7 +20,7 @@ SMOOTH_COLUMNS = ["term", "edf", "statistic", "p_value"]
 
 
 @dataclass(frozen=True)
-class Predictor:
+class PredictorTables:
     """The estimates of one linear predictor. `beta`, `se` and `df` are NaN for an aliased term."""
 
     beta: pd.Series
@@ -29,14 +30,16 @@ class Predictor:
     ranef: dict[str, pd.DataFrame]
 
     @classmethod
-    def of(cls, estimates: Estimates, df: np.ndarray | float, se: np.ndarray | None = None) -> "Predictor":
+    def of(
+        cls, estimates: Estimates, df: np.ndarray | float, se: np.ndarray | None = None
+    ) -> "PredictorTables":
         """`df` and `se` are those of the estimated terms. Without `se`, the errors are from `vcov`."""
         beta = estimates.beta
         with np.errstate(invalid="ignore"):
             se = np.sqrt(np.diag(estimates.vcov)) if se is None else se
         return cls(beta, among_aliased(beta, se), among_aliased(beta, df), estimates.varcorr, estimates.ranef)
 
-    def first(self, count: int) -> "Predictor":
+    def first(self, count: int) -> "PredictorTables":
         """Only the parametric coefficients, which come before those of any smooths."""
         return replace(self, beta=self.beta[:count], se=self.se[:count], df=self.df[:count])
 
@@ -65,7 +68,7 @@ class Tables:
     """`parts` has the key "cond", and may have "zi" and "disp". What is None is worked out on demand."""
 
     estimates: Estimates
-    parts: dict[str, Predictor]
+    parts: dict[str, PredictorTables]
     fitted: np.ndarray
     residuals: np.ndarray | None = None
     ranef_sd: dict[str, pd.DataFrame] | None = None
@@ -87,9 +90,11 @@ class Tables:
 
     @property
     def coef(self) -> dict[str, pd.DataFrame]:
-        return self._by_group(Predictor.with_modes)
+        return self._by_group(PredictorTables.with_modes)
 
-    def _by_group(self, make: Callable[[Predictor, pd.DataFrame], pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    def _by_group(
+        self, make: Callable[[PredictorTables, pd.DataFrame], pd.DataFrame]
+    ) -> dict[str, pd.DataFrame]:
         return {
             group if name == "cond" else f"{name}~{group}": make(part, table)
             for name, part in self.parts.items()
@@ -97,9 +102,31 @@ class Tables:
         }
 
 
-def plain_df(specification: Specification, estimates: Estimates) -> float:
-    """The df of tests that are not by Satterthwaite's or Kenward and Roger's method."""
-    return estimates.nobs - len(estimates.vcov) if specification.df_method == "residual" else np.inf
+def tables_of(model: FittedModel) -> Tables:
+    """Those that need no R model."""
+    specification, estimates, smooths = model.specification, model.estimates, model.smooths
+    df: np.ndarray | float = np.inf
+    if model.df is not None:
+        df = model.df
+    elif specification.df_method == "residual":
+        df = estimates.nobs - (smooths["cond"].edf if smooths else len(estimates.vcov))
+    if (
+        smooths
+        and not specification.for_index
+        and model.family.has_dispersion
+        and not model.family.support.discrete
+    ):
+        # mgcv reports its own scale. As in glmmTMB, sigma is the root of that, except for a Tweedie.
+        scale = smooths["cond"].dispersion
+        estimates = replace(estimates, sigma=scale if model.family_parameters else math.sqrt(scale))
+    parts = {name: PredictorTables.of(fit.estimates, df) for name, fit in model.fits.items()}
+    parts |= {name: parts[name].first(own.parametric) for name, own in smooths.items()}
+    rows = [
+        own.table.assign(term=("" if name == "cond" else f"{name}~") + own.table.term)[SMOOTH_COLUMNS]
+        for name, own in smooths.items()
+    ]
+    table = pd.concat(rows, ignore_index=True) if rows else None
+    return Tables(estimates, parts, model.fitted, model.residuals, None, model.family_parameters, table)
 
 
 def half_width(se: np.ndarray, df: np.ndarray | float, level: float) -> np.ndarray:
@@ -150,18 +177,11 @@ def observed(specification: Specification, data: ModelData) -> np.ndarray | None
 def default_residuals(specification: Specification, data: ModelData, mean: np.ndarray) -> np.ndarray | None:
     """R's residuals() for an unweighted fit: deviance ones for glm and glmer, else response less fitted."""
     y = observed(specification, data)
-    if y is None or specification.weights:
+    if y is None or specification.weights or not specification.distribution.kernel_links:
         return None
-    if specification.fitter not in ("glm", "glmer", "gam") or specification.family == "gaussian":
+    family = specification.distribution
+    if specification.fitter not in ("glm", "glmer", "gam"):
         return y - mean
-    from scipy.special import kl_div
-
-    if specification.family == "binomial":
-        half_deviance = kl_div(y, mean) + kl_div(1 - y, 1 - mean)
-    elif specification.family == "poisson":
-        half_deviance = kl_div(y, mean)
-    elif specification.family == "Gamma":
-        half_deviance = kl_div(mean, y) / mean
-    else:
-        return None
-    return np.sign(y - mean) * np.sqrt(2 * np.maximum(half_deviance, 0))
+    # A deviance that depends on the family's parameters is NaN here, and is left to R.
+    deviances = family.unit_deviance(y, mean)
+    return None if np.isnan(deviances).any() else np.sign(y - mean) * np.sqrt(np.maximum(deviances, 0))

@@ -14,7 +14,6 @@ from ..formula.terms import expand
 from ..notices import Notice, public, warn
 from .assembly import run
 from .fit import Fit
-from .inputs.families import DISCRETE
 from .model import Model
 
 
@@ -71,9 +70,9 @@ def _likelihood(fit: Fit) -> dict[str, object]:
 
 def _why_not_comparable(first: Model, second: Model) -> str | None:
     a, b = first.specification, second.specification
-    if {a.fitter, b.fitter} & {"gam", "space"}:
+    if {a.fitter, b.fitter} & {"gam", "laplace", "space"}:
         return "a penalised fit has no likelihood-ratio test. Compare their aic, or see smooths"
-    if a.family.startswith("quasi") or b.family.startswith("quasi"):
+    if not (a.distribution.has_likelihood and b.distribution.has_likelihood):
         return "a quasi family has no likelihood. Use fit.anova()"
     if not first.data.rows.equals(second.data.rows):
         return (
@@ -89,11 +88,14 @@ def _why_not_comparable(first: Model, second: Model) -> str | None:
         a.weights and not first.data.frame[a.weights].equals(second.data.frame[b.weights])
     ):
         return f"their weights differ, in value or in meaning ({a.weights_meaning} and {b.weights_meaning})"
-    if (a.family in DISCRETE) != (b.family in DISCRETE):
+    if a.distribution.support.discrete != b.distribution.support.discrete:
         return f"{a.family} and {b.family} are not both discrete, or both continuous"
     if (a.nagq > 1) != (b.nagq > 1):
         return "lme4 drops a constant from the likelihood when nagq is above 1. Use the same nagq"
-    if any(one.fitter == "glmer" and one.family not in DISCRETE for one in (a, b)) and a.fitter != b.fitter:
+    if (
+        any(one.fitter == "glmer" and one.distribution.has_dispersion for one in (a, b))
+        and a.fitter != b.fitter
+    ):
         return "glmer's likelihood for this family is not that of other fitters. Use glmmtmb() for both"
     return None
 
@@ -101,7 +103,7 @@ def _why_not_comparable(first: Model, second: Model) -> str | None:
 def _is_within(small: Model, large: Model) -> bool:
     """Whether the formulas alone show that one model is a special case of the other."""
     a, b = small.specification, large.specification
-    widens = a.family == b.family or a.family.removeprefix("truncated_") in ("poisson", "binomial")
+    widens = a.family == b.family or not a.distribution.has_dispersion
     sides = b.formula.sides
     return (
         widens

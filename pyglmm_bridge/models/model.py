@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Handle, call
-from ..engine.estimates import Estimates, with_remarks
+from ..engine.estimates import Estimates
+from ..engine.fitted import FittedModel
 from ..engine.fitting import refit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..notices import Notice, public, warn
-from .concerns import r_notices, remarks
+from .concerns import r_notices
 from .inputs.data import ModelData
 
 
@@ -22,6 +23,7 @@ class Model:
 
     `estimates` are those that were reported, which a later fit is checked against. The user's `table`, and
     the arguments `given` that the specification does not hold, are for update(), and do not pickle.
+    Where R has no such model, our engine's is kept as `fitted`, and makes the predictions.
     """
 
     specification: Specification
@@ -31,6 +33,7 @@ class Model:
     _handle: Handle | None = None
     table: pd.DataFrame | None = None
     given: dict[str, Any] = field(default_factory=dict)
+    fitted: FittedModel | None = None
 
     @property
     def handle(self) -> Handle:
@@ -38,8 +41,8 @@ class Model:
             reply = refit(self.specification, self.data.frame, self.names, self.estimates)
             self._handle = reply.value["private"]
             known = self.estimates.diagnostics
-            for notice in remarks(with_remarks(known, reply)):
-                if notice not in remarks(known):
+            for notice in r_notices(reply.warnings, reply.messages):
+                if notice not in r_notices(known.warnings, known.messages):
                     warn(notice)
             self._compare(reply.value["beta"])
         assert self._handle is not None

@@ -1,69 +1,66 @@
 """A fit as plain dicts, arrays and frames, so that a pickle names none of our private modules."""
 
-import sys
 from dataclasses import fields, replace
-from types import ModuleType
 from typing import Any
 
-from ..engine.estimates import Diagnostics, Estimates
+from ..compat.fits import as_format_3
+from ..engine.estimates import Diagnostics, Estimates, Smooths
+from ..engine.field import Field, FittedField
+from ..engine.fitted import FittedModel, PredictorFit
 from ..engine.specification import Specification
 from ..engine.stand_ins import Names
 from ..errors import OutputError
-from .fit_tables import Predictor, Tables
+from ..space.mesh import Mesh
+from ..space.projection import Projection
+from .fit_tables import PredictorTables, Tables
 from .inputs.data import ModelData
 from .model import Model
 
-FORMAT = 2
+FORMAT = 3
+
+# An object is stored as a pair: its tag here, and its fields. Tags and fields are part of the format.
+_TYPES: dict[str, type] = {
+    "specification": Specification,
+    "data": ModelData,
+    "names": Names,
+    "tables": Tables,
+    "predictor tables": PredictorTables,
+    "estimates": Estimates,
+    "diagnostics": Diagnostics,
+    "fitted model": FittedModel,
+    "predictor fit": PredictorFit,
+    "smooths": Smooths,
+    "fitted field": FittedField,
+    "field": Field,
+    "mesh": Mesh,
+    "projection": Projection,
+}
+_TAGS = {kind: tag for tag, kind in _TYPES.items()}
 
 
 def pack(model: Model, tables: Tables) -> dict[str, Any]:
-    estimates = _plain(tables.estimates) | {"diagnostics": _plain(tables.estimates.diagnostics)}
-    parts = {name: _plain(part) for name, part in tables.parts.items()}
-    return {
-        "format": FORMAT,
-        "specification": _plain(model.specification),
-        "data": _plain(model.data),
-        "names": _plain(model.names),
-        "tables": _plain(tables) | {"estimates": estimates, "parts": parts},
-    }
+    """A fitted model's family is left out, as its specification has it."""
+    fitted = model.fitted and replace(model.fitted, family=None)  # type: ignore[arg-type]
+    parts = {"specification": model.specification, "data": model.data, "names": model.names, "fitted": fitted}
+    return _packed({"format": FORMAT, "tables": tables, **parts})
 
 
 def unpack(state: dict[str, Any]) -> tuple[Model, Tables]:
-    if "format" not in state:
-        model = state["_model"]
-        model.specification = Specification(
-            **vars(model.specification), settled=vars(model).pop("start_at_estimates")
-        )
-        model.given = {}
-        tables = state["_tables"]
-        if tables.residuals is None:  # a part of an analysis, which did not note its engine
-            diagnostics = replace(tables.estimates.diagnostics, engine="unknown")
-            tables = replace(tables, estimates=replace(tables.estimates, diagnostics=diagnostics))
-        return model, tables
-    if state["format"] > FORMAT:
+    if state.get("format", 1) > FORMAT:
         raise OutputError("This fit was pickled by a later release. Upgrade pyglmm-bridge.")
-    tables, found = state["tables"], state["tables"]["estimates"]
-    estimates = Estimates(**found | {"diagnostics": Diagnostics(**found["diagnostics"])})
-    parts = {name: Predictor(**part) for name, part in tables["parts"].items()}
-    specification, data = Specification(**state["specification"]), ModelData(**state["data"])
-    model = Model(specification, data, estimates, Names(**state["names"]))
-    return model, Tables(**tables | {"estimates": estimates, "parts": parts})
+    found = _unpacked(as_format_3(state))
+    specification, tables = found["specification"], found["tables"]
+    fitted = found["fitted"] and replace(found["fitted"], family=specification.distribution)
+    return Model(specification, found["data"], tables.estimates, found["names"], fitted=fitted), tables
 
 
-def _plain(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+def _packed(value: Any) -> Any:
+    if type(value) in _TAGS:
+        return _TAGS[type(value)], _packed({each.name: getattr(value, each.name) for each in fields(value)})
+    return {key: _packed(each) for key, each in value.items()} if isinstance(value, dict) else value
 
 
-def admit_first_format() -> None:
-    """Release 0.1 pickled the classes themselves. These modules stand where it looks for them."""
-    homes: dict[str, dict[str, type]] = {
-        "data": {"ModelData": ModelData},
-        "estimates": {"Diagnostics": Diagnostics, "Estimates": Estimates},
-        "names": {"Names": Names},
-        "specification": {"Specification": Specification},
-        "tables": {"Part": Predictor, "Tables": Tables},
-    }
-    for name, classes in homes.items():
-        module = ModuleType(f"{__package__}.{name}")
-        vars(module).update(classes)
-        sys.modules[module.__name__] = module
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], dict):
+        return _TYPES[value[0]](**_unpacked(value[1]))
+    return {key: _unpacked(each) for key, each in value.items()} if isinstance(value, dict) else value

@@ -2,7 +2,7 @@
 
 guarded_call <- function(name, arguments) {
   outcome <- list(
-    value = NULL, error = character(), missing_package = character(),
+    value = NULL, error = character(), data_error = character(), missing_package = character(),
     warnings = character(), messages = character(), interrupted = FALSE
   )
   keep <- function(kind, restart) {
@@ -38,6 +38,7 @@ guarded_call <- function(name, arguments) {
       warning = keep("warnings", "muffleWarning"), message = keep("messages", "muffleMessage")
     )),
     packageNotFoundError = function(condition) outcome$missing_package <<- condition$package,
+    data_error = function(condition) outcome$data_error <<- conditionMessage(condition),
     error = function(condition) outcome$error <<- conditionMessage(condition),
     interrupt = function(condition) outcome$interrupted <<- TRUE
   )
@@ -45,6 +46,11 @@ guarded_call <- function(name, arguments) {
   text <- trimws(paste(textConnectionValue(printed), collapse = "\n"))
   outcome$messages <- c(outcome$messages, text[nzchar(text)])
   outcome
+}
+
+# An error about the user's data, and in the user's terms, which Python raises as a DataError.
+refuse_data <- function(...) {
+  stop(errorCondition(paste0(...), class = "data_error"))
 }
 
 restore_seed <- function(seed) {

@@ -1,4 +1,6 @@
-# Fit a specification written by Python, by the literal call. sparse.R has the fast paths.
+# Fit a specification written by Python. fit_literal() here and fit_sparse() in sparse.R return one shape: what
+# belongs to the whole fit, with `predictors`, each of which has its own `terms`, `beta`, `vcov`, `varcorr`,
+# `ranef`, `null` and `eta`. With several, `joint` is their coefficients' covariance, with zeros where aliased.
 
 fit_literal <- function(data, specification) {
   private <- literal_model(data, specification)
@@ -8,11 +10,15 @@ fit_literal <- function(data, specification) {
     gam = gam_estimates(private),
     model_estimates(model)
   )
-  found$eta <- as.vector(if (specification$fitter %in% c("lm", "lmer")) fitted(model) else predict(model))
-  found$fitted <- make.link(specification$link)$linkinv(found$eta)
-  found$null <- matrix(0, length(found$beta), 0)
-  if (anyNA(found$beta)) found$null <- null_space(linear_part(private, "cond"))
-  c(found, private = private)
+  own <- c("terms", "beta", "vcov", "varcorr", "ranef")
+  eta <- as.vector(if (specification$fitter %in% c("lm", "lmer")) fitted(model) else predict(model))
+  null <- matrix(0, length(found$beta), 0)
+  if (anyNA(found$beta)) null <- null_space(linear_part(private, "cond"))
+  found <- c(found[!names(found) %in% own], private = private, predictors = list(list(
+    cond = c(found[own], list(eta = eta, null = null))
+  )))
+  if (specification$for_index && !is.null(specification$sides$zi)) found <- with_literal_zeros(found, private)
+  with_fitted(found, data, specification)
 }
 
 fit_again <- function(data, specification, start) {
@@ -22,30 +28,39 @@ fit_again <- function(data, specification, start) {
   list(private = private, beta = beta)
 }
 
-# The estimates of a ziformula, each record's `chance` of an extra zero, and the `joint` covariance of the
-# conditional model's coefficients and these, with zeros for any that is aliased.
-extra_zeros <- function(private) {
+with_literal_zeros <- function(found, private) {
   model <- private$model
   linear <- linear_part(private, "zi")
   kept <- c(linear_part(private, "cond")$kept, linear$kept)
-  joint <- matrix(0, length(kept), length(kept))
-  joint[kept, kept] <- joint_vcov(private, c("cond", "zi"))
-  found <- model_estimates(model, matrix(0, 0, 0))
-  found[c("terms", "beta", "vcov", "varcorr", "ranef")] <- list(
-    linear$names, linear$beta, joint_vcov(private, "zi"), varcorr_table(glmmTMB::VarCorr(model)$zi),
-    ranef_tables(glmmTMB::ranef(model, condVar = FALSE)$zi)
+  found$joint <- matrix(0, length(kept), length(kept))
+  found$joint[kept, kept] <- joint_vcov(private, c("cond", "zi"))
+  found$predictors$zi <- list(
+    terms = linear$names, beta = linear$beta, vcov = joint_vcov(private, "zi"),
+    varcorr = varcorr_table(glmmTMB::VarCorr(model)$zi),
+    ranef = ranef_tables(glmmTMB::ranef(model, condVar = FALSE)$zi),
+    null = if (all(linear$kept)) matrix(0, length(linear$kept), 0) else null_space(linear),
+    eta = as.vector(predict(model, type = "zlink"))
   )
-  null <- if (all(linear$kept)) matrix(0, length(linear$kept), 0) else null_space(linear)
-  c(found, list(chance = as.vector(predict(model, type = "zprob")), joint = joint, null = null))
+  found
 }
 
-# A gamma's shape by maximum likelihood, and that likelihood. glm's own uses a rough shape.
-gamma_likelihood <- function(y, mu, weights = 1, frequencies = 1) {
-  target <- mean(frequencies * weights * (y / mu - log(y / mu) - 1))
-  score <- function(log_shape) {
-    shapes <- exp(log_shape) * weights
-    mean(frequencies * weights * (log(shapes) - digamma(shapes))) - target
+# Adds the first predictor's `fitted` means. In an index a weight multiplies its record's log-likelihood, so
+# that fit also gets the estimates `by_frequency`, where R's function takes its weights in another way.
+with_fitted <- function(found, data, specification) {
+  found$fitted <- make.link(specification$link)$linkinv(found$predictors$cond$eta)
+  by_frequency <- family_of(specification$family)$by_frequency
+  if (specification$for_index && specification$fitter %in% c("lm", "glm", "lmer") && !is.null(by_frequency)) {
+    y <- response_of(data, specification)
+    found$by_frequency <- by_frequency(y, weights_of(data, specification), found)
   }
-  shape <- exp(uniroot(score, c(-20, 30), tol = 1e-12, extendInt = "downX")$root)
-  c(shape, sum(frequencies * dgamma(y, shape * weights, shape * weights / mu, log = TRUE)))
+  found
+}
+
+response_of <- function(data, specification) {
+  y <- eval(str2lang(specification$formula)[[2]], data, formula_environment())
+  if (is.factor(y)) as.numeric(y != levels(y)[1]) else if (NCOL(y) == 1) as.numeric(y) else unname(y)
+}
+
+weights_of <- function(data, specification) {
+  if (is.null(specification$weights)) rep(1, nrow(data)) else data[[specification$weights]]
 }

@@ -1,18 +1,19 @@
 # A formula's random terms, read without lme4, which is slow to load.
 
-# Each term's `effects` and `group`, and whether its effects are `correlated`.
-random_bars <- function(term, correlated = TRUE) {
+# Each term's `effects`, `group` and covariance `structure`, by glmmTMB's name for that.
+random_bars <- function(term, structure = "us") {
   if (!is.call(term)) {
     return(list())
   }
   name <- deparse1(term[[1]])
   if (name %in% c("|", "||")) {
     return(lapply(random_nesting(term[[3]]), function(group) {
-      list(effects = term[[2]], group = group, correlated = correlated && name == "|")
+      list(effects = term[[2]], group = group, structure = if (name == "||") "diag" else structure)
     }))
   }
-  inside <- do.call(c, lapply(as.list(term)[-1], random_bars, correlated && name != "diag"))
-  if (length(inside) > 0 && !name %in% c("+", "-", "(", "us", "diag")) {
+  is_structure <- !is.null(block_maker(name))
+  inside <- do.call(c, lapply(as.list(term)[-1], random_bars, if (is_structure) name else structure))
+  if (length(inside) > 0 && !is_structure && !name %in% c("+", "-", "(")) {
     hand_over("the sparse engine has no random term like ", deparse1(term))
   }
   inside

@@ -36,7 +36,10 @@ contrast_means <- function(private, grid, df_method, families, adjust, level, un
     columns <- setNames(lapply(table[-1], as.numeric), c(
       "estimate", "se", "df", "lower", "upper", "statistic", "p_value"
     ))
-    c(list(contrast = as.character(table[[1]]), notes = as.character(attr(table, "mesg"))), columns)
+    # emmeans' notes on the adjustment are those that it does not make without one.
+    usual <- attr(summary(compared, infer = c(TRUE, TRUE), level = level, adjust = "none"), "mesg")
+    notes <- as.character(setdiff(attr(table, "mesg"), usual))
+    c(list(contrast = as.character(table[[1]]), notes = notes), columns)
   })
 }
 

@@ -67,8 +67,8 @@ random_contribution <- function(private, part, new, groups, allow_new_levels) {
     labels <- group_labels(str2lang(group), new)
     rows <- match(labels, rownames(effects[[group]]))
     if (anyNA(rows) && !allow_new_levels) {
-      stop(
-        "the fit has no level '", labels[is.na(rows)][1], "' of '", group, "'. ",
+      refuse_data(
+        "new: the fit has no level '", labels[is.na(rows)][1], "' of '", group, "'. ",
         "Pass allow_new_levels=True to give a new group an effect of zero."
       )
     }

@@ -16,6 +16,7 @@ simulate_records <- function(seed, family, link, n = 400) {
   records$trials <- sample(5, n, TRUE)
   records$y <- switch(family,
     binomial = rbinom(n, 1, mu), poisson = rpois(n, mu), nbinom2 = rnbinom(n, 2, mu = mu),
+    nbinom1 = rnbinom(n, mu / 1.5, mu = mu),
     Gamma = rgamma(n, 2, 2 / mu), gaussian = rnorm(n, mu, 0.7),
     tweedie = rgamma(n, 1.5 * rpois(n, mu^0.6), scale = mu^0.4 / 1.5)
   )
@@ -33,28 +34,46 @@ with_aliases <- function(records) {
   records[records$year != 2 | records$area != 3, ]
 }
 
+# With `zeros`, the terms of a ziformula, the fit has those coefficients after its own.
 by_engine <- function(records, fixed, random, family, link, reml, response = "y", offset = "0", weights = NULL,
-                      start = NULL) {
-  formula <- as.formula(paste("~", fixed, random))
-  columns <- union("year", all.vars(formula))
-  key <- do.call(paste, records[columns])
-  cells <- records[!duplicated(key), columns, drop = FALSE]
-  cell <- match(key, unique(key))
-  design <- engine$slot_design(model.frame(as.formula(paste("~", fixed)), cells), seq_len(nrow(cells)))
-  basis <- engine$sparse_basis(design, tabulate(cell))
-  basis$x <- engine$slot_matrix(basis$slots, sparse = TRUE)
-  found <- engine$laplace_fit(
-    basis, cells, cell, formula, eval(str2lang(response), records),
-    rep_len(eval(str2lang(offset), records), length(cell)), if (!is.null(weights)) records[[weights]],
-    family, link, reml, start
+                      start = NULL, zeros = NULL) {
+  sides <- c(list(cond = paste("~", fixed, random)), if (!is.null(zeros)) list(zi = paste("~", zeros)))
+  key <- do.call(paste, records[union("year", unlist(lapply(sides, function(x) all.vars(as.formula(x)))))])
+  records$.offset <- eval(str2lang(offset), records)
+  specification <- list(
+    fitter = "glmmTMB", formula = paste(response, "~ 1"), sides = sides, family = family, link = link,
+    fixed = list(cond = paste("~", fixed, "+ offset(.offset)"), zi = deparse1(nobars(sides$zi))),
+    reml = reml, weights = weights, for_index = TRUE
   )
-  if (is.null(found$reason)) found[c("eta", "terms")] <- list(found$eta[cell], design$names[basis$kept])
+  earlier <- if (!is.null(start)) as.integer(serialize(start, NULL))
+  found <- engine$fit_sparse(records, specification, match(key, unique(key)), earlier)
+  if (!is.null(found$reason)) {
+    return(found)
+  }
+  own <- found$predictors$cond
+  known <- !is.na(own$beta)
+  found[c("beta", "terms", "vcov", "varcorr", "ranef", "eta", "power", "start")] <- list(
+    c(own$beta[known], found$predictors$zi$beta), own$terms[known],
+    if (is.null(zeros)) own$vcov else found$joint, own$varcorr, own$ranef, own$eta - records$.offset,
+    found$family_parameters[[1]], unserialize(as.raw(found$start))
+  )
   found
+}
+
+# The tests' extra zeros have at most this one random term.
+nobars <- function(side) {
+  if (!is.null(side)) str2lang(sub("+ (1 | port)", "", side, fixed = TRUE))
+}
+
+with_zeros_added <- function(records) {
+  chance <- plogis(-1 + records$depth + seq(-1, 1, length.out = nlevels(records$port))[records$port])
+  replace(records, "y", list(records$y * (runif(nrow(records)) > chance)))
 }
 
 # glmmTMB stops short of its optimum, so Newton's method on its own gradient finishes the search.
 # `short` is how far that moved the coefficients.
-by_glmmtmb <- function(records, fixed, random, family, link, reml, response = "y", offset = "0", weights = NULL) {
+by_glmmtmb <- function(records, fixed, random, family, link, reml, response = "y", offset = "0", weights = NULL,
+                       zeros = "0") {
   records$.offset <- eval(str2lang(offset), records)
   records$.weights <- if (is.null(weights)) 1 else records[[weights]]
   formula <- as.formula(paste(response, "~", fixed, random, "+ offset(.offset)"))
@@ -77,7 +96,8 @@ by_glmmtmb <- function(records, fixed, random, family, link, reml, response = "y
   stopped <- NULL
   control <- glmmTMB::glmmTMBControl(rank_check = "adjust", optimizer = polish)
   model <- suppressMessages(suppressWarnings(
-    glmmTMB::glmmTMB(formula, records, distribution, weights = .weights, REML = reml, control = control)
+    glmmTMB::glmmTMB(formula, records, distribution, weights = .weights, REML = reml, control = control,
+                     ziformula = as.formula(paste("~", zeros)))
   ))
   beta <- na.omit(glmmTMB::fixef(model)$cond)
   found <- engine$model_estimates(model)
@@ -85,7 +105,19 @@ by_glmmtmb <- function(records, fixed, random, family, link, reml, response = "y
   found$eta <- predict(model, type = "link") - records$.offset
   found$short <- max(0, abs(stopped[names(stopped) == "beta"] - beta))
   found$terms <- names(beta)
+  if (zeros != "0") {
+    found$beta <- c(found$beta, glmmTMB::fixef(model)$zi)
+    found$vcov <- joint_covariance(model)
+  }
   found
+}
+
+# Of the counts' coefficients and the zeros'. Under REML the first are among TMB's random effects.
+joint_covariance <- function(model) {
+  report <- TMB::sdreport(model$obj, model$fit$par, getJointPrecision = TRUE)
+  whole <- if (is.null(report$jointPrecision)) report$cov.fixed else solve(as.matrix(report$jointPrecision))
+  own <- c(which(rownames(whole) == "beta"), which(rownames(whole) == "betazi"))
+  whole[own, own]
 }
 
 # The largest differences between two fits.

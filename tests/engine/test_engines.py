@@ -13,7 +13,6 @@ from support import plain_r
 import pyglmm_bridge as pg
 from pyglmm_bridge.engine import design_size, fitting
 from pyglmm_bridge.engine.specification import Specification
-from pyglmm_bridge.engine.stand_ins import Names
 
 SUM = "contrasts = list(a = 'contr.sum')"
 # The fitter, the formula, our arguments, and R's.
@@ -204,14 +203,14 @@ def test_only_the_literal_call_needs_room_for_a_dense_design(data, monkeypatch):
 def test_a_start_from_another_model_does_not_move_the_estimates(data):
     frame = data.astype(dict.fromkeys(["a", "b", "g"], "category"))
     models = [
-        Specification("lmer", "log(size) ~ a + b + (1 | g)", reml=True, settled=True),
-        Specification("glmmTMB", "size ~ a + x + (1 | g)", "Gamma", "log", settled=True),
-        Specification("glm", "hit ~ b + x", "binomial", "logit", settled=True),
+        Specification("lmer", "log(size) ~ a + b + (1 | g)", reml=True, for_index=True),
+        Specification("glmmTMB", "size ~ a + x + (1 | g)", "Gamma", "log", for_index=True),
+        Specification("glm", "hit ~ b + x", "binomial", "logit", for_index=True),
     ]
-    cold = [fitting.fit(model, frame, Names(), "sparse") for model in models]
+    cold = [fitting.fit(model, frame, "sparse") for model in models]
     for model, wanted in zip(models, cold, strict=True):
         for earlier in cold:
-            warm = fitting.fit(model, frame, Names(), "sparse", start=earlier.start).estimates
+            warm = fitting.fit(model, frame, "sparse", start=earlier.start).estimates
             assert warm.diagnostics.engine == "sparse"
             assert_allclose(warm.beta, wanted.estimates.beta, atol=1e-6)
 

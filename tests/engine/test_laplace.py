@@ -75,6 +75,24 @@ DESIGNS |= {
         "binomial logit", False, f"(1 | trip) + {VESSEL}", "year * area + port", change=TRIPS, n=1200
     ),
 }
+EXPOSED, INFLATE = "weights = 'w', offset = 'log(hours)'", "records <- with_zeros_added(records)"
+LATER = {
+    "nbinom1, REML": case("nbinom1 log", True, more=EXPOSED),
+    "nbinom1, ML": case("nbinom1 log", False, f"{VESSEL} + (1 | port)"),
+    **{
+        f"{family} with zeros by {zeros}, {'REML' if reml else 'ML'} {random}": case(
+            f"{family} log", reml, random, "year + depth", f"zeros = '{zeros}', {EXPOSED}", INFLATE, n=1500
+        )
+        for family, reml, random, zeros in [
+            ("poisson", True, VESSEL, "depth"),
+            ("poisson", False, "", "area + depth"),
+            ("poisson", False, VESSEL, "depth + (1 | port)"),
+            ("nbinom2", True, VESSEL, "depth + (1 | port)"),
+            ("nbinom2", False, VESSEL, "1"),
+            ("nbinom1", True, VESSEL, "depth"),
+        ]
+    },
+}
 
 # A fit from each kind of start against the fit from none.
 STARTS = {
@@ -83,7 +101,7 @@ STARTS = {
     "another model's": "run(by_engine, fixed = 'area', random = '+ (1 | port) + (1 | year:area)')$start",
     "another family's": "by_engine(records, 'year', '+ (1 | vessel)', 'gaussian', 'identity', TRUE)$start",
     "a variance at zero": "list(variances = list(`1 | vessel` = matrix(0), `1 | port` = matrix(50)))",
-    "wild coefficients": "list(beta = rep(300, 13))",
+    "wild coefficients": "within.list(run(by_engine, MODEL)$start, beta[] <- 300)",
 }
 RESTARTS = {
     f"from {name}": case(
@@ -118,7 +136,6 @@ DOUBTS = {
     ),
     "singular correlation": doubt("singular", "Gamma log", False, "(depth | crew)", change=CREWS),
     "structure": doubt("no random term like ar1", "poisson log", True, "ar1(0 + year | vessel)"),
-    "link": doubt("no Gamma family with the inverse link", "Gamma log", True, more="link = 'inverse'"),
     "fractional counts": doubt("whole", "poisson log", True, change="records$y <- records$y / 2"),
     "zero in a gamma": doubt("positive response", "Gamma log", True, change="records$y[1] <- 0"),
     "missing value": doubt("finite", "poisson log", True, change="records$y[1] <- NA"),
@@ -133,7 +150,7 @@ def run_cases(cases, folder):
 
 @pytest.fixture(scope="module")
 def differences(tmp_path_factory):
-    return run_cases(DESIGNS | RESTARTS, tmp_path_factory.mktemp("laplace"))
+    return run_cases(DESIGNS | RESTARTS | LATER, tmp_path_factory.mktemp("laplace"))
 
 
 @pytest.fixture(scope="module")
@@ -141,7 +158,7 @@ def handed_over(tmp_path_factory):
     return run_cases({name: row for name, (_, row) in DOUBTS.items()}, tmp_path_factory.mktemp("doubts"))
 
 
-@pytest.mark.parametrize("name", DESIGNS | RESTARTS)
+@pytest.mark.parametrize("name", DESIGNS | RESTARTS | LATER)
 def test_fits_agree(differences, name):
     found = differences.loc[name]
     for estimate in ("beta", "eta", "modes", "variances", "family", "loglik"):

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from numpy.testing import assert_allclose
 from support import plain_r
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.engine import fitting
 from pyglmm_bridge.engine.specification import Specification
-from pyglmm_bridge.models.fit import from_estimates
+from pyglmm_bridge.models.fit import from_model
 
 WITHOUT_R = """
 import pickle, sys
@@ -46,18 +48,19 @@ def test_a_pickled_fit_answers_as_before(mixed, recwarn):
     assert not recwarn
 
 
-def test_a_fit_from_estimates_warns_if_r_disagrees(trial, mixed):
-    def made(data):
-        data = data.astype({"site": str}).astype({"site": "category", "dose": "category"})
-        specification = Specification("lmer", mixed.formula, reml=True)
-        return from_estimates(specification, data, mixed._tables.estimates, mixed.fitted.to_numpy())
+def test_a_fit_without_its_r_model_warns_if_r_disagrees(trial, mixed):
+    original = trial.astype({"site": str}).astype({"site": "category", "dose": "category"})
+    specification = Specification("lmer", mixed.formula, reml=True, for_index=True)
 
-    fit = made(trial)
+    def made(data):
+        return from_model(replace(fitting.fit(specification, original, "literal"), frame=data), data.index)
+
+    fit = made(original)
     assert_allclose(fit.residuals, mixed.residuals)
     assert_allclose(fit.ranef_sd["site"], mixed.ranef_sd["site"])
     assert_allclose(fit.anova(df_method="satterthwaite")["den_df"], mixed.anova()["den_df"])
     with pytest.warns(pg.PyglmmWarning, match="estimates differ"):
-        made(trial.assign(y=-trial["y"])).emmeans("dose")
+        made(original.assign(y=-trial["y"])).emmeans("dose")
 
 
 def test_r_code_and_the_saved_model_give_the_fit_in_plain_r(trial, tmp_path):

@@ -2,34 +2,24 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
 from ...errors import AnalysisError, suggest
+from ...families import MODELS, CatchModel, presence_family
 from ...notices.codes import check_codes
 from ...records import RecordKeys, advice_on_key
 from .space_keys import SpaceKeys
 
-Model = Literal[
-    "lognormal",
-    "delta-lognormal",
-    "delta-gamma",
-    "delta-auto",
-    "tweedie",
-    "poisson",
-    "negbin",
-    "negbin1",
-    "zip",
-    "zinb",
-]
+if TYPE_CHECKING:
+    Model = str
+else:
+    Model = Literal[tuple(MODELS)]
 Level = StrictBool | int | float | str
 Number = Annotated[float, Field(allow_inf_nan=False)]
-
-# The models that the sparse engine lacks, and that so can have no smooth and no field.
-BY_GLMMTMB_ALONE = ("negbin1", "zip", "zinb")
 
 
 class Confidential(BaseModel):
@@ -90,17 +80,16 @@ class Analysis(RecordKeys):
         return dict.fromkeys(self.map or (), True) | {each.vessel: False for each in named if each}
 
     @property
-    def is_delta(self) -> bool:
-        return self.model.startswith("delta")
+    def catch_model(self) -> CatchModel:
+        return MODELS[self.model]
 
     @property
-    def models_catch(self) -> bool:
-        """Whether the response is the catch, with log effort as an offset."""
-        return self.model in ("poisson", "negbin", "negbin1", "zip", "zinb")
+    def is_delta(self) -> bool:
+        return self.catch_model.is_delta
 
     @property
     def is_inflated(self) -> bool:
-        return self.model in ("zip", "zinb")
+        return "zi" in self.catch_model.family.predictors
 
     @property
     def index_factors(self) -> tuple[str, ...]:
@@ -137,7 +126,7 @@ class Analysis(RecordKeys):
         if self.is_inflated and self.presence_formula is None:
             self.presence_formula = "1"
         if self.bias_correction is None:
-            self.bias_correction = "lognormal" if self.is_delta and self._has_normal_part else "none"
+            self.bias_correction = "lognormal" if self.is_delta and self._takes("bias_correction") else "none"
         if self.select == "none":
             self.select = None
         if self.space and self.space.grid is not None and self.groups and self.area is None:
@@ -146,20 +135,16 @@ class Analysis(RecordKeys):
         self._check_constant()
         self._check_beside_space()
         self._check_keys_apply()
-        if self.is_inflated and (self.keep_random or self.average == "records"):
-            raise AnalysisError(
-                f'model = "{self.model}" cannot go with keep_random or average = "records". Use "negbin" or '
-                "a delta model for those."
-            )
         if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
             raise AnalysisError('relative_to must be "mean", a year, or a span written [first, last].')
         if self.area == self.year:
             raise AnalysisError(f"area and year both name '{self.year}'. They must be different columns.")
         return self
 
-    @property
-    def _has_normal_part(self) -> bool:
-        return "lognormal" in self.model or self.model == "delta-auto" or self.presence_link == "log1p"
+    def _takes(self, setting: str) -> bool:
+        """Whether the family of some part has a use for it."""
+        families = (*self.catch_model.families, presence_family(self.presence_link))
+        return any(family.takes(setting) for family in families)
 
     def _check_constant(self) -> None:
         try:
@@ -195,22 +180,33 @@ class Analysis(RecordKeys):
                 self.engine in ("lme4", "glmmTMB"),
                 'It has no fields. Use "auto".',
             ),
-            (f'model = "{self.model}"', self.model in BY_GLMMTMB_ALONE, 'Use "negbin" or a delta model.'),
-            ('presence_link = "log1p"', self.presence_link == "log1p", 'Use "logit", "probit" or "cloglog".'),
+            (
+                'presence_link = "log1p"',
+                self.presence_link == "log1p",
+                "A field would carry that model's chances below 0 and above 1. "
+                'Use "logit", "probit" or "cloglog".',
+            ),
             (
                 'bias_correction = "lo"',
                 self.bias_correction == "lo",
-                'Use "lognormal": space.bias_correct allows for the error of the estimates.',
+                "It allows for the error of the estimates, which space.bias_correct would count again. "
+                'Use "lognormal".',
             ),
         ]:
             if self.space and is_given:
-                raise AnalysisError(f"{setting} cannot go with [space]. {advice}")
+                raise AnalysisError(
+                    f"{setting} cannot go with [space]. {advice}", key=setting.partition(" = ")[0]
+                )
 
     def _check_keys_apply(self) -> None:
         """A key that would be ignored is more likely a mistake than a wish."""
         no_area = self.area is None
         for key, ignored, applies_to in [
-            ("constant", self.constant != 0 and self.model != "lognormal", 'model = "lognormal"'),
+            (
+                "constant",
+                self.constant != 0 and (self.is_delta or not self._takes("constant")),
+                'model = "lognormal"',
+            ),
             (
                 "presence_formula",
                 self.presence_formula is not None and not (self.is_delta or self.is_inflated),
@@ -218,7 +214,7 @@ class Analysis(RecordKeys):
             ),
             (
                 "tweedie_power",
-                self.tweedie_power is not None and self.model != "tweedie",
+                self.tweedie_power is not None and not self._takes("power"),
                 'model = "tweedie"',
             ),
             (
@@ -230,7 +226,7 @@ class Analysis(RecordKeys):
             ("min_positives", self.min_positives != 2 and not self.is_delta, "a delta model"),
             (
                 "bias_correction",
-                self.bias_correction != "none" and not self._has_normal_part,
+                self.bias_correction != "none" and not self._takes("bias_correction"),
                 "a normal part",
             ),
             ("area_weights", self.area_weights is not None and no_area, "the key area"),
@@ -246,11 +242,15 @@ class Analysis(RecordKeys):
                 bool(self.resample_by) and self.uncertainty == "analytic",
                 "a bootstrap or jackknife",
             ),
-            ("cpue", self.cpue is not None and self.models_catch, "a model of CPUE; give catch and effort"),
+            (
+                "cpue",
+                self.cpue is not None and self.catch_model.is_of_counts,
+                "a model of CPUE; give catch and effort",
+            ),
         ]:
             if ignored:
                 raise AnalysisError(
-                    f"{key} has no meaning here: it needs {applies_to}. Remove it, or change that."
+                    f"{key} has no meaning here: it needs {applies_to}. Remove it, or change that.", key=key
                 )
 
 

@@ -18,7 +18,7 @@ def drop_sparse_levels(
     need one positive record in a level; the lognormal model needs none.
     """
     gone = np.zeros(len(records.catch), dtype=bool)
-    if analysis.model == "lognormal":
+    if not analysis.catch_model.needs_positives:
         return records, gone, []
     fewest = max(analysis.min_positives, 1) if analysis.is_delta else 1
     few = "no positive record" if fewest == 1 else f"fewer positive records than min_positives = {fewest}"

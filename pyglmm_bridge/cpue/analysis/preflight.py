@@ -28,13 +28,13 @@ def check_catches(records: Records, analysis: Analysis) -> None:
             f"Every {'positive ' * analysis.is_delta}record has the same CPUE ({rates[0]:g}), so there is "
             f"nothing to model. Check that '{column}' and the effort are the right columns."
         )
-    if analysis.model == "lognormal" and zeros and analysis.constant_for(1.0) == 0:
+    if not analysis.catch_model.needs_positives and zeros and analysis.constant_for(1.0) == 0:
         raise DataError(
             f"{zeros:,} of {len(records.catch):,} records caught nothing, and zero has no logarithm. Set "
             'constant = 0.1 (in CPUE units) or constant = "10%" (of the mean CPUE), or choose a model that '
             "allows zeros: delta-lognormal, delta-gamma or tweedie."
         )
-    fractions = np.flatnonzero(records.catch % 1 * analysis.models_catch)
+    fractions = np.flatnonzero(records.catch % 1 * analysis.catch_model.is_of_counts)
     if len(fractions):
         raise DataError(
             f"The {analysis.model} model needs counts, but '{column}' is {records.catch[fractions[0]]:g} in "

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...engine.grouping import is_factor
+from ...engine.grouping import free_name, is_factor
 from ...errors import AnalysisError, DataError, PyglmmError, listing
 from ...formula.smooths import smooths_of
 from ...levels import find_level, sort_labels
@@ -67,6 +67,11 @@ class Region:
             .sum()
             .to_dict()
         )
+
+    @property
+    def own_columns(self) -> dict[str, str]:
+        """The names of our columns in the saved grid, which give way to the user's."""
+        return {name: free_name(name, self.grid.columns) for name in ("x_km", "y_km", "size")}
 
     def with_fields(self, field: bool, by_year: str) -> "Region":
         return replace(self, keys=self.keys.model_copy(update={"field": field, "by_year": by_year}))

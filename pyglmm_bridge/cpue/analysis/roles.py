@@ -69,7 +69,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     )
     _check_index_factors(analysis, roles)
     _check_names(analysis, roles, spelling.declared_factors)
-    check_smooth_keys(analysis, terms, roles.factors)
+    check_smooth_keys(analysis, terms)
     return analysis, roles
 
 

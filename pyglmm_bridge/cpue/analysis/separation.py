@@ -63,16 +63,16 @@ class Separation:
         return labels
 
     def shares(self, weighting: Weighting, by: Mapping[str, Sequence[str]]) -> tuple[np.ndarray, np.ndarray]:
-        """In each mean, the weight of what is sure to catch, and that of what is left to the fit."""
-        left = weighting.total(by)
-        sure = np.zeros(left.shape)
+        """In each mean, the weight of what always catches, and that of what is left to the model."""
+        modelled = weighting.total(by)
+        always = np.zeros(modelled.shape)
         for each in self.found:
-            weighting, before = weighting.within([each.others]), left
-            left = weighting.total(by)
-            sure += each.sure * (before - left)
-        return np.where(sure < 1e-12, 0, np.where(sure > 1 - 1e-12, 1, sure)), left
+            weighting, before = weighting.within([each.others]), modelled
+            modelled = weighting.total(by)
+            always += each.sure * (before - modelled)
+        return np.where(always < 1e-12, 0, np.where(always > 1 - 1e-12, 1, always)), modelled
 
-    def verdicts(self, codes: Mapping[str, np.ndarray]) -> np.ndarray:
+    def known_presence(self, codes: Mapping[str, np.ndarray]) -> np.ndarray:
         """For points with these levels: 1 if sure to catch, 0 if sure not to, and NaN if left to the fit."""
         verdict = np.full(1, np.nan)
         for each in reversed(self.found):

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterator
 import pandas as pd
 
 from ...errors import AnalysisError, DataError, suggest
-from ...formula.smooths import Smooth, independent_effects, parametric, smooths_of
+from ...formula.smooths import Smooth, parametric, smooths_of
 from ...formula.terms import Terms
 from ...models.inputs.smooth_checks import check_size
 from ...notices import Notice, public
-from .definition import BY_GLMMTMB_ALONE, Analysis
+from .definition import Analysis
 
 
-def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Collection[str]) -> None:
+def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms]) -> None:
     smooths = [smooth for side in terms.values() for smooth in smooths_of(side)]
     smoothed = [str(each.value) for smooth in smooths for each in smooth.variables if each.kind == "column"]
     for name, knots in analysis.knots.items():
@@ -22,42 +22,13 @@ def check_smooth_keys(analysis: Analysis, terms: dict[str, Terms], factors: Coll
             )
         if len(knots) < 2 or knots != sorted(set(knots)):
             raise AnalysisError(f"knots.{name} must be two or more rising numbers, such as [0.5, 12.5].")
-    for side in (side for side in terms.values() if analysis.space or smooths_of(side)):
-        for term in side.random:
-            for effect in independent_effects(term):
-                if effect.pieces and (set(effect.columns) & set(factors) or effect.node.kind != "column"):
-                    raise AnalysisError(
-                        "Beside a smooth or a field, a random slope must be that of a plain covariate, "
-                        f"which {effect.label} is not. For a factor f, write (1 | {term.group.label}:f)."
-                    )
+    for side in terms.values():
         for smooth in smooths_of(side):
             if smooth.by in analysis.index_factors and smooth.by not in parametric(side).fixed_part.columns:
                 raise AnalysisError(
                     f"{smooth.node} is centred in each {smooth.by}, so it cannot tell their means apart. "
                     f"Add {smooth.by} as a term of its own."
                 )
-    if smooths and analysis.model in BY_GLMMTMB_ALONE:
-        raise AnalysisError(
-            f'model = "{analysis.model}" cannot have {smooths[0].node}. Write ns({smooths[0].variables[0]}, '
-            '4), or use model = "negbin".'
-        )
-    if (
-        smooths
-        and analysis.weights
-        and not analysis.space
-        and analysis.model in ("delta-gamma", "delta-auto")
-    ):
-        raise AnalysisError(
-            f"weights cannot go with {smooths[0].node} in a gamma part, where mgcv gives them another "
-            "meaning. "
-            f'Write ns({smooths[0].variables[0]}, 4), or use model = "delta-lognormal" or "tweedie".'
-        )
-    if smooths and analysis.engine in ("lme4", "glmmTMB"):
-        raise AnalysisError(
-            f'engine = "{analysis.engine}" cannot fit {smooths[0].node}. Use engine = "auto".'
-        )
-    if smooths and not (analysis.reml or analysis.space):
-        raise AnalysisError(f"{smooths[0].node} is fitted by REML, as mgcv advises. Remove reml = false.")
 
 
 def check_smooth_records(

@@ -7,9 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...engine.field import Field
 from ...engine.grouping import is_factor
 from ...engine.weighting import Weighting
 from ...errors import AnalysisError, DataError, listing, suggest
+from ...families import Family, presence_family
 from ...formula.terms import RandomTerm, Terms
 from ...levels import as_number, find_level, level_text
 from ...levels.times import Timeline
@@ -23,10 +25,6 @@ from .region import Region, check_grid_levels
 from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
 
-_FAMILIES = {
-    "delta-gamma": "Gamma", "tweedie": "tweedie", "poisson": "poisson", "negbin": "nbinom2",
-    "negbin1": "nbinom1", "zip": "poisson", "zinb": "nbinom2",
-}  # fmt: skip
 # Where this many positive records are expected, catching none has a chance of 5%.
 FEWEST_EXPECTED = 3
 
@@ -52,6 +50,15 @@ class Tally:
         n, positive = self.n[:, areas].sum(axis=1), self.positive[:, areas].sum(axis=1)
         return (positive == 0) & (n * positive.sum() < FEWEST_EXPECTED * (n.sum() - n))
 
+    @property
+    def no_zeros(self) -> np.ndarray:
+        """The cells whose presence is 1 if the model cannot say."""
+        return _throughout(self.n, self.n - self.positive, self.n)
+
+    def no_catch(self, fitted: "Tally") -> np.ndarray:
+        """The cells whose value is 0 if the model cannot say. `fitted` counts the records that it had."""
+        return _throughout(self.n, self.positive, fitted.n)
+
     @classmethod
     def of(
         cls, cell: np.ndarray, cpue: np.ndarray, shape: tuple[int, int], copies: np.ndarray | int = 1
@@ -62,11 +69,19 @@ class Tally:
         return cls(*(total.reshape(shape) for total in sums))
 
 
+def _throughout(n: np.ndarray, exceptions: np.ndarray, in_cell: np.ndarray) -> np.ndarray:
+    """Where a cell, or its whole year, or its whole area has records and none is an exception."""
+    found = (in_cell > 0) & (exceptions == 0)
+    for axis in (0, 1):
+        found = found | ((n.sum(axis, keepdims=True) > 0) & (exceptions.sum(axis, keepdims=True) == 0))
+    return found
+
+
 @dataclass(frozen=True)
 class Study:
     """Plain data, so that it can go to a worker.
 
-    `family` is R's family for the positive or only part. `at` has the held levels, and a value for
+    `family` is that of the positive or only part. `at` has the held levels, and a value for
     every covariate. `cell` is each record's place in the years x areas grid. `set_aside` counts the
     records that had too few positives. `withheld` marks the years that went with them, and those that
     are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
@@ -79,7 +94,7 @@ class Study:
     catch: np.ndarray
     effort: np.ndarray
     terms: dict[str, Terms]
-    family: str
+    family: Family
     constant: float
     at: dict[str, str | float]
     years: tuple[str, ...]
@@ -139,7 +154,7 @@ class Study:
     @cached_property
     def weighting(self) -> Weighting:
         """For means on the link scale. A level that a replicate left without a catch has no weight."""
-        usable = slice(None) if self.analysis.model == "lognormal" else self.catch > 0
+        usable = self.catch > 0 if self.analysis.catch_model.needs_positives else slice(None)
         levels, weights, values = {}, {}, {}
         for name in dict.fromkeys([*self.index_levels, *fixed_columns(self.terms), *self.at]):
             column, among = self.frame[name], self.averaged[name]
@@ -159,17 +174,31 @@ class Study:
     def separation(self) -> Separation:
         """That of the one part, if any, whose response may be zero and is not taken as normal."""
         analysis, positive, terms = self.analysis, self.catch > 0, Terms(())
-        if analysis.is_delta and analysis.presence_link != "log1p" and not positive.all():
+        if (
+            analysis.is_delta
+            and presence_family(analysis.presence_link).support.has_zeros
+            and not positive.all()
+        ):
             terms = self.terms["presence"]
-        elif not analysis.is_delta and self.family != "gaussian":
+        elif not analysis.is_delta and self.family.support.has_zeros:
             terms = self.terms["main"]
         return find_separation(self.frame, terms, positive, both_ends=analysis.is_delta)
 
     @cached_property
-    def certainty(self) -> tuple[np.ndarray, np.ndarray]:
-        """In each cell, the weight of the levels that always catch, and that of those left to the fit."""
-        sure, left = self.separation.shares(self.weighting, self.index_levels)
-        return np.nan_to_num(sure).reshape(self.shape), np.nan_to_num(left, nan=1).reshape(self.shape)
+    def separation_weights(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each cell, the weight of the levels that always catch, and that of those left to the model."""
+        always, modelled = self.separation.shares(self.weighting, self.index_levels)
+        return np.nan_to_num(always).reshape(self.shape), np.nan_to_num(modelled, nan=1).reshape(self.shape)
+
+    @property
+    def spatial_field(self) -> Field | None:
+        if (region := self.region) is None:
+            return None
+        keys, steps = region.keys, np.array(self.timeline.positions or range(len(self.years)))
+        year, years = self.analysis.year, self.years
+        return Field(
+            region.mesh, region.projection, keys.position, year, years, steps, keys.field, keys.by_year
+        )
 
     def keeps(self, term: RandomTerm) -> bool:
         return set(term.group.columns) in map(set, self.kept)
@@ -236,7 +265,7 @@ def make_study(
         catch=kept.catch,
         effort=kept.effort,
         terms=roles.terms,
-        family=_FAMILIES.get(analysis.model, "gaussian"),
+        family=analysis.catch_model.family,
         constant=analysis.constant_for(float(kept.cpue.mean())),
         at={**at, **values},
         years=years,

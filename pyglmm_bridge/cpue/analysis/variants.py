@@ -83,7 +83,7 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
     try:
         analysis = make_analysis(keys)
     except AnalysisError as error:
-        key = str(error).split()[0]
+        key = error.key or ""
         hint = f" To drop the base's {key}, write {key} = false in the variant."
         inherited = key in base and key not in changes
         raise AnalysisError(f"In the variant {name}: {error}{hint * inherited}") from None

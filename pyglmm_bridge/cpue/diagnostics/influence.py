@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ...engine.field import FIELDS
 from ...engine.grouping import is_factor
 from ...engine.rows import Rows
 from ...notices import Notice, public
 from ..analysis.labels import typed
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
-from ..parts.fields import FIELDS
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from ..tables.fishery import totals, vessel_column, year_places
-from ..uncertainty.intervals import normal_quantile, standard_error
+from ..uncertainty.intervals import normal_quantile
 
 _CLASSES = 12
 
@@ -40,7 +40,7 @@ def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     years, timeline = typed(study.years), study.timeline
     for name, fit in done.fits.items():
         year = year_places(done)[fit.part.rows]
-        for each in (*_fixed(fit, study, year), *_random(fit), *_field(fit, study)):
+        for each in (*_fixed(fit, study, year), *_random(fit), *_field(fit)):
             by_year = pd.Series(each.values).groupby(year).mean().dropna()
             if by_year.empty:
                 continue
@@ -82,7 +82,8 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
     Where they include an interaction with year, each record is set against its own year's
     least-squares mean, which leaves out the trend itself.
     """
-    part, means, name = fit.part, fit.means, study.analysis.year
+    part, means, name = fit.part, fit.means["cond"], study.analysis.year
+    predictor, (cells, cell) = means.predictor, fit.model.distinct
     terms = part.fitted_terms.fixed
     sets: list[tuple[set[str], list[int]]] = []
     for place, term in enumerate(terms):
@@ -98,39 +99,35 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
             )
     if not sets:
         return
-    blocks = [means.design.block_of(term.label) for term in terms]
+    blocks = [predictor.design.columns_of(term) for term in terms]
     averages = means.averages({name: study.years})
     for variables, places in sorted(sets, key=lambda each: min(each[1])):
-        own, (cells, cell) = [blocks[place] for place in places], part.collapsed
-        rows = means.design.rows_of(cells, own)
-        values, with_year = rows.times(means.beta)[cell], any(name in terms[p].columns for p in places)
+        own = [blocks[place] for place in places]
+        rows = predictor.design.rows_of(cells, own)
+        values, with_year = rows.times(predictor.beta)[cell], any(name in terms[p].columns for p in places)
         if with_year:
             columns = np.concatenate([block.columns for block in own])
             reference = np.where(
-                means.is_estimable(averages), averages[:, columns] @ means.beta[columns], np.nan
+                predictor.is_estimable(averages), averages[:, columns] @ predictor.beta[columns], np.nan
             )
             values = values - reference[year]
         if not np.isnan(values).all():
             label = " + ".join(terms[place].label for place in sorted(places))
             variable = next(iter(variables)) if len(variables) == 1 else None
-            errors = None if with_year else partial(_fixed_errors, rows, cell, means.vcov)
+            errors = None if with_year else partial(_fixed_errors, rows.take(cell), fit.model.vcov)
             yield _Contribution(label, variable, values - np.nanmean(values), errors)
 
 
-def _fixed_errors(rows: Rows, cell: np.ndarray, vcov: np.ndarray, classes: np.ndarray) -> np.ndarray:
+def _fixed_errors(rows: Rows, vcov: np.ndarray, classes: np.ndarray) -> np.ndarray:
     """Of each class's mean design row less that of all records, so that no level is without an error."""
-    classes = classes.astype(np.int64)
-    sums = np.zeros((classes.max() + 1) * len(vcov))
-    for entry in rows.entries:
-        column, value = (np.broadcast_to(each, cell.max() + 1)[cell] for each in entry)
-        sums += np.bincount(classes * len(vcov) + column, value, len(sums))
-    sums, counts = sums.reshape(-1, len(vcov)), np.bincount(classes).clip(1)
-    return standard_error(sums / counts[:, None] - sums.sum(axis=0) / len(cell), vcov)
+    sums = rows.sums(np.ones(len(classes)), classes.astype(np.int64), int(classes.max()) + 1)
+    apart = sums / np.bincount(classes).clip(1)[:, None] - sums.sum(axis=0) / len(classes)
+    return np.sqrt(np.maximum(((apart @ vcov[: rows.width, : rows.width]) * apart).sum(axis=1), 0))
 
 
 def _random(fit: FittedPart) -> Iterator[_Contribution]:
     """The predicted intercepts of each random term that has nothing else."""
-    cells, cell = fit.part.collapsed
+    cells, cell = fit.model.distinct
     for term in fit.part.fitted_terms.random:
         columns = term.group.columns
         effects = fit.estimates.ranef.get(":".join(columns), pd.DataFrame())
@@ -146,12 +143,10 @@ def _random(fit: FittedPart) -> Iterator[_Contribution]:
             yield _Contribution(term.label, variable, values - values.mean(), errors)
 
 
-def _field(fit: FittedPart, study: Study) -> Iterator[_Contribution]:
+def _field(fit: FittedPart) -> Iterator[_Contribution]:
     """The field that all years share. Those by year are part of the trend itself."""
-    region, posterior = study.region, fit.posterior
-    if region and posterior and posterior.layers is not None and "constant" in posterior.parameters:
-        triangle, shares = region.mesh.locate(region.place(fit.part.frame))
-        values = (posterior.layers[region.mesh.triangles[triangle], 0] * shares).sum(axis=1)
+    if (field := fit.model.field) and "constant" in field.parameters:
+        values = field.at(fit.part.frame, by_year=False)
         yield _Contribution(FIELDS["constant"], None, values - values.mean())
 
 
@@ -159,7 +154,9 @@ def _mode_errors(fit: FittedPart, group: str, classes: np.ndarray) -> np.ndarray
     """The standard deviation of each level's intercept, given the records and the model's other effects."""
     table = fit.estimates.varcorr
     variance = table.variance[table.group == group].max()
-    return np.sqrt(variance / (1 + variance * np.bincount(classes, fit.scores_and_weights[1])))
+    return np.sqrt(
+        variance / (1 + variance * np.bincount(classes, fit.model.scores_and_information[1][0, 0]))
+    )
 
 
 def _spread(done: Standardised, fit: FittedPart, each: _Contribution, year: np.ndarray) -> pd.DataFrame:

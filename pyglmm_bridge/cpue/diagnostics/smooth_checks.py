@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...engine.grouping import combine, is_factor
 from ...formula.smooths import Smooth, smooths_of
+from ...formula.terms import Terms
 from ...notices import Phrase
 from ..parts.fitted import FittedPart
 
@@ -21,12 +22,18 @@ _LARGEST_PATTERN, _CHANCE = 0.01, 0.001
 
 def of_smooths(fit: FittedPart, residuals: np.ndarray) -> Iterator[Check]:
     """A basis far too small can leave the edf low, so the residuals are looked at too."""
-    frame, first = fit.part.frame, 0
-    for smooth in smooths_of(fit.part.fitted_terms) if fit.smooths else ():
-        assert fit.smooths is not None
+    for name, smooths in fit.model.smooths.items():
+        yield from _of_predictor(fit.part.frame, fit.part.predictor_terms[name], smooths.table, residuals)
+
+
+def _of_predictor(
+    frame: pd.DataFrame, terms: Terms, table: pd.DataFrame, residuals: np.ndarray
+) -> Iterator[Check]:
+    first = 0
+    for smooth in smooths_of(terms):
         by = [smooth.by] if smooth.by and is_factor(frame[smooth.by]) else []
         copies = len(frame[by[0]].cat.categories) if by else 1
-        rows, first = fit.smooths.table[first : first + copies], first + copies
+        rows, first = table[first : first + copies], first + copies
         edf, most = rows.edf.max(), rows.most.max()
         can_grow = len(combine(frame, smooth.columns)[1]) > most + 2
         is_full = can_grow and _MOST_USED * most < edf and not _is_fixed(smooth) and most > 3

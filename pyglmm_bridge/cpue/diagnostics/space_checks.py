@@ -8,7 +8,9 @@ import numpy as np
 from ...errors import DataError, listing
 from ...notices import Phrase, public
 from ...space.mesh import extent
-from ..alarms.fields import (
+from ..analysis.meshes import mesh_for
+from ..analysis.study import Study
+from ..checks.fields import (
     FEWEST_SPACINGS,
     LARGEST_EXTRAPOLATED,
     extrapolation,
@@ -16,9 +18,7 @@ from ..alarms.fields import (
     fitted_range,
     vanished_fields,
 )
-from ..alarms.what_if import try_instead
-from ..analysis.meshes import mesh_for
-from ..analysis.study import Study
+from ..checks.refit import try_instead
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from .smooth_checks import Check
@@ -29,7 +29,7 @@ _COARSER, _LARGEST_CHANGE = 1.3, 0.1
 def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
     if (region := study.region) is None:
         return
-    lost = vanished_fields(fit, region)
+    lost = vanished_fields(fit)
     yield (
         "No field's variance is zero",
         not lost,

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...engine.field import FIELDS
 from ...errors import PyglmmError
+from ...families import Family
 from ...formula.terms import RandomTerm, Term, Terms
 from ...notices import Notice, Phrase, public
 from ..analysis.labels import by_group_and_year
 from ..analysis.roles import all_terms
 from ..analysis.study import Study
 from ..index.summing import relative
-from ..parts.deviance import deviance, deviance_explained
-from ..parts.fields import FIELDS
 from ..parts.fitted import FittedPart, fit_part
 from ..parts.part import make_parts
 from ..pipeline import Standardised
@@ -44,11 +44,12 @@ class _Step:
 
 
 def stepwise_tables(done: Standardised) -> dict[str, pd.DataFrame]:
-    shapes = {name: fit.shape for name, fit in done.fits.items()}
+    # Deviances can be compared only at one set of the family's parameters: the whole model's.
+    families = {name: fit.model.family for name, fit in done.fits.items()}
     labels, studies = zip(*_studies(done), strict=True)
-    tasks = [(study, shapes, label != _NULL) for label, study in zip(labels[:-1], studies, strict=False)]
+    tasks = [(study, families, label != _NULL) for label, study in zip(labels[:-1], studies, strict=False)]
     steps = run_tasks(_take_step, tasks, done.jobs, "Step indices")
-    steps.append(_measure(done.study, shapes, done.index.value, list(done.fits.values()), []))
+    steps.append(_measure(done.study, families, done.index.value, list(done.fits.values()), []))
     for label, step in zip(labels, steps, strict=True):
         done.notices.add(
             Notice.of("step-refit", "At the step that adds {label}: {text}", text=text, **public(label=label))
@@ -95,13 +96,13 @@ def _with_only(study: Study, wanted: list[Term | RandomTerm]) -> Study:
     return replace(study, terms=terms)
 
 
-def _take_step(study: Study, shapes: dict[str, float], has_index: bool) -> _Step:
-    return _measure(study, shapes, *(try_refit(study) if has_index else (None, [], [])))
+def _take_step(study: Study, families: dict[str, Family], has_index: bool) -> _Step:
+    return _measure(study, families, *(try_refit(study) if has_index else (None, [], [])))
 
 
 def _measure(
     study: Study,
-    shapes: dict[str, float],
+    families: dict[str, Family],
     index: np.ndarray | None,
     fits: list[FittedPart],
     said: list[Phrase],
@@ -111,7 +112,7 @@ def _measure(
         fit = made.get(name)
         try:
             if fit is None or fit.reml:
-                fit = fit_part(part, study, reml=False, start=fit.start if fit else None)
+                fit = fit_part(part, study, reml=False, start=fit.model.start if fit else None)
                 said += [
                     Phrase.of("R warned, for {part} by ML: {text}", text=text, **public(part=part.title))
                     for text in fit.estimates.diagnostics.warnings
@@ -122,9 +123,9 @@ def _measure(
         # A level with only zeros or only positives has a coefficient too, and a perfect fit.
         infinite = sum(map(len, study.separation.by_term().values())) * (name != "positive")
         likelihoods[name] = _Likelihood(
-            fit.parameters + infinite, fit.loglik, deviance(fit, shapes.get(name))
+            fit.parameters + infinite, fit.loglik, fit.deviance(families.get(name))
         )
-    return _Step(index, {name: deviance_explained(fit) for name, fit in made.items()}, likelihoods, said)
+    return _Step(index, {name: fit.deviance_explained for name, fit in made.items()}, likelihoods, said)
 
 
 def _steps_table(done: Standardised, labels: tuple[str, ...], steps: list[_Step]) -> pd.DataFrame:

@@ -7,18 +7,22 @@ import numpy as np
 
 from ...engine.grouping import combine, is_nested
 from ...errors import DataError, FitError, listing
+from ...families import ZeroInflated
 from ...formula.syntax import r_name
+from ...formula.terms import Term
 from ...notices import Notice, public
 from ..analysis.roles import can_be_kept, keep_random_key
 from ..analysis.separation import factor_terms
 from ..analysis.study import Study, Tally, missed_range
 from ..parts.fitted import FittedPart
-from .cell_means import Prediction, cell_rows
+from .at_means import PartMeans
 from .cells import Cells
 from .filling import needed_but_empty
 
 # A standard error on the link scale that only an infinite coefficient gives.
-_ADRIFT = 30
+_ENDLESS_ERROR = 30
+# A chance this near 0 or 1 in all of a level's records is an infinite logit, where the search stopped.
+NO_CHANCE = 1e-3
 
 
 def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, tally: Tally) -> list[Notice]:
@@ -46,24 +50,45 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
     raise DataError(" ".join([named, *causes, *([] if only_causes else [advice + "."])]))
 
 
-def check_finite_cells(study: Study, predictions: dict[str, Prediction], cells: Cells) -> None:
+def check_finite_cells(study: Study, means: dict[str, PartMeans], cells: Cells) -> None:
     """Where several terms together part zeros from positives, a mean is wherever the search stopped.
 
     A field of long range leaves the intercept vague and their sum well known, so there the cell is judged.
     """
-    for name, prediction in predictions.items():
-        adrift = (prediction.variance > _ADRIFT**2) & ~cells.no_catch
-        if study.region is not None:
-            variance = ((cells.gradient @ cells.vcov) * cells.gradient).sum(axis=-1)
-            adrift &= ~(variance < (_ADRIFT * cells.value) ** 2) & ~np.isnan(cells.value)
-        if prediction.family not in ("gaussian", "Gamma") and adrift.any():
+    for each in (each for each in means.values() if each.fit.part.family.support.has_zeros):
+        endless = (each.on_link_scale[1].reshape(study.shape) > _ENDLESS_ERROR**2) & ~cells.no_catch
+        if study.region is not None and endless.any():
+            is_known = cells.covariance.standard_errors(cells.gradient) < _ENDLESS_ERROR * np.abs(cells.value)
+            endless &= ~is_known & ~np.isnan(cells.value)
+        if endless.any():
             raise FitError(
-                f"{'The model' if name == 'main' else f'The {name} part'} has no finite estimate for "
-                f"{name_cells(study, adrift)}: {_why_adrift(study)}"
+                f"{each.fit.part.title.capitalize()} has no finite estimate for "
+                f"{name_cells(study, endless)}: {_why_endless(study)}"
             )
 
 
-def _why_adrift(study: Study) -> str:
+def check_averaged_zeros(fit: FittedPart, study: Study) -> None:
+    """One infinite logit in an average would give every year its chance of 0 or 1, whatever the others'."""
+    part, family = fit.part, fit.model.family
+    if not (part.zeros and isinstance(family, ZeroInflated)) or study.analysis.average == "records":
+        return
+    chance = family.chance(fit.model.eta)
+    doubt = np.minimum(chance, 1 - chance)
+    for columns in factor_terms(part.zeros, part.frame) if doubt.max() >= NO_CHANCE else ():
+        free = [name for name in columns if name not in {*study.index_levels, *study.at, *study.on_grid}]
+        group, first = combine(part.frame, columns)
+        extreme = first[np.bincount(group, doubt >= NO_CHANCE / 10) == 0]
+        if free and len(extreme):
+            levels = part.frame[list(columns)].take(extreme).astype(str).agg(":".join, axis=1)
+            raise FitError(
+                f"In {':'.join(columns)} {listing(levels)} the chance of an extra zero is estimated as 0 or "
+                f"1. Its logit is then infinite, and would swamp the other levels in the mean over "
+                f"{listing(free)}. Take {':'.join(columns)} out of presence_formula, merge levels, or hold "
+                f"another level of {listing(free)} with at."
+            )
+
+
+def _why_endless(study: Study) -> str:
     for name, value in study.at.items():
         if name not in study.analysis.at or isinstance(value, str):
             continue
@@ -112,34 +137,35 @@ def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[
 
 def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     """Why cells that do have positive records cannot be estimated by this part."""
-    rows = cell_rows(fit, study)
-    failed = fished & ~fit.means.is_estimable(rows)
+    means = fit.means["cond"]
+    rows = means.averages(study.index_levels).reshape(*study.shape, -1)
+    failed = fished & ~means.predictor.is_estimable(rows)
     if fit.part.name == "presence":
-        failed &= study.certainty[1] > 0
+        failed &= study.separation_weights[1] > 0
     if not failed.any():
         return _on_grid(study, fit) if fished.any() else []
     gaps = _gaps(study, fit, failed)
     if gaps:
         return gaps
-    tangled = fit.means.tangled_terms(rows[failed])
-    if not tangled:
+    confounded = {term.label: term for term in means.confounded_terms(rows[failed])}
+    if not confounded:
         return [f"In {name_cells(study, failed)}, too few records are left to {fit.part.title}."]
     year = study.analysis.year
     for name in study.splits:
-        if name in tangled and year in tangled:
+        if name in confounded and year in confounded:
             raise DataError(
                 f"'{name}' is split in full, so it is aliased with {year}: a step in all its levels at the "
                 "split cannot be told from a step in abundance. Add anchor = LEVEL to its recipe, naming a "
                 "level whose effect you take to be the same in both periods."
             )
-    lead = year if year in tangled else tangled[0]
-    others = [label for label in tangled if label != lead]
+    lead = year if year in confounded else next(iter(confounded))
+    others = [label for label in confounded if label != lead]
     if not others:
         return [f"The records cannot tell the effects of {lead} apart. Merge levels, or simplify that term."]
     return [
         f"{lead} is confounded with {listing(others)}: the records cannot tell their effects apart, as when "
         "no vessel links one run of years to the next, or one factor's levels lie inside another's. "
-        + _untangling(study, fit, others, lead == year)
+        + _advice_on_confounding(study, confounded[others[-1]], lead == year)
     ]
 
 
@@ -153,10 +179,15 @@ def _on_grid(study: Study, fit: FittedPart) -> list[str]:
     ]
 
 
-def _untangling(study: Study, fit: FittedPart, labels: list[str], with_year: bool) -> str:
-    """What to do about the last of these terms, which no other of them contains. Each way ends in a run."""
-    term = [term for term in fit.part.fitted_terms.fixed if term.label in labels][-1]
-    rest = {name for side in study.terms.values() for t in side.fixed if t != term for name in t.columns}
+def _advice_on_confounding(study: Study, term: Term, with_year: bool) -> str:
+    """What to do about the last confounded term, which no other contains. Each way ends in a run."""
+    rest = {
+        name
+        for side in study.terms.values()
+        for t in side.fixed
+        if set(t.pieces) != set(term.pieces)
+        for name in t.columns
+    }
     keys = {"at": study.analysis.at, "covariates": study.analysis.covariates, "area": [study.analysis.area]}
     named_in = [key for key, names in keys.items() if set(names) & (set(term.columns) - rest)]
     advice = f"Take {term.label} out of {listing([_formulas(study, term.columns), *named_in])}"
@@ -190,20 +221,20 @@ def _as_random(study: Study, columns: Sequence[str]) -> str:
     if study.region and set(columns) <= {*study.on_grid, *study.index_levels}:
         return f"leave {label} to the fields, by taking it out of {_formulas(study, columns)}"
     advice = f"write (1 | {label}) in place of {label} in {_formulas(study, columns)}"
-    if can_be_kept(columns, study.analysis) and not (study.region or study.analysis.is_inflated):
+    if can_be_kept(columns, study.analysis) and not study.region:
         advice += f", with {keep_random_key([*study.kept, columns])}"
     return advice
 
 
 def unseen_combinations(fit: FittedPart, levels: Mapping[str, Iterable[object]]) -> list[str]:
     """The combinations of these levels of which the part has no record."""
-    seen = set(fit.part.collapsed[0][list(levels)].drop_duplicates().itertuples(index=False, name=None))
+    seen = set(fit.model.distinct[0][list(levels)].drop_duplicates().itertuples(index=False, name=None))
     return [":".join(map(str, each)) for each in product(*levels.values()) if each not in seen]
 
 
 def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
     """The combinations that an average over an interaction needs, and that the part has no record of."""
-    gaps, levels = [], fit.means.levels
+    gaps, levels = [], fit.means["cond"].levels
     wanted = {
         name: [label for label in np.array(labels)[failed.any(axis=1 - axis)] if label in levels[name]]
         for axis, (name, labels) in enumerate(study.index_levels.items())
@@ -215,8 +246,8 @@ def _gaps(study: Study, fit: FittedPart, failed: np.ndarray) -> list[str]:
         needed = {
             name: [study.at[name]] if name in study.at else wanted.get(name, levels[name]) for name in columns
         }
-        settled = study.separation.by_term().get(columns, ()) if fit.part.name == "presence" else ()
-        if missing := [each for each in unseen_combinations(fit, needed) if each not in settled]:
+        separated = study.separation.by_term().get(columns, ()) if fit.part.name == "presence" else ()
+        if missing := [each for each in unseen_combinations(fit, needed) if each not in separated]:
             term = ":".join(columns)
             is_free = not set(columns) <= {*study.on_grid, *study.index_levels}
             advice = "Hold a well-fished level with at, merge levels" if is_free else "Merge levels"

@@ -53,7 +53,7 @@ def fill(study: Study, cells: Cells, group: Group) -> Filled:
             estimated = np.flatnonzero(known[:, place])
             earlier = estimated[estimated < year]
             origin = earlier[-1] if len(earlier) else estimated[0]
-            ratio, slope = 1.0, np.zeros(len(cells.vcov))
+            ratio, slope = 1.0, np.zeros(cells.gradient.shape[-1])
             if method == "proportional":
                 ratio, slope = _donor_ratio(
                     study, cells, group.donors.get(members[place], members), year, origin
@@ -73,6 +73,6 @@ def _donor_ratio(
     weights = study.areas.weights[donors]
     now, then = (weights @ cells.value[y, donors] for y in (year, origin))
     if not then > 0:
-        return np.nan, np.zeros(len(cells.vcov))
+        return np.nan, np.zeros(cells.gradient.shape[-1])
     slope_now, slope_then = (weights @ cells.gradient[y, donors] for y in (year, origin))
     return now / then, (slope_now - slope_then * now / then) / then

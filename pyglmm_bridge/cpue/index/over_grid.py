@@ -1,101 +1,153 @@
-"""What a spatial model expects of each year and area: a mean over the grid, fields included."""
+"""Points that are the cells of a spatial grid, with the fields' values there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...engine.grouping import combine, is_factor
+from ...engine.means import Means
+from ...engine.points import Points, Predictions
+from ...engine.rows import FactoredRows, Rows
 from ...errors import DataError
 from ..analysis.region import Region
 from ..analysis.study import Study
-from ..back_transform import inverse_link, inverse_link_bend
 from ..parts.fitted import FittedPart
-from .expected import Expected
-from .grid_points import Points, points_by_year
 
 
 @dataclass(frozen=True)
-class Surface:
-    """One year's cells, which are the grid's `rows`. Each has an `area`, as a place among the study's.
-
-    `plain` is CPUE at the modes, and `value` the same after any bias correction. `slopes` are those of
-    `plain` in each part's linear predictor.
-    """
+class GridYear:
+    """One year's `points`, which are the grid's `rows`. Each has an `area`, as a place among the study's."""
 
     rows: np.ndarray
     area: np.ndarray
-    plain: np.ndarray
-    value: np.ndarray
-    presence: np.ndarray
-    slopes: dict[str, np.ndarray]
-    points: dict[str, Points]
-
-    def gradients(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        """Of weighted sums of `plain`, in each part's quantities: a column for each column of weights."""
-        return {name: self.points[name].sums(weights * slope[:, None]) for name, slope in self.slopes.items()}
-
-    def shares(self, region: Region, members: list[np.ndarray]) -> np.ndarray:
-        """Each cell's weight in the mean over each of these sets of areas."""
-        sizes = np.column_stack([np.isin(self.area, own) for own in members]) * region.sizes[self.rows, None]
-        return sizes / np.maximum(sizes.sum(axis=0), np.finfo(float).tiny)
+    points: Points
 
 
-def surfaces(study: Study, fits: dict[str, FittedPart], no_zeros: np.ndarray) -> Iterator[Surface]:
-    """`no_zeros` marks the years x areas whose presence is 1 if the model cannot say."""
-    region, analysis = study.region, study.analysis
+def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> Iterator[GridYear]:
+    """What the grid lacks is averaged as in any index, within each combination of the grid's factors.
+
+    Points that are `corrected` carry what the bias correction needs.
+    """
+    region, analysis, no_zeros = study.region, study.analysis, study.tally().no_zeros
     assert region is not None
-    areas = np.zeros(len(region.grid), dtype=int)
-    if analysis.area is not None:
-        areas = region.grid[analysis.area].cat.set_categories(study.areas.labels).cat.codes.to_numpy(int)
-    by_part = [points_by_year(fit, study, region) for fit in fits.values()]
-    for place, found in enumerate(zip(*by_part, strict=True)):
-        points, rows = dict(zip(fits, found, strict=True)), region.in_year(analysis.year, study.years[place])
-        own = points[study.rate_part]
-        with np.errstate(over="ignore"):
-            rate = np.where(own.known, np.exp(own.times(own.posterior.mode) + own.psi_slope / 2), np.nan)
-        presence, slopes, bends = np.ones(len(rows)), {}, {}
-        if chance := points.get("presence"):
-            link, eta = fits["presence"].part.link, chance.times(chance.posterior.mode)
-            p, slope = inverse_link(link, eta)
-            presence = chance.sure + np.where(
-                chance.left > 0, chance.left * np.where(chance.known, p, np.nan), 0
-            )
-            presence[np.isnan(presence) & no_zeros[place, areas[rows]]] = 1
-            rate[presence == 0] = 0
-            by = chance.left * chance.known * rate
-            slopes["presence"], bends["presence"] = by * slope, by * inverse_link_bend(link, eta)
-        slopes[study.rate_part] = bends[study.rate_part] = presence * rate
-        value = plain = presence * rate - study.constant
-        for name, each in points.items() if region.keys.bias_correct else ():
-            value = value + bends[name] * each.variance / 2 - slopes[name] * each.times(each.posterior.drift)
-        slopes = {name: np.nan_to_num(slope) for name, slope in slopes.items()}
-        yield Surface(rows, areas[rows], plain, value, presence, slopes, points)
-
-
-def over_grid(study: Study, fits: dict[str, FittedPart], no_zeros: np.ndarray) -> Expected:
-    """The cells' values are their own coefficients, and have the relative errors of the uncorrected means."""
-    region, count = study.region, study.shape[1]
-    assert region is not None
-    if study.analysis.is_delta and "presence" not in fits and not study.catch.all():
+    if analysis.is_delta and "presence" not in fits and not study.catch.all():
         raise DataError(
             "The levels of the factors tell every zero from every catch, so the fields have no presence to "
             "model. Simplify presence_formula."
         )
-    value, plain, presence = np.full((3, *study.shape), np.nan)
-    gradients: dict[str, list[np.ndarray]] = {name: [] for name in fits}
-    for year, surface in enumerate(surfaces(study, fits, no_zeros)):
-        shares = surface.shares(region, list(np.arange(count)))
-        for total, each in ((value, surface.value), (plain, surface.plain), (presence, surface.presence)):
-            total[year] = np.bincount(surface.area, each * shares.sum(axis=1), count)
-            total[year, ~shares.any(axis=0)] = np.nan
-        for name, gradient in surface.gradients(shares).items():
-            gradients[name].append(gradient)
-    vcov = np.zeros((value.size,) * 2)
-    for name, fit in fits.items():
-        assert fit.posterior is not None
-        vcov += fit.posterior.covariance(np.hstack(gradients[name]))
-    with np.errstate(invalid="ignore", divide="ignore"):
-        scale, positive = np.nan_to_num((value + study.constant) / (plain + study.constant)), value / presence
-    unit = np.diag(scale.ravel()).reshape(*study.shape, -1)
-    certain = (presence > 1 - 1e-12) & study.analysis.is_delta
-    return Expected(value, presence.clip(max=1), positive, {"grid": unit}, certain, {"grid": vcov})
+    areas = np.zeros(len(region.grid), dtype=int)
+    if analysis.area is not None:
+        areas = region.grid[analysis.area].cat.set_categories(study.areas.labels).cat.codes.to_numpy(int)
+    predictors = {
+        name: [_OnGrid(means, study, region) for means in fit.means.values()] for name, fit in fits.items()
+    }
+    shares = predictors["presence"][0].separation_weights() if "presence" in fits else None
+    for year, label in enumerate(study.years):
+        rows = region.in_year(analysis.year, label)
+        parts = {
+            name: _predictions(fit, predictors[name], region, year, rows, corrected)
+            for name, fit in fits.items()
+        }
+        always, modelled = (np.ones(1), np.zeros(1)) if shares is None else shares[:, year, rows]
+        present, group = np.unique(areas[rows], return_inverse=True)
+        weights = region.sizes[rows] / np.bincount(group, region.sizes[rows])[group]
+        cells, without_zeros = year * study.shape[1] + present, no_zeros[year, areas[rows]]
+        yield GridYear(
+            rows,
+            areas[rows],
+            Points(cells, group, weights, parts, study.rate_part, always, modelled, without_zeros),
+        )
+
+
+class _OnGrid:
+    """One predictor's design on the grid.
+
+    `averages` has its least-squares row for each year and each `combination` of the grid's factors, with 1
+    for whatever the grid's covariates make. Those enter the columns `varying`, whose factors are `scales`.
+    """
+
+    def __init__(self, means: Means, study: Study, region: Region) -> None:
+        self.predictor, self.study, year, grid = means.predictor, study, study.analysis.year, region.grid
+        factors = [name for name in grid if name in means.levels and name != year]
+        self.combination, first = combine(grid, factors)
+        self.by = {year: study.years} | {name: list(grid[name].cat.categories) for name in factors}
+        self.chosen = (slice(None), *([grid[name].array.codes[first] for name in factors] or [None]))
+        with_ones, self.varying, self.scales = _with_ones(means, region)
+        self.averages = with_ones.averages(self.by)[self.chosen]
+
+    def separation_weights(self) -> np.ndarray:
+        """As Study.separation_weights, for each year and row of the grid."""
+        always, modelled = (
+            each[self.chosen] for each in self.study.separation.shares(self.study.weighting, self.by)
+        )
+        return np.array([np.nan_to_num(always), np.nan_to_num(modelled, nan=1)])[..., self.combination]
+
+    def at(self, year: int, rows: np.ndarray) -> tuple[FactoredRows, np.ndarray]:
+        """The design of these rows, and which of them the records cannot estimate."""
+        which, averages = self.combination[rows], np.nan_to_num(self.averages[year])
+        used, width = np.flatnonzero(averages[:, self.varying].any(axis=0)), averages.shape[1]
+        columns = self.varying[used]
+        # A point picks its combination's average, and adds its own value of each varying column.
+        picks = which[:, None] == np.arange(len(averages))
+        own = np.hstack([picks, averages[:, columns][which] * self.scales[rows][:, used]])
+        shared = np.vstack(
+            [np.where(np.isin(np.arange(width), self.varying), 0, averages), np.eye(width)[columns]]
+        )
+        design = FactoredRows(own, shared, Rows((), width))
+        return design, np.isnan(self.averages[year]).any(axis=1)[which] | self.predictor.is_unknown(design)
+
+
+def _predictions(
+    fit: FittedPart, predictors: list[_OnGrid], region: Region, year: int, rows: np.ndarray, corrected: bool
+) -> Predictions:
+    """The first predictor has the fields, and a lognormal's correction, which moves with ln sigma."""
+    family, posterior, fixed = fit.model.family, fit.model.field_posterior, len(fit.model.coefficients)
+    assert posterior is not None
+    triangle, shares = (each[rows] for each in region.in_mesh)
+    corners, width = (
+        fixed + year * len(region.mesh.vertices) + region.mesh.triangles[triangle],
+        len(posterior.mode),
+    )
+    by_sigma = (np.array([width - 1]), np.array([family.sigma_elasticity]))
+    designs: list[FactoredRows] = []
+    etas = []
+    for each in predictors:
+        (design, is_unknown), start = each.at(year, rows), each.predictor.start
+        shared = np.pad(design.shared, [(0, 0), (start, fixed - start - design.shared.shape[1])])
+        entries = () if designs else (*zip(corners.T, shares.T, strict=True), by_sigma)
+        designs.append(FactoredRows(design.own, shared, Rows(entries, width)))
+        etas.append(np.where(is_unknown, np.nan, designs[-1].times(posterior.mode)))
+    if not corrected:
+        return Predictions(family, np.array(etas), designs)
+    # With X = F + S for the fixed and the spatial parts, X V X' is (F + S) V F' + F V S' + S V S'.
+    covariances = np.zeros((len(designs), len(designs), len(rows)))
+    for m, other in enumerate(designs):
+        with_fixed = posterior.inner @ other.shared.T
+        for k, design in enumerate(designs):
+            covariances[k, m] += (design.times(with_fixed) * other.own).sum(axis=1)
+            covariances[m, k] += (design.sparse.times(with_fixed) * other.own).sum(axis=1)
+    local = posterior.local[triangle, :, year].reshape(-1, 3, 3)
+    covariances[0, 0] += np.einsum("ia,iab,ib->i", shares, local, shares)
+    skew = np.array([design.times(posterior.skew) for design in designs])
+    return Predictions(family, np.array(etas), designs, moments=(skew, covariances))
+
+
+def _with_ones(means: Means, region: Region) -> tuple[Means, np.ndarray, np.ndarray]:
+    """Means with 1 for whatever the grid's covariates make; the columns that they enter; and their values."""
+    values = {name: column.to_numpy() for name, column in region.grid.items() if not is_factor(column)}
+    design = means.predictor.design
+    with_covariates = [block for block in design.blocks if block.uses & set(values)]
+    variables = {
+        each for block in with_covariates for each, _ in block.variables if set(each.columns) & set(values)
+    }
+    numbers = design.numbers({**means.weighting.values, **values}, variables)
+    scales = [np.empty((len(region.grid), 0))]
+    for block in with_covariates:
+        product = np.ones((len(region.grid), 1))
+        for variable, skip in block.variables:
+            own = numbers.get(variable, np.ones((1, variable.width)))[:, skip:]
+            product = (own[:, :, None] * product[:, None, :]).reshape(len(product), -1)
+        scales.append(product)
+    varying = np.array([column for block in with_covariates for column in block.columns], dtype=int)
+    return replace(means, as_ones=frozenset(variables)), varying, np.hstack(scales)

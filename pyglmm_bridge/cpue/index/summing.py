@@ -8,23 +8,27 @@ from ...notices import Notice
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart, fit_part
 from ..parts.part import make_parts
-from .cell_means import Prediction, predict
-from .cells import Cells, make_cells
-from .empty import check_empty_cells, check_finite_cells
+from .at_means import PartMeans
+from .cells import Cells, index_points, make_cells
+from .empty import check_averaged_zeros, check_empty_cells, check_finite_cells
 from .filling import Filled, fill
 
 
 @dataclass(frozen=True)
 class Index:
-    """`value` is groups x years, NaN where a year has no index; `gradient` adds an axis of coefficients."""
+    """`value` is groups x years, NaN where a year has no index; `gradient` adds an axis of quantities.
+
+    `means` are each part's least-squares means, wherever the index is read.
+    """
 
     value: np.ndarray
     gradient: np.ndarray
     cells: Cells
     filled: tuple[Filled, ...]
+    means: dict[str, PartMeans]
 
 
-def sum_cells(study: Study, cells: Cells) -> Index:
+def sum_cells(study: Study, cells: Cells, means: dict[str, PartMeans]) -> Index:
     filled = tuple(fill(study, cells, group) for group in study.areas.groups)
     values, gradients = [], []
     for group in filled:
@@ -34,25 +38,25 @@ def sum_cells(study: Study, cells: Cells) -> Index:
         gradients.append(shares @ group.gradient[:, counted])
     value = np.array(values)
     value[(value == 0) & study.unproven_in_group] = np.nan
-    return Index(value, np.array(gradients), cells, filled)
+    return Index(value, np.array(gradients), cells, filled, means)
 
 
-def index_from(
-    study: Study, fits: dict[str, FittedPart], predictions: dict[str, Prediction]
-) -> tuple[Index, list[Notice]]:
-    """The index of fitted parts, and warnings about empty cells."""
-    tally = study.tally()
-    cells = make_cells(study, fits, predictions, tally)
-    check_finite_cells(study, predictions, cells)
-    warnings = check_empty_cells(study, fits, cells, tally)
-    return sum_cells(study, cells), warnings
+def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[Notice]]:
+    """The index of fitted parts, and notices about empty cells."""
+    for fit in fits.values():
+        check_averaged_zeros(fit, study)
+    tally, means = study.tally(), {name: PartMeans.of(fit, study) for name, fit in fits.items()}
+    posteriors = {name: each.posterior for name, each in means.items()}
+    cells = make_cells(study, index_points(study, means, tally), posteriors, tally)
+    check_finite_cells(study, means, cells)
+    notices = check_empty_cells(study, fits, cells, tally)
+    return sum_cells(study, cells, means), notices
 
 
 def refit_index(study: Study) -> tuple[np.ndarray, list[FittedPart]]:
     """Fit a study's parts as they stand. Returns the index, as groups x years, and the fits."""
     fits = {name: fit_part(part, study) for name, part in make_parts(study).items()}
-    index, _ = index_from(study, fits, {name: predict(fit, study) for name, fit in fits.items()})
-    return index.value, list(fits.values())
+    return index_from(study, fits)[0].value, list(fits.values())
 
 
 def reference_shares(values: np.ndarray, reference_years: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...engine.grouping import combine, free_name, is_factor, subset
 from ...errors import DataError, listing
+from ...families import Family, presence_family
 from ...formula.smooths import smooths_of
 from ...formula.terms import Term, Terms
 from ...notices import Notice, public
@@ -18,28 +19,21 @@ from ..analysis.study import Study
 class Part:
     """One regression. `rows` are its records' places in the study, and `frame` their predictors.
 
-    `link` is R's; a normal part has the identity link and a response that is already a logarithm.
-    `effort` is set where its logarithm is an offset. `placing` names the columns that a model with
-    fields needs: east, north and the year. `weights` have a mean of 1, and `zeros` are the terms of a
-    zero-inflated model's extra zeros.
+    `y` is the family's response, such as a logarithm. `effort` is set where its logarithm is an offset.
+    `field_columns` are those that a model with fields needs: east, north and the year. `weights` have a mean
+    of 1, and `zeros` are the terms of a zero-inflated model's extra zeros.
     """
 
     name: str
-    family: str
-    link: str
+    family: Family
     terms: Terms
     rows: np.ndarray
     frame: pd.DataFrame
     y: np.ndarray
     effort: np.ndarray | None = None
-    placing: tuple[str, ...] = ()
+    field_columns: tuple[str, ...] = ()
     weights: np.ndarray | None = None
     zeros: Terms | None = None
-
-    @property
-    def counts_as(self) -> np.ndarray | float:
-        """How many records each record counts as."""
-        return 1.0 if self.weights is None else self.weights
 
     @property
     def weight_column(self) -> str | None:
@@ -53,7 +47,7 @@ class Part:
     def regression(self) -> tuple[str, pd.DataFrame]:
         """The whole formula, and a frame of its columns. Ours give way to the user's names."""
         wanted = "catch" if self.effort is not None else "present" if self.name == "presence" else "cpue"
-        response = free_name(f"log_{wanted}" if self.family == "gaussian" else wanted, self.frame.columns)
+        response = free_name(f"log_{wanted}" if self.family.models_logs else wanted, self.frame.columns)
         formula, columns = f"{response} ~ {self.fitted_terms}", {**self.frame, response: self.y}
         if self.effort is not None:
             effort = free_name("effort", self.frame.columns)
@@ -62,14 +56,16 @@ class Part:
             columns[self.weight_column] = self.weights
         return formula, pd.DataFrame(columns, copy=False)
 
+    @property
+    def predictor_terms(self) -> dict[str, Terms]:
+        """The terms that are fitted, by the family's names for its predictors."""
+        return dict(zip(self.family.predictors, filter(None, (self.fitted_terms, self.zeros)), strict=True))
+
     @cached_property
-    def collapsed(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """The distinct rows of predictors, and the one that each record has."""
-        columns = dict.fromkeys(
-            [*self.fitted_terms.columns, *self.placing, *(self.zeros.columns if self.zeros else ())]
-        )
-        cell, first = combine(self.frame, columns)
-        return subset(self.frame, columns, first), cell
+    def cell(self) -> np.ndarray:
+        """Which of the distinct rows of predictors each record has."""
+        columns = [name for terms in self.predictor_terms.values() for name in terms.columns]
+        return combine(self.frame, dict.fromkeys([*columns, *self.field_columns]))[0]
 
     @cached_property
     def fitted_terms(self) -> Terms:
@@ -105,43 +101,33 @@ def make_part(study: Study, name: str) -> Part | None:
     if name == "zeros":
         return None
     positive = cpue > 0
-    keep = np.ones(len(cpue), dtype=bool)
-    family, link = study.family, "identity" if study.family == "gaussian" else "log"
-    if name == "presence" and positive.all():
-        return None
-    if name == "presence" and analysis.presence_link == "log1p":
-        family, link = "gaussian", "identity"
-    elif name == "positive":
-        keep = positive
-    elif name == "presence" or family != "gaussian":
-        keep = study.separation.taken_by < 0
-        if name == "presence":
-            family, link = "binomial", analysis.presence_link
-    rows = np.flatnonzero(keep)
+    if name == "presence":
+        if positive.all():
+            return None
+        family, observed = presence_family(analysis.presence_link), positive.astype(float)
+    else:
+        family = study.family.given(constant=study.constant)
+        observed = study.catch if analysis.catch_model.is_of_counts else cpue
+    rows = np.flatnonzero(positive if name == "positive" else study.separation.taken_by < 0)
     if not len(rows):
         return None
-    if name == "presence":
-        y = positive[rows].astype(float) if family == "binomial" else np.log1p(positive[rows].astype(float))
-    elif family == "gaussian":
-        y = np.log(cpue[rows] + study.constant)
-    else:
-        y = (study.catch if analysis.models_catch else cpue)[rows]
-    effort = study.effort[rows] if analysis.models_catch else None
-    placing = (*analysis.space.position, analysis.year) if analysis.space else ()
+    family, y = family.given(bias_correction=analysis.bias_correction), family.response(observed[rows])
+    effort = study.effort[rows] if analysis.catch_model.is_of_counts else None
+    field_columns = (*analysis.space.position, analysis.year) if analysis.space else ()
     zeros = study.terms.get("zeros")
     frame = subset(
-        study.frame, dict.fromkeys([*terms.columns, *placing, *(zeros.columns if zeros else ())]), rows
+        study.frame, dict.fromkeys([*terms.columns, *field_columns, *(zeros.columns if zeros else ())]), rows
     )
     weights = study.frame[analysis.weights].to_numpy()[rows] if analysis.weights else None
     weights = None if weights is None else weights / weights.mean()
-    part = Part(name, family, link, terms, rows, frame, y, effort, placing, weights, zeros)
+    part = Part(name, family, terms, rows, frame, y, effort, field_columns, weights, zeros)
     _check_held_levels(part, study)
     return part
 
 
 def _check_held_levels(part: Part, study: Study) -> None:
     """A held level with only positives needs no estimate of presence."""
-    if part.name == "presence" and not study.certainty[1].any():
+    if part.name == "presence" and not study.separation_weights[1].any():
         return
     for name in part.terms.fixed_part.columns:
         if isinstance(study.at.get(name), str) and study.at[name] not in part.frame[name].cat.categories:

@@ -1,26 +1,22 @@
 """Choose terms by selection, and choose between lognormal and gamma, by maximum likelihood."""
 
 from dataclasses import dataclass, replace
+from itertools import count
 from typing import Any
 
 import pandas as pd
 
 from ...errors import FitError
+from ...families import MODELS, Family
+from ...formula.terms import Term, Terms
 from ...notices import Notice, public
 from ...progress import progress
 from ..analysis.roles import main_effect
 from ..analysis.study import Study
 from .fitted import FittedPart, fit_part
-from .forward import select_forward
 from .part import Part, make_part
 
 SELECTION_COLUMNS = ["part", "distribution", "step", "term", "parameters", "criterion", "change", "dropped"]
-DISTRIBUTIONS = {
-    "gaussian": "lognormal",
-    "Gamma": "gamma",
-    "nbinom2": "negative binomial",
-    "nbinom1": "linear negative binomial",
-}
 
 
 @dataclass(frozen=True)
@@ -33,12 +29,6 @@ class Choice:
     notices: list[Notice]
 
 
-def distribution_name(part: Part) -> str:
-    if part.name == "presence" and part.family == "gaussian":
-        return "normal, of ln(present + 1)"
-    return "zero-inflated " * bool(part.zeros) + DISTRIBUTIONS.get(part.family, part.family)
-
-
 def choose_model(study: Study) -> Choice:
     """Apply `select` to each part. For delta-auto, each distribution gets its own selection first."""
     analysis, terms = study.analysis, dict(study.terms)
@@ -46,23 +36,17 @@ def choose_model(study: Study) -> Choice:
     warnings: list[Notice] = []
     distributions = None
     for name in study.terms:
-        families = (
-            ("gaussian", "Gamma")
-            if analysis.model == "delta-auto" and name == "positive"
-            else (study.family,)
-        )
+        families = analysis.catch_model.families if name == study.rate_part else (study.family,)
         if analysis.select is None and len(families) == 1:
             continue
         parts = [make_part(replace(study, family=family), name) for family in families]
-        fits = [_select(part, study, steps, warnings) for part in parts if part is not None]
+        fits = [_Selection(part, study, steps, warnings).run() for part in parts if part is not None]
         if fits:
             best = min(fits, key=FittedPart.criterion)
             terms[name] = replace(best.part.terms, random=terms[name].random)
         if len(fits) > 1:
-            study, distributions = (
-                replace(study, family=best.part.family),
-                _comparison(fits, best.part.family),
-            )
+            chosen = families[[fit is best for fit in fits].index(True)]
+            study, distributions = replace(study, family=chosen), _comparison(fits, chosen)
     return Choice(
         replace(study, terms=terms),
         pd.DataFrame(steps, columns=SELECTION_COLUMNS + ["added"] * (analysis.select == "deviance")),
@@ -74,8 +58,10 @@ def choose_model(study: Study) -> Choice:
 def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[Notice]]:
     """Lognormal against gamma for a delta model's positive records, with the final terms. Also warnings."""
     fits, warnings = [], []
-    for family in ("gaussian", "Gamma") if study.analysis.is_delta else ():
-        lead = f"In comparing distributions, the {DISTRIBUTIONS[family]}"
+    for family in (
+        dict.fromkeys([*MODELS["delta-auto"].families, study.family]) if study.analysis.is_delta else ()
+    ):
+        lead = f"In comparing distributions, the {family.title}"
         part = make_part(replace(study, family=family), "positive")
         try:
             fits += [fit_part(part, study, reml=False)] if part else []
@@ -96,17 +82,17 @@ def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[Notice]]:
     return _comparison(fits, study.family), warnings
 
 
-def _comparison(fits: list[FittedPart], used: str) -> pd.DataFrame:
+def _comparison(fits: list[FittedPart], used: Family) -> pd.DataFrame:
     best = min((fit.criterion() for fit in fits), default=0)
     rows = [
         (
-            distribution_name(fit.part),
+            fit.part.family.title,
             str(fit.part.terms),
             fit.parameters,
             fit.loglik,
             aic,
             aic - best,
-            fit.part.family == used,
+            fit.part.family.title == used.title,
         )
         for fit in fits
         for aic in [fit.criterion()]
@@ -116,68 +102,113 @@ def _comparison(fits: list[FittedPart], used: str) -> pd.DataFrame:
     )
 
 
-def _select(part: Part, study: Study, steps: list[dict[str, Any]], warnings: list[Notice]) -> FittedPart:
-    """Drop one term at a time while the criterion falls. Every candidate is fitted to the same records."""
-    criterion, year = study.analysis.select, main_effect(study.analysis.year)
+@dataclass(frozen=True)
+class _Selection:
+    """Of one part's terms. All candidates have the same records. It adds to `steps` and `notices`."""
 
-    def fitted(candidate: Part, start: bytes | None = None) -> FittedPart:
-        fit = fit_part(candidate, study, reml=False, start=start)
-        lead = f"In choosing the model, {part.title} with terms {candidate.terms}"
-        warnings.extend(
+    part: Part
+    study: Study
+    steps: list[dict[str, Any]]
+    notices: list[Notice]
+
+    def run(self) -> FittedPart:
+        whole, criterion = self._fit(self.part), self.study.analysis.select
+        if criterion is None:
+            return whole
+        return self._forward(whole) if criterion == "deviance" else self._backward(whole, criterion)
+
+    def _backward(self, current: FittedPart, criterion: str) -> FittedPart:
+        """Drop one term at a time while the criterion falls."""
+        year = self.study.analysis.year
+        for step in count(1):
+            terms, score = current.part.terms, current.criterion(criterion)
+            with_year = [term for term in terms.fixed if year in term.columns]
+            candidates = {
+                term: terms.without(term)
+                for term in terms.fixed
+                if term != main_effect(year)
+                and [term] != with_year
+                and not any(map(term.is_within, terms.fixed))
+            }
+            failure = "{term} stayed in {part} at step {step}, as the fit without it failed. {error}"
+            tried = self._try(candidates, current, step, failure)
+            best = min(tried, key=lambda term: tried[term].criterion(criterion), default=None)
+            if best is not None and tried[best].criterion(criterion) > score + 1e-7:
+                best = None
+            self._note(step, None, current, score, 0.0, dropped=False)
+            for term, fit in tried.items():
+                found = fit.criterion(criterion)
+                self._note(step, term, fit, found, found - score, dropped=term == best)
+            if best is None:
+                break
+            current = tried[best]
+        return current
+
+    def _forward(self, whole: FittedPart) -> FittedPart:
+        """From the year and the random terms, add the term that explains most of the deviance.
+
+        A negative binomial's or a Tweedie's deviances are all taken at the parameters of the `whole` model.
+        """
+        part, analysis, family = whole.part, self.study.analysis, whole.model.family
+
+        def with_only(chosen: list[Term]) -> Terms:
+            return replace(
+                part.terms, fixed=tuple(t for t in part.terms.fixed if t in chosen), intercept=True
+            )
+
+        constant = Terms(())
+        null = self._fit(replace(part, terms=constant, field_columns=(), zeros=part.zeros and constant))
+        null_deviance = null.deviance(family)
+        with_year = [term for term in part.terms.fixed if analysis.year in term.columns]
+        chosen = sorted(with_year, key=lambda term: len(term.columns))[:1]
+        current = self._fit(replace(part, terms=with_only(chosen)))
+        for step in count(1):
+            left = [term for term in part.terms.fixed if term not in chosen]
+            ready = [term for term in left if not any(other.is_within(term) for other in left)]
+            failure = "{term} could not be added to {part} at step {step}. {error}"
+            tried = self._try({term: with_only([*chosen, term]) for term in ready}, current, step, failure)
+            so_far = 100 * (1 - current.deviance(family) / null_deviance)
+            explained = {
+                term: 100 * (1 - fit.deviance(family) / null_deviance) for term, fit in tried.items()
+            }
+            best = max(explained, key=explained.__getitem__, default=None)
+            if best is not None and explained[best] - so_far < analysis.select_threshold:
+                best = None
+            self._note(step, None, current, so_far, 0.0, dropped=False, added=False)
+            for term, percent in explained.items():
+                self._note(
+                    step, term, tried[term], percent, percent - so_far, dropped=False, added=term == best
+                )
+            if best is None:
+                break
+            chosen, current = [*chosen, best], tried[best]
+        return current
+
+    def _fit(self, candidate: Part, start: bytes | None = None) -> FittedPart:
+        fit = fit_part(candidate, self.study, reml=False, start=start)
+        lead = f"In choosing the model, {candidate.title} with terms {candidate.terms}"
+        self.notices.extend(
             Notice.of("selection-refit", "{lead}: R warned: {text}", text=text, **public(lead=lead))
             for text in fit.estimates.diagnostics.warnings
         )
         return replace(fit, part=candidate)
 
-    current = fitted(part)
-    if criterion is None:
-        return current
-    if criterion == "deviance":
-        for step, label, fit, percent, gain, is_added in select_forward(current, study, fitted, warnings):
-            row = part.name, distribution_name(part), step, label, fit.parameters, percent, gain, False
-            steps.append(dict(zip(SELECTION_COLUMNS, row, strict=True), added=is_added))
-            current = fit if label == "(none)" else current
-        return current
-    for step in range(1, len(part.terms.fixed) + 2):
-        terms, score = current.part.terms, current.criterion(criterion)
-        with_year = [term for term in terms.fixed if study.analysis.year in term.columns]
-        candidates = [
-            term
-            for term in terms.fixed
-            if term != year
-            and [term] != with_year
-            and not any(term.is_within(other) for other in terms.fixed)
-        ]
-        tried = {}
-        for term in progress(candidates, f"Selecting terms for {part.title}, step {step}", len(candidates)):
+    def _try(
+        self, candidates: dict[Term, Terms], current: FittedPart, step: int, failure: str
+    ) -> dict[Term, FittedPart]:
+        """The fits that worked. `failure` is the template of a notice for any other."""
+        tried, title = {}, self.part.title
+        for term in progress(candidates, f"Selecting terms for {title}, step {step}", len(candidates)):
             try:
-                tried[term.label] = fitted(replace(current.part, terms=terms.without(term)), current.start)
+                tried[term] = self._fit(replace(self.part, terms=candidates[term]), current.model.start)
             except FitError as error:
-                warnings.append(
-                    Notice.of(
-                        "selection-failed",
-                        "{term} stayed in {part} at step {step}, as the fit without it failed. {error}",
-                        error=error,
-                        **public(term=term.label, part=part.title, step=step),
-                    )
-                )
-        best = min(tried, key=lambda label: tried[label].criterion(criterion), default=None)
-        if best is not None and tried[best].criterion(criterion) > score + 1e-7:
-            best = None
-        for label, fit in {"(none)": current, **tried}.items():
-            found = fit.criterion(criterion)
-            row = (
-                part.name,
-                distribution_name(part),
-                step,
-                label,
-                fit.parameters,
-                found,
-                found - score,
-                label == best,
-            )
-            steps.append(dict(zip(SELECTION_COLUMNS, row, strict=True)))
-        if best is None:
-            break
-        current = tried[best]
-    return current
+                values = public(term=term.label, part=title, step=step)
+                self.notices.append(Notice.of("selection-failed", failure, error=error, **values))
+        return tried
+
+    def _note(
+        self, step: int, term: Term | None, fit: FittedPart, score: float, change: float, **verdicts: bool
+    ) -> None:
+        label = term.label if term else "(none)"
+        row = self.part.name, self.part.family.title, step, label, fit.parameters, score, change
+        self.steps.append(dict(zip(SELECTION_COLUMNS, row, strict=False)) | verdicts)

@@ -16,7 +16,7 @@ def covariance_table(done: Standardised) -> pd.DataFrame:
     se = done.columns["se"]
     if done.replicates is None:
         gradient = np.nan_to_num(done.index.gradient)
-        covariance = gradient @ done.index.cells.vcov @ gradient.transpose(0, 2, 1)
+        covariance = np.array([each @ done.index.cells.covariance.times(each.T) for each in gradient])
     else:
         apart = np.nan_to_num(done.replicates.values - done.replicates.values.mean(axis=0))
         covariance = apart.transpose(1, 2, 0) @ apart.transpose(1, 0, 2)

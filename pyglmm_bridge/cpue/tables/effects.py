@@ -1,6 +1,6 @@
 """Each factor's multiplicative effects, and each covariate's curve, against a reference."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +9,9 @@ import pandas as pd
 from ...engine.means import Means
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
-from ..back_transform import inverse_link
 from ..parts.fitted import FittedPart
-from ..parts.zeros import Zeros
 from ..pipeline import Standardised
-from ..uncertainty.intervals import normal_quantile, standard_error
+from ..uncertainty.intervals import normal_quantile
 
 _CURVE_POINTS = 41
 _EFFECT_COLUMNS = ["effect", "log_se", "lower", "upper"]
@@ -34,11 +32,11 @@ def effects_table(done: Standardised) -> pd.DataFrame:
             continue
         column = study.frame[name].array
         levels = list(column.categories)
-        fits = [fit for fit in done.fits.values() if name in fit.means.levels or fit.zeros]
+        fits = [fit for fit in done.fits.values() if any(name in each.levels for each in fit.means.values())]
         if not fits:
             continue
-        rows = [fit.means.averages({name: levels}) for fit in fits]
-        reference = _reference(study, name, levels, fits, rows)
+        rows = [[means.averages({name: levels}) for means in fit.means.values()] for fit in fits]
+        reference = _reference(study, name, levels, fits, [own[0] for own in rows])
         ratios = {
             fit.part.name: _of_levels(fit, study, name, own, reference)
             for fit, own in zip(fits, rows, strict=True)
@@ -61,8 +59,7 @@ def curves_table(done: Standardised) -> pd.DataFrame:
         ratios = {
             part: _of_values(fit, study, name, values)
             for part, fit in done.fits.items()
-            if name in fit.part.fitted_terms.fixed_part.columns
-            or (fit.zeros and name in fixed_columns(study.terms))
+            if name in fixed_columns(fit.part.predictor_terms)
         }
         tables += _tables(study, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
     if not tables:
@@ -96,31 +93,23 @@ def _reference(
     if name in study.at:
         return levels.index(str(study.at[name]))
     seen = np.all([~np.isnan(own).any(axis=1) for own in rows], axis=0)
-    estimable = np.all([fit.means.is_estimable(own) for fit, own in zip(fits, rows, strict=True)], axis=0)
+    estimable = np.all(
+        [fit.model.predictors["cond"].is_estimable(own) for fit, own in zip(fits, rows, strict=True)], axis=0
+    )
     chosen = np.zeros(len(levels), dtype=bool)
     if name == study.analysis.year and study.reference_years.sum() == 1:
         chosen = np.array(levels) == study.years[study.reference_years.argmax()]
     return int(np.argmax(2 * seen + estimable + 4 * (chosen & seen)))
 
 
-def _baseline(fit: FittedPart, study: Study, held: dict[str, list[str]]) -> np.ndarray:
-    """The design row of the reference: its mean over the cells that can be estimated."""
-    rows = fit.means.averages({**study.index_levels, **held}).reshape(-1, len(fit.means.beta))
-    usable = fit.means.is_estimable(rows)
-    return rows[usable].mean(axis=0) if usable.any() else np.full(rows.shape[1], np.nan)
-
-
-def _of_levels(fit: FittedPart, study: Study, name: str, rows: np.ndarray, reference: int) -> _Ratio:
-    if fit.zeros:
-        by = {name: list(study.weighting.levels[name])}
-        return _with_extra_zeros(fit.means, fit.zeros, lambda means: means.averages(by), reference)
+def _of_levels(fit: FittedPart, study: Study, name: str, rows: list[np.ndarray], reference: int) -> _Ratio:
     if fit.part.name != "presence":
-        return _of_rates(fit, rows - rows[reference])
-    levels = list(study.weighting.levels[name])
-    sure, left = study.separation.shares(study.weighting, {name: levels})
-    anchor = reference if left[reference] > 0 else int(np.argmax(~np.isnan(rows).any(axis=1)))
-    baseline = _baseline(fit, study, {name: [levels[anchor]]})
-    return _of_presence(fit, baseline, rows - rows[anchor], sure, left, reference)
+        return _ratios(fit, _from_reference(fit, rows, reference), reference)
+    levels, own = list(study.weighting.levels[name]), rows[0]
+    always, modelled = study.separation.shares(study.weighting, {name: levels})
+    anchor = reference if modelled[reference] > 0 else int(np.argmax(~np.isnan(own).any(axis=1)))
+    moved = _from_cells(fit, study, {name: [levels[anchor]]}, own - own[anchor])
+    return _ratios(fit, moved, reference, always, modelled)
 
 
 def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> _Ratio:
@@ -130,51 +119,60 @@ def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> 
         moved = (replace(weighting, values={**weighting.values, name: np.array([value])}) for value in values)
         return np.array([replace(means, weighting=each).averages({}) for each in (weighting, *moved)])
 
-    if fit.zeros:
-        ratio = _with_extra_zeros(fit.means, fit.zeros, rows_of, 0)
-        return _Ratio(ratio.log[1:], ratio.variance[1:])
-    rows = rows_of(fit.means)
-    if fit.part.name != "presence":
-        return _of_rates(fit, rows[1:] - rows[0])
-    sure, left = study.separation.shares(study.weighting, {})
-    ratio = _of_presence(fit, _baseline(fit, study, {}), rows - rows[0], sure, left, 0)
+    rows = [rows_of(means) for means in fit.means.values()]
+    if fit.part.name == "presence":
+        moved = _from_cells(fit, study, {}, rows[0] - rows[0][0])
+        ratio = _ratios(fit, moved, 0, *study.separation.shares(study.weighting, {}))
+    else:
+        ratio = _ratios(fit, _from_reference(fit, rows, 0), 0)
     return _Ratio(ratio.log[1:], ratio.variance[1:])
 
 
-def _with_extra_zeros(
-    counts: Means, zeros: Zeros, rows_of: Callable[[Means], np.ndarray], reference: int
-) -> _Ratio:
-    """Of the whole mean."""
-    log, gradient = zeros.log_mean(counts, rows_of)
-    log = log - log[reference]
-    return _Ratio(log, standard_error(gradient - gradient[reference], zeros.vcov) ** 2 + 0 * log)
+def _from_reference(fit: FittedPart, rows: list[np.ndarray], reference: int) -> list[np.ndarray]:
+    """Each predictor's rows, NaN where unknown. A ratio of rates needs only differences in the first."""
+    tested = [rows[0] - rows[0][reference], *rows[1:]]
+    return [
+        np.where(predictor.is_estimable(test)[:, None], own, np.nan)
+        for predictor, test, own in zip(fit.model.predictors.values(), tested, rows, strict=True)
+    ]
 
 
-def _of_rates(fit: FittedPart, differences: np.ndarray) -> _Ratio:
-    differences = np.where(fit.means.is_estimable(differences)[:, None], differences, np.nan)
-    return _Ratio(differences @ fit.means.beta, standard_error(differences, fit.means.vcov) ** 2)
+def _from_cells(
+    fit: FittedPart, study: Study, held: dict[str, list[str]], differences: np.ndarray
+) -> list[np.ndarray]:
+    """A ratio of chances depends on where it is taken: here, from the mean of the estimable cells."""
+    means, predictor = fit.means["cond"], fit.model.predictors["cond"]
+    rows = means.averages({**study.index_levels, **held}).reshape(-1, len(predictor.beta))
+    usable = predictor.is_estimable(rows)
+    baseline = rows[usable].mean(axis=0) if usable.any() else np.nan
+    return [baseline + np.where(predictor.is_estimable(differences)[:, None], differences, np.nan)]
 
 
-def _of_presence(
+@np.errstate(over="ignore", invalid="ignore")
+def _ratios(
     fit: FittedPart,
-    baseline: np.ndarray,
-    differences: np.ndarray,
-    sure: np.ndarray,
-    left: np.ndarray,
+    rows: list[np.ndarray],
     reference: int,
+    always: np.ndarray | float = 0.0,
+    modelled: np.ndarray | float = 1.0,
 ) -> _Ratio:
-    """A ratio of probabilities, not of odds, so that it multiplies the index.
+    """Of means, and so for presence of probabilities and not of odds. See Points for the last two arguments.
 
-    In each row, `sure` is the weight of the levels that always catch, and `left` that of the fitted ones.
+    A lognormal's ratios are of CPUE plus its constant.
     """
-    means = fit.means
-    rows = baseline + np.where(means.is_estimable(differences)[:, None], differences, np.nan)
-    rows = np.where(np.reshape(left, (-1, 1)) > 0, rows, 0)
-    eta = rows @ means.beta
-    p, slope = (
-        (np.expm1(eta), np.exp(eta)) if fit.part.family == "gaussian" else inverse_link(fit.part.link, eta)
+    model = fit.model
+    family = model.family.given(bias_correction="none")
+    family = family if fit.part.name == "presence" else family.given(constant=0.0)
+    rows = [np.where(np.reshape(modelled, (-1, 1)) > 0, each, 0) for each in rows]
+    mean, slopes = family.mean(
+        np.array([x @ own.beta for x, own in zip(rows, model.predictors.values(), strict=True)])
     )
-    p = sure + left * p
-    p = np.where(p > 0, p, np.nan)
-    gradient = rows * (left * slope / p)[:, None]
-    return _Ratio(np.log(p / p[reference]), standard_error(gradient - gradient[reference], means.vcov) ** 2)
+    mean = always + modelled * mean
+    mean = np.where(mean > 0, mean, np.nan)
+    gradient = np.hstack(
+        [x * (modelled * slope / mean)[:, None] for x, slope in zip(rows, slopes, strict=True)]
+    )
+    gradient = gradient - gradient[reference]
+    return _Ratio(
+        np.log(mean / mean[reference]), np.maximum(((gradient @ model.vcov) * gradient).sum(axis=1), 0)
+    )

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ...engine.field import FIELDS, FittedField
 from ...engine.grouping import free_name
-from ...models.fit import Fit, from_estimates
-from ..parts.deviance import deviance_explained
-from ..parts.fields import field_variances
+from ...models.fit import Fit, from_model
 from ..parts.fitted import FittedPart
-from ..parts.selection import distribution_name
 from ..pipeline import Standardised
 
 
@@ -36,9 +34,7 @@ def records_table(done: Standardised) -> pd.DataFrame:
 
 def as_fit(fit: FittedPart) -> Fit:
     """The part as a Fit, indexed by each record's place in the table of records."""
-    data = fit.part.regression[1].set_axis(pd.Index(fit.part.rows))
-    zeros = fit.zeros.estimates if fit.zeros else None
-    return from_estimates(fit.specification, data, fit.estimates, fit.fitted, zeros, fit.smooths)
+    return from_model(fit.model, pd.Index(fit.part.rows))
 
 
 def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:
@@ -51,27 +47,32 @@ def coefficients_table(fits: dict[str, Fit]) -> pd.DataFrame:
 def variances_table(done: Standardised) -> pd.DataFrame:
     rows: list[tuple[object, ...]] = []
     for name, fit in done.fits.items():
-        rows += [(name, group, "(Intercept)", "", 0.0, 0.0) for group in fit.at_zero]
-        for part, estimates in [
-            (name, fit.estimates),
-            *([("zeros", fit.zeros.estimates)] if fit.zeros else []),
-        ]:
-            found = estimates.varcorr.astype({"term1": object, "term2": object}).to_numpy()
+        rows += [(name, group, "(Intercept)", "", 0.0, 0.0) for group in fit.removed]
+        for part, own in zip((name, "zeros"), fit.model.fits.values(), strict=False):
+            found = own.estimates.varcorr.astype({"term1": object, "term2": object}).to_numpy()
             rows += [
                 (part, group, *("" if pd.isna(term) else term for term in (one, two)), *rest)
                 for group, one, two, *rest in found
             ]
-        rows += [(name, group, "", "", *numbers) for group, *numbers in field_variances(fit, done.study)]
+        if fit.model.field:
+            rows += [(name, group, "", "", *numbers) for group, *numbers in _of_fields(fit.model.field)]
     table = pd.DataFrame(rows, columns=["part", "group", "term1", "term2", "variance", "sd_or_corr"])
     return table.astype({"variance": float, "sd_or_corr": float})
+
+
+def _of_fields(field: FittedField) -> list[tuple[str, float, float]]:
+    """A name, a variance, and an SD, the range in km or rho."""
+    found = field.parameters
+    rows = [(FIELDS[name], found.get(name, 0.0), found.get(name, 0.0) ** 0.5) for name in field.field.asked]
+    return rows + [(name, np.nan, found[name]) for name in ("range", "rho") if name in found]
 
 
 def parts_table(done: Standardised) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "part": name,
-            "distribution": distribution_name(fit.part),
-            "link": fit.part.link,
+            "distribution": fit.part.family.title,
+            "link": fit.part.family.link,
             "formula": str(done.study.terms[name]),
             "fitter": fit.fitter,
             "engine": fit.engine,
@@ -80,11 +81,27 @@ def parts_table(done: Standardised) -> pd.DataFrame:
             "parameters": fit.parameters,
             "loglik": fit.loglik,
             "aic": fit.criterion(),
-            "sigma": fit.estimates.sigma if fit.part.family in ("gaussian", "tweedie") else np.nan,
-            "shape": fit.shape,
-            "deviance_explained": deviance_explained(fit),
+            **dict(zip(("sigma", "shape"), fit.model.family.reported, strict=True)),
+            "deviance_explained": fit.deviance_explained,
             "converged": fit.converged,
-            "singular": fit.estimates.diagnostics.singular or bool(fit.at_zero),
+            "singular": fit.estimates.diagnostics.singular or bool(fit.removed),
         }
         for name, fit in done.fits.items()
     )
+
+
+def residuals_table(done: Standardised) -> pd.DataFrame:
+    """Randomised quantile residuals, which are standard normal if the model is right.
+
+    `record` is the place in the table of records, from 0. Fitted values include the random effects.
+    """
+    tables = []
+    for number, (name, fit) in enumerate(done.fits.items()):
+        uniform = np.random.default_rng([done.study.analysis.seed, number, 0]).random(len(fit.model.fitted))
+        columns = {
+            "record": fit.part.rows,
+            "fitted": fit.model.fitted,
+            "residual": fit.model.family.quantile_residuals(fit.part.y, fit.model.eta, uniform),
+        }
+        tables.append(pd.DataFrame({"part": name, **columns}))
+    return pd.concat(tables, ignore_index=True)

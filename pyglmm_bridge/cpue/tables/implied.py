@@ -64,19 +64,19 @@ def _departures(fit: FittedPart, level: np.ndarray, year: np.ndarray, shape: tup
 
     A part that had no record of a cell adds nothing to it. The scatter is pooled over a level's years.
     """
-    part, observed, expected = fit.part, fit.part.y, fit.fitted
-    on_logs = part.family == "gaussian" and part.name != "presence"
+    part, observed, expected, weights = fit.part, fit.part.y, fit.model.fitted, fit.model.weights
+    on_logs = part.family.models_logs and part.name != "presence"
     if on_logs:
         observed, expected = 1 + observed - expected, np.ones(len(observed))
-    elif part.family == "gaussian":
-        observed, expected = np.expm1(observed), np.expm1(expected).clip(1e-6)
-    elif part.family == "Gamma":
+    elif part.family.models_logs:
+        observed, expected = part.family.observed(observed), part.family.observed(expected).clip(1e-6)
+    elif part.family.support.lacks_zeros:
         observed, expected = observed / expected, np.ones(len(observed))
     inside = level[part.rows] >= 0
     cell = (level[part.rows] * shape[1] + year[part.rows])[inside]
     seen, due, scatter = (
-        np.bincount(cell, (each * part.counts_as)[inside], shape[0] * shape[1]).reshape(shape)
-        for each in (observed, expected, part.counts_as * (observed - expected) ** 2)
+        np.bincount(cell, (each * weights)[inside], shape[0] * shape[1]).reshape(shape)
+        for each in (observed, expected, weights * (observed - expected) ** 2)
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         usual, dispersion = (each.sum(axis=1)[:, None] / due.sum(axis=1)[:, None] for each in (seen, scatter))

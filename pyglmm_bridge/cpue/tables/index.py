@@ -9,7 +9,6 @@ from ..analysis.roles import fixed_columns
 from ..analysis.study import Tally
 from ..index.summing import reference_mean, reference_shares, relative
 from ..pipeline import Standardised
-from ..uncertainty.intervals import standard_error
 
 
 def index_table(done: Standardised) -> pd.DataFrame:
@@ -40,11 +39,14 @@ def cells_table(done: Standardised) -> pd.DataFrame:
     study, cells, tally = done.study, done.index.cells, _shown_tally(done)
     years, areas = typed(study.years), typed(study.areas.labels)
     own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
-    for name, prediction in (
-        done.predictions.items() if study.analysis.average != "records" and not study.region else ()
+    for name, means in (
+        done.index.means.items() if study.analysis.average != "records" and not study.region else ()
     ):
-        suffix = "" if name == "main" else f"_{name}"
-        own |= {f"eta{suffix}": prediction.eta, f"eta{suffix}_se": np.sqrt(prediction.variance)}
+        suffix, (eta, variance) = (
+            "" if name == "main" else f"_{name}",
+            np.reshape(means.on_link_scale, (2, *study.shape)),
+        )
+        own |= {f"eta{suffix}": eta, f"eta{suffix}_se": np.sqrt(variance)}
     tables = []
     for filled in done.index.filled:
         members = filled.group.members
@@ -60,7 +62,7 @@ def cells_table(done: Standardised) -> pd.DataFrame:
             ["filled", "empty", "no catch", "all positive"],
             "estimated",
         )
-        se = standard_error(filled.gradient, cells.vcov).ravel()
+        se = cells.covariance.standard_errors(filled.gradient).ravel()
         columns = {
             "group": filled.group.name,
             "year": years[year],
@@ -94,9 +96,7 @@ def grid_table(done: Standardised) -> pd.DataFrame:
     """Each level or value at which a part's least-squares means stand, with its weight in the average."""
     study, rows = done.study, []
     for part, fit in done.fits.items():
-        for name in fixed_columns(
-            {part: fit.part.fitted_terms} | ({"zeros": fit.part.zeros} if fit.part.zeros else {})
-        ):
+        for name in fixed_columns(fit.part.predictor_terms):
             if name in study.on_grid:
                 rows.append((part, name, "grid", "", np.nan))
             elif name in study.held:
@@ -112,11 +112,12 @@ def grid_table(done: Standardised) -> pd.DataFrame:
                 rows.append((part, name, "records", "", np.nan))
             else:
                 rows.append((part, name, "mean", repr(study.at[name]), 1.0))
-        kept = (name for term in fit.part.fitted_terms.random if study.keeps(term) for name in term.columns)
+        random = (term for side in fit.part.predictor_terms.values() for term in side.random)
+        kept = (name for term in random if study.keeps(term) for name in term.columns)
         rows += [
             (part, name, "held", str(study.at[name]), 1.0)
             for name in dict.fromkeys(kept)
-            if name in study.held and name not in fit.part.fitted_terms.fixed_part.columns
+            if name in study.held and name not in fixed_columns(fit.part.predictor_terms)
         ]
     return pd.DataFrame(rows, columns=["part", "variable", "role", "value", "weight"])
 

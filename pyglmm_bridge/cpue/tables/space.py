@@ -8,8 +8,7 @@ import pandas as pd
 from ...errors import AnalysisError
 from ..analysis.labels import by_group_and_year, typed
 from ..analysis.region import Region
-from ..index.cells import fitted_surfaces
-from ..parts.fields import grid_columns
+from ..index.over_grid import grid_years
 from ..pipeline import Standardised
 
 
@@ -17,18 +16,25 @@ def space_table(done: Standardised) -> pd.DataFrame:
     """A cell's CV allows for all that the index's does. The index is the size-weighted mean of `value`."""
     study, region, tables = done.study, _region(done), []
     years, areas, cells = typed(study.years), typed(study.areas.labels), done.index.cells
-    for year, surface in enumerate(fitted_surfaces(study, done.fits)):
-        variance = np.zeros(len(surface.rows))
-        for name, points in surface.points.items():
-            outer = (points.times(points.posterior.moves) ** 2).sum(axis=1)
-            variance += surface.slopes[name] ** 2 * (points.variance + outer)
-        is_zero, is_blank = cells.no_catch[year, surface.area], np.isnan(cells.value[year, surface.area])
-        east, north = region.positions[surface.rows].T
-        columns = {"year": years[year], "east": east, "north": north, "area": areas[surface.area]} | {
-            "size": region.sizes[surface.rows],
-            "value": np.select([is_zero, is_blank], [0, np.nan], surface.value),
+    for year, own in enumerate(grid_years(study, done.fits, corrected=True)):
+        density, variance = own.points.density, np.zeros(len(own.rows))
+        for name, part in own.points.parts.items():
+            slopes, posterior = density.slopes[name], done.fits[name].model.field_posterior
+            assert posterior and part.moments
+            outer = sum(
+                s[:, None] * x.times(posterior.outer_root) for s, x in zip(slopes, part.rows, strict=True)
+            )
+            variance += np.einsum("ki,kmi,mi->i", slopes, part.moments[1], slopes) + np.square(outer).sum(
+                axis=1
+            )
+        value = density.value if region.keys.bias_correct else density.at_modes
+        is_zero, is_blank = cells.no_catch[year, own.area], np.isnan(cells.value[year, own.area])
+        east, north = region.positions[own.rows].T
+        columns = {"year": years[year], "east": east, "north": north, "area": areas[own.area]} | {
+            "size": region.sizes[own.rows],
+            "value": np.select([is_zero, is_blank], [0, np.nan], value),
             "cv": np.sqrt(variance)
-            / np.where((surface.plain > 0) & ~is_zero & ~is_blank, surface.plain, np.nan),
+            / np.where((density.at_modes > 0) & ~is_zero & ~is_blank, density.at_modes, np.nan),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True).drop(columns=["area"] * (study.analysis.area is None))
@@ -38,20 +44,20 @@ def spread_table(done: Standardised) -> pd.DataFrame:
     """The centre of gravity, and the effective area of Thorson et al. (2016), without a bias correction."""
     study, region = done.study, _region(done)
     found = np.full((2, 3, *done.index.value.shape), np.nan)
-    for year, surface in enumerate(fitted_surfaces(study, done.fits)):
+    for year, own in enumerate(grid_years(study, done.fits, corrected=False)):
         for place, group in enumerate(study.areas.groups):
-            sizes = region.sizes[surface.rows] * np.isin(surface.area, group.members)
-            density = np.where(sizes > 0, surface.plain + study.constant, 0)
+            sizes = region.sizes[own.rows] * np.isin(own.area, group.members)
+            density = np.where(sizes > 0, own.points.density.at_modes + study.constant, 0)
             if not (done.index.value[place, year] > 0 and (total := sizes @ density) > 0):
                 continue
-            points = region.points[surface.rows]
+            points = region.points[own.rows]
             centre, crowding = (sizes * density) @ points / total, sizes @ density**2 / total
             slopes = np.column_stack([(points - centre) / total, 2 / crowding * (1 - density / crowding)])
-            gradients = surface.gradients(sizes[:, None] * slopes)
-            variance = sum(
-                np.diag(surface.points[name].posterior.covariance(each)) for name, each in gradients.items()
+            gradients = np.vstack(
+                [own.points.gradients(sizes * each, np.zeros(1, int), 1) for each in slopes.T]
             )
-            found[:, :, place, year] = [*centre, total / crowding], np.sqrt(variance)
+            errors = done.index.cells.covariance.standard_errors(gradients)
+            found[:, :, place, year] = [*centre, total / crowding], errors
     (x, y, area), (x_se, y_se, area_se) = found
     known = ~np.isnan(x)
     east, north = np.full((2, *x.shape), np.nan)
@@ -63,11 +69,11 @@ def spread_table(done: Standardised) -> pd.DataFrame:
 def fields_table(done: Standardised) -> pd.DataFrame:
     vertices, tables = np.arange(1, len(_region(done).mesh.vertices) + 1), []
     for name, fit in done.fits.items():
-        if fit.posterior and fit.posterior.layers is not None:
-            years = [""] * ("constant" in fit.posterior.parameters) + list(done.study.years)
+        if field := fit.model.field:
+            years = ["", *done.study.years] if "constant" in field.parameters else list(done.study.years)
             tables += [
                 pd.DataFrame({"part": name, "year": year, "vertex": vertices, "value": layer})
-                for year, layer in zip(years, fit.posterior.layers.T, strict=False)
+                for year, layer in zip(years, field.layers.T, strict=False)
             ]
     return (
         pd.concat(tables, ignore_index=True)
@@ -88,7 +94,7 @@ def _triangles(done: Standardised) -> pd.DataFrame:
 
 def _grid(done: Standardised) -> pd.DataFrame:
     region = _region(done)
-    own = zip(grid_columns(region).values(), (*region.points.T, region.sizes), strict=True)
+    own = zip(region.own_columns.values(), (*region.points.T, region.sizes), strict=True)
     return pd.DataFrame({**dict(own), **region.grid})
 
 

@@ -12,10 +12,6 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf((1 + level) / 2)
 
 
-def standard_error(gradient: np.ndarray, vcov: np.ndarray) -> np.ndarray:
-    return np.sqrt(np.maximum(((gradient @ vcov) * gradient).sum(axis=-1), 0))
-
-
 def limits(
     value: np.ndarray, se: np.ndarray, interval: str, level: float, resampled: bool = False
 ) -> dict[str, np.ndarray]:
@@ -44,7 +40,9 @@ def uncertainty(study: Study, index: Index, replicates: np.ndarray | None) -> di
         mean_gradient = shares[:, None, :] @ index.gradient
         ratio_gradient = (index.gradient - ratio[..., None] * mean_gradient) / mean[..., None]
         absolute, scaled = (
-            limits(estimate, standard_error(gradient, index.cells.vcov), analysis.interval, analysis.level)
+            limits(
+                estimate, index.cells.covariance.standard_errors(gradient), analysis.interval, analysis.level
+            )
             for estimate, gradient in ((value, index.gradient), (ratio, ratio_gradient))
         )
     else:

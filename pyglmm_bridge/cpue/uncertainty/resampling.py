@@ -13,8 +13,7 @@ from ...formula.terms import Term
 from ...notices import Notice, public
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
-from ..index.summing import refit_index
-from ..parts.fitted import FittedPart
+from ..index.summing import Index, refit_index
 from ..workers import run_tasks
 from .reweighting import Totals
 
@@ -101,8 +100,8 @@ def check_resampling(study: Study) -> list[Notice]:
     return warnings
 
 
-def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jobs: int | None) -> Replicates:
-    analysis = study.analysis
+def resample(study: Study, index: Index, jobs: int | None) -> Replicates:
+    analysis, estimate = study.analysis, index.value
     unit, units = _units(study)
     candidates: list[tuple[str, ...]] = [
         (name,) for name in fixed_columns(study.terms) if is_factor(study.frame[name])
@@ -110,7 +109,7 @@ def resample(study: Study, fits: dict[str, FittedPart], estimate: np.ndarray, jo
     candidates += [term.group.columns for side in study.terms.values() for term in side.random]
     by_cluster = analysis.uncertainty == "bootstrap" and analysis.resample_by
     nested = tuple(c for c in dict.fromkeys(candidates) if by_cluster and is_nested(study.frame, c, unit))
-    totals = None if nested else Totals.of(study, fits)
+    totals = None if nested else Totals.of(study, index.means)
     plan = _Plan(study, unit, units, nested, totals, ~np.isnan(estimate))
 
     count = analysis.replicates if analysis.uncertainty == "bootstrap" else units

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError, DataError, suggest
-from ..back_transform import inverse_link
+from ...families.links import LINKS
 from .intervals import limits
 
 
@@ -52,7 +52,7 @@ def delta_interval(
         ) from None
     if z.ndim > 1 or (se_z < 0).any() or (se_u < 0).any():
         raise DataError("z, se_z, u and se_u must be flat sequences, and se_z and se_u cannot be negative.")
-    p, slope = inverse_link(link, z)
+    p, slope = LINKS[link].inverse(z), LINKS[link].slope(z)
     index = (1 - p if zero_rate else p) * np.exp(u)
     found = limits(index, np.hypot(np.exp(u) * slope * se_z, index * se_u), interval, level)
     del found["cv"]

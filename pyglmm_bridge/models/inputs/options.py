@@ -12,6 +12,7 @@ import pandas as pd
 from ...arguments import choose
 from ...engine.specification import Specification
 from ...errors import AnalysisError, DataError, suggest
+from ...families import FAMILIES
 from ...formula.sides import Formula
 from ...formula.syntax import Node, parse
 from ...levels import level_text
@@ -23,6 +24,32 @@ MAX_KENWARD_ROGER_ROWS = 10_000
 _LME4_OPTIMIZERS = ("nloptwrap", "bobyqa", "Nelder_Mead", "nlminbwrap")
 _TMB_OPTIMIZERS = ("nlminb", "BFGS", "L-BFGS-B", "CG", "Nelder-Mead")
 _CODINGS = ("treatment", "sum", "helmert", "poly", "SAS")
+_SPELLINGS = {
+    "beta": "beta_family",
+    "t": "t_family",
+    "nb": "nbinom2",
+    "tw": "tweedie",
+    "normal": "gaussian",
+    "inverse_gaussian": "inverse.gaussian",
+}
+_LINKS = ("identity", "log", "logit", "probit", "cloglog", "inverse", "sqrt")
+
+
+def family_and_link(fitter: str, family: object, link: object) -> tuple[str, str]:
+    """R's names for a family and its link, which is R's default unless given."""
+    spelt = _SPELLINGS.get(family.casefold(), family) if isinstance(family, str) else family
+    offered = [name for name, each in FAMILIES.items() if fitter in each.fitters]
+    if (
+        isinstance(spelt, str)
+        and spelt not in offered
+        and spelt in FAMILIES
+        and "glmmTMB" in FAMILIES[spelt].fitters
+    ):
+        raise AnalysisError(f"{fitter}() has no family '{spelt}'. Use glmmtmb().")
+    name = choose("family", spelt, offered)
+    if link is None:
+        return name, FAMILIES[name].link
+    return name, choose("link", link, _LINKS if fitter == "glmmTMB" else (*_LINKS, "cauchit", "1/mu^2"))
 
 
 def with_column(table: pd.DataFrame, key: str, values: Any) -> tuple[pd.DataFrame, str]:
@@ -71,7 +98,7 @@ def read_control(fitter: str, control: object) -> dict[str, float]:
 def default_df_method(fitter: str, family: str) -> str:
     if fitter == "lmer":
         return "satterthwaite"
-    scaled = fitter in ("glm", "gam") and family not in ("binomial", "poisson", "nbinom2")
+    scaled = fitter in ("glm", "gam") and not FAMILIES[family].support.discrete
     return "residual" if scaled else "asymptotic"
 
 

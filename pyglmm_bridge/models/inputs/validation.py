@@ -13,7 +13,6 @@ from ...formula.smooths import is_smooth
 from ...formula.syntax import Node
 from .data import ModelData
 from .expressions import check_finite, check_types, evaluate, is_factor
-from .families import DISCRETE, support
 
 
 def check_terms(specification: Specification) -> None:
@@ -73,28 +72,33 @@ def _check_has_levels(piece: Node, data: ModelData) -> None:
 
 
 def _check_response(specification: Specification, data: ModelData) -> None:
-    response, family, frame = specification.formula.response, specification.family, data.frame
+    response, family, frame = specification.formula.response, specification.distribution, data.frame
     check_types(response, frame)
     check_finite(response, frame, data.rows)
     if specification.formula.has_counts_of_both_outcomes:
-        if not specification.is_binomial or len(response.children) != 2:
+        if not family.has_trials or len(response.children) != 2:
             raise AnalysisError(f"'{response}' must be cbind(successes, failures), with a binomial family.")
         for counts in response.children:
             if (values := evaluate(counts, frame)) is not None and counts.columns:
                 _require(counts, values >= 0, "0 or more, to be a count", data)
     elif is_factor(response, frame):
         labels = data.labels(response.value) if response.kind == "column" else ["0", "1"]
-        if not specification.is_binomial:
-            raise DataError(f"The response '{response}' is a factor, but the {family} family needs numbers.")
+        if not family.has_trials:
+            raise DataError(
+                f"The response '{response}' is a factor, but the {family.name} family needs numbers."
+            )
         if len(labels) != 2:
             raise DataError(
                 f"The response '{response}' must have two levels, a failure and then a success, but has: "
                 f"{listing(labels)}. Recode it as 0 and 1."
             )
     elif (values := evaluate(response, frame)) is not None:
-        if allowed := support(family, "zi" in specification.formula.sides):
-            _require(response, allowed[0](values), f"{allowed[1]} (the family is {family})", data)
-        if family not in DISCRETE and (values == values[0]).all():
+        is_allowed, wanted = family.support.holds(values), family.support.words
+        if specification.ziformula and family.support.lacks_zeros:
+            is_allowed |= values == 0
+            wanted = wanted if family.support.upper == 1 else "0 or more"
+        _require(response, is_allowed, f"{wanted} (the family is {family.name})", data)
+        if not family.support.discrete and (values == values[0]).all():
             raise DataError(
                 f"The response '{response}' is {values[0]:g} in every row, so nothing can be fitted."
             )

@@ -9,13 +9,13 @@ import pandas as pd
 
 from ...arguments import as_list, choose, confidence_level, flag
 from ...errors import AnalysisError, listing, suggest
+from ...families.links import LINKS, Link
 from ...levels import as_number, find_level, level_text
 from ...notices import Notice, warn
 from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale
 from .grid import Grid
-from .links import SCALES, Scale
 
 MAX_COMPARED = 200
 _METHODS = ("pairwise", "revpairwise", "trt.vs.ctrl", "consec", "poly", "eff")
@@ -63,7 +63,7 @@ def contrasts(
         ],
         adjust=None if adjust is None else choose("adjust", adjust, _ADJUSTMENTS),
         level=confidence_level(level),
-        undo=None if log_base or undone is SCALES["identity"] else _undo(model, grid, undone),
+        undo=None if log_base or undone is LINKS["identity"] else _undo(model, grid, undone),
     )
     results = {name: np.concatenate([table[name] for table in found]) for name in _RESULTS}
     texts = [text for table in found for text in table["contrast"]]
@@ -84,7 +84,7 @@ def contrasts(
     firsts = np.repeat([rows[0] for rows in families], [len(table["contrast"]) for table in found])
     table = labelled(model, grid, grid.cells[grid.by].iloc[firsts], {"contrast": labels, **results})
     table.insert(0, "contrast", table.pop("contrast"))
-    notes = dict.fromkeys(note for table in found for note in table["notes"] if "adjustment" in note)
+    notes = dict.fromkeys(note for table in found for note in table["notes"])
     table.attrs.update(attributes(model, grid, scale, df_method), adjustment=list(notes))
     return table
 
@@ -103,7 +103,7 @@ def _families(grid: Grid) -> list[np.ndarray]:
     return families
 
 
-def _undo(model: Model, grid: Grid, undone: Scale) -> dict[str, np.ndarray]:
+def _undo(model: Model, grid: Grid, undone: Link) -> dict[str, np.ndarray]:
     eta = model.ask("marginal_means", grid=grid.for_r(model), df_method="asymptotic")["estimate"]
     return {"value": undone.inverse(eta), "slope": undone.slope(eta)}
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...arguments import choose, confidence_level
 from ...errors import AnalysisError, listing
+from ...families.links import LINKS, Link
 from ...formula.kinds import bare, is_call
 from ...formula.syntax import Node
 from ...levels import level_text
@@ -15,7 +16,6 @@ from ..inputs.expressions import evaluate
 from ..inputs.options import read_df_method
 from ..model import Model
 from .grid import Grid
-from .links import SCALES, Scale
 
 _UNDONE = ("log", "log2", "log10", "log1p", "sqrt")
 
@@ -46,7 +46,7 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
     return table
 
 
-def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]:
+def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Link]:
     """The scale asked for, and the link or the transformation that has to be undone to reach it."""
     link, response = grid.component.link, model.specification.formula.response
     whole_mean = link is None or (grid.component_name in ("positive", "response") and not grid.var)
@@ -56,13 +56,17 @@ def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]
     if link is None and scale == "link":
         raise AnalysisError(f"The component '{grid.component_name}' has no link scale. Leave scale out.")
     if link is None or scale == "link":
-        return scale, SCALES["identity"]
-    if response.kind == "column" or model.specification.is_binomial or grid.component.name != "cond":
-        return scale, SCALES[link]
+        return scale, LINKS["identity"]
+    if (
+        response.kind == "column"
+        or model.specification.distribution.has_trials
+        or grid.component.name != "cond"
+    ):
+        return scale, LINKS[link]
     if is_call(response, *_UNDONE) and len(response.children) == 1 and link == "identity":
         constant = _added_to_column(response.children[0])
         if constant is not None:
-            return scale, SCALES[response.value].less(constant)
+            return scale, LINKS[response.value].less(constant)
     warn(
         Notice.of(
             "not-back-transformed",
@@ -71,7 +75,7 @@ def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Scale]
             **public(response=response),
         )
     )
-    return scale, SCALES[link]
+    return scale, LINKS[link]
 
 
 def _added_to_column(node: Node) -> float | None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ...errors import AnalysisError
+from ...families import Normal
 from ...levels import level_text
 from ..fit_tables import Tables, observed
 from ..inputs.expressions import evaluate
@@ -51,7 +52,7 @@ def _residuals(model: Model, tables: Tables) -> tuple[np.ndarray, np.ndarray, tu
     counted = specification.formula.has_counts_of_both_outcomes
     y = evaluate(response.children[0], model.data.frame) if counted else observed(specification, model.data)
     count = min(_SIMULATIONS, MAX_VALUES // len(tables.fitted))
-    normal = specification.family == "gaussian" and specification.ziformula is None
+    normal = isinstance(specification.distribution, Normal)
     if normal or y is None or not _can_simulate(model, count):
         return (
             tables.fitted,

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from ...engine.fitters import FITTERS
 from ...engine.specification import Specification
 from ...formula.gams import as_gam
 from ...formula.syntax import r_name
@@ -14,8 +15,8 @@ from ..inputs.data import ModelData
 def r_code(specification: Specification, data: ModelData) -> str:
     """Lines that load the package, prepare `data` as we did, and assign the fit to `model`."""
     formula = specification.formula
-    if specification.fitter == "space":
-        return "# No one call of R fits this model with its spatial fields. The result's reproduce.R does."
+    if FITTERS[specification.fitter].is_ours:
+        return "# No one call of R fits this model. The result's reproduce.R checks it."
     package = {"lmer": "lme4", "glmer": "lme4", "glmmTMB": "glmmTMB", "gam": "mgcv"}.get(specification.fitter)
     if specification.fitter == "lmer" and specification.df_method != "asymptotic":
         package = "lmerTest"

@@ -26,9 +26,9 @@ def simulation_arguments(model: Model, n: int, seed: int | None, least: int) -> 
             "R would ignore these frequency weights when it simulates. Repeat each row as often as its "
             "weight says, and fit without weights."
         )
-    if specification.fitter == "glmer" and specification.family not in ("binomial", "poisson"):
+    if specification.fitter == "glmer" and specification.distribution.has_dispersion:
         raise AnalysisError(f"lme4 simulates the {specification.family} family wrongly. Fit with glmmtmb().")
-    if specification.family.startswith("quasi"):
+    if not specification.distribution.has_likelihood:
         raise AnalysisError(f"The {specification.family} family has no distribution to simulate from.")
     return {
         "n": whole_number("n", n, least, max(least, MAX_VALUES // len(model.data.frame))),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.estimates import Estimates
+from ...families import FAMILIES, Normal
 from ..concerns import concerns
 from ..fit_tables import Tables
 from ..model import Model
@@ -97,6 +98,7 @@ def _heading(model: Model) -> str:
         "glm": "Generalized linear model",
         "lm": "Linear model",
         "gam": "Generalized additive model fit by REML",
+        "laplace": f"Model with smooths, fit by {method}",
         "space": f"Model with spatial fields, fit by {method}. The fields are not in the formula",
     }[found.fitter]
     lines = [f"{title}. t-tests use {tests[found.df_method]}" if found.df_method in tests else title]
@@ -125,11 +127,10 @@ def _criteria(model: Model, fit: Estimates) -> str | pd.DataFrame:
 def _scale(model: Model, tables: Tables) -> str | None:
     found = model.specification
     lines = [f"{name}: {value:.4g}" for name, value in tables.family_parameters.items()]
-    if found.family == "gaussian" and not tables.ranef and found.dispformula is None:
+    family = FAMILIES[found.family]
+    if isinstance(family, Normal) and not (tables.ranef or found.dispformula):
         lines.insert(0, f"Residual standard error: {tables.estimates.sigma:.4g}")
-    elif (
-        found.family not in ("gaussian", "binomial", "poisson", "truncated_poisson") and not found.dispformula
-    ):
+    elif family.has_dispersion and not (isinstance(family, Normal) or found.dispformula):
         lines.insert(0, f"sigma() for the {found.family} family: {tables.estimates.sigma:.4g}")
     if tables.smooths is not None and "deviance_explained" in tables.smooths.attrs:
         lines.append(f"Deviance explained: {tables.smooths.attrs['deviance_explained']:.1%}")

@@ -1,0 +1,20 @@
+"""Checks that records which can be read and fitted may still give a wrong index. Each yields notices."""
+
+from collections.abc import Callable, Iterable
+
+from ...notices import Notice
+from .drift import drift_notices
+from .far_values import far_value_notices
+from .fields import field_notices
+from .outliers import outlier_notices
+from .rare_levels import rare_level_notices
+from .refit import Estimated
+
+# These run on every analysis, once it has an index.
+CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
+    rare_level_notices,
+    field_notices,
+    outlier_notices,
+    far_value_notices,
+    drift_notices,
+)

@@ -1,0 +1,155 @@
+"""Warnings about a spatial index: fields that the mesh cannot hold, and a grid that reaches too far."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.field import FIELDS
+from ...engine.grouping import is_factor
+from ...errors import listing
+from ...notices import Notice, public
+from ...space.mesh import squares
+from ..analysis.region import Region
+from ..analysis.roles import fixed_columns
+from ..analysis.study import Study
+from ..index.over_grid import grid_years
+from ..parts.fitted import FittedPart
+from .refit import Estimated
+
+FEWEST_SPACINGS = 3
+LARGEST_EXTRAPOLATED = 0.05
+# The share of a variable's variance between places. Vessels too have grounds, so a factor needs more.
+_OF_PLACE, _LEVELS_OF_PLACE = 0.5, 0.8
+_KEYS = {"constant": "field = false", "yearly": 'by_year = "off"'}
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The largest `share` of any year's index that comes from beyond the records, and that in words."""
+
+    share: float
+    text: str
+
+
+def field_notices(estimated: Estimated) -> Iterator[Notice]:
+    study, fits = estimated.study, estimated.fits
+    if (region := study.region) is None:
+        return
+    for fit in fits.values():
+        for name, key in vanished_fields(fit):
+            yield Notice.of(
+                "zero-variance",
+                "The variance of the {name} in {part} is zero: the records show no such pattern beyond "
+                "the other terms. It was fitted without, as with {key} under [space].",
+                **public(name=name, part=fit.part.title, key=key),
+            )
+        if (found := fitted_range(fit)) and found < FEWEST_SPACINGS * region.mesh.spacing:
+            yield Notice.of(
+                "coarse-mesh",
+                "The range of the fields in {part} is {found:.3g} km, under {fewest} spacings of the "
+                "mesh ({spacing:.3g} km). The mesh may then shape the index: compare with {finer}.",
+                **public(
+                    part=fit.part.title,
+                    found=found,
+                    fewest=FEWEST_SPACINGS,
+                    spacing=region.mesh.spacing,
+                    finer=finer_spacing(region, found),
+                ),
+            )
+    yield from _covariates_of_place(study, region)
+    if (reach := extrapolation(study, fits)).share > LARGEST_EXTRAPOLATED:
+        yield Notice.of(
+            "grid-beyond-records",
+            "The grid reaches beyond the records: {reach}. The model can only guess there. Trim the "
+            "grid to the fished ground and the records' range, or say that the index rests on that "
+            "guess.",
+            **public(reach=reach.text),
+        )
+
+
+def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
+    """Depth belongs to a place, as an hour or a tow's length does not."""
+    square = squares(region.place(study.frame), region.mesh.spacing / 2)[1]
+    spare = len(square) - square.max() - 1
+    for name in fixed_columns(study.terms) if spare >= 30 else ():
+        if name in {*study.on_grid, *study.held, *study.cyclic, study.analysis.year}:
+            continue
+        values = study.frame[name]
+        if is_factor(values):
+            yield from _factor_of_place(name, values.array.codes, square, spare, region)
+            continue
+        within = ((values - values.groupby(square).transform("mean")) ** 2).sum() / spare
+        if (share := 1 - within / values.var()) > _OF_PLACE:
+            yield Notice.of(
+                "grid-lacks-variable",
+                "{name} goes with the place ({share:.0%} of its variance does), but the grid lacks it, "
+                "so every cell is predicted at its mean of {mean:.4g}. The index is then not the "
+                "region's mean, and poor ground counts as much as good. Give space.grid with a column "
+                "{name}; or take it out of the formula, and leave it to the field.",
+                **public(name=name, share=share, mean=study.at[name]),
+            )
+
+
+def _factor_of_place(
+    name: str, codes: np.ndarray, square: np.ndarray, spare: int, region: Region
+) -> Iterator[Notice]:
+    """The variance is that of the levels' indicators, summed."""
+    pairs, counts = np.unique(square * (codes.max() + 1) + codes, return_counts=True)
+    within = (len(codes) - (counts**2 / np.bincount(square)[pairs // (codes.max() + 1)]).sum()) / spare
+    if 1 - within / (1 - ((np.bincount(codes) / len(codes)) ** 2).sum()) > _LEVELS_OF_PLACE:
+        way = f"Give space.grid a column {name}" if region.keys.grid is not None else f'Set area = "{name}"'
+        yield Notice.of(
+            "grid-lacks-variable",
+            "{name} goes with the place, but the grid lacks it, so every cell is predicted at the mean "
+            "of its levels' effects, whatever their sizes. If it describes the ground, the index is "
+            "then not the region's mean. {way}; or take it out of the formula, and leave it to the "
+            "field.",
+            **public(name=name, way=way),
+        )
+
+
+def fitted_range(fit: FittedPart) -> float | None:
+    return fit.model.field.parameters.get("range") if fit.model.field else None
+
+
+def finer_spacing(region: Region, found: float) -> str:
+    return f"spacing = {max(found / (FEWEST_SPACINGS + 0.5), region.mesh.spacing / 2):.2g} under [space]"
+
+
+def vanished_fields(fit: FittedPart) -> list[tuple[str, str]]:
+    """Each field that was asked for and dropped: its name, and the key that leaves it out."""
+    return [(FIELDS[name], _KEYS[name]) for name in (fit.model.field.vanished if fit.model.field else ())]
+
+
+def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
+    """A cell is beyond the records in space if it is over about two spacings from any, in any year."""
+    region = study.region
+    assert region is not None
+    if region.keys.grid is None:
+        return Extrapolation(0.0, "no cell is")  # each holds a record
+    spacing = region.mesh.spacing
+    cells, distance = region.points @ [1, 1j], np.full(len(region.points), np.inf)
+    for point in squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j]:
+        distance = np.minimum(distance, np.abs(cells - point))
+    beyond = {f"over {2 * spacing:.3g} km from any record": distance > 2 * spacing}
+    for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
+        low, high = study.frame[name].min(), study.frame[name].max()
+        beyond[f"outside the records' {name} of {low:g} to {high:g}"] = (
+            ~region.grid[name].between(low, high).to_numpy()
+        )
+    anywhere = np.any(list(beyond.values()), axis=0)
+    if not anywhere.any():
+        return Extrapolation(0.0, "no cell is")
+    shares = np.zeros(len(study.years))
+    for year, own in enumerate(grid_years(study, fits, region.keys.bias_correct)):
+        amounts = np.nan_to_num(own.points.density.value + study.constant) * region.sizes[own.rows]
+        shares[year] = amounts[anywhere[own.rows]].sum() / (amounts.sum() or 1)
+    shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero
+    kinds = listing(
+        f"{mask.mean():.1%} of the cells are {what}" for what, mask in beyond.items() if mask.any()
+    )
+    return Extrapolation(
+        shares.max(),
+        f"{kinds}; they give up to {shares.max():.1%} of the index, in {study.years[shares.argmax()]}",
+    )

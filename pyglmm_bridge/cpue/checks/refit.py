@@ -1,0 +1,70 @@
+"""What a check is given, and how it refits a changed study to see how far the index moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import PyglmmError
+from ...notices import Phrase, public
+from ...records import Records
+from ..analysis.roles import Roles
+from ..analysis.study import Study
+from ..index.summing import Index, refit_index, relative
+from ..parts.fitted import FittedPart
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """An index and all that it came from. `named` are the places of records that already have a notice."""
+
+    study: Study
+    records: Records
+    roles: Roles
+    fits: dict[str, FittedPart]
+    index: Index
+    named: set[int]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`change` is the largest in the relative index, as a share, or None if the refit failed.
+
+    `outcome` says either in words, as the end of a sentence such as "Without them, ...".
+    """
+
+    change: float | None
+    outcome: Phrase
+
+
+def try_instead(changed: Study, index: np.ndarray) -> Refit:
+    """`index` is the analysis's own, as groups x years. Both are scaled over the years that they share."""
+    try:
+        value, fits = refit_index(changed)
+    except PyglmmError as error:
+        return Refit(
+            None,
+            Phrase.of(
+                "the refit failed, so the effect on the index is not known ({error})",
+                error=str(error).rstrip("."),
+            ),
+        )
+    shared = (index > 0) & (value > 0)
+    if not shared.any() or not all(fit.converged for fit in fits):
+        why = "did not converge" if shared.any() else "gave no index"
+        return Refit(
+            None, Phrase.of("the refit {why}, so the effect on the index is not known", **public(why=why))
+        )
+    reference = changed.reference_years
+    if not (shared & reference).any():
+        reference = np.ones_like(reference)
+    before, after = (relative(np.where(shared, each, np.nan), reference) for each in (index, value))
+    group, year = np.unravel_index(np.nanargmax(np.abs(np.log(after / before))), index.shape)
+    was, would = before[group, year], after[group, year]
+    name = changed.areas.groups[group].name
+    outcome = (
+        f"the relative index{'' if name is None else f' of {name}'} moves most in {changed.analysis.year} "
+        f"{changed.years[year]}, from {was:.2f} to {would:.2f} ({would / was - 1:+z.0%})"
+    )
+    if (lost := ((index > 0) & ~shared).any(axis=0)).any():
+        outcome += f", and {lost.sum()} of the years would have no positive index"
+    return Refit(float(abs(would / was - 1)), Phrase(outcome, outcome))

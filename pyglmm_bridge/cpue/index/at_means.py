@@ -1,0 +1,89 @@
+"""Points that are least-squares means: one for each year and area, averaged on the link scale."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...engine.points import Points, Predictions
+from ...engine.posterior import ModePosterior, Posterior
+from ...engine.rows import DenseRows
+from ..analysis.study import Study
+from ..parts.fitted import FittedPart
+
+
+@dataclass(frozen=True)
+class PartMeans:
+    """One part's. `rows` is predictors x cells x quantities: the coefficients, and then any kept modes.
+
+    `eta` is predictors x cells, NaN where not estimable.
+    """
+
+    fit: FittedPart
+    posterior: Posterior
+    rows: list[np.ndarray]
+    eta: np.ndarray
+
+    @classmethod
+    def of(cls, fit: FittedPart, study: Study) -> "PartMeans":
+        posterior, count = fit.model.posterior, math.prod(study.shape)
+        kept = [np.empty((count, 0))] * len(fit.means)
+        terms = [
+            term for side in fit.part.predictor_terms.values() for term in side.random if study.keeps(term)
+        ]
+        if terms:
+            assert isinstance(posterior, ModePosterior)
+            labels = _cell_labels(study, [name for term in terms for name in term.columns])
+            posterior, modes = posterior.keeping(labels, lambda grouping: study.keeps(grouping.terms[0]))
+            kept = [each.dense(count) for each in modes]
+        rows, eta, width = [], [], len(fit.model.coefficients)
+        for means, own in zip(fit.means.values(), kept, strict=True):
+            predictor, fixed = means.predictor, means.averages(study.index_levels).reshape(count, -1)
+            estimable = predictor.is_estimable(fixed)
+            whole = np.zeros((count, width + own.shape[1]))
+            whole[estimable, predictor.start : predictor.start + len(predictor.beta)] = fixed[estimable]
+            whole[:, width:] = own
+            rows.append(whole)
+            eta.append(np.where(estimable, whole @ posterior.mode[: whole.shape[1]], np.nan))
+        return cls(fit, posterior, rows, np.array(eta))
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def on_link_scale(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's eta and its variance. With several predictors, eta is the log of the whole mean."""
+        eta, gradient = self.eta[0], self.rows[0]
+        if len(self.rows) > 1:
+            mean, slopes = self.fit.model.family.mean(self.eta)
+            eta, gradient = np.log(mean), np.einsum("kc,kcq->cq", slopes / mean, self.rows)
+        return eta, np.where(
+            np.isnan(eta), np.nan, ((gradient @ self.posterior.vcov) * gradient).sum(axis=-1)
+        )
+
+    @property
+    def predictions(self) -> Predictions:
+        family = self.fit.model.family
+        variance = self.on_link_scale[1] if family.needs_eta_variance else 0.0
+        return Predictions(family, self.eta, [DenseRows(each) for each in self.rows], variance)
+
+
+def mean_points(study: Study, parts: dict[str, Predictions], no_zeros: np.ndarray) -> Points:
+    """A cell whose levels never catch has no presence to average."""
+    always, modelled = np.ones(1), np.zeros(1)
+    if study.analysis.is_delta:
+        always, modelled = (each.ravel() for each in study.separation_weights)
+        always = np.where((always > 0) | (modelled > 0), always, np.nan)
+    cells = np.arange(no_zeros.size)
+    return Points(
+        cells, cells, np.ones(len(cells)), parts, study.rate_part, always, modelled, no_zeros.ravel()
+    )
+
+
+def _cell_labels(study: Study, columns: list[str]) -> pd.DataFrame:
+    """A row for each cell, with its year, its area and what is held."""
+    cells = pd.MultiIndex.from_product(study.index_levels.values(), names=list(study.index_levels))
+    frame = cells.to_frame(index=False).assign(
+        **{name: study.at[name] for name in columns if name in study.at}
+    )
+    return frame.astype({name: "category" for name in frame if name in study.weighting.levels})

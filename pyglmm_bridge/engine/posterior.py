@@ -1,0 +1,279 @@
+"""The quantities that an index is made of, and their covariance. They start with a model's coefficients.
+
+There are three conventions. Each matches a reference that reviewers check against, so keep them apart:
+
+- coefficients only: the covariance that the fitter reports, as in emmeans. This is a plain `ModePosterior`.
+- with kept modes: expected weights, and the variances taken as known. See `ModePosterior.keeping`.
+- with fields: observed weights, and the uncertainty of the variances, as in sdmTMB. See `FieldPosterior`.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..bridge import Handle, call
+from ..errors import DataError
+from .grouping import combine
+from .random_effects import Grouping, level_rows
+from .rows import Rows
+
+_LARGEST_DENSE = 2000
+# Points x kept modes. The delta method holds a few dense arrays of this size.
+_MOST_KEPT = 40_000_000
+
+
+class _Model(Protocol):
+    """What is needed of a FittedModel."""
+
+    @property
+    def distinct(self) -> tuple[pd.DataFrame, np.ndarray]: ...
+    @property
+    def groupings(self) -> dict[str, list[Grouping]]: ...
+    @property
+    def vcov(self) -> np.ndarray: ...
+    @property
+    def scores_and_information(self) -> tuple[np.ndarray, np.ndarray]: ...
+    def rows_of(self, frame: pd.DataFrame) -> list[Rows]: ...
+
+
+@dataclass(frozen=True)
+class ModePosterior:
+    """The coefficients, and then any kept modes, which are `kept` times the standardised random effects.
+
+    Those are u = inverse(root) b, a level at a time, so that their prior covariance is I. Given the
+    coefficients they have the precision D = Z'WZ + I, and they move by -A for a unit of each coefficient,
+    where A = inverse(D) Z'WX. With several predictors, Z'WZ sums Z_k' W_kl Z_l over every pair.
+    """
+
+    model: _Model
+    mode: np.ndarray
+    vcov: np.ndarray
+    kept: np.ndarray | None = None
+    least_residual_share = 0.0
+    """A record's leverage may come this near to 1."""
+
+    def times(self, gradients: np.ndarray) -> np.ndarray:
+        """The covariance matrix times these columns."""
+        return self.vcov @ gradients
+
+    def keeping(
+        self, frame: pd.DataFrame, keeps: Callable[[Grouping], bool]
+    ) -> tuple["ModePosterior", list[Rows]]:
+        """With the modes that these rows need. Also each predictor's rows over those modes.
+
+        A combination of levels without records has a mode of zero, and its term's whole variance.
+        """
+        rows, modes, maps, priors = {name: Rows((), 0) for name in self.model.groupings}, [], [], []
+        for name, start, grouping in self._groupings():
+            if not keeps(grouping):
+                continue
+            combination, first = combine(frame, grouping.columns)
+            level, size = grouping.level_of(frame)[first], len(grouping.covariance)
+            own = level_rows(combination, grouping.effects(frame), len(first))
+            rows = {
+                key: each.beside(own if key == name else Rows((), own.width)) for key, each in rows.items()
+            }
+            if len(frame) * rows[name].width > _MOST_KEPT:
+                raise DataError(
+                    f"keep_random would put {rows[name].width:,} modes into {len(frame):,} cells, which is "
+                    "too many for their covariance to be held. Merge areas."
+                )
+            modes.append(np.where(level[:, None] < 0, 0, grouping.modes.to_numpy()[level]).ravel())
+            priors += [grouping.covariance * (each < 0) for each in level]
+            picks = np.zeros((self._z[0].width, own.width))
+            for place in np.flatnonzero(level >= 0):
+                at = start + level[place] * size
+                picks[at : at + size, place * size : (place + 1) * size] = grouping.root.T
+            maps.append(picks)
+        if not maps:
+            return self, list(rows.values())
+        kept, fixed = np.hstack(maps), len(self.mode)
+        upper, lower = self._joint_times(np.zeros((fixed, kept.shape[1])), kept)
+        among, at = kept.T @ lower, 0
+        for prior in priors:
+            among[at : at + len(prior), at : at + len(prior)] += prior
+            at += len(prior)
+        vcov = np.block([[self.vcov, upper], [upper.T, among]])
+        return replace(self, mode=np.concatenate([self.mode, *modes]), vcov=vcov, kept=kept), list(
+            rows.values()
+        )
+
+    def with_rows(self, gradients: np.ndarray) -> tuple[list[Rows], np.ndarray]:
+        """The covariance of each predictor in the distinct rows with these functions, as rows x a matrix."""
+        fixed = len(self.model.vcov)
+        kept = np.zeros((self._z[0].width, 0)) if self.kept is None else self.kept
+        rows = [x.beside(z) for x, z in zip(self._x, self._z, strict=True)]
+        return rows, np.vstack(self._joint_times(gradients[:fixed], kept @ gradients[fixed:]))
+
+    def row_covariances(self, rows: np.ndarray | None = None) -> np.ndarray:
+        """Of the predictors in a few of the distinct rows: predictors x predictors x rows.
+
+        With very many crossed effects it is a lower bound. For all rows, it is that of the fixed part alone.
+        """
+        vcov, pairs = self.model.vcov, list(product(range(len(self._x)), repeat=2))
+        count = len(self.model.distinct[0]) if rows is None else len(rows)
+        found = np.zeros((len(self._x), len(self._x), count))
+        if rows is None:
+            for k, m in pairs:
+                found[k, m] = self._x[k].products(vcov, self._x[m])
+            return found
+        z = [each.take(rows) for each in self._z]
+        net = [x.take(rows).dense(count) - own.times(self._shift) for x, own in zip(self._x, z, strict=True)]
+        is_exact = self._entries > 1 and z[0].width <= _LARGEST_DENSE
+        inverse = self._solve(np.eye(z[0].width)) if is_exact else None
+        for k, m in pairs:
+            found[k, m] = ((net[k] @ vcov) * net[m]).sum(axis=1)
+            if inverse is not None:
+                found[k, m] += z[k].products(inverse, z[m])
+            elif k == m and z[k].entries:
+                found[k, m] += np.max([x**2 / self._diagonal[column] for column, x in z[k].entries], axis=0)
+        return found
+
+    def _groupings(self) -> Iterator[tuple[str, int, Grouping]]:
+        """Each with its predictor, and its first column in Z."""
+        start = 0
+        for name, own in self.model.groupings.items():
+            for grouping in own:
+                yield name, start, grouping
+                start += grouping.modes.size
+
+    @cached_property
+    def _x(self) -> list[Rows]:
+        return self.model.rows_of(self.model.distinct[0])
+
+    @cached_property
+    def _z(self) -> list[Rows]:
+        width = sum(grouping.modes.size for _, _, grouping in self._groupings())
+        rows = {name: Rows((), width) for name in self.model.groupings}
+        for name, start, each in self._groupings():
+            effects = each.effects(self.model.distinct[0]) @ each.root
+            rows[name] += level_rows(each.level, effects, len(each.levels)).within(start, width)
+        return list(rows.values())
+
+    @property
+    def _entries(self) -> int:
+        return sum(len(z.entries) for z in self._z)
+
+    @cached_property
+    def _weights(self) -> dict[tuple[int, int], np.ndarray]:
+        """W_kl, for each distinct row."""
+        information, cell = self.model.scores_and_information[1], self.model.distinct[1]
+        return {(k, m): np.bincount(cell, information[k, m]) for k, m in np.ndindex(information.shape[:2])}
+
+    def _cross(self, right: list[Rows]) -> np.ndarray:
+        """Z'W times a design."""
+        return np.sum([self._z[k].cross(each, right[m]) for (k, m), each in self._weights.items()], axis=0)
+
+    @cached_property
+    def _diagonal(self) -> np.ndarray:
+        diagonal = np.ones(self._z[0].width)
+        for k, z in enumerate(self._z):
+            for column, value in z.entries:
+                diagonal += np.bincount(column, self._weights[k, k] * value**2, len(diagonal))
+        return diagonal
+
+    def _solve(self, right: np.ndarray) -> np.ndarray:
+        """inverse(D) times these columns."""
+        if self._entries <= 1:
+            return right / self._diagonal[:, None]
+        if len(right) <= _LARGEST_DENSE:
+            return np.linalg.solve(self._precision, right)
+        from scipy.sparse.linalg import splu
+
+        return splu(self._precision, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(right)
+
+    @cached_property
+    def _precision(self) -> Any:
+        """D, which is sparse if it is large."""
+        width = self._z[0].width
+        if width <= _LARGEST_DENSE:
+            return self._cross(self._z) + np.eye(width)
+        from scipy import sparse
+
+        z = [each.sparse(len(self._weights[0, 0])) for each in self._z]
+        terms = (z[k].T @ z[m].multiply(each[:, None]) for (k, m), each in self._weights.items())
+        return sparse.csc_matrix(sum(terms, sparse.identity(width)))
+
+    @cached_property
+    def _shift(self) -> np.ndarray:
+        """A."""
+        return self._solve(self._cross(self._x))
+
+    def _joint_times(self, fixed: np.ndarray, random: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of the coefficients and u, times columns whose upper and lower parts are given."""
+        upper = self.model.vcov @ (fixed - self._shift.T @ random)
+        return upper, self._solve(random) - self._shift @ upper
+
+
+@dataclass
+class FieldPosterior:
+    """The arrays of r_scripts/engine/laplace/posterior.R, which says what each holds.
+
+    `vcov` is the coefficients' own. The `factorisation` stays in R, and pickles as plain numbers.
+    """
+
+    mode: np.ndarray
+    vcov: np.ndarray
+    inner: np.ndarray
+    local: np.ndarray
+    skew: np.ndarray
+    outer_root: np.ndarray
+    row_variances: np.ndarray
+    factorisation: Handle | dict[str, Any]
+    least_residual_share = 0.2
+    """Its leverages mix expected and observed weights, and so can pass 1."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = self.factorisation
+        return vars(self) | {
+            "factorisation": call("field_state", private=state).value if isinstance(state, Handle) else state
+        }
+
+    def times(self, gradients: np.ndarray) -> np.ndarray:
+        return self._ask(gradients, with_rows=False)
+
+    def with_rows(self, gradients: np.ndarray) -> tuple[list[Rows], np.ndarray]:
+        found, count = self._ask(gradients, with_rows=True), len(self.row_variances)
+        own = Rows(((np.arange(count), np.ones(1)),), count)
+        return [own.within(start, len(found)) for start in range(0, len(found), count)], found
+
+    def row_covariances(self, rows: np.ndarray | None = None) -> np.ndarray:
+        return (self.row_variances if rows is None else self.row_variances[rows]).T
+
+    def _ask(self, gradients: np.ndarray, with_rows: bool) -> np.ndarray:
+        if not isinstance(self.factorisation, Handle):
+            self.factorisation = call("field_from_state", **self.factorisation).value
+        return call(
+            "field_covariance", private=self.factorisation, gradients=gradients, with_rows=with_rows
+        ).value
+
+
+Posterior = ModePosterior | FieldPosterior
+
+
+@dataclass(frozen=True)
+class Independent:
+    """The quantities of several models that share no parameter, one model after another."""
+
+    parts: dict[str, Posterior]
+
+    @property
+    def columns(self) -> dict[str, slice]:
+        ends = np.cumsum([len(each.mode) for each in self.parts.values()])
+        return {
+            name: slice(end - len(each.mode), end)
+            for (name, each), end in zip(self.parts.items(), ends, strict=True)
+        }
+
+    def times(self, gradients: np.ndarray) -> np.ndarray:
+        return np.vstack([self.parts[name].times(gradients[own]) for name, own in self.columns.items()])
+
+    def standard_errors(self, gradients: np.ndarray) -> np.ndarray:
+        """Of functions whose gradients lie along the last axis."""
+        flat = gradients.reshape(-1, gradients.shape[-1]).T
+        return np.sqrt(np.maximum((self.times(flat) * flat).sum(axis=0), 0)).reshape(gradients.shape[:-1])
