@@ -1,8 +1,11 @@
 """Tables of keys that pydantic checks, and its complaints about them in our words."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+
+from .errors import suggest
 
 # By pydantic's type of error, what the value should be or have. The fields are those of the error's `ctx`.
 _EXPECTED = {
@@ -12,10 +15,10 @@ _EXPECTED = {
     "int_from_float": "be a valid integer, got a number with a fractional part",
     "finite_number": "be a finite number",
     "literal_error": "be {expected}",
-    "greater_than": "be greater than {gt:g}",
-    "greater_than_equal": "be greater than or equal to {ge:g}",
-    "less_than": "be less than {lt:g}",
-    "less_than_equal": "be less than or equal to {le:g}",
+    "greater_than": "be greater than {gt:.15g}",
+    "greater_than_equal": "be greater than or equal to {ge:.15g}",
+    "less_than": "be less than {lt:.15g}",
+    "less_than_equal": "be less than or equal to {le:.15g}",
     "too_short": "have {min_length} or more items",
     "too_long": "have no more than {max_length} items",
     **dict.fromkeys(("int_type", "int_parsing"), "be a valid integer"),
@@ -29,6 +32,12 @@ class Options(BaseModel):
     """A table of keys. One that is not known is an error."""
 
     model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @classmethod
+    def unknown_key(cls, given: Iterable[object]) -> str | None:
+        """The first key that is not known, with advice: "'brakes'. Did you mean 'breaks'?"."""
+        unknown = [key for key in given if key not in cls.model_fields]
+        return f"'{unknown[0]}'. {suggest(unknown[0], cls.model_fields)}" if unknown else None
 
 
 @dataclass(frozen=True)

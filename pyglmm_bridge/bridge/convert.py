@@ -29,17 +29,17 @@ def to_r(value: Any, rinterface: Any) -> Any:
     if isinstance(value, pd.Categorical):
         codes = np.where(value.codes < 0, _INTEGER_NA, value.codes.astype(np.int32) + 1)
         levels = [str(level) for level in value.categories]
-        return _with(
+        return _with_attributes(
             _vector(rinterface.IntSexpVector, codes, np.int32), rinterface, levels=levels, kind="factor"
         )
     if isinstance(value, pd.DataFrame):
         columns = to_r({name: value[name] for name in value.columns}, rinterface)
         compact = np.array([_INTEGER_NA, -len(value)])
         columns.do_slot_assign("row.names", _vector(rinterface.IntSexpVector, compact, np.int32))
-        return _with(columns, rinterface, kind="data.frame")
+        return _with_attributes(columns, rinterface, kind="data.frame")
     if isinstance(value, dict):
         items = rinterface.ListSexpVector([to_r(item, rinterface) for item in value.values()])
-        return _with(items, rinterface, names=list(value)) if value else items
+        return _with_attributes(items, rinterface, names=list(value)) if value else items
     if isinstance(value, list | tuple):
         if all(isinstance(item, str) for item in value):
             return rinterface.StrSexpVector(list(value))
@@ -133,7 +133,7 @@ def _vector(vector_type: Any, values: np.ndarray, dtype: type) -> Any:
     return vector_type.from_memoryview(np.ascontiguousarray(values, dtype=dtype).data)
 
 
-def _with(vector: Any, rinterface: Any, kind: str | None = None, **attributes: list[str]) -> Any:
+def _with_attributes(vector: Any, rinterface: Any, kind: str | None = None, **attributes: list[str]) -> Any:
     for name, texts in attributes.items():
         vector.do_slot_assign(name, rinterface.StrSexpVector(texts))
     if kind:

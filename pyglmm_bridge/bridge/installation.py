@@ -18,6 +18,12 @@ _DEBIAN_R_HOME = Path("/usr/lib/R")
 _TAKES_NEW_RPY2 = (4, 5)
 
 
+def shipped(name: str) -> Path:
+    """r_scripts/ or renv.lock, which lie beside the package in a checkout and inside it in a wheel."""
+    package = Path(__file__).resolve().parent.parent
+    return (package if (package / name).exists() else package.parent) / name
+
+
 def check_installation() -> Path:
     """R's folder; or an error that gives the fix, where starting R would kill the interpreter."""
     home = r_home()

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RSetupError
-from .installation import check_installation, explain_import_failure
+from .installation import check_installation, explain_import_failure, shipped
 
 # R is single-threaded: every use of it, conversion included, happens under this lock.
 LOCK = threading.RLock()
@@ -35,13 +35,6 @@ class Embedded:
 
     rinterface: Any
     functions: Any
-
-
-def scripts_folder() -> Path:
-    """r_scripts/, which is beside the package in a checkout and inside it in a wheel."""
-    package = Path(__file__).resolve().parent.parent
-    inside = package / "r_scripts"
-    return inside if inside.is_dir() else package.parent / "r_scripts"
 
 
 @contextmanager
@@ -71,8 +64,9 @@ def _start() -> Embedded:
         raise explain_import_failure(error) from error
     base = rinterface.baseenv
     loader = base["new.env"](parent=base)
-    base["sys.source"](str(scripts_folder() / "load.R"), envir=loader)
-    return Embedded(rinterface, loader["load_scripts"](str(scripts_folder())))
+    scripts = shipped("r_scripts")
+    base["sys.source"](str(scripts / "load.R"), envir=loader)
+    return Embedded(rinterface, loader["load_scripts"](str(scripts)))
 
 
 def _embed(home: Path) -> Any:

@@ -84,7 +84,7 @@ def _examine_r() -> list[_Finding]:
     except RSetupError as error:
         return [*findings, _Finding("FAIL", "R start" if version else "R", str(error))]
 
-    outcomes = _run_apart(["inventory", *_TRIALS])
+    outcomes = _run_in_subprocess(["inventory", *_TRIALS])
     found = outcomes["inventory"]
     if "error" in found:
         explained = installation.explain_import_failure(RuntimeError(found["error"]))
@@ -101,7 +101,7 @@ def _examine_r() -> list[_Finding]:
 
 def _examine_maps() -> list[_Finding]:
     findings = []
-    for name, outcome in _run_apart(list(_MAP_PACKAGES)).items():
+    for name, outcome in _run_in_subprocess(list(_MAP_PACKAGES)).items():
         package, use = _MAP_PACKAGES[name]
         if "error" in outcome:
             fix = installation.how_to_reinstall(package)
@@ -111,7 +111,7 @@ def _examine_maps() -> list[_Finding]:
     return findings
 
 
-def _run_apart(names: list[str]) -> dict[str, dict[str, Any]]:
+def _run_in_subprocess(names: list[str]) -> dict[str, dict[str, Any]]:
     """The outcome of each check. After a crash the rest go on in a new process, if R starts at all."""
     with tempfile.TemporaryDirectory() as scratch:
         results = Path(scratch) / "results"
@@ -134,7 +134,7 @@ def _run_apart(names: list[str]) -> dict[str, dict[str, Any]]:
         crashed, *rest = names[len(lines) :]
         outcomes[crashed] = {"error": ending, "has_fix": False}
         if rest and "error" not in outcomes.get("inventory", {}):
-            outcomes |= _run_apart(rest)
+            outcomes |= _run_in_subprocess(rest)
     return outcomes
 
 

@@ -2,21 +2,14 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-
-def lock_path() -> Path:
-    """renv.lock, which is beside the package in a checkout and inside it in a wheel."""
-    package = Path(__file__).resolve().parent.parent
-    return (package if (package / "renv.lock").exists() else package.parent) / "renv.lock"
+from ..bridge import call
+from ..bridge.installation import R_PACKAGES, shipped
 
 
 def inventory() -> dict[str, Any]:
     """R's `blas`, and a `lock` of R, the packages that we call and all that they need. Starts R."""
-    from ..bridge import call
-    from ..bridge.installation import R_PACKAGES
-
     found = call("doctor_inventory", packages=R_PACKAGES).value
     packages = dict(found["packages"])
     records = {
@@ -40,7 +33,7 @@ def versions(lock: Mapping[str, Any]) -> dict[str, str]:
 
 
 def locked_versions() -> dict[str, str]:
-    return versions(json.loads(lock_path().read_text(encoding="utf-8")))
+    return versions(json.loads(shipped("renv.lock").read_text(encoding="utf-8")))
 
 
 def differences(here: Mapping[str, str], locked: Mapping[str, str]) -> dict[str, str]:

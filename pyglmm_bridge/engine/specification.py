@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..families import FAMILIES, Family, ZeroInflated
-from ..formula.gams import as_gam, random_smooths
+from ..formula.editing import as_gam, random_smooths
 from ..formula.sides import Formula, read_formula
 from ..formula.smooths import parametric, smooths_of
 from .stand_ins import Names

@@ -1,9 +1,11 @@
-"""Make one formula from another: fill in a dot, as R's update() and its model functions do."""
+"""Make one formula from another: fill in a dot as R's update() does, or write it for mgcv's gam()."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from .kinds import is_call
+from .sides import Formula
+from .smooths import independent_effects
 from .syntax import STRUCTURES, Node
 from .terms import Term, expand, joined
 
@@ -48,3 +50,17 @@ def _random_terms(node: Node) -> Iterator[Node]:
     elif node.kind in ("group", "operator"):
         for child in node.children:
             yield from _random_terms(child)
+
+
+def random_smooths(formula: Formula) -> list[tuple[Term, Term]]:
+    """The grouping and the effect of each variance. An intercept is an empty term."""
+    random = formula.sides["cond"].terms.random
+    return [(term.group, effect) for term in random for effect in independent_effects(term)]
+
+
+def as_gam(formula: Formula) -> Node:
+    """The formula with each random term as a smooth, s(group, bs = "re")."""
+    basis = Node("argument", "bs", (Node("text", "re"),))
+    random = [Node("call", "s", (*by.pieces, *of.pieces, basis)) for by, of in random_smooths(formula)]
+    side = joined("+", [formula.sides["cond"].terms.fixed_part.node, *random])
+    return Node("operator", "~", (formula.response, side))

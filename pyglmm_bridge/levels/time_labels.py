@@ -209,6 +209,7 @@ def _numbered_parts(labels: Sequence[str]) -> Reading | None:
 
 
 def _lost_zero(reading: Reading | None, marks: set[str], parts: list[int], padded: bool) -> Reading | None:
+    """The reading, unless 2010.10 seems to have been stored as the number 2010.1."""
     tens_are_missing = all(part % 10 for part in parts) and 10 * min(parts) <= max(parts)
     if reading and marks == {"."} and not padded and tens_are_missing:
         return _in_doubt(
@@ -251,7 +252,7 @@ def _numbers(labels: Sequence[str]) -> Reading | None:
 
 
 def _within_a_year(step: str, numbers: Sequence[float], per_year: int) -> Reading:
-    """Parts of a year that is not named. A long gap among them may be where the series starts."""
+    """Months or weeks with no year. Nov, Dec, Jan may run across the new year, so their order is unknown."""
     longest = max(_gaps(numbers), default=0)
     if longest > max(per_year - max(numbers) + min(numbers), per_year / 4):
         return _in_doubt("name no year, and may run across the new year")

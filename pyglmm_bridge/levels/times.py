@@ -56,7 +56,7 @@ class Timeline:
         )
 
     def only(self, labels: Iterable[str]) -> "Timeline":
-        """The same reading, for those of its labels that are among these."""
+        """This timeline, cut down to these labels."""
         wanted = set(labels)
         return self._taking([place for place, label in enumerate(self.labels) if label in wanted])
 
@@ -107,7 +107,7 @@ def read_timeline(labels: Iterable[str], name: str = "year") -> Timeline:
 
 
 def categorical_timeline(labels: Sequence[str], name: str = "year") -> Timeline:
-    """Labels in a categorical's order. That wins, unless it is what sorting gives and they say otherwise."""
+    """Labels in a categorical's own order; or in time order, if its own is merely the alphabet's."""
     read, own = read_timeline(labels, name), in_turn(labels, name)
     if read.labels == own.labels and read.ordered:
         return read

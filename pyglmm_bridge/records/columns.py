@@ -18,7 +18,7 @@ from ..spelling import other_spellings
 from .keys import RecordKeys
 from .matching import fold, matches
 from .recipes import Bin, Expression, Recipe, Recode, Sum
-from .table import Cells, RawTable, distinct, end_to_end, matching
+from .table import RawTable, distinct, end_to_end, matching
 from .values.dates import as_date, read_dates
 from .values.factors import by_level, from_numbers, read_factor, used_labels
 from .values.numbers import Numbers, label_as_number, plain, read_numbers
@@ -69,7 +69,11 @@ class Stack:
 
     def shown(self, name: str, position: int) -> str:
         """One cell, for a message."""
-        return Cells(self.text(name)).shown(position)
+        for table, at, _ in self.locate(name):
+            if position < len(table.rows):
+                return table.cells(at).shown(position)
+            position -= len(table.rows)
+        raise IndexError(position)
 
     def _position(self, table: RawTable, name: str) -> int:
         found = matches(name, table.names)

@@ -1,6 +1,6 @@
 """From a source and its keys to the records that a model is fitted to."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 
@@ -20,8 +20,7 @@ from .link.catches import uncovered_warning
 from .link.linking import link_tables
 from .read.sources import open_source
 from .recipes import Bin, Split
-from .screen.core_vessels import keep_core_vessels
-from .screen.filters import filters, lost_zeros_warning
+from .screen.filters import filters, keep_core_vessels, lost_zeros_warning
 from .screen.ledger import Ledger
 from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
 from .screen.targeting import keep_targeted
@@ -104,43 +103,8 @@ def prepare_tables(
     def read(name: str) -> np.ndarray | pd.Categorical:
         return columns.number(name) if name in numbers else columns.factor(name)
 
-    def require_value(name: str) -> None:
-        ledger.drop_missing(pd.isna(read(name)), name)
-
     drop_total_levels([name for name in factors if columns.recipe(name) is None], ledger)
-    # Quantiles are those of the records that are kept, so whatever rests on them comes last.
-    rules = filters(keys)
-    late = [rule for rule in rules if any(map(columns.uses_quantiles, rule.names))]
-    postponed = [name for name in asked if columns.uses_quantiles(name)]
-    for rule in rules:
-        if rule not in late:
-            rule.apply(ledger)
-    chosen = stack.live.copy()
-    for root in (root for name in (response, *keys.effort_columns) for root in columns.roots(name)):
-        refuse_merged(stack, root)
-    effort = _effort(keys, ledger)
-    catch = _catch(response, keys, ledger)
-    drop_sums(catch, ledger)
-    for name in asked:
-        if name not in postponed:
-            require_value(name)
-    for name in postponed:
-        if isinstance(recipe := columns.recipe(name), Bin):
-            above = columns.above(name)
-            ledger.drop_missing(np.isnan(above.number(recipe.bin)), name, faults=above.faults(recipe.bin))
-    for name in (name for rule in late for name in (*rule.names, *postponed) if columns.uses_quantiles(name)):
-        columns.factor(name)  # fixes the quantiles before a rule that reads them leaves records out
-    for rule in late:
-        rule.apply(ledger)
-    if keys.core_vessels and stack.live.any():
-        keep_core_vessels(keys.core_vessels, ledger)
-    if keys.stephens_maccall and stack.live.any():
-        keep_targeted(keys.stephens_maccall, catch, ledger)
-    for name in postponed:  # all from the same records, before any of them leaves one out
-        read(name)
-    for name in postponed:
-        require_value(name)
-
+    catch, effort, filtered = _screen(keys, asked, read, ledger)
     dropped, keep = ledger.dropped(), stack.live
     if not keep.any():
         raise DataError(
@@ -165,7 +129,7 @@ def prepare_tables(
     review_compositions(columns, timeline, catch)
     if time is not None and stack.has_catch_rows is not None:
         stack.notices += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
-    clues = [
+    already_read = [
         *(column.values for column in stack.numbers.values()),
         *(factor.codes for factor in stack.factors.values()),
         *stack.dates.values(),
@@ -174,11 +138,11 @@ def prepare_tables(
         *(warning for table in tables for warning in table.notices),
         *(warning for table in stack.added for warning in table.notices),
         *stack.notices,
-        *lost_zeros_warning(rules, catch, columns),
-        *missing_code_warnings(stack, chosen, set(identifiers) - set(factors)),
-        *duplicate_warning(stack, bool(identifiers), clues),
+        *lost_zeros_warning(filters(keys), catch, columns),
+        *missing_code_warnings(stack, filtered, set(identifiers) - set(factors)),
+        *duplicate_warning(stack, bool(identifiers), already_read),
     ]
-    del clues, finite  # with the caches, to make room for the copies below
+    del already_read, finite  # with the caches, to make room for the copies below
     for cache in (stack.numbers, stack.dates, stack.derived):
         cache.clear()
     return Records(
@@ -196,6 +160,46 @@ def prepare_tables(
         time=timeline,
         summaries={"preparation": ledger.steps(catch if keys.cpue is None else None), **stack.summaries},
     )
+
+
+def _screen(
+    keys: RecordKeys, asked: list[str], read: Callable[[str], np.ndarray | pd.Categorical], ledger: Ledger
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Leave records out, step by step. Gives the catch, the effort, and which passed the first filters."""
+    columns, stack, response = ledger.columns, ledger.stack, keys.response_column
+    # Quantiles are those of the records that are kept, so whatever rests on them comes last.
+    rules = filters(keys)
+    late = [rule for rule in rules if any(map(columns.uses_quantiles, rule.names))]
+    postponed = [name for name in asked if columns.uses_quantiles(name)]
+    for rule in rules:
+        if rule not in late:
+            rule.apply(ledger)
+    filtered = stack.live.copy()
+    for root in (root for name in (response, *keys.effort_columns) for root in columns.roots(name)):
+        refuse_merged(stack, root)
+    effort = _effort(keys, ledger)
+    catch = _catch(response, keys, ledger)
+    drop_sums(catch, ledger)
+    for name in asked:
+        if name not in postponed:
+            ledger.drop_missing(pd.isna(read(name)), name)
+    for name in postponed:
+        if isinstance(recipe := columns.recipe(name), Bin):
+            above = columns.above(name)
+            ledger.drop_missing(np.isnan(above.number(recipe.bin)), name, faults=above.faults(recipe.bin))
+    for name in (name for rule in late for name in (*rule.names, *postponed) if columns.uses_quantiles(name)):
+        columns.factor(name)  # fixes the quantiles before a rule that reads them leaves records out
+    for rule in late:
+        rule.apply(ledger)
+    if keys.core_vessels and stack.live.any():
+        keep_core_vessels(keys.core_vessels, ledger)
+    if keys.stephens_maccall and stack.live.any():
+        keep_targeted(keys.stephens_maccall, catch, ledger)
+    for name in postponed:  # all from the same records, before any of them leaves one out
+        read(name)
+    for name in postponed:
+        ledger.drop_missing(pd.isna(read(name)), name)
+    return catch, effort, filtered
 
 
 def _effort(keys: RecordKeys, ledger: Ledger) -> np.ndarray:

@@ -151,8 +151,8 @@ class Distance(Recipe):
     @field_validator("fallback", mode="before")
     @classmethod
     def _options_are_known(cls, value: object) -> object:
-        if isinstance(value, Mapping):
-            _refuse_unknown_options(value, Fallback, "fallback")
+        if isinstance(value, Mapping) and (unknown := Fallback.unknown_key(value)):
+            raise ValueError(f"`fallback` has no option {unknown}")
         return value
 
     def sources(self) -> list[str]:
@@ -281,20 +281,12 @@ def parse_recipe(name: str, options: object) -> Recipe:
     kind = kinds[0]
     if kind == "expression":
         parse_expression(options[kind], f"columns.{name}")
+    if unknown := RECIPES[kind].unknown_key(options):
+        raise AnalysisError(f"columns.{name}: `{kind}` has no option {unknown}")
     try:
-        _refuse_unknown_options(options, RECIPES[kind], kind)
         return RECIPES[kind].model_validate(dict(options))
     except ValidationError as error:
         fault = first_fault(error)
         option = ".".join(map(str, fault.path[: 2 if "fallback" in fault.path else 1]))
-        raise AnalysisError(
-            f"columns.{name}: {fault.about(f'`{option}`')}. For example: {_EXAMPLES[kind]}."
-        ) from None
-    except ValueError as error:
-        raise AnalysisError(f"columns.{name}: {error}") from None
-
-
-def _refuse_unknown_options(options: Mapping[Any, Any], model: type[Options], kind: str) -> None:
-    for option in options:
-        if option not in model.model_fields:
-            raise ValueError(f"`{kind}` has no option '{option}'. {suggest(option, model.model_fields)}")
+        reason = fault.about(f"`{option}`")
+        raise AnalysisError(f"columns.{name}: {reason}. For example: {_EXAMPLES[kind]}.") from None

@@ -12,8 +12,9 @@ class Role:
     """Regular expressions, each matched against whole words."""
 
     marks: tuple[str, ...]
-    """The surest first."""
+    """Words that suggest the role, the surest first."""
     bars: str
+    """Words that rule it out."""
 
 
 COUNT = "count|numbers?|num|nr|n|no|pieces"

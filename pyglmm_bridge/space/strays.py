@@ -21,7 +21,7 @@ class Strays:
 
 
 def find_strays(positions: np.ndarray, in_degrees: bool) -> Strays:
-    def placed(each: np.ndarray) -> np.ndarray:
+    def cartesian(each: np.ndarray) -> np.ndarray:
         if not in_degrees:
             return each
         east, north = np.radians(each).T
@@ -30,10 +30,10 @@ def find_strays(positions: np.ndarray, in_degrees: bool) -> Strays:
 
     is_zero = (positions == 0).all(axis=1)
     usual = positions if is_zero.all() else positions[~is_zero]
-    middle = np.median(placed(usual), axis=0)
+    middle = np.median(cartesian(usual), axis=0)
 
     def distance(each: np.ndarray) -> np.ndarray:
-        return np.linalg.norm(placed(each) - middle, axis=1)
+        return np.linalg.norm(cartesian(each) - middle, axis=1)
 
     km, ordered = distance(positions), np.sort(distance(usual))
     bulk = ordered[int(0.9 * (len(ordered) - 1))]

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainSerializer, model_validator
 
-from ...errors import AnalysisError, suggest
+from ...errors import AnalysisError
 from ...options import Options
 
 # A file's path, or a frame, of which run.json can say only that it was one.
@@ -19,12 +19,11 @@ class _Keys(Options):
     @model_validator(mode="before")
     @classmethod
     def _keys_are_known(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
-            if key not in cls.model_fields:
-                raise AnalysisError(
-                    f"[space] has no key '{key}'. {suggest(key, cls.model_fields)} In a file, the analysis's "
-                    "own keys go above the heading [space]."
-                )
+        if isinstance(given, Mapping) and (unknown := cls.unknown_key(given)):
+            raise AnalysisError(
+                f"[space] has no key {unknown} In a file, the analysis's own keys go above the "
+                "heading [space]."
+            )
         return given
 
 

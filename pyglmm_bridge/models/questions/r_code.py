@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...engine.fitters import FITTERS
 from ...engine.specification import Specification
-from ...formula.gams import as_gam
+from ...formula.editing import as_gam
 from ...formula.syntax import r_name
 from ..inputs.data import ModelData
 

@@ -72,7 +72,7 @@ def _calendar_year(source: str, name: str, columns: Columns) -> np.ndarray:
 
 
 def _month_of_year(source: str, name: str, columns: Columns, quarters_will_do: bool) -> np.ndarray:
-    """A column of quarters would pass for January to April, so its name has to tell."""
+    """Values from 1 to 4 can be quarters or January to April. The column's name or recipe decides."""
     months = columns.within(source, 1, 12, "a month", whole=True)
     found = set(months[columns.stack.live & ~np.isnan(months)].tolist())
     if not found or max(found) > 4:

@@ -41,7 +41,7 @@ _TRUTHS = {
 }
 
 
-def verdict(tree: Node, columns: Columns, key: str) -> tuple[np.ndarray, Faults]:
+def truth_of(tree: Node, columns: Columns, key: str) -> tuple[np.ndarray, Faults]:
     """A condition's truth in each record, and the faults that left it unknown."""
     evaluation = _Evaluation(tree, columns, key)
     with np.errstate(all="ignore"):

@@ -19,7 +19,10 @@ _ADVICE = "add a column that tells them apart to `by` in `catches`."
 
 @dataclass(frozen=True)
 class Sets:
-    """`first` is, for each of the `rows`, the position of its set's first row, or -1 if it has no set."""
+    """The fishing sets of a long file.
+
+    `first` is, for each of the `rows`, the position of its set's first row, or -1 if it has no set.
+    """
 
     rows: Keyed
     first: np.ndarray

@@ -1,4 +1,4 @@
-"""Which rows have the same key, however it is spelt. There may be millions, so no key becomes a `str`."""
+"""Which rows have the same key, however it is spelt. Keys stay in Arrow, as there may be millions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -47,7 +47,7 @@ class Keyed:
 
 
 def normalised(texts: pa.Array) -> pa.Array:
-    """What is left of keys without case, stray spaces, leading zeros, and a spreadsheet's ".0"."""
+    """Keys without case, stray spaces, leading zeros, and a spreadsheet's ".0"."""
     bare = pc.utf8_lower(plain(texts))
     if matching(bare, r"\s").any():
         bare = pc.replace_substring_regex(bare, r"\s+", " ")

@@ -32,7 +32,7 @@ class LinkedStack(Stack):
     """The columns that `catches` made, those with most rows first."""
     has_catch_rows: np.ndarray | None = None
     """Which records have any row in a separate table of catches."""
-    _homes: dict[str, RawTable | None] = field(default_factory=dict)
+    _table_of: dict[str, RawTable | None] = field(default_factory=dict)
     _na_is_blank: set[str] = field(default_factory=set)
 
     def has_column(self, name: str) -> bool:
@@ -53,10 +53,12 @@ class LinkedStack(Stack):
         return True
 
     def locate(self, name: str) -> Iterator[tuple[RawTable, int, np.ndarray]]:
-        if name not in self._homes:
-            self._homes[name] = self._find_home(name)
-        home = self._homes[name]
-        found = super().locate(name) if home is None else [(home, self._position(home, name), self.live)]
+        if name not in self._table_of:
+            self._table_of[name] = self._table_with(name)
+        holder = self._table_of[name]
+        found = (
+            super().locate(name) if holder is None else [(holder, self._position(holder, name), self.live)]
+        )
         for table, column, live in found:
             yield _na_as_blank(table, column) if name in self._na_is_blank else table, column, live
 
@@ -76,31 +78,31 @@ class LinkedStack(Stack):
                     **public(name=name, count=count),
                 )
 
-    def _find_home(self, name: str) -> RawTable | None:
+    def _table_with(self, name: str) -> RawTable | None:
         """The added table that has a column, or None if it is the records' own."""
         catches, every = self.keys.catches, [self.tables[0], *self.added]
-        homes = [table for table in every if name in table.names]
-        homes = homes or [table for table in every if matches(name, table.names)]
+        holders = [table for table in every if name in table.names]
+        holders = holders or [table for table in every if matches(name, table.names)]
         is_long = catches and fold(name) in (fold(catches.species), fold(catches.amount))
-        if is_long and self.added and (not homes or (self.sets and homes[0] is every[0])):
+        if is_long and self.added and (not holders or (self.sets and holders[0] is every[0])):
             raise AnalysisError(
                 f"'{name}' has a value for each species, and `catches` makes a column of each species in "
                 f"its place. Name one of those, or add several with a `sum`: {listing(self.species)}."
             )
-        if not homes and self.added and name not in self.keys.columns:
+        if not holders and self.added and name not in self.keys.columns:
             known = [other.strip() for table in every for other in table.names if other.strip()]
             raise AnalysisError(
                 f"There is no column '{name}' in {' or '.join(table.source for table in every)}. "
                 + suggest(name, [*known, *self.keys.columns])
             )
-        home = homes[0] if homes and homes[0] is not every[0] else None
-        if homes and home is None and self.sets:
+        holder = holders[0] if holders and holders[0] is not every[0] else None
+        if holders and holder is None and self.sets:
             self.sets.refuse_differences(name)
-        if home is not None and catches and home is self.added[0]:
-            self._warn_of_misspelt(home.names[self._position(home, name)])
-        for other in homes[1:]:
-            self._warn_if_they_differ(name, homes[0], other)
-        return home
+        if holder is not None and catches and holder is self.added[0]:
+            self._warn_of_misspelt(holder.names[self._position(holder, name)])
+        for other in holders[1:]:
+            self._warn_if_they_differ(name, holders[0], other)
+        return holder
 
     def _warn_of_misspelt(self, species: str) -> None:
         """A row under a misspelt name leaves a false zero under the right one."""

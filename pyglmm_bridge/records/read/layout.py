@@ -183,8 +183,8 @@ def _totals(
 ) -> np.ndarray:
     """Rows labelled as totals.
 
-    A vessel called Total Eclipse and the remark "total loss" are not: a total's label stands where a
-    number or date should, or else every row with that label lacks something that records have.
+    A vessel called Total Eclipse and the remark "total loss" are not: a label counts only if it stands
+    in a column of numbers or dates, or if every row that has it lacks a cell that records have.
     """
     totals = np.zeros(len(left), dtype=bool)
     for index, (codes, texts) in words.items():

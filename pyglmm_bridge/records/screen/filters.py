@@ -1,18 +1,21 @@
-"""The rules by which the user chooses records: `include`, `exclude`, `ranges` and `where`."""
+"""The rules by which the user chooses records: `include`, `exclude`, `ranges`, `where`, `core_vessels`."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+from ...errors import AnalysisError, DataError
 from ...formula.expressions import parse_expression
 from ...notices import Notice, public
 from ..columns import Columns
-from ..derive.evaluation import verdict
-from ..keys import RecordKeys
+from ..derive.evaluation import truth_of
+from ..keys import CoreVessels, RecordKeys
 from ..matching import known_level
 from ..recipes import Bin
+from ..values.factors import relabel
 from .ledger import Ledger
 
 
@@ -69,7 +72,7 @@ def _condition(text: str) -> Filter:
     tree, rule = parse_expression(text, "where"), f"does not meet {' '.join(text.split())}"
 
     def apply(ledger: Ledger) -> None:
-        truth, faults = verdict(tree, _WithBlankCatches(ledger.columns), "where")
+        truth, faults = truth_of(tree, _WithBlankCatches(ledger.columns), "where")
         ledger.drop(truth == 0, rule, asked=True)
         for fault, rows in faults.items():
             ledger.drop(rows, f"{rule} ({fault})")
@@ -101,3 +104,47 @@ def _keep_range(name: str, ends: tuple[float | None, float | None], ledger: Ledg
     low, high = -np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1]
     ledger.drop((values < low) | (values > high), f"{name} is outside its range", asked=True)
     ledger.drop_missing(np.isnan(values), name)
+
+
+def keep_core_vessels(core: CoreVessels, ledger: Ledger) -> None:
+    """Keep the vessels that fished often enough, in enough years, for their effects to be known."""
+    columns, stack = ledger.columns, ledger.stack
+    time = core.year or stack.time
+    if time is None:
+        raise AnalysisError("core_vessels needs `year`, the column of years.")
+    for name in (*core.names, time):
+        ledger.drop_missing(columns.factor(name).codes < 0, name)
+    if not stack.live.any():
+        return
+    vessels, years = columns.factor(core.vessel), _whole_years(time, columns)
+    counted = {"vessel": vessels.codes, "year": years.codes}
+    if core.count is not None:
+        counted["unit"] = columns.factor(core.count).codes
+    rows = pd.DataFrame(counted)[stack.live]
+    fleet = (rows.drop_duplicates() if core.count else rows).groupby(["vessel", "year"]).size()
+    vessel, year = (fleet.index.get_level_values(level).to_numpy() for level in ("vessel", "year"))
+    enough = np.bincount(vessel[fleet.to_numpy() >= core.records], minlength=len(vessels.categories))
+    is_core = enough >= core.years
+    if not is_core.any():
+        units = f"values of {core.count}" if core.count else "records"
+        raise DataError(
+            f"core_vessels: no {core.vessel} has {core.records:,} or more {units} in each of {core.years} "
+            f"years. The most such years that any has is {enough.max()}. Lower `years` or `records`."
+        )
+    stack.summaries["core_fleet"] = pd.DataFrame(
+        {
+            "vessel": vessels.categories[vessel],
+            "year": years.categories[year],
+            "n": fleet.to_numpy(),
+            "core": is_core[vessel],
+        }
+    )
+    ledger.drop_by_rule(~is_core[vessels.codes], "not a core vessel", "core_vessels")
+
+
+def _whole_years(name: str, columns: Columns) -> pd.Categorical:
+    """The years in time order. Under a quarterly index, five years are still five years."""
+    times, timeline = columns.factor(name), columns.timeline(name, columns.stack.live)
+    years = timeline.labels if timeline.middles is None else [str(int(time)) for time in timeline.middles]
+    year_of = dict(zip(timeline.labels, years, strict=True))
+    return relabel(times.codes, list(map(year_of.get, times.categories)), list(dict.fromkeys(years)))

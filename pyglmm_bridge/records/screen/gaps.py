@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-# The values that show how long the tail is, and the multiple of its usual spacing that is a gap.
+# The tail is judged from the 20 largest values under a gap, and a gap is 7 times the space expected there.
 _TAIL, _SPACINGS = 20, 7
 _FEWEST_INSIDE = 10
 
@@ -39,5 +39,5 @@ def far_from_the_rest(values: np.ndarray) -> np.ndarray:
     for scaled in (values, np.log(values)) if values.min() > 0 else (values,):
         with np.errstate(divide="ignore"):
             far |= above_a_gap(np.log(np.abs(scaled - np.median(scaled))), 3, 0.1)
-    # A few settings, such as 0 and 1, are no continuum that a value could be far from.
+    # A variable with only a few distinct values, such as 0 and 1, has no outliers.
     return far & (far.any() and len(np.unique(values[~far])) >= _FEWEST_INSIDE)

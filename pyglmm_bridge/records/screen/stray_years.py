@@ -55,7 +55,7 @@ def stray_year_warnings(records: Records, year: str) -> Iterator[Notice]:
 def _stray(years: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Cut the sorted years into runs at wide gaps. A run is stray unless it has a sound year.
 
-    A sound year is well fished and, if any such year is a calendar year up to now, is one too.
+    A year is sound if it has many records. If some of those are calendar years up to now, only they are.
     """
     sizes = np.sort(counts)
     sound = counts > _THIN * sizes[np.searchsorted(sizes.cumsum(), sizes.sum() / 2)]

@@ -90,21 +90,21 @@ def refuse_merged(stack: Stack, name: str) -> None:
 
 
 def duplicate_warning(
-    stack: Stack, identified: bool, clues: list[np.ndarray], what: str = "records", fate: str = "kept"
+    stack: Stack, identified: bool, already_read: list[np.ndarray], what: str = "records", fate: str = "kept"
 ) -> Iterator[Notice]:
     """Live records that repeat another in every column. Without a date or an id, that is no surprise.
 
-    `clues` are columns already read. A hash of them rules out nearly all rows before any other is touched.
+    A hash of the columns `already_read` rules out nearly all rows before any other column is touched.
     """
     names = stack.tables[0].names
     if not (identified or stack.dates or any(_DATE_OR_ID.search(name.strip()) for name in names)):
         return
     rows = np.flatnonzero(stack.live)
     key = np.zeros(len(stack.live), dtype=np.uint64)
-    for clue in clues:
+    for column in already_read:
         key ^= key >> np.uint64(29)
         key *= np.uint64(0x9E3779B97F4A7C15)
-        key += clue.view(f"u{clue.itemsize}")
+        key += column.view(f"u{column.itemsize}")
     key = key[rows]
     for position, name in enumerate(names):  # each column in turn narrows the rows that still have a twin
         ordered = np.sort(key)

@@ -1,4 +1,4 @@
-"""Total rows that the layout does not give away: in a table of sums they are as full as any other."""
+"""Rows of totals that have every cell filled, and so look like records to read/layout.py."""
 
 import numpy as np
 import pyarrow as pa

@@ -64,16 +64,16 @@ def read_dates(table: RawTable, column: int, date_format: str | None, live: np.n
     orders = ["dmy", "mdy", "ymd"]
     in_records = np.bincount(codes[table.records()], minlength=len(words)) > 0
     deciding = [index for index in unordered if in_records[index]]
-    witness = -1
+    decider = -1
     for index in deciding:
         left = [order for order in orders if order in unordered[index]]
         if not left:
             raise DataError(
-                f"{cell(index)} has its day and month in another order than {cell(witness)}. "
+                f"{cell(index)} has its day and month in another order than {cell(decider)}. "
                 "Write the whole column in one order; `date_format` says which."
             )
         if left != orders:
-            orders, witness = left, index
+            orders, decider = left, index
     for index in deciding:
         if len({unordered[index][order] for order in orders}) > 1:
             choices = " or ".join(

@@ -113,7 +113,7 @@ def read_numbers(table: RawTable, column: int, decimal: str | None, live: np.nda
 
 
 def _read_directly(text: pa.ChunkedArray, records: np.ndarray) -> Numbers | None:
-    """The usual column, in one cast: plain numbers, and early proof that any point is a decimal point."""
+    """The fast path, one cast. None unless all are plain numbers, and the first rows rule out thousands."""
     text = text.fill_null("") if text.null_count else text
     blank = np.zeros(len(text), dtype=bool)
     filled = text
@@ -162,16 +162,16 @@ def _mark_from_context(table: RawTable, column: int, at: int, doubtful: bool) ->
             f'the column does not show which. Set decimal = "{written}" for the first, or '
             f'decimal = "{_OTHER_MARK[written]}" for the second.'
         )
-    [(mark, witness)] = shown.items()
+    [(mark, other)] = shown.items()
     if mark != written and not table.separator == written == ",":
         table.note(
             "decimal-mark",
-            "{place}: '{example}' was read as {whole}, because column '{witness}' has \"{mark}\" as its "
+            "{place}: '{example}' was read as {whole}, because column '{other}' has \"{mark}\" as its "
             "decimal mark. Set `decimal` to confirm or change this.",
             place=table.place(at, column),
             example=example,
             whole=whole,
-            witness=witness,
+            other=other,
             **public(mark=mark),
         )
     return mark

@@ -10,7 +10,7 @@ from pyglmm_bridge.formula.expressions import parse_expression
 from pyglmm_bridge.records import RecordKeys
 from pyglmm_bridge.records.columns import Columns, Stack
 from pyglmm_bridge.records.derive.derived import derive
-from pyglmm_bridge.records.derive.evaluation import evaluate, verdict
+from pyglmm_bridge.records.derive.evaluation import evaluate, truth_of
 from pyglmm_bridge.records.read.sources import open_source
 
 LOG = """kg,hooks,lat,fleet,area,date,back,season,valid,start depth
@@ -37,7 +37,7 @@ def columns_of(tmp_path):
 
 
 def met(text, columns):
-    truth, _ = verdict(parse_expression(text, "where"), columns, "where")
+    truth, _ = truth_of(parse_expression(text, "where"), columns, "where")
     return "".join(str(int(each)) for each in truth == 1)
 
 
@@ -162,7 +162,7 @@ def test_a_fault_is_a_missing_value_with_its_reason(columns_of):
     assert faults("twice") == {"division by zero in rate": [1]}
     assert faults("guarded") == {}
     assert faults("logged") == {"log of zero or less in logged": [0]}
-    assert list(verdict(parse_expression("1 / hooks > 0", "w"), columns, "w")[1]) == ["division by zero"]
+    assert list(truth_of(parse_expression("1 / hooks > 0", "w"), columns, "w")[1]) == ["division by zero"]
 
 
 def random_number(rng, depth):

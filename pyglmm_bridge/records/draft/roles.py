@@ -8,11 +8,11 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from ..errors import PyglmmError
-from . import vocabulary as v
-from .columns import Columns
-from .matching import as_typed, matches
-from .vocabulary import ROLES, has_only, has_word, is_species_code
+from ...errors import PyglmmError
+from .. import vocabulary as v
+from ..columns import Columns
+from ..matching import as_typed, matches
+from ..vocabulary import ROLES, has_only, has_word, is_species_code
 
 _AGREEING = 0.95
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from ...errors import PyglmmError
 from ..columns import Columns, Stack
-from ..guesses import Guesser
 from ..keys import RecordKeys
+from ..link.long import Sets
+from ..link.pairing import Keyed, first_rows, key_codes
 from ..matching import fold
 from ..table import RawTable
 from ..vocabulary import IDENTIFIER, SET, SPECIES, has_only, has_word, words
-from .long import Sets
-from .pairing import Keyed, first_rows, key_codes
+from .roles import Guesser
 
 _LONGEST_KEY, _MOST_PAIRS = 4, 8
 

@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import PyglmmError, listing
-from ..formula.syntax import is_syntactic
-from ..spelling import as_toml
-from .columns import Columns
-from .guesses import Guess, Guesser
-from .kept import Records, share_dropped_warning
-from .keys import ReadingKeys, RecordKeys
-from .link.guessing import FileGroup, guess_links
-from .link.linking import link_tables
-from .preparation import prepare_tables
-from .read.sources import open_source
-from .vocabulary import COUNT, HOURS, has_word
+from ...errors import PyglmmError, listing
+from ...formula.syntax import is_syntactic
+from ...spelling import as_toml
+from ..columns import Columns
+from ..kept import Records, share_dropped_warning
+from ..keys import ReadingKeys, RecordKeys
+from ..link.linking import link_tables
+from ..preparation import prepare_tables
+from ..read.sources import open_source
+from ..vocabulary import COUNT, HOURS, has_word
+from .links import FileGroup, guess_links
+from .roles import Guess, Guesser
 
 _FEWEST_FOR_RANDOM = 6
 _MOST_CANDIDATES = 20
@@ -41,8 +41,8 @@ class _Plan:
     response: dict[str, Any] = field(default_factory=dict)
     candidates: dict[str, list[str]] = field(default_factory=dict)
     """By key of the response, the columns that the user is to choose among."""
-    blanks: dict[str, str] = field(default_factory=dict)
-    """By placeholder, such as CHOOSE_AREA, the likeliest column, which stands in for it in a trial."""
+    placeholders: dict[str, str] = field(default_factory=dict)
+    """By placeholder, such as CHOOSE_AREA, the likeliest column, with which the draft is tried."""
     year: str | None = None
     area: str | None = None
     fixed: list[str] = field(default_factory=list)
@@ -54,19 +54,19 @@ class _Plan:
     remarks: list[str] = field(default_factory=list)
 
     def column(self, term: str) -> str:
-        return self.blanks.get(term, term)
+        return self.placeholders.get(term, term)
 
     def undecided(self) -> set[str]:
         """The placeholders, and the columns that are derived from one."""
         derived = [name for name, recipe in self.columns.items() if recipe != _filled_in(recipe, self)]
-        return {*self.blanks, *derived}
+        return {*self.placeholders, *derived}
 
-    def settle(self, role: str, guess: Guess) -> str | None:
+    def choose(self, role: str, guess: Guess) -> str | None:
         """The column for a role; or, if there are several, a placeholder that stops a run."""
         if guess.sure or not guess.names:
             return next(iter(guess.names), None)
         placeholder = f"CHOOSE_{role.upper()}"
-        self.blanks[placeholder] = guess.names[0]
+        self.placeholders[placeholder] = guess.names[0]
         self.choices.append(
             f"Choose the {role}: it could be {_either(guess.names)}. Put one in place of each {placeholder}."
         )
@@ -191,8 +191,8 @@ def _ask_for(key: str, names: list[str], guesser: Guesser) -> str:
 
 
 def _guess_time(plan: _Plan, guesser: Guesser) -> None:
-    plan.year = plan.settle("year", guesser.year())
-    month = plan.settle("month", guesser.best("month", set()))
+    plan.year = plan.choose("year", guesser.year())
+    month = plan.choose("month", guesser.best("month", set()))
     dates = guesser.best("date", set())
     if not dates.names and not plan.year:
         faulty = [name for name in guesser.named("date") if name in guesser.faults][:1]
@@ -201,7 +201,7 @@ def _guess_time(plan: _Plan, guesser: Guesser) -> None:
             faulty
             or [name for name in guesser.names if not guesser.values(name).size and guesser.is_date(name)]
         )
-    date = None if plan.year and month else plan.settle("date", dates)
+    date = None if plan.year and month else plan.choose("date", dates)
     if date and not plan.year:
         plan.year = "year"
         plan.columns["year"] = {"fishing_year": date, "starts": 1}
@@ -227,10 +227,10 @@ def _guess_terms(plan: _Plan, guesser: Guesser) -> None:
     def first(role: str) -> str | None:
         guess = guesser.best(role, taken)
         taken.update(guess.names)
-        return plan.settle(role, guess)
+        return plan.choose(role, guess)
 
     def classes(source: str | None, name: str) -> str | None:
-        if source in plan.blanks:
+        if source in plan.placeholders:
             plan.columns[name] = {"bin": source, "quantiles": 4}
             return name
         values = guesser.values(source) if source else np.array([])
@@ -280,7 +280,7 @@ def _fit_to_records(plan: _Plan, records: Records) -> None:
         term for term in plan.random if term in undecided or 1 < fitted[term].nunique() <= len(fitted) / 2
     ]
     plan.columns = {name: recipe for name, recipe in plan.columns.items() if name in [plan.year, *plan.fixed]}
-    if not plan.candidates and not plan.blanks:  # or they would be about columns that were only tried
+    if not plan.candidates and not plan.placeholders:  # or they would be about columns that were only tried
         plan.remarks += [notice.text for notice in (*records.notices, *share_dropped_warning(records))]
 
 
