@@ -59,6 +59,20 @@ def patchy(tows, seed):
     return tows.assign(kg=kg, fish=np.ceil(kg / 4))
 
 
+def counts(seed=4, n=600):
+    """Overdispersed counts with extra zeros, a curve in depth, and a slope for each vessel."""
+    tows, rng = patchy(fishery(seed, n), seed), np.random.default_rng(seed)
+    deep, cell = (tows.depth - 500) / 230, tows.groupby(["year", "area"]).ngroup()
+    level, slope, absent = rng.normal(0, 0.5, (3, 8))[:, tows.vessel]
+    mean = tows.hours * np.exp(
+        1 + np.sin(1.5 * deep) / 2 + level + slope * deep + rng.normal(0, 0.4, 20)[cell]
+    )
+    is_extra = rng.random(n) < 1 / (
+        1 + np.exp(1 - np.cos(deep * 2) - 2 * absent - rng.normal(0, 0.8, 20)[cell])
+    )
+    return tows.assign(deep=deep, fish=rng.poisson(mean * rng.gamma(5, 0.2, n)) * ~is_extra)
+
+
 def save(tows, folder, **keys):
     catch = "fish" if keys["model"] in ("poisson", "negbin", "negbin1", "zip", "zinb") else "kg"
     measures = {} if "cpue" in keys else {"catch": catch, "effort": "hours"}

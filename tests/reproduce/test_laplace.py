@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grounds import spatial, survey
-from reproduce.designs import compared, fishery, patchy, run_scripts, save
+from reproduce.designs import compared, counts, run_scripts, save
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.output.store import open_public
@@ -16,20 +16,6 @@ from pyglmm_bridge.reproduce import r_source, write_script
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 NOT_AT_MAXIMUM = "The saved estimates are not at the likelihood's maximum"
-
-
-def counts(seed=4, n=600):
-    """Overdispersed counts with extra zeros, a curve in depth, and a slope for each vessel."""
-    tows, rng = patchy(fishery(seed, n), seed), np.random.default_rng(seed)
-    deep, cell = (tows.depth - 500) / 230, tows.groupby(["year", "area"]).ngroup()
-    level, slope, absent = rng.normal(0, 0.5, (3, 8))[:, tows.vessel]
-    mean = tows.hours * np.exp(
-        1 + np.sin(1.5 * deep) / 2 + level + slope * deep + rng.normal(0, 0.4, 20)[cell]
-    )
-    is_extra = rng.random(n) < 1 / (
-        1 + np.exp(1 - np.cos(deep * 2) - 2 * absent - rng.normal(0, 0.8, 20)[cell])
-    )
-    return tows.assign(deep=deep, fish=rng.poisson(mean * rng.gamma(5, 0.2, n)) * ~is_extra)
 
 
 TOWS = counts()
@@ -164,3 +150,20 @@ def test_a_confidential_run_verifies_and_its_script_runs_in_private(tmp_path):
     for folder in private:
         saved, in_r = (pd.read_csv(folder / name)["index"] for name in ("index.csv", "index_r.csv"))
         np.testing.assert_allclose(in_r, saved, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("family", "size"), [("poisson", "Inf"), ("nbinom2", "1.5")])
+def test_the_information_of_extra_zeros_is_the_expected_product_of_the_scores(family, size):
+    slots = {"part": "model", "family": family, "zeros": True, "kept": True}
+    code = f"""{r_source.fill("part_family", r_source.read_snippets(), slots)}
+        y <- 0:400
+        chance <- function(a, b) (y == 0) * plogis(b) + plogis(-b) * dnbinom(y, size = {size}, mu = exp(a))
+        by <- function(a, b) (chance(0.7 + a, -0.4 + b) - chance(0.7 - a, -0.4 - b)) / 2e-5
+        slopes <- cbind(by(1e-5, 0), by(0, 1e-5)) / sqrt(pmax(chance(0.7, -0.4), 1e-300))
+        cat(crossprod(slopes), model_family$information(cbind(0.7, -0.4), c(log_size = log({size}))))
+    """
+    done = subprocess.run(
+        ["Rscript", "--vanilla", "-"], input=code, capture_output=True, text=True, check=True
+    )
+    expected, found = np.array(done.stdout.split(), dtype=float).reshape(2, 4)
+    np.testing.assert_allclose(found, expected, rtol=1e-5)

@@ -3,9 +3,10 @@
 
 # A part has one or two linear predictors, and each is a sum of blocks: fixed effects, smooths, random terms
 # or fields. A block has the columns `z`. Its effects are `root` times u, where u is normal with the
-# precision `q`; `prior` gives both, from the block's own `parameters`.
+# precision `q`; `prior` gives both, from the block's own `parameters`. `guess` starts Newton's method, and
+# effects that are `outer` are parameters of the likelihood, where the others are integrated out.
 block <- function(z, prior, parameters, map = NULL, guess = 0, is_outer = FALSE, ...) {
-  list(z = sparse(z), prior = prior, parameters = parameters, map = map, guess = guess, is_outer = is_outer, ...)
+  c(list(z = sparse(z), ...), mget(c("prior", "parameters", "map", "guess", "is_outer")))
 }
 sparse <- function(x) as(as(x, "CsparseMatrix"), "generalMatrix")
 normal_prior <- function(q, root = Diagonal(nrow(q)), log_det = c(determinant(forceSymmetric(q))$modulus)) {
@@ -14,7 +15,7 @@ normal_prior <- function(q, root = Diagonal(nrow(q)), log_det = c(determinant(fo
 
 # Parameters are on an open scale, mostly the logarithm. They `start` at the saved estimates.
 parameters_of <- function(start, lower = -Inf, upper = Inf, is_saved = TRUE) {
-  data.frame(start, lower = lower + 0 * start, upper = upper + 0 * start, is_saved = rep(is_saved, length(start)))
+  data.frame(start, lapply(list(lower = lower, upper = upper, is_saved = is_saved), rep_len, length(start)))
 }
 
 {{if confidential}}
@@ -28,11 +29,12 @@ saved_rows <- function(file, part) {
 }
 
 # A design's fixed effects, and then a block for each penalised smooth. A block's `map` takes its effects to
-# the design's coefficients. Fixed effects that are not `integrated` out are parameters of the likelihood.
+# the design's coefficients.
 coefficient_blocks <- function(design, part, integrated, lambdas = NULL) {
   unit <- diag(ncol(design$x))
   is_parametric <- design$assign <= length(labels(design$terms))
   estimates <- saved_rows("coefficients.csv", part)$estimate
+  estimates[is.na(estimates)] <- 0  # aliased
   stopifnot(length(estimates) == sum(is_parametric))
   free <- unit[, is_parametric, drop = FALSE]
   blocks <- list()
@@ -56,7 +58,7 @@ coefficient_blocks <- function(design, part, integrated, lambdas = NULL) {
   fixed <- block(
     design$x %*% free[, kept], function(theta) normal_prior(Diagonal(x = 0 * kept), log_det = 0),
     parameters_of(numeric()), map = free[, kept, drop = FALSE], is_outer = !integrated,
-    guess = replace(estimates[kept], is.na(estimates[kept]), 0)
+    guess = c(estimates, numeric(ncol(free)))[kept]
   )
   list(design = design, estimates = estimates[seq_len(nrow(unit))], blocks = c(list(fixed), blocks))
 }
@@ -228,7 +230,9 @@ look_around <- function(model, par, centre, h = 0.005) {
     free[k] <- is.finite(hessian[k, k]) && abs(hessian[k, k]) > 1e-4  # else flat, as for a variance at zero
     if (!free[k]) next
     jacobian[, k] <- (up$quantities - down$quantities) / (2 * h)
-    if (any(is_effect)) hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - model$slope(down)) / 2 / h
+    if (any(is_effect)) {
+      hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - model$slope(down)) / (2 * h)
+    }
     for (j in which(free & seq_along(par) < k & !is_effect[k])) {
       both <- shifted(h * (unit[j, ] + unit[k, ]))$change + shifted(-h * (unit[j, ] + unit[k, ]))$change
       hessian[j, k] <- hessian[k, j] <- (both / h^2 - hessian[j, j] - hessian[k, k]) / 2
@@ -307,7 +311,8 @@ completed <- function(model) {
   at <- function(some) model$mode_at(replace(par, unsaved, some), first)
   change <- function(some) at(some)$value - first$value - 1  # never 0, as the tolerance is relative
   gradient <- if (all(model$table$is_effect[unsaved])) function(some) model$slope(at(some))
-  found <- nlminb(par[unsaved], change, gradient, upper = model$table$upper[unsaved], control = list(rel.tol = 1e-9))
+  upper <- model$table$upper[unsaved]
+  found <- nlminb(par[unsaved], change, gradient, upper = upper, control = list(rel.tol = 1e-9))
   replace(par, unsaved, found$par)
 }
 
@@ -338,13 +343,14 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
   map <- columns_at(predictors, lapply(sizes, diag))
   beta <- as.vector(map %*% effects)
   vcov <- covariance(t(map))
+  gaps <- abs(beta - unlist(pluck(predictors, "estimates"))) / sqrt(diag(vcov))
   {{if any_kept}}
   modes <- split(effects, rep(seq_along(blocks), vapply(pluck(blocks, "z"), ncol, 0)))
   terms <- Map(function(one, modes) if (!is.null(one$term)) c(one$term, list(modes = modes)), blocks, modes)
   terms <- split(terms, rep(seq_along(predictors), lengths(pluck(predictors, "blocks"))))
   {{end}}
   list(
-    gain = around$gain, gap = max(abs(beta - unlist(pluck(predictors, "estimates"))) / sqrt(diag(vcov)), na.rm = TRUE),
+    gain = around$gain, gap = max(gaps, na.rm = TRUE),
     beta = split(beta, rep(seq_along(sizes), sizes)), vcov = vcov, effects = effects, theta = centre$theta,
     eta = with_offset(matrix(z %*% effects, length(y))), predictors = predictors, covariance = covariance,
     {{if any_kept}}terms = lapply(terms, Filter, f = length),

@@ -100,7 +100,8 @@ gam_terms <- function(fit, data) {
     columns <- smooth$first.para:smooth$last.para
     modes <- (rowsum(abs(x[, columns]), level) > 0) %*% coef(fit)[columns]  # each level has one column
     variance <- matrix(fit$sig2 / (fit$sp[[smooth$first.sp]] * smooth$S[[1]][1, 1]))
-    list(group = group, level = level, effects = sub("^$", "(Intercept)", slope), variance = variance, modes = modes)
+    effects <- if (nzchar(slope)) slope else "(Intercept)"
+    list(group = group, level = level, effects = effects, variance = variance, modes = modes)
   })
 }
 
