@@ -61,7 +61,7 @@ def _lambdas(part: Part, of_zeros: bool) -> str:
     """The weights of one predictor's penalties, as a further argument. Release 0.2 did not save them."""
     each = [
         f"{label(name.removeprefix(_ZEROS))} = {vector([number(one) for one in lambdas])}"
-        for name, lambdas in (getattr(part.saved, "penalties", None) or {}).items()
+        for name, lambdas in part.saved.penalties.items()
         if lambdas and name.startswith(_ZEROS) == of_zeros
     ]
     return f", lambdas = {call('list', each)}" if each else ""

@@ -1,9 +1,14 @@
 """The script agrees with our engine on each kind of model that no R package fits, and on extra zeros."""
 
+import json
+import shutil
+
 import pandas as pd
 import pytest
 from grounds import spatial, survey
 from reproduce.designs import compared, counts, run_scripts, save
+
+from pyglmm_bridge.reproduce.verification import verify_folder
 
 TOWS = counts().query("year != 2001 or area != 'east'")
 CURVE = "year + s(deep, k = 5)"
@@ -62,3 +67,14 @@ def test_the_cases_reach_each_fitter(folders):
 
 def test_a_script_starts_from_the_saved_penalties(folders):
     assert (folders["zinb"] / "reproduce.R").read_text().count('lambdas = list("s(deep)" = ') == 2
+
+
+@pytest.mark.parametrize("factor", [3, 1e30])
+def test_an_edited_penalty_fails_even_at_its_bound(folders, tmp_path, factor):
+    folder = shutil.copytree(folders["negbin1"], tmp_path / "copy")
+    written = json.loads((folder / "run.json").read_text())
+    penalties = written["parts"]["main"]["penalties"]
+    penalties["s(deep):gearotter"] = [factor * penalties["s(deep):gearotter"][0]]
+    (folder / "run.json").write_text(json.dumps(written))
+    found = verify_folder(folder)
+    assert not found.ok and "not at the likelihood's maximum" in found.text

@@ -6,7 +6,7 @@ catch
 {{part}}_family <- list(
   saved = function(row) c(log_phi = log(row$shape)),
   fitted = function(fit) c(log_phi = log(sigma(fit))),
-  bounds = list(log_phi = c(-12, 12)),
+  bounds = list(log_phi = c(-8, 14)),
   log_density = function(y, theta) {
     function(eta) dnbinom(y, size = exp(eta - theta[["log_phi"]]), mu = exp(eta), log = TRUE)
   },
