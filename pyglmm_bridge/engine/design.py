@@ -12,13 +12,13 @@ from .. import bridge
 from ..errors import DataError, FitError
 from ..formula.smooths import parametric, smooths_of
 from ..formula.terms import Term, Terms
+from .encoding import Encoding
 from .estimates import Smooths
 from .grouping import is_factor
 from .rows import Rows
-from .stand_ins import Names
 
 
-def design_arguments(terms: Terms, cells: pd.DataFrame, cell: np.ndarray, names: Names) -> dict[str, Any]:
+def design_arguments(terms: Terms, cells: pd.DataFrame, cell: np.ndarray, names: Encoding) -> dict[str, Any]:
     """What the functions of r_scripts/engine/design.R need to build a design of the fixed terms."""
     fixed = "~" + names.code(terms.fixed_part.node)
     return {"translate": names.restore, "fixed": fixed, "cells": names.frame(cells), "cell": cell + 1}
@@ -74,7 +74,7 @@ class Design:
     blocks: tuple[TermColumns, ...]
     titles: list[str]
     levels: dict[str, pd.Index]
-    names: Names
+    names: Encoding
     said: list[str] = field(default_factory=list)
 
     @classmethod
@@ -84,13 +84,13 @@ class Design:
         frame: pd.DataFrame,
         cell: np.ndarray,
         smooths: Smooths | None = None,
-        names: Names | None = None,
+        names: Encoding | None = None,
     ) -> "Design":
         """The fixed terms' design, for records that each have the row `cell` of `frame`.
 
         Where the terms have smooths, those of their fit are needed, and `names` must be that fit's.
         """
-        names, curves, terms = names or Names(), smooths_of(terms), parametric(terms)
+        names, curves, terms = names or Encoding(), smooths_of(terms), parametric(terms)
         layout = bridge.call("cpue_layout", **design_arguments(terms, frame, cell, names)).value
         levels = {name: column.cat.categories for name, column in frame.items() if is_factor(column)}
         variables = [

@@ -9,7 +9,7 @@ from ..errors import DataError
 from ..formula.kinds import RELABELLING, argument, bare, is_call, is_test, makes_factor, operands
 from ..formula.syntax import Node
 from ..formula.terms import Term, Terms, expand
-from .stand_ins import Names
+from .encoding import Encoding
 
 MAX_COLUMNS = 5_000
 MAX_DENSE_CELLS = 200_000_000
@@ -110,7 +110,7 @@ def _most_values(node: Node, frame: pd.DataFrame) -> int:
         return sum(_most_values(child, frame) for child in operands(node)[1:])
     if is_call(node, *RELABELLING, "interaction"):
         return math.prod(_most_values(child, frame) for child in operands(node))
-    names = Names()
+    names = Encoding()
     data = names.frame(frame[list(node.columns)])
     return int(call("count_values", translate=names.restore, code=names.code(node), data=data).value[0])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Reply
-from .stand_ins import Names
+from .encoding import Encoding
 
 VARCORR_COLUMNS = ["group", "term1", "term2", "variance", "sd_or_corr"]
 # The gradient is scaled by the curvature, so this is about a tenth of a standard error from the
@@ -77,7 +77,7 @@ class Smooths:
     penalties: dict[str, list[float]] = field(default_factory=dict)
 
 
-def read_smooths(value: dict[str, Any], names: Names) -> Smooths:
+def read_smooths(value: dict[str, Any], names: Encoding) -> Smooths:
     """Decode R's `smooth_estimates`."""
     table = value["table"]
     return Smooths(
@@ -93,7 +93,7 @@ def read_smooths(value: dict[str, Any], names: Names) -> Smooths:
     )
 
 
-def read_estimates(value: dict[str, Any], reply: Reply, names: Names, residual_row: bool) -> Estimates:
+def read_estimates(value: dict[str, Any], reply: Reply, names: Encoding, residual_row: bool) -> Estimates:
     """Decode a fit with one of its predictors. `residual_row` adds the residual variance to varcorr."""
     beta = pd.Series(
         value["beta"], index=pd.Index(names.terms(value["terms"] or []), name="term"), dtype=float
@@ -129,7 +129,7 @@ def with_remarks(found: Diagnostics, reply: Reply) -> Diagnostics:
     return replace(found, warnings=tuple(dict.fromkeys(warnings)), messages=tuple(dict.fromkeys(messages)))
 
 
-def read_varcorr(table: pd.DataFrame | None, names: Names, sigma: float | None = None) -> pd.DataFrame:
+def read_varcorr(table: pd.DataFrame | None, names: Encoding, sigma: float | None = None) -> pd.DataFrame:
     """Decode R's `varcorr_table`, adding a row for the residual SD `sigma` if there is one."""
     rows = [
         (
@@ -146,7 +146,7 @@ def read_varcorr(table: pd.DataFrame | None, names: Names, sigma: float | None =
     return found if rows else found.astype({"variance": float, "sd_or_corr": float})
 
 
-def read_ranef(tables: dict[str, Any] | None, names: Names) -> dict[str, pd.DataFrame]:
+def read_ranef(tables: dict[str, Any] | None, names: Encoding) -> dict[str, pd.DataFrame]:
     """Decode R's `ranef_tables`."""
     return {
         names.restore(group): pd.DataFrame(

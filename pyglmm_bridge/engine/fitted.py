@@ -13,6 +13,7 @@ from ..families import Family
 from ..formula.kinds import is_call
 from ..formula.terms import Terms
 from .design import Design
+from .encoding import Encoding
 from .estimates import Estimates, Smooths
 from .field import FittedField
 from .fitters import FITTERS
@@ -21,7 +22,6 @@ from .posterior import FieldPosterior, ModePosterior
 from .random_effects import Grouping, groupings
 from .rows import FactoredRows, Rows
 from .specification import Specification
-from .stand_ins import Names
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class FittedModel:
     specification: Specification
     family: Family
     frame: pd.DataFrame
-    names: Names
+    names: Encoding
     fits: dict[str, PredictorFit]
     loglik: float
     family_parameters: dict[str, float]

@@ -11,6 +11,7 @@ from ..errors import DataError, FitError, listing
 from ..families import FAMILIES, Family, Normal
 from ..progress import working
 from .design_size import check_design_size
+from .encoding import Encoding
 from .estimates import Estimates, read_estimates, read_smooths
 from .field import Field, FittedField
 from .fitted import FittedModel, PredictorFit
@@ -18,7 +19,6 @@ from .fitters import FITTERS, has_only_fast_path, obstacle, wants_fast_path
 from .grouping import combine, first_rows
 from .posterior import FieldPosterior
 from .specification import Specification
-from .stand_ins import Names
 
 
 def fit(
@@ -37,7 +37,7 @@ def fit(
     `start` is that of an earlier fit, whose terms, records and family may differ. It can only save time.
     `cell` numbers the distinct rows of predictors, for a caller that has done so already.
     """
-    names, is_forced = Names(), has_only_fast_path(specification)
+    names, is_forced = Encoding(), has_only_fast_path(specification)
     unfitted = FittedModel(
         specification, family or specification.distribution, frame, names, {}, np.nan, {}, cell
     )
@@ -60,7 +60,7 @@ def fit(
     return _read(_call("fit_literal", specification, frame, names), unfitted, "literal", reason)
 
 
-def refit(specification: Specification, frame: pd.DataFrame, names: Names, known: Estimates) -> Reply:
+def refit(specification: Specification, frame: pd.DataFrame, names: Encoding, known: Estimates) -> Reply:
     """The R model, as `private`, and its `beta`, for a fit that has lost it or never had one."""
     if FITTERS[specification.fitter].is_ours:
         raise FitError(
@@ -118,7 +118,7 @@ def _with_field(model: FittedModel, field: Field | None, value: Any) -> FittedMo
 
 
 def _call(
-    function: str, specification: Specification, frame: pd.DataFrame, names: Names, **arguments: Any
+    function: str, specification: Specification, frame: pd.DataFrame, names: Encoding, **arguments: Any
 ) -> Reply:
     data = names.frame(frame)
     arguments |= {"data": data, "specification": specification.for_r(names)}

@@ -10,7 +10,7 @@ import pandas as pd
 from ..formula.terms import Term
 from .design import TermColumns, Variable
 from .fitted import LinearPredictor
-from .weighting import Table, Weighting, contract
+from .weighting import Tensor, Weighting, contract
 
 
 @dataclass(frozen=True)
@@ -55,10 +55,10 @@ class Means:
             each: np.ones((1, each.width)) for each in self.as_ones
         }
 
-    def _tables(self, block: TermColumns) -> list[Table]:
+    def _tables(self, block: TermColumns) -> list[Tensor]:
         """Each factor's coding, and the mean of the product of the term's other variables."""
-        codings: list[Table] = []
-        numbers: list[Table] = []
+        codings: list[Tensor] = []
+        numbers: list[Tensor] = []
         axes: list[Hashable] = []
         for variable, skip in block.variables:
             if variable.kind == "factor":

@@ -10,7 +10,7 @@ from ..families import FAMILIES, Family, ZeroInflated
 from ..formula.editing import as_gam, random_smooths
 from ..formula.sides import Formula, read_formula
 from ..formula.smooths import parametric, smooths_of
-from .stand_ins import Names
+from .encoding import Encoding
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Specification:
             return "frequency"
         return "precision"
 
-    def for_r(self, names: Names) -> dict[str, Any]:
+    def for_r(self, names: Encoding) -> dict[str, Any]:
         """What r_scripts/engine/fit.R needs, in the names that R sees."""
         formula = self.formula
         pieces = {str(piece): piece for side in formula.sides.values() for piece in side.pieces}

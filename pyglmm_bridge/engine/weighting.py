@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 # An array, and the name of each of its axes. An axis named for a factor runs over its levels.
-Table = tuple[np.ndarray, Sequence[Hashable]]
+Tensor = tuple[np.ndarray, Sequence[Hashable]]
 
 _LARGEST_STEP = 2**27
 
 
-def contract(tables: Iterable[Table], keep: Sequence[Hashable]) -> np.ndarray:
+def contract(tables: Iterable[Tensor], keep: Sequence[Hashable]) -> np.ndarray:
     """The tables' product, summed over all axes but `keep`. One that no table has gets length 1."""
     numbers: dict[Hashable, int] = {}
     operands: list[object] = [np.ones(()), []]
@@ -35,13 +35,13 @@ class Weighting:
     levels: Mapping[str, pd.Index]
     weights: Mapping[str, np.ndarray]
     values: Mapping[str, np.ndarray]
-    masks: tuple[Table, ...] = ()
+    masks: tuple[Tensor, ...] = ()
 
-    def within(self, masks: Iterable[Table]) -> "Weighting":
+    def within(self, masks: Iterable[Tensor]) -> "Weighting":
         return replace(self, masks=(*self.masks, *masks))
 
     def total(
-        self, by: Mapping[str, Sequence[str]], tables: Sequence[Table] = (), keep: Sequence[Hashable] = ()
+        self, by: Mapping[str, Sequence[str]], tables: Sequence[Tensor] = (), keep: Sequence[Hashable] = ()
     ) -> np.ndarray:
         """The weighted sum of the tables' product, for each combination of the levels in `by`.
 

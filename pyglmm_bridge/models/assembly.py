@@ -8,17 +8,17 @@ import pandas as pd
 
 from ..arguments import as_list, choose, flag, whole_number
 from ..bridge import call
+from ..engine.encoding import Encoding
 from ..engine.estimates import read_ranef, read_varcorr, with_remarks
 from ..engine.fitted import FittedModel
 from ..engine.fitters import ENGINES
 from ..engine.fitting import fit
 from ..engine.specification import Specification
-from ..engine.stand_ins import Names
 from ..errors import AnalysisError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
 from ..notices import Notice, warn
-from .concerns import concerns
+from .checks import fit_notices
 from .fit_tables import SMOOTH_COLUMNS, PredictorTables, Tables, among_aliased, read_ranef_sd, tables_of
 from .inputs import options
 from .inputs.column_types import as_pandas
@@ -120,7 +120,7 @@ def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Mod
                 why=reason,
             )
         )
-    for notice in concerns(specification, tables):
+    for notice in fit_notices(specification, tables):
         warn(notice)
     return Model(specification, rows, fitted.estimates, fitted.names, fitted.handle), tables
 
@@ -151,7 +151,7 @@ def _literal_tables(fitted: FittedModel) -> Tables:
     )  # fmt: skip
 
 
-def _glmmtmb_part(value: dict[str, Any], names: Names) -> PredictorTables:
+def _glmmtmb_part(value: dict[str, Any], names: Encoding) -> PredictorTables:
     beta = pd.Series(value["beta"], pd.Index(names.terms(value["terms"]), name="term"), dtype=float)
     with np.errstate(invalid="ignore"):
         se = among_aliased(beta, np.sqrt(np.diag(value["vcov"])))

@@ -25,7 +25,7 @@ from .pickles import pack, unpack
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from .questions.summary import Summary
+    from .inference.summary import Summary
 
 Columns = str | Sequence[str]
 
@@ -189,13 +189,13 @@ class Fit:
         group's effect is zero. With `random=False`, `se=True` gives `estimate, se, lower, upper`.
         An analysis's spatial fields are the group "fields", and `new` then needs the positions.
         """
-        from .questions.prediction import predict
+        from .inference.prediction import predict
 
         return predict(self._model, new, scale, random, allow_new_levels, se, level)
 
     def simulate(self, n: int = 1, seed: int | None = None) -> pd.DataFrame:
         """`n` new responses, one a column, each with new random effects."""
-        from .questions.simulation import simulate
+        from .inference.simulation import simulate
 
         return simulate(self._model, n, seed)
 
@@ -206,13 +206,13 @@ class Fit:
 
         The default is R's: "wald" for glmmtmb, and otherwise "profile".
         """
-        from .questions.confint import confint
+        from .inference.confint import confint
 
         return confint(self._model, self._tables, method, level, n, seed)
 
     def anova(self, type: int | str | None = None, *, df_method: str | None = None) -> pd.DataFrame:
         """A test of each fixed term, of type 1, 2 or 3: by default 3 for lmer, and otherwise 2."""
-        from .questions.term_tests import term_tests
+        from .inference.term_tests import term_tests
 
         return term_tests(self._model, type, df_method)
 
@@ -237,8 +237,8 @@ class Fit:
         default) or "response". With zero inflation or truncation, `component` says which mean is
         wanted. The table's `attrs["grid"]` has the values used.
         """
-        from .questions.emmeans import means
-        from .questions.grid import reference_grid
+        from .inference.emmeans import means
+        from .inference.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component)
         return means(self._model, grid, scale, level, df_method)
@@ -260,8 +260,8 @@ class Fit:
 
         To compare the slopes, pass `var` to `contrasts`.
         """
-        from .questions.emmeans import means
-        from .questions.grid import reference_grid
+        from .inference.emmeans import means
+        from .inference.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, 0, component, var)
         return means(self._model, grid, "link", level, df_method)
@@ -292,21 +292,21 @@ class Fit:
         for the method. On the response scale, a log link gives ratios and a logit link odds
         ratios, unless `ratios=False`; anything else gives differences.
         """
-        from .questions.contrasts import contrasts
-        from .questions.grid import reference_grid
+        from .inference.contrasts import contrasts
+        from .inference.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component, var)
         return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
 
     def r2(self) -> dict[str, float]:
         """Nakagawa's R²: `marginal` for the fixed effects, and `conditional` with the random ones too."""
-        from .questions.explained import r2
+        from .inference.explained import r2
 
         return r2(self._model)
 
     def icc(self) -> dict[str, float]:
         """The random effects' share of the variance: `adjusted` leaves out that of the fixed effects."""
-        from .questions.explained import icc
+        from .inference.explained import icc
 
         return icc(self._model)
 
@@ -321,7 +321,7 @@ class Fit:
 
         Where the response is not normal, the residuals are quantiles among simulations from the fit.
         """
-        from .questions import plots
+        from .inference import plots
 
         kind = choose("kind", kind, ("residuals", "ranef", "coefficients"))
         if kind == "ranef":
@@ -337,21 +337,21 @@ class Fit:
 
         The first of `specs` runs along the axis. A covariate there that is not in `at` covers its range.
         """
-        from .questions import plots
-        from .questions.grid import with_range
+        from .inference import plots
+        from .inference.grid import with_range
 
         options["at"] = with_range(self._model, specs, options.get("at"))
         return plots.means(self._model, self.emmeans(specs, by, **options), options.get("level", 0.95))
 
     def summary(self) -> Summary:
         """R's summary, which prints as text and shows as tables in a notebook."""
-        from .questions.summary import summarise
+        from .inference.summary import summarise
 
         return summarise(self._model, self._tables)
 
     def r_code(self) -> str:
         """R code that gives this fit from a data frame called `data`."""
-        from .questions.r_code import r_code
+        from .inference.r_code import r_code
 
         return r_code(self._model.specification, self._model.data)
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine.encoding import Encoding
 from ..engine.estimates import Estimates, read_ranef
 from ..engine.fitted import FittedModel
 from ..engine.specification import Specification
-from ..engine.stand_ins import Names
 from .inputs.data import ModelData
 from .inputs.expressions import evaluate
 
@@ -150,7 +150,7 @@ def _upper_tail(statistic: np.ndarray, df: np.ndarray) -> np.ndarray:
     return np.where(np.isinf(df), normal, stdtr(df, -statistic))
 
 
-def read_ranef_sd(parts: dict[str, Any], names: Names) -> dict[str, pd.DataFrame]:
+def read_ranef_sd(parts: dict[str, Any], names: Encoding) -> dict[str, pd.DataFrame]:
     """Decode R's `conditional_sds`."""
     return {
         group if part == "cond" else f"{part}~{group}": table

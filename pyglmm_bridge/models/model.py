@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Handle, call
+from ..engine.encoding import Encoding
 from ..engine.estimates import Estimates
 from ..engine.fitted import FittedModel
 from ..engine.fitting import refit
 from ..engine.specification import Specification
-from ..engine.stand_ins import Names
 from ..notices import Notice, public, warn
-from .concerns import r_notices
+from .checks import r_notices
 from .inputs.data import ModelData
 
 
@@ -29,7 +29,7 @@ class Model:
     specification: Specification
     data: ModelData
     estimates: Estimates
-    names: Names = field(default_factory=Names)
+    names: Encoding = field(default_factory=Encoding)
     _handle: Handle | None = None
     table: pd.DataFrame | None = None
     given: dict[str, Any] = field(default_factory=dict)

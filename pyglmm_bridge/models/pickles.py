@@ -4,11 +4,11 @@ from dataclasses import fields, replace
 from typing import Any
 
 from ..compat.fits import as_format_3
+from ..engine.encoding import Encoding
 from ..engine.estimates import Diagnostics, Estimates, Smooths
 from ..engine.field import Field, FittedField
 from ..engine.fitted import FittedModel, PredictorFit
 from ..engine.specification import Specification
-from ..engine.stand_ins import Names
 from ..errors import OutputError
 from ..space.mesh import Mesh
 from ..space.projection import Projection
@@ -22,7 +22,7 @@ FORMAT = 3
 _TYPES: dict[str, type] = {
     "specification": Specification,
     "data": ModelData,
-    "names": Names,
+    "names": Encoding,
     "tables": Tables,
     "predictor tables": PredictorTables,
     "estimates": Estimates,

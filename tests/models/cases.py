@@ -1,6 +1,6 @@
 """Models of data that R's packages ship, each written once for R and once for us."""
 
-from models.questions import (
+from models.inference import (
     CONDITIONAL,
     PROFILE,
     RESPONSE,

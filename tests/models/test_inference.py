@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.models.questions.confint import percentiles
+from pyglmm_bridge.models.inference.confint import percentiles
 
 
 def test_weights_are_frequencies_in_glmmtmb_and_precisions_elsewhere(trial):

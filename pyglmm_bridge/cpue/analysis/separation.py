@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.grouping import combine, is_factor
-from ...engine.weighting import Table, Weighting
+from ...engine.weighting import Tensor, Weighting
 from ...formula.terms import Terms
 
 
@@ -32,7 +32,7 @@ class Extremes:
         return [":".join(row) for row in self.combinations.itertuples(index=False)]
 
     @property
-    def others(self) -> Table:
+    def others(self) -> Tensor:
         """1 for every other combination of the term's levels, and 0 for these."""
         columns = [column.array for _, column in self.combinations.items()]
         mask = np.ones([len(column.categories) for column in columns])
@@ -53,7 +53,7 @@ class Separation:
     passes: int = 0
 
     @property
-    def masks(self) -> list[Table]:
+    def masks(self) -> list[Tensor]:
         return [each.others for each in self.found]
 
     def by_term(self) -> dict[tuple[str, ...], list[str]]:

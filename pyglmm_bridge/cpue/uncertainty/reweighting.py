@@ -7,9 +7,9 @@ import numpy as np
 
 from ... import bridge
 from ...engine.design import design_arguments
+from ...engine.encoding import Encoding
 from ...engine.grouping import combine
 from ...engine.points import Predictions
-from ...engine.stand_ins import Names
 from ...errors import DataError
 from ..analysis.separation import factor_terms
 from ..analysis.spellings import FITTED_TO_DATA
@@ -44,7 +44,7 @@ def _refits(means: PartMeans, copies: list[np.ndarray]) -> list[Predictions | No
         return found
     value: dict[str, Any] = bridge.call(
         "sparse_refits",
-        **design_arguments(part.fitted_terms, cells, cell, Names()),
+        **design_arguments(part.fitted_terms, cells, cell, Encoding()),
         family=part.family.name,
         link=part.family.link,
         beta=model.coefficients,

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...bridge import call
 from ...engine.design_size import check_design_size
+from ...engine.encoding import Encoding
 from ...engine.specification import Specification
-from ...engine.stand_ins import Names
 from ...errors import AnalysisError, DataError, listing
 from ...formula.kinds import is_call, makes_factor
 from ...formula.sides import PART_KEYS
@@ -62,7 +62,7 @@ def _check_has_levels(piece: Node, data: ModelData) -> None:
     """R drops in silence a row that is outside the breaks of cut(), or the levels of factor()."""
     for node in piece.walk():
         if makes_factor(node) and is_call(node, "cut", "factor", "ordered") and len(node.children) > 1:
-            names = Names()
+            names = Encoding()
             frame = names.frame(data.frame[list(node.columns)])
             good = call("has_level", translate=names.restore, code=names.code(node), data=frame).value
             wanted = "one of the levels"

@@ -21,7 +21,7 @@ def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
     return list(part.beta.index[(size > 8) & (part.se > 3 * size)])
 
 
-def concerns(specification: Specification, tables: Tables) -> list[Notice]:
+def fit_notices(specification: Specification, tables: Tables) -> list[Notice]:
     """What a user should know before trusting a fit: our own findings, then all that R said."""
     notices, found = [], tables.estimates.diagnostics
     if not found.converged:

@@ -29,7 +29,7 @@ _WEIGHTS = ("equal", "proportional", "outer", "cells", "flat")
 
 
 @dataclass(frozen=True)
-class Grid:
+class ReferenceGrid:
     """`values` has each variable's labels or numbers, and `cells` each mean's positions in them.
 
     With a covariate in `var`, the grid is one of slopes on it.
@@ -104,7 +104,7 @@ def reference_grid(
     offset: Any,
     component: str | None,
     var: str | None = None,
-) -> Grid:
+) -> ReferenceGrid:
     """The grid for the arguments of Fit.emmeans."""
     sides = model.specification.formula.sides
     name, chosen = _component(model, component)
@@ -132,7 +132,9 @@ def reference_grid(
     specs = [name for name in dict.fromkeys([*specs, *outer]) if name not in by]
     cells = _cells(model, [*specs, *by], values, nests)
     offset = 0.0 if var else _offset(offset, used)
-    return Grid(specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors, var)
+    return ReferenceGrid(
+        specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors, var
+    )
 
 
 def with_range(model: Model, specs: Any, at: Any) -> Any:

@@ -15,12 +15,14 @@ from ...notices import Notice, public, warn
 from ..inputs.expressions import evaluate
 from ..inputs.options import read_df_method
 from ..model import Model
-from .grid import Grid
+from .grid import ReferenceGrid
 
 _UNDONE = ("log", "log2", "log10", "log1p", "sqrt")
 
 
-def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: str | None) -> pd.DataFrame:
+def means(
+    model: Model, grid: ReferenceGrid, scale: str | None, level: float, df_method: str | None
+) -> pd.DataFrame:
     """See Fit.emmeans."""
     scale, undone = read_scale(model, grid, scale)
     level, method = (
@@ -46,7 +48,7 @@ def means(model: Model, grid: Grid, scale: str | None, level: float, df_method: 
     return table
 
 
-def read_scale(model: Model, grid: Grid, scale: str | None) -> tuple[str, Link]:
+def read_scale(model: Model, grid: ReferenceGrid, scale: str | None) -> tuple[str, Link]:
     """The scale asked for, and the link or the transformation that has to be undone to reach it."""
     link, response = grid.component.link, model.specification.formula.response
     whole_mean = link is None or (grid.component_name in ("positive", "response") and not grid.var)
@@ -92,14 +94,14 @@ def _added_to_column(node: Node) -> float | None:
     return None if value is None else float(value if node.value == "+" else -value)
 
 
-def _described(grid: Grid, cells: pd.DataFrame) -> list[list[str]]:
+def _described(grid: ReferenceGrid, cells: pd.DataFrame) -> list[list[str]]:
     return [
         [f"{name} {level_text(grid.values[name][place])}" for name, place in zip(cells, row, strict=True)]
         for row in cells.to_numpy()
     ]
 
 
-def labelled(model: Model, grid: Grid, cells: pd.DataFrame, results: dict[str, Any]) -> pd.DataFrame:
+def labelled(model: Model, grid: ReferenceGrid, cells: pd.DataFrame, results: dict[str, Any]) -> pd.DataFrame:
     """The cells' levels, then the results. A variable named like a result gets a trailing underscore."""
     columns = {}
     for name in cells:
@@ -110,7 +112,7 @@ def labelled(model: Model, grid: Grid, cells: pd.DataFrame, results: dict[str, A
     return pd.DataFrame({**columns, **results})
 
 
-def attributes(model: Model, grid: Grid, scale: str, df_method: str) -> dict[str, Any]:
+def attributes(model: Model, grid: ReferenceGrid, scale: str, df_method: str) -> dict[str, Any]:
     """What a table was made from, for its `attrs`."""
     return {
         "grid": {name: grid.shown(name, model).tolist() for name in grid.values},

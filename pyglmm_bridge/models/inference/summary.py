@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...engine.estimates import Estimates
 from ...families import FAMILIES, Normal
-from ..concerns import concerns
+from ..checks import fit_notices
 from ..fit_tables import Tables
 from ..model import Model
 
@@ -79,7 +79,7 @@ def summarise(model: Model, tables: Tables) -> Summary:
         blocks.append("\nFitted by the sparse engine.")
     elif fit.diagnostics.handover:
         blocks.append(f"\nFitted by the literal call, as {fit.diagnostics.handover}.")
-    if notes := concerns(specification, tables):
+    if notes := fit_notices(specification, tables):
         blocks.append("\n" + "\n".join(note.text for note in notes))
     return Summary(tuple(blocks))
 

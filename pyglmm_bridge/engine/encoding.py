@@ -1,4 +1,4 @@
-"""Stand-ins for the names and labels that R might mangle, and the way back to the user's own.
+"""Codes for the names and labels that R might mangle, and the way back to the user's own.
 
 Plain ASCII names and labels cross as they are, so that the R model stays readable. Any other gets
 a code that survives every locale, and that can be found again inside a term's name or a message.
@@ -16,14 +16,14 @@ _PLAIN_LABEL = re.compile(r"[A-Za-z0-9_.]+(?:[ -][A-Za-z0-9_.]+)*|-[0-9.]+")
 
 
 @dataclass
-class Names:
+class Encoding:
     """The codes given out so far. One fit, and all that is asked of it later, shares one of these."""
 
     columns: dict[str, str] = field(default_factory=dict)
     labels: dict[str, str] = field(default_factory=dict)
 
     def column(self, name: str) -> str:
-        """The name that a column has in R. Names starting with a dot are kept for our own columns."""
+        """The name that a column has in R. Encoding starting with a dot are kept for our own columns."""
         plain = name.isascii() and is_syntactic(name) and name[0] != "." and name not in CONSTANTS
         if plain and not _CODE.search(name):
             return name

@@ -15,7 +15,7 @@ from ...notices import Notice, warn
 from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale
-from .grid import Grid
+from .grid import ReferenceGrid
 
 MAX_COMPARED = 200
 _METHODS = ("pairwise", "revpairwise", "trt.vs.ctrl", "consec", "poly", "eff")
@@ -28,7 +28,7 @@ _RESULTS = ("estimate", "se", "df", "statistic", "p_value", "lower", "upper")
 
 def contrasts(
     model: Model,
-    grid: Grid,
+    grid: ReferenceGrid,
     method: Any,
     ref: Any,
     adjust: str | None,
@@ -89,7 +89,7 @@ def contrasts(
     return table
 
 
-def _families(grid: Grid) -> list[np.ndarray]:
+def _families(grid: ReferenceGrid) -> list[np.ndarray]:
     """The rows of the grid for each level of `by`."""
     numbers = grid.cells.groupby(grid.by, sort=False).ngroup() if grid.by else np.zeros(len(grid.cells))
     families = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
@@ -103,12 +103,12 @@ def _families(grid: Grid) -> list[np.ndarray]:
     return families
 
 
-def _undo(model: Model, grid: Grid, undone: Link) -> dict[str, np.ndarray]:
+def _undo(model: Model, grid: ReferenceGrid, undone: Link) -> dict[str, np.ndarray]:
     eta = model.ask("marginal_means", grid=grid.for_r(model), df_method="asymptotic")["estimate"]
     return {"value": undone.inverse(eta), "slope": undone.slope(eta)}
 
 
-def _place(grid: Grid, rows: np.ndarray, cell: Any, key: str) -> int:
+def _place(grid: ReferenceGrid, rows: np.ndarray, cell: Any, key: str) -> int:
     """Where among `rows` a level lies, or a tuple that has a level for each of `specs`."""
     levels = as_list(cell)
     if len(levels) != len(grid.specs):
@@ -125,7 +125,7 @@ def _place(grid: Grid, rows: np.ndarray, cell: Any, key: str) -> int:
     return int(np.argmax(matches))
 
 
-def _coefficients(grid: Grid, rows: np.ndarray, method: Mapping[str, Any]) -> dict[str, np.ndarray]:
+def _coefficients(grid: ReferenceGrid, rows: np.ndarray, method: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Each contrast lists a coefficient for every mean, or maps some levels to theirs."""
     if not method:
         raise AnalysisError('method is empty. Name each contrast, as in {"a - b": [1, -1, 0]}.')
@@ -143,7 +143,7 @@ def _coefficients(grid: Grid, rows: np.ndarray, method: Mapping[str, Any]) -> di
     return found
 
 
-def _relabel(grid: Grid, texts: list[str], ratios: bool) -> list[str]:
+def _relabel(grid: ReferenceGrid, texts: list[str], ratios: bool) -> list[str]:
     """emmeans' labels, with levels in place of codes. As there, numbers carry their variable's name."""
     words = []
     for name in grid.specs:
