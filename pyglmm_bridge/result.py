@@ -1,6 +1,7 @@
 """What an analysis returns."""
 
 from collections.abc import Mapping
+from importlib import import_module
 from os import PathLike
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -90,6 +91,17 @@ class Result:
     space_grid = _Table("The grid that the index is averaged over.", "[space]")
 
     _variants: Mapping[str, "Result"] = MappingProxyType({})  # for a result pickled before there were any
+
+    def __new__(cls, *given: Any, **named: Any) -> "Result":
+        if not (given or named):  # unpickling, and the rest may name an earlier release's classes
+            import_module(".compat.results", __package__)
+        return super().__new__(cls)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from .compat.results import bring_up_to_date
+
+        bring_up_to_date(state["_source"])
+        vars(self).update(state)
 
     def __init__(self, source: Source, variants: Mapping[str, Source] | None = None) -> None:
         self._source = source

@@ -62,7 +62,6 @@ def with_manifest(state: dict[str, Any]) -> dict[str, Any]:
     if "info" not in state:
         return state
     manifest = read_manifest(state["info"])
-    manifest.warnings = state["info"]["warnings"]  # The run adds to this very list.
     return {name: value for name, value in state.items() if name != "info"} | {"manifest": manifest}
 
 

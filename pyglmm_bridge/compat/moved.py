@@ -6,6 +6,7 @@ _RECIPES = (
 )
 
 MOVED = {
+    "pyglmm_bridge.engine.stand_ins.Names": "pyglmm_bridge.engine.encoding.Encoding",
     "pyglmm_bridge.times.Timeline": "pyglmm_bridge.levels.times.Timeline",
     "pyglmm_bridge.records.derive.recipes.Grid": "pyglmm_bridge.records.recipes.GridSquare",
     **{

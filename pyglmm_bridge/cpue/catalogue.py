@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
-from ..compat.folders import with_manifest
 from ..errors import OutputError
 from ..models.fit import Fit
 from ..notices import Notice
@@ -72,9 +70,6 @@ class Catalogue:
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
         self.manifest = make_manifest(done)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(with_manifest(state))
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
