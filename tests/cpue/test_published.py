@@ -8,17 +8,41 @@ from support import ROOT, plain_r, real_file
 
 import pyglmm_bridge as pg
 
+TRAWL_IN_R = """
+tows <- transform(tows, month = as.integer(substr(date, 6, 7)), year = as.integer(substr(date, 1, 4)))
+tows <- with(tows[!is.na(tows$fdep), ], data.frame(
+  cpue = POP / eff, year = factor(year - (month < 4)), month = factor(month), cfv,
+  area = factor(findInterval(Y, c(49, 50.5, 52))), depth = factor(findInterval(fdep, c(150, 200, 300, 400)))
+))
+terms <- ~ year * area + month + depth + (1 | year:month) + (1 | cfv)
+# The vessels' variance in presence is at zero, where glmmTMB gives no errors. Without it the fit is the same.
+presence <- glmmTMB::glmmTMB(update(terms, cpue > 0 ~ . - (1 | cfv)), tows, binomial, REML = TRUE)
+positive <- lme4::lmer(update(terms, log(cpue) ~ .), tows[tows$cpue > 0, ])
+grid <- expand.grid(lapply(tows[c("year", "area", "depth")], levels))
+x <- model.matrix(~ year * area + month + depth, cbind(grid, month = factor(9, 1:12)))
+x <- rowsum(x, as.integer(interaction(grid$year, grid$area))) / nlevels(tows$depth)
+p <- plogis(c(x %*% glmmTMB::fixef(presence)$cond))
+shares <- rep(c(2, 3, 4, 3.5), each = 12) / 12.5
+cells <- shares * p * exp(c(x %*% lme4::fixef(positive)) + sigma(positive)^2 / 2)
+by_year <- function(values) rowsum(values, rep(1:12, 4))
+variance <- function(gradient, vcov) rowSums(gradient %*% as.matrix(vcov) * gradient)
+out <- data.frame(index = by_year(cells), se = sqrt(
+  variance(by_year(x * cells * (1 - p)), vcov(presence)$cond) + variance(by_year(x * cells), vcov(positive))
+))
+"""
 
-def test_real_trawl_example():
-    real_file("bc_trawl_commercial.csv")
+
+def test_real_trawl_example(tmp_path):
+    path = real_file("bc_trawl_commercial.csv")
     with pytest.warns(pg.PyglmmWarning, match="cfv variance of the presence part is at zero"):
         result = pg.run(ROOT / "examples" / "bc_trawl.toml")
-    index = [2.3424, 3.2217, 4.0451, 4.5491, 4.4694, 3.7635, 3.6304, 4.0094, 3.6737, 5.7627, 5.9926, 3.9124]
-    se = [1.0641, 0.6879, 0.8318, 0.9104, 0.8923, 0.7788, 0.7928, 0.7947, 0.7702, 1.2286, 1.2252, 0.8680]
+    expected, tows = plain_r(TRAWL_IN_R, tmp_path, tows=path), pd.read_csv(path)
     assert list(result.index.year) == list(range(1995, 2007))
-    assert (result.index.n.sum(), result.index.n_positive.sum(), len(result.dropped)) == (9535, 2649, 30)
-    assert_allclose(result.index["index"], index, rtol=1e-3)
-    assert_allclose(result.index.se, se, rtol=1e-2)
+    used = tows[tows.fdep.notna()]
+    counts = result.index.n.sum(), result.index.n_positive.sum(), len(result.dropped)
+    assert counts == (len(used), (used.POP > 0).sum(), len(tows) - len(used))
+    assert_allclose(result.index["index"], expected["index"], rtol=1e-3)
+    assert_allclose(result.index.se, expected.se, rtol=1e-2)
 
 
 TRISTAN_IN_R = """
@@ -48,7 +72,7 @@ def test_tristan_equation_3(tmp_path):
 
 
 def test_pacific_cod_by_year():
-    """sdmTMB's documentation, to the digits that it prints."""
+    """From sdmTMB's documentation and tests, as listed in the README beside the records."""
     keys = {"cpue": "density", "ranges": {"year": [2011, 2020]}, "model": "delta-gamma", "formula": "year"}
     cells = pg.standardize(real_file("bc_pcod_survey.csv"), **keys).cells
     assert_allclose(cells.eta_presence, [-0.4455, 0.2344, 0.0841, -0.5108], atol=5e-5)
@@ -56,7 +80,7 @@ def test_pacific_cod_by_year():
 
 
 def test_pacific_cod_by_depth():
-    """These fits have no year, so they go through the Models layer."""
+    """From the same source. These fits have no year, so they are not analyses."""
     every = pd.read_csv(real_file("bc_pcod_survey.csv"))
     binomial = pg.glm("present ~ depth_scaled + depth_scaled2", every, family="binomial")
     assert_allclose(binomial.coefficients.estimate, [0.56599, -1.03590, -0.99259], atol=1e-5)
@@ -108,9 +132,14 @@ def test_shono_tables(interval, table):
     ],
 )
 def test_orange_roughy_table_2(rule, column):
-    """Brandão and Butterworth (2002), Johnies. The outer grounds start in 1997, with 0.6206 of 0.720."""
+    """Brandão and Butterworth (2002), Table 2: the lognormal model's three columns for Johnies.
+
+    The paper gives no sub-areas. So its "zero" column is split in two, with outer grounds that start in 1997.
+    Their share is solved from its "same" column, where 1994 gains what those grounds had in 1997.
+    """
     zero = np.array([5.663, 0.662, 0.343, 0.720, 0.141, 0.133, 0.118, 0.221])
-    outer = np.where(np.arange(8) < 3, 0, 0.6206 / 0.720 * zero)
+    gained = 5.096 * zero[3] / 0.584 - zero[0]
+    outer = np.where(np.arange(8) < 3, 0, gained / zero[3] * zero)
     tows = pd.DataFrame(
         {"year": 1994 + year, "area": area, "cpue": value * np.exp(noise)}
         for area, values in (("inner", zero - outer), ("outer", outer))

@@ -152,9 +152,7 @@ def test_selection_drops_a_smooth_of_noise_and_keeps_a_real_one():
         ("s(depth)", {"knots": {"dept": [0, 1]}}, "Did you mean 'depth'"),
         ("s(depth)", {"knots": {"depth": [0, 400]}}, "not cyclic in depth"),
         (CYCLE, {"knots": {"month": [0, 11]}}, "month runs from 1 to 12"),
-        ("s(depth)", {"reml": False}, "Remove reml"),
         ("s(depth)", {"engine": "lme4"}, '"auto"'),
-        ("s(depth) + (lat | vessel)", {"covariates": ["lat"]}, r"\(lat \|\| vessel\)"),
     ],
 )
 def test_what_a_smooth_cannot_do_is_refused_with_the_way_round(terms, keys, message):

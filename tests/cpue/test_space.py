@@ -1,13 +1,16 @@
 """Spatial indices: against sdmTMB's results, a simulation's truth, and the reviewer's script."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 from fishery import says
 from grounds import spatial, survey
-from support import real_file
+from support import plain_r, real_file
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.cpue import pipeline
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 COD = {
@@ -80,7 +83,63 @@ def test_the_centre_of_gravity_and_the_area_occupied_are_those_of_the_cells():
         amounts = cells.value * cells["size"]
         assert (row.east, row.north) == pytest.approx(np.average(cells[["east", "north"]], 0, amounts))
         assert row.area_occupied == pytest.approx(amounts.sum() ** 2 / (amounts * cells.value).sum())
-        assert 0.3 < row.east_se < 10 and 0.01 < row.area_occupied_se / row.area_occupied < 0.3
+
+
+def test_the_errors_of_the_spread_are_the_delta_methods(tmp_path):
+    tows, grid, _ = survey()
+    keys = {"model": "poisson", "catch": "fish", "formula": "year + poly(depth, 2)"}
+    found = spatial(tows, grid, {"field": False, "by_year": "off"}, **keys).spread
+    script = """
+    m <- glm(fish ~ factor(year) + poly(depth, 2), poisson, tows, offset = log(effort), epsilon = 1e-12)
+    spread <- function(beta) {
+      x <- model.matrix(delete.response(terms(m)), cbind(grid, year = 2001), xlev = m$xlevels)
+      density <- exp(c(x %*% beta))
+      c(weighted.mean(grid$x, density * grid$km2), sum(density * grid$km2)^2 / sum(density^2 * grid$km2))
+    }
+    slopes <- apply(diag(1e-5, 5), 1, function(h) (spread(coef(m) + h) - spread(coef(m) - h)) / 2e-5)
+    out <- data.frame(se = sqrt(diag(slopes %*% vcov(m) %*% t(slopes))))
+    """
+    expected = plain_r(script, tmp_path, tows=tows, grid=grid).se
+    np.testing.assert_allclose(found.loc[0, ["east_se", "area_occupied_se"]], expected, rtol=1e-5)
+
+
+def test_with_fields_the_error_of_the_centre_follows_from_those_of_the_index():
+    """On two meridians the centre moves with the share of one, whose error three indices give."""
+    tows, grid, _ = survey()
+    groups = {"west": ["west"], "east": ["east"], "both": ["west", "east"]}
+    result = spatial(tows, grid[grid.x.isin([20, 76])], {"bias_correct": False}, area="zone", groups=groups)
+    west, east, both = (result.index[result.index.group == name].set_index("year") for name in groups)
+    covariance = 2 * both.se**2 - (west.se**2 + east.se**2) / 2
+    ratio_variance = west.cv**2 + east.cv**2 - 2 * covariance / (west["index"] * east["index"])
+    share = east["index"] / (2 * both["index"])
+    expected = (76 - 20) * share * (1 - share) * np.sqrt(ratio_variance)
+    np.testing.assert_allclose(result.spread.query("group == 'both'").east_se, expected, rtol=1e-6)
+
+
+def test_a_spatial_result_pickles_and_its_fits_predict_at_new_positions():
+    tows, grid, _ = survey()
+    made = spatial(tows, grid, {"bias_correct": False}, model="delta-gamma", formula="year + s(depth, k = 4)")
+    result = pickle.loads(pickle.dumps(made))
+    pd.testing.assert_frame_equal(result.spread, made.spread)
+    fits, new = pickle.loads(pickle.dumps(result.fits)), grid.assign(year=2002)
+    presence, positive = (fit.predict(new, scale="response") for fit in fits.values())
+    np.testing.assert_allclose(presence * positive, result.space.query("year == 2002").value)
+    np.testing.assert_allclose(fits["positive"].predict(scale="response"), fits["positive"].fitted)
+    without_fields = fits["positive"].predict(new[["year", "depth"]], random=False, se=True)
+    assert (without_fields.groupby(new.depth).estimate.nunique() == 1).all() and (without_fields.se > 0).all()
+    with pytest.raises(pg.DataError, match="outside the mesh"):
+        fits["positive"].predict(new.assign(x=1e4))
+
+
+def test_spatial_variants_are_fitted_in_workers(monkeypatch):
+    tows, grid, _ = survey()
+    variants = {"lasting": {"space": {"by_year": "off"}}, "yearly": {"space": {"field": False}}}
+    alone = spatial(tows, grid, {"by_year": "off"})
+    fitted_here, fit_part = [], pipeline.fit_part
+    monkeypatch.setattr(pipeline, "fit_part", lambda *given: fitted_here.append(1) or fit_part(*given))
+    result = spatial(tows, grid, variants=variants, jobs=2)
+    assert len(fitted_here) == 1
+    pd.testing.assert_frame_equal(result.variants["lasting"].spread, alone.spread, rtol=1e-5)
 
 
 def test_steps_retrospectives_influence_and_checks_have_the_fields(large):

@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, 
 from ...errors import AnalysisError, suggest
 from ...families import MODELS, CatchModel, presence_family
 from ...notices.codes import check_codes
+from ...options import Fault, first_fault
 from ...records import RecordKeys, advice_on_key
 from .space_keys import SpaceKeys
 
@@ -270,7 +271,7 @@ def make_analysis(keys: Mapping[str, Any]) -> Analysis:
     try:
         return Analysis.model_validate(plain)
     except ValidationError as error:
-        raise AnalysisError(_explain(error)) from None
+        raise AnalysisError(_explain(first_fault(error))) from None
 
 
 def _plain(value: Any) -> Any:
@@ -284,37 +285,22 @@ def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _explain(error: ValidationError) -> str:
-    # Of the complaints that a union of types makes, the deepest is nearest to what was meant.
-    first = error.errors()[0]["loc"][:1]
-    problem = max(
-        (item for item in error.errors() if item["loc"][:1] == first), key=lambda item: len(item["loc"])
-    )
-    if not first:
-        return f"The analysis is not valid: {problem['msg']}."
-    key = str(first[0])
-    if key == "space" and len(problem["loc"]) > 1:
-        inner = ".".join(str(step) for step in problem["loc"] if isinstance(step, str))
+def _explain(fault: Fault) -> str:
+    if not fault.path:
+        return f"The analysis is not valid: {fault.reason}."
+    key = str(fault.path[0])
+    if key == "space" and len(fault.path) > 1:
+        inner = ".".join(step for step in fault.path if isinstance(step, str))
         if inner == "space.position":
             return 'space.position must name two columns, east and then north, such as ["lon", "lat"].'
-        fault = (
-            "is needed"
-            if problem["type"] == "missing"
-            else f"cannot be {problem['input']!r}: {problem['msg']}"
-        )
-        return f"{inner} {fault.replace('Input should', 'it should')}. See docs/space.md."
-    choices = [
-        choice for choice in _literals(Analysis.model_fields[key].annotation) if isinstance(choice, str)
-    ]
-    if problem["type"] == "missing":
+        return f"{fault.about(inner)}. See docs/space.md."
+    choices = [each for each in _literals(Analysis.model_fields[key].annotation) if isinstance(each, str)]
+    if fault.type == "missing":
         example = f"one of: {', '.join(choices)}" if choices else 'such as "year + month + (1 | vessel)"'
         return f"The analysis needs the key {key}, {example}."
-    if choices and problem["type"] == "literal_error":
-        return f"{key} cannot be {problem['input']!r}. {suggest(problem['input'], choices)}"
-    reason = (
-        problem["msg"].replace("Input should", "it should").replace("dictionary", "table, such as { a = 1 }")
-    )
-    return f"{key}: {problem['input']!r} will not do; {reason}. See docs/analysis-keys.md."
+    if choices and fault.type == "literal_error":
+        return f"{key} cannot be {fault.given!r}. {suggest(fault.given, choices)}"
+    return f"{key}: {fault.given!r} will not do; {fault.reason}. See docs/analysis-keys.md."
 
 
 def _literals(annotation: Any) -> list[Any]:

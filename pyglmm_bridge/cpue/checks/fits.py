@@ -7,6 +7,7 @@ import numpy as np
 from ...engine.fitters import FITTERS
 from ...errors import listing
 from ...families import MODELS, Family, NegativeBinomial, ZeroInflated
+from ...families.family import COUNTS
 from ...notices import Notice, public
 from ..analysis.study import Study
 from ..index.empty import NO_CHANCE, unseen_combinations
@@ -78,7 +79,8 @@ def fit_notices(fit: FittedPart, study: Study) -> Iterator[Notice]:
             **public(part=part.title, fitter=fit.fitter),
         )
     if (
-        not (family.has_dispersion or family.has_trials)
+        family.support == COUNTS
+        and not family.has_dispersion
         and (dispersion := fit.model.pearson_dispersion) > 1.5
     ):
         wider = ZeroInflated.of(NegativeBinomial()) if part.zeros else NegativeBinomial()

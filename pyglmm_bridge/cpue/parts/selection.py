@@ -130,8 +130,7 @@ class _Selection:
                 and [term] != with_year
                 and not any(map(term.is_within, terms.fixed))
             }
-            failure = "{term} stayed in {part} at step {step}, as the fit without it failed. {error}"
-            tried = self._try(candidates, current, step, failure)
+            tried = self._try(candidates, current, step, "stayed in", ", as the fit without it failed")
             best = min(tried, key=lambda term: tried[term].criterion(criterion), default=None)
             if best is not None and tried[best].criterion(criterion) > score + 1e-7:
                 best = None
@@ -165,8 +164,9 @@ class _Selection:
         for step in count(1):
             left = [term for term in part.terms.fixed if term not in chosen]
             ready = [term for term in left if not any(other.is_within(term) for other in left)]
-            failure = "{term} could not be added to {part} at step {step}. {error}"
-            tried = self._try({term: with_only([*chosen, term]) for term in ready}, current, step, failure)
+            tried = self._try(
+                {term: with_only([*chosen, term]) for term in ready}, current, step, "could not be added to"
+            )
             so_far = 100 * (1 - current.deviance(family) / null_deviance)
             explained = {
                 term: 100 * (1 - fit.deviance(family) / null_deviance) for term, fit in tried.items()
@@ -194,16 +194,22 @@ class _Selection:
         return replace(fit, part=candidate)
 
     def _try(
-        self, candidates: dict[Term, Terms], current: FittedPart, step: int, failure: str
+        self, candidates: dict[Term, Terms], current: FittedPart, step: int, fate: str, why: str = ""
     ) -> dict[Term, FittedPart]:
-        """The fits that worked. `failure` is the template of a notice for any other."""
+        """The fits that worked. Any other gets a notice, which gives its term's `fate` and `why`."""
         tried, title = {}, self.part.title
         for term in progress(candidates, f"Selecting terms for {title}, step {step}", len(candidates)):
             try:
                 tried[term] = self._fit(replace(self.part, terms=candidates[term]), current.model.start)
             except FitError as error:
-                values = public(term=term.label, part=title, step=step)
-                self.notices.append(Notice.of("selection-failed", failure, error=error, **values))
+                self.notices.append(
+                    Notice.of(
+                        "selection-failed",
+                        "{term} {fate} {part} at step {step}{why}. {error}",
+                        error=error,
+                        **public(term=term.label, fate=fate, part=title, step=step, why=why),
+                    )
+                )
         return tried
 
     def _note(
