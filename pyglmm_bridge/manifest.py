@@ -243,6 +243,8 @@ class Manifest(_Entry):
     private: PrivateNames | None = None
     variants: dict[str, VariantOutcome] = {}
     private_tables: list[str] = []
+    disclosure_rules: int = 0
+    """Which rules protected a confidential folder. 0 is those of release 0.2, which subtraction defeats."""
 
     _filled_in: dict[str, Any] = PrivateAttr(default_factory=dict)
 
