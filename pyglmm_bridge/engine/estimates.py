@@ -38,7 +38,10 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class Estimates:
-    """`beta` has every term, with NaN for an aliased one; `vcov` has the others only."""
+    """`beta` has every term, with NaN for an aliased one; `vcov` has the others only.
+
+    `for_rebuilding` is what else R needs to build its model without a search: see literal/at_estimates.R.
+    """
 
     beta: pd.Series
     vcov: pd.DataFrame
@@ -49,6 +52,7 @@ class Estimates:
     parameters: float
     nobs: int
     diagnostics: Diagnostics
+    for_rebuilding: dict[str, np.ndarray] | None = None
 
     @property
     def aic(self) -> float:
@@ -120,7 +124,8 @@ def read_estimates(value: dict[str, Any], reply: Reply, names: Encoding, residua
     )
     parameters = float(value["parameters"][0])  # a gam's are not whole
     counts = int(parameters) if parameters.is_integer() else parameters, int(value["nobs"][0])
-    return Estimates(beta, vcov, varcorr, ranef, sigma, float(value["loglik"][0]), *counts, diagnostics)
+    loglik, further = float(value["loglik"][0]), value.get("for_rebuilding")
+    return Estimates(beta, vcov, varcorr, ranef, sigma, loglik, *counts, diagnostics, further)
 
 
 def with_remarks(found: Diagnostics, reply: Reply) -> Diagnostics:

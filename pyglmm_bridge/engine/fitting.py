@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..bridge import Reply, call
+from ..bridge import Handle, Reply, call
 from ..errors import DataError, FitError, listing
 from ..families import FAMILIES, Family, Normal
 from ..progress import working
@@ -60,8 +60,14 @@ def fit(
     return _read(_call("fit_literal", specification, frame, names), unfitted, "literal", reason)
 
 
-def refit(specification: Specification, frame: pd.DataFrame, names: Encoding, known: Estimates) -> Reply:
-    """The R model, as `private`, and its `beta`, for a fit that has lost it or never had one."""
+def refit(
+    specification: Specification,
+    frame: pd.DataFrame,
+    names: Encoding,
+    known: Estimates,
+    family_parameters: dict[str, float],
+) -> Handle:
+    """R's `private` for a fit that has lost its R model or never had one: see fit_again() in fit.R."""
     if FITTERS[specification.fitter].is_ours:
         raise FitError(
             "No R package here has this model, so only its tables and predictions can be had: coefficients, "
@@ -69,8 +75,48 @@ def refit(specification: Specification, frame: pd.DataFrame, names: Encoding, kn
         )
     if not specification.for_index:
         _check_room(specification, frame, "The fit's tables stand, but this method needs the literal call.")
-    resumed = specification.for_index and specification.fitter == "glm"
-    return _call("fit_again", specification, frame, names, start=known.beta.fillna(0) if resumed else None)
+    arguments = {
+        "data": names.frame(frame),
+        "specification": specification.for_r(names),
+        "translate": names.restore,
+    }
+    reported = _known_for_r(known) | {"family_parameters": family_parameters}
+    if _has_coded_effects(specification, frame):
+        reported["ranef"] = None  # R would not know the user's names, and reads the modes from its model
+    value = call("fit_again", **arguments, known=reported).value
+    if value["terms"] is not None and names.terms(value["terms"]) != list(known.beta.index):
+        value = call("fit_again", **arguments, known=None).value
+    return value["private"]
+
+
+def _has_coded_effects(specification: Specification, frame: pd.DataFrame) -> bool:
+    names = Encoding()
+    for term in specification.formula.sides["cond"].terms.random:
+        names.code(term.node)
+        names.frame(frame.head(0)[list(term.node.columns)])
+    return bool(names.columns or names.labels)
+
+
+def _known_for_r(known: Estimates) -> dict[str, Any]:
+    blocks = []
+    for _, rows in known.varcorr[known.varcorr.term1.notna()].groupby("group", sort=False):
+        values, is_pair = rows.sd_or_corr.to_numpy(float), rows.term2.notna().to_numpy()
+        blocks.append({"sd": values[~is_pair], "correlations": values[is_pair]})
+    modes = {
+        group: {"levels": list(table.index), "terms": list(table.columns), "values": table.to_numpy()}
+        for group, table in known.ranef.items()
+    }
+    return {
+        "beta": known.beta.to_numpy(),
+        "vcov": known.vcov.to_numpy(float),
+        "sigma": known.sigma,
+        "loglik": known.loglik,
+        "nobs": known.nobs,
+        "converged": known.diagnostics.converged,
+        "blocks": blocks or None,
+        "ranef": modes,
+        **(known.for_rebuilding or {}),
+    }
 
 
 def _check_room(specification: Specification, frame: pd.DataFrame, why: str | None) -> None:
@@ -90,6 +136,10 @@ def _read(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None
         found = read_estimates(value | own, reply, names, residual_row)
         found = replace(found, diagnostics=replace(found.diagnostics, engine=engine, handover=handover))
         smooths = read_smooths(own["smooths"], names) if own.get("smooths") else None
+        if smooths:
+            penalties = np.array([weight for own in smooths.penalties.values() for weight in own])
+            # A gam's tables get mgcv's sigma in place of this one, which the penalties go with.
+            found = replace(found, for_rebuilding={"penalties": penalties, "sigma": value["sigma"]})
         fits[name] = PredictorFit(found, own["eta"], own["null"], smooths)
     further = {name: float(number[0]) for name, number in dict(value.get("family_parameters") or {}).items()}
     sigma, loglik = (float(value.get("by_frequency", value)[name][0]) for name in ("sigma", "loglik"))

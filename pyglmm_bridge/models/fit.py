@@ -37,12 +37,13 @@ class Fit:
 
     def __init__(self, model: Model, tables: Tables) -> None:
         self._model, self._tables = model, tables
+        model.family_parameters = tables.family_parameters
 
     def __getstate__(self) -> dict[str, Any]:
         return pack(self._model, self._tables)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._model, self._tables = unpack(state)
+        Fit.__init__(self, *unpack(state))
 
     @property
     def formula(self) -> str:
@@ -357,13 +358,14 @@ class Fit:
 
     def r_model(self) -> Any:
         """The R model itself, as an rpy2 object. `r_names` explains any coded names in it."""
+        self._model.ask("export_model")
         return fetch(self._model.handle, "model")
 
     def save_rds(self, path: str | PathLike[str]) -> None:
         """Save the R model, with its data, for R's readRDS()."""
         target = Path(path).absolute()
         target.touch()  # a bad path is then Python's usual error
-        self._model.ask("save_model", path=str(target))
+        self._model.ask("export_model", path=str(target))
 
     @property
     def r_names(self) -> dict[str, str]:

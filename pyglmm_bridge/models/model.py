@@ -19,10 +19,11 @@ from .inputs.data import ModelData
 
 @dataclass
 class Model:
-    """The R model does not pickle. Without it, the first question fits the model again.
+    """The R model does not pickle. Without it, questions are answered from the reported `estimates` and
+    `family_parameters`, or by R's model built at those, which is then checked against them.
 
-    `estimates` are those that were reported, which a later fit is checked against. The user's `table`, and
-    the arguments `given` that the specification does not hold, are for update(), and do not pickle.
+    The user's `table`, and the arguments `given` that the specification does not hold, are for update(), and
+    do not pickle.
     Where R has no such model, our engine's is kept as `fitted`, and makes the predictions.
     """
 
@@ -34,24 +35,28 @@ class Model:
     table: pd.DataFrame | None = None
     given: dict[str, Any] = field(default_factory=dict)
     fitted: FittedModel | None = None
+    family_parameters: dict[str, float] = field(default_factory=dict)
+    _awaits_r_model: bool = False
 
     @property
     def handle(self) -> Handle:
         if self._handle is None:
-            reply = refit(self.specification, self.data.frame, self.names, self.estimates)
-            self._handle = reply.value["private"]
-            known = self.estimates.diagnostics
-            for notice in r_notices(reply.warnings, reply.messages):
-                if notice not in r_notices(known.warnings, known.messages):
-                    warn(notice)
-            self._compare(reply.value["beta"])
-        assert self._handle is not None
+            known = self.estimates, self.family_parameters
+            self._handle = refit(self.specification, self.data.frame, self.names, *known)
+            self._awaits_r_model = True
         return self._handle
 
     def ask(self, function: str, **arguments: Any) -> Any:
-        """Call an R function on the model. Whatever R says becomes a warning."""
+        """Call an R function on the model. Whatever R says becomes a warning, unless the fit has said it."""
         reply = call(function, translate=self.names.restore, private=self.handle, **arguments)
-        for notice in r_notices(reply.warnings, reply.messages):
+        notices = r_notices(reply.warnings, reply.messages)
+        beta = call("rebuilt_coefficients", private=self.handle).value if self._awaits_r_model else None
+        if beta is not None:
+            self._awaits_r_model = False
+            said = r_notices(self.estimates.diagnostics.warnings, self.estimates.diagnostics.messages)
+            notices = [notice for notice in notices if notice not in said]
+            self._compare(beta)
+        for notice in notices:
             warn(notice)
         return reply.value
 
@@ -80,7 +85,7 @@ class Model:
                 Notice.of(
                     "refit-differs",
                     "R had to fit this model again, and its estimates differ from those in the fit's "
-                    "tables. {cause} What follows comes from the new fit.",
+                    "tables. {cause} Answers that need R's model come from the new fit.",
                     **public(cause=cause),
                 )
             )

@@ -17,15 +17,31 @@ fit_literal <- function(data, specification) {
   found <- c(found[!names(found) %in% own], private = private, predictors = list(list(
     cond = c(found[own], list(eta = eta, null = null))
   )))
+  found$for_rebuilding <- for_rebuilding(model)
   if (specification$for_index && !is.null(specification$sides$zi)) found <- with_literal_zeros(found, private)
   with_fitted(found, data, specification)
 }
 
-fit_again <- function(data, specification, start) {
-  private <- literal_model(data, specification, start)
-  glmmtmb <- specification$fitter == "glmmTMB"
-  beta <- if (glmmtmb) linear_part(private, "cond")$beta else fixed_effects(private$model)
-  list(private = private, beta = beta)
+# The `private` of a fit that has no R model. Questions are answered from what is `known` (see
+# literal/at_estimates.R) where that is enough, and the first use of `private$model` builds the model.
+fit_again <- function(data, specification, known) {
+  private <- list2env(list(data = data, specification = specification, known = known), parent = emptyenv())
+  makeActiveBinding("model", env = private, function() {
+    model <- rebuilt_model(data, specification, known)
+    rm("model", envir = private)
+    assign("model", model, private)
+  })
+  # A gam's coefficients mean nothing without mgcv's bases.
+  if (specification$fitter != "gam") private$reported <- known
+  list(private = private, terms = if (!is.null(private$reported)) linear_part(private, "cond")$names)
+}
+
+# The coefficients of R's model, if that has been built.
+rebuilt_coefficients <- function(private) {
+  if (!bindingIsActive("model", private)) {
+    own <- list2env(mget(c("data", "specification", "model"), private))
+    if (inherits(own$model, "glmmTMB")) linear_part(own, "cond")$beta else fixed_effects(own$model)
+  }
 }
 
 with_literal_zeros <- function(found, private) {

@@ -25,7 +25,7 @@ sparse_estimates <- function(data, specification, cell, start, field) {
   found[c("start", "nobs")] <- list(as.integer(serialize(found$start, NULL)), length(cell))
   found <- with_fitted(found, data, specification)
   if (specification$fitter == "glmer") found <- sparse_as_glmer(found, data, specification)
-  if (!specification$for_index && is.null(found$residuals)) {
+  if (!specification$for_index && specification$fitter %in% c("lmer", "glmmTMB")) {
     found$residuals <- observed(response_of(data, specification)) - found$fitted
   }
   found

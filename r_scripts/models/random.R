@@ -2,6 +2,10 @@
 
 # A named list of data frames, one a group. `part` is cond, zi or disp.
 random_effects <- function(private, part, variances = FALSE) {
+  if (!variances && !is.null(tables <- reported(private, part)$ranef)) {
+    as_frame <- function(table) setNames(data.frame(table$values, row.names = table$levels), table$terms)
+    return(lapply(tables, as_frame))
+  }
   model <- private$model
   if (inherits(model, "glmmTMB")) {
     return(lapply(glmmTMB::ranef(model, condVar = variances)[[part]], function(table) {

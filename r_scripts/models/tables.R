@@ -20,24 +20,35 @@ coefficient_tests <- function(private, covariance) {
 
 # The covariance to test with, and a function that gives the df of each row of coefficients.
 fixed_inference <- function(private, method, covariance) {
-  by_row <- function(one) function(rows) vapply(seq_len(nrow(rows)), function(i) one(rows[i, ]), 0)
   if (method == "satterthwaite") {
-    model <- tested_model(private)
-    return(list(vcov = covariance, df = by_row(function(row) lmerTest::contest1D(model, row)$df)))
+    slopes <- private$reported$vcov_slopes
+    if (is.null(slopes)) slopes <- lmertest_slopes(tested_model(private))
+    return(list(vcov = covariance, df = function(rows) satterthwaite_df(rows, covariance, slopes)))
   }
   if (method == "kenward-roger") {
     if (is.null(private$adjusted)) private$adjusted <- pbkrtest::vcovAdj(private$model)
-    df <- by_row(function(row) as.numeric(pbkrtest::Lb_ddf(row, covariance, private$adjusted)))
+    one <- function(i, rows) as.numeric(pbkrtest::Lb_ddf(rows[i, ], covariance, private$adjusted))
+    df <- function(rows) vapply(seq_len(nrow(rows)), one, 0, rows)
     return(list(vcov = unname(as.matrix(private$adjusted)), df = df))
   }
-  df <- if (method == "residual") as.numeric(df.residual(private$model)) else Inf
+  df <- if (method == "residual") residual_df(private) else Inf
   list(vcov = covariance, df = function(rows) rep(df, nrow(rows)))
 }
 
+# 2 v^2 / var(v), for each row's variance v. `slopes[, , k]` is the derivative of the `covariance` in the k-th
+# of the variance parameters, which are taken to be uncorrelated and to have variance 1.
+satterthwaite_df <- function(rows, covariance, slopes) {
+  forms <- function(middle) rowSums(rows %*% matrix(middle, nrow(covariance)) * rows)
+  2 * forms(covariance)^2 / Reduce(`+`, lapply(seq_len(dim(slopes)[3]), function(k) forms(slopes[, , k])^2))
+}
+
+residual_df <- function(private) {
+  known <- private$reported
+  as.numeric(if (is.null(known)) df.residual(private$model) else known$nobs - nrow(known$vcov))
+}
+
 tested_model <- function(private) {
-  if (!inherits(private$model, "lmerModLmerTest")) {
-    private$model <- evalq(lmerTest::as_lmerModLmerTest(model), private)
-  }
+  if (!inherits(private$model, "lmerModLmerTest")) private$model <- as_tested(private$model)
   private$model
 }
 
@@ -66,6 +77,10 @@ comparable_loglik <- function(private) {
   gamma_likelihood(model$y, fitted(model), model$prior.weights)[2]
 }
 
-save_model <- function(private, path) {
-  saveRDS(private$model, path)
+# For the user's own R code. There glmer's vcov() needs the Hessian, which costs as much as a search.
+export_model <- function(private, path = NULL) {
+  if (inherits(private$model, "glmerMod") && is.null(private$model@optinfo$derivs)) {
+    private$model <- rebuilt_model(private$data, private$specification, private$known, derivatives = TRUE)
+  }
+  if (!is.null(path)) saveRDS(private$model, path)
 }

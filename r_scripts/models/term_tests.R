@@ -23,7 +23,7 @@ test_terms <- function(private, type, df_method) {
   df <- -gains["rank", ]
   statistic <- ifelse(df > 0, pmax(gains["misfit", ], 0), NA)
   if (df_method == "residual") {
-    residual <- df.residual(private$model)
+    residual <- residual_df(private)
     return(list(term = labels, test = "F", statistic = statistic / df, df = df, den_df = residual))
   }
   list(term = labels, test = if (by_deviance) "LR" else "Wald", statistic = statistic, df = df, den_df = Inf)

@@ -60,7 +60,7 @@ def test_a_fit_without_its_r_model_warns_if_r_disagrees(trial, mixed):
     assert_allclose(fit.ranef_sd["site"], mixed.ranef_sd["site"])
     assert_allclose(fit.anova(df_method="satterthwaite")["den_df"], mixed.anova()["den_df"])
     with pytest.warns(pg.PyglmmWarning, match="estimates differ"):
-        made(original.assign(y=-trial["y"])).emmeans("dose")
+        made(original.assign(y=-trial["y"])).residuals_of("pearson")
 
 
 def test_r_code_and_the_saved_model_give_the_fit_in_plain_r(trial, tmp_path):

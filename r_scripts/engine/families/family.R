@@ -2,6 +2,7 @@
 # list with a `likelihood` for the Laplace engine. The rest is needed only where R's own functions have it:
 #   gam, from_gam        mgcv's family object; and its fit's `sigma` and `family_parameters`, as glmmTMB's
 #   glmmtmb_arguments    further arguments of glmmTMB's call
+#   glmmtmb_parameters   its `betadisp` and `psi` at a fit's estimates, where those are not just log(sigma)
 #   variance             the variance function V(mu), given the estimates, for mgcv's covariance
 #   scale, scale_factor  what V is multiplied by, unless that is 1; and mgcv's correction of it
 #   glm_family, glm_start, observed_weights    what takes glm to an index's optimum, without false warnings

@@ -25,6 +25,7 @@ family_gamma <- list(
     )
   },
   variance = function(mu, found) mu^2,
+  glmmtmb_parameters = function(found, specification) list(betadisp = -2 * log(found$sigma)),
   scale = function(found) found$sigma^2,
   # mgcv takes the scale from the residuals, as Fletcher (2012) does.
   scale_factor = function(y, mu, weights, df) {

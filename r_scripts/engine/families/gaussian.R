@@ -21,6 +21,9 @@ family_gaussian <- list(
     )
   },
   variance = function(mu, found) 1,
+  glmmtmb_parameters = function(found, specification) {
+    list(betadisp = 2 * log(found$sigma) / dispersion_unit(specification))
+  },
   scale = function(found) found$sigma^2,
   by_frequency = function(y, weights, found) {
     list(sigma = found$sigma, loglik = found$loglik - sum(log(weights)) / 2)

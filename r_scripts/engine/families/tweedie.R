@@ -13,6 +13,9 @@ family_tweedie <- list(
       list(start = list(psi = qlogis(specification$power - 1)), map = quote(list(psi = factor(NA))))
     }
   },
+  glmmtmb_parameters = function(found, specification) {
+    list(betadisp = log(found$sigma), psi = qlogis(as.numeric(found$family_parameters) - 1))
+  },
   gam = function(specification) {
     if (!is.null(specification$power)) {
       return(bquote(mgcv::Tweedie(.(specification$power), link = .(specification$link))))

@@ -20,10 +20,10 @@ sparse_lmer <- function(formula, cells, records, basis, reml, tested) {
       loglik = -found$criterion / 2, parameters = length(basis$kept) + length(best$par) + 1,
       varcorr = varcorr_table(blocks), ranef = sparse_ranef(random, effects$modes),
       eta = slot_times(basis$slots, effects$fixed) + slot_times(random$slots, effects$modes),
-      df = if (tested) sparse_satterthwaite(slopes, found$df),
       optimiser_ok = best$status >= 0 && best$status != 5, singular = singular,
       start = list(variances = setNames(blocks, vapply(random$terms, `[[`, "", "label")))
     ),
+    if (tested) sparse_satterthwaite(slopes, found),
     curvature(slopes$gradient, slopes$hessian, singular)
   )
 }
@@ -96,7 +96,7 @@ sparse_optimise <- function(criterion, start, lower) {
   best
 }
 
-# The criterion's gradient and Hessian and, if `tested`, the `growth` of each coefficient's log variance.
+# The criterion's gradient and Hessian and, if `tested`, the `growth` of each entry of the covariance.
 sparse_derivatives <- function(solve_at, theta, tested) {
   steps <- pmax(2e-3 * abs(theta), 1e-4)
   unit <- diag(steps, length(theta))
@@ -104,7 +104,7 @@ sparse_derivatives <- function(solve_at, theta, tested) {
   along <- function(sign) {
     do.call(cbind, lapply(seq_along(theta), function(i) {
       found <- solve_at(theta + sign * unit[, i])
-      c(found$criterion, if (tested) log(diag(found$vcov())))
+      c(found$criterion, if (tested) found$vcov())
     }))
   }
   centre <- criterion(theta)
@@ -124,11 +124,14 @@ sparse_derivatives <- function(solve_at, theta, tested) {
   )
 }
 
-# lmerTest's df, 2 / var(log variance). With sigma profiled out, that has a part from theta, by the delta
-# method, and the part 2 / `df` that sigma would have if theta were known.
-sparse_satterthwaite <- function(slopes, df) {
+# lmerTest's `df`, and the slopes that give those of any contrast: see satterthwaite_df(). With sigma profiled
+# out, theta has the covariance 2 / Hessian, and apart from it log(sigma^2) has the variance 2 / found$df.
+sparse_satterthwaite <- function(slopes, found) {
   if (min(eigen(slopes$bends, TRUE, TRUE)$values) < 1e-8) {
     hand_over("the variances are too poorly determined for Satterthwaite's df")
   }
-  1 / (colSums(slopes$growth * solve(slopes$hessian, slopes$growth)) + 1 / df)
+  vcov <- found$vcov()
+  by_theta <- t(backsolve(chol(slopes$hessian), slopes$growth, transpose = TRUE))
+  all <- array(sqrt(2) * c(by_theta, vcov / sqrt(found$df)), c(dim(vcov), ncol(by_theta) + 1))
+  list(df = satterthwaite_df(diag(nrow(vcov)), vcov, all), for_rebuilding = list(vcov_slopes = all))
 }

@@ -39,7 +39,8 @@ literal_fit <- function(fitter, formula, data, arguments = list(), package = NUL
 }
 
 # Returns the fit's private environment, which holds `data`, `specification` and `model`.
-literal_model <- function(data, specification, start = NULL) {
+# `instead` has arguments of the call that take the place of the usual ones.
+literal_model <- function(data, specification, start = NULL, instead = list()) {
   fitter <- specification$fitter
   family <- family_of(specification$family)
   needs_optimum <- specification$for_index && fitter == "glm" && is.null(start)
@@ -55,6 +56,7 @@ literal_model <- function(data, specification, start = NULL) {
     x <- model.matrix(as_formula(specification$fixed$cond), data)
     arguments$start <- family$glm_start(x, response_of(data, specification), weights_of(data, specification))
   }
+  arguments[names(instead)] <- instead
   coded <- if (fitter == "gam") with_codings(data, codings(specification)) else data
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
   private <- literal_fit(fitter, specification$formula, coded, arguments, if (tested) "lmerTest")

@@ -25,6 +25,10 @@ freeze_levels <- function(code, data) {
     code <- match.call(factor, code)
     code[[1]] <- as.name(sub("as.", "", name, fixed = TRUE))
     if (is.null(code$levels)) code$levels <- levels(factor(value_of(code$x)))
+  } else if (name == "poly" && !is.null(code$coefs)) {
+    # With its coefficients given, poly() would take the matrix that scale() makes for several variables.
+    code <- match.call(poly, code)
+    if (is.numeric(code$coefs$alpha)) code$x <- call("drop", code$x)
   } else if (name == "cut") {
     code <- match.call(cut.default, code)
     if (length(classes <- value_of(code$breaks)) == 1) {
@@ -65,19 +69,27 @@ linear_part <- function(private, part) {
   private$linear[[part]]
 }
 
+# What the fit itself reported, where that can answer in place of R's model. See fit_again().
+reported <- function(private, parts) {
+  if (identical(parts, "cond")) private$reported
+}
+
+model_coefficients <- function(model, part, columns) {
+  beta <- if (inherits(model, "glmmTMB")) glmmTMB::fixef(model)[[part]] else fixed_effects(model)
+  if (!length(columns)) beta <- numeric()
+  stopifnot("the design's columns are not the model's" = names(beta) %in% columns)
+  if (identical(names(beta), columns)) beta else beta[as.character(columns)]
+}
+
 make_linear_part <- function(private, part) {
   specification <- private$specification
   fixed <- if (is.null(specification$fixed[[part]])) "~1" else specification$fixed[[part]]
   linear <- design_recipe(fixed, private$data, codings(specification))
-  model <- private$model
-  if (inherits(model, "gam")) linear$smooths <- gam_smooths(model)
+  if (specification$fitter == "gam") linear$smooths <- gam_smooths(private$model)
   design <- design_rows(linear, private$data)
-  beta <- if (inherits(model, "glmmTMB")) glmmTMB::fixef(model)[[part]] else fixed_effects(model)
-  if (!ncol(design)) beta <- numeric()
-  if (!identical(names(beta), colnames(design))) {
-    stopifnot("the design's columns are not the model's" = names(beta) %in% colnames(design))
-    beta <- beta[colnames(design)]
-  }
+  beta <- reported(private, part)$beta
+  if (is.null(beta)) beta <- model_coefficients(private$model, part, colnames(design))
+  stopifnot("the design's columns are not the fit's" = length(beta) == ncol(design))
   beta <- beta * part_unit(private, part)
   kept <- !is.na(beta)
   linear[c("names", "assign", "beta", "kept")] <- list(
@@ -119,6 +131,9 @@ estimated_terms <- function(private, part) {
 
 # The covariance of the estimated fixed effects of `parts`, side by side.
 joint_vcov <- function(private, parts) {
+  if (!is.null(known <- reported(private, parts))) {
+    return(known$vcov)
+  }
   model <- private$model
   if (!inherits(model, "glmmTMB")) {
     covariance <- vcov_of(model)
