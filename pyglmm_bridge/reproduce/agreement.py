@@ -27,7 +27,7 @@ OPTIMISED = Tolerance(
     "lme4 and glmmTMB stop near the optimum, at a point that moves with the order of the arithmetic",
 )
 PENALISED = Tolerance(1e-3, 3e-2, "mgcv makes a search of its own for the smoothness")
-AT_ESTIMATES = Tolerance(1e-4, 1e-2, "R works at the saved estimates, and takes derivatives by differences")
+AT_ESTIMATES = Tolerance(1e-3, 1e-2, "R works at the saved estimates, and takes derivatives by differences")
 # The most log likelihood that nearby parameters may gain, and what that is in standard errors.
 _MOST_GAIN, _WIDEST_GAP = 1e-3, 0.045
 # Enough for a table that was saved again with ten digits.

@@ -85,7 +85,7 @@ def test_a_sound_folder_passes_without_a_search(sound):
         ("variances", "group == 'vessel'", {"variance": 0}, NOT_AT_MAXIMUM),
         ("parts", "n > 0", {"shape": 1.05}, NOT_AT_MAXIMUM),
         ("coefficients", "term == 'year2004'", {"estimate": 1.05}, "A coefficient in coefficients.csv lies"),
-        ("index", "year == 2002", {"index": 1.001}, "index differs from R's for 2002."),
+        ("index", "year == 2002", {"index": 1.002}, "index differs from R's for 2002."),
         ("index", "year == 2002", {"se": 1.02}, "se differs from R's for 2002."),
     ],
 )

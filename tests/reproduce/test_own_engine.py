@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from grounds import spatial, survey
@@ -11,12 +12,18 @@ from reproduce.designs import compared, counts, run_scripts, save
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 TOWS = counts().query("year != 2001 or area != 'east'")
+TOWS = TOWS.assign(steady=np.random.default_rng(0).binomial(8, TOWS.hours / 8))
 CURVE = "year + s(deep, k = 5)"
 KEPT = {"area": "area", "keep_random": ["year:area"], "covariates": ["deep"]}
+NOT_CONVEX = "a start where the loss is not convex"
+STEEP = TOWS.assign(fish=(TOWS.fish * np.exp(1.5 * TOWS.deep)).round()).head(200)
 CASES = {
     "zinb": {"model": "zinb", "formula": f"{CURVE} + (1 | vessel)", "presence_formula": "s(deep, k = 4)"},
     "zip, an empty cell": {"model": "zip", "formula": "year * area + s(deep, k = 5)"}
     | {"area": "area", "empty_cells": "same", "presence_formula": "gear + (1 | vessel)"},
+    "zip, no extra zeros": {"model": "zip", "formula": CURVE, "catch": "steady"},
+    NOT_CONVEX: {"model": "zip", "formula": f"{CURVE} + (1 | year:area)", "presence_formula": "year"}
+    | {"reml": False},
     "negbin1": {"model": "negbin1", "formula": "year + gear + s(deep, by = gear, k = 4) + s(hour, k = 4)"},
     "ML, lo": {"model": "delta-lognormal", "formula": f"{CURVE} + (1 | vessel)"}
     | {"reml": False, "bias_correction": "lo"},
@@ -44,7 +51,7 @@ def folders(tmp_path_factory):
     root = tmp_path_factory.mktemp("own")
     found = {name: root / str(number) for number, name in enumerate(CASES | IN_SPACE)}
     for name, keys in CASES.items():
-        save(TOWS, found[name], **keys)
+        save(STEEP if name == NOT_CONVEX else TOWS, found[name], **keys)
     tows, grid, _ = survey(n=400)
     tows["thinned"] = tows.fish * (tows.index % 10 > tows.depth / 60)
     for name, keys in IN_SPACE.items():

@@ -6,6 +6,7 @@ Set DESIGNS for a longer search, and FIRST_DESIGN to start from another seed.
 import os
 import random
 
+import pytest
 from reproduce.designs import AREAS, altered, compared, fishery, patchy, run_scripts, save
 
 import pyglmm_bridge as pg
@@ -24,6 +25,13 @@ KEPT = {
 }
 VESSELS = ["", "", "", "+ vessel", "+ (1 | vessel)", "+ (1 | vessel) + (1 | year:month)"]
 MODELS = ["lognormal", *["delta-lognormal"] * 3, "delta-gamma", "delta-auto", "poisson", "negbin", "tweedie"]
+SMOOTHS = [
+    "s(depth, k = 5)",
+    "s(depth, k = 4, bs = 'cs')",
+    "te(depth, hours, k = 3)",
+    "s(depth, by = gear, k = 4)",
+]
+ZEROS = ["1", "gear", "s(depth, k = 4)", "year + (1 | vessel)", "area + (1 | year:area)"]
 
 
 def random_tows(seed):
@@ -85,12 +93,28 @@ def random_keys(seed):
     return keys
 
 
-def test_plain_r_agrees_wherever_there_is_an_index(tmp_path):
+def with_smooths(seed):
+    """Keys that only our engine fits: a smooth, beside extra zeros, negbin1 or maximum likelihood."""
+    pick, keys = (
+        random.Random(f"smooths {seed}").choice,
+        random_keys(seed) | {"engine": "auto", "reml": False},
+    )
+    if seed % 2:
+        for name in ("presence_link", "min_positives", "constant", "bias_correction", "presence_formula"):
+            keys.pop(name, None)
+        keys |= {"model": pick(["zip", "zinb", "negbin1"]), "reml": pick([True, False])}
+        if keys["model"] != "negbin1":
+            keys["presence_formula"] = pick(ZEROS)
+    return keys | {"formula": f"{keys['formula']} + {pick(SMOOTHS)}"}
+
+
+@pytest.mark.parametrize(("keys_of", "usual"), [(random_keys, 8), (with_smooths, 4)], ids=["any", "smooths"])
+def test_plain_r_agrees_wherever_there_is_an_index(tmp_path, keys_of, usual):
     first = int(os.environ.get("FIRST_DESIGN", 0))
-    seeds, folders, worst = range(first, first + int(os.environ.get("DESIGNS", 8))), [], {}
+    seeds, folders, worst = range(first, first + int(os.environ.get("DESIGNS", usual))), [], {}
     for seed in seeds:
         try:
-            save(random_tows(seed), tmp_path / str(seed), **random_keys(seed))
+            save(random_tows(seed), tmp_path / str(seed), **keys_of(seed))
         except (pg.DataError, pg.FitError, pg.AnalysisError):
             continue  # such designs are often refused, rightly
         folders.append(tmp_path / str(seed))

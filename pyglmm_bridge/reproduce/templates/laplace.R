@@ -159,8 +159,9 @@ find_mode <- function(sums, prior, u, inner, factor = NULL) {
     wz <- Map(function(one, rows) weights(stacked(rows$second)) %*% one$z, sums, now$rows)
     forceSymmetric(crossprod(z, do.call(rbind, c(wz, prior$q))))
   }
+  # NULL unless h is positive definite. To leave at its warning would spoil the next factorisation.
   factorise <- function(h) {
-    tryCatch(Cholesky(h[inner, inner, drop = FALSE], super = TRUE), condition = function(failure) NULL)
+    tryCatch(suppressWarnings(Cholesky(h[inner, inner, drop = FALSE], super = TRUE)), error = function(e) NULL)
   }
   newton <- function() replace(0 * u, inner, as.vector(solve(factor, now$slope[inner])))
   now <- at(u)
@@ -268,6 +269,12 @@ columns_at <- function(predictors, x, positions = NULL) {
   }, predictors, x))
 }
 
+# The covariance G' H^-1 G of functions of the effects whose gradients are G, given the parameters.
+given_parameters <- function(mode, gradients, inner = TRUE) {
+  by_u <- as.matrix(crossprod(mode$root, gradients))[inner, , drop = FALSE]
+  if (any(inner)) crossprod(by_u, as.matrix(solve(mode$factor, by_u))) else 0
+}
+
 # A part's likelihood. Its parameters are the blocks', the family's `theta`, and last the outer fixed effects,
 # in standard errors from their joint mode. `mode_at` integrates over the other effects, with any `more` sums
 # added to the loss. A mode's `quantities` are all the effects, and then theta.
@@ -291,14 +298,18 @@ laplace_model <- function(blocks, z, theta, loss, rows) {
   }
   joint <- mode_from(table$start, list(u = per_effect("guess")), rep(TRUE, ncol(z)))
   if (!is.finite(joint$value)) stop("The effects have no mode at the saved estimates.")
-  unit <- Diagonal(ncol(z))[, !inner, drop = FALSE]
-  spread <- if (all(inner)) diag(0) else t(chol(as.matrix(crossprod(unit, solve(joint$factor, unit)))))
+  spread <- diag(0)
+  if (!all(inner)) {
+    spread <- t(chol(given_parameters(joint, Diagonal(ncol(z))[, !inner, drop = FALSE])))
+    # A chance of extra zeros that goes to 0 has an endless standard error, and takes a shorter unit.
+    spread <- sweep(spread, 2, pmax(1, apply(abs(z[, !inner, drop = FALSE] %*% spread), 2, max) / 1000), "/")
+  }
   mode_at <- function(par, from = joint["u"], more = NULL) {
     from$u[!inner] <- joint$u[!inner] + spread %*% par[table$is_effect]
     mode_from(par, from, inner, more)
   }
   slope <- function(mode) drop(crossprod(spread, outer_slope(mode, inner)))
-  list(table = table, inner = inner, mode_at = mode_at, slope = slope)
+  list(table = table, inner = inner, joint = joint, mode_at = mode_at, slope = slope)
 }
 
 # The saved parameters, with the best values of those that the folder does not save. These are any outer fixed
@@ -334,24 +345,22 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
 
   # The covariance of functions with these gradients: H^-1 given the parameters, plus J C J'.
   covariance <- function(by_effects, by_theta = matrix(0, length(theta), ncol(by_effects))) {
-    by_u <- as.matrix(crossprod(centre$root, by_effects))[model$inner, , drop = FALSE]
-    given <- if (any(model$inner)) crossprod(by_u, as.matrix(solve(centre$factor, by_u))) else 0
-    given + tcrossprod(crossprod(rbind(as.matrix(by_effects), by_theta), around$moves))
+    moves <- crossprod(rbind(as.matrix(by_effects), by_theta), around$moves)
+    given_parameters(centre, by_effects, model$inner) + tcrossprod(moves)
   }
   effects <- head(centre$quantities, ncol(z))
   sizes <- lengths(pluck(predictors, "estimates"))
   map <- columns_at(predictors, lapply(sizes, diag))
   beta <- as.vector(map %*% effects)
-  vcov <- covariance(t(map))
-  gaps <- abs(beta - unlist(pluck(predictors, "estimates"))) / sqrt(diag(vcov))
+  gaps <- abs(beta - unlist(pluck(predictors, "estimates"))) / sqrt(diag(given_parameters(model$joint, t(map))))
   {{if any_kept}}
   modes <- split(effects, rep(seq_along(blocks), vapply(pluck(blocks, "z"), ncol, 0)))
   terms <- Map(function(one, modes) if (!is.null(one$term)) c(one$term, list(modes = modes)), blocks, modes)
   terms <- split(terms, rep(seq_along(predictors), lengths(pluck(predictors, "blocks"))))
   {{end}}
   list(
-    gain = around$gain, gap = max(gaps, na.rm = TRUE),
-    beta = split(beta, rep(seq_along(sizes), sizes)), vcov = vcov, effects = effects, theta = centre$theta,
+    gain = around$gain, gap = max(gaps, na.rm = TRUE), theta = centre$theta,
+    beta = split(beta, rep(seq_along(sizes), sizes)), vcov = covariance(t(map)), effects = effects,
     eta = with_offset(matrix(z %*% effects, length(y))), predictors = predictors, covariance = covariance,
     {{if any_kept}}terms = lapply(terms, Filter, f = length),
     mode = centre, value_with = function(more) model$mode_at(par, centre, list(more))$value
