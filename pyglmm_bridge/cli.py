@@ -10,6 +10,7 @@ import typer
 
 from . import __version__
 from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
+from .stopping import exit_on_termination
 
 app = typer.Typer(
     help="Turn catch and effort records into a standardised index of abundance.",
@@ -118,7 +119,8 @@ def run(
     _say_where(out, not no_report)
     manifest = result._source.manifest
     if manifest.private:
-        print(f"Remove {out / 'private'} before you pass the folder on: it has the names and the records.")
+        print(f"{out / 'private'} has the names and the records. To pass on the rest, and only that:")
+        print(f"pyglmm share {out} --out FOLDER")
     failed = {name: each for name, each in manifest.variants.items() if each.error}
     if failed:
         _tell("Error", f"These variants failed, and the rest was saved: {', '.join(failed)}.")
@@ -134,6 +136,18 @@ def verify(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's o
     print(found.text)
     if not found.ok:
         raise typer.Exit(VerificationError.exit_status)
+
+
+@app.command()
+def share(
+    results: Annotated[Path, typer.Argument(metavar="DIR", help="A confidential run's output folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to pass on: new or empty.")],
+) -> None:
+    """Copy a confidential run's public files, and nothing else."""
+    from .output import share
+
+    names = share.share(results, out)
+    print(f"Copied {len(names):,} public files to {out}. Read them before you pass the folder on.")
 
 
 @app.command()
@@ -229,6 +243,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
+    exit_on_termination()
     try:
         app()
     except PyglmmError as error:

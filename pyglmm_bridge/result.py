@@ -137,7 +137,7 @@ class Result:
         `docx` adds the report as a Word file.
         """
         check_docx(report, docx)
-        with writing(folder) as staging:
+        with writing(folder, private=self._source.manifest.private is not None) as staging:
             variants = {name: each._source for name, each in self._variants.items()}
             write_result(self._tables(report), self._source.manifest, staging, report, docx, variants)
 

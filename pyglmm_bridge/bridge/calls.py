@@ -1,4 +1,4 @@
-"""Call one of our R functions, keeping its warnings and messages, and honouring Ctrl-C."""
+"""Call one of our R functions, keeping its warnings and messages, and honouring signals to stop."""
 
 import signal
 import threading
@@ -10,6 +10,7 @@ from types import FrameType
 from typing import Any
 
 from ..errors import DataError, FitError
+from ..stopping import TERMINATIONS
 from .convert import from_r, to_r
 from .handles import Handle, free_abandoned
 from .installation import missing_package
@@ -69,31 +70,34 @@ def _exchange(running: Embedded, function: str, arguments: dict[str, Any]) -> di
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """Let the program's own SIGINT handler stop R.
+    """Let the program's own handlers of SIGINT, SIGTERM and SIGHUP stop R.
 
     Python runs handlers only in the callback by which R polls for events, where an exception
     would be lost. So the exception is held, R is told to unwind, and it is raised afterwards.
     """
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
+    if threading.current_thread() is not threading.main_thread():
         yield
         return
     from rpy2.rinterface_lib import openrlib
 
+    numbers = (signal.SIGINT, *TERMINATIONS)
+    previous = {int(number): handler for number in numbers if callable(handler := signal.getsignal(number))}
     held: list[BaseException] = []
 
     def relay(number: int, frame: FrameType | None) -> None:
         try:
-            previous(number, frame)
+            previous[number](number, frame)
         except BaseException as stop:
             held.append(stop)
             openrlib.rlib.R_interrupts_pending = 1
 
-    signal.signal(signal.SIGINT, relay)
+    for number in previous:
+        signal.signal(number, relay)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
         if held:
             openrlib.rlib.R_interrupts_pending = 0
             raise held[0]

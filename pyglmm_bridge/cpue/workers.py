@@ -1,5 +1,6 @@
 """Run independent refits through joblib: here, in spawned workers, or on a cluster."""
 
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from typing import Any, TypeVar
 
 from ..errors import FitError
 from ..progress import progress
+from ..stopping import end_with
 
 Answer = TypeVar("Answer")
 
@@ -19,7 +21,7 @@ def run_tasks(
 
     try:
         with _reporting_lost_tasks():
-            pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None)
+            pool = Parallel(n_jobs=jobs, return_as="generator", max_nbytes=None, **_ending_with_us())
             answers = pool(delayed(task)(*each) for each in arguments)
             return list(progress(answers, description, len(arguments)))
     except Exception as error:
@@ -30,6 +32,16 @@ def run_tasks(
             f"A worker process died during: {description}. The usual cause is a lack of memory, since each "
             "worker runs its own R. Try again with fewer jobs."
         ) from error
+
+
+def _ending_with_us() -> dict[str, Any]:
+    """The options by which joblib's own workers end with this process. A cluster's are not ours to end."""
+    from joblib.parallel import LokyBackend, get_active_backend
+
+    backend, _ = get_active_backend()
+    if not isinstance(backend, LokyBackend) or "initializer" in backend.backend_kwargs:
+        return {}
+    return {"initializer": end_with, "initargs": (os.getpid(),)}
 
 
 @contextmanager

@@ -143,6 +143,7 @@ CODES = {
     "in-variant": Kind("nothing"),
     "variant-not-compared": Kind("nothing"),
     "variant-not-loaded": Kind("nothing"),
+    "edited-file-kept": Kind("nothing"),
     "totals-withheld": Kind("nothing"),
     "report-failed": Kind("nothing"),
     "figure-failed": Kind("nothing"),

@@ -4,8 +4,12 @@ The folder itself is never renamed or replaced, so it may be a mount point, a li
 directory. New files are made in a hidden work folder inside it. Then a journal is written, the old
 files move out, the new ones move in, and the journal is removed. While the journal exists every
 move can be undone: at once after an error, or by the next run after a kill.
+
+Where the new files or the old are confidential, the work folder is inside private/. So whenever a
+run is killed, removing private/ removes every name and record.
 """
 
+import itertools
 import json
 import os
 import shutil
@@ -15,8 +19,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from ..errors import OutputError, listing
+from ..notices import Notice, public, warn
+from .inventory import FILE_LIST, PRIVATE, damaged, inside, is_private, read_inventory, write_inventory
 
-_FILE_LIST = ".pyglmm-files.json"
 _WORK = ".pyglmm-work"
 _JOURNAL = "journal.json"
 _RUN = "run.json"
@@ -31,6 +36,7 @@ def check_target(folder: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     `inputs` are the files that the run reads; none may be among those that it would replace.
     """
     with _claimed(folder) as target:
+        _make_work_folder(target, private=False)
         replaced = {target / name for name in _our_files(target)}
         at_risk = [path for path in inputs if Path(path).resolve() in replaced]
         if at_risk:
@@ -41,16 +47,28 @@ def check_target(folder: PathLike, inputs: Iterable[PathLike] = ()) -> None:
 
 
 @contextmanager
-def writing(folder: PathLike) -> Iterator[Path]:
-    """Yield an empty folder, whose files replace our earlier ones in `folder` if the block succeeds."""
+def writing(folder: PathLike, private: bool = False) -> Iterator[Path]:
+    """Yield an empty folder, whose files replace our earlier ones in `folder` if the block succeeds.
+
+    `private` says that some of them are confidential.
+    """
     with _claimed(folder) as target:
-        yield target / _WORK / "new"
-        _publish(target)
+        work = _make_work_folder(target, private or any(map(is_private, _our_files(target))))
+        yield work / "new"
+        copies = _publish(target, work, private)
+    for name, copy in copies.items():
+        warn(
+            Notice.of(
+                "edited-file-kept",
+                "{name} was edited after pyglmm wrote it. The edited file is kept as {copy}.",
+                **public(name=name, copy=Path(folder, copy)),
+            )
+        )
 
 
 @contextmanager
 def _claimed(folder: PathLike) -> Iterator[Path]:
-    """The real path of the folder: made if need be, locked, ours, and with a fresh work folder."""
+    """The real path of the folder: made if need be, locked, ours, and with no work folder left over."""
     try:
         with ExitStack() as cleanup:
             target = Path(os.path.realpath(Path(folder).expanduser()))
@@ -63,7 +81,6 @@ def _claimed(folder: PathLike) -> Iterator[Path]:
             _roll_back(target)
             _refuse_if_foreign(target)
             cleanup.callback(_roll_back, target)
-            (target / _WORK / "new").mkdir(parents=True)
             yield target
     except OSError as error:
         raise OutputError(
@@ -97,7 +114,7 @@ def _locked(target: Path) -> Iterator[None]:
 
 
 def _refuse_if_foreign(target: Path) -> None:
-    if (target / _FILE_LIST).exists():
+    if (target / FILE_LIST).exists():
         return
     others = sorted(name for name in os.listdir(target) if name[0] != "." and name not in _SYSTEM_FILES)
     if others:
@@ -107,43 +124,66 @@ def _refuse_if_foreign(target: Path) -> None:
         )
 
 
+def _make_work_folder(target: Path, private: bool) -> Path:
+    if private:
+        _refuse_if_in_the_way(target, [f"{PRIVATE}/{_WORK}"])
+    work = target / PRIVATE / _WORK if private else target / _WORK
+    (work / "new").mkdir(parents=True)
+    return work
+
+
 def _our_files(target: Path) -> list[str]:
     """The files that we wrote and that are still there, in the order in which they arrived."""
-    if not (target / _FILE_LIST).exists():
+    inventory = read_inventory(target)
+    if inventory is None:
         return []
-    written = _read_lists(target / _FILE_LIST, "files")[0]
     reproduced = [
         str(path.with_name("index_r.csv"))
-        for path in map(PurePosixPath, written)
+        for path in map(PurePosixPath, inventory.files)
         if path.name == "reproduce.R"
     ]
-    names = dict.fromkeys([_FILE_LIST, *reproduced, *written])
-    return [name for name in names if _inside(target, name) and (target / name).is_file()]
+    return list(filter(inventory.holds, dict.fromkeys([FILE_LIST, *reproduced, *inventory.files])))
 
 
-def _publish(target: Path) -> None:
-    work = target / _WORK
-    staged = {path.relative_to(work / "new").as_posix() for path in work.glob("new/**/*") if path.is_file()}
+def _publish(target: Path, work: Path, private: bool) -> dict[str, str]:
+    """Returns the name of each edited file that was replaced, and that of its copy."""
+    staging = work / "new"
+    staged = {path.relative_to(staging).as_posix() for path in staging.rglob("*") if path.is_file()}
     # run.json leaves first and arrives last, so a folder that has one is whole.
-    written = sorted(staged - {_FILE_LIST}, key=lambda name: (name == _RUN, name))
-    old, new = _our_files(target), [_FILE_LIST, *written]
-    _refuse_if_harmful(target, old, new)
-    (work / "new" / _FILE_LIST).write_text(json.dumps({"files": written}, indent=1) + "\n", encoding="utf-8")
+    written = sorted(staged - {FILE_LIST}, key=lambda name: (name == _RUN, name))
+    old, new = _our_files(target), write_inventory(staging, written)
+    if _RUN in old and _RUN not in new:
+        raise OutputError(
+            f"{target} holds the results of a run, which this would remove. Choose another output folder."
+        )
+    copies = _copy_edited(target, staging, private)
+    new[1:1] = copies.values()
+    _refuse_if_in_the_way(target, new, old)
     (work / "draft").write_text(json.dumps({"old": old, "new": new}), encoding="utf-8")
     os.replace(work / "draft", work / _JOURNAL)
     for name in reversed(old):
         _move(name, target, work / "old")
     for name in new:
-        _move(name, work / "new", target)
+        _move(name, staging, target)
     (work / _JOURNAL).unlink()
     _prune(target, old)
+    return copies
 
 
-def _refuse_if_harmful(target: Path, old: list[str], new: list[str]) -> None:
-    if _RUN in old and _RUN not in new:
-        raise OutputError(
-            f"{target} holds the results of a run, which this would remove. Choose another output folder."
-        )
+def _copy_edited(target: Path, staging: Path, private: bool) -> dict[str, str]:
+    """The copies are the user's, and in no list. Nothing vouches for them, so they are private if any is."""
+    inventory, copies = read_inventory(target), {}
+    for name in inventory.edited() if inventory else ():
+        path = PurePosixPath(PRIVATE if private and not is_private(name) else "", name)
+        names = (str(path.with_stem(f"{path.stem}.edited-{n}")) for n in itertools.count(1))
+        copy = next(each for each in names if not any(os.path.lexists(at / each) for at in (target, staging)))
+        (staging / copy).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(target / name, staging / copy)
+        copies[name] = copy
+    return copies
+
+
+def _refuse_if_in_the_way(target: Path, new: list[str], old: Iterable[str] = ()) -> None:
     in_the_way = {name for name in set(new) - set(old) if os.path.lexists(target / name)}
     for name in _subfolders(new):
         if (target / name).is_symlink() or (target / name).is_file():
@@ -157,36 +197,31 @@ def _refuse_if_harmful(target: Path, old: list[str], new: list[str]) -> None:
 
 def _roll_back(target: Path) -> None:
     """Undo an unfinished publication and clear the work folder. It can be cut short and run again."""
-    work = target / _WORK
-    if (work / _JOURNAL).exists():
-        old, new = _read_lists(work / _JOURNAL, "old", "new")
-        for name in reversed(new):
-            if _inside(target, name) and (target / name).is_file() and not (work / "new" / name).exists():
-                _move(name, target, work / "new")
-        for name in old:
-            if _inside(target, name) and (work / "old" / name).exists():
-                _move(name, work / "old", target)
-        _prune(target, new)
-        (work / _JOURNAL).unlink()
-    # What cannot be cleared now stops the next run, with an error, and does not fail a finished one.
-    shutil.rmtree(work, ignore_errors=True)
+    for place in (_WORK, f"{PRIVATE}/{_WORK}"):
+        work = target / place
+        if not (inside(target, place) and work.exists()):
+            continue
+        if (work / _JOURNAL).exists():
+            _undo_moves(target, work)
+        # What cannot be cleared now stops the next run, with an error, and does not fail a finished one.
+        shutil.rmtree(work, ignore_errors=True)
+        _prune(target, [place])
 
 
-def _read_lists(path: Path, *keys: str) -> list[list[str]]:
+def _undo_moves(target: Path, work: Path) -> None:
     try:
-        lists = json.loads(path.read_text(encoding="utf-8"))
-        return [[str(name) for name in lists[key]] for key in keys]
+        journal = json.loads((work / _JOURNAL).read_text(encoding="utf-8"))
+        old, new = ([str(name) for name in journal[key]] for key in ("old", "new"))
     except (ValueError, KeyError, TypeError):
-        raise OutputError(
-            f"{path} is damaged, so pyglmm cannot tell its own files from yours. "
-            "Choose another output folder, or remove this one yourself."
-        ) from None
-
-
-def _inside(target: Path, name: str) -> bool:
-    """Whether the name leads straight to a place in the folder: not upwards, nor through a link."""
-    path = target / name
-    return path.is_relative_to(target) and Path(os.path.realpath(path)) == path
+        raise damaged(work / _JOURNAL) from None
+    for name in reversed(new):
+        if inside(target, name) and (target / name).is_file() and not (work / "new" / name).exists():
+            _move(name, target, work / "new")
+    for name in old:
+        if inside(target, name) and (work / "old" / name).exists():
+            _move(name, work / "old", target)
+    _prune(target, new)
+    (work / _JOURNAL).unlink()
 
 
 def _move(name: str, source: Path, destination: Path) -> None:
@@ -201,7 +236,7 @@ def _subfolders(names: list[str]) -> list[str]:
 
 def _prune(target: Path, names: list[str]) -> None:
     for name in _subfolders(names):
-        if _inside(target, name):
+        if inside(target, name):
             _remove_if_empty(target / name)
 
 

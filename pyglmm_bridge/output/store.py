@@ -15,10 +15,10 @@ from ..errors import AnalysisError, OutputError
 from ..manifest import Manifest
 from ..notices import Notice, public, warn
 from .csv_files import column_kinds, read_csv, write_csv
+from .inventory import PRIVATE
 from .variants import VARIANTS, check_names
 
 FORMAT = 1
-PRIVATE = "private"
 
 
 def file_name(table: str) -> str:

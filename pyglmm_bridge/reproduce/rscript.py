@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import subprocess
 import tempfile
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from ..bridge.installation import check_installation, missing_package, r_home
 from ..errors import FitError, RSetupError
 from ..output.csv_files import read_csv
 from ..output.store import file_name
+from ..stopping import run_child
 from .run import Run
 from .script import SCRIPT
 
@@ -26,16 +26,17 @@ def run_script(script: str, folders: list[Path], run: Run) -> tuple[pd.DataFrame
     nor an .Rprofile there is read.
     """
     command = [_rscript(), "--no-save", "--no-restore", "--no-init-file", SCRIPT]
-    environment = {**os.environ, "LANGUAGE": "en"}  # One of R's messages is looked for.
     with tempfile.TemporaryDirectory(prefix="pyglmm-verify-") as name:
         scratch = Path(name)
         (scratch / SCRIPT).write_text(script, encoding="utf-8")
-        for path in (folder / file_name(table) for folder in folders for table in _TABLES):
-            if path.is_file():
+        paths = (folder / file_name(table) for folder in folders for table in _TABLES)
+        for path in {path.name: path for path in paths if path.is_file()}.values():
+            try:  # A copy of the records would outlast a kill.
+                (scratch / path.name).symlink_to(path.resolve())
+            except OSError:  # Windows lets few users make links.
                 shutil.copyfile(path, scratch / path.name)
-        done = subprocess.run(
-            command, cwd=scratch, env=environment, stdin=subprocess.DEVNULL, capture_output=True
-        )
+        # One of R's messages is looked for. R's own temporary folder must go even if R is killed.
+        done = run_child(command, cwd=scratch, env={**os.environ, "LANGUAGE": "en", "TMPDIR": name})
         said = done.stderr.decode(errors="replace").strip()
         if absent := re.search(r"there is no package called .([\w.]+)", said):
             raise missing_package(absent[1])

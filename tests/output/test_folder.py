@@ -1,5 +1,6 @@
 """The output folder is written whole or not at all."""
 
+import hashlib
 import itertools
 import json
 import os
@@ -10,7 +11,7 @@ import sys
 
 import pytest
 
-from pyglmm_bridge import OutputError
+from pyglmm_bridge import OutputError, PyglmmWarning
 from pyglmm_bridge.output.folder import check_target, writing
 
 OLD = {"index.csv": "old", "run.json": "old", "figures/stale.png": "old", "gone/a.txt": "old"}
@@ -24,7 +25,7 @@ def fill(folder, files):
 
 
 def publish(folder, files):
-    with writing(folder) as staging:
+    with writing(folder, private="private/codes.csv" in files) as staging:
         assert not list(staging.iterdir())
         fill(staging, files)
 
@@ -193,7 +194,7 @@ replace, calls = os.replace, itertools.count()
 os.replace = lambda *paths: os.kill(os.getpid(), signal.SIGKILL) if next(calls) == step else replace(*paths)
 check_target(folder)
 if files:
-    with writing(folder) as staging:
+    with writing(folder, private="private/codes.csv" in files) as staging:
         for name, text in files.items():
             (staging / name).parent.mkdir(exist_ok=True)
             (staging / name).write_text(text)
@@ -240,6 +241,89 @@ def test_a_killed_first_run_does_not_make_the_folder_foreign(tmp_path):
     assert killed(tmp_path, 3, NEW)
     publish(tmp_path, OLD)
     assert contents(tmp_path) == OLD
+
+
+SECRET = {"run.json": "confidential", "private/codes.csv": "a vessel's name"}
+OPEN = {"run.json": "open"}
+
+
+def everything(folder):
+    return {
+        path.relative_to(folder).as_posix(): path.read_text() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+@pytest.mark.parametrize(("old", "new"), [(OPEN, SECRET), (SECRET, OPEN)])
+def test_a_kill_at_any_move_leaves_nothing_private_outside_private(tmp_path, old, new):
+    publish(tmp_path / "out", old)
+    before = everything(tmp_path / "out")
+    for step in itertools.count():
+        if not killed(tmp_path / "out", step, new):
+            break
+        secret = [name for name, text in everything(tmp_path / "out").items() if "vessel" in text]
+        assert secret and all(name.startswith("private/") for name in secret)
+        cleaned = shutil.copytree(tmp_path / "out", tmp_path / str(step))
+        shutil.rmtree(cleaned / "private")
+        publish(cleaned, NEW)
+        assert contents(cleaned) == NEW
+        check_target(tmp_path / "out")
+        assert everything(tmp_path / "out") == before
+    assert step > len(old) + len(new)
+    assert contents(tmp_path / "out") == new
+
+
+def test_private_files_are_not_staged_through_a_link(out, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (out / "private").symlink_to(tmp_path / "elsewhere")
+    with pytest.raises(OutputError, match="would overwrite private"):
+        publish(out, SECRET)
+    assert not list((tmp_path / "elsewhere").iterdir())
+
+
+def test_the_hashes_of_private_files_stay_in_private(tmp_path):
+    publish(tmp_path, SECRET)
+    found = everything(tmp_path)
+    for name, place in {
+        "run.json": ".pyglmm-files.json",
+        "private/codes.csv": "private/.pyglmm-hashes.json",
+    }.items():
+        digest = hashlib.sha256(SECRET[name].encode()).hexdigest()
+        assert [each for each, text in found.items() if digest in text] == [place]
+
+
+def test_edited_files_are_kept_whether_replaced_or_stale(out):
+    fill(out, {"index.csv": "first edit", "gone/a.txt": "edited"})
+    with pytest.warns(PyglmmWarning, match=r"(index|a)\.edited-1") as said:
+        publish(out, NEW)
+    assert [each.message.code for each in said] == ["edited-file-kept"] * 2
+    fill(out, {"index.csv": "second edit"})
+    publish(out, NEW)
+    publish(out, NEW)
+    kept = {"index.edited-1.csv": "first edit", "index.edited-2.csv": "second edit"}
+    assert contents(out) == NEW | kept | {"gone/a.edited-1.txt": "edited"}
+
+
+def test_a_confidential_rerun_keeps_edited_files_in_private(out):
+    fill(out, {"index.csv": "edited"})
+    publish(out, SECRET)
+    fill(out, {"private/codes.csv": "edited too"})
+    publish(out, OPEN)
+    kept = {"private/index.edited-1.csv": "edited", "private/codes.edited-1.csv": "edited too"}
+    assert contents(out) == OPEN | kept
+
+
+def test_other_line_ends_are_no_edit_except_in_a_picture(out):
+    publish(out, {"run.json": "a\nb\n", "figure.png": "a\nb\n"})
+    (out / "run.json").write_bytes(b"\xef\xbb\xbfa\r\nb\r\n")
+    (out / "figure.png").write_bytes(b"a\r\nb\r\n")
+    publish(out, NEW)
+    assert set(contents(out)) == {*NEW, "figure.edited-1.png"}
+
+
+def test_the_list_of_an_earlier_release_has_no_hashes(out):
+    (out / ".pyglmm-files.json").write_text(json.dumps({"files": list(OLD)}))
+    publish(out, NEW)
+    assert contents(out) == NEW
 
 
 ON_A_SMALL_DISK = """
