@@ -2,10 +2,11 @@
 
     python benchmarks/speed.py [--only PATTERN] [--release CHECKOUT] [--limit 600] [--repeats 3]
 
-Every timing is a process of its own, on simulated records. The whole table takes 40 minutes; the peers
+Every timing is a process of its own, on simulated records. The whole table takes 45 minutes; the peers
 need `pip install ".[bench]"`.
 """
 
+import subprocess
 import sys
 from functools import partial
 from importlib.util import find_spec
@@ -100,6 +101,17 @@ def one_fit(bench: Bench, n: int, family: str, rival: str) -> tuple[Run, Run]:
     ).of_fit()
 
 
+def workflow(bench: Bench, n: int | None) -> tuple[Run, Run]:
+    """On `n` simulated records, or on lme4's InstEval."""
+    if n:
+        records, options = bench.records("lines.csv", n), (f"log(kg / traps + 0.1) ~ {FORMULA}", "year")
+    else:
+        records, options = bench.folder / "InstEval.csv", ("y ~ service * dept + (1 | s) + (1 | d)", "dept")
+        code = "write.csv(lme4::InstEval, commandArgs(TRUE), row.names = FALSE)"
+        subprocess.run(["Rscript", "-e", code, records], check=True)
+    return bench.rival("workflow.py", records, *options), bench.rival("workflow.R", records, *options)
+
+
 def delta_glm(bench: Bench, replicates: int) -> Path:
     path = bench.folder / f"glm{replicates}.toml"
     resampling = f'uncertainty = "bootstrap"\nreplicates = {replicates}' if replicates else ""
@@ -125,6 +137,8 @@ def rows(bench: Bench) -> list[Row]:
         Row("delta-GLM, 3,400", "R script", lambda: glm_against_r(bench, 0)),
         Row("the same, 1,000 replicates", "R script", lambda: glm_against_r(bench, 1000), None, 1e-5, 0.15),
     ]
+    for name, size in {"InstEval": None, "20,000": SMALL, "200,000": LARGE}.items():
+        found.append(Row(f"workflow, {name}", "lmerTest", partial(workflow, bench, size), 2.5))
     for peer, targets in {"lme_python": (1.5, 3), "mixedlm": (None, None)}.items():
         for n, target in zip((SMALL, LARGE), targets, strict=True) if find_spec(peer) else ():
             measure = partial(fit, n, "gaussian", peer)

@@ -8,9 +8,11 @@ fit <- lmerTest::lmer(formula, records)
 print(summary(fit), correlation = FALSE)
 tests <- anova(fit)
 # Factors in no interaction are averaged at once, which spares emmeans their grid.
-pieces <- attr(terms(fit), "factors")
-alone <- setdiff(rownames(pieces)[-1][rowSums(pieces[-1, attr(terms(fit), "order") > 1, drop = FALSE]) == 0], arguments[4])
-means <- summary(emmeans::emmeans(fit, arguments[4], nuisance = alone, lmer.df = "satterthwaite", lmerTest.limit = Inf))
+pieces <- attr(terms(fit), "factors")[-1, ]
+interacting <- rowSums(pieces[, attr(terms(fit), "order") > 1, drop = FALSE]) > 0
+alone <- setdiff(rownames(pieces)[!interacting], arguments[4])
+emmeans::emm_options(lmer.df = "satterthwaite", lmerTest.limit = Inf)
+means <- summary(emmeans::emmeans(fit, arguments[4], nuisance = alone))
 predictions <- predict(fit, records[1:1000, ])
 
 found <- data.frame(index = c(tests$`F value`, means$emmean, exp(predictions)))

@@ -187,7 +187,8 @@ class Fit:
 
         `scale` is "link" or "response", and for glmmtmb also "conditional", "zprob" or "presence".
         `random` is True, False, or the groups whose effects to include. With `allow_new_levels`, a new
-        group's effect is zero. With `random=False`, `se=True` gives `estimate, se, lower, upper`.
+        group's effect is zero. `se=True` gives `estimate, se, lower, upper`, with the uncertainty of any
+        random effects that are included.
         An analysis's spatial fields are the group "fields", and `new` then needs the positions.
         """
         from .inference.prediction import predict
@@ -215,7 +216,7 @@ class Fit:
         """A test of each fixed term, of type 1, 2 or 3: by default 3 for lmer, and otherwise 2."""
         from .inference.term_tests import term_tests
 
-        return term_tests(self._model, type, df_method)
+        return term_tests(self._model, self._tables, type, df_method)
 
     def emmeans(
         self,
@@ -285,19 +286,21 @@ class Fit:
         offset: float | None = None,
         component: str | None = None,
         var: str | None = None,
+        interaction: bool = False,
     ) -> pd.DataFrame:
         """Contrasts among the means of `emmeans`, or with `var` the slopes of `emtrends`, within each `by`.
 
         `method` is "pairwise" (the default), "revpairwise", "trt.vs.ctrl" (the default with `ref`),
         "consec", "poly", "eff", or a dict of named coefficients. `adjust` is by default emmeans' choice
         for the method. On the response scale, a log link gives ratios and a logit link odds
-        ratios, unless `ratios=False`; anything else gives differences.
+        ratios, unless `ratios=False`; anything else gives differences. `interaction=True` applies
+        `method` to each of `specs` in turn, for differences of differences.
         """
         from .inference.contrasts import contrasts
         from .inference.grid import reference_grid
 
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component, var)
-        return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method)
+        return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method, interaction)
 
     def r2(self) -> dict[str, float]:
         """Nakagawa's R²: `marginal` for the fixed effects, and `conditional` with the random ones too."""

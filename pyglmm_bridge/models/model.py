@@ -77,9 +77,7 @@ class Model:
         tolerance = 0.01 * np.sqrt(np.abs(np.diag(self.estimates.vcov))) + 1e-8 * np.abs(before[kept])
         if not np.array_equal(kept, ~np.isnan(beta)) or (np.abs(beta - before)[kept] > tolerance).any():
             cause = "Other versions of R's packages can cause this."
-            if self.specification.fitter == "gam" and self.estimates.diagnostics.engine == "sparse":
-                cause = "A smooth's criterion can have two optima, and mgcv may stop at the other."
-            elif self.estimates.diagnostics.engine == "sparse":
+            if self.estimates.diagnostics.engine == "sparse":
                 cause = 'Those are from the sparse engine; engine="literal" makes the two the same.'
             warn(
                 Notice.of(

@@ -133,6 +133,7 @@ CODES = {
     "offset-at-zero": Kind("nothing"),
     "indicator-at-mean": Kind("nothing"),
     "not-back-transformed": Kind("nothing"),
+    "differences-of-means": Kind("nothing"),
     "sensitivity-refit": Kind("nothing"),
     "selection-refit": Kind("nothing"),
     "distribution-refit": Kind("nothing"),

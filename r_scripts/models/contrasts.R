@@ -43,6 +43,18 @@ contrast_means <- function(private, grid, df_method, families, adjust, level, un
   })
 }
 
+# emmeans' contrasts among the `size` levels of one factor, with a column of coefficients for each.
+factor_contrasts <- function(size, method, ref) {
+  means <- emmeans::emmobj(numeric(size), diag(size), levels = cell_codes(seq_len(size)), linfct = diag(size))
+  compared <- do.call(emmeans::contrast, c(list(means, method), ref = ref))
+  list(labels = as.character(compared@grid[[1]]), coefficients = unname(t(compared@linfct)))
+}
+
+# Python puts the levels in place of these.
+cell_codes <- function(rows) {
+  list(cell = sprintf("QC%dq", rows - 1))
+}
+
 # The means themselves are the coefficients. Each direction of overreach is a further coefficient,
 # an unknown one, so a contrast is estimable just when they all cancel.
 as_emm_grid <- function(found, rows, inference, transformed) {
@@ -57,7 +69,7 @@ as_emm_grid <- function(found, rows, inference, transformed) {
   }
   means <- emmeans::emmobj(
     found$value[rows], gradient %*% tcrossprod(inference$vcov, gradient),
-    levels = list(cell = sprintf("QC%dq", rows - 1)), linfct = diag(nrow = size), dffun = df, dfargs = list()
+    levels = cell_codes(rows), linfct = diag(nrow = size), dffun = df, dfargs = list()
   )
   beyond <- found$beyond[rows, , drop = FALSE]
   beyond <- beyond[, colSums(beyond != 0) > 0, drop = FALSE]

@@ -1,8 +1,8 @@
 # From design rows to what is reported: a linear predictor, or a mean made from one or several.
 #
 # A quantity is a list of `value`; `gradient`, with respect to the estimated fixed effects of its
-# parts; and `beyond`, its overreach. `rows` holds a design for each part, and `shifts` what is added
-# to each linear predictor: offsets and random effects.
+# parts; `slopes`, with respect to each part's linear predictor; and `beyond`, its overreach. `rows` holds a
+# design for each part, and `shifts` what is added to each linear predictor: offsets and random effects.
 
 linear_quantity <- function(private, part, rows, shift) {
   linear <- linear_part(private, part)
@@ -13,7 +13,7 @@ linear_quantity <- function(private, part, rows, shift) {
   own_column[cbind(which(undefined), seq_len(sum(undefined)))] <- 1
   list(
     value = drop(gradient %*% linear$beta[linear$kept]) + shift, gradient = gradient,
-    beyond = unname(cbind(overreach(linear, rows), own_column))
+    slopes = setNames(list(1), part), beyond = unname(cbind(overreach(linear, rows), own_column))
   )
 }
 
@@ -22,7 +22,8 @@ quantity <- function(private, component, rows, shifts) {
   linear <- Map(linear_quantity, list(private), names(rows), rows, shifts[names(rows)])
   names(linear) <- names(rows)
   if (component == "presence") {
-    return(modifyList(linear$zi, list(value = -linear$zi$value, gradient = -linear$zi$gradient)))
+    opposite <- list(value = -linear$zi$value, gradient = -linear$zi$gradient, slopes = list(zi = -1))
+    return(modifyList(linear$zi, opposite))
   }
   if (component %in% names(linear)) {
     return(linear[[component]])
@@ -32,11 +33,12 @@ quantity <- function(private, component, rows, shifts) {
   slope <- function(part) {
     step <- 1e-5 * if (private$specification$link == "inverse" && part == "cond") abs(eta$cond) else 1
     moved <- function(by) mean_at(replace(eta, part, list(eta[[part]] + by)))
-    (moved(step) - moved(-step)) / (2 * step) * linear[[part]]$gradient
+    (moved(step) - moved(-step)) / (2 * step)
   }
+  slopes <- sapply(names(linear), slope, simplify = FALSE)
   list(
-    value = mean_at(eta), gradient = do.call(cbind, lapply(names(linear), slope)),
-    beyond = do.call(cbind, lapply(linear, `[[`, "beyond"))
+    value = mean_at(eta), gradient = do.call(cbind, Map(`*`, slopes, lapply(linear, `[[`, "gradient"))),
+    slopes = slopes, beyond = do.call(cbind, lapply(linear, `[[`, "beyond"))
   )
 }
 
@@ -82,20 +84,4 @@ compois_log_zero <- function(mu, nu) {
   }
   excess <- function(log_rate) sum(counts * exp(log_chances(log_rate))) - mu
   log_chances(uniroot(excess, c(-1, 1), extendInt = "upX", tol = 1e-13)$root)[1]
-}
-
-# `groups` has an entry for each part that the component needs; see random_contribution().
-predict_rows <- function(private, new, component, groups, allow_new_levels, df_method) {
-  parts <- names(groups)
-  rows <- sapply(parts, function(part) design_rows(linear_part(private, part), new), simplify = FALSE)
-  shifts <- sapply(parts, simplify = FALSE, function(part) {
-    offset <- attr(rows[[part]], "offset")
-    random <- random_contribution(private, part, new, groups[[part]], allow_new_levels)
-    if (is.null(offset)) random else random + offset
-  })
-  found <- quantity(private, component, rows, shifts)
-  if (is.null(df_method)) {
-    return(list(estimate = replace(found$value, !is_estimable(found), NA)))
-  }
-  describe_quantity(found, fixed_inference(private, df_method, joint_vcov(private, parts)))
 }

@@ -1,4 +1,4 @@
-# Random effects: their modes and SDs, and what they add to a prediction.
+# Random effects: their modes and SDs.
 
 # A named list of data frames, one a group. `part` is cond, zi or disp.
 random_effects <- function(private, part, variances = FALSE) {
@@ -47,10 +47,15 @@ glmer_sd_unit <- function(private, total) {
     return(1)
   }
   root <- lme4::getME(model, "Lambdat")
+  relative <- sum(root * Matrix::solve(lme4::getME(model, "L"), root, system = "A"))
+  sqrt(relative * lme4_unit(model) / total)
+}
+
+# What Lambda Lambda' is multiplied by to give VarCorr().
+lme4_unit <- function(model) {
   levels <- diff(lme4::getME(model, "Gp")) / lengths(lme4::getME(model, "cnms"))
   prior <- sum(levels * vapply(lme4::VarCorr(model), function(block) sum(diag(block)), 0))
-  relative <- sum(root * Matrix::solve(lme4::getME(model, "L"), root, system = "A"))
-  sqrt(relative * prior / sum(root^2) / total)
+  if (prior > 0) prior / sum(lme4::getME(model, "Lambdat")^2) else 0
 }
 
 # With many crossed effects the SDs cost more than the fit, so they wait until they are asked for,
@@ -60,35 +65,4 @@ sds_if_cheap <- function(private, effects) {
     return(NULL)
   }
   tryCatch(conditional_sds(private), error = function(condition) NULL, warning = function(condition) NULL)
-}
-
-# `groups` maps each wanted group to the one-sided formulas that make its effects' columns.
-random_contribution <- function(private, part, new, groups, allow_new_levels) {
-  effects <- random_effects(private, part)
-  total <- numeric(nrow(new))
-  for (group in names(groups)) {
-    table <- as.matrix(effects[[group]])
-    labels <- group_labels(str2lang(group), new)
-    rows <- match(labels, rownames(effects[[group]]))
-    if (anyNA(rows) && !allow_new_levels) {
-      refuse_data(
-        "new: the fit has no level '", labels[is.na(rows)][1], "' of '", group, "'. ",
-        "Pass allow_new_levels=True to give a new group an effect of zero."
-      )
-    }
-    columns <- do.call(cbind, lapply(groups[[group]], function(text) {
-      design_rows(design_recipe(text, private$data), new)
-    }))
-    seen <- !is.na(rows)
-    products <- columns[seen, names(effects[[group]]), drop = FALSE] * table[rows[seen], , drop = FALSE]
-    total[seen] <- total[seen] + rowSums(products)
-  }
-  total
-}
-
-group_labels <- function(group, new) {
-  if (is.call(group) && as.character(group[[1]]) %in% c(":", "(")) {
-    return(do.call(paste, c(lapply(as.list(group)[-1], group_labels, new), sep = ":")))
-  }
-  as.character(eval(group, new, formula_environment()))
 }

@@ -35,13 +35,6 @@ fixed_inference <- function(private, method, covariance) {
   list(vcov = covariance, df = function(rows) rep(df, nrow(rows)))
 }
 
-# 2 v^2 / var(v), for each row's variance v. `slopes[, , k]` is the derivative of the `covariance` in the k-th
-# of the variance parameters, which are taken to be uncorrelated and to have variance 1.
-satterthwaite_df <- function(rows, covariance, slopes) {
-  forms <- function(middle) rowSums(rows %*% matrix(middle, nrow(covariance)) * rows)
-  2 * forms(covariance)^2 / Reduce(`+`, lapply(seq_len(dim(slopes)[3]), function(k) forms(slopes[, , k])^2))
-}
-
 residual_df <- function(private) {
   known <- private$reported
   as.numeric(if (is.null(known)) df.residual(private$model) else known$nobs - nrow(known$vcov))
@@ -79,7 +72,8 @@ comparable_loglik <- function(private) {
 
 # For the user's own R code. There glmer's vcov() needs the Hessian, which costs as much as a search.
 export_model <- function(private, path = NULL) {
-  if (inherits(private$model, "glmerMod") && is.null(private$model@optinfo$derivs)) {
+  is_rebuilt <- inherits(private$model, "glmerMod") && !is.null(private$known)
+  if (is_rebuilt && private$specification$nagq > 0 && is.null(private$model@optinfo$derivs)) {
     private$model <- rebuilt_model(private$data, private$specification, private$known, derivatives = TRUE)
   }
   if (!is.null(path)) saveRDS(private$model, path)

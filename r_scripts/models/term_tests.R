@@ -2,6 +2,10 @@
 # it, and type 3 to all others, with factors coded to sum to zero whatever the fit's own contrasts.
 
 test_terms <- function(private, type, df_method) {
+  linear <- linear_part(private, "cond")
+  if (df_method == "satterthwaite" && is_hierarchical(linear)) {
+    return(satterthwaite_tests(private, type))
+  }
   if (df_method %in% c("satterthwaite", "kenward-roger")) {
     method <- if (df_method == "satterthwaite") "Satterthwaite" else "Kenward-Roger"
     table <- anova(tested_model(private), type = type, ddf = method)
@@ -9,9 +13,7 @@ test_terms <- function(private, type, df_method) {
       term = rownames(table), test = "F", statistic = table$`F value`, df = table$NumDF, den_df = table$DenDF
     ))
   }
-  linear <- linear_part(private, "cond")
-  coding <- lapply(attr(design_rows(linear, private$data), "contrasts"), function(unused) "contr.sum")
-  balanced <- design_rows(replace(linear, "contrasts", list(if (length(coding)) coding)), private$data)
+  balanced <- design_rows(recoded(linear, "contr.sum"), private$data)
   by_deviance <- private$specification$fitter == "glm"
   misfit <- if (by_deviance) deviance_misfit(private$model, balanced) else wald_misfit(private, balanced)
   labels <- attr(linear$terms, "term.labels")
@@ -29,12 +31,19 @@ test_terms <- function(private, type, df_method) {
   list(term = labels, test = if (by_deviance) "LR" else "Wald", statistic = statistic, df = df, den_df = Inf)
 }
 
+recoded <- function(linear, coding) {
+  replace(linear, "contrasts", list(if (length(linear$codings)) lapply(linear$codings, function(own) coding)))
+}
+
+contains <- function(pieces, term) {
+  colSums(pieces[pieces[, term], , drop = FALSE]) == sum(pieces[, term])
+}
+
 adjusted_for <- function(terms, term, type) {
   pieces <- attr(terms, "factors") > 0
-  containing <- colSums(pieces[pieces[, term], , drop = FALSE]) == sum(pieces[, term])
   switch(type,
     seq_len(term - 1),
-    which(!containing),
+    which(!contains(pieces, term)),
     setdiff(seq_len(ncol(pieces)), term)
   )
 }
@@ -54,11 +63,16 @@ deviance_misfit <- function(model, design) {
 # The squared distance, in standard errors, from the estimates to what the columns can express.
 wald_misfit <- function(private, balanced) {
   linear <- linear_part(private, "cond")
-  design <- design_rows(linear, private$data)
-  root <- t(chol(joint_vcov(private, "cond")))
-  directions <- forwardsolve(root, qr.coef(qr(design[, linear$kept, drop = FALSE], LAPACK = TRUE), balanced))
-  estimates <- forwardsolve(root, linear$beta[linear$kept])
+  # Smooths are in every model that is compared, and their covariance can be singular. So they are left out,
+  # unless a column may be aliased with them.
+  is_needed <- function(assign) assign <= length(attr(linear$terms, "term.labels")) | !all(linear$kept)
+  used <- is_needed(linear$assign)
+  design <- design_rows(linear, private$data)[, used & linear$kept, drop = FALSE]
+  root <- t(chol(joint_vcov(private, "cond")[used[linear$kept], used[linear$kept], drop = FALSE]))
+  directions <- forwardsolve(root, qr.coef(qr(design, LAPACK = TRUE), balanced))
+  estimates <- forwardsolve(root, linear$beta[used & linear$kept])
   function(columns) {
+    columns <- columns & is_needed(attr(balanced, "assign"))
     if (!any(columns)) {
       return(c(sum(estimates^2), 0))
     }

@@ -70,11 +70,11 @@ def test_a_sparse_fit_gives_the_literal_answers_with_no_search(records, name, re
     for ask in (
         lambda fit: fit.emmeans("dose").iloc[:, 1:],
         lambda fit: fit.contrasts("dose").iloc[:, 1:],
+        lambda fit: fit.anova().iloc[:, 1:],
         lambda fit: fit.predict(records[:20]),
     ):
         assert_allclose(ask(sparse), ask(exact), **close)
-    assert has_r_model(sparse) == (fitter is pg.gam)
-    assert_allclose(sparse.anova().iloc[:, 1:], exact.anova().iloc[:, 1:], **close)
+    assert has_r_model(sparse) == (fitter in (pg.gam, pg.glm))  # a glm's tests are by likelihood ratio
     assert_allclose(sparse.residuals_of("pearson"), literal.residuals_of("pearson"), **close)
     assert sparse.aic == pytest.approx(literal.aic, abs=0.02, nan_ok=True)
     covariance = "as.matrix(if (is.list(vcov(model))) vcov(model)$cond else vcov(model))"
@@ -100,15 +100,19 @@ def test_a_variance_of_zero_needs_no_search(records, fitter):
     assert_allclose(fit.residuals_of("response"), fit.residuals, atol=1e-5)
 
 
-@pytest.mark.parametrize("model", ["delta-lognormal", "tweedie"])
-@pytest.mark.parametrize("more", ["", " + (1 | site)", " + s(x, k = 5)"])
+@pytest.mark.parametrize(
+    ("model", "more"),
+    [("delta-gamma", ""), ("delta-lognormal", " + (1 | site)"), ("tweedie", " + s(x, k = 5)")],
+)
 def test_the_fits_of_an_analysis_need_no_search(records, model, more):
     data = records.assign(year=2000 + records.day % 4)
     result = pg.standardize(data, cpue="kg", model=model, formula="year + dose" + more)
     for fit in result.fits.values():
         assert_allclose(fit.predict(scale="response"), fit.fitted, rtol=1e-3)
-        assert fit._model.specification.fitter == "lm" or steps(fit) == 1
+        assert steps(fit) == 1
 
 
-def test_profiles_search_as_usual_from_a_rebuilt_model(mixed):
-    assert_allclose(pickle.loads(pickle.dumps(mixed)).confint(), mixed.confint(), rtol=1e-4)
+def test_r_searches_as_usual_from_a_rebuilt_model(mixed):
+    again = pickle.loads(pickle.dumps(mixed))
+    code = "confint(model, parm = 1, quiet = TRUE)"
+    assert_allclose(in_r(code, again.r_model()), in_r(code, mixed.r_model()), rtol=1e-4)

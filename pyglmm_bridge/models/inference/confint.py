@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import choose, confidence_level
+from ...engine.fitters import FITTERS
 from ...errors import AnalysisError, FitError, listing
 from ...notices import Notice, public, warn
 from ..fit_tables import Tables, half_width
@@ -21,7 +22,7 @@ def confint(
     """See Fit.confint."""
     specification, level = model.specification, confidence_level(level)
     glmmtmb = specification.fitter == "glmmTMB"
-    penalised = specification.fitter in ("gam", "space")
+    penalised = specification.fitter == "gam" or FITTERS[specification.fitter].is_ours
     method = method or ("wald" if glmmtmb or penalised else "profile")
     method = choose("method", method, ("wald",) if penalised else ("wald", "profile", "boot"))
     if method == "wald":

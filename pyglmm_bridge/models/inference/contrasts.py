@@ -1,5 +1,6 @@
 """Contrasts among least-squares means, made and adjusted by emmeans."""
 
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arguments import as_list, choose, confidence_level, flag
+from ...bridge import call
 from ...errors import AnalysisError, listing, suggest
 from ...families.links import LINKS, Link
 from ...levels import as_number, find_level, level_text
@@ -36,6 +38,7 @@ def contrasts(
     ratios: bool,
     level: float,
     df_method: str | None,
+    interaction: bool,
 ) -> pd.DataFrame:
     """See Fit.contrasts."""
     scale, undone = read_scale(model, grid, scale)
@@ -49,6 +52,20 @@ def contrasts(
     if ref is not None and method != "trt.vs.ctrl":
         raise AnalysisError('ref is for method="trt.vs.ctrl". Leave one of them out.')
     families = _families(grid)
+    labels, coefficients = None, None
+    if flag("interaction", interaction):
+        labels, coefficients = _products(grid, method, ref, bool(log_base))
+    elif custom:
+        labels = [str(name) for name in method]
+    if ratios and undone is not LINKS["identity"] and not log_base:
+        warn(
+            Notice.of(
+                "differences-of-means",
+                "This scale has no ratios, so these are differences of back-transformed means. Their tests "
+                'and df are not the model\'s own, which scale="link" gives. Pass ratios=False to ask for '
+                "the differences.",
+            )
+        )
     found = model.ask(
         "contrast_means",
         grid=grid.for_r(model),
@@ -56,8 +73,8 @@ def contrasts(
         families=[
             {
                 "rows": rows + 1,
-                "method": _coefficients(grid, rows, method) if custom else method,
-                "ref": None if ref is None else _place(grid, rows, ref, "ref") + 1,
+                "method": coefficients or (_coefficients(grid, rows, method) if custom else method),
+                "ref": None if ref is None or coefficients else _place(grid, rows, ref, "ref") + 1,
             }
             for rows in families
         ],
@@ -70,9 +87,10 @@ def contrasts(
     if log_base:
         results |= {name: np.exp(log_base * results[name]) for name in ("estimate", "lower", "upper")}
         results["se"] = results["se"] * log_base * results["estimate"]
-    labels = (
-        [str(name) for name in method] * len(families) if custom else _relabel(grid, texts, bool(log_base))
-    )
+    if labels:
+        labels *= len(families)
+    else:
+        labels = _relabel(grid, grid.cells[grid.specs], texts, bool(log_base))
     if (unknown := np.isnan(results["estimate"])).any():
         warn(
             Notice.of(
@@ -143,13 +161,38 @@ def _coefficients(grid: ReferenceGrid, rows: np.ndarray, method: Mapping[str, An
     return found
 
 
-def _relabel(grid: ReferenceGrid, texts: list[str], ratios: bool) -> list[str]:
+def _products(
+    grid: ReferenceGrid, method: Any, ref: Any, ratios: bool
+) -> tuple[list[str], dict[str, np.ndarray]]:
+    """Labels and coefficients of the products of each variable's own contrasts. The first changes fastest."""
+    if isinstance(method, Mapping):
+        raise AnalysisError(
+            "interaction=True needs the name of a method. Leave it out for your own contrasts."
+        )
+    sizes = [len(grid.values[name]) for name in grid.specs]
+    if len(sizes) < 2 or min(sizes) < 2 or set(grid.nesting) & {*grid.specs, *grid.by}:
+        raise AnalysisError(
+            "interaction=True needs two or more crossed variables in specs, each with two or more levels."
+        )
+    rows = np.arange(math.prod(sizes))
+    reference = None if ref is None else grid.cells.iloc[_place(grid, rows, ref, "ref")]
+    labels, products = [""], np.ones((1, 1))
+    for name, size in zip(grid.specs, sizes, strict=True):
+        place = None if reference is None else int(reference[name]) + 1
+        own = call("factor_contrasts", size=size, method=method, ref=place).value
+        texts = _relabel(grid, pd.DataFrame({name: range(size)}), own["labels"], ratios)
+        labels = [f"{before} : {text}" if before else text for text in texts for before in labels]
+        products = np.kron(own["coefficients"], products)
+    return labels, {f"c{number}": column for number, column in enumerate(products.T)}
+
+
+def _relabel(grid: ReferenceGrid, places: pd.DataFrame, texts: list[str], ratios: bool) -> list[str]:
     """emmeans' labels, with levels in place of codes. As there, numbers carry their variable's name."""
     words = []
-    for name in grid.specs:
+    for name in places:
         labels = [level_text(value) for value in grid.values[name]]
         prefix = name if all(as_number(label) is not None for label in labels) else ""
-        words.append([prefix + labels[place] for place in grid.cells[name]])
+        words.append([prefix + labels[place] for place in places[name]])
     cells = [" ".join(cell) for cell in zip(*words, strict=True)]
     cells = [f"({cell})" if re.search(r"[-+*/]", cell) else cell for cell in cells]
     return [

@@ -36,8 +36,11 @@ def predict(
         flag("allow_new_levels", allow_new_levels),
     )
     groups = _groups(model, component.parts, random)
-    if se and any(groups.values()):
-        raise AnalysisError("Standard errors are for the fixed part alone. Pass random=False with se=True.")
+    if se and model.fitted and any(groups.values()):
+        raise AnalysisError(
+            "No R package here has this model, and its fit does not keep the covariance of its random "
+            "effects or fields. Pass random=False with se=True."
+        )
     rows = model.data if new is None else _new_rows(model, as_pandas(new, "new"), groups, allow_new_levels)
     if rows.kept.any() and model.fitted:
         found = _by_engine(model.fitted, rows.frame, component, groups, allow_new_levels, se)

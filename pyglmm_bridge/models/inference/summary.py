@@ -64,7 +64,7 @@ def summarise(model: Model, tables: Tables) -> Summary:
     if scale := _scale(model, tables):
         blocks.append(scale)
     titles = {"glmmTMB": "Conditional model", "glm": "Coefficients", "lm": "Coefficients"}
-    titles |= dict.fromkeys(["gam", "space"], "Parametric coefficients")
+    titles |= dict.fromkeys(["gam", "laplace", "space"], "Parametric coefficients")
     for name, title in (
         ("cond", titles.get(specification.fitter, "Fixed effects")),
         ("zi", "Zero-inflation model"),

@@ -5,14 +5,17 @@ import pandas as pd
 from scipy import special
 
 from ...arguments import choose
-from ...errors import AnalysisError, listing
+from ...errors import AnalysisError, FitError, listing
+from ...notices import Notice, public, warn
+from ..checks import fit_notices
+from ..fit_tables import Tables
 from ..inputs.options import read_df_method
 from ..model import Model
 
 _TYPES = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
 
 
-def term_tests(model: Model, type: int | str | None, df_method: str | None) -> pd.DataFrame:
+def term_tests(model: Model, tables: Tables, type: int | str | None, df_method: str | None) -> pd.DataFrame:
     """See Fit.anova."""
     specification = model.specification
     method = read_df_method(df_method, specification, len(model.data.frame))
@@ -27,6 +30,8 @@ def term_tests(model: Model, type: int | str | None, df_method: str | None) -> p
             raise AnalysisError(
                 f"Type 3 tests are not defined with aliased terms ({listing(aliased)}). Use type=2."
             )
+    if specification.fitter not in ("glm", "lm"):
+        _check_wald_tests(model, tables)
     found = model.ask("test_terms", type=number, df_method=method)
     terms = pd.Index(model.names.terms(found["term"]), name="term")
     statistic, df, den_df = (
@@ -40,3 +45,28 @@ def term_tests(model: Model, type: int | str | None, df_method: str | None) -> p
     )
     table.attrs["type"] = number
     return table
+
+
+def _check_wald_tests(model: Model, tables: Tables) -> None:
+    """They rest on the standard errors, which an infinite estimate makes meaningless."""
+    is_separated = any(notice.code == "separation" for notice in fit_notices(model.specification, tables))
+    cause = "some cells have only zeros or only successes" if is_separated else "the fit did not converge"
+    advice = "Compare the fits with and without a term by pg.anova(), whose likelihood ratio needs no SEs."
+    if model.specification.fitter == "gam":
+        advice = "Merge or drop such levels, or simplify the model."
+    parametric = tables.parts["cond"].beta.count()
+    covariance = model.estimates.vcov.to_numpy(float)[:parametric, :parametric]
+    try:
+        is_definite = bool(np.isfinite(np.linalg.cholesky(covariance)).all())
+    except np.linalg.LinAlgError:
+        is_definite = False
+    if not is_definite:
+        raise FitError(f"anova() makes Wald tests, but the standard errors are lost, as {cause}. {advice}")
+    if is_separated:
+        warn(
+            Notice.of(
+                "separation",
+                "These Wald tests can miss a strong effect, as {cause}. {advice}",
+                **public(cause=cause, advice=advice),
+            )
+        )

@@ -58,7 +58,6 @@ correlation_root <- function(block) {
 }
 
 lme4_at_estimates <- function(data, specification, known, derivatives) {
-  is_linear <- specification$fitter == "lmer"
   theta <- unlist(lapply(known$blocks, function(block) {
     root <- block$sd / known$sigma * correlation_root(block)
     root[lower.tri(root, diag = TRUE)]
@@ -79,7 +78,11 @@ lme4_at_estimates <- function(data, specification, known, derivatives) {
   model@call$control <- plain
   usual <- eval(plain)$optimizer
   model@optinfo$optimizer <- usual[[if (specification$nagq == 0) 1 else length(usual)]]
-  if (is_linear && specification$df_method != "asymptotic") as_tested(model, known$vcov_slopes) else model
+  if (specification$fitter == "glmer" || specification$df_method == "asymptotic") {
+    return(model)
+  }
+  model@call[[1]] <- quote(lmerTest::lmer)
+  as_tested(model, known$vcov_slopes)
 }
 
 # lmerTest's model, without its numerical derivatives where the fit has those already.

@@ -47,7 +47,8 @@ gam_estimates <- function(private) {
   if (is.null(from_gam)) found else utils::modifyList(found, from_gam(model, private$specification))
 }
 
-# A data frame of modes for each group, as from lme4's ranef(), with the `variances` of its effects.
+# A data frame of modes for each group, as from lme4's ranef(), with the `variances` of its effects and the
+# `places` of its modes among the coefficients.
 gam_random <- function(private) {
   model <- private$model
   scale <- c(model$reml.scale, model$sig2)[1]
@@ -59,7 +60,7 @@ gam_random <- function(private) {
     places <- gam_columns(smooth)[seen]
     c(term, list(
       levels = labels(every)[seen], modes = unname(coef(model)[places]), doubt = diag(model$Vp)[places],
-      variance = scale * smooth$S.scale / model$sp[[smooth$label]]
+      places = places, variance = scale * smooth$S.scale / model$sp[[smooth$label]]
     ))
   }, private$specification$random, gam_smooths(model, random = TRUE))
   groups <- vapply(terms, `[[`, "", "group")
@@ -67,7 +68,7 @@ gam_random <- function(private) {
     modes <- setNames(lapply(own, `[[`, "modes"), vapply(own, `[[`, "", "effect"))
     structure(
       data.frame(modes, row.names = own[[1]]$levels, check.names = FALSE),
-      variances = vapply(own, `[[`, 0, "variance"),
+      variances = vapply(own, `[[`, 0, "variance"), places = do.call(cbind, lapply(own, `[[`, "places")),
       postVar = lapply(own, function(term) array(term$doubt, c(1, 1, length(term$doubt))))
     )
   })

@@ -48,9 +48,13 @@ count_values <- function(code, data) {
   length(unique(eval(str2lang(code), data, formula_environment())))
 }
 
-# The rows carry the new data's own offset as an attribute.
-design_rows <- function(recipe, new) {
+# The rows carry the new data's own offset as an attribute. `only` picks some, once the variables are made.
+design_rows <- function(recipe, new, only = NULL) {
   frame <- model.frame(recipe$terms, new, xlev = recipe$levels, na.action = na.pass)
+  if (!is.null(only)) {
+    frame <- frame[only, , drop = FALSE]
+    new <- new[only, , drop = FALSE]
+  }
   for (name in names(Filter(anyNA, frame[names(recipe$levels)]))) {
     values <- new[is.na(frame[[name]]), intersect(all.vars(str2lang(name)), names(new)), drop = FALSE]
     shown <- toString(format(values[1, , drop = FALSE]))
@@ -86,16 +90,18 @@ make_linear_part <- function(private, part) {
   fixed <- if (is.null(specification$fixed[[part]])) "~1" else specification$fixed[[part]]
   linear <- design_recipe(fixed, private$data, codings(specification))
   if (specification$fitter == "gam") linear$smooths <- gam_smooths(private$model)
-  design <- design_rows(linear, private$data)
+  design <- design_rows(linear, private$data, only = 1)
   beta <- reported(private, part)$beta
   if (is.null(beta)) beta <- model_coefficients(private$model, part, colnames(design))
   stopifnot("the design's columns are not the fit's" = length(beta) == ncol(design))
   beta <- beta * part_unit(private, part)
   kept <- !is.na(beta)
+  linear$codings <- attr(design, "contrasts")
   linear[c("names", "assign", "beta", "kept")] <- list(
     as.character(colnames(design)), attr(design, "assign"), unname(beta), unname(kept)
   )
   if (!all(kept)) {
+    design <- design_rows(linear, private$data)
     linear$scale <- sqrt(colMeans(design^2))
     linear$filled <- linear$scale > 0
     linear$scale[!linear$filled] <- 1
