@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from models.cases import CASES
-from models.inference import numbers
+from models.questions import numbers
 from support import plain_r
 
 # Both sides run the same fitters on the same numbers. But rounding can differ from one process to the

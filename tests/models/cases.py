@@ -1,6 +1,6 @@
 """Models of data that R's packages ship, each written once for R and once for us."""
 
-from models.inference import (
+from models.questions import (
     CONDITIONAL,
     PROFILE,
     RESPONSE,

@@ -60,7 +60,6 @@ def test_bad_fits(trial, fit, message):
         (lambda fit: fit.contrasts("dose", "pairwise", ref="low"), "ref is for"),
         (lambda fit: fit.predict({"x": [1], "dose": ["new"]}, random=False), "no level 'new' of 'dose'"),
         (lambda fit: fit.predict({"x": [1]}), "new has no column 'dose'"),
-        (lambda fit: fit.predict(se=True), "Pass random=False"),
         (lambda fit: fit.predict(random="sight"), "Did you mean 'site'"),
         (lambda fit: fit.anova(4), "type cannot be"),
         (lambda fit: fit.simulate(10**9), "n must be a whole number"),

@@ -213,6 +213,16 @@ def test_a_variance_of_zero_adds_nothing_to_the_errors(fitter):
     assert_allclose(fit.predict(NEW[:5], random="day", se=True), without, atol=1e-4)
 
 
+def test_a_model_that_r_lacks_says_why_it_has_errors_for_the_fixed_part_only():
+    data = DATA.assign(year=2000 + np.arange(len(DATA)) % 3, rate=np.exp(DATA.y))
+    formula = "year + s(z, k = 4) + (1 | site)"
+    (fit,) = pg.standardize(data, cpue="rate", model="lognormal", formula=formula, reml=False).fits.values()
+    with pytest.raises(pg.AnalysisError, match=r"No R package here.*Pass random=False"):
+        fit.predict(se=True)
+    assert (fit.predict(se=True, random=False)["se"] > 0).all()
+    assert_allclose(fit.confint().mean(axis=1), fit.coefficients["estimate"])
+
+
 def test_wald_tests_of_cells_of_zeros_point_to_the_likelihood_ratio():
     rng = np.random.default_rng(1)
     data = pd.MultiIndex.from_product([list("012345"), list("uv"), range(6)], names=["t", "h", "block"])
