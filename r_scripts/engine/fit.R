@@ -1,6 +1,7 @@
-# Fit a specification written by Python. fit_literal() here and fit_sparse() in sparse.R return one shape: what
-# belongs to the whole fit, with `predictors`, each of which has its own `terms`, `beta`, `vcov`, `varcorr`,
-# `ranef`, `null` and `eta`. With several, `joint` is their coefficients' covariance, with zeros where aliased.
+# Fit a specification written by Python. fit_literal() here and fit_sparse() in sparse.R return one shape:
+# what belongs to the whole fit, with `predictors`, each of which has its own `terms`, `beta`, `vcov`,
+# `varcorr`, `ranef`, `null` and `eta`. With several, `joint` is their coefficients' covariance, with zeros
+# where aliased.
 
 fit_literal <- function(data, specification) {
   private <- literal_model(data, specification)

@@ -60,3 +60,28 @@ random_values <- function(bar, cells, cell, environment) {
   rownames(values) <- NULL
   values
 }
+
+# The engines search in a basis of a term's effects that is free of units: values = basis %*% root, where each
+# column of the basis has a mean square of 1. A free covariance matrix means the same in any basis, so
+# `correlated` effects are also made orthogonal, which frees them of a covariate's origin.
+random_root <- function(values, correlated, name) {
+  products <- crossprod(values) / nrow(values)
+  if (any(diag(products) == 0)) hand_over("a random effect of ", name, " is zero in every record")
+  root <- sparse_root(if (correlated) products else diag(diag(products), ncol(values)))
+  if (is.null(root)) hand_over("the random effects of ", name, " are aliased")
+  unname(root)
+}
+
+# Whether a variance is 0 or a correlation is 1 or -1, in any units: some combination of the effects moves
+# the linear predictor by under a thousandth of a record's own SD. `products` are the mean products of what
+# the effects are multiplied by, and `noise` is a record's variance on the scale of the predictor.
+is_singular <- function(covariance, products, noise) {
+  sizes <- tcrossprod(sqrt(diag(products)))
+  scaled <- covariance * sizes
+  if (any(scaled[lower.tri(scaled)] != 0) && all(sizes > 0)) {
+    parts <- eigen(products / sizes, symmetric = TRUE)
+    root <- t(parts$vectors) * sqrt(pmax(parts$values, 0))
+    scaled <- root %*% tcrossprod(scaled, root)
+  }
+  min(eigen(scaled, TRUE, TRUE)$values) < 1e-6 * noise
+}

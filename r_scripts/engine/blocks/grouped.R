@@ -11,9 +11,7 @@ grouped_block <- function(values, group, name, correlated) {
   size <- ncol(values)
   count <- nlevels(group)
   effects <- colnames(values)
-  # A free covariance matrix means the same in any basis, and is found most easily in an orthogonal one.
-  root <- if (correlated) sparse_root(crossprod(values) / nrow(values)) else diag(size)
-  if (is.null(root)) hand_over("the random effects of ", name, " are aliased")
+  root <- random_root(values, correlated, name)
   back <- backsolve(root, diag(size))
   values <- values %*% back
   filled <- which(values != 0, arr.ind = TRUE)
@@ -44,7 +42,7 @@ grouped_block <- function(values, group, name, correlated) {
         dimnames(modes) <- list(levels(group), effects)
         covariance <- structure(covariance, blockCode = if (!correlated) c(diag = 0))
         doubt <- if (correlated && any(bound)) paste("the correlated effects of", name, "are singular")
-        list(group = name, covariance = covariance, modes = modes, doubt = doubt)
+        list(group = name, covariance = covariance, products = crossprod(root), modes = modes, doubt = doubt)
       }
     )
   }

@@ -102,8 +102,9 @@ smooth_block <- function(rows, values, penalties) {
 }
 
 # Each copy of each smooth, with the places of its `coefficients` among all the model's, which follow the
-# `parametric` ones; and the `map` to all those from the design's columns and then the blocks' effects.
-smooth_layout <- function(smooths, parametric) {
+# `parametric` ones, and how many are `estimable` from the design's `kept` columns; and the `map` to all those
+# from the design's columns and then the blocks' effects.
+smooth_layout <- function(smooths, parametric, kept) {
   copies <- unlist(recursive = FALSE, lapply(seq_along(smooths), function(term) {
     lapply(smooths[[term]]$labels, function(label) {
       c(smooths[[term]][c("object", "free", "penalised")], label = label, term = term)
@@ -119,6 +120,7 @@ smooth_layout <- function(smooths, parametric) {
     map[places$coefficients, places$free] <- copies[[k]]$free
     map[places$coefficients, places$penalised] <- copies[[k]]$penalised
     copies[[k]]$coefficients <- places$coefficients
+    copies[[k]]$estimable <- sum(places$free %in% kept) + length(places$penalised)
     used <- used + sizes
   }
   list(copies = copies, map = map)

@@ -12,9 +12,10 @@ family_of <- function(name) {
   get0(paste0("family_", tolower(name)), mode = "list", ifnotfound = list())
 }
 
-# A likelihood is a function of the `records` (y, offset, weights, cell, and the number of distinct `rows`) and
-# the specification. With eta the distinct rows' linear predictor less the offset, it returns a list of
+# A likelihood is a function of the `records` (y, offset, weights, cell, and the number of distinct `rows`)
+# and the specification. With eta the distinct rows' linear predictor less the offset, it returns a list of
 #   par, lower, upper   its parameters' start and bounds
+#   limit               any bound at which the family has become a simpler one, such as a Poisson
 #   level               a constant eta to start from
 #   kernel              a function of the parameters. It returns a function of eta, which gives the negative
 #                       log-likelihood `f` and each row's first three derivatives of it: `g`, `w` and `w1`
@@ -31,7 +32,8 @@ laplace_likelihood <- function(records, specification) {
   laplace_require(is.finite(c(found$level, found$par)), "a response that varies")
   usual <- list(par = numeric(), describe = function(par) list(sigma = 1), unit = 1, reach = 4)
   found <- utils::modifyList(usual, found)
-  laplace_stacked(if (is.null(specification$sides$zi)) found else with_extra_zeros(found, records), records$rows)
+  if (!is.null(specification$sides$zi)) found <- with_extra_zeros(found, records)
+  laplace_stacked(found, records$rows)
 }
 
 laplace_require <- function(met, what) {

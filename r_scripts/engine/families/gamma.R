@@ -7,19 +7,21 @@ family_gamma <- list(
     sizes <- total(weights)
     caught <- total(weights * records$y * exp(-records$offset))
     logs <- sum(weights * log(records$y))
-    offsets <- sum(weights * records$offset)
+    # The terms are measured from each row's own mean, or a large shape would lose them to rounding.
+    centres <- ifelse(sizes > 0, log(caught / sizes), 0)
+    within <- sum(weights * (centres[records$cell] + records$offset - log(records$y)))
     list(
-      par = c(log_shape = 0), lower = -10, upper = 10, level = log(sum(caught) / sum(sizes)),
+      par = c(log_shape = 0), lower = -10, upper = 16, level = log(sum(caught) / sum(sizes)),
       kernel = function(par) {
         shapes <- exp(par) * sizes
         function(eta) {
-          w <- caught * exp(par - eta)
-          list(f = sum(shapes * eta + w), g = shapes - w, w = w, w1 = -w)
+          ratios <- exp(centres - eta)
+          w <- shapes * ratios
+          list(f = sum(shapes * (ratios - 1 - (centres - eta))), g = shapes - w, w = w, w1 = -w)
         }
       },
       constant = function(par) {
-        shape <- exp(par)
-        sum(sizes) * (lgamma(shape) - shape * par) + shape * (offsets - logs) + logs
+        exp(par) * within + logs - sum(sizes) * dgamma(1, exp(par), exp(par), log = TRUE)
       },
       describe = function(par) list(sigma = exp(-par[[1]] / 2))
     )

@@ -10,7 +10,7 @@ family_nbinom2 <- list(
     sizes <- pools$total(weights)
     tally <- laplace_tally(y[y > 0.5], weights[y > 0.5])
     list(
-      par = c(log_size = 0), lower = -12, upper = 12,
+      par = c(log_size = 0), lower = -12, upper = 12, limit = 12,
       level = log(sum(caught) / sum(weights * exp(records$offset))),
       kernel = function(par) {
         failures <- sizes * exp(par)
@@ -40,7 +40,8 @@ family_nbinom1 <- list(
     by_row <- laplace_totaller(caught$cell, records$rows)
     of_zero <- function(par, eta) exp(eta - par) * log1p(exp(par))
     list(
-      par = c(log_phi = 0), lower = -8, upper = 14, level = log(sum(caught$weights * y) / sum(exposure)),
+      par = c(log_phi = 0), lower = -8, upper = 14, limit = -8,
+      level = log(sum(caught$weights * y) / sum(exposure)),
       kernel = function(par) {
         function(eta) {
           linear <- exposure * of_zero(par, eta)

@@ -7,18 +7,18 @@ laplace_estimates <- function(fit, predictors, specification) {
     block$describe(fit$par[block$parameters], fit$effects[block$columns], !fit$free[block$parameters])
   })
   doubts <- unlist(lapply(blocks, `[[`, "doubt"))
-  if (length(doubts) && specification$fitter %in% c("glmmTMB", "glmer")) hand_over(doubts[1])
+  if (length(doubts) && has_literal_call(specification)) hand_over(doubts[1])
+  laplace_check_limits(fit, specification)
   fit <- laplace_with_all_effects(fit)
   predictors <- laplace_with_picks(predictors, model, length(fit$effects))
   picks <- do.call(cbind, lapply(predictors, `[[`, "picks"))
   eta <- matrix(fit$eta, ncol = nrow(model$likelihood$layers))
-  smallest <- lapply(Filter(function(block) !is.null(block$group), blocks), function(block) {
-    min(eigen(block$covariance, TRUE, TRUE)$values)
-  })
+  singular <- vapply(Filter(function(block) !is.null(block$group), blocks), function(block) {
+    is_singular(block$covariance, block$products, c(family$residual_variance, 1)[1])
+  }, NA)
   found <- c(family, list(
     loglik = -fit$value, parameters = length(model$fixed) + length(model$outer$par), gradient = fit$distance,
-    optimiser_ok = TRUE, hessian_ok = !isFALSE(fit$is_curved),
-    singular = any(unlist(smallest) < 1e-6 * c(family$residual_variance, 1)[1]),
+    optimiser_ok = !isFALSE(fit$is_still), hessian_ok = !isFALSE(fit$is_curved), singular = any(singular),
     start = laplace_next_start(fit, blocks, predictors$cond)
   ))
   records <- predictors$cond$records
@@ -39,6 +39,28 @@ laplace_estimates <- function(fit, predictors, specification) {
   }, predictors, seq_along(predictors))
   if (!is.null(fit$field)) found$field <- field_posterior(fit, picks, blocks[["field"]], family)
   found
+}
+
+# A fit that rests on a bound of our own making has not reached the maximum. It hands over or, with nothing to
+# hand over to, warns. Fields and extra zeros have notices of their own, and a family may have a `limit`, the
+# bound at which it has become a simpler one.
+laplace_check_limits <- function(fit, specification) {
+  model <- fit$model
+  variances <- unlist(lapply(model$blocks[names(model$blocks) != "field"], `[[`, "parameters"))
+  family <- fit$par[model$family]
+  at_end <- !fit$free[model$family]
+  if (!has_literal_call(specification)) at_end <- at_end & !family %in% model$likelihood$limit
+  is_vast <- any(fit$par[variances] >= model$outer$upper[variances])
+  if (any(at_end) || is_vast) {
+    what <- if (is_vast) "a variance" else "the dispersion or the power"
+    if (has_literal_call(specification)) hand_over(what, " is at the end of its range")
+    warning(
+      what, " is at the end of the range that is searched, so the likelihood is short of its maximum and ",
+      "the standard errors may be wrong. Try another distribution, or simpler terms."
+    )
+  }
+  if (has_literal_call(specification) && isFALSE(fit$is_curved)) laplace_flat()
+  if (has_literal_call(specification) && isFALSE(fit$is_still)) laplace_unfinished()
 }
 
 # Completes the `effects` with those that were outer parameters. `outer_root` becomes J R', where J has the
@@ -65,7 +87,7 @@ laplace_with_picks <- function(predictors, model, size) {
   of_predictor <- vapply(model$blocks, `[[`, 0, "predictor")
   for (k in seq_along(predictors)) {
     predictor <- predictors[[k]]
-    layout <- smooth_layout(predictor$smooths, predictor$parametric)
+    layout <- smooth_layout(predictor$smooths, predictor$parametric, predictor$basis$kept)
     in_design <- seq_along(predictor$names)
     fixed <- before[["effects"]] + seq_len(ncol(predictor$x))
     picks <- matrix(0, size, nrow(layout$map))

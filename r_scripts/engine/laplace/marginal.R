@@ -21,7 +21,7 @@ laplace_marginal <- function(model, strict) {
   measure <- function(at, free) {
     hessian <- matrix(0, length(free), length(free))
     places <- which(free[own])
-    hessian[, places] <- laplace_hessian_columns(objective, at, places)
+    hessian[, places] <- laplace_hessian_columns(objective, at, places, outer$reach)
     hessian[own, own] <- (hessian[own, own] + t(hessian[own, own])) / 2
     hessian[own, -own] <- t(hessian[-own, own])
     hessian[-own, -own] <- laplace_fixed_curvature(model, system, objective, at)
@@ -44,8 +44,8 @@ laplace_profiled <- function(model, at) {
   )
 }
 
-# The Hessian in the fixed effects, without the cost of a gradient for each: a close guess, whose error is then
-# measured by differencing the gradient, along the axes on which it is likely to be largest.
+# The Hessian in the fixed effects, without the cost of a gradient for each: a close guess, whose error is
+# then measured by differencing the gradient, along the axes on which it is likely to be largest.
 laplace_fixed_curvature <- function(model, system, objective, at) {
   profiled <- laplace_profiled(model, at)
   root <- laplace_root(profiled$information)

@@ -2,7 +2,7 @@
 # of the `guesses` at which that is finite. `prior` has the entries of Q. Returns NULL if it finds no mode.
 laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, tolerance = 1e-9) {
   at <- laplace_penalised(system, kernel, prior, known)
-  now <- Reduce(function(found, guess) if (is.null(found)) at(guess) else found, guesses, NULL)
+  now <- laplace_first(at, guesses)
   fresh <- TRUE
   for (iteration in 1:60) {
     if (is.null(now)) break
@@ -20,11 +20,15 @@ laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, tole
     reach <- function(share) at(now$effects - share * step, now$eta - share * change)
     now <- laplace_descend(now, min(1, likelihood$reach / size), reach)
     # A factor serves again while it gains two digits a step, but the last one must be at the mode.
-    rate <- size / if (fresh) 1 else before
+    rate <- size / ifelse(fresh, 1, before)
     fresh <- any(!is_curved, size < tolerance, rate > 0.01, size * rate < tolerance / 4)
     before <- size
   }
   NULL
+}
+
+laplace_first <- function(at, guesses) {
+  Reduce(function(found, guess) if (is.null(found)) at(guess) else found, guesses, NULL)
 }
 
 laplace_convex_factor <- function(system, prior, rows) {

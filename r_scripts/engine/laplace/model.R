@@ -64,11 +64,20 @@ laplace_maximum <- function(model, specification) {
     return(c(laplace_marginal(model, strict), integrated = TRUE))
   }
   objective <- laplace_objective(model, model$joint, model$effects, integrate = specification$reml)
-  # mgcv's covariance takes the variances as known, so it has no need of their curvature.
-  measure <- if (specification$fitter != "gam") function(at, free) laplace_curvature(objective, at, free)
-  found <- laplace_optimum(objective, model$outer, measure, strict)
+  measure <- function(at, free) laplace_curvature(objective, at, free, model$outer$reach)
+  # mgcv's covariance takes the variances as known, so their curvature only has to confirm the search.
+  found <- if (specification$fitter == "gam") {
+    laplace_optimum(objective, model$outer, measure, strict, rough = 1e-4, fine = 1e-3)
+  } else {
+    laplace_optimum(objective, model$outer, measure, strict)
+  }
   laplace_check_separation(model, found)
   c(found, list(system = model$joint, integrated = specification$reml))
+}
+
+# An analysis with smooths or fields is never left to R's own functions.
+has_literal_call <- function(specification) {
+  specification$fitter %in% c("glmmTMB", "glmer", if (!specification$for_index) "gam")
 }
 
 # A coefficient on its way to infinity leaves the linear predictor of some records undetermined.

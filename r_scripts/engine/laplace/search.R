@@ -4,15 +4,19 @@
 
 # The search is checked, and finished, with the measured curvature. `measure` gives that for the parameters
 # that are `free` of their bounds. Adds them, and their `covariance`, to the last evaluation.
-# A `strict` search hands over to the literal call at any doubt. Where there is none to hand over to, any
-# parameter may rest on a bound, and a curvature that is not positive is noted, as `is_curved`, and mended.
-laplace_optimum <- function(objective, outer, measure, strict, now = objective(outer$par)) {
-  found <- laplace_search(objective, outer, if (strict || is.null(measure)) 1e-4 else 1e-3, now)
-  if (is.null(measure)) {
-    return(found)
+# A `strict` search hands over to the literal call at any doubt. In any other, a parameter may rest on a
+# bound, a curvature that is not positive is noted, as `is_curved`, and mended, and `is_still` says if it
+# ended. `rough` and `fine` are its tolerances before and after the curvature is measured.
+laplace_optimum <- function(objective, outer, measure, strict, now = objective(outer$par), rough = 1e-3,
+                            fine = 1e-4) {
+  still <- 1e-4
+  if (strict) {
+    rough <- 1e-4
+    # Rounding in the family's gradient grows with the records, as fast as the standard errors shrink.
+    fine <- 1e-8 * sqrt(max(1e4, diag(outer$hessian)[outer$family]))
+    still <- 1e-7
   }
-  # Rounding in the family's gradient grows with the records, as fast as the standard errors shrink.
-  tolerance <- if (strict) 1e-8 * sqrt(max(1e4, diag(outer$hessian)[outer$family])) else 1e-4
+  found <- laplace_search(objective, outer, rough, now)
   for (attempt in 1:4) {
     free <- found$free
     if (strict) laplace_check_bounds(found, outer)
@@ -22,17 +26,23 @@ laplace_optimum <- function(objective, outer, measure, strict, now = objective(o
     measured <- measure(found, free)
     if (strict) laplace_check_curvature(measured, outer, free)
     is_curved <- strict || !is.null(sparse_root(measured))
-    if (!is_curved) measured <- laplace_positive(measured)
+    if (!is_curved) measured <- laplace_mended(measured, outer, free)
     hessian <- diag(diag(found$hessian), length(free))
     hessian[free, free] <- measured
     before <- found$par
-    found <- laplace_search(objective, replace(outer, "hessian", list(hessian)), tolerance, found)
+    found <- laplace_search(objective, replace(outer, "hessian", list(hessian)), fine, found)
     moved <- (found$par - before)[free]
-    is_still <- identical(found$free, free) && sum(moved * measured %*% moved) < if (strict) 1e-7 else 1e-4
+    is_still <- identical(found$free, free) && sum(moved * measured %*% moved) < still
     if (is_still) break
   }
-  if (strict && !is_still) laplace_unfinished()
-  c(replace(found, "free", list(free)), list(covariance = chol2inv(chol(measured)), is_curved = is_curved))
+  found$free <- free
+  c(found, list(covariance = chol2inv(chol(measured)), is_curved = is_curved, is_still = is_still))
+}
+
+# The nearest positive curvature, in units that suit each parameter.
+laplace_mended <- function(measured, outer, free) {
+  units <- tcrossprod(ifelse(is.finite(outer$reach), outer$reach / 1.5, diag(outer$hessian)^-0.5)[free])
+  laplace_positive(measured * units) / units
 }
 
 # A curvature is too slight to be told from none if it is far below the guess, or if nearly all of it is
@@ -120,13 +130,14 @@ laplace_hessian_times <- function(objective, at, direction, step = 1e-4) {
   (moved$gradient - at$gradient) / step
 }
 
-laplace_hessian_columns <- function(objective, at, places) {
+# Each step is in proportion to the parameter's `reach`, which allows for a covariate's units.
+laplace_hessian_columns <- function(objective, at, places, reach) {
   size <- length(at$par)
-  column <- function(k) laplace_hessian_times(objective, at, seq_len(size) == k)
+  column <- function(k) laplace_hessian_times(objective, at, seq_len(size) == k, 1e-4 * reach[k] / 1.5)
   matrix(vapply(places, column, numeric(size)), size)
 }
 
-laplace_curvature <- function(objective, at, free) {
-  columns <- laplace_hessian_columns(objective, at, which(free))[free, , drop = FALSE]
+laplace_curvature <- function(objective, at, free, reach) {
+  columns <- laplace_hessian_columns(objective, at, which(free), reach)[free, , drop = FALSE]
   (columns + t(columns)) / 2
 }

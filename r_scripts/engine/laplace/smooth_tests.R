@@ -38,7 +38,7 @@ smooth_summary <- function(fit, picks, records, estimates, specification) {
 
   own <- which(rowSums(picks != 0) > 0)
   map <- t(picks[own, , drop = FALSE])
-  unmap <- MASS::ginv(map, tol = 1e-14)
+  unmap <- qr.coef(qr(map, tol = 0), diag(nrow(map)))
   unit <- replace(matrix(0, nrow(picks), length(own)), cbind(own, seq_along(own)), 1)
   times <- function(entries, x) as.matrix(laplace_symmetric(system, entries) %*% x)
   shrunk <- laplace_solve(factor, times(prior, unit))
@@ -74,14 +74,14 @@ smooth_table <- function(copies, places, beta, summary) {
   do.call(rbind, lapply(copies, function(copy) {
     own <- places[copy$coefficients]
     within <- summary$vcov[own, own, drop = FALSE]
-    edf <- length(own) - sum(diag(summary$shrinking)[own])
+    edf <- copy$estimable - sum(diag(summary$shrinking)[own])
     test <- if (ncol(copy$free) == 0) {
       sampled <- within - summary$shrinking[own, , drop = FALSE] %*% summary$vcov[, own, drop = FALSE]
       smooth_test_at_zero(beta[own], summary$at_zero[own, own, drop = FALSE], sampled, df)
     } else {
       parts <- eigen(summary$information[own, own, drop = FALSE], symmetric = TRUE)
       root <- t(parts$vectors) * sqrt(pmax(parts$values, 0))
-      rank <- max(1, length(own) - sum(diag(summary$twice)[own]))
+      rank <- max(1, copy$estimable - sum(diag(summary$twice)[own]))
       getFromNamespace("testStat", "mgcv")(beta[own], root, within, rank, type = 0, res.df = df)
     }
     data.frame(

@@ -119,7 +119,8 @@ sparse_as_glm <- function(x, records, family) {
     before <- deviance
     deviance <- sum(family$dev.resids(records$y, mu, records$weights))
     if (!is.finite(deviance)) break
-    if (abs(deviance - before) / (0.1 + abs(deviance)) < 1e-8) {
+    # glm adds 0.1 to the deviance here, and so stops at once if the response's units make that tiny.
+    if (abs(deviance - before) < 1e-8 * abs(deviance)) {
       return(list(beta = beta, eta = rows, root = root, weights = weights))
     }
   }

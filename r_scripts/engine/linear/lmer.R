@@ -1,4 +1,5 @@
-# lmer's fit from the cross-products of [Z X y], with lme4's own starting values and optimiser.
+# lmer's fit from the cross-products of [Z X y]. lme4's own optimiser makes the search, in a basis that is
+# free of units, and Newton's method proves its result.
 # `records` is from sparse_records(). With `tested`, the coefficients get Satterthwaite's `df`.
 sparse_lmer <- function(formula, cells, records, basis, reml, tested) {
   random <- sparse_random_terms(formula, cells, records$cell)
@@ -6,26 +7,27 @@ sparse_lmer <- function(formula, cells, records, basis, reml, tested) {
   if (any(lengths(lapply(random$terms, `[[`, "columns")) >= n) || n <= length(basis$kept)) {
     hand_over("the model has as many effects as there are records")
   }
+  unit <- mean(records$weights)
+  records[c("weights", "sizes")] <- list(records$weights / unit, records$sizes / unit)
+  basis$root <- basis$root / sqrt(unit)
   solve_at <- sparse_penalised(random, basis, records, reml)
   criterion <- function(theta) solve_at(theta)$criterion
-  best <- sparse_optimise(criterion, sparse_start(random, records), random$lower)
-  found <- solve_at(best$par)
+  theta <- sparse_optimise(criterion, sparse_start(random, records), random$lower)
+  best <- sparse_prove(solve_at, theta, random, tested)
+  found <- solve_at(best$theta)
   effects <- found$effects()
-  singular <- any(best$par[random$lower == 0] < 1e-4)
-  slopes <- if (tested || !singular) sparse_derivatives(solve_at, best$par, tested)
-  blocks <- sparse_covariances(random, best$par, found$sigma)
-  c(
-    list(
-      beta = drop(basis$back %*% effects$fixed), vcov = found$vcov(), sigma = found$sigma,
-      loglik = -found$criterion / 2, parameters = length(basis$kept) + length(best$par) + 1,
-      varcorr = varcorr_table(blocks), ranef = sparse_ranef(random, effects$modes),
-      eta = slot_times(basis$slots, effects$fixed) + slot_times(random$slots, effects$modes),
-      optimiser_ok = best$status >= 0 && best$status != 5, singular = singular,
-      start = list(variances = setNames(blocks, vapply(random$terms, `[[`, "", "label")))
-    ),
-    if (tested) sparse_satterthwaite(slopes, found),
-    curvature(slopes$gradient, slopes$hessian, singular)
-  )
+  blocks <- sparse_covariances(random, best$theta, found$sigma)
+  singular <- vapply(random$terms, function(term) {
+    is_singular(tcrossprod(sparse_lambda(term, best$theta)), diag(length(term$effects)), 1)
+  }, NA)
+  c(if (tested) sparse_satterthwaite(best, found), list(
+    beta = drop(basis$back %*% effects$fixed), vcov = found$vcov(), sigma = found$sigma * sqrt(unit),
+    loglik = -found$criterion / 2, parameters = length(basis$kept) + length(theta) + 1,
+    varcorr = varcorr_table(blocks), ranef = sparse_ranef(random, effects$modes),
+    eta = slot_times(basis$slots, effects$fixed) + slot_times(random$slots, effects$modes),
+    optimiser_ok = TRUE, hessian_ok = TRUE, gradient = best$distance, singular = any(singular),
+    start = list(variances = setNames(blocks, vapply(random$terms, `[[`, "", "label")))
+  ))
 }
 
 # The penalised least-squares problem of Bates et al. (2015), as a function of theta.
@@ -79,27 +81,54 @@ sparse_start <- function(random, records) {
   if (rest > 0 && all(between > 1e-8 * rest)) sqrt(between / rest) else usual
 }
 
-# As in lme4, a search that ends on a bound goes on if the criterion falls away from it, and one
-# that ends next to a bound moves onto it if that is better.
 sparse_optimise <- function(criterion, start, lower) {
   settings <- list(algorithm = "NLOPT_LN_BOBYQA", xtol_abs = 1e-8, ftol_abs = 1e-8, maxeval = 1e5)
-  search <- function(from) {
-    found <- nloptr::nloptr(from, criterion, lb = lower, ub = rep(Inf, length(lower)), opts = settings)
-    list(par = found$solution, value = found$objective, status = found$status)
+  nloptr::nloptr(start, criterion, lb = lower, ub = rep(Inf, length(lower)), opts = settings)$solution
+}
+
+# Returns `theta` with its derivatives, once the curvature is positive and the `distance` to the optimum is
+# under a thousandth of a standard error. A column of Lambda may change its sign, so theta needs no bounds
+# here: a variance of zero is an ordinary minimum, and a search that stalled on a bound is led off it.
+sparse_prove <- function(solve_at, theta, random, tested) {
+  value_at <- function(theta) list(theta = theta, value = solve_at(theta)$criterion)
+  now <- value_at(theta)
+  noise <- random$noise
+  for (iteration in 1:30) {
+    for (i in which(random$lower == 0 & now$theta != 0 & now$theta^2 < 1e-3 * noise)) {
+      tried <- value_at(replace(now$theta, i, 0))
+      if (tried$value <= now$value + 1e-9) now <- tried
+    }
+    scales <- sqrt(now$theta[random$pivots]^2 + noise)
+    slopes <- sparse_derivatives(solve_at, now, scales, tested)
+    # A large variance of a nested term adds to the noise, and the steps must grow until they show a curve.
+    slight <- abs(diag(slopes$hessian)) < 0.05 & noise < 1e6 * random$noise
+    noise[slight] <- 100 * noise[slight]
+    if (any(slight)) next
+    parts <- eigen(slopes$hessian, symmetric = TRUE)
+    # Below this, a curvature cannot be told from the error of differencing.
+    least <- max(2.5e-3, 1e-5 * sum(diag(slopes$hessian) * parts$vectors[, length(theta)]^2))
+    along <- drop(crossprod(parts$vectors, slopes$gradient))
+    step <- -along / pmax(abs(parts$values), least)
+    distance <- sqrt(-sum(step * along) / 2)
+    if (distance < 1e-3) {
+      if (min(parts$values) > least) {
+        return(c(now, slopes, distance = distance))
+      }
+      if (min(parts$values) > -least) laplace_flat()
+      step[length(step)] <- 1 # away from a saddle
+    }
+    step <- scales * drop(parts$vectors %*% step) / max(1, abs(step))
+    now <- laplace_descend(now, 1, function(share) value_at(now$theta + share * step))
+    if (is.null(now)) break
   }
-  best <- search(start)
-  moved <- function(i, to) criterion(replace(best$par, i, to))
-  if (any(vapply(which(best$par == lower), moved, 0, to = 1e-5) < best$value)) best <- search(best$par)
-  for (i in which(best$par - lower < 1e-5)) {
-    if (moved(i, 0) <= best$value) best$par[i] <- 0
-  }
-  best
+  laplace_unfinished()
 }
 
 # The criterion's gradient and Hessian and, if `tested`, the `growth` of each entry of the covariance.
-sparse_derivatives <- function(solve_at, theta, tested) {
-  steps <- pmax(2e-3 * abs(theta), 1e-4)
-  unit <- diag(steps, length(theta))
+# They are in theta / scales.
+sparse_derivatives <- function(solve_at, now, scales, tested, step = 2e-3) {
+  theta <- now$theta
+  unit <- diag(step * scales, length(theta))
   criterion <- function(theta) solve_at(theta)$criterion
   along <- function(sign) {
     do.call(cbind, lapply(seq_along(theta), function(i) {
@@ -107,29 +136,22 @@ sparse_derivatives <- function(solve_at, theta, tested) {
       c(found$criterion, if (tested) found$vcov())
     }))
   }
-  centre <- criterion(theta)
   up <- along(1)
   down <- along(-1)
-  hessian <- diag(up[1, ] + down[1, ] - 2 * centre, length(theta))
+  hessian <- diag(up[1, ] + down[1, ] - 2 * now$value, length(theta))
   for (i in seq_along(theta)) {
     for (j in seq_len(i - 1)) {
       both <- criterion(theta + unit[, i] + unit[, j]) + criterion(theta - unit[, i] - unit[, j])
-      hessian[i, j] <- hessian[j, i] <- (both - 2 * centre - hessian[i, i] - hessian[j, j]) / 2
+      hessian[i, j] <- hessian[j, i] <- (both - 2 * now$value - hessian[i, i] - hessian[j, j]) / 2
     }
   }
-  slopes <- t(up - down) / (2 * steps)
-  list(
-    gradient = slopes[, 1], growth = slopes[, -1, drop = FALSE], hessian = hessian / outer(steps, steps),
-    bends = hessian
-  )
+  slopes <- t(up - down) / (2 * step)
+  list(gradient = slopes[, 1], growth = slopes[, -1, drop = FALSE], hessian = hessian / step^2)
 }
 
 # lmerTest's `df`, and the slopes that give those of any contrast: see satterthwaite_df(). With sigma profiled
 # out, theta has the covariance 2 / Hessian, and apart from it log(sigma^2) has the variance 2 / found$df.
 sparse_satterthwaite <- function(slopes, found) {
-  if (min(eigen(slopes$bends, TRUE, TRUE)$values) < 1e-8) {
-    hand_over("the variances are too poorly determined for Satterthwaite's df")
-  }
   vcov <- found$vcov()
   by_theta <- t(backsolve(chol(slopes$hessian), slopes$growth, transpose = TRUE))
   all <- array(sqrt(2) * c(by_theta, vcov / sqrt(found$df)), c(dim(vcov), ncol(by_theta) + 1))

@@ -49,20 +49,27 @@ literal_model <- function(data, specification, start = NULL, instead = list()) {
   if (fitter == "glmmTMB" && !is.null(family$glmmtmb_arguments)) {
     arguments <- c(arguments, family$glmmtmb_arguments(specification))
   }
-  if (specification$for_index && !is.null(specification$sides$zi)) {
-    arguments$start <- inflated_start(data, specification)
-  }
-  if (needs_optimum && !is.null(family$glm_start)) {
-    x <- model.matrix(as_formula(specification$fixed$cond), data)
-    arguments$start <- family$glm_start(x, response_of(data, specification), weights_of(data, specification))
-  }
+  if (specification$for_index) arguments$start <- index_start(data, specification, start)
   arguments[names(instead)] <- instead
-  coded <- if (fitter == "gam") with_codings(data, codings(specification)) else data
+  coded <- if (fitter == "gam") with_codings(data, codings(specification), specification$ordered) else data
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
   private <- literal_fit(fitter, specification$formula, coded, arguments, if (tested) "lmerTest")
   private$data <- data
   private$specification <- specification
   if (needs_optimum && is.null(arguments$start)) glm_at_optimum(private) else private
+}
+
+# Where R's search begins for an index, or NULL for R's own choice.
+index_start <- function(data, specification, start) {
+  if (!is.null(specification$sides$zi)) {
+    return(inflated_start(data, specification))
+  }
+  glm_start <- family_of(specification$family)$glm_start
+  if (specification$fitter != "glm" || !is.null(start) || is.null(glm_start)) {
+    return(start)
+  }
+  x <- model.matrix(as_formula(specification$fixed$cond), data)
+  glm_start(x, response_of(data, specification), weights_of(data, specification))
 }
 
 literal_arguments <- function(specification) {

@@ -92,25 +92,46 @@ ranef_tables <- function(effects) {
 convergence <- function(model) {
   if (inherits(model, "merMod")) {
     derivatives <- model@optinfo$derivs
-    singular <- lme4::isSingular(model)
+    singular <- lme4_is_singular(model)
     checked <- if (!is.null(derivatives)) curvature(derivatives$gradient, derivatives$Hessian, singular)
     return(c(list(optimiser_ok = model@optinfo$conv$opt == 0, singular = singular), checked))
   }
   if (inherits(model, "glmmTMB")) {
-    blocks <- glmmTMB::VarCorr(model)$cond
-    smallest <- vapply(blocks, function(block) min(eigen(block, TRUE, TRUE)$values), 0)
-    in_units <- family(model)$family %in% c("gaussian", "t") && family(model)$link == "identity"
-    unit <- if (in_units) mean(residuals(model)^2) else 1
     slope <- as.numeric(model$sdr$gradient.fixed)
     definite <- isTRUE(model$sdr$pdHess)
     # The distance to the optimum in standard errors, which does not depend on a covariate's units.
     distance <- if (definite) sqrt(abs(sum(slope * model$sdr$cov.fixed %*% slope))) else Inf
     return(list(
-      optimiser_ok = model$fit$convergence == 0, singular = any(smallest < 1e-6 * unit),
+      optimiser_ok = model$fit$convergence == 0, singular = glmmtmb_is_singular(model),
       gradient = min(max(abs(c(0, slope))), distance, na.rm = TRUE), hessian_ok = definite
     ))
   }
   list(optimiser_ok = !isFALSE(model$converged), singular = FALSE)
+}
+
+# lme4's own test is of theta, whose size depends on a slope's units.
+lme4_is_singular <- function(model) {
+  noise <- sigma(model)^2 / mean(weights(model, if (lme4::isGLMM(model)) "working" else "prior"))
+  if (family(model)$family %in% c("binomial", "poisson")) noise <- 1
+  transposed <- lme4::getME(model, "Zt")
+  any_singular(lme4::VarCorr(model), Matrix::t(transposed), diff(lme4::getME(model, "Gp")), noise)
+}
+
+glmmtmb_is_singular <- function(model) {
+  blocks <- glmmTMB::VarCorr(model)$cond
+  in_units <- family(model)$family %in% c("gaussian", "t") && family(model)$link == "identity"
+  widths <- vapply(model$modelInfo$reStruc$condReStruc, function(term) term$blockReps * term$blockSize, 0)
+  noise <- if (in_units) mean(residuals(model)^2) else 1
+  length(blocks) > 0 && any_singular(blocks, glmmTMB::getME(model, "Z"), widths, noise)
+}
+
+# Each term has `widths` columns of `z`: all the effects of its first level, then those of its second.
+any_singular <- function(blocks, z, widths, noise) {
+  any(mapply(function(block, width, end) {
+    by_effect <- Matrix::sparseMatrix(seq_len(width), rep_len(seq_len(nrow(block)), width), x = 1)
+    values <- z[, end - width + seq_len(width), drop = FALSE] %*% by_effect
+    is_singular(block[, , drop = FALSE], sparse_cross(values, values) / nrow(z), noise)
+  }, blocks, widths, cumsum(widths)))
 }
 
 # lme4's measure: the smaller of the gradient and the gradient scaled by the curvature.

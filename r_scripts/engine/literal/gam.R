@@ -7,8 +7,10 @@ gam_arguments <- function(specification) {
   c(list(family = family, method = "REML"), if (length(specification$knots)) specification["knots"])
 }
 
-# gam() has no argument for contrasts, and takes each factor's own.
-with_codings <- function(data, codings) {
+# gam() has no argument for contrasts, and takes each factor's own. An `ordered` factor in `by` makes smooths
+# of the differences from its first level; as a term, it is coded like any other factor.
+with_codings <- function(data, codings, ordered = NULL) {
+  for (name in ordered) data[[name]] <- `contrasts<-`(as.ordered(data[[name]]), value = "contr.treatment")
   for (name in names(codings)) contrasts(data[[name]], ncol(codings[[name]])) <- codings[[name]]
   data
 }
@@ -43,6 +45,14 @@ gam_estimates <- function(private) {
     structure(block, dimnames = list(terms, terms), blockCode = c(diag = 0))
   })
   found[c("varcorr", "ranef")] <- list(varcorr_table(variances), ranef_tables(random))
+  in_units <- model$family$link == "identity" && private$specification$family == "gaussian"
+  noise <- if (in_units) model$sig2 / mean(model$prior.weights) else 1
+  found$singular <- any(vapply(variances, function(block) {
+    squares <- vapply(rownames(block), function(name) {
+      if (name == "(Intercept)") 1 else mean(private$data[[name]]^2)
+    }, 0)
+    is_singular(block, diag(squares, nrow(block)), noise)
+  }, NA))
   from_gam <- family_of(private$specification$family)$from_gam
   if (is.null(from_gam)) found else utils::modifyList(found, from_gam(model, private$specification))
 }
