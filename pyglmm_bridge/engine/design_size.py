@@ -110,6 +110,11 @@ def _most_values(node: Node, frame: pd.DataFrame) -> int:
         return sum(_most_values(child, frame) for child in operands(node)[1:])
     if is_call(node, *RELABELLING, "interaction"):
         return math.prod(_most_values(child, frame) for child in operands(node))
+    return count_values(node, frame)
+
+
+def count_values(node: Node, frame: pd.DataFrame) -> int:
+    """How many distinct values an expression has, as R works it out."""
     names = Encoding()
     data = names.frame(frame[list(node.columns)])
     return int(call("count_values", translate=names.restore, code=names.code(node), data=data).value[0])

@@ -41,6 +41,8 @@ class Estimates:
     """`beta` has every term, with NaN for an aliased one; `vcov` has the others only.
 
     `for_rebuilding` is what else R needs to build its model without a search: see literal/at_estimates.R.
+    The five fitters add two findings: the values whose units may have misled R's search, and the Pearson
+    dispersion of counts that vary more than their family allows.
     """
 
     beta: pd.Series
@@ -53,6 +55,8 @@ class Estimates:
     nobs: int
     diagnostics: Diagnostics
     for_rebuilding: dict[str, np.ndarray] | None = None
+    badly_scaled: tuple[str, ...] = ()
+    overdispersion: float | None = None
 
     @property
     def aic(self) -> float:

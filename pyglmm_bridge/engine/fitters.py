@@ -156,6 +156,7 @@ def obstacle(specification: Specification) -> str | None:
         "Kenward-Roger df": specification.df_method == "kenward-roger",
         "weights for gam": fitter == "gam" and specification.weights,
         "gam without a smooth": fitter == "gam" and not smooths_of(side.terms),
+        "smooth by an ordered factor": specification.ordered,
         "nagq but 1": specification.nagq != 1,
         f"{family.name} family with the {family.link} link for {fitter}": (
             fitter in links and family.link not in links[fitter]

@@ -21,6 +21,7 @@ class Specification:
     `fitter` is a name in fitters.py. A fit `for_index` is an analysis's: a glm is run on to its optimum, a
     weight multiplies its record's log-likelihood, and glmmTMB's likelihood is given even where a variance at
     zero leaves the Hessian flat. `knots` are the smooths', and `power` is a Tweedie's, if it is fixed.
+    `ordered` are the ordered factors that stand in a smooth's `by`.
     """
 
     fitter: str
@@ -39,6 +40,7 @@ class Specification:
     for_index: bool = False
     knots: dict[str, list[float]] = field(default_factory=dict)
     power: float | None = None
+    ordered: tuple[str, ...] = ()
 
     @property
     def formula(self) -> Formula:
@@ -87,6 +89,7 @@ class Specification:
             "knots": {names.column(name): np.array(at, dtype=float) for name, at in self.knots.items()}
             or None,
             "power": self.power,
+            "ordered": [names.column(name) for name in self.ordered],
             "family": self.family,
             "link": self.link,
             "reml": self.reml,

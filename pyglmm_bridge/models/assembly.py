@@ -14,17 +14,18 @@ from ..engine.fitted import FittedModel
 from ..engine.fitters import ENGINES
 from ..engine.fitting import fit
 from ..engine.specification import Specification
-from ..errors import AnalysisError
+from ..errors import AnalysisError, FitError
 from ..formula.sides import PART_KEYS, one_sided
 from ..formula.syntax import parse
 from ..notices import Notice, warn
-from .checks import fit_notices
+from .checks import fit_notices, with_findings
 from .fit_tables import SMOOTH_COLUMNS, PredictorTables, Tables, among_aliased, read_ranef_sd, tables_of
 from .inputs import options
+from .inputs.causes import explain_failure
 from .inputs.column_types import as_pandas
 from .inputs.data import ModelData, prepare
 from .inputs.resolving import resolve_formula, resolve_side
-from .inputs.smooth_checks import check_smooths, read_knots
+from .inputs.smooth_checks import check_smooths, ordered_by, read_knots
 from .inputs.time_order import in_time_order
 from .inputs.validation import check_data, check_terms
 from .model import Model
@@ -83,7 +84,8 @@ def fit_model(
     check_data(specification, rows)
     rows = in_time_order(rows, specification.formula, table)
     if fitter == "gam":
-        specification = replace(specification, knots=read_knots(knots, specification.formula))
+        knots, ordered = read_knots(knots, specification.formula), ordered_by(specification.formula, table)
+        specification = replace(specification, knots=knots, ordered=ordered)
         check_smooths(specification.formula, specification.knots, rows.frame)
     specification = replace(
         specification,
@@ -110,8 +112,13 @@ def _unless_trivial(part: str, source: str | None) -> str | None:
 
 def run(specification: Specification, rows: ModelData, engine: str) -> tuple[Model, Tables]:
     """Fit a model that has been checked, and warn of whatever bears on it."""
-    fitted = fit(specification, rows.frame, engine)
-    tables = _literal_tables(fitted) if fitted.handle else tables_of(fitted)
+    try:
+        fitted = fit(specification, rows.frame, engine)
+        tables = _literal_tables(fitted) if fitted.handle else tables_of(fitted)
+    except FitError as error:
+        advice = explain_failure(specification, rows.frame)
+        raise FitError(f"{specification.formula.tree} could not be fitted. {advice}\n{error}") from None
+    tables = with_findings(specification, rows, tables)
     if engine == "sparse" and (reason := fitted.estimates.diagnostics.handover):
         warn(
             Notice.of(

@@ -1,6 +1,7 @@
 """What bears on a fit's trustworthiness, in words: for its warnings, and for its summary."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,44 @@ from ..engine.estimates import MAX_GRADIENT
 from ..engine.specification import Specification
 from ..errors import listing
 from ..notices import Notice, public
-from .fit_tables import Tables
+from .fit_tables import Tables, observed
+from .inputs.causes import badly_scaled
+from .inputs.data import ModelData
+from .inputs.expressions import evaluate
+
+
+def with_findings(specification: Specification, data: ModelData, tables: Tables) -> Tables:
+    """Add what only the data can show. The sparse engine's fit is the same in any units."""
+    estimates, found = tables.estimates, tables.estimates.diagnostics
+    if found.engine != "sparse":
+        failed = not found.converged or bool(found.warnings)
+        estimates = replace(
+            estimates, badly_scaled=badly_scaled(specification, data.frame, failed, found.singular)
+        )
+    return replace(
+        tables, estimates=replace(estimates, overdispersion=_overdispersion(specification, data, tables))
+    )
+
+
+def _overdispersion(specification: Specification, data: ModelData, tables: Tables) -> float | None:
+    """Pearson's dispersion, if the family fixes it at 1, and it is over 1.5 by more than chance."""
+    family, frame = specification.distribution, data.frame
+    if family.has_dispersion or not family.kernel_links or specification.ziformula:
+        return None
+    weights = frame[specification.weights].to_numpy() if specification.weights else np.ones(len(frame))
+    rows = len(frame) if specification.weights_meaning == "trials" else max(len(frame), weights.sum())
+    y = observed(specification, data)
+    if specification.formula.has_counts_of_both_outcomes:
+        successes, failures = (evaluate(each, frame) for each in specification.formula.response.children)
+        if successes is not None and failures is not None:
+            y, weights = successes / np.maximum(successes + failures, 1), weights * (successes + failures)
+    df = rows - len(tables.estimates.vcov)
+    # Single trials cannot vary more than a binomial allows.
+    if y is None or df <= 0 or (family.has_trials and np.isin(y, (0, 1)).all()):
+        return None
+    variances = np.maximum(family.unit_variance(tables.fitted), np.finfo(float).tiny)
+    dispersion = float(np.sum(weights * (y - tables.fitted) ** 2 / variances) / df)
+    return dispersion if dispersion > max(1.5, 1 + 3 * np.sqrt(2 / df)) else None
 
 
 def _runaway_terms(specification: Specification, tables: Tables) -> list[str]:
@@ -36,6 +74,31 @@ def fit_notices(specification: Specification, tables: Tables) -> list[Notice]:
                 "not-converged",
                 "The fit did not converge: {why}. Rescale covariates, simplify the model, or set control.",
                 **public(why=why),
+            )
+        )
+    if awkward := tables.estimates.badly_scaled:
+        notices.append(
+            Notice.of(
+                "badly-scaled",
+                "The units or the origin of {names} can mislead R's own search, and its standard errors and "
+                "df. Bring the values near 1, as scale() does, and fit again{other}.",
+                **public(
+                    names=listing(awkward),
+                    other="" if found.handover else '; or try engine="sparse", which works in any units',
+                ),
+            )
+        )
+    if dispersion := tables.estimates.overdispersion:
+        notices.append(
+            Notice.of(
+                "overdispersion",
+                "The counts vary {dispersion:.1f} times as much as the {family} family allows, so the "
+                'standard errors and p-values are too small. Use glmmtmb() with family="{wider}".',
+                **public(
+                    dispersion=dispersion,
+                    family=specification.family,
+                    wider="betabinomial" if specification.distribution.has_trials else "nbinom2",
+                ),
             )
         )
     if found.singular:

@@ -21,7 +21,7 @@ _ARGUMENTS = {
     "glmer": (*_FAMILY, "nagq", "optimizer", "control", "engine"),
     "glmmTMB": (*_FAMILY, "ziformula", "dispformula", "reml", "optimizer", "control", "engine"),
     "glm": (*_FAMILY, "control", "engine"),
-    "gam": (*_FAMILY, "knots"),
+    "gam": (*_FAMILY, "knots", "engine"),
 }
 
 
@@ -79,14 +79,14 @@ def _table(model: Model, data: Any, needed: list[str]) -> pd.DataFrame:
         return as_pandas(data)
     if model.table is not None:
         return model.table
-    rows = model.data
+    rows, ordered = model.data, model.specification.ordered
     for name in (name for name in needed if name not in rows.frame and name not in ("T", "F")):
         raise DataError(f"This fit keeps only the columns that it used, and not '{name}'. Pass data=.")
     return (
         rows.frame.assign(**{name: as_dates(rows.frame[name]) for name in rows.dates})
         .assign(
             **{
-                name: pd.Categorical.from_codes(rows.frame[name].cat.codes, levels)
+                name: pd.Categorical.from_codes(rows.frame[name].cat.codes, levels, name in ordered)
                 for name, levels in rows.levels.items()
             }
         )

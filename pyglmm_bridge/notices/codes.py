@@ -20,6 +20,8 @@ class Kind(NamedTuple):
 
 CODES = {
     "not-converged": Kind("index", "the model did not converge"),
+    "badly-scaled": Kind("index", "the units of {names} may have misled R's search"),
+    "offset-not-logged": Kind("index", "the offset {name} seems not to be logged"),
     "catches-miss-years": Kind("index", "the table of catches lacks some years, which count as zero"),
     "zeros-filtered-out": Kind("index", "records were chosen by their catch, so the zeros are missing"),
     "other-units": Kind("index", "some records may be in other units"),

@@ -11,6 +11,7 @@ from ...errors import AnalysisError, DataError, suggest
 from ...formula.sides import Formula
 from ...formula.smooths import Smooth, independent_effects, smooths_of
 from ...notices import Notice, public, warn
+from .column_types import pick
 from .expressions import check_types, is_factor
 
 
@@ -29,6 +30,14 @@ def read_knots(knots: object, formula: Formula) -> dict[str, list[float]]:
         if len(found[name]) < 2 or not all(map(math.isfinite, found[name])):
             raise AnalysisError(f"knots: '{name}' needs two or more numbers, such as [0.5, 12.5].")
     return found
+
+
+def ordered_by(formula: Formula, table: pd.DataFrame) -> tuple[str, ...]:
+    """The ordered categoricals in `by`. As in mgcv, each smooths the differences from its first level."""
+    columns = pick(
+        table, dict.fromkeys(each.by for each in smooths_of(formula.sides["cond"].terms) if each.by)
+    )
+    return tuple(name for name, column in columns.items() if getattr(column.dtype, "ordered", False))
 
 
 def check_smooths(formula: Formula, knots: Mapping[str, list[float]], frame: pd.DataFrame) -> None:

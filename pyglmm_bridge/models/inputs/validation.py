@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...bridge import call
-from ...engine.design_size import check_design_size
+from ...engine.design_size import check_design_size, count_values
 from ...engine.encoding import Encoding
 from ...engine.specification import Specification
 from ...errors import AnalysisError, DataError, listing
@@ -11,6 +11,8 @@ from ...formula.kinds import is_call, makes_factor
 from ...formula.sides import PART_KEYS
 from ...formula.smooths import is_smooth
 from ...formula.syntax import Node
+from ...notices import Notice, public, warn
+from .causes import unlogged_offsets
 from .data import ModelData
 from .expressions import check_finite, check_types, evaluate, is_factor
 
@@ -56,6 +58,17 @@ def check_data(specification: Specification, data: ModelData) -> None:
         check_finite(weights, frame, data.rows)
         _require(weights, frame[specification.weights].to_numpy() > 0, "0 or more, to be weights", data)
     _check_response(specification, data)
+    for offset, values in unlogged_offsets(specification, frame):
+        warn(
+            Notice.of(
+                "offset-not-logged",
+                "The offset '{name}' runs from {low:.3g} to {high:.3g}, and is probably not logged. Under "
+                "the {link} link an offset is the logarithm of an exposure: write log({name}).",
+                low=values.min(),
+                high=values.max(),
+                **public(name=offset, link=specification.link),
+            )
+        )
 
 
 def _check_has_levels(piece: Node, data: ModelData) -> None:
@@ -82,15 +95,15 @@ def _check_response(specification: Specification, data: ModelData) -> None:
             if (values := evaluate(counts, frame)) is not None and counts.columns:
                 _require(counts, values >= 0, "0 or more, to be a count", data)
     elif is_factor(response, frame):
-        labels = data.labels(response.value) if response.kind == "column" else ["0", "1"]
         if not family.has_trials:
             raise DataError(
                 f"The response '{response}' is a factor, but the {family.name} family needs numbers."
             )
-        if len(labels) != 2:
+        labels = data.labels(response.value) if response.kind == "column" else None
+        if (count := len(labels) if labels else count_values(response, frame)) != 2:
             raise DataError(
-                f"The response '{response}' must have two levels, a failure and then a success, but has: "
-                f"{listing(labels)}. Recode it as 0 and 1."
+                f"The response '{response}' must have two levels, a failure and then a success, but has"
+                f"{': ' + listing(labels) if labels else f' {count}'}. Recode it as 0 and 1."
             )
     elif (values := evaluate(response, frame)) is not None:
         is_allowed, wanted = family.support.holds(values), family.support.words
