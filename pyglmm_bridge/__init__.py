@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .api import load, run, standardize
     from .cpue.uncertainty.shono import delta_interval
     from .models.fit import Fit
-    from .models.fitters import anova, gam, glm, glmer, glmmtmb, lmer
+    from .models.fitters import anova, gam, glm, glmer, glmmtmb, lmer, summary_table
     from .result import Result
 
 __version__ = "0.3.0"
@@ -48,10 +48,11 @@ __all__ = [
     "load",
     "run",
     "standardize",
+    "summary_table",
 ]
 
 _HOMES = {
-    **dict.fromkeys(["anova", "gam", "glm", "glmer", "glmmtmb", "lmer"], ".models.fitters"),
+    **dict.fromkeys(["anova", "gam", "glm", "glmer", "glmmtmb", "lmer", "summary_table"], ".models.fitters"),
     **dict.fromkeys(["load", "run", "standardize"], ".api"),
     "Fit": ".models.fit",
     "Result": ".result",

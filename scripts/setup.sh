@@ -9,7 +9,7 @@ source scripts/common.sh
 dev=${1:-}
 venv=${VENV:-.venv}
 r_packages="Matrix MASS lme4 lmerTest pbkrtest glmmTMB emmeans mgcv"
-if [[ $dev ]]; then r_packages+=" nlme mlmRev performance lintr"; fi
+if [[ $dev ]]; then r_packages+=" nlme mlmRev performance sandwich clubSandwich lintr"; fi
 
 has() { command -v "$1" >/dev/null; }
 has_deb() { dpkg-query -W -f '${db:Status-Status}\n' "$@" 2>/dev/null | grep -x installed >/dev/null; }

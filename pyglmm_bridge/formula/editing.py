@@ -26,7 +26,7 @@ def with_dot_as(side: Node, meaning: Node, key: str = "formula") -> Node:
         return side
     filled = rewrite(side, lambda node: Node("group", "", (meaning,)) if node == DOT else node)
     # Each random term stands in as one column, so that it can be taken away like any other term.
-    random = {f"({number}": node for number, node in enumerate(dict.fromkeys(_random_terms(filled)))}
+    random = {f"({number}": node for number, node in enumerate(dict.fromkeys(random_terms(filled)))}
     marks = {node: Node("column", mark) for mark, node in random.items()}
     terms = expand(rewrite(filled, lambda node: marks.get(node, node)), key)
     fixed = [term for term in terms.fixed if not random.keys() & set(term.columns)]
@@ -44,12 +44,12 @@ def without_offsets(side: Node) -> Node:
     return with_dot_as(joined("-", [DOT, *offsets]), side) if offsets else side
 
 
-def _random_terms(node: Node) -> Iterator[Node]:
+def random_terms(node: Node) -> Iterator[Node]:
     if is_call(node, *STRUCTURES) or (node.kind == "group" and node.children[0].value in ("|", "||")):
         yield node
     elif node.kind in ("group", "operator"):
         for child in node.children:
-            yield from _random_terms(child)
+            yield from random_terms(child)
 
 
 def random_smooths(formula: Formula) -> list[tuple[Term, Term]]:

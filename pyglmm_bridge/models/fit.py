@@ -165,8 +165,28 @@ class Fit:
         return self._on_index(model.ask("model_residuals") if values is None else values, "residuals")
 
     def residuals_of(self, type: str) -> pd.Series:
-        """Residuals of the type "response", "pearson" or "deviance"."""
-        kind = choose("type", type, ("response", "pearson", "deviance"))
+        """Residuals of another type than R's default.
+
+        Parameters
+        ----------
+        type
+            "response", "pearson", "deviance" or "quantile". Quantile residuals, which `plot` draws, are
+            standard normal under the model. For a normal response they are the residuals over their SD.
+            Otherwise they are each value's place among 250 seeded simulations.
+
+        Returns
+        -------
+        A Series on the data's index, with NaN for rows left out.
+
+        Examples
+        --------
+        >>> fit.residuals_of("quantile").abs().nlargest(5)
+        """
+        kind = choose("type", type, ("response", "pearson", "deviance", "quantile"))
+        if kind == "quantile":
+            from .inference.residuals import quantile_residuals
+
+            return self._on_index(quantile_residuals(self._model, self._tables).values, "residuals")
         return self._on_index(self._model.ask("model_residuals", type=kind), "residuals")
 
     def _on_index(self, values: np.ndarray, name: str) -> pd.Series:
@@ -302,6 +322,123 @@ class Fit:
         grid = reference_grid(self._model, specs, by, at, weights, nesting, offset, component, var)
         return contrasts(self._model, grid, method, ref, adjust, scale, ratios, level, df_method, interaction)
 
+    def drop1(self) -> pd.DataFrame:
+        """Test each fixed term that no interaction contains, by fitting the same rows without it.
+
+        Returns
+        -------
+        A DataFrame by term of `df, aic, statistic, p_value`. Its first row, "<none>", has the whole model's
+        `aic`. REML fits are fitted again by maximum likelihood, and the test is the likelihood ratio. But
+        `lmer` has lmerTest's F, with `den_df`, and `gam` has mgcv's AIC and Wald tests. A refit that fails
+        or warns is named in a warning.
+
+        Examples
+        --------
+        >>> pg.lmer("score ~ age + dose + (1 | site)", df).drop1()
+        """
+        from .inference.term_deletion import drop1
+
+        return drop1(self._model, self._tables)
+
+    def marginal_effects(
+        self, variable: str, *, by: Any = None, scale: str = "response", level: float = 0.95
+    ) -> pd.DataFrame:
+        """The average, over the fitted rows, of a covariate's slope or of each level's gain over the first.
+
+        Random effects are held at their modes, and the errors are those of the fixed effects.
+
+        Parameters
+        ----------
+        variable
+            A column of the formula. One that holds only 0 and 1, or stands only in factor(), has levels.
+        by
+            Columns, by name or as Series, whose levels each get an average over their own rows.
+        scale
+            "response" or "link", as in `predict`.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        A DataFrame of any `by`, and `contrast, estimate, se, statistic, p_value, lower, upper`, with z tests.
+
+        Examples
+        --------
+        >>> pg.glmer("visits ~ age + dose + (1 | site)", df, "poisson").marginal_effects("age", by="dose")
+        """
+        from .inference.marginal_effects import marginal_effects
+
+        return marginal_effects(self._model, variable, by, scale, level)
+
+    def robust(self, cluster: Any = None, *, level: float = 0.95) -> pd.DataFrame:
+        """The coefficients with sandwich errors, which allow for any dependence within a cluster.
+
+        Parameters
+        ----------
+        cluster
+            A column's name, or a value for each row. Each level of a random term must lie in one cluster.
+            By default the clusters are the outermost random term's levels or, without one, the rows.
+        level
+            Of the confidence intervals.
+
+        Returns
+        -------
+        A DataFrame like `coefficients`. With G clusters, the variances are multiplied by G / (G - 1), and
+        the tests have G - 1 degrees of freedom.
+
+        Examples
+        --------
+        >>> pg.glm("visits ~ age + dose", df, "poisson").robust(cluster="site")
+        """
+        from .inference.robust import robust
+
+        return robust(self._model, self._tables, cluster, level)
+
+    def influence(self, group: Any) -> pd.DataFrame:
+        """Fit the model again without each level of a group, as lme4's influence() does.
+
+        Parameters
+        ----------
+        group
+            A column's name, or a value for each row. The column need not be in the formula.
+
+        Returns
+        -------
+        A DataFrame by level of `cooks_distance`, and then each coefficient's change: its estimate without
+        that level, less its estimate with it. What cannot be estimated without a level is NaN. A refit that
+        fails or warns is named in a warning.
+
+        Examples
+        --------
+        >>> fit.influence("site").nlargest(3, "cooks_distance")
+        """
+        from .inference.influence import influence
+
+        return influence(self._model, self._tables, group)
+
+    def check(self, *, n: int = 250, seed: int | None = 1) -> pd.DataFrame:
+        """Set the response against simulations from the fit, in the manner of R's DHARMa.
+
+        Parameters
+        ----------
+        n
+            The number of simulations, at least 200.
+        seed
+            For the simulations. None gives other ones each time.
+
+        Returns
+        -------
+        A DataFrame of `check, passed, found, advice`, for "dispersion", "zeros", "outliers" and
+        "uniformity". A check fails at p < 0.02, and `attrs["p_values"]` has the p-values.
+
+        Examples
+        --------
+        >>> pg.glmer("visits ~ dose + (1 | site)", df, "poisson").check()
+        """
+        from .inference.residuals import check
+
+        return check(self._model, n, seed)
+
     def r2(self) -> dict[str, float]:
         """Nakagawa's R²: `marginal` for the fixed effects, and `conditional` with the random ones too."""
         from .inference.explained import r2
@@ -323,7 +460,7 @@ class Fit:
     def plot(self, kind: str = "residuals") -> Figure:
         """A matplotlib figure of the "residuals", the "ranef" or the "coefficients".
 
-        Where the response is not normal, the residuals are quantiles among simulations from the fit.
+        The residuals are `residuals_of("quantile")`, or Pearson's where the model cannot be simulated.
         """
         from .inference import plots
 

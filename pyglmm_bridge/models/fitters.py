@@ -158,3 +158,32 @@ def anova(*fits: Fit) -> pd.DataFrame:
     from .likelihood_ratio import compare
 
     return compare(fits)
+
+
+def summary_table(
+    fits: Sequence[Fit] | Mapping[Any, Fit], *, digits: int = 3, stars: bool = True
+) -> pd.DataFrame:
+    """Fits side by side, as a table for a paper.
+
+    Parameters
+    ----------
+    fits
+        A list of fits, or a dict of them by column heading, such as an analysis's `fits`.
+    digits
+        Decimals. A coefficient gets more where its standard error would otherwise show as zero.
+    stars
+        Whether to mark p < 0.05, 0.01 and 0.001 with *, ** and ***.
+
+    Returns
+    -------
+    A DataFrame of text, with a column for each fit. Its rows are the coefficients, as "estimate (SE)", and
+    then smooths, SDs, counts and criteria. Its `to_latex()` and `to_html()` escape special characters.
+
+    Examples
+    --------
+    >>> table = pg.summary_table({"full": fit, "no age": fit.update(". ~ . - age")})
+    >>> table.to_latex("table.tex")
+    """
+    from .side_by_side import side_by_side
+
+    return side_by_side(fits, digits, stars)

@@ -12,16 +12,14 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from ...errors import AnalysisError
-from ...families import Normal
 from ...levels import level_text
-from ..fit_tables import Tables, observed
-from ..inputs.expressions import evaluate
+from ..fit_tables import Tables
 from ..model import Model
-from .simulation import MAX_VALUES, simulate, simulation_arguments
+from .residuals import quantile_residuals
 
 _INK = "#1f5f8b"
 _GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "zorder": 0}
-_SIMULATIONS, _MOST_POINTS, _MOST_LABELS, _MOST_LINES = 250, 20_000, 40, 10
+_MOST_POINTS, _MOST_LABELS, _MOST_LINES = 20_000, 40, 10
 
 
 def residuals(model: Model, tables: Tables) -> Figure:
@@ -40,7 +38,7 @@ def residuals(model: Model, tables: Tables) -> Figure:
     scatter.set(xlabel=labels[0], ylabel=labels[1])
     expected = special.ndtri((np.arange(len(shown)) + 0.5) / len(shown))
     quantiles.scatter(expected, np.sort(values[shown]), s=12, color=_INK, alpha=0.6, linewidths=0)
-    quantiles.axline((0, 0), slope=1 if "quantile" in labels[1] else np.nanstd(values), **_GUIDE)
+    quantiles.axline((0, 0), slope=1 if "quantile" in labels[1].lower() else np.nanstd(values), **_GUIDE)
     quantiles.set(xlabel="Normal quantile", ylabel=labels[1])
     sample = f" ({len(shown):,} of {len(values):,} rows)" * (len(shown) < len(values))
     figure.suptitle(f"Residuals of {model.specification.formula.response}{sample}", parse_math=False)
@@ -48,35 +46,16 @@ def residuals(model: Model, tables: Tables) -> Figure:
 
 
 def _residuals(model: Model, tables: Tables) -> tuple[np.ndarray, np.ndarray, tuple[str, str]]:
-    specification, response = model.specification, model.specification.formula.response
-    counted = specification.formula.has_counts_of_both_outcomes
-    y = evaluate(response.children[0], model.data.frame) if counted else observed(specification, model.data)
-    count = min(_SIMULATIONS, MAX_VALUES // len(tables.fitted))
-    normal = isinstance(specification.distribution, Normal)
-    if normal or y is None or not _can_simulate(model, count):
-        return (
-            tables.fitted,
-            model.ask("model_residuals", type="pearson"),
-            ("Fitted value", "Pearson residual"),
-        )
-    draws = simulate(model, count, seed=1).to_numpy()[model.data.kept]
-    tied = np.isclose(draws, y[:, None], rtol=1e-10, atol=0)
-    below = ((draws < y[:, None]) & ~tied).sum(axis=1)
-    places = (below + np.random.default_rng(1).random(len(y)) * (tied.sum(axis=1) + 1)) / (count + 1)
-    # The draws have new random effects, so against fitted values, which hold the old ones, these would trend.
-    return (
-        draws.mean(axis=1),
-        special.ndtri(places),
-        ("Mean of the simulations", "Simulated quantile residual"),
-    )
-
-
-def _can_simulate(model: Model, count: int) -> bool:
     try:
-        simulation_arguments(model, count, 1, least=20)
+        found = quantile_residuals(model, tables)
     except AnalysisError:
-        return False
-    return True
+        if model.fitted and model.fitted.field:
+            raise
+        pearson = model.ask("model_residuals", type="pearson")
+        return tables.fitted, pearson, ("Fitted value", "Pearson residual")
+    if found.are_simulated:
+        return found.means, found.values, ("Mean of the simulations", "Simulated quantile residual")
+    return found.means, found.values, ("Fitted value", "Quantile residual")
 
 
 def random_effects(modes: dict[str, pd.DataFrame], sds: dict[str, pd.DataFrame]) -> Figure:
