@@ -15,6 +15,7 @@ from ..engine.specification import Specification
 from ..notices import Notice, public, warn
 from .checks import r_notices
 from .inputs.data import ModelData
+from .inputs.options import read_df_method
 
 
 @dataclass
@@ -59,6 +60,10 @@ class Model:
         for notice in notices:
             warn(notice)
         return reply.value
+
+    def df_method(self, given: str | None) -> str:
+        """The one that a question asks for, or else the fit's own."""
+        return read_df_method(given, self.specification, len(self.data.frame))
 
     def group_index(self, group: str, labels: pd.Index) -> pd.Index:
         """A random term's levels as the user has them, where it groups by a single column."""

@@ -14,7 +14,6 @@ from ...errors import AnalysisError, listing, suggest
 from ...families.links import LINKS, Link
 from ...levels import as_number, find_level, level_text
 from ...notices import Notice, warn
-from ..inputs.options import read_df_method
 from ..model import Model
 from .emmeans import attributes, labelled, read_scale
 from .grid import ReferenceGrid
@@ -42,7 +41,7 @@ def contrasts(
 ) -> pd.DataFrame:
     """See Fit.contrasts."""
     scale, undone = read_scale(model, grid, scale)
-    df_method = read_df_method(df_method, model.specification, len(model.data.frame))
+    df_method = model.df_method(df_method)
     log_base = undone.log_base if flag("ratios", ratios) else None
     if method is None:
         method = "pairwise" if ref is None else "trt.vs.ctrl"

@@ -13,7 +13,6 @@ from ...formula.syntax import Node
 from ...levels import level_text
 from ...notices import Notice, public, warn
 from ..inputs.expressions import evaluate
-from ..inputs.options import read_df_method
 from ..model import Model
 from .grid import ReferenceGrid
 
@@ -25,10 +24,7 @@ def means(
 ) -> pd.DataFrame:
     """See Fit.emmeans."""
     scale, undone = read_scale(model, grid, scale)
-    level, method = (
-        confidence_level(level),
-        read_df_method(df_method, model.specification, len(model.data.frame)),
-    )
+    level, method = confidence_level(level), model.df_method(df_method)
     found = model.ask("marginal_means", grid=grid.for_r(model), df_method=method)
     unknown = np.isnan(found["estimate"])
     if unknown.any():

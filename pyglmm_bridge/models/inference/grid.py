@@ -49,7 +49,7 @@ class ReferenceGrid:
     var: str | None
 
     def for_r(self, model: Model) -> dict[str, Any]:
-        """See r_scripts/engine/averages.R."""
+        """See r_scripts/models/averages.R."""
         data, made = model.data, {name: f".made{i}" for i, name in enumerate(self.factors.made)}
 
         def column(name: str) -> str:
@@ -112,7 +112,7 @@ def reference_grid(
     if at is not None and not isinstance(at, Mapping):
         raise AnalysisError(f'at must be a dict, such as {{"depth": [100, 200]}}, not {at!r}.')
     terms = [term for side in sides.values() for term in side.terms.fixed]
-    pieces = [piece for term in terms for piece in term.pieces if not _is_offset(piece)]
+    pieces = [piece for term in terms for piece in term.pieces if not is_call(piece, "offset")]
     factors = made_factors(model, pieces, at or {})
     values, discrete = _values(model, pieces, factors, at or {})
     if var is not None:
@@ -165,10 +165,6 @@ def _component(model: Model, component: str | None) -> tuple[str, Component]:
         )
     name = "cond" if component is None else choose("component", component, known)
     return name, known[name]
-
-
-def _is_offset(piece: Node) -> bool:
-    return piece.kind == "call" and piece.value == "offset"
 
 
 def _values(
@@ -281,8 +277,7 @@ def _cells(
 ) -> pd.DataFrame:
     """Every combination, the first variable changing fastest; of nested factors, those that exist."""
     sizes = [len(values[name]) for name in names]
-    terms = len(model.estimates.beta) if model.estimates else 1
-    most = min(MAX_CELLS, MAX_DESIGN_CELLS // max(terms, 1))
+    most = min(MAX_CELLS, MAX_DESIGN_CELLS // max(len(model.estimates.beta), 1))
     if math.prod(sizes) > most:
         raise AnalysisError(
             f"That is {math.prod(sizes):,} means; the limit is {most:,}. Choose fewer with at."
@@ -301,7 +296,7 @@ def _cells(
 
 def _offset(offset: Any, sides: list[Side]) -> float:
     if offset is None:
-        if any(_is_offset(piece) for side in sides for piece in side.pieces):
+        if any(is_call(piece, "offset") for side in sides for piece in side.pieces):
             warn(
                 Notice.of(
                     "offset-at-zero",

@@ -30,11 +30,8 @@ def predict(
 ) -> pd.Series | pd.DataFrame:
     """See Fit.predict."""
     component, link = _component(model, scale)
-    se, level, allow_new_levels = (
-        flag("se", se),
-        confidence_level(level),
-        flag("allow_new_levels", allow_new_levels),
-    )
+    se, allow_new_levels = flag("se", se), flag("allow_new_levels", allow_new_levels)
+    level = confidence_level(level)
     groups = _groups(model, component.parts, random)
     if se and model.fitted and any(groups.values()):
         raise AnalysisError(

@@ -9,7 +9,6 @@ from ...errors import AnalysisError, FitError, listing
 from ...notices import Notice, public, warn
 from ..checks import fit_notices
 from ..fit_tables import Tables
-from ..inputs.options import read_df_method
 from ..model import Model
 
 _TYPES = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
@@ -18,18 +17,14 @@ _TYPES = {"1": 1, "2": 2, "3": 3, "I": 1, "II": 2, "III": 3}
 def term_tests(model: Model, tables: Tables, type: int | str | None, df_method: str | None) -> pd.DataFrame:
     """See Fit.anova."""
     specification = model.specification
-    method = read_df_method(df_method, specification, len(model.data.frame))
-    number = (
-        (3 if specification.fitter == "lmer" else 2)
-        if type is None
-        else _TYPES[choose("type", str(type), _TYPES)]
-    )
-    if number == 3 and method not in ("satterthwaite", "kenward-roger"):
-        aliased = model.estimates.diagnostics.aliased
-        if aliased:
-            raise AnalysisError(
-                f"Type 3 tests are not defined with aliased terms ({listing(aliased)}). Use type=2."
-            )
+    method = model.df_method(df_method)
+    if type is None:
+        type = 3 if specification.fitter == "lmer" else 2
+    number, aliased = _TYPES[choose("type", str(type), _TYPES)], model.estimates.diagnostics.aliased
+    if number == 3 and aliased and method not in ("satterthwaite", "kenward-roger"):
+        raise AnalysisError(
+            f"Type 3 tests are not defined with aliased terms ({listing(aliased)}). Use type=2."
+        )
     if specification.fitter not in ("glm", "lm"):
         _check_wald_tests(model, tables)
     found = model.ask("test_terms", type=number, df_method=method)
