@@ -186,9 +186,9 @@ def test_a_fast_fit_makes_its_r_model_when_asked_and_passes_on_its_warnings(data
     with pytest.warns(
         pg.PyglmmWarning, match="R says: Some predictor variables are on very different scales"
     ):
-        means = fast.emmeans("a")
-    pd.testing.assert_frame_equal(means, literal.emmeans("a"), rtol=1e-4)
-    pd.testing.assert_frame_equal(fast.ranef_sd["g"], literal.ranef_sd["g"], rtol=1e-4)
+        sds = fast.ranef_sd
+    pd.testing.assert_frame_equal(fast.emmeans("a"), literal.emmeans("a"), rtol=1e-4)
+    pd.testing.assert_frame_equal(sds["g"], literal.ranef_sd["g"], rtol=1e-4)
 
 
 def test_only_the_literal_call_needs_room_for_a_dense_design(data, monkeypatch):
