@@ -36,6 +36,7 @@ class NegativeBinomial(Family):
 
     name: str = "nbinom2"
     title: str = "negative binomial"
+    shape_name = "negative binomial's size"
     fitters: tuple[str, ...] = ("glmmTMB", "gam")
     kernel_links: tuple[str, ...] = ("log",)
     size: float = math.nan
@@ -70,6 +71,7 @@ class LinearNegativeBinomial(Poisson):
 
     name: str = "nbinom1"
     title: str = "linear negative binomial"
+    shape_name = "negative binomial's dispersion"
     fitters: tuple[str, ...] = ("glmmTMB",)
     has_dispersion: bool = True
     is_log_concave: bool = False

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -77,6 +77,9 @@ class Family:
     """Whether the likelihood is sure to have one optimum in the linear predictors."""
     models_logs: bool = False
     """Whether the regression is of a logarithm, and not of the observations themselves."""
+
+    shape_name: ClassVar[str] = "shape parameter"
+    """What the report calls the second number of `reported`."""
 
     def takes(self, setting: str) -> bool:
         return setting in {each.name for each in fields(self)}

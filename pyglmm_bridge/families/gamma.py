@@ -14,6 +14,7 @@ from .family import POSITIVE, Family, Support
 class Gamma(Family):
     name: str = "Gamma"
     title: str = "gamma"
+    shape_name = "gamma's shape"
     link: str = "inverse"
     support: Support = POSITIVE
     fitters: tuple[str, ...] = ("glm", "glmer", "glmmTMB", "gam")

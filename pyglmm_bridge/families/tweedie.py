@@ -16,6 +16,7 @@ class Tweedie(Family):
 
     name: str = "tweedie"
     title: str = "tweedie"
+    shape_name = "Tweedie power"
     support: Support = NOT_NEGATIVE
     fitters: tuple[str, ...] = ("glmmTMB", "gam")
     kernel_links: tuple[str, ...] = ("log",)

@@ -52,12 +52,13 @@ class PredictorTables:
 
     def coefficients(self, level: float = 0.95) -> pd.DataFrame:
         beta, df = self.beta.to_numpy(), self.df
-        with np.errstate(all="ignore"):
-            statistic = beta / self.se
+        # A coefficient that was held, on its way to infinity, has no variance and no standard error.
+        se = np.where(self.se == 0, np.nan, self.se)
+        statistic = beta / se
         tail = _upper_tail(np.abs(statistic), df)
-        half = half_width(self.se, df, level)
+        half = half_width(se, df, level)
         return pd.DataFrame(
-            np.column_stack([beta, self.se, df, statistic, 2 * tail, beta - half, beta + half]),
+            np.column_stack([beta, se, df, statistic, 2 * tail, beta - half, beta + half]),
             index=self.beta.index,
             columns=["estimate", "se", "df", "statistic", "p_value", "lower", "upper"],
         )

@@ -43,8 +43,7 @@ def test_example(path, tmp_path):
         real_file("bc_trawl_commercial.csv")
     result = pg.run(path)
     assert [name for name in result._source.names(report=True) if not hasattr(pg.Result, name)] == []
-    if path.stem != "trawl_space":
-        check_in_plain_r(result, tmp_path)
+    check_in_plain_r(result, tmp_path)
     if path.stem.startswith("trawl_"):
         assert misfit(result, "trawl") < 1.5
         assert worst_error(result.index["index"]) < 0.1 < 0.15 < worst_error(result.index.nominal)
@@ -53,14 +52,6 @@ def test_example(path, tmp_path):
     if path.stem == "tuna":
         assert misfit(result.variants["wider_fleet"], "tuna") < 1.5
         assert misfit(result.variants["no_clusters"], "tuna") > 1.5
-
-
-def test_the_spatial_example_passes_verify_on_a_coarse_mesh(tmp_path, monkeypatch):
-    """On the example's own mesh the R script takes most of a minute."""
-    keys = tomllib.loads((EXAMPLES / "trawl_space.toml").read_text())
-    keys["space"]["spacing"] = 70
-    monkeypatch.chdir(EXAMPLES)
-    check_in_plain_r(pg.standardize(**keys), tmp_path)
 
 
 def test_the_recreational_trend_is_lost_without_the_filter():

@@ -100,3 +100,14 @@ def test_a_smooth_in_a_model_that_mgcv_lacks_is_glmmtmbs_random_term(model, fami
     assert_allclose(np.log(result.index["index"][1:] / result.index["index"][0]), expected.log, atol=1e-4)
     assert_allclose(effects.log_se, expected.se, rtol=2e-3)
     assert result.fits["main"].fitted.mean() == pytest.approx(expected["mean"][0], rel=1e-4)
+
+
+@pytest.mark.parametrize("formula", ["year + s(depth, k = 5)", "year"])
+def test_a_year_without_extra_zeros_is_named_and_its_logit_has_no_limits_to_speak_of(formula):
+    frame, random = tows(vessel_sd=0).assign(effort=1.0), np.random.default_rng(0)
+    is_extra = (random.random(len(frame)) < 0.3) & (frame.year != 2002)
+    frame["fish"] = np.where(is_extra, 0, 1 + random.poisson(3, len(frame)))
+    result = standardize(frame, model="zip", catch="fish", formula=formula, presence_formula="year")
+    (said,) = result.notices.query("code == 'no-extra-zeros'").text
+    assert "year2002." in said and "year2003" not in said
+    assert not result.coefficients.query("part == 'zeros' and term == 'year2002'").se.item() < 100

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...engine.estimates import Estimates
 from ...engine.fitters import FITTERS
 from ...errors import listing
 from ...families import MODELS, Family, NegativeBinomial, ZeroInflated
@@ -47,6 +48,14 @@ def fit_notices(fit: FittedPart, study: Study) -> Iterator[Notice]:
             "The chance of an extra zero is estimated as none: the counts explain the zeros. The index "
             'is that of model = "{model}", which is the one to report.',
             **public(model=_model_of(family.counts)),
+        )
+    elif part.zeros and (endless := _endless(fit.model.fits["zi"].estimates)):
+        yield Notice.of(
+            "no-extra-zeros",
+            "In presence_formula, these coefficients are practically infinite, as the chance of an extra "
+            "zero there is none or certain: {names}. The limits take that as known. To avoid it, merge "
+            "levels, or make the term random.",
+            **public(names=listing(endless)),
         )
     if part.zeros and (aliased := listing(fit.model.fits["zi"].estimates.diagnostics.aliased)):
         yield Notice.of(
@@ -112,6 +121,12 @@ def _aliasing(fit: FittedPart) -> Notice:
         "(aliased): {names}.",
         **public(part=fit.part.title, names=listing(names)),
     )
+
+
+def _endless(estimates: Estimates) -> list[str]:
+    """Logits that ran off. Our engine holds them on a bound, and glmmTMB gives them vast errors."""
+    known, se = estimates.beta.dropna(), np.sqrt(np.diag(estimates.vcov))
+    return list(known.index[(known.abs() > 10) & ~((se > 0) & (se < known.abs()))])
 
 
 def is_separated(fit: FittedPart) -> bool:

@@ -182,6 +182,8 @@ def _means(run: Run) -> Iterator[str]:
         )
         places = f"the {run.space.cells:,} {grid}"
         yield f"For each {run.step}, CPUE was predicted in {places}, fields included{held}."
+        if any(part.zeros_formula for part in run.parts.values()):
+            yield "The fields were in the counts, and not in the chance of an extra zero."
     elif analysis.average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:

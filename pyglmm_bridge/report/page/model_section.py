@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ...families import MODELS
 from ..view import Run, in_part, joined, split
 from . import headline
 from .blocks import Heading, Notes, Table, counts, numbers, p_values, part_column, percents, words
@@ -11,11 +12,9 @@ from .document import Block
 
 _MOST_SENSITIVE = 5
 _SHAPES = {
-    "gamma": "gamma's shape",
-    "negative binomial": "negative binomial's size",
-    "zero-inflated negative binomial": "negative binomial's size",
-    "linear negative binomial": "negative binomial's dispersion",
-    "tweedie": "Tweedie power",
+    family.title: getattr(family, "counts", family).shape_name
+    for model in MODELS.values()
+    for family in model.families
 }
 
 

@@ -114,7 +114,7 @@ def _rules(run: Run) -> Iterator[str]:
             "Following Stephens and MacCall (2004), the target's presence was regressed on that of "
             f"{joined(rule['species'])}, and records were kept if their fitted chance reached {reached}."
         )
-    if run.is_delta and any("positive record" in reason for reason in run.manifest.records.dropped):
+    if run.is_delta and any(notice.code == "sparse-levels" for notice in run.manifest.notices):
         fewest = max(analysis.min_positives, 1)
         few = "no positive record" if fewest == 1 else f"fewer than {fewest} positive records"
         yield f"Levels of a fixed factor with {few} were left out, with their zeros."
