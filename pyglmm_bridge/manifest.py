@@ -28,6 +28,7 @@ class RecordedSpaceKeys(_Entry):
 class RecordedConfidential(_Entry):
     vessel: str
     minimum: int
+    dominance: float | None = None
 
 
 class RecordedAnalysis(_Entry):

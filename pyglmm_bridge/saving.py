@@ -8,8 +8,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from .confidential.names import Secrets, refuse_names
-from .confidential.public import FOR_THE_PAGE, public_run
-from .confidential.tables import Published
 from .errors import AnalysisError, OutputError, PyglmmError
 from .manifest import Manifest
 from .notices import Notice, notices_table, warn
@@ -18,12 +16,12 @@ from .output.variants import COMPARISON, VARIANTS, relaying
 from .reproduce import write_script
 
 
-class _Place(NamedTuple):
-    """Where in the output folder a run goes, and which runs are there already."""
+class _Run(NamedTuple):
+    """The base or a variant. `drawn` has the tables that its report is drawn from, if it has one."""
 
-    root: Path
-    within: Path
-    published: Published
+    tables: dict[str, pd.DataFrame]
+    manifest: Manifest
+    drawn: dict[str, pd.DataFrame] | None
 
 
 def check_docx(report: bool, docx: bool) -> None:
@@ -43,62 +41,78 @@ def write_result(
     variants: Mapping[str, Source] | None = None,
 ) -> None:
     """Fill an empty folder."""
-    published, variants = Published(), variants or {}
+    variants, tables = variants or {}, tables | {"notices": notices_table(manifest.notices)}
     with relaying(manifest.analysis.accept):
-        public = _write_run(tables, manifest, _Place(folder, Path(), published), report, docx)
+        runs: dict[str | None, _Run] = {None: _Run(tables, manifest, tables if report else None)}
         for name, variant in variants.items():
             with relaying(variant.manifest.analysis.accept, name, manifest.warnings):
-                own, with_report = _tables_of_variant(variant, report)
-                place = _Place(folder, Path(VARIANTS, name), published)
-                _write_run(own, variant.manifest, place, with_report, docx)
+                runs[name] = _run_of_variant(variant, report)
+        if manifest.private:
+            runs = _keep_private(runs, folder)
+        for key, run in runs.items():
+            with relaying(run.manifest.analysis.accept, key, manifest.warnings if key else ()):
+                _write_run(run, folder / _place(key), docx)
         if variants:
             from .report.compare import compare_variants
 
-            indices = {name: variant.table("index") for name, variant in variants.items()}
-            compare_variants(tables["index"], indices, public, folder / COMPARISON, report)
+            indices = {name: runs[name].tables["index"] for name in variants}
+            compare_variants(
+                runs[None].tables["index"], indices, runs[None].manifest, folder / COMPARISON, report
+            )
     if manifest.private:
         refuse_names(folder, Secrets(manifest.private))
 
 
-def _tables_of_variant(variant: Source, report: bool) -> tuple[dict[str, pd.DataFrame], bool]:
+def _place(variant: str | None) -> Path:
+    return Path() if variant is None else Path(VARIANTS, variant)
+
+
+def _run_of_variant(variant: Source, report: bool) -> _Run:
     """A refit that fails for one variant's report must not cost the user the whole folder."""
     try:
-        return all_tables(variant, report), report
+        tables = all_tables(variant, report)
     except PyglmmError as error:
         if not report:
             raise
         warn(Notice.of("report-failed", "It is saved without a report. {error}", error=error))
-        return all_tables(variant, False), False
+        return _run_of_variant(variant, False)
+    tables["notices"] = notices_table(variant.manifest.notices)
+    return _Run(tables, variant.manifest, tables if report else None)
 
 
-def _write_run(
-    tables: dict[str, pd.DataFrame], manifest: Manifest, place: _Place, report: bool, docx: bool
-) -> Manifest:
-    """Returns what the run's public run.json holds."""
-    folder, private = place.root / place.within, place.root / PRIVATE / place.within
-    folder.mkdir(parents=True, exist_ok=True)
-    tables, unpublished = tables | {"notices": notices_table(manifest.notices)}, {}
-    if manifest.private:
-        shown, public = public_run(tables, manifest, place.published)
+def _keep_private(runs: dict[str | None, _Run], folder: Path) -> dict[str | None, _Run]:
+    """Write private/, and return the runs as anyone may see them."""
+    from .confidential.public import public_runs
+
+    if lacking := [name for name, run in runs.items() if not run.manifest.private]:
+        raise OutputError(
+            f"The variant {lacking[0]} was loaded without its part of {PRIVATE}/. Restore that."
+        )
+    found, published = {}, public_runs([(run.tables, run.manifest) for run in runs.values()])
+    for (key, run), (shown, public, drawn) in zip(runs.items(), published, strict=True):
         kept = {
-            name: table for name, table in tables.items() if shown.get(name) is not table or name == "index"
+            name: own for name, own in run.tables.items() if shown.get(name) is not own or name == "index"
         }
-        private.mkdir(parents=True, exist_ok=True)
-        write_tables(kept, manifest, private)
+        (private := folder / PRIVATE / _place(key)).mkdir(parents=True, exist_ok=True)
+        write_tables(kept, run.manifest, private)
         write_script(public, private)
-        unpublished = {name: tables[name] for name in FOR_THE_PAGE if name in tables}
-        tables, manifest = shown, public
-    elif manifest.analysis.confidential and not manifest.private_tables:
+        found[key] = _Run(shown, public, run.drawn and drawn)
+    return found
+
+
+def _write_run(run: _Run, folder: Path, docx: bool) -> None:
+    tables, manifest, drawn = run
+    if manifest.analysis.confidential and not manifest.private_tables:
         raise OutputError("This confidential result was made without codes for its vessels. Run it again.")
-    elif report and manifest.private_tables:
+    if drawn and "records" not in drawn and manifest.private_tables:
         raise OutputError(
             f"The report is drawn from the records, which are in {PRIVATE}/, and this result was loaded "
             "without that. Save it with report=False."
         )
+    folder.mkdir(parents=True, exist_ok=True)
     write_tables(tables, manifest, folder)
     write_script(manifest, folder)
-    if report:
+    if drawn:
         from .report.page import write_page
 
-        write_page(tables | unpublished, manifest, folder, docx=docx)
-    return manifest
+        write_page(drawn, manifest, folder, docx=docx)

@@ -28,6 +28,7 @@ from ..records.values.factors import relabel
 from .columns import made_from, spellings, vessel_columns
 from .keys import PublicKeys, texts_in
 from .names import Names, Secrets, is_distinctive, names_in, words_of
+from .policy import RULES
 
 # Without vowels and digits, a pseudonym is never a word, a number or R's NA.
 _LETTERS = "BCDFGHJKLMNPQRSTVWXZ"
@@ -121,7 +122,7 @@ class Pseudonymiser:
 
     def note(self, manifest: Manifest, analysis: Analysis) -> None:
         """Add to a finished run's manifest what is needed to keep its secrets."""
-        manifest.private = self.private
+        manifest.private, manifest.disclosure_rules = self.private, RULES
         manifest.analysis.at = analysis.model_dump(mode="json")["at"]
 
     def give_names(self, error: PyglmmError) -> None:

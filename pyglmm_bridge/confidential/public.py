@@ -1,48 +1,97 @@
-"""The tables and run.json of a confidential run, as anyone may see them."""
+"""The tables and run.json of a folder's confidential runs, as anyone may see them."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 import pandas as pd
 
 from ..errors import listing
 from ..manifest import Manifest, RecordedAnalysis
-from ..notices import WITHHELD, Notice, notices_table, public
+from ..notices import WITHHELD, Notice, notices_table, public, warn
+from .audit import audit
+from .equations import Row, WholeRun, of_records, of_values, partitions
 from .keys import PublicKeys
 from .names import Secrets
-from .tables import Published, public_tables, without_totals
+from .suppression import Withheld, choose
+from .tables import ROUGHLY_COUNTED, public_tables
 
 _REASON_WITHHELD = "The reason is withheld, as it may name vessels."
-_RULES = ("include", "exclude", "ranges", "where")
-# The page draws these only in aggregate, and withholds ground that too few vessels fished.
-FOR_THE_PAGE = ("records", "dropped", "residuals", "sensitivity", "space")
+# The page draws these only in aggregate, and asks the policy of each box and each piece of ground.
+_FOR_THE_PAGE = ("records", "residuals", "space")
 
 
-def public_run(
-    tables: dict[str, pd.DataFrame], whole: Manifest, published: Published
-) -> tuple[dict[str, pd.DataFrame], Manifest]:
-    """`published` are the runs that share its folder."""
+class PublicRun(NamedTuple):
+    """The report is drawn from `for_the_page`, which is not itself published."""
+
+    tables: dict[str, pd.DataFrame]
+    manifest: Manifest
+    for_the_page: dict[str, pd.DataFrame]
+
+
+def public_runs(given: Sequence[tuple[dict[str, pd.DataFrame], Manifest]]) -> list[PublicRun]:
+    """From the base, and then the variants. They are protected together, as one could undo another."""
+    runs = [WholeRun(*each) for each in given]
+    found = list(partitions(runs))
+    systems = {quantity: of_records(quantity, runs, found) for quantity in ("count", "catch")}
+    if values := of_values(runs, systems["catch"]):
+        systems["value"] = values
+    withheld = choose(runs, found, systems)
+    tables = [public_tables(run, place, withheld) for place, run in enumerate(runs)]
+    # Where single vessels may be shown, only records without a vessel are withheld, and they tell of none.
+    in_index = [] if runs[0].policy.shows_single_vessels else audit(runs, tables, systems.values())
+    return [
+        _public_run(run, tables[place], _notices(run, place, withheld, set(in_index)))
+        for place, run in enumerate(runs)
+    ]
+
+
+def _notices(run: WholeRun, place: int, withheld: Withheld, in_index: set[Row]) -> list[Notice]:
+    def years(name: str, rows: set[Row]) -> list[str]:
+        table = run.tables[name]
+        return list(table.year[[(place, name, label) in rows for label in table.index]].astype(str))
+
+    found, indexed = [], set(run.tables["index"].dropna(subset="index").year.astype(str))
+    telling = {*years("index", withheld.forbidden), *years("cells", in_index & withheld.forbidden)} & indexed
+    if telling:
+        found.append(
+            Notice.of(
+                "index-discloses",
+                "The index is never withheld, but in {years} it gives the standardised CPUE of a year or a "
+                "cell that lacks {needs}. If that may not be shown, exclude those records or merge areas.",
+                **public(years=listing(sorted(telling), 20), needs=run.policy.wording(of_catch=True)),
+            )
+        )
+        warn(found[-1])
+    if further := years("index", withheld.catches - withheld.forbidden):
+        found.append(
+            Notice.of(
+                "totals-withheld",
+                "Totals of {years} are withheld, since subtraction would give those of too few vessels: in "
+                "another year, in a cell, or in what one variant has and another lacks.",
+                **public(years=listing(dict.fromkeys(further))),
+            )
+        )
+    return [notice.accepted_if_in(run.manifest.analysis.accept) for notice in found]
+
+
+def _public_run(run: WholeRun, shown: dict[str, pd.DataFrame], more: list[Notice]) -> PublicRun:
+    whole = run.manifest
     assert whole.private
     keys = PublicKeys(Secrets(whole.private))
-    manifest, shown = _public_manifest(whole, keys), public_tables(tables, whole)
-    notices = [notice.redacted() for notice in whole.notices]
-    if years := published.add(tables["records"], whole):
-        shown = without_totals(shown, years)
-        notice = Notice.of(
-            "totals-withheld",
-            "The counts, catches and nominal CPUE of {years} are withheld, and so are the maps: the records "
-            "differ there from those of the base or another variant by too few vessels.",
-            **public(years=listing(years)),
-        )
-        notices.append(notice.accepted_if_in(whole.analysis.accept))
-    manifest.set_notices(notices)
-    shown["notices"] = notices_table(notices)
+    manifest = _public_manifest(whole, keys)
+    manifest.set_notices([*(notice.redacted() for notice in whole.notices), *more])
+    shown["notices"] = notices_table(manifest.notices)
     if "checks" in shown:
         shown["checks"] = shown["checks"].assign(found=whole.private.findings or WITHHELD)
     if "preparation" in shown:
-        steps = shown["preparation"].assign(step=shown["preparation"].step.map(keys.quoted_in))
-        names_vessels = any(getattr(manifest.analysis, key) != getattr(whole.analysis, key) for key in _RULES)
-        # The share that a rule took may be one vessel's whole catch.
-        shown["preparation"] = steps.assign(catch_share=float("nan")) if names_vessels or years else steps
-    manifest.private_tables = [name for name in tables if name not in shown]
-    return shown, manifest
+        shown["preparation"] = shown["preparation"].assign(step=shown["preparation"].step.map(keys.quoted_in))
+    manifest.private_tables = [name for name in run.tables if name not in shown]
+    drawn = shown | {name: run.tables[name] for name in _FOR_THE_PAGE if name in run.tables}
+    for name in shown.keys() & ROUGHLY_COUNTED if not run.policy.shows_single_vessels else ():
+        drawn[name] = shown[name].assign(n=run.policy.rounded(shown[name].n.astype(float)))
+        shown[name] = shown[name].assign(n=np.nan)
+    return PublicRun(shown, manifest, drawn)
 
 
 def _public_manifest(whole: Manifest, keys: PublicKeys) -> Manifest:

@@ -1,149 +1,242 @@
-"""A run's tables, without single records and without cells that rest on too few vessels."""
+"""A run's tables as anyone may see them. A table that has no entry in `_PROTECTION` stays private."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..manifest import Manifest, RecordedConfidential
+from ..formula.syntax import parse
+from ..formula.terms import expand
+from .equations import COLUMNS, Row, WholeRun, by_group, combined
+from .suppression import Withheld
 
-# These hold a model's estimates, and no count or catch. A table that is in none of these lists, and that
-# does not count its vessels, stays private.
-_ESTIMATES = {
-    *("coefficients", "variances", "parts", "selection", "distributions", "deviance", "checks", "curves"),
-    *("replicates", "retrospective", "steps", "influence", "changes", "covariance", "truth"),
-    *("smooths", "surfaces", "preparation", "targeting", "components"),
-}
-# Here a row's own label, such as a depth or a vessel's year, would say what one vessel did.
-_ROWS_TELL = {"cdi", "fleet", "rugs", "squares", "square_residuals"}
 _LABELS = {"group", "year", "area", "weight", "time", "level", "cluster"}
-_OBSERVED = ["n", "n_positive", "nominal", "relative_nominal"]
-
-
-def public_tables(tables: dict[str, pd.DataFrame], manifest: Manifest) -> dict[str, pd.DataFrame]:
-    """A table that needs no change is returned itself."""
-    counter = _Counter(tables["records"], manifest)
-    found = {name: _public(name, table, counter) for name, table in tables.items()}
-    return {name: table for name, table in found.items() if table is not None}
-
-
-def _keys(manifest: Manifest) -> RecordedConfidential:
-    assert manifest.analysis.confidential
-    return manifest.analysis.confidential
+_CELLS_WITHHELD = "cells withheld"
+# Their counts overlap those of other tables. So the files have none, and figures have them rounded.
+ROUGHLY_COUNTED = ("cdi", "rugs", "implied", "square_residuals")
 
 
 @dataclass(frozen=True)
-class _Counter:
-    records: pd.DataFrame
-    manifest: Manifest
+class _Run:
+    whole: WholeRun
+    place: int
+    withheld: Withheld
 
-    @property
-    def minimum(self) -> int:
-        return _keys(self.manifest).minimum
+    def among(self, rows: set[Row], name: str) -> np.ndarray:
+        return np.array([(self.place, name, label) in rows for label in self.whole.tables[name].index], bool)
 
-    def vessels(self, rows: pd.DataFrame, by: dict[str, str]) -> np.ndarray:
-        """The vessels behind each row. `by` pairs the rows' columns with those of the records."""
-        records = self.records
-        labels = {ours: records[theirs] for ours, theirs in by.items()}
-        seen = pd.DataFrame(labels | {"_vessel": records[_keys(self.manifest).vessel]})
-        if "group" in rows:
-            areas = records[self.manifest.analysis.area]
-            seen = pd.concat(
-                seen[areas.isin(group.areas)].assign(group=group.name) for group in self.manifest.index.groups
-            )
-        keys = [*by, *(["group"] if "group" in rows else [])]
-        counts = seen.groupby(keys, observed=True)._vessel.nunique().reset_index()
-        counts = counts.astype(dict.fromkeys(keys, str))
-        return rows[keys].astype(str).merge(counts, how="left", on=keys)._vessel.fillna(0).to_numpy()
-
-    def few(self, rows: pd.DataFrame, by: dict[str, str]) -> np.ndarray:
-        return self.vessels(rows, by) < self.minimum
-
-    def few_in_levels(self, rows: pd.DataFrame, variable: str, by: dict[str, str], level: str) -> np.ndarray:
-        """For a table whose column `variable` says which column of the records a row's level is of."""
-        few = np.ones(len(rows), dtype=bool)
-        for name in set(rows[variable]) & set(self.manifest.records.levels):
-            own = (rows[variable] == name).to_numpy()
-            few[own] = self.few(rows[own], {level: name, **by})
-        return few
-
-
-def _public(name: str, table: pd.DataFrame, counter: _Counter) -> pd.DataFrame | None:
-    analysis = counter.manifest.analysis
-    year = {"year": analysis.year}
-    if name in _ESTIMATES:
+    def sums(self, name: str) -> pd.DataFrame:
+        """A table without the sums that are withheld."""
+        table = self.whole.tables[name]
+        for quantity, rows in (("count", self.withheld.counts), ("catch", self.withheld.catches)):
+            table = _blanked(table, self.among(rows, name), COLUMNS[quantity].get(name, ()))
         return table
-    if name == "index":
-        return _blanked(table, counter.few(table, year) & (table.n > 0), _OBSERVED)
-    if name == "cells":
-        few = counter.few(
-            table, year | ({"area": analysis.area} if analysis.area and "area" in table else {})
-        ) & (table.n > 0)
-        return _blanked(table, few).assign(status=table.status.mask(few, "withheld")) if few.any() else table
-    if name == "spread":
-        return _blanked(table, counter.few(table, year))
-    if name == "effects":
-        return _blanked(table, counter.few_in_levels(table, "factor", {}, "level"), ["n"])
-    if name == "grid":
-        is_share = (table.role == "averaged") & (analysis.average != "equal")
-        return _blanked(table, is_share & counter.few_in_levels(table, "variable", {}, "value"), ["weight"])
-    if name in ("clusters", "cluster_years"):
-        return _blanked(
-            table, counter.few_in_levels(table, "column", year if "year" in table else {}, "cluster")
-        )
-    if "vessels" in table and name not in ("records", "dropped"):
-        few = (table.vessels < counter.minimum).to_numpy()
-        if name in _ROWS_TELL:
-            return table[~few].reset_index(drop=True) if few.any() else table
-        return _blanked(table, few)
-    return table if table.empty and name in {*_ROWS_TELL, "implied"} else None
+
+    def in_years(self, table: pd.DataFrame, rows: set[Row]) -> np.ndarray:
+        """Whether each row's year is among these rows of the index, in any group."""
+        return table.year.isin(self.whole.tables["index"].year[self.among(rows, "index")]).to_numpy()
+
+    def refuses(self, table: pd.DataFrame, variable: str, level: str, **by: str) -> np.ndarray:
+        """The policy's word on catches. The column `variable` says which factor a row's `level` is of."""
+        refused = pd.Series(True, table.index)
+        for name, both in table.groupby(variable):
+            for rows in by_group(both) if name in self.whole.manifest.records.levels else ():
+                refused[rows.index] = ~self.whole.allows(self.whole.classes(rows, {level: name, **by}), True)
+        return refused.to_numpy()
+
+    @cached_property
+    def telling_terms(self) -> dict[str, list[set[str]]]:
+        """For each part, the factors of each fixed term with a level, or a cell, that may not be shown."""
+        manifest, found = self.whole.manifest, dict[str, list[set[str]]]()
+        cell = {manifest.analysis.year, manifest.analysis.area}
+        lacks_cells = self.among(self.withheld.catches, "cells").any()
+        for name, part in manifest.parts.items():
+            sides = (expand(parse(each)) for each in (part.fitted_formula, part.zeros_formula) if each)
+            terms = (
+                set(term.columns) & set(manifest.records.levels) for side in sides for term in side.fixed
+            )
+            found[name] = [
+                own for own in terms if own and ((lacks_cells and cell <= own) or self._is_thin(own))
+            ]
+        return found
+
+    def _is_thin(self, factors: set[str]) -> bool:
+        classes = combined([self.whole.records[name] for name in factors])
+        return not self.whole.allows((np.unique(classes), classes), True).all()
 
 
-def without_totals(tables: dict[str, pd.DataFrame], years: list[str]) -> dict[str, pd.DataFrame]:
-    """The tables without what was caught in these years. A map's periods and a rule's share span them."""
-    found = dict(tables)
-    for name in {"index", "cells", "fishery"} & set(tables):
-        columns = None if name == "fishery" else [each for each in _OBSERVED if each in tables[name]]
-        found[name] = _blanked(tables[name], tables[name].year.astype(str).isin(years).to_numpy(), columns)
-    if "squares" in tables:
-        found["squares"] = tables["squares"].iloc[:0]
-    return found
+def public_tables(whole: WholeRun, place: int, withheld: Withheld) -> dict[str, pd.DataFrame]:
+    """A table that needs no change is returned itself. Rows keep their labels."""
+    run = _Run(whole, place, withheld)
+    found = {
+        name: _PROTECTION[name](run, table) for name, table in whole.tables.items() if name in _PROTECTION
+    }
+    return {name: table for name, table in found.items() if table is not None}
 
 
-def _blanked(table: pd.DataFrame, few: np.ndarray, columns: Iterable[str] | None = None) -> pd.DataFrame:
-    if not few.any():
+def _blanked(table: pd.DataFrame, rows: np.ndarray, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    if not rows.any():
         return table
     if columns is None:
         columns = [name for name in table.select_dtypes("number") if name not in _LABELS]
-    return table.assign(**{name: table[name].astype(float).mask(few) for name in columns})
+    return table.assign(**{name: table[name].astype(float).mask(rows) for name in columns if name in table})
 
 
-class Published:
-    """Each vessel's records by year, in the runs of one folder so far.
+def _without(table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    return table[~rows] if rows.any() else table
 
-    The totals of two runs that differ by a vessel or two would give those vessels away by subtraction.
-    """
 
-    def __init__(self) -> None:
-        self._counts: list[pd.Series] = []
+def _rescaled(values: pd.Series, relative: pd.Series, series: list[pd.Series]) -> pd.Series:
+    """Each series on the scale of `relative`, over the years that it shows. Its own mean has the others."""
+    both = pd.DataFrame({"value": values, "relative": relative}).dropna().reindex(values.index)
+    sums = both.groupby(series or np.zeros(len(both))).transform("sum")
+    return values * sums.relative / sums.value.where(sums.value > 0)
 
-    def add(self, records: pd.DataFrame, manifest: Manifest) -> list[str]:
-        """Enter a run. Returns the years in which it differs from an earlier one by too few vessels."""
-        keys, years = _keys(manifest), manifest.index.years
-        labels = [records[manifest.analysis.year].rename("year"), records[keys.vessel].rename("vessel")]
-        counts = records.groupby(labels, observed=True).size().rename(index=str)
-        if any(map(counts.equals, self._counts[:1])):  # The base's own totals are public already.
-            return []
-        telling = set[str]()
-        for earlier in self._counts:
-            if set(years).isdisjoint(earlier.index.unique("year")):  # Only their sums can be compared.
-                ours, theirs = (each.groupby("vessel").sum() for each in (counts, earlier))
-                telling.update(
-                    years if 0 < (ours.sub(theirs, fill_value=0) != 0).sum() < keys.minimum else ()
-                )
-            else:
-                differing = (counts.sub(earlier, fill_value=0) != 0).groupby("year").sum()
-                telling.update(differing.index[differing.between(1, keys.minimum - 1)])
-        self._counts.append(counts)
-        return [year for year in years if year in telling]
+
+def _index(run: _Run, whole: pd.DataFrame) -> pd.DataFrame:
+    table, cells = run.sums("index"), run.whole.tables["cells"]
+    if table is not whole:
+        groups = [table.group] if "group" in table else []
+        table = table.assign(relative_nominal=_rescaled(table.nominal, table.relative, groups))
+    # A note says which cells caught nothing, or had no zeros.
+    lacks_cells = table.year.isin(cells.year[run.among(run.withheld.catches, "cells")]) & (table["index"] > 0)
+    return table.assign(note=table.note.mask(lacks_cells, _CELLS_WITHHELD)) if lacks_cells.any() else table
+
+
+def _cells(run: _Run, whole: pd.DataFrame) -> pd.DataFrame:
+    table, rows = run.sums("cells"), run.among(run.withheld.catches, "cells")
+    if not rows.any():
+        return table
+    return _blanked(table, rows).assign(n=table.n, status=table.status.mask(rows, "withheld"))
+
+
+def _squares(run: _Run, whole: pd.DataFrame) -> pd.DataFrame:
+    """Even the place of a square says where its vessels fished."""
+    return _without(run.sums("squares"), run.among(run.withheld.counts, "squares"))
+
+
+def _coefficients(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """Each is a contrast with the first levels, so any of a part's may help to give a level's own mean."""
+    parts = [name for name, terms in run.telling_terms.items() if terms]
+    return _blanked(table, table.part.replace("zeros", "main").isin(parts).to_numpy())
+
+
+def _effects(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """An effect is a ratio to the reference level, and in an interaction it is a mean of cells."""
+    refused = run.among(run.withheld.forbidden, "effects")
+    crossed = [name for terms in run.telling_terms.values() for own in terms if len(own) > 1 for name in own]
+    refused |= table.factor.isin([*crossed, *table.factor[refused & table.reference]]).to_numpy()
+    return _blanked(run.sums("effects"), refused, ["effect", "log_se", "lower", "upper"])
+
+
+def _grid(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """Unless they are equal, weights are the levels' shares of the records."""
+    factors = run.whole.tables["effects"].factor[run.among(run.withheld.counts, "effects")]
+    is_share = (table.role == "averaged") & (run.whole.manifest.analysis.average != "equal")
+    return _blanked(table, (is_share & table.variable.isin(factors)).to_numpy(), ["weight"])
+
+
+def _steps(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The first step is the nominal CPUE, or near it. The last is the index."""
+    rows = run.in_years(table, run.withheld.catches) & (table.step < table.step.max()).to_numpy()
+    if not rows.any():
+        return table
+    table, keys = _blanked(table, rows, ["index"]), [key for key in ("group", "year") if key in table]
+    final = table.groupby(keys).relative.transform("last")
+    series = [table[key] for key in ("group", "step") if key in table]
+    return table.assign(relative=_rescaled(table["index"], final, series))
+
+
+def _influence(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """The index times the influences is the nominal CPUE, or near it."""
+    rows = run.in_years(table, run.withheld.catches)
+    return _blanked(
+        _blanked(table, rows, ["influence"]), np.full(len(table), rows.any()), ["overall", "trend"]
+    )
+
+
+def _retrospective(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    rows = run.among(run.withheld.catches, "retrospective")
+    return _blanked(
+        _blanked(table, rows, ["index"]), table.peel.isin(table.peel[rows]).to_numpy(), ["relative"]
+    )
+
+
+def _by_vessels(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """A row's own label, such as a depth or a vessel's year, would say what one vessel did."""
+    return table if table.empty else _without(table, ~run.whole.policy.has_enough(table.vessels).to_numpy())
+
+
+def _cdi(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """Its effects average to 1 over the records, so a level's count and the other levels give its own."""
+    effects, rows = run.whole.tables["effects"], np.zeros(len(table), dtype=bool)
+    counted = run.among(run.withheld.forbidden - run.withheld.counts, "effects")
+    for factor in set(effects.factor[counted]):
+        is_level = table.level.astype(str).isin(run.whole.manifest.records.levels[factor])
+        rows |= is_level.groupby(table.term).transform("all").to_numpy(dtype=bool)
+    return _by_vessels(run, _without(table, rows))
+
+
+def _implied(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """An area's point is near its cell's nominal CPUE, rescaled."""
+    analysis, cells = run.whole.manifest.analysis, run.whole.tables["cells"]
+    rows = run.refuses(table, "variable", "level", year=analysis.year)
+    if "area" in cells:
+        gone = cells[run.among(run.withheld.catches, "cells")]
+        places = pd.MultiIndex.from_frame(table[["year", "level"]].astype(str))
+        in_gone = places.isin(pd.MultiIndex.from_frame(gone[["year", "area"]].astype(str)))
+        rows = rows | (in_gone & (table.variable == analysis.area).to_numpy())
+    return _blanked(table, rows)
+
+
+def _square_residuals(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    return table if table.empty else _without(table, ~run.whole.allows(run.whole.squares(table), True))
+
+
+def _clusters(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """Clusters add up to all the records, of a year or of all years. So those go together."""
+    by = {"year": run.whole.manifest.analysis.year} if "year" in table else {}
+    refused = pd.Series(run.refuses(table, "column", "cluster", **by), table.index)
+    beside = refused.groupby([table[key] for key in ("column", *by)]).transform("any").to_numpy()
+    return _blanked(_blanked(table, refused.to_numpy()), beside, ["share" if by else "n"])
+
+
+def _preparation(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """What a rule left out may be one vessel's catch, which its share and the total would give."""
+    is_secret = not run.whole.policy.shows_single_vessels and len(table) > 1
+    return _blanked(table, np.full(len(table), is_secret), ["catch_share"])
+
+
+_PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
+    # These tell of the whole fit, or of the index alone. Curves and surfaces are cut as they are made.
+    **dict.fromkeys(
+        (
+            *("variances", "parts", "selection", "distributions", "deviance", "checks", "changes"),
+            *("covariance", "truth", "smooths", "targeting", "components", "curves", "surfaces"),
+        ),
+        lambda run, table: table,
+    ),
+    "index": _index,
+    "cells": _cells,
+    "fishery": lambda run, table: run.sums("fishery"),
+    "squares": _squares,
+    "coefficients": _coefficients,
+    "effects": _effects,
+    "grid": _grid,
+    "steps": _steps,
+    "influence": _influence,
+    "retrospective": _retrospective,
+    "cdi": _cdi,
+    "rugs": _by_vessels,
+    "fleet": _by_vessels,
+    "implied": _implied,
+    "square_residuals": _square_residuals,
+    "spread": lambda run, table: _blanked(table, run.among(run.withheld.forbidden, "index")),
+    "clusters": _clusters,
+    "cluster_years": _clusters,
+    "preparation": _preparation,
+    # A replicate differs from the index by the vessels, or the records, that it leaves out.
+    "replicates": lambda run, table: table if run.whole.policy.shows_single_vessels else None,
+}

@@ -150,6 +150,7 @@ CODES = {
     "variant-not-compared": Kind("nothing"),
     "variant-not-loaded": Kind("nothing"),
     "edited-file-kept": Kind("nothing"),
+    "index-discloses": Kind("nothing"),
     "totals-withheld": Kind("nothing"),
     "report-failed": Kind("nothing"),
     "figure-failed": Kind("nothing"),

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
+from ..confidential.policy import Policy
 from ..errors import OutputError
 from ..families import MODELS
 from ..manifest import Manifest, PartFit, RecordedAnalysis, Space
@@ -81,13 +82,12 @@ class Run:
         return tuple(self.space.position if self.space else self.analysis.map or ())
 
     @property
-    def fewest_vessels(self) -> int:
-        """The vessels that a square or a cell needs to be shown: 0 unless the run is confidential."""
-        return self.analysis.confidential.minimum if self.analysis.confidential else 0
+    def policy(self) -> Policy:
+        return Policy.of(self.analysis)
 
-    def if_confidential(self, words: str) -> str:
-        """Words for a confidential run alone, with {} for `fewest_vessels`."""
-        return words.format(self.fewest_vessels) if self.fewest_vessels else ""
+    def if_confidential(self, words: str, of_catch: bool = False) -> str:
+        """Words for a confidential run alone, with {} for what a count, or a catch, needs to be shown."""
+        return words.format(self.policy.wording(of_catch)) if self.policy.vessel else ""
 
     @property
     def effort_columns(self) -> list[str]:
@@ -119,12 +119,15 @@ class Run:
 
     def released(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows that rest on enough vessels to be shown."""
-        return table[table.vessels >= self.fewest_vessels] if "vessels" in table else table
+        return table[self.policy.has_enough(table.vessels)] if "vessels" in table else table
 
-    def withheld(self, counts: pd.Series) -> str:
-        """Words for a caption, if any of these counts of records is blank."""
-        said = f" What rests on fewer than {self.fewest_vessels} vessels is withheld."
-        return said if counts.isna().any() else ""
+    def withheld(self, table: pd.DataFrame) -> str:
+        """Words for a caption, if this table of totals has blanks."""
+        is_blank = table.filter(["n", "n_positive", "catch"]).isna().any(axis=None)
+        said = (
+            " What is blank is withheld: it rests on too few vessels, or would give away a number that does."
+        )
+        return said if is_blank else ""
 
     def presence_scale(self, parts: set[str]) -> str:
         """Words for the caption of effects on the scale of the link."""

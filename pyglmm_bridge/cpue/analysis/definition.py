@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
 
+from ...confidential.policy import DOMINANCE
 from ...errors import AnalysisError, suggest
 from ...families import MODELS, CatchModel, presence_family
 from ...notices.codes import check_codes
@@ -28,6 +29,7 @@ class Confidential(BaseModel):
 
     vessel: str
     minimum: int = Field(3, ge=1)
+    dominance: float = Field(DOMINANCE, gt=0, le=1)
 
 
 class Analysis(RecordKeys):

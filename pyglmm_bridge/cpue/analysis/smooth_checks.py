@@ -46,7 +46,9 @@ def check_smooth_records(
                 "no-knots",
                 "{smooth} has no knots, so its cycle runs from {low:g} to {high:g}, and those two are "
                 "made equal. Give the cycle's true ends, as in knots = {{ {name} = [{example}] }}.",
-                **public(smooth=smooth.node, low=low, high=high, name=name, example=example),
+                low=low,
+                high=high,
+                **public(smooth=smooth.node, name=name, example=example),
             )
         free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
         if smooth.by == analysis.year and free and analysis.average != "records":

@@ -316,7 +316,8 @@ def _covariate_values(
                     "extrapolation",
                     "at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
                     "index is an extrapolation.",
-                    **public(name=name, value=value, span=span),
+                    span=span,
+                    **public(name=name, value=value),
                 )
             )
         values[name] = value

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...engine.field import FIELDS
 from ...engine.grouping import is_factor
-from ...errors import listing
-from ...notices import Notice, public
+from ...notices import Notice, Phrase, public
 from ...space.mesh import squares
 from ..analysis.region import Region
 from ..analysis.roles import fixed_columns
@@ -29,7 +28,7 @@ class Extrapolation:
     """The largest `share` of any year's index that comes from beyond the records, and that in words."""
 
     share: float
-    text: str
+    text: Phrase
 
 
 def field_notices(estimated: Estimated) -> Iterator[Notice]:
@@ -64,7 +63,7 @@ def field_notices(estimated: Estimated) -> Iterator[Notice]:
             "The grid reaches beyond the records: {reach}. The model can only guess there. Trim the "
             "grid to the fished ground and the records' range, or say that the index rests on that "
             "guess.",
-            **public(reach=reach.text),
+            reach=reach.text,
         )
 
 
@@ -127,29 +126,36 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     region = study.region
     assert region is not None
     if region.keys.grid is None:
-        return Extrapolation(0.0, "no cell is")  # each holds a record
+        return Extrapolation(0.0, Phrase.of("no cell is"))  # each holds a record
     spacing = region.mesh.spacing
     cells, distance = region.points @ [1, 1j], np.full(len(region.points), np.inf)
     for point in squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j]:
         distance = np.minimum(distance, np.abs(cells - point))
-    beyond = {f"over {2 * spacing:.3g} km from any record": distance > 2 * spacing}
+    beyond = {
+        Phrase.of("over {far:.3g} km from any record", **public(far=2 * spacing)): distance > 2 * spacing
+    }
     for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
         low, high = study.frame[name].min(), study.frame[name].max()
-        beyond[f"outside the records' {name} of {low:g} to {high:g}"] = (
-            ~region.grid[name].between(low, high).to_numpy()
+        where = Phrase.of(
+            "outside the records' {name} of {low:g} to {high:g}", low=low, high=high, **public(name=name)
         )
+        beyond[where] = ~region.grid[name].between(low, high).to_numpy()
     anywhere = np.any(list(beyond.values()), axis=0)
     if not anywhere.any():
-        return Extrapolation(0.0, "no cell is")
+        return Extrapolation(0.0, Phrase.of("no cell is"))
     shares = np.zeros(len(study.years))
     for year, own in enumerate(grid_years(study, fits, region.keys.bias_correct)):
         amounts = np.nan_to_num(own.points.density.value + study.constant) * region.sizes[own.rows]
         shares[year] = amounts[anywhere[own.rows]].sum() / (amounts.sum() or 1)
     shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero
-    kinds = listing(
-        f"{mask.mean():.1%} of the cells are {what}" for what, mask in beyond.items() if mask.any()
+    kinds = (
+        Phrase.of("{share:.1%} of the cells are {what}", what=what, **public(share=mask.mean()))
+        for what, mask in beyond.items()
+        if mask.any()
     )
-    return Extrapolation(
-        shares.max(),
-        f"{kinds}; they give up to {shares.max():.1%} of the index, in {study.years[shares.argmax()]}",
+    text = Phrase.of(
+        "{kinds}; they give up to {most:.1%} of the index, in {year}",
+        kinds=Phrase.joined(", ", kinds),
+        **public(most=shares.max(), year=study.years[shares.argmax()]),
     )
+    return Extrapolation(shares.max(), text)

@@ -113,7 +113,8 @@ def _aliasing(fit: FittedPart) -> Notice:
                 "aliased-cells",
                 "{part} has no record to fit for {term} {cells}, so as many of that term's coefficients "
                 "are aliased, and blank. This does not affect the other cells.",
-                **public(part=fit.part.title.capitalize(), term=":".join(factors), cells=listing(unseen)),
+                cells=listing(unseen),
+                **public(part=fit.part.title.capitalize(), term=":".join(factors)),
             )
     return Notice.of(
         "aliased",

@@ -29,7 +29,8 @@ def _certain_levels(study: Study) -> Iterator[Notice]:
             "separated-levels",
             "{term} {levels}: only {kind}{also}, so no finite effect. {part} was fitted without those "
             "records.{weight}",
-            **public(term=term, levels=levels, kind=kind, also=also, part=part, weight=weight),
+            levels=levels,
+            **public(term=term, kind=kind, also=also, part=part, weight=weight),
         )
 
 
@@ -118,12 +119,12 @@ def index_notices(study: Study, index: Index, columns: dict[str, np.ndarray]) ->
         yield Notice.of(
             "negative-index",
             "The value is negative in {cells}, and is counted so in the index.",
-            **public(cells=name_cells(study, below)),
+            cells=name_cells(study, below),
         )
     above = index.cells.presence > 1
     if above.any() and analysis.presence_link == "log1p":
         yield Notice.of(
             "presence-above-one",
             "The log1p model puts the proportion positive above 1 in {cells}.",
-            **public(cells=name_cells(study, above)),
+            cells=name_cells(study, above),
         )

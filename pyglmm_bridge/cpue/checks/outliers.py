@@ -56,7 +56,7 @@ def outlier_notices(found: Estimated) -> Iterator[Notice]:
             "other units or a slipped decimal point, and correct {them} or leave {them} out.",
             rows=name_rows(records, places),
             times=float(f"{times.min():.2g}"),
-            outcome=trial.outcome,
+            outcome=trial.outcome.text,  # With the index, it would give these records' catch.
             **public(about=about, them=them, columns=columns),
         )
 

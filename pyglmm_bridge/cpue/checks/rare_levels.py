@@ -45,7 +45,8 @@ def rare_level_notices(found: Estimated) -> list[Notice]:
             "typical year's analytic log_se from {proportional:.2g} to {equal:.2g}, and an assessment would "
             'give the index too little weight. Set average = "proportional", or merge or exclude those '
             "levels.",
-            **public(levels="; ".join(rare), proportional=proportional, equal=equal),
+            levels="; ".join(rare),
+            **public(proportional=proportional, equal=equal),
         )
     ]
 

@@ -105,7 +105,8 @@ def _warning(
                 row=name_rows(records, np.array([place])),
                 values=_values(study, place),
                 without=value * (1 + moved),
-                **public(of=of, year=study.years[year], about=about, value=value, moved=moved, too=too),
+                moved=moved,
+                **public(of=of, year=study.years[year], about=about, value=value, too=too),
             )
         )
     years = listing(dict.fromkeys(study.years[place % study.shape[0]] for place in order))

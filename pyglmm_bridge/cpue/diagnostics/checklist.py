@@ -54,7 +54,7 @@ def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[Check]:
     yield (
         f"Every year has {_FEWEST_RECORDS} records or more",
         not len(few),
-        f"fewer in {listing(few)}" if len(few) else f"the fewest is {index.n.min():,}",
+        f"fewer in {listing(few)}" if len(few) else Phrase.of("the fewest is {n:,}", n=index.n.min()),
         "Give those years little weight, or exclude them.",
     )
     bad = index.year[~(index["index"] > 0)].unique()

@@ -16,7 +16,7 @@ from ..analysis.roles import main_effect
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
-from ..tables.fishery import totals, vessel_column, year_places
+from ..tables.fishery import drawn_range, totals, vessel_column, year_places
 from ..uncertainty.intervals import normal_quantile
 
 _CLASSES = 12
@@ -165,7 +165,7 @@ def _spread(done: Standardised, fit: FittedPart, each: _Contribution, year: np.n
     if is_factor(column):
         level, labels = column.array.codes, np.array(column.cat.categories, dtype=object)
     else:
-        edges = np.histogram_bin_edges(column, _CLASSES)
+        edges = np.histogram_bin_edges(column, _CLASSES, drawn_range(done, str(column.name), fit.part.rows))
         level = np.digitize(column, edges[1:-1])
         digits = 2 + int(np.ceil(np.log10(np.abs(edges).max() / (edges[1] - edges[0]))))
         labels = np.array(

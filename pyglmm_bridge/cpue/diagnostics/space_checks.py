@@ -47,7 +47,9 @@ def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
         yield (
             "The range is shorter than the region",
             found < span,
-            f"{found:.3g} km, where the records span {span:.3g} km",
+            Phrase.of(
+                "{found:.3g} km, where the records span {span:.3g} km", span=span, **public(found=found)
+            ),
             "The field is little more than a slope, and is hard to tell from the year effects. Try a "
             "covariate for that slope, or an area factor in place of the field.",
         )

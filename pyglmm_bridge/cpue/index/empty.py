@@ -112,7 +112,7 @@ def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[
         yield Notice.of(
             "no-catch",
             "Nothing was caught in {cells}: the value there is 0.",
-            **public(cells=name_cells(study, cells.no_catch)),
+            cells=name_cells(study, cells.no_catch),
         )
     if study.analysis.is_delta and (tally.n == tally.positive).all():
         yield Notice.of(
@@ -124,14 +124,14 @@ def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[
             "all-positive",
             "Every record is positive in {cells}: presence there is 1, and adds nothing to the standard "
             "error.",
-            **public(cells=name_cells(study, cells.all_positive)),
+            cells=name_cells(study, cells.all_positive),
         )
     modelled = (tally.n > 0) & (tally.positive == 0) & ~cells.no_catch & ~np.isnan(cells.value)
     if modelled.any():
         yield Notice.of(
             "no-catch-estimated",
             "Nothing was caught in {cells}, but the model has a finite estimate there, which is used.",
-            **public(cells=name_cells(study, modelled)),
+            cells=name_cells(study, modelled),
         )
 
 

@@ -158,7 +158,8 @@ def part_warnings(part: Part, study: Study) -> list[Notice]:
                         "separated-levels",
                         "{name} {levels}: every record lies in a level or cell with only zeros or only "
                         "positives, so {part} has no effect for it, and averages over the other levels.",
-                        **public(name=name, levels=listing(lost), part=part.title),
+                        levels=listing(lost),
+                        **public(name=name, part=part.title),
                     )
                 )
     return warnings

@@ -12,6 +12,7 @@ from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from ..uncertainty.intervals import normal_quantile
+from .fishery import drawn_range
 
 _CURVE_POINTS = 41
 _EFFECT_COLUMNS = ["effect", "log_se", "lower", "upper"]
@@ -53,9 +54,8 @@ def curves_table(done: Standardised) -> pd.DataFrame:
     """
     study, tables = done.study, []
     for name in done.roles.covariates:
-        column = study.frame[name].to_numpy()
         standing = [] if name in study.cyclic else [float(study.at[name])]
-        values = np.union1d(np.linspace(column.min(), column.max(), _CURVE_POINTS), standing)
+        values = np.union1d(np.linspace(*drawn_range(done, name), _CURVE_POINTS), standing)
         ratios = {
             part: _of_values(fit, study, name, values)
             for part, fit in done.fits.items()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...confidential.policy import Policy
 from ...engine.grouping import is_factor
 from ...records.vocabulary import ROLES, has_word
 from ..analysis.labels import typed
@@ -23,6 +24,11 @@ def vessel_column(done: Standardised) -> str | None:
     analysis = done.study.analysis
     named = (analysis.confidential, analysis.core_vessels)
     return next((each.vessel for each in named if each), None) or factor_for(done, "vessel")
+
+
+def drawn_range(done: Standardised, name: str, rows: np.ndarray | slice = slice(None)) -> tuple[float, float]:
+    """The ends of a covariate's axis. Its true ends are single records', which a confidential run hides."""
+    return Policy.of(done.study.analysis).span(done.study.frame.iloc[rows], name)
 
 
 def year_places(done: Standardised) -> np.ndarray:
@@ -75,9 +81,11 @@ def rugs_table(done: Standardised) -> pd.DataFrame:
     tables = []
     for name in done.roles.covariates:
         values = done.study.frame[name].to_numpy()
-        edges = np.histogram_bin_edges(values, _RUG_CLASSES)
-        middles = (edges[1:] + edges[:-1]) / 2
-        tables.append(totals(done, {"value": middles[np.digitize(values, edges[1:-1])]}))
+        edges = np.histogram_bin_edges(values, _RUG_CLASSES, drawn_range(done, name))
+        middles = ((edges[1:] + edges[:-1]) / 2)[np.digitize(values, edges[1:-1])]
+        tables.append(
+            totals(done, {"value": np.where(values == values.clip(*edges[[0, -1]]), middles, np.nan)})
+        )
         tables[-1].insert(0, "covariate", name)
     if not tables:
         return pd.DataFrame(columns=["covariate", "value", "n"])

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...confidential.policy import Policy
 from ...engine.fitted import LinearPredictor
 from ...engine.grouping import is_factor
 from ...formula.smooths import Smooth, smooths_of
@@ -25,7 +26,7 @@ def surfaces_table(done: Standardised) -> pd.DataFrame:
     """`effect` is the exponential of the smooth alone: for a logit, a multiple of the odds."""
     columns = ["part", "term", "x_name", "y_name", "x", "y", "effect"]
     tables = [
-        _surface(fit.part.frame, fit.model.predictors[key], smooth).assign(part=part)
+        _surface(done, fit, fit.model.predictors[key], smooth).assign(part=part)
         for part, fit, key in _with_smooths(done)
         for smooth in smooths_of(fit.part.predictor_terms[key])
         if len(smooth.columns) == 2
@@ -42,24 +43,35 @@ def _with_smooths(done: Standardised) -> list[tuple[str, FittedPart, str]]:
     ]
 
 
-def _surface(frame: pd.DataFrame, predictor: LinearPredictor, smooth: Smooth) -> pd.DataFrame:
-    from scipy.ndimage import binary_dilation
-
+def _surface(done: Standardised, fit: FittedPart, predictor: LinearPredictor, smooth: Smooth) -> pd.DataFrame:
+    frame, policy = done.study.frame.iloc[fit.part.rows], Policy.of(done.study.analysis)
     design, (first, second) = predictor.design, smooth.columns
-    axes = [np.linspace(frame[name].min(), frame[name].max(), _SIDE) for name in smooth.columns]
+    axes = [np.linspace(*policy.span(frame, name), _SIDE) for name in smooth.columns]
     x, y = (each.ravel() for each in np.meshgrid(*axes, indexing="ij"))
     block = design.columns_of(Term((smooth.node,)))
     variable = block.variables[0][0]
     basis = design.numbers({first: x, second: y, smooth.by or "": np.ones(1)}, {variable})[variable]
-    by = frame[smooth.by] if smooth.by and is_factor(frame[smooth.by]) else None
+    by = fit.part.frame[smooth.by] if smooth.by and is_factor(frame[smooth.by]) else None
     tables = []
     for place, beta in enumerate(predictor.beta[block.columns].reshape(-1, variable.width)):
         own = frame if by is None else frame[by.array.codes == place]
-        near = np.zeros((_SIDE, _SIDE), dtype=bool)
-        near[np.searchsorted(axes[0], own[first]), np.searchsorted(axes[1], own[second])] = True
-        effect = np.where(binary_dilation(near, iterations=_REACH).ravel(), np.exp(basis @ beta), np.nan)
+        effect = np.where(
+            _is_near(own, dict(zip(smooth.columns, axes, strict=True)), policy), np.exp(basis @ beta), np.nan
+        )
         term = (
             str(smooth.node) if by is None else f"{smooth.without_by}, {smooth.by} {by.cat.categories[place]}"
         )
         tables.append(pd.DataFrame({"term": term, "x": x, "y": y, "effect": effect}))
     return pd.concat(tables).assign(x_name=first, y_name=second)
+
+
+def _is_near(records: pd.DataFrame, axes: dict[str, np.ndarray], policy: Policy) -> np.ndarray:
+    """For each point of the lattice, whether there are records near it, and of enough vessels."""
+    from scipy.ndimage import binary_dilation
+
+    inside = np.all([records[name].between(*axis[[0, -1]]) for name, axis in axes.items()], axis=0)
+    vessels = policy.vessels(records)[inside] + 1  # The first layer is for records with no vessel.
+    near = np.zeros((vessels.max(initial=0) + 1, _SIDE, _SIDE), dtype=bool)
+    near[vessels, *(np.searchsorted(axis, records[name][inside]) for name, axis in axes.items())] = True
+    near = np.array([binary_dilation(layer, iterations=_REACH).ravel() for layer in near])
+    return near.any(axis=0) & policy.has_enough(near[1:].sum(axis=0))

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...confidential.policy import Policy
 from ...errors import OutputError
 from ...notices import Notice, public
-from ...space.coast import unwrapped
+from ...space.squares import mappable, middles_of, on_earth
 from ..analysis.definition import Analysis
 from ..pipeline import Standardised
 from .fishery import catch_and_effort, totals, year_places
@@ -36,7 +37,10 @@ def squares_table(done: Standardised) -> pd.DataFrame:
     amounts = catch_and_effort(done) | {"nominal": done.records.cpue}
     table = totals(done, {"period": period, **squares.middles}, slice(None), **amounts)
     table.insert(1, "steps", pd.Series(year_places(done)).groupby(period).nunique()[table.period].to_numpy())
-    return _shown(done, squares, table.assign(period=names[table.period], nominal=table.nominal / table.n))
+    if (policy := Policy.of(done.study.analysis)).vessel:
+        allowed = _allows_catch(done, {"period": period, **squares.middles})
+        table = table.assign(**{name: table[name].where(allowed) for name in amounts if name != "effort"})
+    return _shown(policy, squares, table.assign(period=names[table.period], nominal=table.nominal / table.n))
 
 
 def square_residuals_table(done: Standardised, residuals: pd.DataFrame) -> pd.DataFrame:
@@ -48,13 +52,13 @@ def square_residuals_table(done: Standardised, residuals: pd.DataFrame) -> pd.Da
         table = totals(done, middles, own, residual=rows.residual.to_numpy())
         table.insert(0, "part", part)
         tables.append(table.assign(residual=table.residual / table.n))
-    return _shown(done, squares, pd.concat(tables, ignore_index=True))
+    return _shown(Policy.of(done.study.analysis), squares, pd.concat(tables, ignore_index=True))
 
 
-def _shown(done: Standardised, squares: _Squares, table: pd.DataFrame) -> pd.DataFrame:
+def _shown(policy: Policy, squares: _Squares, table: pd.DataFrame) -> pd.DataFrame:
     """A square with too few vessels has no row, since even its place says where one of them fished."""
-    if confidential := done.study.analysis.confidential:
-        table = table[table.vessels >= confidential.minimum].reset_index(drop=True)
+    if policy.vessel:
+        table = table[policy.has_enough(table.vessels)].reset_index(drop=True)
     return table.assign(side=squares.size, units=squares.units)
 
 
@@ -64,12 +68,9 @@ def _squares(done: Standardised) -> _Squares:
     if names is None:
         raise OutputError('This analysis has no positions. Name their columns: map = ["lon", "lat"].')
     east, north = (done.study.frame[name].to_numpy(dtype=float) for name in names)
-    usable = np.isfinite(east + north)
-    on_earth = _on_earth(east, north)
-    units = space.units if space else "degrees" if 2 * on_earth.sum() >= usable.sum() else "other"
-    if units == "degrees":
-        usable = on_earth
-    elif not space and 2 * _on_earth(north, east).sum() > usable.sum():
+    known = np.isfinite(east + north).sum()
+    units = space.units if space else "degrees" if 2 * on_earth(east, north).sum() >= known else "other"
+    if units == "other" and 2 * on_earth(north, east).sum() > known:
         done.notices.add(
             [
                 Notice.of(
@@ -80,33 +81,31 @@ def _squares(done: Standardised) -> _Squares:
                 )
             ]
         )
-    east, north = (np.where(usable, each, np.nan) for each in (east, north))
-    east = unwrapped(east) if units == "degrees" else east
+    east, north = mappable(east, north, units)
+    usable = np.isfinite(east)
     # A few stray positions must not coarsen the squares.
     spans = [np.ptp(np.nanquantile(each, [0.01, 0.99])) if usable.any() else 0 for each in (east, north)]
     nearest = np.abs(np.log(_SIZES * _ACROSS / (max(spans) or _ACROSS))).argmin()
     for size in _SIZES[nearest:][:_MOST_SIZES]:
-        middles = {
-            name: ((np.floor(each / size + 1e-9) + 0.5) * size).round(10)
-            for name, each in (("east", east), ("north", north))
-        }
+        middles = {"east": middles_of(east, size), "north": middles_of(north, size)}
         if _are_large_enough(done, middles):
             break
     return _Squares(middles, float(size), units)
 
 
 def _are_large_enough(done: Standardised, middles: dict[str, np.ndarray]) -> bool:
-    """A usual square needs a few records, and those with enough vessels to be shown must hold most."""
-    table, confidential = (
-        totals(done, {"period": _periods(done)[0], **middles}),
-        done.study.analysis.confidential,
-    )
-    shown = table.n[table.vessels >= confidential.minimum] if confidential else table.n
-    return table.n.sum() >= _USUAL_RECORDS * len(table) and shown.sum() >= _LEAST_SHOWN * table.n.sum()
+    """A usual square needs a few records, and those whose catch may be shown must hold most."""
+    by = {"period": _periods(done)[0], **middles}
+    n = totals(done, by).n
+    shown = n[_allows_catch(done, by)] if done.study.analysis.confidential else n
+    return n.sum() >= _USUAL_RECORDS * len(n) and shown.sum() >= _LEAST_SHOWN * n.sum()
 
 
-def _on_earth(east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    return (np.abs(east) <= 360) & (np.abs(north) <= 90)
+def _allows_catch(done: Standardised, by: dict[str, np.ndarray]) -> np.ndarray:
+    """For each row that `totals` gives."""
+    policy, groups = Policy.of(done.study.analysis), pd.DataFrame(by).groupby(list(by))
+    classes = groups.ngroup().fillna(-1).to_numpy(dtype=int)
+    return policy.allows(classes, classes.max() + 1, policy.vessels(done.study.frame), done.records.catch)
 
 
 def _periods(done: Standardised) -> tuple[np.ndarray, np.ndarray]:

@@ -41,13 +41,13 @@ def stray_year_warnings(records: Records, year: str) -> Iterator[Notice]:
         "of the records: {rows}. Each such value counts as a year of its own, and its records are "
         "missing from their true year. Correct them, or leave them out with `exclude`.",
         rows=name_rows(records, places),
+        count=len(places),
         **public(
             year=year,
             labels=listing(labels, 20),
             first=level_text(rest[0]),
             last=level_text(rest[-1]),
             guess=guess,
-            count=len(places),
         ),
     )
 

@@ -128,7 +128,10 @@ def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> Notice:
         "rest, or leave them out.",
         subject=apart.subject,
         rows=name_rows(records, places),
-        **public(what=what, ratio=_times(apart.ratio), rate=rate, guess=guess, count=len(places)),
+        ratio=_times(apart.ratio),
+        rate=rate,
+        count=len(places),
+        **public(what=what, guess=guess),
     )
 
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ...levels.times import read_timeline
 from ..view import Run, joined, split
 from .axes import YearAxis, busiest, colour_bar, from_zero, set_ticks
-from .canvas import BLUE, BLUES, INK, PALE, RED, Plot, panels, text, write_in_cell
+from .canvas import BLUE, BLUES, GREY, INK, PALE, RED, Plot, panels, text, write_in_cell
 
 _MOST_ROWS, _MOST_NAMED, _MOST_VESSELS = 60, 45, 400
 # Each status of a cell that is marked: its marker, the marker's face and edge, and its name in the legend.
@@ -28,7 +28,7 @@ def records(run: Run) -> Iterator[Plot]:
     table = run.table("index")
     if table.n.notna().any():
         caption = f"The records in each {run.step}, and the proportion of them with a positive catch."
-        yield Plot(caption + run.withheld(table.n), partial(_draw_records, table))
+        yield Plot(caption + run.withheld(table), partial(_draw_records, table))
 
 
 def _draw_records(table: pd.DataFrame, figure: Figure) -> None:
@@ -37,7 +37,11 @@ def _draw_records(table: pd.DataFrame, figure: Figure) -> None:
     grid = years.panels(figure, titled, 2, 2.0 if len(groups) == 1 else 1.5)
     for (left, rows), (right, _) in zip(grid[::2], grid[1::2], strict=True):
         years.bars(left, rows.year, rows.n_positive, "Positive catch")
-        years.bars(left, rows.year, rows.n, "Zero catch", color=PALE, zorder=0.9)
+        years.bars(
+            left, rows.year, rows.n.where(rows.n_positive.notna()), "Zero catch", color=PALE, zorder=0.9
+        )
+        if (unsplit := rows.n.where(rows.n_positive.isna())).notna().any():
+            years.bars(left, rows.year, unsplit, "Catch withheld", color=GREY)
         from_zero(left, rows.n)
         left.set_ylabel("Records")
         share = rows.n_positive / rows.n.where(rows.n > 0)
@@ -111,7 +115,7 @@ def fishery(run: Run) -> Iterator[Plot]:
         shown = joined(name.replace("vessels", "number of vessels") for _, name in titled)
         caption = (
             f"The {shown} in each {run.step}. They are those of the analysed records, which may be less than "
-            f"the whole fishery.{run.withheld(table.n)}"
+            f"the whole fishery.{run.withheld(table)}"
         )
         yield Plot(caption, partial(_draw_fishery, YearAxis(run.years), table, titled))
 
@@ -157,7 +161,7 @@ def _draw_fleet(years: YearAxis, table: pd.DataFrame, figure: Figure) -> None:
 
 def core(run: Run) -> Iterator[Plot]:
     table = run.optional("core_fleet")
-    if not table.empty and table.core.any() and run.fewest_vessels <= 1:
+    if not table.empty and table.core.any() and run.policy.shows_single_vessels:
         caption = (
             "The core fleet. Left: the vessels in each year, core and other. Right: the core vessels that "
             "each pair of years has in common. Years with none in common are linked only through other years."

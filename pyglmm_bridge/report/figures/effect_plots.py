@@ -46,7 +46,7 @@ def _factors(run: Run) -> Iterator[Plot]:
         if ranked := rows.level.nunique() > _MANY_LEVELS and not is_year:
             caption += " Levels are in order of effect, and only some are named; effects.csv has all."
         if rows.effect.isna().any():
-            caption += " A level with no point cannot be estimated."
+            caption += f" A level with no point cannot be estimated{run.if_confidential(', or is withheld')}."
         yield Plot(caption, partial(_draw_factor, rows, factor, is_year, ranked), factor)
 
 
@@ -86,8 +86,9 @@ def _covariates(run: Run) -> Iterator[Plot]:
                 against = f"that at {rows.value[rows.reference].iloc[0]:.4g}, {where}"
             rug = " The rug is darker where there are more records." if name in rugs else ""
             caption = (
-                f"The effect of {name} on CPUE over the range of the records, with {run.level} limits. It is "
-                f"a multiple of {against}.{rug}"
+                f"The effect of {name} on CPUE over the range of the records"
+                f"{run.if_confidential(' that {} reach')}, with {run.level} limits. It is a multiple of "
+                f"{against}.{rug}"
             )
             yield Plot(caption, partial(_draw_curve, rows, name, rugs.get(name)), name)
 

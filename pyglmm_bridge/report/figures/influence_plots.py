@@ -18,12 +18,14 @@ _NO_EFFECT = 1e-4
 
 
 def influence(run: Run) -> Iterator[Plot]:
-    if len(table := run.table("influence")):
+    if len(table := run.table("influence")) and table.influence.notna().any():
         caption = (
             "The influence of each term. Above 1, that year's records fell where the term raises catches, so "
             "the nominal CPUE flatters the year and standardising lowers it."
         )
         years = table.groupby(["part", "term"]).year.nunique()
+        if table.influence.isna().any():
+            caption += run.if_confidential(" It is withheld where the nominal CPUE is.")
         if (years < years.groupby("part").transform("max")).any():
             caption += " An interaction with year has no influence to show in a year with an empty cell."
         yield Plot(caption + run.presence_scale(set(table.part)), partial(_draw_influence, run, table))
@@ -52,7 +54,7 @@ def cdi(run: Run) -> Iterator[Plot]:
                 f"CDI plot of {term}{in_part(part)}: its effects, centred on the records{barred} (top); "
                 f"each {step}'s records by level, with a circle's area as its share of the {step} (below); "
                 f"and the influence that results (right).{arranged}{run.presence_scale({part})}"
-            ) + run.if_confidential(" A circle needs {} vessels.")
+            ) + run.if_confidential(" A circle needs {}, and its size is approximate.")
             own = influence[(influence.part == part) & (influence.term == term)]
             yield Plot(caption, partial(_draw_cdi, YearAxis(run.years), rows, own, levels), term, part)
 

@@ -29,16 +29,16 @@ def residuals(run: Run) -> Iterator[Plot]:
             "histogram, and by tenths of the fitted value. If the model is right they follow the dashed "
             "curves, and the boxes are alike."
         ) + run.if_confidential(" Single records are not drawn: the points are percentiles.")
-        yield Plot(caption, partial(_draw_residuals, rows, bool(run.fewest_vessels)), part=part)
+        yield Plot(caption, partial(_draw_residuals, rows, bool(run.policy.vessel)), part=part)
 
 
 def boxes(run: Run) -> Iterator[Plot]:
     records, year, levels = run.table("records"), run.analysis.year, run.manifest.records.levels
     names = [name for name in dict.fromkeys([year, *levels, *run.manifest.index.at]) if name in records]
-    vessel = run.analysis.confidential and run.analysis.confidential.vessel
-    vessels = pd.factorize(records[vessel])[0] if vessel in records else None
-    names = [name for name in names if _can_show(run, records[name], vessels)]
-    notes = run.if_confidential(" A box needs {} vessels.")
+    names = [name for name in names if _can_show(run, records[name])]
+    notes = run.if_confidential(
+        f" A box needs {run.policy.fewest_for_quantiles} records and {{}}.", of_catch=True
+    )
     if any(len(own) > _MOST_BOXES for name, own in levels.items() if name != year and name in names):
         notes = f" Of very many levels, the {_MOST_BOXES} with most records are shown.{notes}"
     for part, rows in _by_part(run) if names else ():
@@ -48,14 +48,20 @@ def boxes(run: Run) -> Iterator[Plot]:
                 "quartiles, and whiskers the 5th and 95th percentiles. Grey lines show where each is "
                 f"expected.{notes}"
             )
-            yield Plot(caption, partial(_draw_boxes, run, rows, records[list(some)], vessels), part=part)
+            yield Plot(caption, partial(_draw_boxes, run, rows, records[list(some)]), part=part)
 
 
-def _can_show(run: Run, column: pd.Series, vessels: np.ndarray | None) -> bool:
-    """Whether any level has enough vessels, as a vessel or a trip has not."""
-    if vessels is None or not isinstance(column.dtype, pd.CategoricalDtype):
-        return True
-    return pd.Series(vessels).groupby(column.array.codes).nunique().max() >= run.fewest_vessels
+def _can_show(run: Run, column: pd.Series) -> bool:
+    """Whether any level may be shown, as a vessel or a trip may not."""
+    return not isinstance(column.dtype, pd.CategoricalDtype) or bool(_allowed(run, column.array.codes).any())
+
+
+def _allowed(run: Run, classes: np.ndarray, rows: pd.Series | slice = slice(None)) -> np.ndarray:
+    """Whether each class of these records may have a box."""
+    records, names, size = run.table("records"), run.manifest.records.columns, int(classes.max()) + 1
+    catch = records[names["cpue" if run.analysis.cpue else "catch"]].to_numpy()[rows]
+    allowed = run.policy.allows(classes, size, run.policy.vessels(records)[rows], catch)
+    return allowed & (np.bincount(classes[classes >= 0], minlength=size) >= run.policy.fewest_for_quantiles)
 
 
 def _by_part(run: Run) -> list[tuple[str, pd.DataFrame]]:
@@ -92,9 +98,7 @@ def _draw_residuals(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -
     by_fit.set(xlabel="Tenth of the fitted value", ylabel="Residual", xticks=range(2, _CLASSES + 1, 2))
 
 
-def _draw_boxes(
-    run: Run, rows: pd.DataFrame, records: pd.DataFrame, vessels: np.ndarray | None, figure: Figure
-) -> None:
+def _draw_boxes(run: Run, rows: pd.DataFrame, records: pd.DataFrame, figure: Figure) -> None:
     year = run.analysis.year
     residual, grid = rows.residual.to_numpy(), panels(figure, records.shape[1], 1, 1.0)
     for ax, (name, column) in zip(grid, records.items(), strict=True):
@@ -106,13 +110,15 @@ def _draw_boxes(
             summary = _summary(residual[kept], classes[kept])
             labels = list(column.cat.categories[summary.index])
         else:
-            classes = np.ceil(column.rank(pct=True).to_numpy() * _CLASSES)
+            classes = np.ceil(column.rank(pct=True).to_numpy() * _CLASSES).astype(int)
             summary = _summary(residual, classes)
-            labels = [f"{middle:.4g}" for middle in column.groupby(classes).median()]
-            name = f"{name} (the median of each tenth)"
-        if vessels is not None:
-            counts = pd.Series(vessels[rows.record]).replace(-1, np.nan).groupby(classes).nunique()
-            summary[counts[summary.index] < run.fewest_vessels] = np.nan
+            middle = (
+                "median" if run.policy.shows_single_vessels else "mean"
+            )  # A median is one record's value.
+            labels = [f"{value:.4g}" for value in column.groupby(classes).agg(middle)]
+            labels = list(np.where(_allowed(run, classes, rows.record)[summary.index], labels, ""))
+            name = f"{name} (the {middle} of each tenth)"
+        summary[~_allowed(run, classes, rows.record)[summary.index]] = np.nan
         if name == year:
             years = YearAxis(labels)
             _boxes(ax, years.places, summary)
@@ -153,7 +159,7 @@ def implied(run: Run) -> Iterator[Plot]:
                 f"The trend that the residuals imply for each {variable}{for_group(group, 'of')}, with "
                 f"{run.level} limits, beside the relative index. The model gives every {variable} the same "
                 "trend, so points that leave the line for years on end show an interaction that it lacks. A "
-                f"point needs {_FEWEST_RECORDS} records{run.if_confidential(' and {} vessels')}."
+                f"point needs {_FEWEST_RECORDS} records{run.if_confidential(' and {}', of_catch=True)}."
             )
             if len(counts) > _MOST_PANELS:
                 caption += f" These are the {_MOST_PANELS} of {len(counts)} with most records."

@@ -22,10 +22,10 @@ class _Raster:
     """Pixels over the grid, so that a map costs the same whatever the number or the shape of its cells."""
 
     def __init__(self, run: Run) -> None:
-        self.run, self.cells = run, run.table("space")[["east", "north"]].dropna().drop_duplicates()
+        self.run, self.cells = run, _cells(run)[["east", "north"]].dropna().drop_duplicates()
         self.extent = _extent(run, self.cells)
         self.notes = (
-            run.if_confidential(" Ground with fewer than {} vessels is withheld.") + self.extent.credit
+            run.if_confidential(" Ground is shown only if it has {}.", of_catch=True) + self.extent.credit
         )
 
     def flat(self, table: pd.DataFrame) -> np.ndarray:
@@ -45,7 +45,7 @@ class _Raster:
         spacing = np.median(tree.query(tree.data, [min(4, tree.n)])[0])
         distance, cell = tree.query(self.flat(pixels))
         shown = distance <= 0.72 * max(spacing, (north - south) / _PIXELS)
-        if self.run.fewest_vessels:
+        if self.run.policy.vessel:
             shown &= _is_released(self.run, pixels.east, pixels.north)
         return pixels.assign(cell=np.where(shown, cell, -1))
 
@@ -64,7 +64,7 @@ class _Raster:
 
 def mesh(run: Run) -> Iterator[Plot]:
     """A confidential report has none, since vertices stand where single records do."""
-    if _has(run, "mesh_triangles") and not run.fewest_vessels:
+    if _has(run, "mesh_triangles") and not run.policy.vessel:
         vertices = run.table("mesh_vertices")
         extent, records = _extent(run, vertices), run.table("records")[list(run.position)].drop_duplicates()
         caption = (
@@ -85,17 +85,17 @@ def _draw_mesh(run: Run, extent: Extent, records: pd.DataFrame, figure: Figure) 
 
 
 def density(run: Run) -> Iterator[Plot]:
-    if _has(run, "space"):
+    if len(_cells(run)):
         yield _over_grid(run, "value", "The predicted CPUE over the grid, whose mean by size is the index.")
 
 
 def cv(run: Run) -> Iterator[Plot]:
-    if _has(run, "space") and run.table("space").cv.notna().any():
+    if len(cells := _cells(run)) and cells.cv.notna().any():
         yield _over_grid(run, "cv", "The CV of the predicted CPUE. It is high where records are few.")
 
 
 def _over_grid(run: Run, column: str, caption: str) -> Plot:
-    raster, (years, some) = _Raster(run), _some_years(run, run.table("space"))
+    raster, (years, some) = _Raster(run), _some_years(run, _cells(run))
 
     def paint(figure: Figure) -> None:
         values = np.concatenate([rows[column] for rows in years.values()])
@@ -110,7 +110,7 @@ def _over_grid(run: Run, column: str, caption: str) -> Plot:
 
 
 def field(run: Run) -> Iterator[Plot]:
-    if not _has(run, "fields") or not _has(run, "space"):
+    if not _has(run, "fields") or _cells(run).empty:
         return
     table, raster = run.table("fields"), _Raster(run)
     table = table.assign(year=table.year.fillna("").astype(str))
@@ -164,10 +164,10 @@ def _draw_spread(run: Run, table: pd.DataFrame, figure: Figure) -> None:
 def surface(run: Run) -> Iterator[Plot]:
     for term, rows in split(run.optional("surfaces"), "term"):
         names, blank = surface_names(rows), "far from the records"
-        if run.fewest_vessels and is_position(run, rows):
+        if run.policy.vessel and is_position(run, rows):
             shown = _is_released(run, rows.x, rows.y) & (names == run.position)
             rows = rows.assign(effect=rows.effect.where(shown))
-            blank += f", and on ground with fewer than {run.fewest_vessels} vessels"
+            blank += f", and on ground that lacks {run.policy.wording(of_catch=True)}"
         if len(known := rows[rows.effect.notna()]):
             extent = Extent.of(known.x, known.y, True, names) if _are_degrees(run, rows) else None
             notes = run.presence_scale(set(rows.part)) + (extent.credit if extent else "")
@@ -203,12 +203,20 @@ def is_position(run: Run, rows: pd.DataFrame) -> bool:
     return set(names) == set(run.position) or all(has_word(name, f"{_EAST}|{_NORTH}") for name in names)
 
 
+def _cells(run: Run) -> pd.DataFrame:
+    """The table `space`. A default grid follows the records, so withheld ground must not set the frame."""
+    table = run.table("space") if _has(run, "space") else pd.DataFrame()
+    if run.policy.vessel and len(table):
+        return table[_is_released(run, *table[["east", "north"]].fillna(0).T.to_numpy())]
+    return table
+
+
 def _is_released(run: Run, east: pd.Series, north: pd.Series) -> np.ndarray:
-    """Whether each position is in a square that has enough vessels to be shown."""
+    """Whether each position is in a square whose catch is shown."""
     from scipy.spatial import KDTree
 
     squares = run.optional("squares")
-    if squares.empty:
+    if squares.empty or (squares := squares[squares.nominal.notna()]).empty:
         return np.zeros(len(east), dtype=bool)
     extent = Extent.of(squares.east, squares.north, squares.units.iloc[0] == "degrees", ())
     tree = KDTree(np.column_stack([extent.x(squares.east), squares.north]))

@@ -12,7 +12,7 @@ from .canvas import Plot
 from .maps import ColourScale, Extent, draw_images, log_norm
 
 _FAR_RESIDUAL = 4
-_WITHHELD = " Squares with fewer than {} vessels are withheld."
+_WITHHELD = " A square needs {}."
 
 
 def effort(run: Run) -> Iterator[Plot]:
@@ -25,10 +25,10 @@ def effort(run: Run) -> Iterator[Plot]:
 
 
 def nominal(run: Run) -> Iterator[Plot]:
-    if len(table := run.optional("squares")):
+    if len(table := run.optional("squares")) and len(table := table[table.nominal.notna()]):
         extent, shown = _framed(run, table)
         grey = " Grey squares were fished, and nothing was caught." if (shown.nominal == 0).any() else ""
-        caption = f"The nominal CPUE in each period, in {_squares(table)}.{grey}{_left_off(run, shown)}"
+        caption = f"The nominal CPUE in each period, in {_squares(table)}.{grey}{_left_off(run, shown, True)}"
         scale = ColourScale(run.with_units("CPUE"), "YlOrRd", log_norm(shown.nominal), grey_zeros=True)
         yield _plot(caption, extent, shown.assign(value=shown.nominal), "period", scale)
 
@@ -39,7 +39,7 @@ def misfit(run: Run) -> Iterator[Plot]:
         caption = (
             f"Residuals in space: the mean of all years in {_squares(table)}, in standard errors. One square "
             "in 20 should lie beyond 2. A patch of red caught more than the model expects, and a patch of "
-            f"blue less.{run.if_confidential(_WITHHELD)}"
+            f"blue less.{run.if_confidential(_WITHHELD, of_catch=True)}"
         )
         shown = shown.assign(part=shown.part.map(part_title), value=shown.residual * np.sqrt(shown.n))
         scale = ColourScale("Mean residual / its error", "coolwarm", Normalize(-_FAR_RESIDUAL, _FAR_RESIDUAL))
@@ -62,8 +62,8 @@ def _squares(table: pd.DataFrame) -> str:
     return f"squares of {table.side.iloc[0]:g}{units}"
 
 
-def _left_off(run: Run, shown: pd.DataFrame) -> str:
-    used, said = run.manifest.records.used, run.if_confidential(_WITHHELD)
+def _left_off(run: Run, shown: pd.DataFrame, of_catch: bool = False) -> str:
+    used, said = run.manifest.records.used, run.if_confidential(_WITHHELD, of_catch)
     if lost := used - int(shown.n.sum()):
         why = run.if_confidential("withheld, or ") + "without a position, or far from the rest"
         said += f" Not shown: {lost:,} of {used:,} records, which are {why}."

@@ -35,7 +35,7 @@ def fishery_section(run: Run) -> Iterator[Block]:
     table = run.optional("fishery")
     if not table.empty and len(table) <= _MOST_ROWS:
         yield Table(
-            f"The analysed records in each {run.step}.{run.withheld(table.n)}",
+            f"The analysed records in each {run.step}.{run.withheld(table)}",
             [
                 words(run.step.capitalize(), table.year, "label"),
                 counts("Records", table.n),
@@ -46,8 +46,8 @@ def fishery_section(run: Run) -> Iterator[Block]:
         )
     yield plots(run, "fleet")
     yield from headed("Where it fished", plots(run, "effort") | plots(run, "nominal"))
-    if run.position and run.fewest_vessels and run.optional("squares").empty:
-        yield f"There are no maps, since every square is withheld. One needs {run.fewest_vessels} vessels."
+    if run.position and run.policy.vessel and run.optional("squares").empty:
+        yield f"There are no maps, since every square is withheld. One needs {run.policy.wording()}."
 
 
 def _steps(run: Run) -> Table:
@@ -59,7 +59,7 @@ def _steps(run: Run) -> Table:
     left = records.read - np.cumsum([0, *left_out.values()])
     return Table(
         "From the rows read to the records analysed, step by step."
-        + ("" if run.fewest_vessels else " dropped.csv gives each row that was left out."),
+        + ("" if run.policy.vessel else " dropped.csv gives each row that was left out."),
         [
             words("Step", ["Read", *(f"Left out: {why}" for why in left_out)]),
             counts("Left out", [np.nan, *left_out.values()]),
@@ -109,7 +109,9 @@ def _weights(cells: pd.DataFrame) -> Iterator[Block]:
     if "area" not in cells:
         return
     keys = ["group", "area"] if "group" in cells else ["area"]
-    grouped = cells.assign(filled=cells.status == "filled", withheld=cells.n.isna()).groupby(keys, sort=False)
+    grouped = cells.assign(filled=cells.status == "filled", withheld=cells.n_positive.isna()).groupby(
+        keys, sort=False
+    )
     sums = {"weight": "first", "n": "sum", "n_positive": "sum", "filled": "sum", "withheld": "any"}
     areas = grouped.agg(sums).reset_index()
     if len(areas) > _MOST_ROWS:

@@ -81,7 +81,7 @@ def index_tables(run: Run) -> Iterator[Table]:
     for group, rows in split(run.table("index"), "group"):
         caption = (
             f"{run.with_units(index_of(group))}, with {run.level} limits. "
-            f"Relative is the index divided by {run.reference}.{run.withheld(rows.n)}"
+            f"Relative is the index divided by {run.reference}.{run.withheld(rows)}"
         )
         yield Table(
             caption,

@@ -289,8 +289,9 @@ def _presentation(run: Run) -> Iterator[str]:
         yield f"The analysis was repeated with some settings changed, as {joined(variants)}."
     if run.analysis.map and not run.space:
         yield f"Maps place the records by {joined(run.position)}."
-    if run.fewest_vessels:
+    if run.policy.vessel:
         yield (
-            "Vessels are named by codes, and a map's square or a table's cell with fewer than "
-            f"{run.fewest_vessels} vessels is withheld. Its records still count in the index."
+            f"Vessels are named by codes. A total needs {run.policy.wording(of_catch=True)} to be shown, "
+            "and further totals are withheld so that none follows by subtraction. Their records still count "
+            "in the index."
         )

@@ -26,7 +26,7 @@ def model_section(run: Run) -> Iterator[Block]:
     yield from _selection(run)
     yield from _distributions(run)
     yield from _checks(run.table("checks"))
-    if not run.fewest_vessels:
+    if not run.policy.vessel:
         yield from _sensitivity(run.table("sensitivity"))
 
 
