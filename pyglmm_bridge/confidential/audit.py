@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..errors import OutputError, listing
-from .equations import COLUMNS, Equations, Row, Span, WholeRun
+from .equations import ALWAYS, COLUMNS, Equations, Row, Span, WholeRun
 
 
 def audit(
@@ -37,7 +37,7 @@ def _is_shown(
     equations: Equations, runs: Sequence[WholeRun], public: Sequence[dict[str, pd.DataFrame]]
 ) -> np.ndarray:
     """For each row. A published count must be its equation's, or the equations are not this folder's."""
-    found = (equations.rows.table == "run.json").to_numpy(copy=True)
+    found = (equations.rows.table == ALWAYS).to_numpy(copy=True)
     for (run, name), rows in equations.rows.groupby(["run", "table"]):
         if name in public[run]:
             numbers = public[run][name].reindex(rows.label, columns=COLUMNS[equations.quantity][name])

@@ -4,7 +4,7 @@ Records that are in just the same sums make one unknown. That grants a reader mo
 which sums overlap, and so errs on the safe side.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,6 +14,8 @@ import pandas as pd
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..formula.syntax import parse
+from ..formula.terms import Term, expand
 from ..manifest import Manifest
 from ..space.squares import mappable, middles_of
 from .policy import Policy
@@ -21,11 +23,13 @@ from .policy import Policy
 # A run's place in the folder, a table, and the label of a row there. A negative label is a sum with no row.
 Row = tuple[int, str, int]
 
+# In place of a table's name: the index itself, and the numbers of records in run.json.
+ALWAYS = "always published"
 # For each quantity, the tables that add it up, in the order in which they are worth keeping, and the
-# columns that give it. run.json has the number of records, and of positive ones.
+# columns that give it.
 COLUMNS: dict[str, dict[str, list[str]]] = {
     "count": {
-        "run.json": [],
+        ALWAYS: [],
         "index": ["n"],
         "fishery": ["n", "effort", "vessels"],
         "cells": ["n"],
@@ -33,15 +37,14 @@ COLUMNS: dict[str, dict[str, list[str]]] = {
         "squares": ["n", "effort"],
     },
     "catch": {
-        "run.json": [],
+        ALWAYS: [],
         "index": ["n_positive", "nominal", "relative_nominal"],
         "fishery": ["catch"],
         "cells": ["n_positive", "nominal"],
         "squares": ["catch", "nominal"],
     },
-    "value": {"index": ["index"], "cells": ["value"], "retrospective": ["index", "relative"]},
+    "value": {ALWAYS: [], "index": ["nominal"], "cells": ["value"], "retrospective": ["index", "relative"]},
 }
-_NEVER_WITHHELD = {"count": "run.json", "catch": "run.json", "value": "index"}
 NOISE = 1e-6
 
 
@@ -69,6 +72,21 @@ class WholeRun:
         """The catch rate, where the records give no catch."""
         name = "cpue" if self.manifest.analysis.cpue else "catch"
         return self.records[self.manifest.records.columns[name]].to_numpy(dtype=float)
+
+    @cached_property
+    def fixed_terms(self) -> dict[str, list[Term]]:
+        """Those of each part."""
+        formulas = {
+            name: (own.fitted_formula, own.zeros_formula) for name, own in self.manifest.parts.items()
+        }
+        return {
+            name: [term for each in own if each for term in expand(parse(each)).fixed]
+            for name, own in formulas.items()
+        }
+
+    def is_of_cells(self, columns: Iterable[str]) -> bool:
+        """Whether a term of these columns gives each cell a value of its own."""
+        return {self.manifest.analysis.year, self.manifest.analysis.area} <= set(columns)
 
     def classes(self, rows: pd.DataFrame, by: dict[str, str]) -> tuple[np.ndarray, np.ndarray]:
         """The class of each row and of each record. `by` pairs the rows' columns with factors."""
@@ -141,7 +159,7 @@ class Partition(NamedTuple):
 def partitions(runs: Sequence[WholeRun]) -> Iterator[Partition]:
     for place, run in enumerate(runs):
         tables, analysis = run.tables, run.manifest.analysis
-        yield Partition(place, "run.json", np.array([-1]), np.zeros(1, int), np.zeros(len(run.records), int))
+        yield Partition(place, ALWAYS, np.array([-1]), np.zeros(1, int), np.zeros(len(run.records), int))
         for name in (name for name in ("index", "fishery", "cells") if name in tables):
             by = {"year": analysis.year} | ({"area": analysis.area or ""} if "area" in tables[name] else {})
             for rows in by_group(tables[name]):
@@ -201,7 +219,7 @@ class Equations:
     @cached_property
     def is_fixed(self) -> np.ndarray:
         """For each sum, whether it is published whatever it tells."""
-        return self.sums_of(self.rows.table == _NEVER_WITHHELD[self.quantity])
+        return self.sums_of(self.rows.table == ALWAYS)
 
     @cached_property
     def is_secret(self) -> np.ndarray:
@@ -275,6 +293,7 @@ def of_values(runs: Sequence[WholeRun], catches: Equations) -> Equations | None:
     """The index, and each retrospective peel of it, is a weighted sum of cells' standardised values.
 
     Cells with the same records count as one unknown in all runs, as they are where each has its own term.
+    A cell's value may then be its nominal CPUE too, which makes the year's nominal CPUE a further such sum.
     """
     same_records = dict(zip(catches.keys, catches.rows["sum"], strict=True))
     unknowns: dict[object, int] = {}
@@ -293,12 +312,22 @@ def of_values(runs: Sequence[WholeRun], catches: Equations) -> Equations | None:
         years = pd.Index(runs[place].manifest.index.years)
         fished = table[table.n > 0]
         since = pd.Series(years.get_indexer(fished.year.astype(str))).groupby(fished.area.to_numpy()).min()
-        for name in (name for name in ("index", "retrospective") if name in runs[place].tables):
-            rows, keys = runs[place].tables[name], [key for key in ("group", "year") if key in table]
-            terms = rows.assign(at=range(len(rows)))[rows["index"].notna()].merge(table, on=keys)
-            if name == "retrospective" and not runs[place].manifest.space:  # It has the areas fished by then.
-                terms = terms[(terms.peel == 0) | (terms.area.map(since) < len(years) - terms.peel)]
-            entries = terms.weight.fillna(0), (terms["at"], terms.unknown)
+        run, keys = runs[place], [key for key in ("group", "year") if key in table]
+        terms = [
+            *run.manifest.index.kept,
+            *(each.columns for own in run.fixed_terms.values() for each in own),
+        ]
+        sums = {ALWAYS: ("index", "weight"), "retrospective": ("retrospective", "weight")}
+        if any(map(run.is_of_cells, terms)):
+            sums["index"] = "index", "n"
+        for name, (source, weight) in sums.items():
+            if (rows := run.tables.get(source)) is None:
+                continue
+            own = rows.assign(at=range(len(rows)))[rows["index"].notna()].filter([*keys, "at", "peel"])
+            own = own.merge(table, on=keys)
+            if name == "retrospective" and not run.manifest.space:  # It has the areas fished by then.
+                own = own[(own.peel == 0) | (own.area.map(since) < len(years) - own.peel)]
+            entries = own[weight].fillna(0).astype(float), (own["at"], own.unknown)
             blocks.append((place, name, rows.index, sparse.csr_matrix(entries, (len(rows), len(amounts)))))
     return Equations.of("value", blocks, amounts) if blocks else None
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from ..errors import listing
@@ -14,7 +13,7 @@ from .equations import Row, WholeRun, of_records, of_values, partitions
 from .keys import PublicKeys
 from .names import Secrets
 from .suppression import Withheld, choose
-from .tables import ROUGHLY_COUNTED, public_tables
+from .tables import drawn_tables, written_tables
 
 _REASON_WITHHELD = "The reason is withheld, as it may name vessels."
 # The page draws these only in aggregate, and asks the policy of each box and each piece of ground.
@@ -37,11 +36,11 @@ def public_runs(given: Sequence[tuple[dict[str, pd.DataFrame], Manifest]]) -> li
     if values := of_values(runs, systems["catch"]):
         systems["value"] = values
     withheld = choose(runs, found, systems)
-    tables = [public_tables(run, place, withheld) for place, run in enumerate(runs)]
+    drawn = [drawn_tables(run, place, withheld) for place, run in enumerate(runs)]
     # Where single vessels may be shown, only records without a vessel are withheld, and they tell of none.
-    in_index = [] if runs[0].policy.shows_single_vessels else audit(runs, tables, systems.values())
+    in_index = [] if runs[0].policy.shows_single_vessels else audit(runs, drawn, systems.values())
     return [
-        _public_run(run, tables[place], _notices(run, place, withheld, set(in_index)))
+        _public_run(run, drawn[place], _notices(run, place, withheld, set(in_index)))
         for place, run in enumerate(runs)
     ]
 
@@ -87,11 +86,8 @@ def _public_run(run: WholeRun, shown: dict[str, pd.DataFrame], more: list[Notice
     if "preparation" in shown:
         shown["preparation"] = shown["preparation"].assign(step=shown["preparation"].step.map(keys.quoted_in))
     manifest.private_tables = [name for name in run.tables if name not in shown]
-    drawn = shown | {name: run.tables[name] for name in _FOR_THE_PAGE if name in run.tables}
-    for name in shown.keys() & ROUGHLY_COUNTED if not run.policy.shows_single_vessels else ():
-        drawn[name] = shown[name].assign(n=run.policy.rounded(shown[name].n.astype(float)))
-        shown[name] = shown[name].assign(n=np.nan)
-    return PublicRun(shown, manifest, drawn)
+    unpublished = {name: run.tables[name] for name in _FOR_THE_PAGE if name in run.tables}
+    return PublicRun(written_tables(run, shown), manifest, shown | unpublished)
 
 
 def _public_manifest(whole: Manifest, keys: PublicKeys) -> Manifest:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .equations import COLUMNS, NOISE, Equations, Partition, Row, Span, WholeRun
+from .equations import ALWAYS, COLUMNS, NOISE, Equations, Partition, Row, Span, WholeRun
 from .policy import Policy
 
 _AT_ONCE = 32
@@ -23,7 +23,7 @@ class Withheld:
 
 def choose(runs: Sequence[WholeRun], found: Sequence[Partition], systems: dict[str, Equations]) -> Withheld:
     counts, forbidden, policy = set[Row](), set[Row](), runs[0].policy
-    for each in (each for each in found if each.table != "run.json"):
+    for each in (each for each in found if each.table != ALWAYS):
         run = runs[each.run]
         has_records = run.tables[each.table].n.reindex(each.labels).to_numpy() != 0
         for rows, of_catch in ((counts, False), (forbidden, True)):
@@ -62,11 +62,18 @@ def _extended(equations: Equations, withheld: set[Row], policy: Policy) -> set[R
     rank = np.where(equations.is_fixed, -1, rank)
     cheapness = np.lexsort((-equations.totals, equations.totals != 0, rank)).argsort()
     nesting = None if equations.shares is None else _nesting(equations)
+    may_release = True
     while True:
-        if nesting is not None and _cover_remainders(equations, nesting, hidden, rank, policy):
-            continue
-        if not _break_combinations(equations, hidden, cheapness):
+        while nesting is not None and _cover_remainders(equations, nesting, hidden, rank, policy):
+            pass
+        needed = hidden.copy()
+        while _break_combinations(equations, hidden, needed, cheapness):
+            pass
+        if not len(further := np.flatnonzero(hidden & ~needed)):
             break
+        if may_release:  # Some may be known all the same. To show those is cheaper than to protect them.
+            hidden[further[_Reader(equations, np.flatnonzero(~hidden)).knows(further)]] = False
+            may_release = False
     return withheld | {key for key, own in zip(equations.keys, rows["sum"], strict=True) if hidden[own]}
 
 
@@ -115,10 +122,12 @@ def _cover_remainders(
     return bool(hidden.sum() > before)
 
 
-def _break_combinations(equations: Equations, hidden: np.ndarray, cheapness: np.ndarray) -> bool:
-    """Hide the cheapest sum of each combination that gives a hidden one. Returns whether there was any."""
+def _break_combinations(
+    equations: Equations, hidden: np.ndarray, needed: np.ndarray, cheapness: np.ndarray
+) -> bool:
+    """Hide the cheapest sum of each combination that gives a needed one. Returns whether there was any."""
     matrix, is_fixed = equations.matrix, equations.is_fixed
-    shown, secret = np.flatnonzero(~hidden), np.flatnonzero(hidden & equations.is_secret)
+    shown, secret = np.flatnonzero(~hidden), np.flatnonzero(needed & equations.is_secret)
     if not len(secret):
         return False
     reader = _Reader(equations, shown)
@@ -127,7 +136,8 @@ def _break_combinations(equations: Equations, hidden: np.ndarray, cheapness: np.
     if not exposed.any():
         return False
     for multiples in np.abs(reader.how(secret[exposed][:_AT_ONCE])).T:
-        used = shown[multiples > 1e-3 * multiples.max()]
+        # Where there are several such combinations, this is their blend. The large multiples are in most.
+        used = shown[multiples > 0.5 * multiples.max()]
         if hidden[used].any():
             continue
         beside = shown[(matrix[shown] @ matrix[used].T).getnnz(axis=1) > 0]

@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..formula.syntax import parse
-from ..formula.terms import expand
+from ..formula.terms import Term
 from .equations import COLUMNS, Row, WholeRun, by_group, combined
 from .suppression import Withheld
 
 _LABELS = {"group", "year", "area", "weight", "time", "level", "cluster"}
 _CELLS_WITHHELD = "cells withheld"
-# Their counts overlap those of other tables. So the files have none, and figures have them rounded.
-ROUGHLY_COUNTED = ("cdi", "rugs", "implied", "square_residuals")
+# Figures need these columns. There, counts are rounded, and a series is scaled over the years that it shows.
+_ROUNDED = ("cdi", "rugs", "implied", "square_residuals")
+_RESCALED = {"index": "relative_nominal", "steps": "relative"}
 
 
 @dataclass(frozen=True)
@@ -47,33 +47,51 @@ class _Run:
         return refused.to_numpy()
 
     @cached_property
-    def telling_terms(self) -> dict[str, list[set[str]]]:
-        """For each part, the factors of each fixed term with a level, or a cell, that may not be shown."""
-        manifest, found = self.whole.manifest, dict[str, list[set[str]]]()
-        cell = {manifest.analysis.year, manifest.analysis.area}
-        lacks_cells = self.among(self.withheld.catches, "cells").any()
-        for name, part in manifest.parts.items():
-            sides = (expand(parse(each)) for each in (part.fitted_formula, part.zeros_formula) if each)
-            terms = (
-                set(term.columns) & set(manifest.records.levels) for side in sides for term in side.fixed
-            )
-            found[name] = [
-                own for own in terms if own and ((lacks_cells and cell <= own) or self._is_thin(own))
-            ]
-        return found
+    def telling_terms(self) -> dict[str, list[Term]]:
+        """For each part, the fixed terms with a level, or a cell, that may not be shown."""
+        return {name: list(filter(self._tells, terms)) for name, terms in self.whole.fixed_terms.items()}
 
-    def _is_thin(self, factors: set[str]) -> bool:
+    @cached_property
+    def interactions(self) -> list[Term]:
+        """Those among them that cross factors. Whatever is made from one is a sum over its cells."""
+        return [term for own in self.telling_terms.values() for term in own if len(self._factors(term)) > 1]
+
+    def has_interaction(self, table: pd.DataFrame) -> np.ndarray:
+        """For a table whose `term` is one term, or several joined by +."""
+        found = (
+            any(f" + {each.label} + " in f" + {own} + " for each in self.interactions) for own in table.term
+        )
+        return np.fromiter(found, bool)
+
+    def _factors(self, term: Term) -> set[str]:
+        return set(term.columns) & set(self.whole.manifest.records.levels)
+
+    def _tells(self, term: Term) -> bool:
+        if not (factors := self._factors(term)):
+            return False
+        if self.whole.is_of_cells(factors) and self.among(self.withheld.catches, "cells").any():
+            return True
         classes = combined([self.whole.records[name] for name in factors])
         return not self.whole.allows((np.unique(classes), classes), True).all()
 
 
-def public_tables(whole: WholeRun, place: int, withheld: Withheld) -> dict[str, pd.DataFrame]:
-    """A table that needs no change is returned itself. Rows keep their labels."""
-    run = _Run(whole, place, withheld)
-    found = {
-        name: _PROTECTION[name](run, table) for name, table in whole.tables.items() if name in _PROTECTION
-    }
-    return {name: table for name, table in found.items() if table is not None}
+def drawn_tables(whole: WholeRun, place: int, withheld: Withheld) -> dict[str, pd.DataFrame]:
+    """What figures may show. A table that needs no change is returned itself. Rows keep their labels."""
+    run, found = _Run(whole, place, withheld), {}
+    for name, table in whole.tables.items():
+        if name in _PROTECTION and (shown := _PROTECTION[name](run, table)) is not None:
+            is_rounded = name in _ROUNDED and not whole.policy.shows_single_vessels
+            found[name] = shown.assign(n=whole.policy.rounded(shown.n.astype(float))) if is_rounded else shown
+    return found
+
+
+def written_tables(whole: WholeRun, drawn: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """In a file, a number is exact or else blank."""
+    found = dict(drawn)
+    for name, column in (dict.fromkeys(_ROUNDED, "n") | _RESCALED).items():
+        if name in drawn and not drawn[name][column].equals(whole.tables[name][column]):
+            found[name] = drawn[name].assign(**{column: np.nan})
+    return found
 
 
 def _blanked(table: pd.DataFrame, rows: np.ndarray, columns: Iterable[str] | None = None) -> pd.DataFrame:
@@ -126,7 +144,7 @@ def _coefficients(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
 def _effects(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     """An effect is a ratio to the reference level, and in an interaction it is a mean of cells."""
     refused = run.among(run.withheld.forbidden, "effects")
-    crossed = [name for terms in run.telling_terms.values() for own in terms if len(own) > 1 for name in own]
+    crossed = [name for term in run.interactions for name in term.columns]
     refused |= table.factor.isin([*crossed, *table.factor[refused & table.reference]]).to_numpy()
     return _blanked(run.sums("effects"), refused, ["effect", "log_se", "lower", "upper"])
 
@@ -151,7 +169,7 @@ def _steps(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
 
 def _influence(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     """The index times the influences is the nominal CPUE, or near it."""
-    rows = run.in_years(table, run.withheld.catches)
+    rows = run.in_years(table, run.withheld.catches) | run.has_interaction(table)
     return _blanked(
         _blanked(table, rows, ["influence"]), np.full(len(table), rows.any()), ["overall", "trend"]
     )
@@ -171,7 +189,7 @@ def _by_vessels(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
 
 def _cdi(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     """Its effects average to 1 over the records, so a level's count and the other levels give its own."""
-    effects, rows = run.whole.tables["effects"], np.zeros(len(table), dtype=bool)
+    effects, rows = run.whole.tables["effects"], run.has_interaction(table)
     counted = run.among(run.withheld.forbidden - run.withheld.counts, "effects")
     for factor in set(effects.factor[counted]):
         is_level = table.level.astype(str).isin(run.whole.manifest.records.levels[factor])

@@ -12,7 +12,7 @@ from .. import __version__
 from ..compat import first_rules
 from ..errors import AnalysisError, OutputError, listing
 from ..manifest import Manifest
-from ..output.store import PRIVATE, open_public, private_folder
+from ..output.store import PRIVATE, open_folder, open_public, private_folder
 from ..output.terminal import printable
 from ..output.variants import VARIANTS
 from .agreement import Largest, against_itself, against_r, change_between, tolerance_for
@@ -43,7 +43,7 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
             fault = f"This result cannot be checked: there is no R code for its family, {listing(unknown)}."
             return Verification(_verdict([fault], []), ok=False)
         run, script = Run(manifest), script_text(manifest)
-        replicates = None if run.is_analytic else stored.tables["replicates"]
+        replicates = None if run.is_analytic else open_folder(folder).tables["replicates"]
         faults = against_itself(stored.tables["index"], replicates, run)
         is_this_release = manifest.versions["pyglmm_bridge"] == __version__
     in_r, said = run_script(script, [folder, records], run)

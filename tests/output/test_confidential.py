@@ -113,7 +113,8 @@ def test_no_name_and_no_single_record_is_outside_private(saved):
     public = json.loads((out / "run.json").read_text(encoding="utf-8"))
     assert public["analysis"]["where"] == ["[condition 1, withheld]", "depth > 55"]
     assert pd.read_csv(out / "preparation.csv").catch_share.isna().all()
-    assert len(public["warnings"]) == len(result.warnings)
+    codes = [notice["code"] for notice in public["notices"]]
+    assert sorted(codes) == sorted([*result.notices.code, "index-discloses", "totals-withheld"])
     assert public["records"]["dropped"]["does not meet [condition 1, withheld]"] == 2
 
 
@@ -122,7 +123,10 @@ def test_nor_is_one_in_the_report(tmp_path):
     result.save(tmp_path, docx=True)
     assert leaks(tmp_path, STEMS) == []
     drawn = "".join(text for place, text in public_text(tmp_path).items() if place.endswith(".svg"))
-    assert all(code in drawn for code in result.codes.code)
+    assert "2003" in drawn and not any(code in drawn for code in result.codes.code)
+    assert pd.read_csv(tmp_path / "coefficients.csv").estimate.isna().all()
+    effects = pd.read_csv(tmp_path / "effects.csv").groupby("factor").effect.count()
+    assert effects.to_dict() == {"vessel": 0, "year": 4}
     assert "could not be drawn" not in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
@@ -165,12 +169,14 @@ def test_cells_of_too_few_vessels_are_withheld(tmp_path):
     )
     cells = pd.read_csv(tmp_path / "cells.csv", index_col=["year", "area"]).sort_index()
     few = frame.groupby(["year", "area"]).vessel.nunique() < 3
-    assert few.sum() == 4 and (cells.status == "withheld").equals(few)
-    for column in ("n", "n_positive", "nominal", "value"):
-        assert cells[column].isna().equals(few)
+    withheld = cells.status == "withheld"
+    assert few.sum() == 4 and withheld[few].all() and withheld.sum() <= 8
+    for column in ("n_positive", "nominal", "value"):
+        assert cells[column].isna().equals(withheld)
+    assert cells.n[few].isna().all()
     index = pd.read_csv(tmp_path / "index.csv", index_col=["group", "year"])
-    assert set(index.index[index.nominal.isna()]) == {("c", 2001), ("c", 2005), ("ab", 2005)}
-    assert index.n.isna().equals(index.nominal.isna()) and index["index"].notna().all()
+    assert index.loc[[("c", 2001), ("c", 2005), ("ab", 2005)], ["n", "nominal"]].isna().all(axis=None)
+    assert index.nominal.notna().sum() >= 5 and index["index"].notna().all()
 
 
 def test_a_variant_without_one_vessel_does_not_give_its_catch_away(tmp_path):

@@ -51,7 +51,8 @@ def drop_sparse_levels(
                 Notice.of(
                     "sparse-levels",
                     "Left out {count:,} records of {name} {levels}: {few}.",
-                    **public(count=going.sum(), name=name, levels=listing(levels[name]), few=few),
+                    levels=listing(levels[name]),
+                    **public(count=going.sum(), name=name, few=few),
                 )
             )
     return records, gone, warnings

@@ -25,7 +25,7 @@ def influence(run: Run) -> Iterator[Plot]:
         )
         years = table.groupby(["part", "term"]).year.nunique()
         if table.influence.isna().any():
-            caption += run.if_confidential(" It is withheld where the nominal CPUE is.")
+            caption += run.if_confidential(" It is withheld where it would give a withheld CPUE.")
         if (years < years.groupby("part").transform("max")).any():
             caption += " An interaction with year has no influence to show in a year with an empty cell."
         yield Plot(caption + run.presence_scale(set(table.part)), partial(_draw_influence, run, table))
