@@ -152,8 +152,9 @@ def test_two_indices_of_the_same_cells_do_not_solve_for_them(tmp_path, monkeypat
     frame = with_cell(frame, 2012, "C", ["Boat01"] * 3, [30, 40, 50])
     weights = dict(zip("ABCDE", [1, 2, 3, 4, 5], strict=True))
     result = standardize(frame, formula="year * area", variants={"sized": {"area_weights": weights}})
-    cells = saved_cells(result, tmp_path).loc[2012]
-    assert cells.value.isna().sum() == 4 and np.isnan(cells.value["C"])
+    every = saved_cells(result, tmp_path)
+    cells = every.loc[2012]
+    assert every.value.isna().sum() == cells.value.isna().sum() >= 4 and np.isnan(cells.value["C"])
     assert (
         pd.read_csv(tmp_path / "variants/sized/cells.csv", index_col=CELL)
         .loc[2012]

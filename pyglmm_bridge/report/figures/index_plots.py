@@ -81,11 +81,16 @@ def _draw_index(run: Run, relative: bool, figure: Figure) -> None:
 def areas(run: Run) -> Iterator[Plot]:
     cells = run.table("cells")
     for group, rows in split(cells, "group") if "area" in cells else ():
-        counts = rows.groupby("area", sort=False).n.sum()
+        is_withheld = rows.status == "withheld"
+        counts = rows[~is_withheld.groupby(rows.area).transform("all")].groupby("area", sort=False).n.sum()
+        if counts.empty:
+            continue
         caption = (
             f"The standardised CPUE in each {run.analysis.area}{for_group(group, 'of')}, with {run.level} "
             "delta-method limits and the nominal CPUE. Each panel has its own scale."
         )
+        if is_withheld.any():
+            caption += " Withheld cells are left out."
         if len(counts) > _MOST_AREAS:
             caption += f" These are the {_MOST_AREAS} of {len(counts)} with most records; cells.csv has all."
         yield Plot(
