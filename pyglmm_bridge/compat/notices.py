@@ -23,7 +23,7 @@ def keep_redactions(whole: Manifest, public: Manifest, findings: Iterable[str]) 
     """
     if whole.private and whole.private.findings is None:
         whole.private.findings = list(findings) or None
-    # The public list has the same order, and may end with one more, about withheld totals.
+    # The public list has the same order, and may end with more, about what is withheld.
     for place, (notice, shown) in enumerate(zip(whole.notices, public.warnings, strict=False)):
         if notice.code == _CODE:
             whole.notices[place] = replace(notice, message=Phrase(notice.text, shown))

@@ -235,7 +235,12 @@ class Equations:
 
 
 def of_records(quantity: str, runs: Sequence[WholeRun], found: Sequence[Partition]) -> Equations:
-    found = [each for each in found if each.table in COLUMNS[quantity]]
+    found = [
+        each
+        for each in found
+        if each.table == ALWAYS
+        or runs[each.run].tables[each.table].columns.isin(COLUMNS[quantity].get(each.table, ())).any()
+    ]
     numbers = _record_numbers(runs, quantity == "catch")
     vessel, catch = np.full(max(map(np.max, numbers)) + 1, None), np.zeros(max(map(np.max, numbers)) + 1)
     for run, own in zip(runs[::-1], numbers[::-1], strict=True):

@@ -162,7 +162,12 @@ def test_two_indices_of_the_same_cells_do_not_solve_for_them(tmp_path, monkeypat
     )
     assert pd.read_csv(tmp_path / "coefficients.csv").estimate.isna().all()
     assert pd.read_csv(tmp_path / "effects.csv").effect.isna().all()
-    monkeypatch.setattr(suppression, "_break_combinations", lambda *given: False)
+    extended = suppression._extended
+
+    def but_for_values(equations, withheld, policy):
+        return withheld if equations.quantity == "value" else extended(equations, withheld, policy)
+
+    monkeypatch.setattr(suppression, "_extended", but_for_values)
     with pytest.raises(pg.OutputError, match="the withheld value follows"):
         result.save(tmp_path / "out", report=False)
 
@@ -237,6 +242,12 @@ def test_no_canary_is_in_any_public_byte(tmp_path, seed, report):
             and max(tables[n].value.max() for n in ("curves", "rugs")) < 14.1
         )
         assert tables["steps"].query("year == 2012 and step == step.min()")["index"].isna().all()
+
+
+def test_records_that_give_only_a_rate_have_no_catch_to_audit():
+    source = standardize(tows().eval("rate = kg / hours"), catch=None, effort=None, cpue="rate")._source
+    tables = {name: source.table(name) for name in [*source.names(False), "fishery"]}
+    assert public.public_runs([(tables, source.manifest)])[0].tables["fishery"].n.notna().all()
 
 
 def test_no_square_shows_one_tow():
