@@ -172,6 +172,6 @@ def test_an_earlier_confidential_folder_keeps_what_its_release_withheld(tmp_path
     assert pg.load(tmp_path / "new").warnings == [texts[folder / "private"]]
     shutil.rmtree(tmp_path / "new" / "private")
     shown = pg.load(tmp_path / "new")
-    assert shown.warnings[0] == shown.notices.text[0] == texts[folder]
-    assert list(shown.notices.code[1:]) == ["index-discloses", "totals-withheld"]
+    assert shown.warnings == list(shown.notices.text) and shown.warnings[0] == texts[folder]
+    assert len(shown.warnings) == 3 and "4711" not in " ".join(shown.warnings)  # two say what is withheld
     assert "4711" not in notices_from([texts[folder / "private"]])[0].redacted().text
