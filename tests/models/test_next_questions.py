@@ -153,7 +153,7 @@ def test_a_response_scale_that_changes_the_test_says_so(from_r, recwarn):
     assert_allclose(flat(fit.contrasts("a")), from_r["logged"], rtol=1e-4)
     assert_allclose(fit.predict(scale="response"), fit.fitted)  # as in R, still the logarithm
     fit.contrasts("a", scale="response", ratios=False)
-    pg.glm("count ~ a", DATA, "poisson").contrasts("a", scale="response")
+    pg.glm("count ~ a", DATA, "quasipoisson").contrasts("a", scale="response")
     assert not recwarn
     for each in (
         fit,
