@@ -239,6 +239,17 @@ def test_robust_errors_of_laplace_fits_are_glmmtmbs(d, make, expected):
     assert_allclose(make(d).robust("site")["se"] * np.sqrt(11 / 12), expected, rtol=3e-4)
 
 
+def test_robust_errors_of_a_weighted_lmer_follow_the_textbook_formula(d):
+    """clubSandwich refuses weights, so this is Liang and Zeger's sandwich with the whole of V."""
+    fit = pg.lmer("y ~ x + (1 | site)", d, weights="hours")
+    x, z = np.column_stack([np.ones(len(d)), d["x"]]), pd.get_dummies(d["site"]).to_numpy(float)
+    between, within = fit.varcorr["variance"]
+    weighted = np.linalg.solve(between * z @ z.T + np.diag(within / d["hours"]), x)
+    scores = z.T @ (weighted * (d["y"] - x @ fit.coefficients["estimate"]).to_numpy()[:, None])
+    influences = scores @ np.linalg.inv(x.T @ weighted)
+    assert_allclose(fit.robust()["se"], np.sqrt((influences**2).sum(axis=0) * 12 / 11), rtol=1e-6)
+
+
 def test_robust_says_what_is_wrong_with_its_clusters(d, mixed):
     with pytest.raises(pg.AnalysisError, match="levels of site lie in several clusters"):
         mixed.robust("sex")
