@@ -91,6 +91,20 @@ def test_row_order_and_level_names(model):
     assert_same(fit_to(model, data), model, names=renamed)
 
 
+def test_the_order_of_effects_where_the_intercept_barely_varies():
+    """In lme4's parameters such a fit lies in a curved valley, which is nearly flat."""
+    random = np.random.default_rng(0)
+    g, x = np.arange(300) % 15, np.repeat(np.linspace(-1, 1, 20), 15)
+    noise = random.normal(size=300)
+    noise -= pd.Series(noise).groupby(g).transform("mean")
+    data = pd.DataFrame({"g": g, "x": x, "one": 1.0, "y": random.normal(size=15)[g] * (x + 1e-3) + noise})
+    first, second = (
+        pg.lmer(f"y ~ x + (0 + {effects} | g)", data, engine="sparse") for effects in ("one + x", "x + one")
+    )
+    assert first.diagnostics.engine == second.diagnostics.engine == "sparse"
+    assert_allclose(first.coefficients[["se", "df"]], second.coefficients[["se", "df"]], rtol=5e-4)
+
+
 def test_the_units_of_a_covariate_of_extra_zeros():
     """Only an analysis fits this model, so there is no literal call to hand over to."""
     random, data = np.random.default_rng(1), trial()

@@ -50,7 +50,7 @@ def _is_awkward(node: Node, frame: pd.DataFrame, is_suspect: bool, least: float,
     if values is None or not (spread := values.std()):
         return False
     if is_suspect:
-        return not 0.02 < spread < 20 or abs(values.mean()) > 10 * spread
+        return not 0.02 < spread < 20 or abs(values.mean()) > 5 * spread
     return not least < spread < most
 
 

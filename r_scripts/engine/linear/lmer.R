@@ -90,16 +90,18 @@ sparse_optimise <- function(criterion, start, lower) {
 # under a thousandth of a standard error. A column of Lambda may change its sign, so theta needs no bounds
 # here: a variance of zero is an ordinary minimum, and a search that stalled on a bound is led off it.
 sparse_prove <- function(solve_at, theta, random, tested) {
-  value_at <- function(theta) list(theta = theta, value = solve_at(theta)$criterion)
-  now <- value_at(theta)
   noise <- random$noise
+  solve_turned <- function(theta) solve_at(axes$back(theta))
+  value_at <- function(theta) list(theta = theta, value = solve_turned(theta)$criterion)
   for (iteration in 1:30) {
+    axes <- sparse_axes(random, theta)
+    now <- value_at(axes$theta)
     for (i in which(random$lower == 0 & now$theta != 0 & now$theta^2 < 1e-3 * noise)) {
       tried <- value_at(replace(now$theta, i, 0))
       if (tried$value <= now$value + 1e-9) now <- tried
     }
     scales <- sqrt(now$theta[random$pivots]^2 + noise)
-    slopes <- sparse_derivatives(solve_at, now, scales, tested)
+    slopes <- sparse_derivatives(solve_turned, now, scales, tested)
     # A large variance of a nested term adds to the noise, and the steps must grow until they show a curve.
     slight <- abs(diag(slopes$hessian)) < 0.05 & noise < 1e6 * random$noise
     noise[slight] <- 100 * noise[slight]
@@ -112,7 +114,7 @@ sparse_prove <- function(solve_at, theta, random, tested) {
     distance <- sqrt(-sum(step * along) / 2)
     if (distance < 1e-3) {
       if (min(parts$values) > least) {
-        return(c(now, slopes, distance = distance))
+        return(c(slopes, list(theta = axes$back(now$theta), distance = distance)))
       }
       if (min(parts$values) > -least) laplace_flat()
       step[length(step)] <- 1 # away from a saddle
@@ -120,8 +122,28 @@ sparse_prove <- function(solve_at, theta, random, tested) {
     step <- scales * drop(parts$vectors %*% step) / max(1, abs(step))
     now <- laplace_descend(now, 1, function(share) value_at(now$theta + share * step))
     if (is.null(now)) break
+    theta <- axes$back(now$theta)
   }
   laplace_unfinished()
+}
+
+# The same covariances on their principal axes, largest first, where each Lambda is diagonal; and the way
+# `back`. A small first pivot would otherwise leave the criterion a curved valley, which is nearly flat.
+sparse_axes <- function(random, theta) {
+  terms <- Filter(function(term) length(term$effects) > 1, random$terms)
+  parts <- lapply(terms, function(term) svd(sparse_lambda(term, theta)))
+  with_lambdas <- function(theta, lambdas) {
+    entries <- lapply(lambdas, function(lambda) lambda[lower.tri(lambda, diag = TRUE)])
+    replace(theta, unlist(lapply(terms, `[[`, "theta")), as.numeric(unlist(entries)))
+  }
+  list(
+    theta = with_lambdas(theta, lapply(parts, function(part) diag(part$d))),
+    back = function(theta) {
+      with_lambdas(theta, Map(function(term, part) {
+        t(qr.R(qr(t(part$u %*% sparse_lambda(term, theta)), tol = 0)))
+      }, terms, parts))
+    }
+  )
 }
 
 # The criterion's gradient and Hessian and, if `tested`, the `growth` of each entry of the covariance.
