@@ -54,6 +54,7 @@ class RecordedAnalysis(_Entry):
     model: str
     formula: str
     presence_formula: str | None
+    covariates: list[str]
     knots: dict[str, list[float]]
     space: RecordedSpaceKeys | None
     constant: float | str
@@ -61,6 +62,7 @@ class RecordedAnalysis(_Entry):
     tweedie_power: float | None
     weights: str | None
     min_positives: int
+    reml: bool
     select: str | None
     select_threshold: float
     year: str
@@ -68,12 +70,14 @@ class RecordedAnalysis(_Entry):
     area_weights: dict[str, float] | str | None
     groups: dict[str, list[Any]] | None
     empty_cells: str
+    donors: dict[str, Any] | None
     at: dict[str, Any]
     average: str
     keep_random: list[str] | None
     bias_correction: str
     relative_to: Any
     uncertainty: str
+    replicates: int
     seed: int
     resample_by: list[str] | None
     interval: str

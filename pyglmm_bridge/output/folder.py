@@ -173,7 +173,7 @@ def _publish(target: Path, work: Path, private: bool) -> dict[str, str]:
 def _copy_edited(target: Path, staging: Path, private: bool) -> dict[str, str]:
     """The copies are the user's, and in no list. Nothing vouches for them, so they are private if any is."""
     inventory, copies = read_inventory(target), {}
-    for name in inventory.edited() if inventory else ():
+    for name in inventory.edited(inventory.files) if inventory else ():
         path = PurePosixPath(PRIVATE if private and not is_private(name) else "", name)
         names = (str(path.with_stem(f"{path.stem}.edited-{n}")) for n in itertools.count(1))
         copy = next(each for each in names if not any(os.path.lexists(at / each) for at in (target, staging)))

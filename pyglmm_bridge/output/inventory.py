@@ -30,9 +30,9 @@ class Inventory:
     def holds(self, name: str) -> bool:
         return inside(self.folder, name) and (self.folder / name).is_file()
 
-    def edited(self) -> list[str]:
-        """The files that are still there, but not as they were written."""
-        present = filter(self.holds, self.hashes)
+    def edited(self, names: Iterable[str]) -> list[str]:
+        """Those of these files that are still there, but not as they were written."""
+        present = (name for name in names if name in self.hashes and self.holds(name))
         return [name for name in present if file_hash(self.folder / name) != self.hashes[name]]
 
 

@@ -31,7 +31,7 @@ AT_ESTIMATES = Tolerance(1e-3, 1e-2, "R works at the saved estimates, and takes 
 # The most log likelihood that nearby parameters may gain, and what that is in standard errors.
 _MOST_GAIN, _WIDEST_GAP = 1e-3, 0.045
 # Enough for a table that was saved again with ten digits.
-_ROUNDING = 1e-8
+ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def against_itself(saved: pd.DataFrame, replicates: pd.DataFrame | None, run: Ru
         found, wanted = table[column].to_numpy(), np.asarray(expected, dtype=float)
         scale = np.abs(table["relative" if column.startswith("relative") else "index"].to_numpy())
         floor = np.nan_to_num(scale) if column.endswith(("lower", "upper")) else 0
-        wrong = (_relative_difference(found, wanted, floor) > _ROUNDING) | (
+        wrong = (_relative_difference(found, wanted, floor) > ROUNDING) | (
             np.isnan(found) != np.isnan(wanted)
         )
         if wrong.any():

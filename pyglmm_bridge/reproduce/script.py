@@ -1,5 +1,9 @@
 """Put reproduce.R together from the steps that one analysis needs, starting with its records."""
 
+import json
+import textwrap
+
+from ..compat import first_rules
 from ..formula.terms import expand
 from ..manifest import Manifest
 from .design_steps import design_functions, unfitted_presence
@@ -13,6 +17,8 @@ SCRIPT = "reproduce.R"
 
 # The order of levels decides which one coefficients are measured from, but not the index.
 _MOST_LEVELS_LISTED = 30
+# Defaults of keys that most analyses have no use for.
+_IDLE = {"presence_link": "logit", "select_threshold": 1, "replicates": 1000, "retrospective": 0}
 
 
 def script_text(manifest: Manifest) -> str:
@@ -31,7 +37,19 @@ def script_text(manifest: Manifest) -> str:
     ascii_only = (
         body.isascii() and "\\U" not in body and all("".join(v).isascii() for v in run.levels.values())
     )
-    return lines([_heading(run), "" if ascii_only else run.snippet("unicode"), body], "\n\n") + "\n"
+    stated = lines(stated_keys(manifest).values())
+    keys = "" if first_rules.applies(run.index) else run.snippet("keys", keys=stated)
+    return lines([_heading(run), "" if ascii_only else run.snippet("unicode"), body, keys], "\n\n") + "\n"
+
+
+def stated_keys(manifest: Manifest) -> dict[str, str]:
+    """A comment for each key that has a value. This is the only other record of some, such as `per`."""
+    stated = {}
+    for key, value in manifest.as_dict()["analysis"].items():
+        if value not in (None, [], {}, _IDLE.get(key)):
+            text = comment(f"{key} = {json.dumps(value, ensure_ascii=False)}")
+            stated[key] = textwrap.fill(text, 100, initial_indent="# ", subsequent_indent="#   ")
+    return stated
 
 
 def _heading(run: Run) -> str:

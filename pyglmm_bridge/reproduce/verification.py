@@ -1,5 +1,6 @@
 """`pyglmm verify`: refit a saved run in plain R, and say whether its index stands."""
 
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,9 +17,10 @@ from ..output.store import PRIVATE, open_folder, open_public, private_folder
 from ..output.terminal import printable
 from ..output.variants import VARIANTS
 from .agreement import Largest, against_itself, against_r, change_between, tolerance_for
+from .contents import Review, check_contents, check_hashes
 from .rscript import run_script
 from .run import Run, unknown_families
-from .script import SCRIPT, script_text
+from .script import SCRIPT, script_text, stated_keys
 
 
 @dataclass(frozen=True)
@@ -46,15 +48,23 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
         replicates = None if run.is_analytic else open_folder(folder).tables["replicates"]
         faults = against_itself(stored.tables["index"], replicates, run)
         is_this_release = manifest.versions["pyglmm_bridge"] == __version__
+        contents = check_contents(stored, open_public(records) if manifest.private_tables else None)
+    reviews = [_scope(run, is_this_release), contents, check_hashes(folder)]
     in_r, said = run_script(script, [folder, records], run)
     largest, differences = against_r(stored.tables["index"], in_r, run)
     faults, notes = differences + faults, [f"R said:\n{_indented(said)}"] if said else []
-    if not _holds(folder / SCRIPT, script):
-        differs = f"The folder's {SCRIPT} is missing, or is not the script that its run.json gives"
-        if is_this_release:
-            faults.append(f"{differs}. It was not run: read it before you run it yourself.")
-        else:
+    for path in dict.fromkeys([folder / SCRIPT, records / SCRIPT]):
+        if (found := _text(path)) == script:
+            continue
+        differs = f"{path} is missing, or is not the script that run.json gives"
+        if not is_this_release:
             notes.append(f"{differs} in this release; another release wrote the folder. It was not run.")
+            break
+        faults.append(f"{differs}. It was not run: read it before you run it yourself.")
+        keys = [key for key, text in stated_keys(manifest).items() if f"\n{text}\n" not in found]
+        if found and keys:
+            faults.append(f"It does not state {listing(keys)} as run.json does.")
+    faults += [fault for review in reviews for fault in review.faults]
     if manifest.variants:
         notes.append(f"Its variants were not refitted. Give verify each folder in {folder / VARIANTS}.")
 
@@ -71,7 +81,7 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
         notes.insert(
             0, f"R started from the saved estimates. Nearby parameters gain {gain:.1e} in log likelihood."
         )
-    sections = [_differences(largest, in_r, run), _scope(run), *notes, _verdict(faults, corrected)]
+    sections = [_differences(largest, in_r, run), _account(reviews), *notes, _verdict(faults, corrected)]
     return Verification(printable("\n\n".join(sections)), not faults)
 
 
@@ -98,12 +108,12 @@ def _verdict(faults: list[str], corrected: list[str]) -> str:
     return f"{verdict}\nOUT OF DATE: today's rules correct these results.\n{rules}\nRun the analysis again."
 
 
-def _holds(path: Path, script: str) -> bool:
-    """Line ends may have changed on the way between systems."""
+def _text(path: Path) -> str:
+    """Empty if it cannot be read. Line ends may have changed on the way between systems."""
     try:
-        return path.read_text(encoding="utf-8-sig") == script
+        return path.read_text(encoding="utf-8-sig")
     except (OSError, UnicodeDecodeError):
-        return False
+        return ""
 
 
 def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
@@ -123,13 +133,31 @@ def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
     )
 
 
-def _scope(run: Run) -> str:
-    if run.is_analytic:
-        return "The limits and relative values were checked against index and se."
-    return (
-        f"The {run.analysis.uncertainty} was not repeated: R reproduces the point estimates only.\n"
-        "The standard errors, limits and relative values were checked against replicates.csv."
+def _scope(run: Run, is_this_release: bool) -> Review:
+    """What this file's own checks reach."""
+    checked = ["the limits and relative values against index and se"]
+    unchecked = ["that model_data.csv follows from the original records, by the filters, recipes and per"]
+    if not run.is_analytic:
+        checked = ["the standard errors, limits and relative values against replicates.csv"]
+        unchecked.append(f"the {run.analysis.uncertainty}: R reproduces the point estimates only")
+    if run.analysis.uncertainty != "bootstrap":
+        unchecked.append("the width of the relative limits")
+    if is_this_release:
+        checked.append(f"every key in run.json against its copy in {SCRIPT}")
+    else:
+        unchecked.append("the other keys, such as per, since another release wrote the folder")
+    return Review(
+        [], checked, [*unchecked, "the report, the figures, the warnings and the fits' diagnostics"]
     )
+
+
+def _account(reviews: list[Review]) -> str:
+    lists = {
+        "Also checked:": [item for review in reviews for item in review.checked],
+        "Not checked, except by any hashes:": [item for review in reviews for item in review.unchecked],
+    }
+    wrapper = textwrap.TextWrapper(110, initial_indent="  ", subsequent_indent="    ")
+    return "\n".join(line for title, items in lists.items() for line in (title, *map(wrapper.fill, items)))
 
 
 def _indented(text: str) -> str:

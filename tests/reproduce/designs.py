@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.output.inventory import write_inventory
 from pyglmm_bridge.output.store import open_public
 from pyglmm_bridge.reproduce.agreement import against_itself, against_r
+from pyglmm_bridge.reproduce.contents import check_contents
 from pyglmm_bridge.reproduce.rscript import read_index
 from pyglmm_bridge.reproduce.run import Run
 
@@ -81,6 +83,12 @@ def save(tows, folder, **keys):
     return result
 
 
+def mend_hashes(folder):
+    """As someone would who wants an edit to pass."""
+    names = (path.relative_to(folder).as_posix() for path in folder.rglob("[!.]*") if path.is_file())
+    write_inventory(folder, names)
+
+
 def run_scripts(folders):
     """Run each folder's own reproduce.R, which leaves index_r.csv or error.txt there."""
     command = ["Rscript", "--vanilla", str(Path(__file__).with_name("batch.R")), *folders]
@@ -93,4 +101,5 @@ def compared(folder):
     assert not (folder / "error.txt").exists(), (folder / "error.txt").read_text()
     result, run = pg.load(folder), Run(open_public(folder).manifest)
     largest, faults = against_r(result.index, read_index(folder / "index_r.csv", run), run)
+    faults += check_contents(open_public(folder), None).faults
     return largest, faults + against_itself(result.index, None if run.is_analytic else result.replicates, run)

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from reproduce.designs import altered, fishery, save
+from reproduce.designs import altered, fishery, mend_hashes, save
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.errors import OutputError
@@ -109,8 +109,10 @@ def test_each_kind_of_edit_is_named(folder, r_once, change, fault):
     assert not found.ok and fault in found.text
 
 
-def test_a_table_saved_again_in_another_order_passes(folder, r_once):
+def test_a_table_saved_again_in_another_order_differs_only_from_its_hash(folder, r_once):
     edit(folder / "index.csv", lambda table: table[::-1].round(12))
+    assert "differ from the hashes that the run recorded: index.csv." in verify_folder(folder).text
+    mend_hashes(folder)
     assert verify_folder(folder).ok
 
 
@@ -145,12 +147,14 @@ def test_no_code_from_the_folder_is_run(folder, tmp_path, monkeypatch):
 def test_another_releases_script_may_differ(folder, r_once):
     (folder / "reproduce.R").write_text("# as an earlier release wrote it\n")
     edit_record(folder, lambda record: record["versions"].update(pyglmm_bridge="0.0.1"))
+    mend_hashes(folder)
     found = verify_folder(folder)
     assert found.ok and "another release wrote the folder" in found.text
 
 
-def test_a_script_with_windows_line_ends_is_the_same_script(folder, r_once):
-    (folder / "reproduce.R").write_bytes((folder / "reproduce.R").read_bytes().replace(b"\n", b"\r\n"))
+def test_files_with_windows_line_ends_are_the_same_files(folder, r_once):
+    for path in folder.iterdir():
+        path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
     assert verify_folder(folder).ok
 
 

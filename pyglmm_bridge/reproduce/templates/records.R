@@ -37,6 +37,11 @@ suppressPackageStartupMessages({
 })
 {{end}}
 
+## keys
+# The analysis, as run.json states it ----
+
+{{keys}}
+
 ## unchecked
 # This result cannot be checked in plain R, because the package has no R code for its family, {{family}}.
 stop("This result cannot be checked: there is no R code for its family, {{family}}.")
