@@ -67,8 +67,7 @@ class Refits:
     def whole(self, specification: Specification) -> FittedModel:
         """The fit that the others are set against. One engine makes them all, so its own error cancels."""
         fitted = self._fit(None, specification, self.model.data.frame)
-        # From a smooth that is straight, where the criterion is flat, a search would not find a curved one.
-        self.start = None if fitted.smooths else fitted.start
+        self.start = fitted.start
         return fitted
 
     def without(self, label: str, specification: Specification, frame: pd.DataFrame) -> FittedModel | None:

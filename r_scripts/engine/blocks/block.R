@@ -8,7 +8,8 @@
 #             `dx` (a column for each parameter) and `d_log_det`
 #   describe  a function of the parameters, the modes, and which parameters are on a bound: the block's
 #             `covariance` and, for a random term, its `group`, its `modes`, the `products` that
-#             is_singular() needs, and any `doubt` that is a reason to hand over to the literal call
+#             is_singular() needs, and any `doubt` that is a reason to hand over to the literal call. A smooth
+#             says if it `is_straight`
 
 # The term NAME(effects | group) is made by `block_NAME`, a function of what each effect is multiplied by in
 # each distinct row, of the rows' groups, and of the grouping's name.

@@ -94,7 +94,9 @@ smooth_block <- function(rows, values, penalties) {
           d_log_det = vapply(slopes, function(slope) sum(chol2inv(root) * slope), 0)
         )
       },
-      describe = function(par, modes, bound) list(covariance = noise * expm1(par))
+      describe = function(par, modes, bound) {
+        list(covariance = noise * expm1(par), is_straight = any(par < 0.1))
+      }
     )
   }
   z <- laplace_columns(rep(rows - 1L, size), length(rows) * 0:size, c(values[rows, ]), nrow(values))

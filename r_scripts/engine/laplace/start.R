@@ -64,9 +64,11 @@ laplace_further_start <- function(model) {
   list(par = par, eta = sparse_times(x, par), size = size, bound = bound)
 }
 
-# What a later fit can start from. `blocks` are as they describe themselves.
+# What a later fit can start from. `blocks` are as they describe themselves. A straight line is often a lesser
+# optimum, which a search would not leave, so a smooth that is straight starts afresh.
 laplace_next_start <- function(fit, blocks, predictor) {
   model <- fit$model
+  blocks <- Filter(function(block) !isTRUE(block$is_straight), blocks)
   is_guide <- isTRUE(fit$is_curved) && !is.null(fit$field) && all(fit$free) &&
     length(fit$par) == length(model$outer$par)
   c(
