@@ -61,7 +61,7 @@ def parametric(terms: Terms) -> Terms:
 def independent_effects(term: RandomTerm) -> list[Term]:
     """What each of a term's variances multiplies, with an empty term for the intercept."""
     effects = expand(term.effects)
-    found = [Term(())] * effects.intercept + list(effects.fixed)
+    found = [Term(()), *effects.fixed] if effects.intercept else list(effects.fixed)
     if len(found) > 1 and term.bar == "|":
         raise AnalysisError(
             f"In gam(), as in mgcv, the effects of {term.label} cannot be correlated. "

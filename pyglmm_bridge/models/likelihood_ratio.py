@@ -119,6 +119,6 @@ def _contents(side: Side) -> set[object]:
     found: set[object] = {frozenset(term.pieces) for term in side.terms.fixed}
     for random in side.terms.random:
         effects = expand(random.effects)
-        pieces = [term.pieces for term in effects.fixed] + [()] * effects.intercept
+        pieces = [term.pieces for term in effects.fixed] + ([()] if effects.intercept else [])
         found |= {(frozenset(random.group.pieces), frozenset(effect)) for effect in pieces}
     return found

@@ -160,7 +160,9 @@ def _how_to_keep(name: str, analysis: Analysis, roles: Roles) -> str:
         for term in side.random
         if name in term.columns and can_be_kept(term.columns, analysis)
     ]
-    return f"To use its random effects, set {keep_random_key([*roles.kept, *groupings])}." * bool(groupings)
+    return (
+        f"To use its random effects, set {keep_random_key([*roles.kept, *groupings])}." if groupings else ""
+    )
 
 
 def _check_index_factors(analysis: Analysis, roles: Roles) -> None:

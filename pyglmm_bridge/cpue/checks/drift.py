@@ -78,7 +78,7 @@ def _of_effort(study: Study, fits: dict[str, FittedPart], index: np.ndarray) -> 
     changed = replace(
         study,
         frame=study.frame.assign(**{name: study.effort}),
-        terms={part: _with(terms, [term] * (part != "zeros")) for part, terms in study.terms.items()},
+        terms={part: _with(terms, [] if part == "zeros" else [term]) for part, terms in study.terms.items()},
         at={**study.at, name: float(study.effort.mean())},
     )
     if _matters(trial := try_instead(changed, index)):

@@ -110,7 +110,9 @@ def _warning(
             )
         )
     years = listing(dict.fromkeys(study.years[place % study.shape[0]] for place in order))
-    more = f" The sensitivity table has {len(places) - _MOST_NAMED} more." * (len(places) > _MOST_NAMED)
+    more = (
+        f" The sensitivity table has {len(places) - _MOST_NAMED} more." if len(places) > _MOST_NAMED else ""
+    )
     return Notice.of(
         "one-record",
         "A single record moves its year by over {most:.0%}. {records}{more} Check each against its "

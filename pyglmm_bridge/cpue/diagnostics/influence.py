@@ -66,7 +66,7 @@ def influence_tables(done: Standardised) -> dict[str, pd.DataFrame]:
     columns = {
         "influence": ["part", "term", "year", "influence", "overall", "trend"],
         "cdi": ["part", "term", "level", "effect", "year", "n", "lower", "upper"]
-        + ["vessels"] * bool(vessel_column(done)),
+        + (["vessels"] if vessel_column(done) else []),
     }
     return {
         name: pd.concat(tables, ignore_index=True)[columns[name]]

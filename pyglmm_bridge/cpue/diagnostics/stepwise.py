@@ -73,7 +73,7 @@ def _studies(done: Standardised) -> list[tuple[str, Study]]:
     steps = [(label, _with_only(bare, order[:count])) for count, label in enumerate(labels)]
     if region and region.keys.field:
         steps.append((FIELDS["constant"], replace(study, region=region.with_fields(True, "off"))))
-    return steps + [(FIELDS["yearly"], study)] * bool(region and region.keys.by_year != "off")
+    return [*steps, (FIELDS["yearly"], study)] if region and region.keys.by_year != "off" else steps
 
 
 def _fields(study: Study) -> tuple[bool, str] | None:

@@ -49,7 +49,7 @@ def choose_model(study: Study) -> Choice:
             study, distributions = replace(study, family=chosen), _comparison(fits, chosen)
     return Choice(
         replace(study, terms=terms),
-        pd.DataFrame(steps, columns=SELECTION_COLUMNS + ["added"] * (analysis.select == "deviance")),
+        pd.DataFrame(steps, columns=SELECTION_COLUMNS + (["added"] if analysis.select == "deviance" else [])),
         distributions,
         warnings,
     )

@@ -17,7 +17,7 @@ def own_columns(done: Standardised) -> dict[str, str]:
         "catch",
         "effort",
         "cpue",
-        *["x_km", "y_km"] * bool(done.study.region),
+        *(["x_km", "y_km"] if done.study.region else []),
     ]
     return {name: free_name(name, done.study.frame.columns) for name in wanted}
 

@@ -78,7 +78,9 @@ def cells_table(done: Standardised) -> pd.DataFrame:
             "filled_from": np.where(source < 0, "", np.array(study.years, dtype=object)[source]),
         }
         tables.append(pd.DataFrame(columns))
-    unused = ["group"] * (not study.analysis.groups) + ["area", "weight"] * (study.analysis.area is None)
+    unused = ([] if study.analysis.groups else ["group"]) + (
+        [] if study.analysis.area else ["area", "weight"]
+    )
     return pd.concat(tables, ignore_index=True).drop(columns=unused)
 
 

@@ -37,7 +37,7 @@ def space_table(done: Standardised) -> pd.DataFrame:
             / np.where((density.at_modes > 0) & ~is_zero & ~is_blank, density.at_modes, np.nan),
         }
         tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True).drop(columns=["area"] * (study.analysis.area is None))
+    return pd.concat(tables, ignore_index=True).drop(columns=[] if study.analysis.area else ["area"])
 
 
 def spread_table(done: Standardised) -> pd.DataFrame:

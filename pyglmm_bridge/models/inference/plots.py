@@ -40,7 +40,7 @@ def residuals(model: Model, tables: Tables) -> Figure:
     quantiles.scatter(expected, np.sort(values[shown]), s=12, color=_INK, alpha=0.6, linewidths=0)
     quantiles.axline((0, 0), slope=1 if "quantile" in labels[1].lower() else np.nanstd(values), **_GUIDE)
     quantiles.set(xlabel="Normal quantile", ylabel=labels[1])
-    sample = f" ({len(shown):,} of {len(values):,} rows)" * (len(shown) < len(values))
+    sample = f" ({len(shown):,} of {len(values):,} rows)" if len(shown) < len(values) else ""
     figure.suptitle(f"Residuals of {model.specification.formula.response}{sample}", parse_math=False)
     return figure
 

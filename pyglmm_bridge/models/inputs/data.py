@@ -145,7 +145,7 @@ def prepare_new(
                     advice = "Pass allow_new_levels=True to give a new group an effect of zero."
                 raise DataError(f"new: the fit has no level '{level}' of '{name}'. {advice}")
             codes = np.where(unseen, len(known), np.append(places, -1)[codes])
-            frame[name] = pd.Categorical.from_codes(codes, known + [NEW_LEVEL] * bool(unseen.any()))
+            frame[name] = pd.Categorical.from_codes(codes, [*known, NEW_LEVEL] if unseen.any() else known)
         kept &= ~pd.isna(frame[name])
     complete = pd.DataFrame({name: array[kept] for name, array in frame.items()}, pd.RangeIndex(kept.sum()))
     return ModelData(complete, table.index, kept, fitted.levels)
