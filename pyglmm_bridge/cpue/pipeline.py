@@ -113,7 +113,7 @@ def standardise(
             notices.add(
                 Notice.of("r-warning", template, text=text, **title) for text in predictor.design.said
             )
-    sensitivity = find_sensitivity(study, records, fits, index)
+    sensitivity = find_sensitivity(study, records, index)
     notices.add(sensitivity.notices)
     for check in CHECKS:
         notices.add(check(Estimated(study, records, roles, fits, index, sensitivity.named)))

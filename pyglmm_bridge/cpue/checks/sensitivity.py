@@ -12,7 +12,6 @@ from ...records.kept import name_rows
 from ..analysis.labels import by_group_and_year
 from ..analysis.study import Study
 from ..index.summing import Index, refit_index
-from ..parts.fitted import FittedPart
 from .case_deletion import strongest_records
 
 _LARGEST_CHANGE = 0.25
@@ -31,10 +30,8 @@ class Sensitivity:
     named: set[int]
 
 
-def find_sensitivity(
-    study: Study, records: Records, fits: dict[str, FittedPart], index: Index
-) -> Sensitivity:
-    value, (record, change) = index.value, strongest_records(study, fits, index)
+def find_sensitivity(study: Study, records: Records, index: Index) -> Sensitivity:
+    value, (record, change) = index.value, strongest_records(study, index)
     is_refitted, warnings = np.zeros(value.shape, dtype=bool), []
     size = np.nan_to_num(np.abs(change)).ravel()
     least, most = (_REFIT_FROM, _MOST_REFITS) if study.region is None else _IN_SPACE
