@@ -25,7 +25,7 @@ from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
 from .parts.fitted import FittedPart, fit_part
 from .parts.part import make_parts, part_warnings
-from .parts.selection import choose_model
+from .parts.selection import Choice, choose_model
 from .uncertainty.intervals import uncertainty
 from .uncertainty.resampling import Replicates, check_resampling, resample
 
@@ -60,42 +60,26 @@ def standardise(
     analysis: Analysis,
     base: Path,
     jobs: int | None,
-    conceal: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
+    adapt: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
+    choose: Callable[[Study], Choice] = choose_model,
 ) -> Standardised:
-    """`conceal` gives the vessels their codes, before any fit or warning can show their names or order."""
+    """`adapt` sees the records before any fit or check does: a confidential run gives its codes there.
+
+    `choose` settles the terms and the family. An update may keep last year's.
+    """
     notices = Notices(analysis.accept)
-    analysis, roles = settle_roles(analysis)
-    prepared = prepare(
-        source,
-        analysis,
-        factors=[*roles.factors, *analysis.areas_of_squares],
-        numbers=[*roles.covariates, *analysis.other_numbers],
-        identifiers=analysis.resample_by or (),
-        time=analysis.year,
-        carried=analysis.carried,
-        base=base,
-    )
-    notices.add(prepared.notices)
-    if conceal:
-        prepared, analysis = conceal(prepared, analysis)
+    prepared, analysis, roles = read_records(source, analysis, base, notices)
+    if adapt:
+        prepared, analysis = adapt(prepared, analysis)
+        notices.add(prepared.notices)
     # These two need no model, and may explain why one then fails.
     notices.add(stray_year_warnings(prepared, analysis.year))
     others = [name for name in roles.factors if name not in analysis.index_factors]
     notices.add(unit_warnings(prepared, analysis, analysis.year, others))
-    if analysis.weights:
-        prepared = with_usable_weights(prepared, analysis.weights)
-    if analysis.per != 1:
-        effort = prepared.effort / analysis.per
-        prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
-    region = None
-    if analysis.space:
-        region, prepared, said = settle_region(prepared, analysis, roles, base)
-        notices.add(said)
-    study, records, said = make_study(prepared, analysis, roles, base, region)
-    notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
-    notices.add([*said, *share_dropped_warning(records), *check_resampling(study)])
+    study, prepared, records = settle_study(prepared, analysis, roles, base, notices)
+    notices.add([*share_dropped_warning(records), *check_resampling(study)])
 
-    choice = choose_model(study)
+    choice = choose(study)
     study = choice.study
     notices.add(choice.notices)
     fits = {}
@@ -139,3 +123,41 @@ def standardise(
         jobs=jobs,
         notices=notices,
     )
+
+
+def read_records(
+    source: object, analysis: Analysis, base: Path, notices: Notices
+) -> tuple[Records, Analysis, Roles]:
+    """The records that the keys choose, and the analysis with each variable spelt one way."""
+    analysis, roles = settle_roles(analysis)
+    prepared = prepare(
+        source,
+        analysis,
+        factors=[*roles.factors, *analysis.areas_of_squares],
+        numbers=[*roles.covariates, *analysis.other_numbers],
+        identifiers=analysis.resample_by or (),
+        time=analysis.year,
+        carried=analysis.carried,
+        base=base,
+    )
+    notices.add(prepared.notices)
+    return prepared, analysis, roles
+
+
+def settle_study(
+    prepared: Records, analysis: Analysis, roles: Roles, base: Path, notices: Notices
+) -> tuple[Study, Records, Records]:
+    """The study, with the records before and after `min_positives`. Their effort is in the units of `per`."""
+    if analysis.weights:
+        prepared = with_usable_weights(prepared, analysis.weights)
+    if analysis.per != 1:
+        effort = prepared.effort / analysis.per
+        prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
+    region = None
+    if analysis.space:
+        region, prepared, said = settle_region(prepared, analysis, roles, base)
+        notices.add(said)
+    study, records, said = make_study(prepared, analysis, roles, base, region)
+    notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
+    notices.add(said)
+    return study, prepared, records
