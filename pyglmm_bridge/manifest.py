@@ -143,6 +143,8 @@ class IndexChoices(_Entry):
     groups: list[AreaGroup]
     special_cells: dict[str, int]
     set_aside: list[SetAsideCell]
+    yearly: dict[str, dict[str, float]] = {}
+    """The covariates that follow the year, with their values by its labels."""
 
 
 class SeparatedLevels(_Entry):

@@ -4,9 +4,10 @@ Such a pickle holds that release's own objects. Those whose classes remain load 
 and the rest as relics. Importing this module lets the pickle find them all.
 """
 
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import MISSING, fields, replace
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -45,7 +46,12 @@ def bring_up_to_date(source: object) -> None:
         vars(records).setdefault("notices", tuple(notices_from(records.warnings)))
     for timeline in (old.prepared.time, old.records.time, old.study.timeline):
         vars(timeline).setdefault("notice", None)
-    vars(old.study.analysis).setdefault("accept", [])
+    for each in (old, old.study, old.records, old.prepared):
+        for added in (one for one in fields(each) if one.default_factory is not MISSING):
+            vars(each).setdefault(added.name, cast(Callable[[], object], added.default_factory)())
+    for keys in filter(None, (old.study.analysis, old.study.analysis.space)):
+        for name, key in type(keys).model_fields.items():
+            vars(keys).setdefault(name, key.get_default(call_default_factory=True))
     family = next(each for each in old.study.analysis.catch_model.families if each.name == old.study.family)
     study = replace(old.study, family=family)
     fits = {name: _fitted_part(SimpleNamespace(**vars(fit)), study) for name, fit in old.fits.items()}

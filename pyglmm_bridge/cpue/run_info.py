@@ -66,7 +66,8 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
         "constant": study.constant,
         "at": study.held
         if study.analysis.average == "records"
-        else {name: value for name, value in study.at.items() if name not in study.cyclic},
+        else {name: value for name, value in study.at.items() if name not in {*study.cyclic, *study.yearly}},
+        "yearly": study.yearly,
         "cyclic": list(study.cyclic),
         "kept": [list(columns) for columns in study.kept],
         "certain_levels": study.analysis.is_delta

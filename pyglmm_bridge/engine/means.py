@@ -51,22 +51,46 @@ class Means:
 
     @cached_property
     def _numbers(self) -> dict[Variable, np.ndarray]:
-        return self.predictor.design.numbers(self.weighting.values) | {
-            each: np.ones((1, each.width)) for each in self.as_ones
-        }
+        design, following = self.predictor.design, self.weighting.following
+        still = {each for block in design.blocks if not block.uses & following for each, _ in block.variables}
+        return design.numbers(self.weighting.values, still) | self._ones(1)
+
+    def _ones(self, count: int) -> dict[Variable, np.ndarray]:
+        return {each: np.ones((count, each.width)) for each in self.as_ones}
 
     def _tables(self, block: TermColumns) -> list[Tensor]:
         """Each factor's coding, and the mean of the product of the term's other variables."""
         codings: list[Tensor] = []
-        numbers: list[Tensor] = []
-        axes: list[Hashable] = []
+        others: list[tuple[Variable, int]] = []
         for variable, skip in block.variables:
             if variable.kind == "factor":
                 name = variable.columns[0]
                 places = self.levels[name].get_indexer(self.weighting.levels[name])
                 codings.append((1.0 * (places[:, None] == np.arange(skip, variable.width)), [name, variable]))
             else:
-                numbers.append((self._numbers[variable][:, skip:], ["record", variable]))
-                axes.append(variable)
+                others.append((variable, skip))
+        axes = [variable for variable, _ in others]
+        if block.uses & self.weighting.following:
+            return [*codings, self._mean_in_each_year(others)]
+        numbers = [(self._numbers[each][:, skip:], ["record", each]) for each, skip in others]
         count = max((len(values) for values, _ in numbers), default=1)
         return [*codings, (contract(numbers, axes) / count, axes)]
+
+    def _mean_in_each_year(self, variables: list[tuple[Variable, int]]) -> Tensor:
+        """Of the product of some variables, of which one or more follow time."""
+        weighting, time = self.weighting, self.weighting.time
+        wanted = [each for each, _ in variables]
+        values = {name: weighting.values[name] for each in wanted for name in each.columns}
+        # Records that agree in the other covariates count as one, or there would be years x records rows.
+        others = [name for name in values if name not in weighting.following]
+        stacked = np.column_stack(np.broadcast_arrays([0.0], *(values[name] for name in others)))
+        distinct, counts = np.unique(stacked, axis=0, return_counts=True)
+        values |= zip(others, distinct.T[1:], strict=True)
+        shape = len(weighting.levels[time]), len(counts)
+        flat = {name: np.broadcast_to(each, shape).ravel() for name, each in values.items()}
+        numbers = self.predictor.design.numbers(flat, wanted) | self._ones(shape[0] * shape[1])
+        tables: list[Tensor] = [
+            (numbers[each][:, skip:].reshape(*shape, -1), [time, "record", each]) for each, skip in variables
+        ]
+        axes: list[Hashable] = [time, *wanted]
+        return contract([*tables, (counts / counts.sum(), ["record"])], axes), axes

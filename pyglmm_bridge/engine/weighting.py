@@ -28,7 +28,8 @@ def contract(tables: Iterable[Tensor], keep: Sequence[Hashable]) -> np.ndarray:
 class Weighting:
     """Where a mean stands. Each factor's `weights` sum to 1, and a held level has them all.
 
-    A covariate has one of `values`, or one for each record if its terms are averaged over the records.
+    A covariate has one of `values`, or one for each record if its terms are averaged over the records. One
+    that follows the factor `time` has a column of them, with a row for each of that factor's levels.
     A combination of levels weighs the product of its levels' weights, times its value in each of `masks`.
     """
 
@@ -36,6 +37,16 @@ class Weighting:
     weights: Mapping[str, np.ndarray]
     values: Mapping[str, np.ndarray]
     masks: tuple[Tensor, ...] = ()
+    time: str = ""
+
+    @property
+    def following(self) -> set[str]:
+        return {name for name, values in self.values.items() if values.ndim > 1}
+
+    def values_in(self, label: str) -> dict[str, np.ndarray]:
+        """Those that follow time, in one of its levels. A level that is not known gets the last's."""
+        place = self.levels[self.time].get_indexer([label])[0] if self.following else 0
+        return {name: self.values[name][place] for name in self.following}
 
     def within(self, masks: Iterable[Tensor]) -> "Weighting":
         return replace(self, masks=(*self.masks, *masks))

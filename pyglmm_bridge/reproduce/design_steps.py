@@ -24,7 +24,16 @@ def design_functions(run: Run) -> str:
         "mixed_terms": any(part.fitter != "gam" and not part.is_laplace for part in keeping),
     }
     held = call("list", run.held(run.predictors))
-    return lines((run.snippet(key, held=held) for key, is_needed in needed.items() if is_needed), "\n\n")
+    by_year = {name: [each.get(year) for year in run.index.years] for name, each in run.yearly.items()}
+    following = call(
+        "list",
+        [
+            f"{run.symbol(name)} = {vector(['NA' if value is None else number(value) for value in values])}"
+            for name, values in by_year.items()
+        ],
+    )
+    wanted = (key for key, is_needed in needed.items() if is_needed)
+    return lines((run.snippet(key, held=held, following=following) for key in wanted), "\n\n")
 
 
 def marks(name: str, run: Run, key: str = "part_marks") -> str:

@@ -117,6 +117,7 @@ class Run:
             "by_records": self.average == "records",
             "proportional": self.average == "proportional",
             "cyclic": self.strings(self.cyclic) if self.cyclic else "",
+            "has_yearly": bool(self.yearly),
             "unproven": self.index.years_unproven,
             "power": number(power) if power else "",
             "space": self.space is not None,
@@ -183,6 +184,10 @@ class Run:
     def cyclic(self) -> list[str]:
         return [name for name in self.predictors if name in self.index.cyclic]
 
+    @property
+    def yearly(self) -> dict[str, dict[str, float]]:
+        return {name: values for name, values in self.index.yearly.items() if name in self.predictors}
+
     def is_kept(self, term: RandomTerm) -> bool:
         return set(term.group.columns) in map(set, self.index.kept)
 
@@ -190,9 +195,9 @@ class Run:
         return any(self.is_kept(term) for side in part.sides.values() for term in side.random)
 
     def uses_emmeans(self, part: Part) -> bool:
-        is_cyclic = set(self.cyclic) & set(part.terms.fixed_part.columns)
+        moves = {*self.cyclic, *self.yearly} & set(part.terms.fixed_part.columns)
         is_plain = part.fitter != "gam" and not part.is_laplace and not part.zeros
-        return self.average == "equal" and is_plain and not is_cyclic and part.name not in self.marked
+        return self.average == "equal" and is_plain and not moves and part.name not in self.marked
 
     def is_delicate(self, part: Part) -> bool:
         """Whether emmeans must find empty cells beside a covariate, whose scale can mislead it."""

@@ -215,6 +215,10 @@ def _reading(run: Run, tables: Tables) -> Verdicts:
         else:
             values = tables["records"][name]
             yield "at", abs(float(at[name]) - values.mean()) <= ROUNDING * values.abs().max()
+    for name, by_year in run.yearly.items():
+        records = tables["records"]
+        stated = records[analysis.year].astype(str).map(by_year)
+        yield "columns", ((stated - records[name]).abs() <= ROUNDING * records[name].abs().max()).all()
     span = analysis.relative_to if isinstance(analysis.relative_to, list) else [analysis.relative_to]
     ends = [years[0], years[-1]] if span == ["mean"] else [find_level(each, years) for each in span]
     places = [years.index(each) for each in ends if each is not None]

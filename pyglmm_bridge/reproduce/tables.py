@@ -184,7 +184,8 @@ def _coefficients(table: pd.DataFrame, found: Findings, run: Run) -> None:
 
 def _of_levels(part: Part, factor: str, levels: pd.Series, found: Findings, run: Run) -> pd.Series | None:
     """Each level's coefficient, with 0 for the first. None unless the factor is a main effect alone."""
-    terms = [term.label for term in part.terms.fixed if factor in term.columns]
+    moving = {factor, *(run.yearly if factor == run.analysis.year else ())}
+    terms = [term.label for term in part.terms.fixed if moving & set(term.columns)]
     is_whole = not (part.saved.separated or part.saved.diagnostics.aliased)
     if terms != [r_name(factor)] or not (part.terms.intercept and is_whole):
         return None

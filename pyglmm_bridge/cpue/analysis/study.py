@@ -24,6 +24,7 @@ from .preflight import check_catches, check_levels, check_terms
 from .region import Region, check_grid_levels
 from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
+from .yearly import Yearly, yearly_values
 
 # Where this many positive records are expected, catching none has a chance of 5%.
 FEWEST_EXPECTED = 3
@@ -86,7 +87,7 @@ class Study:
     records that had too few positives. `withheld` marks the years that went with them, and those that
     are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
     `population` that it was drawn from. `starts` holds where each part's fit ended, once it is made, for
-    refits to begin there.
+    refits to begin there. The covariates in `yearly` follow the year, whatever `at` has for them.
     """
 
     analysis: Analysis
@@ -111,6 +112,7 @@ class Study:
     region: Region | None = None
     population: pd.DataFrame | None = None
     starts: dict[str, bytes | None] = field(default_factory=dict)
+    yearly: Yearly = field(default_factory=dict)
 
     @property
     def cpue(self) -> np.ndarray:
@@ -141,7 +143,13 @@ class Study:
 
     @property
     def cyclic(self) -> tuple[str, ...]:
-        return tuple(name for name in cyclic_columns(self.terms) if name not in {*self.held, *self.on_grid})
+        placed = {*self.held, *self.on_grid, *self.yearly}
+        return tuple(name for name in cyclic_columns(self.terms) if name not in placed)
+
+    @property
+    def time_columns(self) -> set[str]:
+        """The year, and the covariates that follow it."""
+        return {self.analysis.year, *self.yearly}
 
     @property
     def on_grid(self) -> tuple[str, ...]:
@@ -168,7 +176,10 @@ class Study:
             elif self.analysis.average != "equal":
                 weight *= np.bincount(among.array.codes, minlength=len(labels))
             weights[name] = weight / weight.sum()
-        return Weighting(levels, weights, values)
+        year = self.analysis.year
+        for name, by_year in self.yearly.items():
+            values[name] = np.array([[by_year[label]] for label in levels[year]])
+        return Weighting(levels, weights, values, time=year)
 
     @cached_property
     def separation(self) -> Separation:
@@ -257,6 +268,8 @@ def make_study(
     if region:
         check_grid_levels(region, records, kept, analysis, roles)
     values, outside = _covariate_values(kept, analysis, roles)
+    free = [name for name in roles.covariates if not (region and name in region.grid)]
+    yearly = yearly_values(records.frame, free, analysis, records.timeline)
     everything = Tally.of(cells(records), records.cpue, shape)
     unproven = everything.is_unproven()
     study = Study(
@@ -280,6 +293,7 @@ def make_study(
         splits=tuple(name for name in records.splits if name not in records.anchors),
         kept=roles.kept,
         region=region,
+        yearly=yearly,
     )
     return study, kept, warnings + notes + outside
 

@@ -72,7 +72,7 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
     square = squares(region.place(study.frame), region.mesh.spacing / 2)[1]
     spare = len(square) - square.max() - 1
     for name in fixed_columns(study.terms) if spare >= 30 else ():
-        if name in {*study.on_grid, *study.held, *study.cyclic, study.analysis.year}:
+        if name in {*study.on_grid, *study.held, *study.cyclic, *study.time_columns}:
             continue
         values = study.frame[name]
         if is_factor(values):

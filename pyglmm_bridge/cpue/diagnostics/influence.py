@@ -12,7 +12,6 @@ from ...engine.grouping import is_factor
 from ...engine.rows import Rows
 from ...notices import Notice, public
 from ..analysis.labels import typed
-from ..analysis.roles import main_effect
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
@@ -87,8 +86,7 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
     terms = part.fitted_terms.fixed
     sets: list[tuple[set[str], list[int]]] = []
     for place, term in enumerate(terms):
-        if term != main_effect(name):
-            variables = set(term.columns) - {name}
+        if variables := set(term.columns) - study.time_columns:
             joined = [each for each in sets if each[0] & variables]
             sets = [each for each in sets if each not in joined]
             sets.append(
@@ -104,7 +102,8 @@ def _fixed(fit: FittedPart, study: Study, year: np.ndarray) -> Iterator[_Contrib
     for variables, places in sorted(sets, key=lambda each: min(each[1])):
         own = [blocks[place] for place in places]
         rows = predictor.design.rows_of(cells, own)
-        values, with_year = rows.times(predictor.beta)[cell], any(name in terms[p].columns for p in places)
+        values = rows.times(predictor.beta)[cell]
+        with_year = any(study.time_columns & set(terms[place].columns) for place in places)
         if with_year:
             columns = np.concatenate([block.columns for block in own])
             reference = np.where(

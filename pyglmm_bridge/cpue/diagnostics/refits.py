@@ -104,5 +104,7 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
         )[0]
     except PyglmmError as error:
         return None, [Phrase.of("there is no index. {error}", error=error)]
-    value, _, more = try_refit(replace(shorter, family=study.family, starts=study.starts))
+    value, _, more = try_refit(
+        replace(shorter, family=study.family, starts=study.starts, yearly=study.yearly)
+    )
     return value, said + more

@@ -73,7 +73,9 @@ class _OnGrid:
         self.combination, first = combine(grid, factors)
         self.by = {year: study.years} | {name: list(grid[name].cat.categories) for name in factors}
         self.chosen = (slice(None), *([grid[name].array.codes[first] for name in factors] or [None]))
-        with_ones, self.varying, self.scales = _with_ones(means, region)
+        self.means, self.region = means, region
+        with_ones, self.varying, self.scales = _with_ones(means, region, study.years[0])
+        self.scales_move = any(study.yearly.keys() & set(each.columns) for each in with_ones.as_ones)
         self.averages = with_ones.averages(self.by)[self.chosen]
 
     def separation_weights(self) -> np.ndarray:
@@ -88,9 +90,11 @@ class _OnGrid:
         which, averages = self.combination[rows], np.nan_to_num(self.averages[year])
         used, width = np.flatnonzero(averages[:, self.varying].any(axis=0)), averages.shape[1]
         columns = self.varying[used]
+        label = self.study.years[year]
+        scales = _with_ones(self.means, self.region, label)[2] if self.scales_move else self.scales
         # A point picks its combination's average, and adds its own value of each varying column.
         picks = which[:, None] == np.arange(len(averages))
-        own = np.hstack([picks, averages[:, columns][which] * self.scales[rows][:, used]])
+        own = np.hstack([picks, averages[:, columns][which] * scales[rows][:, used]])
         shared = np.vstack(
             [np.where(np.isin(np.arange(width), self.varying), 0, averages), np.eye(width)[columns]]
         )
@@ -133,7 +137,7 @@ def _predictions(
     return Predictions(family, np.array(etas), designs, moments=(skew, covariances))
 
 
-def _with_ones(means: Means, region: Region) -> tuple[Means, np.ndarray, np.ndarray]:
+def _with_ones(means: Means, region: Region, year: str) -> tuple[Means, np.ndarray, np.ndarray]:
     """Means with 1 for whatever the grid's covariates make; the columns that they enter; and their values."""
     values = {name: column.to_numpy() for name, column in region.grid.items() if not is_factor(column)}
     design = means.predictor.design
@@ -141,7 +145,9 @@ def _with_ones(means: Means, region: Region) -> tuple[Means, np.ndarray, np.ndar
     variables = {
         each for block in with_covariates for each, _ in block.variables if set(each.columns) & set(values)
     }
-    numbers = design.numbers({**means.weighting.values, **values}, variables)
+    numbers = design.numbers(
+        {**means.weighting.values, **means.weighting.values_in(year), **values}, variables
+    )
     scales = [np.empty((len(region.grid), 0))]
     for block in with_covariates:
         product = np.ones((len(region.grid), 1))

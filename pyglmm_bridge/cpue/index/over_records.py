@@ -27,6 +27,7 @@ def record_points(study: Study, means: dict[str, PartMeans], no_zeros: np.ndarra
         }
         if any(codes[0] < 0 for codes in here.values()):
             continue
+        here |= study.weighting.values_in(study.years[places[0]])
         known = study.separation.known_presence(values | here)
         is_open, predictions = np.isnan(known), {name: part.at(cell, here) for name, part in parts.items()}
         counted = (counts > 0) & ((known == 0) | ~parts[study.rate_part].is_unseen)
@@ -47,7 +48,8 @@ def record_points(study: Study, means: dict[str, PartMeans], no_zeros: np.ndarra
 def _distinct_records(study: Study) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Their values, and how many records each stands for."""
     population, weighting = study.averaged, study.weighting
-    free = [name for name in fixed_columns(study.terms) if name not in {*study.index_levels, *study.held}]
+    placed = {*study.index_levels, *study.held, *study.yearly}
+    free = [name for name in fixed_columns(study.terms) if name not in placed]
     group, first = combine(population, free)
     values, counts = {}, np.bincount(group).astype(float)
     for name, value in study.held.items():
@@ -68,8 +70,11 @@ class _PredictorAtRecords:
         self.places = {
             name: own.get_indexer(study.weighting.levels[name]) for name, own in means.levels.items()
         }
-        self.codes, self.numbers = self._codes(values), design.numbers(values)
-        self.varying = [block for block in design.blocks if block.uses & set(study.index_levels)]
+        variables = {each for block in design.blocks for each, _ in block.variables}
+        self.yearly = {each for each in variables if study.yearly.keys() & set(each.columns)}
+        self.values, self.codes = values, self._codes(values)
+        self.numbers = design.numbers(values, variables - self.yearly)
+        self.varying = [block for block in design.blocks if block.uses & {*study.index_levels, *study.yearly}]
         self.common = design.rows(
             self.codes, self.numbers, [b for b in design.blocks if b not in self.varying]
         )
@@ -81,8 +86,9 @@ class _PredictorAtRecords:
 
     def at(self, here: _Values) -> tuple[Rows, np.ndarray]:
         """The design, and the fixed part of eta, which is NaN where not estimable."""
-        own = self._codes(here)
-        varying = self.predictor.design.rows(self.codes | own, self.numbers, self.varying)
+        own, design = self._codes(here), self.predictor.design
+        numbers = self.numbers | (design.numbers({**self.values, **here}, self.yearly) if self.yearly else {})
+        varying = design.rows(self.codes | own, numbers, self.varying)
         rows, eta = self.common + varying, self.common_eta + varying.times(self.predictor.beta)
         is_unknown = self.predictor.is_unknown(rows) | any(codes[0] < 0 for codes in own.values())
         return rows, np.where(is_unknown, np.nan, eta) if is_unknown.any() else eta

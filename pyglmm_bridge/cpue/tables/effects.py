@@ -44,17 +44,19 @@ def effects_table(done: Standardised) -> pd.DataFrame:
         }
         labels = {"factor": name, "level": levels, "n": np.bincount(column.codes)}
         tables += _tables(study, ratios, labels, np.arange(len(levels)) == reference)
+    if not tables:
+        return pd.DataFrame(columns=["factor", "level", "n", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
 
 
 def curves_table(done: Standardised) -> pd.DataFrame:
     """A covariate's effect over the range of the records, against its held value or its mean.
 
-    A cyclic one is set against its average over the records, so no row of its curve is the reference.
+    One that is cyclic, or follows the year, is set against its average, so no row is the reference.
     """
     study, tables = done.study, []
     for name in done.roles.covariates:
-        standing = [] if name in study.cyclic else [float(study.at[name])]
+        standing = [] if name in {*study.cyclic, *study.yearly} else [float(study.at[name])]
         values = np.union1d(np.linspace(*drawn_range(done, name), _CURVE_POINTS), standing)
         ratios = {
             part: _of_values(fit, study, name, values)

@@ -101,6 +101,8 @@ def grid_table(done: Standardised) -> pd.DataFrame:
         for name in fixed_columns(fit.part.predictor_terms):
             if name in study.on_grid:
                 rows.append((part, name, "grid", "", np.nan))
+            elif name in study.yearly:
+                rows.append((part, name, "year", "", np.nan))
             elif name in study.held:
                 rows.append((part, name, "held", str(study.at[name]), 1.0))
             elif name in study.index_levels:

@@ -207,6 +207,8 @@ def _held(run: Run) -> Iterator[str]:
             for name, value in values.items():
                 shown = value if name in run.manifest.records.levels else f"{float(value):.5g}"
                 yield f"{name} held at {shown}" if role == "held" else f"{name} at its mean of {shown}"
+        elif role == "year":
+            yield f"{joined(values)} following {run.analysis.year}"
         elif role == "grid":
             yield f"{joined(values)} taken from the grid"
         elif role == "averaged" and average != "records":

@@ -57,7 +57,9 @@ cyclic <- {{cyclic}}
 term_tables <- function(design) {
   variables <- c(list(character()), design$variables)
   Map(function(used, number) {
-    grid <- combinations(design$levels[intersect(used, names(design$levels))])
+    levels <- design$levels[intersect(used, names(design$levels))]
+    {{if has_yearly}}if (any(used %in% names(following)) && is.null(levels${{year}})) levels${{year}} <- years
+    grid <- combinations(levels)
     {{if cyclic}}points <- put(if (any(used %in% cyclic)) records else head(records), held)
     {{if not cyclic}}points <- put(head(records), held)
     rows <- lapply(seq_len(nrow(grid)), function(row) {

@@ -9,6 +9,11 @@ places <- put(cells, held)
 key <- function(table) do.call(paste, c(list(character(nrow(table))), unname(table), sep = "\r"))
 
 ## design
+{{if has_yearly}}
+# These covariates are made from the year, and follow it. Each has a value for each of `years`.
+following <- {{following}}
+
+{{end}}
 # A predictor's fixed effects and any smooths, with what it takes to make their design rows at other points.
 design_of <- function(fixed, data, factors, beta = NULL, smooths = list()) {
   data <- droplevels(data)
@@ -44,6 +49,7 @@ design_of <- function(fixed, data, factors, beta = NULL, smooths = list()) {
 }
 
 design_rows <- function(design, points) {
+  {{if has_yearly}}for (name in names(following)) points[[name]] <- following[[name]][match(points${{year}}, years)]
   for (name in names(design$levels)) points[[name]] <- factor(points[[name]], design$levels[[name]])
   x <- model.matrix(design$terms, model.frame(design$terms, points, na.action = na.pass))
   {{if smooths}}for (smooth in design$smooths) x <- cbind(x, mgcv::PredictMat(smooth, points))
