@@ -42,6 +42,8 @@ class RecordedAnalysis(_Entry):
     effort: str | list[str] | int | None
     cpue: str | None
     blank_catch: str
+    record_id: str | list[str] | None
+    repeats: str
     catches: dict[str, Any] | None
     join: list[dict[str, Any]]
     columns: dict[str, dict[str, Any]]

@@ -1,6 +1,7 @@
 """The columns of the stacked tables and the derived ones, each interpreted when first asked for."""
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..spelling import other_spellings
 from .keys import RecordKeys
 from .matching import fold, matches
 from .recipes import Bin, Expression, Recipe, Recode, Sum
-from .table import RawTable, distinct, end_to_end, matching
+from .table import RawTable, combined, distinct, end_to_end, matching
 from .values.dates import as_date, read_dates
 from .values.factors import by_level, from_numbers, read_factor, used_labels
 from .values.numbers import Numbers, label_as_number, plain, read_numbers
@@ -53,6 +54,22 @@ class Stack:
 
     def has_column(self, name: str) -> bool:
         return name in self.tables[0].names
+
+    def holds(self, name: str) -> bool:
+        """As `has_column`, but however the name is spelt."""
+        return bool(matches(name, self.tables[0].names))
+
+    @property
+    def table_numbers(self) -> np.ndarray:
+        """The table of each row, from 0."""
+        return np.repeat(np.arange(len(self.tables), dtype=np.int32), np.diff(self.starts))
+
+    def unread(self) -> "Stack":
+        """A copy to read from, when what is read now must not stand for a later step."""
+        other = copy(self)
+        other.numbers, other.factors, other.dates = {}, {}, {}
+        other.derived, other.faults, other.summaries = {}, {}, {}
+        return other
 
     def place(self, position: int) -> str:
         index = int(np.searchsorted(self.starts, position, side="right")) - 1
@@ -191,7 +208,7 @@ class Columns:
         made = self.recipe_name(name)
         if made is None:
             return {}
-        missing, above = pd.isna(self._derived(made)), self.above(made)
+        missing, above = pd.isna(self.derived(made)), self.above(made)
         found = {f"{reason} in {made}": rows for reason, rows in self.stack.faults.get(made, {}).items()}
         for source in self.recipes[made].sources():
             found |= above.faults(source)
@@ -214,7 +231,7 @@ class Columns:
 
     def factor(self, name: str) -> pd.Categorical:
         if (made := self.recipe_name(name)) is not None:
-            column = self._derived(made)
+            column = self.derived(made)
             return column if isinstance(column, pd.Categorical) else from_numbers(column)
         stack = self.stack
         if name not in stack.factors:
@@ -227,7 +244,7 @@ class Columns:
     def number(self, name: str) -> np.ndarray:
         """A column as float64, NaN where missing. The names of months count as 1 to 12."""
         if (made := self.recipe_name(name)) is not None:
-            column = self._derived(made)
+            column = self.derived(made)
             return self._levels_as_numbers(column, name) if isinstance(column, pd.Categorical) else column
         try:
             return self._read_numbers(name).values
@@ -249,11 +266,7 @@ class Columns:
 
     def groups(self, names: list[str]) -> np.ndarray:
         """A code for each combination of some factors' levels, and -1 where any is missing."""
-        known, codes = self.stack.records.copy(), np.zeros(len(self.stack.records), dtype=np.int64)
-        for factor in map(self.factor, names):
-            known &= factor.codes >= 0
-            codes = pd.factorize(codes * (len(factor.categories) + 1) + factor.codes)[0]
-        return np.where(known, codes, -1)
+        return combined([np.where(self.stack.records, 0, -1), *(self.factor(name).codes for name in names)])
 
     def blank_as_zero(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A column's numbers with 0 for an empty cell, in the parts of a sum too; and where that was."""
@@ -295,7 +308,7 @@ class Columns:
     def date(self, name: str) -> np.ndarray:
         """A column as datetime64 days. A derived one must have labels such as 2010-12-31."""
         if (made := self.recipe_name(name)) is not None:
-            column = self._derived(made)
+            column = self.derived(made)
             if isinstance(column, pd.Categorical):
                 days = np.array([*map(as_date, column.categories), None], dtype="datetime64[D]")[column.codes]
                 if not (np.isnat(days) & (column.codes >= 0) & self.stack.live).any():
@@ -352,7 +365,9 @@ class Columns:
                 f"{others}. Correct it, or leave such records out with `ranges`."
             )
 
-    def _derived(self, name: str) -> np.ndarray | pd.Categorical:
+    def derived(self, name: str) -> np.ndarray | pd.Categorical:
+        """A derived column, as the numbers or the factor that its recipe makes."""
+        name = self.recipe_name(name) or name
         if name not in self.stack.derived:
             assert self.derive is not None
             self.stack.derived[name] = self.derive(self.recipes[name], name, self.above(name))

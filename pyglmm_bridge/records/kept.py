@@ -23,9 +23,9 @@ class Records:
     effort: np.ndarray
     cpue: np.ndarray
     origin: pd.DataFrame
-    """`[file,] row` of each record in `frame`."""
+    """`[file,] row[, record_id]` of each record in `frame`."""
     dropped: pd.DataFrame
-    """`[file,] row, reason` of each row left out."""
+    """`[file,] row[, record_id], reason` of each row left out."""
     n_read: int
     """The rows under the header that are not empty: those kept and those dropped."""
     notices: tuple[Notice, ...]

@@ -110,7 +110,7 @@ class OtherTable(Step, ReadingKeys):
 
     @model_serializer(when_used="json")
     def _as_written(self) -> dict[str, Any]:
-        written = {name: value for name, value in self if value is not None}
+        written = {name: value for name, value in self if name in self.model_fields_set and value is not None}
         return written | {"data": "a DataFrame"} if is_frame(self.data) else written
 
 
@@ -119,6 +119,15 @@ class Catches(OtherTable):
 
     species: str
     amount: str
+    where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    combine: Literal["sum", "once"] = "sum"
+
+    @field_validator("where")
+    @classmethod
+    def _conditions_parse(cls, where: list[str]) -> list[str]:
+        for text in where:
+            parse_expression(text, "catches.where")
+        return where
 
     @property
     def names(self) -> list[str]:
@@ -207,6 +216,8 @@ class RecordKeys(ReadingKeys):
     effort: str | list[str] | Literal[1] | None = None
     cpue: str | None = None
     blank_catch: Literal["drop", "zero", "zero-and-na"] = "drop"
+    record_id: str | Annotated[list[str], Field(min_length=1)] | None = None
+    repeats: Literal["error", "last"] = "error"
     catches: Catches | None = None
     join: list[Join] = Field(default_factory=list)
     columns: dict[str, Recipe] = Field(default_factory=dict)
@@ -226,6 +237,11 @@ class RecordKeys(ReadingKeys):
     def effort_columns(self) -> list[str]:
         """The columns whose product is the effort; none with the `cpue` key, or with `effort = 1`."""
         return as_list(self.effort) if isinstance(self.effort, str | list) else []
+
+    @property
+    def id_columns(self) -> list[str]:
+        """The columns that together identify a record."""
+        return as_list(self.record_id or [])
 
     @property
     def other_files(self) -> list[str]:
@@ -287,6 +303,15 @@ class RecordKeys(ReadingKeys):
         if not isinstance(ranges, Mapping):
             return ranges
         return {name: _parse_range(name, ends) for name, ends in ranges.items()}
+
+    @model_validator(mode="after")
+    def _repeats_can_be_found(self) -> Self:
+        if self.repeats == "last" and not self.record_id:
+            raise AnalysisError(
+                'repeats = "last" needs `record_id`, the column or columns that identify a record.',
+                key="repeats",
+            )
+        return self
 
     @model_validator(mode="after")
     def _one_response(self) -> Self:

@@ -18,6 +18,7 @@ from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
 from .link.catches import uncovered_warning
 from .link.linking import link_tables
+from .link.repeats import record_ids, repeat_warning
 from .read.sources import open_source
 from .recipes import Bin, Split
 from .screen.filters import filters, keep_core_vessels, lost_zeros_warning
@@ -69,7 +70,7 @@ def _wanted(keys: RecordKeys, asked: list[str]) -> set[str]:
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
     by = [name for step in (keys.catches, *keys.join) if step for name in step.ours]
     long = keys.catches.names if keys.catches and keys.catches.data is None else []
-    return {*_needed(keys, asked), *sources, *by, *long}
+    return {*_needed(keys, asked), *sources, *by, *long, *keys.id_columns}
 
 
 def prepare_tables(
@@ -88,7 +89,7 @@ def prepare_tables(
     response, needed = keys.response_column, _needed(keys, asked)
     stack = link_tables(tables, keys, time, _wanted(keys, [*asked, *(carried or ())]), base)
     columns = Columns(stack, keys.columns, derive)
-    ledger = Ledger(columns)
+    ledger = Ledger(columns, record_ids(stack) if keys.record_id else None)
     for text in keys.where:
         columns.require_all(parse_expression(text, "where"), "where")
     for name in needed:
@@ -134,6 +135,7 @@ def prepare_tables(
         *(factor.codes for factor in stack.factors.values()),
         *stack.dates.values(),
     ]
+    measured = columns.folded_roots(response, *keys.effort_columns, *numbers)
     warnings = [
         *(warning for table in tables for warning in table.notices),
         *(warning for table in stack.added for warning in table.notices),
@@ -141,6 +143,7 @@ def prepare_tables(
         *lost_zeros_warning(filters(keys), catch, columns),
         *missing_code_warnings(stack, filtered, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), already_read),
+        *repeat_warning(stack, [effort, *(made[name] for name in [*factors, *numbers])], measured),
     ]
     del already_read, finite  # with the caches, to make room for the copies below
     for cache in (stack.numbers, stack.dates, stack.derived):

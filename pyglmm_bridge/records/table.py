@@ -1,6 +1,6 @@
 """One file, sheet or DataFrame as columns of cells that have not yet been given a meaning."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -85,6 +85,15 @@ def distinct(text: pa.ChunkedArray | pa.Array) -> tuple[np.ndarray, pa.Array]:
     if isinstance(encoded, pa.ChunkedArray):
         encoded = encoded.combine_chunks()
     return encoded.indices.to_numpy(), encoded.dictionary
+
+
+def combined(columns: Sequence[np.ndarray]) -> np.ndarray:
+    """A code for each combination of some columns' codes, and -1 where any of them is."""
+    codes = columns[0]
+    for own in columns[1:]:
+        both = pd.factorize(codes.astype(np.int64) * (int(own.max(initial=0)) + 1) + own)[0]
+        codes = np.where((codes < 0) | (own < 0), -1, both)
+    return codes
 
 
 def matching(text: pa.ChunkedArray | pa.Array, pattern: str) -> np.ndarray:

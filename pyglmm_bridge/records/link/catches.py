@@ -6,16 +6,18 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from ...errors import listing
+from ...errors import DataError, listing
+from ...formula.expressions import parse_expression
 from ...notices import Notice, public
 from ..columns import Columns, Stack
+from ..derive.evaluation import truth_of
 from ..keys import Catches, RecordKeys
 from ..screen.suspicions import duplicate_warning, hidden_error_warnings, refuse_merged
-from ..table import Cells, RawTable
+from ..table import RawTable
+from .amounts import CatchRows
 from .long import Sets
-from .pairing import Keyed, first_rows, key_codes, refuse_no_match, refuse_repeats
+from .pairing import Keyed, first_rows, key_codes, other_side, refuse_no_match, refuse_repeats
 from .stack import LinkedStack
 
 
@@ -23,7 +25,8 @@ def with_catch_table(
     tables: list[RawTable], rows: LinkedStack, keys: RecordKeys, catches: Catches, time: str | None
 ) -> LinkedStack:
     """The records in `tables`, with the catches in `rows`."""
-    ours, theirs = Keyed(Stack(tables, keys), catches.ours), Keyed(rows, catches.theirs)
+    ours = Keyed(Stack(tables, keys, time), catches.ours, keys.columns)
+    theirs = other_side(rows, catches.theirs, keys.columns)
     our_codes, their_codes = key_codes(ours, theirs)
     refuse_repeats(
         ours,
@@ -36,7 +39,6 @@ def with_catch_table(
         refuse_no_match("catches", ours, theirs)
     stack = LinkedStack(_without_unkeyed(ours, our_codes), keys, time, ours.stack.notices)
     _add_species(stack, theirs, catches, record)
-    stack.has_catch_rows = np.bincount(record[record >= 0], minlength=len(stack.live)) > 0
     return stack
 
 
@@ -44,7 +46,7 @@ def from_long_table(
     tables: list[RawTable], keys: RecordKeys, catches: Catches, time: str | None
 ) -> LinkedStack:
     """One record for each set of `tables`, which hold the catches too."""
-    rows = Keyed(LinkedStack(tables, keys), catches.ours)
+    rows = Keyed(LinkedStack(tables, keys, time), catches.ours, keys.columns)
     [codes] = key_codes(rows)
     sets = Sets(rows, first_rows(codes, codes))
     record = np.where(codes < 0, -1, (np.cumsum(sets.leading, dtype=np.int32) - 1)[sets.first])
@@ -72,47 +74,73 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
     species = columns.factor(catches.species)
     labels, codes = species.categories.tolist(), species.codes
     stack.live &= record >= 0
+    chosen = _meets_conditions(catches, columns)
+    stack.live &= chosen == 1
+    if catches.data is not None or catches.where:
+        sets.has_catch_rows = np.bincount(record[stack.live], minlength=count) > 0
     refuse_merged(stack, catches.amount)
     amount, blank = columns.blank_as_zero(catches.amount)
     columns.refuse(np.isinf(amount), catches.amount, amount, "is infinite")
-    stack.notices += _unused_row_warnings(rows, catches, codes, amount)
+    stack.notices += _unused_row_warnings(rows, catches, codes, amount, record < 0)
+    if catches.where:
+        stack.notices += _unchosen_row_warnings(rows, amount, np.where(record < 0, 1, chosen))
     stack.live &= codes >= 0
-    stack.notices += duplicate_warning(stack, True, [record, codes, amount], "rows of `catches`", "added up")
+    if catches.combine == "sum":
+        read = [record, codes, amount]
+        stack.notices += duplicate_warning(stack, True, read, "rows of `catches`", "added up")
     if stack.keys.blank_catch != "drop":
         stack.notices += hidden_error_warnings(stack.tables if blank.any() else [])
         blank = np.zeros(len(blank), dtype=bool)
     codes = np.where(stack.live, codes, -1).astype(np.int32)
     stack.numbers.clear()
-
-    @cache
-    def cells(column: int) -> Cells:
-        own = np.flatnonzero(codes == column)
-        return _summed(record[own], amount[own], blank[own], count)
-
+    used = CatchRows(stack, catches, count, record, codes, amount, blank, sets.note)
+    cells = cache(lambda column: used.cells(column, labels[column]))
     sets.added.append(RawTable(f"the species of {rows.source}", labels, cells, pd.RangeIndex(1, count + 1)))
     sets.species = [labels[at] for at in np.argsort(-np.bincount(codes + 1)[1:], kind="stable")]
     sets.notices += stack.notices
 
 
-def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: int) -> Cells:
-    """A sum is unknown if a part is; and a negative part, such as -999, must not hide in it."""
-    total = np.bincount(record, amount, minlength=count).astype(np.float64)
-    total[record[amount < 0]] = amount[amount < 0]
-    total[record[blank | np.isnan(amount)]] = np.nan
-    if not np.isnan(amount).any():
-        return Cells(numbers=total)
-    unknown = np.zeros(count, dtype=np.int8)
-    unknown[record[np.isnan(amount)]] = 1
-    # An unknown sum is an error value and not a blank, which `blank_catch` would turn into a zero.
-    return Cells(pa.chunked_array([pa.array([None, "#N/A"], pa.string()).take(unknown)]), total)
+def _meets_conditions(catches: Catches, columns: Columns) -> np.ndarray:
+    """1 for a row that meets all of `where`, 0 for one that fails any, and otherwise NaN."""
+    truth = np.ones(len(columns.stack.live), dtype=np.float16)
+    for text in catches.where:
+        tree = parse_expression(text, "catches.where")
+        columns.require_all(tree, "catches.where")
+        own = truth_of(tree, columns, "catches.where")[0]
+        truth = np.where((truth == 0) | (own == 0), 0, truth * own)
+    return truth
+
+
+def _unchosen_row_warnings(rows: Keyed, amount: np.ndarray, chosen: np.ndarray) -> Iterator[Notice]:
+    stack = rows.stack
+    caught, out = np.where(stack.records & (amount > 0), amount, 0), stack.records & (chosen != 1)
+    if not stack.live.any():
+        raise DataError(f"catches.where: no row of {rows.source} meets it, so every catch would be zero.")
+    yield Notice.of(
+        "catch-rows-left-out",
+        "catches.where left out {count:,} of the {total:,} rows of {source}, with {share:.1%} of its catch.",
+        source=rows.source,
+        share=caught[out].sum() / (caught.sum() or 1),
+        **public(count=out.sum(), total=stack.records.sum()),
+    )
+    if (unknown := np.isnan(chosen) & (caught > 0)).any():
+        yield Notice.of(
+            "catch-rows-undecided",
+            "{count:,} rows of {source} have a catch, but lack a value that catches.where needs, and were "
+            "left out: {examples}. If they belong, their sets have too little catch, or a false zero. Fill "
+            "them in, or let the condition say what a missing value means.",
+            source=rows.source,
+            examples=rows.examples(unknown),
+            **public(count=unknown.sum()),
+        )
 
 
 def _unused_row_warnings(
-    rows: Keyed, catches: Catches, codes: np.ndarray, amount: np.ndarray
+    rows: Keyed, catches: Catches, codes: np.ndarray, amount: np.ndarray, has_no_set: np.ndarray
 ) -> Iterator[Notice]:
     stack = rows.stack
     caught = np.where(stack.records & (amount > 0), amount, 0)
-    if (orphans := stack.records & ~stack.live).any():
+    if (orphans := stack.records & has_no_set).any():
         share = f", with {caught[orphans].sum() / caught.sum():.1%} of its catch," if caught.any() else ""
         yield Notice.of(
             "catches-without-set",

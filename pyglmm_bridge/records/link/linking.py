@@ -17,7 +17,8 @@ from ..read.layout import EMPTY_ROW
 from ..read.sources import open_source
 from ..table import Cells, RawTable, is_frame
 from .catches import from_long_table, with_catch_table
-from .pairing import Keyed, first_rows, key_codes, refuse_no_match, refuse_repeats
+from .pairing import Keyed, first_rows, key_codes, other_side, refuse_no_match, refuse_repeats
+from .repeats import without_replaced
 from .stack import LinkedStack
 
 
@@ -32,13 +33,17 @@ def link_tables(
         if is_frame(step.data):
             found[0].source += f" of {key}"
         inputs.extend(each for each in hashes if each not in inputs)
-        other = LinkedStack(found, keys.model_copy(update={"catches": None, "columns": {}}))
+        own_keys = keys.model_copy(update={"catches": None, "columns": {}})
+        other = LinkedStack(found, own_keys, has_every_level=False)
         if not other.records.any():
             raise DataError(f"{key}: there are no rows in {listing(table.source for table in found)}.")
         for table in found:
             table.notices += _passed_over(table)
         return other
 
+    said: list[Notice] = []
+    if keys.record_id:
+        tables, said = without_replaced(tables, keys, time)
     if keys.catches is None:
         stack = LinkedStack(tables, keys, time)
     elif keys.catches.data is None:
@@ -52,6 +57,7 @@ def link_tables(
         key = f"join {number}" if len(keys.join) > 1 else "join"
         _add_join(stack, open_other(join, key, {*join.theirs, *wanted}), join)
     stack.inputs = inputs
+    stack.notices += said
     return stack
 
 
@@ -69,7 +75,8 @@ def _passed_over(table: RawTable) -> Iterator[Notice]:
 
 
 def _add_join(stack: LinkedStack, other: Stack, join: Join) -> None:
-    ours, theirs = Keyed(stack, join.ours), Keyed(other, join.theirs)
+    ours = Keyed(stack, join.ours, stack.keys.columns)
+    theirs = other_side(other, join.theirs, stack.keys.columns)
     if len(other.tables) > 1:
         raise AnalysisError(f"join: `data` must be one table, but is several: {theirs.source}.")
     our_codes, their_codes = key_codes(ours, theirs)
@@ -92,7 +99,7 @@ def _add_join(stack: LinkedStack, other: Stack, join: Join) -> None:
             examples=ours.examples(unmatched),
             **public(count=unmatched.sum(), total=stack.records.sum()),
         )
-    keys = {column for name in join.theirs for _, column, _ in other.locate(name)}
+    keys = {column for name in theirs.sources() for _, column, _ in other.locate(name)}
     table = _aligned(other.tables[0], row, keys, join.prefix or "")
     stack.added.append(table)
     stack.shared[table.source] = int((row >= 0).sum() - np.count_nonzero(np.bincount(row[row >= 0])))

@@ -44,7 +44,7 @@ class Sets:
     def merged_set_warnings(self) -> Iterator[Notice]:
         """Signs that several sets share a key, though the columns that the analysis uses may agree."""
         stack = self.rows.stack
-        starts = np.repeat(stack.starts[:-1], np.diff(stack.starts))
+        starts = stack.starts[stack.table_numbers]
         if (strays := np.flatnonzero((self.first >= 0) & (self.first < starts))).size:
             yield Notice.of(
                 "sets-merged",

@@ -38,6 +38,9 @@ class LinkedStack(Stack):
     def has_column(self, name: str) -> bool:
         return any(name in table.names for table in (self.tables[0], *self.added))
 
+    def holds(self, name: str) -> bool:
+        return any(matches(name, table.names) for table in (self.tables[0], *self.added))
+
     def names_but_species(self) -> list[str]:
         """The columns that an analysis could use, each from the first table that has it."""
         names = list(self.tables[0].names)

@@ -60,9 +60,9 @@ def series_cells(column: pd.Series) -> Cells:
             return Cells(numbers=numbers)
     elif kind.kind == "M" and not isinstance(kind, pd.ArrowDtype):
         moments = column.dt.tz_localize(None).to_numpy()
-        days = moments.astype("datetime64[D]")
-        whole_days = ((days == moments) | np.isnat(moments)).all()
-        stamps = pa.array(days if whole_days else moments.astype("datetime64[s]"), from_pandas=True)
+        rounded = (moments.astype(f"datetime64[{unit}]") for unit in ("D", "s", "ms"))
+        exact = (each for each in rounded if ((each == moments) | np.isnat(moments)).all())
+        stamps = pa.array(next(exact, moments.astype("datetime64[us]")), from_pandas=True)
         return Cells(pa.chunked_array([stamps.cast(pa.string())]))
     elif pd.api.types.infer_dtype(column) == "string":
         text = pa.array(column, from_pandas=True).cast(pa.string())

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ...errors import listing
 from ...notices import public
@@ -12,9 +13,9 @@ from ..read.layout import EMPTY_ROW, TOTAL_ROW
 class Ledger:
     """Why each row is left out: the first reason that applies."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, ids: pa.Array | None = None) -> None:
         stack = columns.stack
-        self.columns, self.stack = columns, stack
+        self.columns, self.stack, self.ids = columns, stack, ids
         self.reasons: list[str] = []
         self.codes = np.full(len(stack.live), -1, dtype=np.int16)
         for table, start in zip(stack.tables, stack.starts, strict=False):
@@ -68,14 +69,15 @@ class Ledger:
     def origin(self, mask: np.ndarray) -> pd.DataFrame:
         tables, positions = self.stack.tables, np.flatnonzero(mask)
         if len(tables) == 1:
-            return pd.DataFrame({"row": tables[0].rows.to_numpy()[positions]}, copy=False)
-        which = np.searchsorted(self.stack.starts, positions, side="right") - 1
-        return pd.DataFrame(
-            {
-                "file": pd.Index([table.source for table in tables])[which],
+            found = {"row": tables[0].rows.to_numpy()[positions]}
+        else:
+            found = {
+                "file": pd.Index([table.source for table in tables])[self.stack.table_numbers[positions]],
                 "row": np.concatenate([table.rows for table in tables])[positions],
             }
-        )
+        if self.ids is not None:
+            found["record_id"] = self.ids.take(positions).to_pandas()
+        return pd.DataFrame(found, copy=False)
 
     def dropped(self) -> pd.DataFrame:
         mask = self.codes >= 0

@@ -14,6 +14,7 @@ from ..table import NO_VALUE, RawTable, distinct, matching
 from .numbers import plain
 
 _TIME = r"(?i)(T|,? +)\d\d?[:h]\d\d(:\d\d([.,]\d+)?)? *([ap]\.? ?m\.?)? *(Z|UTC|GMT)?([+-]\d\d(:?\d\d)?)?$"
+_CLOCK = re.compile(r"(?i)[T ](\d\d?)[:h](\d\d)(?::(\d\d)(?:[.,](\d+))?)? *(?:([ap])\.? ?m)?")
 _ISO = r"^(19|20)\d\d-\d\d-\d\d$"
 _THREE_NUMBERS = re.compile(r"(\d\d?)([-/. ]) ?(\d\d?)[-/. ] ?(\d\d|\d{4})\.?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/. 年] ?(\d\d?)(?:[-/. 月] ?(\d\d?)[.日]?|月)?")
@@ -91,6 +92,24 @@ def read_dates(table: RawTable, column: int, date_format: str | None, live: np.n
         )
     dates = np.array([found.get(index) for index in range(len(words))], dtype="datetime64[D]")
     return dates[codes]
+
+
+def times_of_day(texts: pa.Array) -> list[str]:
+    """What follows each date, as " 06:00:00", or "" for midnight. Like the day, it is the time as written."""
+
+    def time(word: str) -> str:
+        if (serial := _SERIAL.fullmatch(word)) and word != serial[1]:
+            seconds, fraction = round(float(word.replace(",", ".")) % 1 * 86_400), ""
+        elif clock := _CLOCK.search(word):
+            hours = int(clock[1]) % 12 + 12 * (clock[5] in "pP") if clock[5] else int(clock[1])
+            seconds = 3600 * hours + 60 * int(clock[2]) + int(clock[3] or 0)
+            fraction = f".{clock[4] or ''}".rstrip("0").rstrip(".")
+        else:
+            return ""
+        written = f" {seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{fraction}"
+        return "" if written == " 00:00:00" else written
+
+    return list(map(time, texts.to_pylist()))
 
 
 def as_date(text: str) -> np.datetime64 | None:

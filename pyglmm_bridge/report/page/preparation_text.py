@@ -44,12 +44,19 @@ def _named(names: Any) -> str:
 
 
 def _tables(analysis: RecordedAnalysis) -> Iterator[str]:
+    if analysis.record_id:
+        again = "the last row of each was used" if analysis.repeats == "last" else "none was repeated"
+        yield f"Records were identified by {_named(analysis.record_id)}, and {again}."
     if catches := analysis.catches:
         source = f" in {_named(catches['data'])}" if catches.get("data") else ""
         yield (
             f"Catches ({catches['amount']}){source} were summed by {catches['species']} for each "
             f"{_named(catches['by'])}, and a species with no row counted as zero."
         )
+        if conditions := catches.get("where"):
+            yield f"Rows of catches counted only if {joined(f'“{each}”' for each in conditions)} held."
+        if catches.get("combine") == "once":
+            yield "An amount that was repeated on several rows of one set and species was taken once."
     for join in analysis.join:
         yield f"The columns of {_named(join['data'])} were joined by {_named(join['by'])}."
 

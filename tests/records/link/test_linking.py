@@ -101,7 +101,8 @@ def test_a_long_file_becomes_one_record_for_each_set(fishery, tmp_path):
     np.testing.assert_allclose(records.frame.metres, expected.metres)
     assert list(records.origin["row"]) == [row + 2 - 250 * (row >= 250) for row in firsts.index]
     assert records.n_read == 300
-    [warning] = warning_texts(records.notices)
+    assert {notice.code for notice in records.notices} == {"sets-merged", "repeated-records"}
+    warning = said(records)
     assert re.search(r"b.csv, row \d+ has the same trip and set as .*a.csv.*numbers its sets anew", warning)
 
 

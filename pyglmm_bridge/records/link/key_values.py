@@ -1,0 +1,92 @@
+"""One spelling for each value of a key, whatever format and program each table was saved by."""
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...errors import DataError
+from ...levels import level_text
+from ..table import NO_VALUE, RawTable, distinct, matching
+from ..values.dates import read_dates, times_of_day
+from ..values.numbers import plain
+
+_SAMPLE = 200
+_ISO_DATE = r"^\d{4}-\d\d-\d\d([T ]|$)"
+# Only a year of four digits, or a month's name, tells a date from a code such as 12-03-04.
+_DATE = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[- ]?\pL{3}[- ]?\d\d(\d\d)?)(T|,? |$)"
+# R and spreadsheets write the exponent's sign. A code, such as the ICES rectangle 37E9, has none.
+_EXPONENT = r"^-?\d([.,]\d+)?e[+-]\d\d$"
+_DECIMAL_COMMA = r"^-?\d+,(\d\d?|\d{4,})$"
+_DECIMAL = r"^-?\d+\.\d*0$"
+_THOUSANDS = r"^[1-9]\d{0,2}((,\d{3})+|( \d{3})+)$"
+
+
+def by_value(parts: Sequence[tuple[RawTable, int]], date_format: str | None) -> list[pa.ChunkedArray]:
+    """A key's column in each of some tables, as texts that are equal where the values are."""
+    texts = [table.cells(column).spelt() for table, column in parts]
+    if dates := _as_dates(parts, date_format):
+        return dates
+    stored = any(table.cells(column).numbers is not None for table, column in parts)
+    return [
+        text if table.cells(column).text is None else _as_numbers(text, stored)
+        for text, (table, column) in zip(texts, parts, strict=True)
+    ]
+
+
+def _as_dates(parts: Sequence[tuple[RawTable, int]], date_format: str | None) -> list[pa.ChunkedArray]:
+    """As 2010-12-31, with any time but midnight. Empty unless some table shows that the key is a date."""
+    samples = [_sample(table, column) for table, column in parts]
+    if not any(_all_match(sample, _DATE) for sample in samples):
+        return []
+    try:
+        return [_moments(table, column, date_format) for table, column in parts]
+    except DataError:
+        # Dates that cannot be read still match those that are written alike, but never those in ISO's form.
+        written = [sample for sample in samples if not _all_match(sample, _ISO_DATE)]
+        if 0 < len(written) < len(samples) and all(_all_match(sample, _DATE) for sample in written):
+            raise
+        return []
+
+
+def _sample(table: RawTable, column: int) -> pa.ChunkedArray:
+    rows = np.flatnonzero(table.records()[: 50 * _SAMPLE])
+    text = plain(table.cells(column).take(rows).spelt())
+    return text.filter(pa.array(~matching(text, NO_VALUE)))[:_SAMPLE]
+
+
+def _all_match(texts: pa.ChunkedArray, pattern: str) -> bool:
+    return bool(len(texts) and matching(texts, pattern).all())
+
+
+def _moments(table: RawTable, column: int, date_format: str | None) -> pa.ChunkedArray:
+    days = pa.array(read_dates(table, column, date_format, table.records()), from_pandas=True)
+    codes, texts = distinct(table.cells(column).spelt())
+    times = pa.array(times_of_day(plain(texts)), pa.string()).take(codes)
+    return pa.chunked_array([pc.binary_join_element_wise(days.cast(pa.string()), times, "").fill_null("")])
+
+
+def _as_numbers(text: pa.ChunkedArray, stored: bool) -> pa.ChunkedArray:
+    """27.10 is a code of its own, unless some table has `stored` the key as numbers, and so as 27.1."""
+    if not pc.any(pc.match_substring_regex(text, r"\d[., ]\d|\d[eE][+-]\d")).as_py():
+        return text
+    codes, texts = distinct(text)
+    rules: list[tuple[str, Callable[[str], str]]] = [
+        (_EXPONENT, lambda word: _in_full(word.replace(",", "."))),
+        (_DECIMAL_COMMA, lambda word: word.replace(",", ".")),
+    ]
+    if stored:
+        rules += [(_DECIMAL, _in_full), (_THOUSANDS, lambda word: "".join(filter(str.isdigit, word)))]
+    for pattern, respell in rules:
+        bare = plain(texts)
+        if (found := matching(bare, pattern)).any():
+            respelt = pa.array(map(respell, bare.filter(pa.array(found)).to_pylist()), pa.string())
+            texts = pc.replace_with_mask(texts, pa.array(found), respelt)
+    return pa.chunked_array([texts.take(codes)])
+
+
+def _in_full(word: str) -> str:
+    number = Decimal(word)
+    return str(int(number)) if number == int(number) else level_text(float(number))
