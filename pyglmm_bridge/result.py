@@ -79,6 +79,7 @@ class Result:
     clusters = _Table("Each cluster's catch composition.", "a cluster recipe")
     cluster_years = _Table("Each cluster's share of the records by year.", "a cluster recipe")
     components = _Table("The loadings of each principal component.", "a component recipe")
+    breaks = _Table("The breaks between classes that quantiles made.", "a bin recipe with quantiles")
     covariance = _Table("The covariance of the index between steps.", "steps shorter than a year")
     codes = _Table("The key to a confidential run's codes.", "the key confidential")
     smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")

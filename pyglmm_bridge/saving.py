@@ -11,6 +11,7 @@ from .confidential.names import Secrets, refuse_names
 from .errors import AnalysisError, OutputError, PyglmmError
 from .manifest import Manifest
 from .notices import Notice, notices_table, warn
+from .output.as_run import write_as_run
 from .output.store import PRIVATE, Source, all_tables, write_tables
 from .output.variants import COMPARISON, VARIANTS, relaying
 from .reproduce import write_script
@@ -52,6 +53,7 @@ def write_result(
         for key, run in runs.items():
             with relaying(run.manifest.analysis.accept, key, manifest.warnings if key else ()):
                 _write_run(run, folder / _place(key), docx)
+        _write_keys(manifest, {name: each.manifest for name, each in variants.items()}, folder)
         if variants:
             from .report.compare import compare_variants
 
@@ -65,6 +67,15 @@ def write_result(
 
 def _place(variant: str | None) -> Path:
     return Path() if variant is None else Path(VARIANTS, variant)
+
+
+def _write_keys(manifest: Manifest, variants: dict[str, Manifest], folder: Path) -> None:
+    """A confidential run's keys may name vessels. One that was loaded without private/ has lost those."""
+    if manifest.private or not manifest.analysis.confidential:
+        folder = folder / PRIVATE if manifest.private else folder
+        write_as_run(manifest, variants, folder)
+        for name, own in variants.items():
+            write_as_run(own, {}, folder / _place(name))
 
 
 def _run_of_variant(variant: Source, report: bool) -> _Run:

@@ -108,6 +108,7 @@ CODES = {
     "refit-failed": Kind("nothing"),
     "refit-warned": Kind("nothing"),
     "variant-failed": Kind("nothing"),
+    "level-passed-over": Kind("nothing"),
     "no-relative-index": Kind("nothing"),
     "reference-years-missing": Kind("nothing"),
     "no-time-order": Kind("nothing"),

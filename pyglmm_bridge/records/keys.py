@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import (
     BeforeValidator,
     Field,
+    PrivateAttr,
     ValidationError,
     ValidationInfo,
     field_serializer,
@@ -227,6 +228,18 @@ class RecordKeys(ReadingKeys):
     where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     core_vessels: CoreVessels | None = None
     stephens_maccall: StephensMacCall | None = None
+
+    _inherited: frozenset[str] = PrivateAttr(frozenset())
+
+    @property
+    def inherited(self) -> frozenset[str]:
+        """The keys that were written for other records, such as "exclude" or "columns.vessel"."""
+        return self._inherited
+
+    def inheriting(self, keys: Iterable[str]) -> Self:
+        copy = self.model_copy()
+        copy._inherited = self._inherited | frozenset(keys)
+        return copy
 
     @property
     def response_column(self) -> str:

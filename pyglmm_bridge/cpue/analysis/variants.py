@@ -36,8 +36,11 @@ class Variant:
 
 @dataclass(frozen=True)
 class Plan:
+    """`keys` are the base's as they were given, before any default was filled in."""
+
     base: Analysis
     variants: dict[str, Variant]
+    keys: dict[str, Any]
 
     @property
     def files(self) -> list[str]:
@@ -55,20 +58,36 @@ def make_plan(keys: Mapping[str, Any]) -> Plan:
             raise AnalysisError(f"'{key}' is not a key of an analysis. Did you mean 'variants'?")
     base = make_analysis(own)
     if variants is None:
-        return Plan(base, {})
+        return Plan(base, {}, own)
     if not isinstance(variants, Mapping):
         raise AnalysisError(f"variants must give each variant's name and its keys, {_EXAMPLE}.")
     check_names(variants)
-    return Plan(base, {name: _variant(name, changes, own) for name, changes in variants.items()})
+    return Plan(base, {name: _variant(name, changes, own) for name, changes in variants.items()}, own)
 
 
 def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
     if not isinstance(changes, Mapping) or not changes:
         raise AnalysisError(f"The variant {name} must have one or more keys, {_EXAMPLE}.")
-    for key in (key for key in ("variants", "confidential") if key in changes):
+    for key in (key for key in ("variants", "confidential", "previous") if key in changes):
         raise AnalysisError(
             f"The variant {name} has the key {key}, which belongs to the whole analysis. Move it there."
         )
+    if "data" in base and _takes_back("data", changes.get("data", "")):
+        raise AnalysisError(f"The variant {name} takes back the key data, so it has no records. Name a file.")
+    # Without a title of its own, its report could pass for the base's.
+    title = f"{base['title']} (variant {name})" if base.get("title") else f"Variant {name}"
+    keys = {key: value for key, value in base.items() if key != "previous"} | {"title": title}
+    try:
+        return vary(keys, changes)
+    except AnalysisError as error:
+        key = error.key or ""
+        inherited = key in base and key not in changes
+        hint = f" To drop the base's {key}, write {key} = false in the variant." if inherited else ""
+        raise AnalysisError(f"In the variant {name}: {error}{hint}") from None
+
+
+def vary(base: Mapping[str, Any], changes: Mapping[str, Any]) -> Variant:
+    """These keys with these changes. What it inherits may name levels that its own records lack."""
     removed = tuple(key for key, value in changes.items() if _takes_back(key, value))
     keys = {key: value for key, value in {**base, **changes}.items() if key not in removed}
     if all(isinstance(each.get("columns"), Mapping) for each in (base, changes)):
@@ -76,19 +95,11 @@ def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
         keys["columns"] = {key: each for key, each in recipes.items() if each not in (None, False)}
     if all(isinstance(each.get("space"), Mapping) for each in (base, changes)):
         keys["space"] = _space(base["space"], changes["space"])
-    if "data" in base and "data" in removed:
-        raise AnalysisError(f"The variant {name} takes back the key data, so it has no records. Name a file.")
-    if "title" not in changes:  # or its report could pass for the base's
-        keys["title"] = f"{base['title']} (variant {name})" if base.get("title") else f"Variant {name}"
-    try:
-        analysis = make_analysis(keys)
-    except AnalysisError as error:
-        key = error.key or ""
-        hint = f" To drop the base's {key}, write {key} = false in the variant."
-        inherited = key in base and key not in changes
-        raise AnalysisError(f"In the variant {name}: {error}{hint * inherited}") from None
+    analysis, recipes = make_analysis(keys), changes.get("columns") or {}
+    inherited = [key for key in base if key not in changes]
+    inherited += [f"columns.{name}" for name in analysis.columns if name not in recipes]
     given = tuple(key for key in changes if key not in removed)
-    return Variant(analysis, given, removed, tuple(changes.get("columns") or ()))
+    return Variant(analysis.inheriting(inherited), given, removed, tuple(recipes))
 
 
 def _space(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ...levels.months import full_year
 from ...notices import Notice, public
 from .. import recipes
 from ..columns import Columns
+from ..inherited import find_levels
 from ..matching import known_level, levels_named, tidy
 from ..values.clock import clock_from_numbers, read_clock
 from ..values.degrees import read_degrees
@@ -97,6 +98,9 @@ def _degrees(recipe: recipes.Degrees, columns: Columns) -> np.ndarray:
 def _bin(recipe: recipes.Bin, name: str, columns: Columns) -> pd.Categorical:
     values = columns.finite(recipe.bin)
     breaks = recipe.breaks or _quantile_breaks(recipe, name, values, columns)
+    if recipe.quantiles:  # for next year's run, which may keep them
+        found = [columns.stack.summaries.get("breaks"), pd.DataFrame({"column": name, "value": breaks})]
+        columns.stack.summaries["breaks"] = pd.concat(found, ignore_index=True)
     ends = _short_texts(breaks)
     between = [f"{low} to {high}" for low, high in pairwise(ends)]
     labels = recipe.labels or [f"under {ends[0]}", *between, f"{ends[-1]} and over"]
@@ -135,10 +139,8 @@ def _recode(recipe: recipes.Recode, name: str, columns: Columns) -> pd.Categoric
     factor = columns.factor(recipe.recode)
     old = factor.categories.tolist()
     changes: dict[str, str] = {}
-    for level, target in recipe.map.items():
-        if not columns.stack.has_every_level and not levels_named(level, old):
-            continue
-        label = known_level(level, old, f"columns.{name}", recipe.recode)
+    for level, label in find_levels(recipe.map, old, f"columns.{name}", recipe.recode, columns.stack).items():
+        target = recipe.map[level]
         if changes.setdefault(label, tidy(target)) != tidy(target):
             raise AnalysisError(f"columns.{name}: `map` gives two new names for '{label}'. Keep one.")
     new = [changes.get(label, label) for label in old]
@@ -212,12 +214,12 @@ def _learning(recipe: recipes.Learning, name: str, columns: Columns) -> pd.Categ
     timeline.require_order(f"columns.{name}")
     vessels, years = columns.factor(recipe.learning), in_time_order(columns.factor(recipe.by), timeline)
     levels = vessels.categories.tolist()
-    learners = {known_level(v, levels, f"columns.{name}", recipe.learning) for v in recipe.only or []}
+    learners = find_levels(recipe.only or [], levels, f"columns.{name}", recipe.learning, columns.stack)
     known = (vessels.codes >= 0) & (years.codes >= 0) & columns.stack.records
     nth = pd.Series(np.where(known, years.codes, np.nan)).groupby(vessels.codes).rank(method="dense")
     stage = np.where(nth > recipe.years, 0, nth)
     if recipe.only is not None:
-        stage[~np.isin(vessels.codes, [levels.index(level) for level in learners])] = 0
+        stage[~np.isin(vessels.codes, [levels.index(level) for level in learners.values()])] = 0
     elif known.any():
         founders = np.unique(vessels.codes[known & (years.codes == years.codes[known].min())])
         columns.stack.note(

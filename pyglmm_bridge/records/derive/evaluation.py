@@ -19,6 +19,7 @@ from ...formula.syntax import Node
 from ...levels import as_number, level_text
 from ...notices import public
 from ..columns import Columns
+from ..inherited import passes_over
 from ..matching import fold, levels_named, tidy
 from ..values.dates import as_date
 from ..values.factors import by_level, from_codes, from_numbers, natural_order, relabel, without_unused
@@ -297,8 +298,9 @@ class _Evaluation:
     def _levels_named(self, node: Node, item: Node, labels: list[str]) -> list[str]:
         value = _constant(item)
         assert value is not None
-        if not (found := levels_named(value, labels)) and self.columns.stack.has_every_level:
-            text, name = level_text(value), node.value if node.kind == "column" else node
+        text, name = level_text(value), node.value if node.kind == "column" else str(node)
+        found = levels_named(value, labels)
+        if not found and not passes_over([text], self.key, name, self.columns.stack):
             advice = suggest(text, labels) if text.strip() else "For an empty cell, use is_missing(x)."
             raise error_at(item, self.key, f"{name} has no level '{text}'", advice)
         return found

@@ -12,8 +12,8 @@ from ...formula.expressions import parse_expression
 from ...notices import Notice, public
 from ..columns import Columns
 from ..derive.evaluation import truth_of
+from ..inherited import find_levels
 from ..keys import CoreVessels, RecordKeys
-from ..matching import known_level
 from ..recipes import Bin
 from ..values.factors import relabel
 from .ledger import Ledger
@@ -83,14 +83,14 @@ def _condition(text: str) -> Filter:
 
 def _include(name: str, levels: list[str], ledger: Ledger) -> None:
     factor = ledger.columns.factor(name)
-    labels = [known_level(level, factor.categories, "include", name) for level in levels]
+    labels = list(find_levels(levels, factor.categories, "include", name, ledger.stack).values())
     ledger.drop(~factor.isin(labels) & (factor.codes >= 0), f"{name} is not included", asked=True)
     ledger.drop_missing(factor.codes < 0, name)
 
 
 def _exclude(name: str, levels: list[str], ledger: Ledger) -> None:
     factor = ledger.columns.factor(name)
-    labels = [known_level(level, factor.categories, "exclude", name) for level in levels]
+    labels = list(find_levels(levels, factor.categories, "exclude", name, ledger.stack).values())
     ledger.drop(factor.isin(labels), f"excluded {name}", asked=True)
 
 
