@@ -6,6 +6,7 @@ from .binomial import Binomial
 from .counts import LinearNegativeBinomial, NegativeBinomial, Poisson
 from .family import Family
 from .gamma import Gamma
+from .gengamma import GeneralisedGamma
 from .inflated import ZeroInflated
 from .literal import LITERAL_FAMILIES
 from .normal import Log1pPresence, Lognormal, Normal
@@ -43,6 +44,7 @@ MODELS = {
     "lognormal": CatchModel("lognormal", Lognormal()),
     "delta-lognormal": CatchModel("delta-lognormal", Lognormal(), is_delta=True),
     "delta-gamma": CatchModel("delta-gamma", Gamma(link="log"), is_delta=True),
+    "delta-gengamma": CatchModel("delta-generalised gamma", GeneralisedGamma(), is_delta=True),
     "delta-auto": CatchModel("delta", Lognormal(), is_delta=True, alternatives=(Gamma(link="log"),)),
     "tweedie": CatchModel("Tweedie", Tweedie()),
     "poisson": CatchModel("Poisson", Poisson()),
@@ -50,6 +52,7 @@ MODELS = {
     "negbin1": CatchModel("negative binomial (NB1)", LinearNegativeBinomial()),
     "zip": CatchModel("zero-inflated Poisson", ZeroInflated.of(Poisson())),
     "zinb": CatchModel("zero-inflated negative binomial", ZeroInflated.of(NegativeBinomial())),
+    "zinb1": CatchModel("zero-inflated negative binomial (NB1)", ZeroInflated.of(LinearNegativeBinomial())),
 }
 
 # By R's names, with R's default links.

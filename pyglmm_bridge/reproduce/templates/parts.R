@@ -111,7 +111,7 @@ model_family <- local({
   # The 2 x 2 Fisher information: the scores' products at a zero, plus their sum over the other counts.
   information <- function(eta, theta) {
     log_zero <- counts$log_density(0, theta)
-    score <- (log_zero(eta[, 1] + 1e-4) - log_zero(eta[, 1] - 1e-4)) / 2e-4  # a count's own, at zero
+    score <- -counts$information(eta[, 1], theta)  # a count's own is (y - mean) x mean / variance
     extra <- plogis(eta[, 2])
     counted <- (1 - extra) * exp(log_zero(eta[, 1]))
     zero <- extra + counted
