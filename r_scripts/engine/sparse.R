@@ -4,8 +4,12 @@
 #   field   as in blocks/field.R, or NULL
 fit_sparse <- function(data, specification, cell, start, field = NULL) {
   if (!is.null(start)) start <- unserialize(as.raw(start))
+  fit_or_reason(sparse_estimates(data, specification, cell, start, field))
+}
+
+fit_or_reason <- function(fit) {
   tryCatch(
-    sparse_estimates(data, specification, cell, start, field),
+    fit,
     hand_over = function(condition) list(reason = conditionMessage(condition)),
     error = function(condition) list(reason = paste("the sparse engine stopped:", condition$message))
   )

@@ -4,6 +4,7 @@
 #   prepare   a function of the rows' scores and weights in a fit without random terms, and of the block's
 #             earlier covariance or NULL. It returns the rest:
 #   par, lower, upper, curvature    its parameters' start, bounds, and rough second derivatives
+#   shared    for each parameter NA, or a name under which another block has it too. It may be left out
 #   at        a function of those parameters: the entries `x` and `log_det`, and their derivatives
 #             `dx` (a column for each parameter) and `d_log_det`
 #   describe  a function of the parameters, the modes, and which parameters are on a bound: the block's

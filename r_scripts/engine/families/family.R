@@ -25,7 +25,7 @@ family_of <- function(name) {
 # With K predictors, `level` has K values, eta and `g` are rows x K, `w` is rows x K x K, and so on.
 laplace_likelihood <- function(records, specification) {
   records$weights <- as.numeric(records$weights)
-  records$rows <- max(records$cell)
+  records$rows <- max(records$cell, records$rows)
   laplace_require(is.finite(sum(0, records$y, records$offset, records$weights)), "finite numbers")
   laplace_require(records$weights >= 0 & any(records$weights > 0), "weights that are not negative")
   found <- family_of(specification$family)$likelihood(records, specification)

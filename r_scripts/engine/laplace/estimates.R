@@ -19,11 +19,10 @@ laplace_estimates <- function(fit, predictors, specification) {
   found <- c(family, list(
     loglik = -fit$value, parameters = length(model$fixed) + length(model$outer$par), gradient = fit$distance,
     optimiser_ok = !isFALSE(fit$is_still), hessian_ok = !isFALSE(fit$is_curved), singular = any(singular),
-    start = laplace_next_start(fit, blocks, predictors$cond)
+    start = laplace_next_start(fit, blocks)
   ))
-  records <- predictors$cond$records
   has_smooths <- any(lengths(specification$smooths))
-  if (has_smooths) summary <- smooth_summary(fit, picks, records, family, specification)
+  if (has_smooths) summary <- smooth_summary(fit, picks, predictors[[1]]$records, family, specification)
   joint <- if (specification$fitter == "gam") summary$vcov else laplace_covariance(fit, picks)
   found$joint <- unname(joint + t(joint)) / 2
   coefficients <- drop(crossprod(picks, fit$effects))
@@ -33,11 +32,19 @@ laplace_estimates <- function(fit, predictors, specification) {
     known <- own[!is.na(beta)]
     c(laplace_random_tables(blocks[seq_along(blocks) %in% predictor$random_places]), list(
       terms = predictor$titles, beta = beta, vcov = found$joint[known, known, drop = FALSE],
-      null = predictor$null, eta = eta[records$cell, k] + predictor$records$offset,
+      null = predictor$null, eta = eta[predictor$records$cell, k] + predictor$records$offset,
+      is_singular = any(singular[names(predictor$random)]),
       smooths = if (length(predictor$smooths)) smooth_estimates(predictor, coefficients, summary, blocks)
     ))
   }, predictors, seq_along(predictors))
-  if (!is.null(fit$field)) found$field <- field_posterior(fit, picks, blocks[["field"]], family)
+  fit$field <- predictors[[1]]$field
+  if (!is.null(fit$field)) {
+    found$field <- if (is.null(predictors$cond)) {
+      joint_posterior(fit, predictors, blocks, family)
+    } else {
+      field_posterior(fit, picks, blocks[["field"]], family)
+    }
+  }
   found
 }
 
@@ -46,7 +53,7 @@ laplace_estimates <- function(fit, predictors, specification) {
 # bound at which it has become a simpler one.
 laplace_check_limits <- function(fit, specification) {
   model <- fit$model
-  variances <- unlist(lapply(model$blocks[names(model$blocks) != "field"], `[[`, "parameters"))
+  variances <- unlist(lapply(Filter(function(block) !block$is_field, model$blocks), `[[`, "parameters"))
   family <- fit$par[model$family]
   at_end <- !fit$free[model$family]
   if (!has_literal_call(specification)) at_end <- at_end & !family %in% model$likelihood$limit

@@ -1,59 +1,88 @@
 # The Laplace engine: glmmTMB's estimator on sparse matrices, with smooths as in mgcv and fields as in sdmTMB.
 # It needs Matrix, and mgcv for a smooth's basis.
 #
-# The `effects` are those of each block in turn, then the first predictor's fixed ones, then the other
-# predictors'. The blocks' effects are integrated out, and under REML the first predictor's fixed effects too.
+# The `effects` are those of each block in turn, and then each predictor's fixed ones. The blocks' effects are
+# integrated out, and under REML the fixed effects too, except those of a `further` predictor: the extra zeros'.
 # All else is an `outer` parameter: the blocks' own, the family's, and the remaining fixed effects.
 laplace_fit <- function(data, specification, cell, start, field) {
   predictors <- lapply(setNames(nm = names(specification$sides)), function(name) {
     laplace_predictor(linear_design(name, data, specification, cell), name, data, specification, cell)
   })
-  likelihood <- laplace_likelihood(predictors$cond$records, specification)
-  start$beta <- earlier_coefficients(start, predictors$cond$terms)
-  elements <- if (has_fields(field)) field_elements(field$vertices, field$triangles)
-  repeat {
-    fields <- if (has_fields(field)) list(field = field_block(field, elements))
-    model <- laplace_start(laplace_model(predictors, fields, likelihood), predictors$cond$basis, start)
-    fit <- laplace_maximum(model, specification)
-    if (is.null(fields)) break
-    remaining <- field_without_vanished(field, fit$par[model$blocks[["field"]]$parameters])
-    if (identical(remaining, field)) break
-    field <- remaining
-  }
-  laplace_estimates(c(fit, list(model = model, field = field)), predictors, specification)
+  predictors$cond$field <- field
+  fit <- laplace_best(predictors, laplace_likelihood(predictors$cond$records, specification), specification, start)
+  laplace_estimates(fit, fit$predictors, specification)
 }
 
-# Adds to a predictor's design its blocks, under names that no other predictor's have.
+# Adds to a predictor's design its blocks.
 laplace_predictor <- function(design, name, data, specification, cell) {
-  prefixed <- function(blocks) setNames(as.list(blocks), sprintf("%s%s", design$prefix, names(blocks)))
   c(design, list(
-    x = slot_matrix(design$basis$slots, sparse = TRUE),
-    random = prefixed(random_blocks(as_formula(specification$sides[[name]]), design$cells, cell)),
-    penalised = prefixed(smooth_blocks(design$smooths))
+    x = slot_matrix(design$basis$slots, sparse = TRUE), is_further = name != "cond",
+    random = laplace_named(random_blocks(as_formula(specification$sides[[name]]), design$cells, cell), design),
+    penalised = laplace_named(smooth_blocks(design$smooths), design)
   ))
 }
 
-# `z`, `x` and `further` are the stacked designs of the blocks, of the first predictor's fixed effects, and of
-# the other predictors'. `fixed` has the places of x among the effects, and `joint` is the system of z and x.
-laplace_model <- function(predictors, fields, likelihood) {
+# A predictor's blocks, under names that no other predictor's have.
+laplace_named <- function(blocks, predictor) {
+  setNames(as.list(blocks), sprintf("%s%s", predictor$prefix, names(blocks)))
+}
+
+# The fit at its maximum, with its `model` and its `predictors`. Those lose any field whose variance is zero.
+laplace_best <- function(predictors, likelihood, specification, start) {
+  fields <- Filter(has_fields, lapply(predictors, `[[`, "field"))
+  elements <- if (length(fields)) field_elements(fields[[1]]$vertices, fields[[1]]$triangles)
+  repeat {
+    model <- laplace_start(laplace_model(predictors, elements, likelihood), start)
+    fit <- laplace_maximum(model, specification)
+    before <- lapply(predictors, `[[`, "field")
+    for (block in Filter(function(block) block$is_field, model$blocks)) {
+      own <- block$predictor
+      predictors[[own]]$field <- field_without_vanished(before[[own]], fit$par[block$parameters])
+    }
+    if (identical(lapply(predictors, `[[`, "field"), before)) break
+  }
+  c(fit, list(model = model, predictors = predictors))
+}
+
+# `z`, `x` and `further` are the stacked designs of the blocks, of the fixed effects, and of the further
+# predictors'. `fixed` has the places of x among the effects, `terms` their names, and `back` is as in a basis.
+# `joint` is the system of z and x, whose pattern also has the entries of any `blanks`.
+laplace_model <- function(predictors, elements, likelihood) {
   stacked <- function(x, predictor) stack_columns(x, likelihood$layers, predictor)
+  blocks <- laplace_blocks(predictors, elements)
+  designs <- Map(stacked, lapply(predictors, `[[`, "x"), seq_along(predictors))
+  rows <- nrow(designs[[1]])
+  is_further <- vapply(predictors, `[[`, NA, "is_further")
+  z <- laplace_bind(lapply(blocks, function(block) stacked(block$z, block$predictor)), rows)
+  x <- laplace_bind(designs[!is_further], rows)
+  own <- unname(predictors[!is_further])
+  backs <- lapply(own, function(predictor) predictor$basis$back)
+  model <- list(
+    x = x, z = z, further = laplace_bind(designs[is_further], rows), blocks = blocks, likelihood = likelihood,
+    fixed = ncol(z) + seq_len(ncol(x)), back = if (length(own) > 1) as.matrix(Matrix::bdiag(backs)) else backs[[1]],
+    terms = unlist(lapply(own, function(predictor) paste0(predictor$prefix, predictor$terms)))
+  )
+  model$blanks <- joint_blanks(model, predictors, elements)
+  c(model, list(joint = laplace_system(laplace_bind(list(z, x), rows), c(blocks, model$blanks))))
+}
+
+# Every predictor's blocks, each with the number of its `predictor`, and its `columns` among the effects.
+laplace_blocks <- function(predictors, elements) {
   blocks <- list()
   used <- 0L
   for (k in seq_along(predictors)) {
-    own <- c(predictors[[k]]$random, predictors[[k]]$penalised, if (k == 1) fields)
+    predictor <- predictors[[k]]
+    fields <- if (has_fields(predictor$field)) list(field = field_block(predictor$field, elements))
+    own <- c(predictor$random, predictor$penalised, laplace_named(fields, predictor))
+    if (!is.null(predictor$spread)) own <- lapply(own, joint_block, predictor$spread)
     for (m in seq_along(own)) {
       own[[m]][c("predictor", "columns")] <- list(k, used + seq_len(ncol(own[[m]]$z)))
+      own[[m]]$is_field <- m > length(own) - length(fields)
       used <- used + ncol(own[[m]]$z)
     }
     blocks <- c(blocks, own)
   }
-  x <- Map(stacked, lapply(predictors, `[[`, "x"), seq_along(predictors))
-  rows <- nrow(x[[1]])
-  z <- laplace_bind(lapply(blocks, function(block) stacked(block$z, block$predictor)), rows)
-  list(
-    x = x[[1]], z = z, further = laplace_bind(x[-1], rows), blocks = blocks, likelihood = likelihood,
-    fixed = used + seq_len(ncol(x[[1]])), joint = laplace_system(laplace_bind(list(z, x[[1]]), rows), blocks)
-  )
+  blocks
 }
 
 # The last evaluation of the objective, with the inner `system`, the outer parameters' `covariance`, and

@@ -1,8 +1,8 @@
 # The objective of the outer search, and its gradient.
 
-# Remixed a function of the parameters, which gives the mode, with the negative log-likelihood as `value`, its
+# Returns a function of the parameters, which gives the mode, with the negative log-likelihood as `value`, its
 # `gradient`, and the mode's derivatives `jacobian`; or NULL. `effects` is the first guess.
-# With `fixed_outside`, the first predictor's fixed effects are not in the system, but end the parameters.
+# With `fixed_outside`, the fixed effects are not in the system, but end the parameters.
 laplace_objective <- function(model, system, effects, integrate = TRUE, fixed_outside = FALSE) {
   likelihood <- model$likelihood
   own <- seq_along(model$outer$par)
@@ -60,9 +60,10 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
     for (m in seq_along(priors[[k]]$d_log_det)) {
       entries <- replace(numeric(length(inverse)), slots, priors[[k]]$dx[, m])
       place <- model$blocks[[k]]$parameters[m]
-      mixed[, place] <- sparse_times(laplace_symmetric(system, entries), now$effects)
+      prior_slope <- sparse_times(laplace_symmetric(system, entries), now$effects)
       trace <- sum((inverse * entries * system$twice)[slots])
-      direct[place] <- (sum(now$effects * mixed[, place]) + trace - priors[[k]]$d_log_det[m]) / 2
+      mixed[, place] <- mixed[, place] + prior_slope # blocks may share a parameter
+      direct[place] <- direct[place] + (sum(now$effects * prior_slope) + trace - priors[[k]]$d_log_det[m]) / 2
     }
   }
   # The family's parameters are differenced with the mode held still, which needs no factorisation.

@@ -43,7 +43,8 @@ smooth_summary <- function(fit, picks, records, estimates, specification) {
   times <- function(entries, x) as.matrix(laplace_symmetric(system, entries) %*% x)
   shrunk <- laplace_solve(factor, times(prior, unit))
   crossed <- times(entries, unit)
-  random <- setdiff(seq_len(nrow(picks)), c(own, model$blocks[["field"]]$columns))
+  in_fields <- unlist(lapply(model$blocks, function(block) if (block$is_field) block$columns))
+  random <- setdiff(seq_len(nrow(picks)), c(own, in_fields))
   widened <- crossprod(crossed[random, , drop = FALSE] / sqrt(prior[system$diagonal][random]))
   list(
     vcov = scale * crossprod(picks, laplace_solve(factor, picks)),

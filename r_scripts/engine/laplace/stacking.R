@@ -26,12 +26,15 @@ stack_products <- function(layers) {
   layers[, rep(count, length(count)), drop = FALSE] * layers[, rep(count, each = length(count)), drop = FALSE]
 }
 
-# The likelihood on the stack. Its `w1` has a column for the derivative in each predictor, and `convex` are
-# weights that are never negative, for where the Hessian is not positive definite.
+# The likelihood on the stack, whose `layers` it may choose itself. A predictor is zero in rows that it has not
+# `seen`. Its `w1` has a column for the derivative in each predictor, and `convex` are weights that are never
+# negative, for where the Hessian is not positive definite.
 laplace_stacked <- function(likelihood, rows) {
-  layers <- stack_layers(length(likelihood$level))
-  count <- ncol(layers)
-  likelihood[c("layers", "level")] <- list(layers, rep(drop(layers %*% likelihood$level), each = rows))
+  count <- length(likelihood$level)
+  layers <- if (is.null(likelihood$layers)) stack_layers(count) else likelihood$layers
+  level <- matrix(likelihood$level, rows, count, byrow = TRUE)
+  if (!is.null(likelihood$seen)) level <- level * likelihood$seen
+  likelihood[c("layers", "level")] <- list(layers, c(tcrossprod(level, layers)))
   if (count == 1) {
     return(likelihood)
   }

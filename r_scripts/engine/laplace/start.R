@@ -1,10 +1,10 @@
 # Where the searches begin. A rough fit without the blocks, or an earlier fit, gives the scale of every
 # parameter. Adds to the model its first `effects` and the `outer` problem, with the places in it of each
 # block's `parameters`, of the `family`'s, and of the `further` predictors' fixed effects.
-laplace_start <- function(model, basis, start) {
+laplace_start <- function(model, start) {
   likelihood <- model$likelihood
   further <- laplace_further_start(model)
-  effects <- laplace_earlier_effects(model, basis, start, further$eta)
+  effects <- laplace_earlier_effects(model, start, further$eta)
   variances <- as.list(start$variances)
   family <- likelihood$par
   known <- all(names(family) %in% names(start$family))
@@ -22,19 +22,15 @@ laplace_start <- function(model, basis, start) {
     ))$par
   }
   rows <- likelihood$kernel(unname(family))(eta)
-  used <- 0L
-  for (k in seq_along(model$blocks)) {
-    own <- model$blocks[[k]]$predictor
-    scores <- matrix(rows$g, ncol = nrow(likelihood$layers))[, own]
-    weights <- matrix(convex_weights(rows), ncol = nrow(likelihood$layers))[, own]
-    prepared <- model$blocks[[k]]$prepare(scores, weights, variances[[names(model$blocks)[k]]])
-    model$blocks[[k]] <- c(model$blocks[[k]], prepared, list(parameters = used + seq_along(prepared$par)))
-    used <- used + length(prepared$par)
-  }
-  gather <- function(name) as.numeric(unlist(lapply(model$blocks, `[[`, name)))
+  model$blocks <- laplace_prepared(model$blocks, rows, variances, nrow(likelihood$layers))
+  every <- as.integer(unlist(lapply(model$blocks, `[[`, "parameters")))
+  used <- max(0L, every)
+  each <- function(name) as.numeric(unlist(lapply(model$blocks, `[[`, name)))
+  gather <- function(name) each(name)[!duplicated(every)]
+  curvature <- as.numeric(tapply(each("curvature"), every, sum))
   places <- used + seq_along(family)
   last <- used + length(family) + seq_along(further$par)
-  hessian <- diag(c(gather("curvature"), family, further$par), used + length(family) + length(last))
+  hessian <- diag(c(curvature, family, further$par), used + length(family) + length(last))
   if (length(family) > 0) hessian[places, places] <- laplace_positive(optimHess(family, deviance))
   if (length(last) > 0) {
     hessian[last, last] <- sparse_cross(model$further, model$further * convex_weights(rows))
@@ -46,6 +42,23 @@ laplace_start <- function(model, basis, start) {
     upper = c(gather("upper"), likelihood$upper, further$bound),
     reach = c(rep(1.5, used + length(family)), 1.5 / further$size)
   )))
+}
+
+# Each block with what it prepares, and the places of its `parameters`. Those that are `shared` under one name
+# have one place.
+laplace_prepared <- function(blocks, rows, variances, layers) {
+  places <- character()
+  for (k in seq_along(blocks)) {
+    own <- blocks[[k]]$predictor
+    scores <- matrix(rows$g, ncol = layers)[, own]
+    weights <- matrix(convex_weights(rows), ncol = layers)[, own]
+    prepared <- blocks[[k]]$prepare(scores, weights, variances[[names(blocks)[k]]])
+    labels <- paste(k, seq_along(prepared$par))
+    labels[!is.na(prepared$shared)] <- prepared$shared[!is.na(prepared$shared)]
+    places <- union(places, labels)
+    blocks[[k]] <- c(blocks[[k]], prepared, list(parameters = match(labels, places)))
+  }
+  blocks
 }
 
 # The further predictors start as constants. A chance of an extra zero may be estimated as none, so their
@@ -66,16 +79,16 @@ laplace_further_start <- function(model) {
 
 # What a later fit can start from. `blocks` are as they describe themselves. A straight line is often a lesser
 # optimum, which a search would not leave, so a smooth that is straight starts afresh.
-laplace_next_start <- function(fit, blocks, predictor) {
+laplace_next_start <- function(fit, blocks) {
   model <- fit$model
   blocks <- Filter(function(block) !isTRUE(block$is_straight), blocks)
-  is_guide <- isTRUE(fit$is_curved) && !is.null(fit$field) && all(fit$free) &&
+  is_guide <- isTRUE(fit$is_curved) && !is.null(fit$predictors[[1]]$field) && all(fit$free) &&
     length(fit$par) == length(model$outer$par)
   c(
     list(
       variances = lapply(blocks, `[[`, "covariance"), family = as.list(fit$par[model$family]),
       modes = lapply(model$blocks, function(block) fit$effects[block$columns]),
-      beta = drop(predictor$basis$back %*% fit$effects[model$fixed]), terms = predictor$terms
+      beta = drop(model$back %*% fit$effects[model$fixed]), terms = model$terms
     ),
     if (is_guide) list(hessian = fit$hessian, shape = laplace_shape(model))
   )
@@ -87,11 +100,12 @@ laplace_shape <- function(model) {
 }
 
 # An earlier fit's effects, if they suit these records better than a constant does.
-laplace_earlier_effects <- function(model, basis, start, known) {
-  if (length(start$beta) != length(model$fixed)) {
+laplace_earlier_effects <- function(model, start, known) {
+  beta <- earlier_coefficients(start, model$terms)
+  if (is.null(beta)) {
     return(NULL)
   }
-  effects <- c(numeric(ncol(model$z)), backsolve(basis$back, start$beta))
+  effects <- c(numeric(ncol(model$z)), backsolve(model$back, beta))
   for (name in intersect(names(model$blocks), names(start$modes))) {
     columns <- model$blocks[[name]]$columns
     if (length(start$modes[[name]]) == length(columns)) effects[columns] <- start$modes[[name]]
