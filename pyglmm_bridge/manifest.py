@@ -92,6 +92,7 @@ class RecordedAnalysis(_Entry):
     map: list[str] | None
     confidential: RecordedConfidential | None
     accept: list[str]
+    extra_years: bool = False
     variants: dict[str, dict[str, Any]] = {}
 
 

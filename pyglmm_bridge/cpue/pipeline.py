@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..formula.time_terms import time_copies
 from ..notices import Notice, Notices, public
 from ..records import Records, prepare, share_dropped_warning
 from ..records.screen.stray_years import stray_year_warnings
@@ -17,6 +18,7 @@ from .analysis.region import settle_region
 from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
 from .analysis.study import Study, make_study
+from .analysis.time_terms import pooling_notices, with_time_copies
 from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
@@ -130,11 +132,12 @@ def read_records(
 ) -> tuple[Records, Analysis, Roles]:
     """The records that the keys choose, and the analysis with each variable spelt one way."""
     analysis, roles = settle_roles(analysis)
+    numbers = [*roles.covariates, *analysis.other_numbers]
     prepared = prepare(
         source,
         analysis,
         factors=[*roles.factors, *analysis.areas_of_squares],
-        numbers=[*roles.covariates, *analysis.other_numbers],
+        numbers=[name for name in numbers if name not in time_copies(analysis.year)],
         identifiers=analysis.resample_by or (),
         time=analysis.year,
         carried=analysis.carried,
@@ -153,11 +156,11 @@ def settle_study(
     if analysis.per != 1:
         effort = prepared.effort / analysis.per
         prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
-    region = None
+    prepared, region = with_time_copies(prepared, analysis, roles), None
     if analysis.space:
         region, prepared, said = settle_region(prepared, analysis, roles, base)
         notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, region)
     notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
-    notices.add(said)
+    notices.add([*said, *pooling_notices(analysis, roles)])
     return study, prepared, records

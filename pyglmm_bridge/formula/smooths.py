@@ -6,9 +6,31 @@ from ..errors import AnalysisError, suggest
 from .syntax import SMOOTHS, Node
 from .terms import RandomTerm, Term, Terms, expand
 
-BASES = ("tp", "ts", "cr", "cs", "cc")
-_ARGUMENTS = ("k", "bs", "by", "fx")
+_ARGUMENTS = ("k", "bs", "m", "by", "fx")
 _LARGEST_K = 1000
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`sizes` has mgcv's default k for each number of variables that s() may have. 3 stands for more too."""
+
+    title: str
+    sizes: dict[int, int]
+
+
+BASES = {
+    "tp": Basis("thin-plate regression splines", {1: 10, 2: 30, 3: 110}),
+    "ts": Basis("shrinking thin-plate regression splines", {1: 10, 2: 30, 3: 110}),
+    "cr": Basis("cubic regression splines", {1: 10}),
+    "cs": Basis("shrinking cubic regression splines", {1: 10}),
+    "cc": Basis("cyclic cubic regression splines", {1: 10}),
+    "ps": Basis("P-splines", {1: 10}),
+    "ds": Basis("Duchon splines", {1: 12, 2: 33, 3: 104}),
+    "gp": Basis("low-rank Gaussian processes", {1: 12, 2: 33, 3: 104}),
+    "sos": Basis("splines on the sphere", {2: 50}),
+}
+# Our own, which time_terms.py writes. They have a coefficient for each step, and so no size to choose.
+STEP_BASES = {"rw": "a random walk with a flat start", "iid": "a random term"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +52,10 @@ class Smooth:
     def cyclic(self) -> tuple[str, ...]:
         pairs = zip(self.variables, self.bases, strict=True)
         return tuple(name for variable, basis in pairs if basis == "cc" for name in variable.columns)
+
+    @property
+    def is_by_step(self) -> bool:
+        return self.bases[0] in STEP_BASES
 
     @property
     def without_by(self) -> Node:
@@ -108,13 +134,18 @@ def read_smooth(node: Node, key: str = "formula") -> Smooth:
         raise refuse("fx must be TRUE or FALSE.")
     if "by" in given and given["by"].kind != "column":
         raise refuse("by must name a column. Make it as a column first.")
+    if "m" in given and (given["m"].columns or any(each.kind == "text" for each in given["m"].walk())):
+        raise refuse("m must be numbers, as in m = 1 or m = c(1, 0.5).")
     bases = [basis.value for basis in values("bs")] or ["tp" if node.value == "s" else "cr"]
     if "re" in bases:
         raise refuse(f"write a random effect as (1 | {variables[0]}).")
-    if any(basis.kind != "text" for basis in values("bs")) or not set(bases) <= set(BASES):
+    if any(basis.kind != "text" for basis in values("bs")) or not set(bases) <= {*BASES, *STEP_BASES}:
         raise refuse(f"bs must be one of {', '.join(BASES)}, in quotes.")
-    if node.value == "s" and len(variables) > 1 and bases[0] not in ("tp", "ts"):
-        raise refuse(f'the basis "{bases[0]}" is for one variable. Use te() for several.')
+    together = min(len(variables), 3) if node.value == "s" else 1
+    for basis in (name for name in bases if together not in (BASES[name].sizes if name in BASES else [1])):
+        if basis == "sos":
+            raise refuse('the basis "sos" is for s() of latitude and longitude, in that order.')
+        raise refuse(f'the basis "{basis}" is for one variable. Use te() for several.')
     return Smooth(
         node,
         variables,

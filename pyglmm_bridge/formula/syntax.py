@@ -23,6 +23,8 @@ FUNCTIONS = frozenset({
 # glmmTMB's covariance structures, which wrap a random term.
 STRUCTURES = frozenset({"ar1", "cs", "diag", "toep", "us"})
 SMOOTHS = frozenset({"s", "te", "ti"})
+# A random walk in time, for an index. See time_terms.py.
+WALK = "rw"
 CONSTANTS = frozenset({"TRUE", "FALSE", "pi"})
 ABBREVIATIONS = {"T": "TRUE", "F": "FALSE"}
 COMPARISONS = ("==", "!=", "<", ">", "<=", ">=")
@@ -127,7 +129,7 @@ def parse(source: str, key: str = "formula", structures: bool = False) -> Node:
     """The tree of a formula or a right-hand side. `key` names it in errors; `structures` is for glmmTMB."""
     if not isinstance(source, str):
         raise AnalysisError(f'{key} must be text, such as "y ~ x + (1 | g)", not {type(source).__name__}.')
-    parser = _FormulaParser(source, key, FUNCTIONS | SMOOTHS | (STRUCTURES if structures else frozenset()))
+    parser = _FormulaParser(source, key, FUNCTIONS | SMOOTHS | {WALK, *(STRUCTURES if structures else ())})
     tree = parser.expression(0)
     parser.expect("")
     return tree

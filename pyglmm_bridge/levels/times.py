@@ -1,5 +1,6 @@
 """The order of a column's labels in time, and where each stands in the calendar."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -59,6 +60,36 @@ class Timeline:
         """This timeline, cut down to these labels."""
         wanted = set(labels)
         return self._taking([place for place, label in enumerate(self.labels) if label in wanted])
+
+    def without_gaps(self) -> "Timeline":
+        """With the steps that it lacks between its ends, each spelt as the same step of another year is."""
+        if self.positions is None or len(self.labels) > max(self.positions):
+            return self
+        is_yearly = self.middles is None
+        span = int(max(self.positions) if self.middles is None else max(self.middles) - min(self.middles) + 1)
+        # A season such as 1997/98 has two years in it. In a date, only the full year moves.
+        years = r"\d+" if self.step == "season" or (is_yearly and self.labels[0].isdecimal()) else r"\d{4}"
+        wraps = self.step == "season" or (self.years or (0,))[0] > int(re.sub(r"\D", "", self.labels[0]) or 0)
+
+        def moved(label: str, by: int) -> str:
+            def move(found: re.Match[str]) -> str:
+                year = int(found[0]) + by
+                return f"{year % 100:02}" if wraps and len(found[0]) == 2 else str(year)
+
+            return re.sub(years, move, label)
+
+        if is_yearly:
+            wider = [moved(self.labels[0], by) for by in range(span)]
+        else:
+            wider = [moved(label, by) for label in self.labels for by in range(-span, span + 1)]
+        whole = read_timeline([*self.labels, *wider], self.name)
+        if len(whole.labels) == len(self.labels) or whole.only(self.labels).positions != self.positions:
+            raise DataError(
+                f"extra_years cannot spell the steps that lie between the labels of {self.name} "
+                f"({listing(self.labels, 6)}). Give each step its number with a `recode` column."
+            )
+        first, last = (whole.labels.index(self.labels[end]) for end in (0, -1))
+        return whole._taking(range(first, last + 1))
 
     def _taking(self, places: Sequence[int]) -> "Timeline":
         def take(values: tuple[_Value, ...] | None) -> tuple[_Value, ...] | None:

@@ -103,6 +103,7 @@ CODES = {
     "no-relative-limits": Kind("limits", "the relative index has no limits"),
     "singular": Kind("limits", "the fit is singular"),
     "unreliable-variances": Kind("limits", "the fit's variances are unreliable"),
+    "years-not-independent": Kind("limits", "the index's values are not independent of each other"),
     "not-nested": Kind("limits", "a test compares models that may not be nested"),
     "few-clusters": Kind("limits", "robust errors rest on too few clusters"),
     "refit-failed": Kind("nothing"),

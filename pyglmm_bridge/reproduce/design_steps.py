@@ -2,6 +2,7 @@
 
 from ..formula.smooths import independent_effects, parametric, smooths_of
 from ..formula.terms import Terms
+from ..formula.time_terms import time_copies
 from .r_source import call, lines, logical, number, sum_of, vector, wrapped
 from .run import Part, Run
 
@@ -13,6 +14,7 @@ def design_functions(run: Run) -> str:
     is_direct = not all(map(run.uses_emmeans, run.parts.values()))
     keeping = [part for part in run.parts.values() if run.keeps(part)]
     needed = {
+        "time_steps": any(each.is_by_step for side in run.sides for each in smooths_of(side)),
         "places": is_direct or run.marked or keeping,
         "design": is_direct,
         "marks": run.marked,
@@ -145,7 +147,7 @@ def gam_terms(terms: Terms, run: Run) -> list[str]:
 
 
 def knots(run: Run) -> list[str]:
-    each = [
-        f"{run.symbol(name)} = {vector(list(map(number, at)))}" for name, at in run.analysis.knots.items()
-    ]
+    step = time_copies(run.analysis.year)[1]
+    given = run.analysis.knots | ({step: list(run.yearly[step].values())} if step in run.yearly else {})
+    each = [f"{run.symbol(name)} = {vector(list(map(number, at)))}" for name, at in given.items()]
     return [f"knots = {call('list', each)}"] if each else []

@@ -15,6 +15,7 @@ from ..formula.editing import rewrite
 from ..formula.kinds import RELABELLING, argument, is_call
 from ..formula.syntax import ABBREVIATIONS, COMPARISONS, Node, parse
 from ..formula.terms import Terms, expand
+from ..formula.time_terms import is_random_time, time_copies, with_time_as_number
 from ..levels import as_number, find_level, level_text
 from .agreement import ROUNDING
 from .run import Part, Run
@@ -72,17 +73,20 @@ def _model(run: Run, tables: Tables) -> Verdicts:
 def _formulas(run: Run, tables: Tables) -> Verdicts:
     for part in run.parts.values():
         key = "presence_formula" if part.name == "presence" else "formula"
-        stated, chosen = _stated(getattr(run.analysis, key)), part.asked
+        stated, chosen = _stated(getattr(run.analysis, key), run), part.asked
         if run.analysis.select is None:
             yield key, _labels(stated) == _labels(chosen)
         else:
             yield key, _labels(_selected(stated, part, run, tables)) == _labels(chosen)
         yield key, _fitted_as_chosen(part, run, tables)
         if part.zeros:
-            yield "presence_formula", _labels(_stated(run.analysis.presence_formula)) == _labels(part.zeros)
+            yield (
+                "presence_formula",
+                _labels(_stated(run.analysis.presence_formula, run)) == _labels(part.zeros),
+            )
 
 
-def _stated(formula: str | None) -> Terms:
+def _stated(formula: str | None, run: Run) -> Terms:
     """The terms of a formula as the user wrote it."""
 
     def spelt_out(node: Node) -> Node:
@@ -100,7 +104,10 @@ def _stated(formula: str | None) -> Terms:
         return inner if inner.kind == "column" else node
 
     side = parse(formula or "1")
-    return expand(plain(rewrite(side.children[-1] if side.value == "~" else side, spelt_out)))
+    side = plain(rewrite(side.children[-1] if side.value == "~" else side, spelt_out))
+    if run.yearly.keys() & set(time_copies(run.analysis.year)):
+        side = with_time_as_number(side, run.analysis.year, on_grid=run.space is not None)
+    return expand(side)
 
 
 def _label(pieces: Iterable[Node]) -> frozenset[str]:
@@ -123,7 +130,7 @@ def _selected(stated: Terms, part: Part, run: Run, tables: Tables) -> Terms:
     moved = {_label(expand(parse(name)).fixed[0].pieces) for name in named}
     if not is_forward:
         return replace(stated, fixed=tuple(term for term in stated.fixed if _label(term.pieces) not in moved))
-    with_year = (term for term in stated.fixed if run.analysis.year in term.columns)
+    with_year = (term for term in stated.fixed if {run.analysis.year, *run.yearly} & set(term.columns))
     start = sorted(with_year, key=lambda term: len(term.columns))[:1]
     fixed = (term for term in stated.fixed if term in start or _label(term.pieces) in moved)
     return Terms(tuple(fixed), stated.random)
@@ -158,7 +165,7 @@ def _apart_from(columns: set[str], terms: Terms) -> Terms:
 def _variables(run: Run, tables: Tables) -> Verdicts:
     """A variable is continuous if it is in `covariates` or in a function, and otherwise a factor."""
     analysis = run.analysis
-    sides = [_stated(analysis.formula), _stated(analysis.presence_formula)]
+    sides = [_stated(analysis.formula, run), _stated(analysis.presence_formula, run)]
     calls = (node for side in sides for node in side.node.walk() if node.kind == "call")
     continuous = {*analysis.covariates, *(name for call in calls for name in call.columns)}
     numbers = {name for side in run.sides for name in side.columns} - set(run.levels)
@@ -169,7 +176,13 @@ def _variables(run: Run, tables: Tables) -> Verdicts:
         for side in groupings
         for term in [*side.fixed, *(each.group for each in side.random)]
     }
-    yield "keep_random", kept == {frozenset(map(str.casefold, columns)) for columns in run.index.kept}
+    used = {frozenset(map(str.casefold, columns)) for columns in run.index.kept}
+    if any(is_random_time(term, analysis.year) for side in sides for term in side.random):
+        used, kept = (each - {frozenset([analysis.year.casefold()])} for each in (used, kept))  # needs no key
+    yield "keep_random", kept == used
+    unsampled = set(run.index.years) - set(run.levels[analysis.year]) - set(run.index.years_left_out)
+    if unsampled:
+        yield "extra_years", analysis.extra_years
 
 
 def _areas(run: Run, tables: Tables) -> Verdicts:

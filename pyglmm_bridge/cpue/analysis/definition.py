@@ -51,6 +51,7 @@ class Analysis(RecordKeys):
     select: Literal["aic", "bic", "deviance", "none"] | None = None
     select_threshold: float = Field(1.0, ge=0, lt=100)
     year: str = "year"
+    extra_years: bool = False
     area: str | None = None
     area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
     groups: dict[str, list[Level]] | None = None

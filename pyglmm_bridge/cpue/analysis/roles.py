@@ -8,6 +8,7 @@ from ...errors import AnalysisError, listing, suggest
 from ...formula.smooths import is_smooth, read_smooth, smooths_of
 from ...formula.syntax import Node, parse, r_name
 from ...formula.terms import RandomTerm, Term, Terms, expand
+from ...formula.time_terms import is_random_time, time_copies, with_time_as_number
 from .definition import Analysis
 from .smooth_checks import check_smooth_keys
 from .spellings import Spelling, read_side
@@ -19,7 +20,7 @@ class Roles:
     A zero-inflated model has "zeros" too, which is fitted within its main part.
 
     `order` has every term of both, in the order in which it was written. `kept` are the groupings of the
-    random terms in `keep_random`.
+    random terms whose modes enter the index: those in `keep_random`, and (1 | year).
     """
 
     terms: dict[str, Terms]
@@ -27,6 +28,11 @@ class Roles:
     covariates: tuple[str, ...]
     order: tuple[Term | RandomTerm, ...]
     kept: tuple[tuple[str, ...], ...]
+
+    @property
+    def of_rate(self) -> Terms:
+        """The terms of the key formula."""
+        return self.terms.get("positive") or self.terms["main"]
 
 
 def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
@@ -38,10 +44,12 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     keys |= {"zeros": "presence_formula"} if analysis.is_inflated else {}
     in_turn = sorted(keys.items(), key=lambda item: item[1] != "formula")
     sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
+    year, on_grid = spelling(analysis.year), analysis.space is not None
+    sides = {part: with_time_as_number(side, year, on_grid, keys[part]) for part, side in sides.items()}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}
     analysis = analysis.model_copy(
         update={
-            "year": spelling(analysis.year),
+            "year": year,
             "columns": analysis.columns | spelling.recipes,
             "area": analysis.area and spelling(analysis.area),
             "covariates": [spelling(name) for name in analysis.covariates],
@@ -62,12 +70,13 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     continuous = {*analysis.covariates, *(name for call in calls for name in smooths.get(call, call).columns)}
     roles = Roles(
         terms,
-        factors=tuple(name for name in used if name not in continuous),
+        factors=tuple(name for name in dict.fromkeys([*used, year]) if name not in continuous),
         covariates=tuple(name for name in used if name in continuous),
         order=tuple(term for side in sides.values() for term in _written_order(side)),
         kept=_kept_groupings(analysis, terms, spelling),
     )
     _check_index_factors(analysis, roles)
+    _check_time(analysis, roles)
     _check_names(analysis, roles, spelling.declared_factors)
     check_smooth_keys(analysis, terms)
     return analysis, roles
@@ -142,6 +151,7 @@ def _kept_groupings(
                         f"at: name {loose[0]} in the key area or hold it with at, or do not keep the term."
                     )
             kept.append(found[0].group.columns)
+    kept += [term.group.columns for term in random if is_random_time(term, analysis.year)]
     return tuple(dict.fromkeys(kept))
 
 
@@ -182,17 +192,35 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
                     else "Remove it from at, or remove area."
                 )
             )
-    side = roles.terms.get("positive") or roles.terms["main"]
-    if analysis.year not in side.fixed_part.columns:
-        raise AnalysisError(
-            f"formula has no fixed term in '{analysis.year}', so it gives no yearly index. Add one, or name "
-            f"the time factor with the key year. {suggest(analysis.year, side.fixed_part.columns)}"
-        )
     if analysis.area is not None and analysis.area not in fixed and analysis.space is None:
         raise AnalysisError(
             f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
             "Add it to the formula, or remove the key area. "
             + (_how_to_keep(analysis.area, analysis, roles) or suggest(analysis.area, fixed))
+        )
+
+
+def _check_time(analysis: Analysis, roles: Roles) -> None:
+    year, side = analysis.year, roles.of_rate
+    fields_carry_time = analysis.space is not None and analysis.space.by_year in ("ar1", "rw")
+    has_term = {year, *time_copies(year)} & set(side.fixed_part.columns)
+    if not (has_term or any(is_random_time(term, year) for term in side.random) or fields_carry_time):
+        raise AnalysisError(
+            f"formula has no fixed term in '{year}', so it gives no yearly index. Add one, or name "
+            f"the time factor with the key year. {suggest(year, side.fixed_part.columns)}"
+        )
+    for each in roles.terms.values():
+        has_level = each.intercept or any(set(term.columns) <= set(roles.factors) for term in each.fixed)
+        if not has_level and set(time_copies(year)) & set(each.columns):
+            raise AnalysisError(
+                f"A smooth or a random walk in {year} is centred on zero, so its formula needs an intercept. "
+                "Remove the 0 or the - 1."
+            )
+    if analysis.extra_years and year in fixed_columns(roles.terms):
+        raise AnalysisError(
+            f"extra_years cannot go with a fixed term in {year}, which has no coefficient for a step without "
+            f"records. Write rw({year}), s({year}) or (1 | {year}) in its place.",
+            key="extra_years",
         )
 
 

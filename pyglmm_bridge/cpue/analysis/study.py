@@ -13,6 +13,7 @@ from ...engine.weighting import Weighting
 from ...errors import AnalysisError, DataError, listing, suggest
 from ...families import Family, presence_family
 from ...formula.terms import RandomTerm, Terms
+from ...formula.time_terms import time_copies
 from ...levels import as_number, find_level, level_text
 from ...levels.times import Timeline
 from ...notices import Notice, public
@@ -24,6 +25,7 @@ from .preflight import check_catches, check_levels, check_terms
 from .region import Region, check_grid_levels
 from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
+from .time_terms import check_extra_years, index_timeline
 from .yearly import Yearly, yearly_values
 
 # Where this many positive records are expected, catching none has a chance of 5%.
@@ -152,6 +154,17 @@ class Study:
         return {self.analysis.year, *self.yearly}
 
     @property
+    def pools_years(self) -> bool:
+        """Whether the years have no coefficients of their own, so that each borrows from the others."""
+        return self.analysis.year not in fixed_columns(self.terms)
+
+    @property
+    def knots(self) -> dict[str, list[float]]:
+        """The user's; and for a random walk, every step of the index."""
+        step = time_copies(self.analysis.year)[1]
+        return self.analysis.knots | ({step: list(self.yearly[step].values())} if step in self.yearly else {})
+
+    @property
     def on_grid(self) -> tuple[str, ...]:
         """The variables whose values a spatial index takes from its grid."""
         used = fixed_columns(self.terms) if self.region else ()
@@ -163,12 +176,14 @@ class Study:
     def weighting(self) -> Weighting:
         """For means on the link scale. A level that a replicate left without a catch has no weight."""
         usable = self.catch > 0 if self.analysis.catch_model.needs_positives else slice(None)
-        levels, weights, values = {}, {}, {}
+        levels, weights, values, year = {}, {}, {}, self.analysis.year
         for name in dict.fromkeys([*self.index_levels, *fixed_columns(self.terms), *self.at]):
             column, among = self.frame[name], self.averaged[name]
             if not is_factor(column):
                 values[name] = among.to_numpy() if name in self.cyclic else np.array([self.at[name]])
                 continue
+            if name == year and self.analysis.extra_years:
+                column, among = (each.cat.set_categories(self.years) for each in (column, among))
             levels[name] = labels = column.cat.categories
             weight = 1.0 * (np.bincount(column.array.codes[usable], minlength=len(labels)) > 0)
             if name in self.at:
@@ -176,7 +191,6 @@ class Study:
             elif self.analysis.average != "equal":
                 weight *= np.bincount(among.array.codes, minlength=len(labels))
             weights[name] = weight / weight.sum()
-        year = self.analysis.year
         for name, by_year in self.yearly.items():
             values[name] = np.array([[by_year[label]] for label in levels[year]])
         return Weighting(levels, weights, values, time=year)
@@ -236,7 +250,8 @@ def make_study(
     check_catches(records, analysis)
     check_levels(records, analysis, roles)
     check_terms(records, roles)
-    years = tuple(records.frame[analysis.year].cat.categories)
+    timeline = index_timeline(records, analysis)
+    years = timeline.labels
     if analysis.retrospective:
         records.timeline.require_order("The key retrospective")
     if analysis.retrospective > len(years) - 2:
@@ -269,9 +284,11 @@ def make_study(
         check_grid_levels(region, records, kept, analysis, roles)
     values, outside = _covariate_values(kept, analysis, roles)
     free = [name for name in roles.covariates if not (region and name in region.grid)]
-    yearly = yearly_values(records.frame, free, analysis, records.timeline)
+    yearly = yearly_values(records.frame, free, analysis, timeline)
+    check_extra_years(yearly, timeline)
     everything = Tally.of(cells(records), records.cpue, shape)
-    unproven = everything.is_unproven()
+    unproven = everything.is_unproven() & (analysis.year in fixed_columns(roles.terms))
+    unanalysed = ~np.isin(years, kept.frame[analysis.year].cat.categories) & (not analysis.extra_years)
     study = Study(
         analysis=analysis,
         frame=kept.frame,
@@ -282,12 +299,12 @@ def make_study(
         constant=analysis.constant_for(float(kept.cpue.mean())),
         at={**at, **values},
         years=years,
-        timeline=records.timeline,
+        timeline=timeline,
         areas=areas,
-        reference_years=_reference_years(analysis, records.timeline),
+        reference_years=_reference_years(analysis, timeline),
         cell=cells(kept),
         set_aside=Tally.of(cells(records)[aside], records.cpue[aside], shape),
-        withheld=~np.isin(years, kept.frame[analysis.year].cat.categories) | unproven,
+        withheld=unanalysed | unproven,
         unproven=unproven,
         unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
         splits=tuple(name for name in records.splits if name not in records.anchors),

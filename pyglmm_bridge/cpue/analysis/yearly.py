@@ -42,7 +42,7 @@ def _on_a_line(values: dict[str, float], timeline: Timeline) -> dict[str, float]
     line = np.polynomial.Polynomial.fit(places[own.index], own, 1)
     if np.abs(line(places[own.index]) - own).max() > 1e-9 * np.ptp(own):
         return None
-    return dict(zip(timeline.labels, line(places).tolist(), strict=True))
+    return dict(zip(timeline.labels, line(places).round(9).tolist(), strict=True))
 
 
 def _is_made_from_year(name: str, analysis: Analysis) -> bool:

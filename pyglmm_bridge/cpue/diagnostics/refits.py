@@ -43,7 +43,7 @@ def retrospective_table(done: Standardised) -> pd.DataFrame:
             for text in said
         )
         if value is not None:
-            values[peel, :, : count - peel] = value
+            values[peel, :, : value.shape[1]] = value
     worked = [value is not None for value, _ in refits]
     scaled = relative(values, ~np.isnan(values[worked]).any(axis=0))
     tables = []
@@ -80,7 +80,7 @@ def try_refit(study: Study) -> tuple[np.ndarray | None, list[FittedPart], list[P
 
 def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) -> _Refit:
     analysis, said = study.analysis, []
-    earlier = records.without(records.frame[analysis.year].array.codes >= years, "later")
+    earlier = records.without(records.frame[analysis.year].isin(study.years[years:]), "later")
     exclude = dict(analysis.exclude)
     if analysis.area is not None and study.region is None:
         unseen = [

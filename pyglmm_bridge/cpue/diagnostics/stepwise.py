@@ -66,8 +66,10 @@ def _studies(done: Standardised) -> list[tuple[str, Study]]:
     study, region = done.study, done.study.region
     used = {_identity(term) for side in study.terms.values() for term in all_terms(side)}
     order = list({_identity(term): term for term in done.roles.order if _identity(term) in used}.values())
-    with_year = [term for term in order if isinstance(term, Term) and study.analysis.year in term.columns]
-    order.insert(0, order.pop(order.index(min(with_year, key=lambda term: len(term.columns)))))
+    in_index = (term for term in order if isinstance(term, Term) or study.keeps(term))
+    if with_year := [term for term in in_index if study.time_columns & set(term.columns)]:
+        first = min(with_year, key=lambda term: (not isinstance(term, Term), len(term.columns)))
+        order.insert(0, order.pop(order.index(first)))
     bare = replace(study, region=region.with_fields(False, "off")) if region else study
     labels = [_NULL, *(term.label for term in order)]
     steps = [(label, _with_only(bare, order[:count])) for count, label in enumerate(labels)]

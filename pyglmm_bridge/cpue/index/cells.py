@@ -46,7 +46,7 @@ def make_cells(
     """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
     found, everything = cell_means(points, study.shape, posteriors, study.constant), tally + study.set_aside
     value, presence, gradient = found.value, found.presence, found.gradient
-    barren = (everything.is_barren & ~study.unproven)[:, None]
+    barren = (everything.is_barren & ~study.unproven & (not study.pools_years))[:, None]
     no_catch = (np.isnan(value) | (presence == 0)) & everything.no_catch(tally)
     no_catch = barren | (no_catch & ~study.withheld[:, None])
     value[study.withheld] = np.nan

@@ -156,7 +156,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
         weights=part.weight_column,
         df_method="residual" if fitter in ("lm", "glm") and family.has_dispersion else "asymptotic",
         for_index=True,
-        knots=analysis.knots,
+        knots=study.knots,
         power=analysis.tweedie_power,
     )
     path = analysis.engine if analysis.engine in ("auto", "sparse") else "literal"

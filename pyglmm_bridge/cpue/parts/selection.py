@@ -9,6 +9,7 @@ import pandas as pd
 from ...errors import FitError
 from ...families import MODELS, Family
 from ...formula.terms import Term, Terms
+from ...formula.time_terms import time_copies
 from ...notices import Notice, public
 from ...progress import progress
 from ..analysis.roles import main_effect
@@ -122,12 +123,13 @@ class _Selection:
         year = self.study.analysis.year
         for step in count(1):
             terms, score = current.part.terms, current.criterion(criterion)
-            with_year = [term for term in terms.fixed if year in term.columns]
+            with_year = [term for term in terms.fixed if self.study.time_columns & set(term.columns)]
             candidates = {
                 term: terms.without(term)
                 for term in terms.fixed
                 if term != main_effect(year)
                 and [term] != with_year
+                and not set(term.columns) <= set(time_copies(year))
                 and not any(map(term.is_within, terms.fixed))
             }
             tried = self._try(candidates, current, step, "stayed in", ", as the fit without it failed")
@@ -158,7 +160,7 @@ class _Selection:
         constant = Terms(())
         null = self._fit(replace(part, terms=constant, field_columns=(), zeros=part.zeros and constant))
         null_deviance = null.deviance(family)
-        with_year = [term for term in part.terms.fixed if analysis.year in term.columns]
+        with_year = [term for term in part.terms.fixed if self.study.time_columns & set(term.columns)]
         chosen = sorted(with_year, key=lambda term: len(term.columns))[:1]
         current = self._fit(replace(part, terms=with_only(chosen)))
         for step in count(1):

@@ -140,6 +140,11 @@ def _note(done: Standardised, place: int, year: int, value: float) -> str:
     def where(mask: np.ndarray) -> str:
         return "" if mask.all() else f" in {listing(areas[mask])}"
 
+    if (
+        study.analysis.extra_years
+        and study.years[year] not in study.frame[study.analysis.year].cat.categories
+    ):
+        notes.append("no records: from the model alone")
     if cells.no_catch[year, members].any():
         notes.append("nothing caught" + where(cells.no_catch[year, members]))
     if cells.all_positive[year, members].any() and "presence" in done.fits:

@@ -9,7 +9,7 @@ from ...arguments import as_list
 from ...engine.design_size import MAX_COLUMNS
 from ...errors import AnalysisError, DataError, suggest
 from ...formula.sides import Formula
-from ...formula.smooths import Smooth, independent_effects, smooths_of
+from ...formula.smooths import BASES, Smooth, independent_effects, smooths_of
 from ...notices import Notice, public, warn
 from .column_types import pick
 from .expressions import check_types, is_factor
@@ -77,8 +77,14 @@ def check_smooths(formula: Formula, knots: Mapping[str, list[float]], frame: pd.
 
 def check_size(smooth: Smooth, frame: pd.DataFrame) -> None:
     """Whether each of a smooth's bases has no more functions than its variables have values."""
+    if smooth.is_by_step:
+        return
+    if smooth.bases[0] == "sos":
+        _check_latitude_first(smooth, frame)
     if smooth.node.value == "s":
-        margins = [(smooth.columns, (*smooth.k, 10 * 3 ** (len(smooth.variables) - 1))[0])]
+        margins = [
+            (smooth.columns, (*smooth.k, BASES[smooth.bases[0]].sizes[min(len(smooth.variables), 3)])[0])
+        ]
     else:
         sizes = (smooth.k or (5,)) * len(smooth.variables)
         margins = [(variable.columns, k) for variable, k in zip(smooth.variables, sizes, strict=False)]
@@ -88,3 +94,14 @@ def check_size(smooth: Smooth, frame: pd.DataFrame) -> None:
             raise DataError(
                 f"{smooth.node} has k = {k}, but {' x '.join(columns)} has {count} values. {advice}."
             )
+
+
+def _check_latitude_first(smooth: Smooth, frame: pd.DataFrame) -> None:
+    """mgcv takes any numbers for a latitude, and everywhere else east comes first."""
+    north, east = smooth.variables
+    is_beyond = north.kind == "column" and frame[north.value].abs().max() > 90
+    if is_beyond or ("lon" in str(north).casefold() and "lat" in str(east).casefold()):
+        raise AnalysisError(
+            f"{smooth.node}: a spline on the sphere takes latitude first, in degrees, and {north} is not "
+            f'that. If {east} is, write s({east}, {north}, bs = "sos").'
+        )

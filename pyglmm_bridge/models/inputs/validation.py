@@ -10,7 +10,7 @@ from ...errors import AnalysisError, DataError, listing
 from ...formula.kinds import is_call, makes_factor
 from ...formula.sides import PART_KEYS
 from ...formula.smooths import is_smooth
-from ...formula.syntax import Node
+from ...formula.syntax import WALK, Node
 from ...notices import Notice, public, warn
 from .causes import unlogged_offsets
 from .data import ModelData
@@ -31,6 +31,11 @@ def check_terms(specification: Specification) -> None:
             raise AnalysisError(
                 f"{fitter}() cannot fit the smooth {smooth}. Use pg.gam(), which takes random terms too; or, "
                 "for a spline with a fixed number of df, write ns(x, 4)."
+            )
+        if walk := next((node for node in side.tree.walk() if is_call(node, WALK)), None):
+            raise AnalysisError(
+                f"{walk} is for the time of a CPUE index, in pg.standardize(). Here, use a smooth in "
+                "pg.gam(), or ar1() in pg.glmmtmb()."
             )
         crossed = [term for term in side.terms.fixed if len(term.pieces) > 1]
         if any(piece.kind == "call" and piece.value == "offset" for term in crossed for piece in term.pieces):

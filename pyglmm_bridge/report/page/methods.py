@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from ...families import MODELS, Family, presence_family
-from ...formula.smooths import smooths_of
+from ...formula.smooths import BASES, STEP_BASES, smooths_of
 from ...formula.syntax import parse
 from ...formula.terms import Terms, expand
+from ...formula.time_terms import time_copies
 from ...manifest import PartFit
 from ..view import Run, in_part, joined, split, with_article
 from .blocks import numbers
@@ -16,13 +17,6 @@ _R_FUNCTIONS = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "gam": "mgcv's g
 _OUR_FITTERS = {
     "space": "the Laplace approximation",
     "laplace": "a sparse solver and the Laplace approximation",
-}
-_BASES = {
-    "tp": "thin-plate",
-    "ts": "shrinking thin-plate",
-    "cr": "cubic",
-    "cs": "shrinking cubic",
-    "cc": "cyclic cubic",
 }
 _BY_YEAR = {"iid": "independent of the others", "ar1": "first-order autoregressive", "rw": "a random walk"}
 _CORRECTIONS = {
@@ -114,11 +108,20 @@ def _fitting(part: PartFit) -> str:
 
 
 def _smooths(run: Run) -> Iterator[str]:
-    if found := [each for terms in _predictors(run) for each in smooths_of(terms)]:
-        bases = joined(dict.fromkeys(_BASES[basis] for each in found for basis in each.bases))
+    smooths, year = [each for terms in _predictors(run) for each in smooths_of(terms)], run.analysis.year
+    for each in dict.fromkeys(each for each in smooths if each.is_by_step):
+        yield f"The term {each.node} is {STEP_BASES[each.bases[0]]}, with a value for each {run.step}."
+    if (number := time_copies(year)[0]) in run.manifest.index.yearly:
+        yield f"The covariate {number} is {year}, as a number."
+    sampled = run.manifest.records.levels[year]
+    unsampled = [label for label in run.manifest.index.years if label not in sampled]
+    if run.analysis.extra_years and unsampled:
+        yield f"The index for {joined(unsampled)}, without records, is from the model alone."
+    if found := [each for each in smooths if not each.is_by_step]:
+        bases = joined(dict.fromkeys(BASES[basis].title for each in found for basis in each.bases))
         unless = ", unless fx fixed it" if any("fx" in str(each.node) for each in found) else ""
         yield (
-            f"Smooths were {bases} regression splines with mgcv's bases and penalties, and their smoothness "
+            f"Smooths were {bases}, with mgcv's bases and penalties, and their smoothness "
             f"was estimated in the fit{unless}."
         )
     for name, knots in run.analysis.knots.items():

@@ -4,6 +4,7 @@
 # For each smooth: mgcv's `object`, its basis `x` over the distinct `rows`, and the
 # rotations to its `free` and its `penalised` directions. A factor in `by` gives each `level` a copy.
 smooth_terms <- function(texts, knots, data, rows) {
+  register_step_bases()
   makers <- list(s = mgcv::s, te = mgcv::te, ti = mgcv::ti)
   wanted <- lapply(texts, function(text) eval(str2lang(text), makers, baseenv()))
   by <- vapply(wanted, function(one) if (is.factor(data[[one$by]])) one$by else "", "")

@@ -2,6 +2,7 @@
 # They come last, and `specification$random` has the `group`, its `columns` and the `effect` of each.
 
 gam_arguments <- function(specification) {
+  register_step_bases()
   own <- family_of(specification$family)[["gam"]]
   family <- if (is.null(own)) family_call(specification) else own(specification)
   c(list(family = family, method = "REML"), if (length(specification$knots)) specification["knots"])
