@@ -45,11 +45,10 @@ literal_model <- function(data, specification, start = NULL, instead = list()) {
   family <- family_of(specification$family)
   needs_optimum <- specification$for_index && fitter == "glm" && is.null(start)
   arguments <- literal_arguments(specification)
-  arguments$start <- start
+  arguments$start <- if (specification$for_index) index_start(data, specification, start) else start
   if (fitter == "glmmTMB" && !is.null(family$glmmtmb_arguments)) {
     arguments <- c(arguments, family$glmmtmb_arguments(specification))
   }
-  if (specification$for_index) arguments$start <- index_start(data, specification, start)
   arguments[names(instead)] <- instead
   coded <- if (fitter == "gam") with_codings(data, codings(specification), specification$ordered) else data
   tested <- fitter == "lmer" && specification$df_method != "asymptotic"
