@@ -42,6 +42,8 @@ def busy(folder, code, *arguments, processes=1):
     (folder / "endless.R").write_text(ENDLESS_R)
     (folder / "tmp").mkdir()
     environment = os.environ | {"MARKS": str(folder), "TMPDIR": str(folder / "tmp")}
+    # Under nohup the child would inherit an ignored SIGHUP, and rightly go on ignoring it.
+    code = "import signal; signal.signal(signal.SIGHUP, signal.SIG_DFL)\n" + code
     command = [sys.executable, "-c", code, *arguments]
     with subprocess.Popen(command, cwd=folder, env=environment, start_new_session=True) as process:
         try:

@@ -175,7 +175,7 @@ def _coefficients(table: pd.DataFrame, found: Findings, run: Run) -> None:
         eta = "eta" if part.name == "model" else f"eta_{part.name}"
         for key, factor in zip(("year", "area"), run.index_factors, strict=False):
             own = _of_levels(part, factor, cells[key], found, run)
-            if own is None or eta not in cells or run.keeps(part):
+            if own is None or eta not in cells or run.keeps(part) or part.zeros:
                 continue
             others = cells.get("area" if key == "year" else "year", np.zeros(len(cells)))
             rest = (cells[eta] - own).groupby(others).transform("median")

@@ -13,6 +13,7 @@ block_homdiag <- function(values, group, name) {
     covariance <- structure(diag(exp(par), length(effects)), dimnames = list(effects, effects))
     list(
       group = name, covariance = structure(covariance, blockCode = c(diag = 0)),
+      products = crossprod(values) / nrow(values),
       modes = matrix(modes, nlevels(group), byrow = TRUE, dimnames = list(levels(group), effects))
     )
   }

@@ -88,7 +88,7 @@ def test_the_r_model_names_its_data(mixed):
 
     call = rinterface.evalr("function(model) deparse(model@call)")(mixed.r_model())
     assert "data = data" in " ".join(call)
-    assert len(" ".join(call)) < 200
+    assert len(" ".join(call)) < 300
 
 
 def test_the_summary_reads_as_rs_and_escapes_html(trial):

@@ -1,4 +1,5 @@
 import re
+from string import Formatter
 
 import numpy as np
 import pandas as pd
@@ -78,7 +79,8 @@ def test_false_or_lost_zeros_are_named(last_year, where, code, gist):
 
 
 def test_every_notice_that_affects_the_index_is_named_however_many(plain):
-    values = public(name="depth", years="2003")
+    slots = {slot for kind in CODES.values() for _, slot, _, _ in Formatter().parse(kind.gist) if slot}
+    values = public(**dict.fromkeys(slots, 3))
     said = [Notice.of(code, "Text.", **values) for code, kind in CODES.items() if kind.affects == "index"]
     manifest = plain._source.manifest.model_copy(update={"notices": said[::-1]})
     text = " ".join(opening(Run(plain._source.table, manifest)))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from grounds import spatial, survey
-from reproduce.designs import compared, counts, run_scripts, save
+from reproduce.designs import compared, counts, mend_hashes, run_scripts, save
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.output.store import open_public
@@ -52,6 +52,8 @@ def test_the_scripts_likelihood_has_its_maximum_and_its_errors_where_glmmtmb_has
     for name, keys in BY_GLMMTMB.items():
         save(TOWS, tmp_path / name, engine="glmmTMB", **keys)
         edit_manifest(tmp_path / name, as_laplace)
+        parts = tmp_path / name / "parts.csv"
+        parts.write_text(parts.read_text().replace(",glmmTMB,glmmTMB,", ",laplace,glmmTMB,"))
         assert "library(glmmTMB)" not in (tmp_path / name / "reproduce.R").read_text()
     run_scripts([tmp_path / name for name in BY_GLMMTMB])
     assert {name: compared(tmp_path / name)[1] for name in BY_GLMMTMB} == {name: [] for name in BY_GLMMTMB}
@@ -129,10 +131,15 @@ catch
 )
 """
     )
+
+    def as_mixture(written):
+        written["parts"]["main"]["family"] = written["analysis"]["model"] = "mixture"
+
     monkeypatch.setattr(r_source, "_TEMPLATES", templates)
     r_source.read_snippets.cache_clear()
     try:
-        edit_manifest(folder, lambda written: written["parts"]["main"].update(family="mixture"))
+        edit_manifest(folder, as_mixture)
+        mend_hashes(folder)
         assert (found := verify_folder(folder)).ok, found.text
     finally:
         r_source.read_snippets.cache_clear()
