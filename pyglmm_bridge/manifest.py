@@ -21,8 +21,8 @@ class RecordedSpaceKeys(_Entry):
     field: bool
     by_year: str
     mesh: dict[str, str] | None
-    grid: str | None
-    cell_size: str | None
+    grid: str | dict[str, Any] | None
+    cell_size: str | float | None
 
 
 class RecordedConfidential(_Entry):
@@ -70,6 +70,8 @@ class RecordedAnalysis(_Entry):
     year: str
     area: str | None
     area_weights: dict[str, float] | str | None
+    grid: str | dict[str, Any] | None = None
+    cell_size: str | float | None = None
     groups: dict[str, list[Any]] | None
     empty_cells: str
     donors: dict[str, Any] | None
@@ -94,6 +96,16 @@ class RecordedAnalysis(_Entry):
     accept: list[str]
     extra_years: bool = False
     variants: dict[str, dict[str, Any]] = {}
+
+    @property
+    def grid_keys(self) -> dict[str, Any]:
+        """The grid that was asked for, as a table of keys, wherever it stands. Empty if none was."""
+        given = self.grid or (self.space and self.space.grid) or {}
+        return {"data": given} if isinstance(given, str) else given
+
+    @property
+    def grid_cell_size(self) -> str | float | None:
+        return self.cell_size or (self.space.cell_size if self.space else None)
 
 
 class Input(_Entry):
@@ -197,19 +209,24 @@ class PartFields(_Entry):
     range: float | None
 
 
-class Space(_Entry):
+class GridChoices(_Entry):
+    """`cells` are those of one year. `grid_columns` has our own columns' names in space_grid.csv."""
+
+    cells: int
+    grid_variables: list[str]
+    grid_columns: dict[str, str]
+    grid_by_year: bool
+
+
+class Space(GridChoices):
     position: list[str]
     units: str
     bias_correct: bool
     projection: str | None
     spacing: float
     vertices: int
-    cells: int
     range_bounds: list[float]
     steps: list[int | float]
-    grid_variables: list[str]
-    grid_columns: dict[str, str]
-    grid_by_year: bool
     parts: dict[str, PartFields]
 
 
@@ -247,6 +264,8 @@ class Manifest(_Entry):
     index: IndexChoices
     parts: dict[str, PartFit]
     space: Space | None
+    grid: GridChoices | None = None
+    """That of a model without fields. With them, `space` has its entries."""
     replicates: ReplicateCounts | None
     warnings: list[str]
     notices: list[Notice]

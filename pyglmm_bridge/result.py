@@ -89,7 +89,7 @@ class Result:
     fields = _Table("Each spatial field's value at the mesh's vertices.", "[space]")
     mesh_vertices = _Table("The mesh's vertices.", "[space]")
     mesh_triangles = _Table("The mesh's triangles, as vertices counted from 1.", "[space]")
-    space_grid = _Table("The grid that the index is averaged over.", "[space]")
+    space_grid = _Table("The grid that the index is averaged over.", "a grid or [space]")
 
     _variants: Mapping[str, "Result"] = MappingProxyType({})  # for a result pickled before there were any
 

@@ -56,7 +56,9 @@ class PublicKeys:
                 )
             elif key == "join":
                 public[key] = [self.of(step, {}) for step in value]
-            elif key == "catches":
+            elif key == "grid" and isinstance(value, str):
+                public[key] = self.file(value)
+            elif key in ("catches", "grid", "space") and isinstance(value, Mapping):
                 public[key] = self.of(value, {})
         return public
 

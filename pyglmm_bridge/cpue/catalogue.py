@@ -31,7 +31,7 @@ from .tables.implied import implied_table
 from .tables.index import cells_table, grid_table, index_table, replicates_table
 from .tables.smooths import smooths_table, surfaces_table
 from .tables.space import SPACE_TABLES
-from .tables.squares import position_columns, square_residuals_table, squares_table
+from .tables.squares import square_residuals_table, squares_table
 
 _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "index": index_table,
@@ -87,6 +87,7 @@ class Catalogue:
             "smooths": any(fit.model.smooths for fit in self._done.fits.values()),
             "surfaces": report and any(fit.model.smooths for fit in self._done.fits.values()),
             **dict.fromkeys(SPACE_TABLES, analysis.space is not None),
+            "space_grid": analysis.has_grid,
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
             "replicates": analysis.uncertainty != "analytic",
             "covariance": has_short_steps(self._done),
@@ -94,7 +95,7 @@ class Catalogue:
             **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
             **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),
             "fleet": report and vessel_column(self._done) is not None,
-            **dict.fromkeys(["squares", "square_residuals"], report and bool(position_columns(analysis))),
+            **dict.fromkeys(["squares", "square_residuals"], report and bool(analysis.position)),
         }
         return [name for name, is_wanted in wanted.items() if is_wanted]
 

@@ -136,7 +136,7 @@ def read_records(
     prepared = prepare(
         source,
         analysis,
-        factors=[*roles.factors, *analysis.areas_of_squares],
+        factors=[*roles.factors, *analysis.recorded_areas],
         numbers=[name for name in numbers if name not in time_copies(analysis.year)],
         identifiers=analysis.resample_by or (),
         time=analysis.year,
@@ -156,11 +156,10 @@ def settle_study(
     if analysis.per != 1:
         effort = prepared.effort / analysis.per
         prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
-    prepared, region = with_time_copies(prepared, analysis, roles), None
-    if analysis.space:
-        region, prepared, said = settle_region(prepared, analysis, roles, base)
-        notices.add(said)
-    study, records, said = make_study(prepared, analysis, roles, base, region)
+    prepared = with_time_copies(prepared, analysis, roles)
+    grid, region, prepared, said = settle_region(prepared, analysis, roles, base)
+    notices.add(said)
+    study, records, said = make_study(prepared, analysis, roles, base, grid, region)
     notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
     notices.add([*said, *pooling_notices(analysis, roles)])
     return study, prepared, records

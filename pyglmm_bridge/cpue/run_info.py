@@ -30,7 +30,7 @@ def make_manifest(done: Standardised) -> Manifest:
     resampled = done.replicates
     entries = {
         "analysis": study.analysis.model_dump(mode="json"),
-        "inputs": [*records.inputs, *(study.region.inputs if study.region else ())],
+        "inputs": [each for read in (records, study.region, study.grid) if read for each in read.inputs],
         "versions": {"pyglmm_bridge": __version__, **in_python, "numpy": np.__version__, **in_r},
         "records": {
             "read": records.n_read,
@@ -49,6 +49,7 @@ def make_manifest(done: Standardised) -> Manifest:
         "index": _index(study, done.index),
         "parts": {name: _part(fit, study) for name, fit in done.fits.items()},
         "space": _space(study, done.fits),
+        "grid": _grid(study) if study.grid and not study.region else None,
         "replicates": resampled and {"attempted": resampled.attempted, "used": len(resampled.numbers)},
         "warnings": [notice.text for notice in done.notices.found],
         "notices": done.notices.found,
@@ -111,6 +112,17 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
     }
 
 
+def _grid(study: Study) -> dict[str, Any]:
+    grid, year = study.grid, study.analysis.year
+    assert grid is not None
+    return {
+        "cells": len(grid.in_year(year, study.years[0])),
+        "grid_variables": list(study.on_grid),
+        "grid_columns": grid.own_columns,
+        "grid_by_year": year in grid.frame,
+    }
+
+
 def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
     """The fields as they were fitted, less any whose variance was zero."""
     if (region := study.region) is None:
@@ -121,12 +133,9 @@ def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
         "projection": region.projection.definition,
         "spacing": region.mesh.spacing,
         "vertices": len(region.mesh.vertices),
-        "cells": len(region.in_year(study.analysis.year, study.years[0])),
         "range_bounds": list(range_bounds(region.mesh)),
         "steps": list(study.timeline.positions or range(len(study.years))),
-        "grid_variables": list(study.on_grid),
-        "grid_columns": region.own_columns,
-        "grid_by_year": study.analysis.year in region.grid,
+        **_grid(study),
         "parts": {
             name: {
                 "field": "constant" in own,

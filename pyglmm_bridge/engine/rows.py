@@ -133,6 +133,10 @@ class FactoredRows:
     def times(self, right: np.ndarray) -> np.ndarray:
         return self.own @ (self.shared @ right[: self.shared.shape[1]]) + self.sparse.times(right)
 
+    def variances(self, vcov: np.ndarray) -> np.ndarray:
+        """Each row's x' V x, where `shared` covers every column and nothing is sparse."""
+        return ((self.own @ (self.shared @ vcov @ self.shared.T)) * self.own).sum(axis=1)
+
     def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
         total, by_group = (
             self.sparse.sums(weights, group, groups),

@@ -47,6 +47,7 @@ CODES = {
     "extrapolation": Kind("index", "the index stands outside the records' range of {name}"),
     "grid-beyond-records": Kind("index", "the index rests in part on extrapolation"),
     "grid-lacks-variable": Kind("index", "the grid lacks {name}, which differs from place to place"),
+    "squares-in-degrees": Kind("index", "the grid's squares were weighted as if positions were degrees"),
     "grid-layers": Kind("index", "the grid has layers that may be years"),
     "grid-keeps-excluded": Kind("index", "the index includes ground whose records were left out"),
     "coarse-mesh": Kind("index", "the mesh is coarse for the fields"),

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
+from ..formula.expressions import parse_expression
 from ..notices import Notice, public
 from .columns import Columns, Stack
 from .derive.derived import derive
+from .derive.evaluation import truth_of
 from .keys import ReadingKeys, RecordKeys
 from .matching import fold, matches, tidy
 from .read.layout import ONLY_TOTAL
@@ -65,6 +67,27 @@ class AuxiliaryTable:
             *self.stack.notices,
             *aside,
         ]
+
+    def keep(self, conditions: list[str]) -> None:
+        """Leave out the rows that do not meet each condition in turn."""
+        key, stack = f"{self.key}.where", self.stack
+        for text in conditions:
+            tree = parse_expression(text, key)
+            held = [
+                name for name in tree.columns if self._holds(name) and self._columns(name) is not self.columns
+            ]
+            recipes = {name: each for name, each in self.columns.recipes.items() if not matches(name, held)}
+            for name in set(tree.columns) - set(held):
+                self._columns(name)  # It refuses a recipe that would mean something else here.
+            truth = truth_of(tree, Columns(stack, recipes, derive), key)[0]
+            advice = "Fill in its columns, or first leave those rows out with !is_missing()."
+            self.refuse(np.isnan(truth[stack.records]), f"the condition {text} has no answer", advice)
+            stack.records &= truth == 1
+            stack.live &= stack.records
+            if not stack.records.any():
+                raise DataError(
+                    f"{key}: no row of {stack.tables[0].source} is left after {text}. Correct it."
+                )
 
     def has(self, name: str) -> bool:
         """Whether the table has the column, or all that it is made from."""

@@ -10,7 +10,7 @@ import pandas as pd
 from ..confidential.policy import Policy
 from ..errors import OutputError
 from ..families import MODELS
-from ..manifest import Manifest, PartFit, RecordedAnalysis, Space
+from ..manifest import GridChoices, Manifest, PartFit, RecordedAnalysis, Space
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,10 @@ class Run:
     @property
     def space(self) -> Space | None:
         return self.manifest.space
+
+    @property
+    def grid(self) -> GridChoices | None:
+        return self.manifest.space or self.manifest.grid
 
     @property
     def years(self) -> list[str]:

@@ -18,7 +18,7 @@ from .run import Run
 from .stated import compare_keys
 from .tables import check_tables
 
-_ENTRIES = ("analysis", "records", "index", "parts", "space", "replicates")
+_ENTRIES = ("analysis", "records", "index", "parts", "space", "grid", "replicates")
 
 
 @dataclass(frozen=True)

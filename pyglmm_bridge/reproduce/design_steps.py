@@ -77,8 +77,8 @@ def designs(part: Part, run: Run) -> str:
 
 
 def direct_means(part: Part, run: Run) -> str:
-    """The part's kept modes and, unless the cells are means over records, its means on the link scale."""
-    if run.average == "records":
+    """The part's kept modes and, unless the cells are means over points, its means on the link scale."""
+    if run.average == "records" or run.grid:
         return modes(part, run)
     free, zeros_free = (
         run.strings(run.free_factors(terms)) for terms in (part.asked, part.zeros or part.asked)

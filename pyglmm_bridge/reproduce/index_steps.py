@@ -1,17 +1,17 @@
 """The script's steps from least-squares means to the cells' values, and from those to the index."""
 
 from ..manifest import AreaGroup
-from .laplace_steps import over_grid
+from .grid_steps import over_grid
 from .r_source import call, label, labels, lines, number, one_of, vector, wrapped
 from .run import Run
 
 
 def value_steps(run: Run) -> str:
     special, aside, by_records = run.index.special_cells, run.index.set_aside, run.average == "records"
-    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked or run.space)
+    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked or run.grid)
     barren = bool(special["no_catch"]) or run.index.years_unproven
-    if run.space:
-        value = over_grid(run, run.space)
+    if run.grid:
+        value = over_grid(run, run.grid)
     elif by_records:
         value = _over_records(run)
     elif "model" in run.parts:
@@ -80,7 +80,7 @@ def _over_areas(run: Run, groups: list[AreaGroup]) -> str:
     return run.snippet(
         "over_areas",
         weights=weights
-        if run.analysis.area_weights or run.space
+        if run.analysis.area_weights or run.grid
         else "setNames(rep(1, length(areas)), areas)",
         variances=" + ".join(f"variance({name}_means, {name}_slope)" for name in run.parts),
         copies=fills and method != "zero",

@@ -1,7 +1,6 @@
-"""The script's steps for a model that no R package fits: its blocks, and any mean over a grid."""
+"""The script's steps for a model that no R package fits, block by block."""
 
 from ..formula.smooths import smooths_of
-from ..manifest import Space
 from .design_steps import designs, knots
 from .r_source import call, comment, label, lines, logical, number, one_of, string, vector
 from .run import Part, Run
@@ -107,34 +106,3 @@ def _as_sdmtmb(part: Part, run: Run, field: bool, by_year: str) -> str:
     }
     code = (f"#   {comment(line)}" for line in call("sdmTMB", arguments).split("\n"))
     return lines([*code, *(f"# {text}" for text, applies in differences.items() if applies)])
-
-
-def over_grid(run: Run, space: Space) -> str:
-    """The grid's points, and each cell's value as a mean over them."""
-    variables = [name for name in run.predictors if name in space.grid_variables]
-    factors = list(dict.fromkeys([*run.index_factors, *(name for name in variables if name in run.levels)]))
-    covariates = [name for name in variables if name not in run.levels]
-    columns = [*covariates, *(factors if space.grid_by_year else factors[1:])]
-    own = {name: space.grid_columns[name] for name in ("x_km", "y_km", "size")}
-    grid = run.snippet(
-        "over_grid",
-        classes=run.classes([*own.values(), *columns]),
-        renamed=run.renaming("grid", columns),
-        grid_by_year=space.grid_by_year,
-        covariates=run.strings(covariates),
-        factors=run.strings(factors),
-        **{f"grid_{name}": run.symbol(column) for name, column in own.items()},
-        bias_correct=space.bias_correct,
-    )
-    rate, presence = run.parts.get("positive") or run.parts["model"], run.parts.get("presence")
-    sides = filter(None, [rate.asked, rate.zeros])
-    values = run.snippet(
-        "grid_values",
-        rate,
-        places=", ".join(f"each_place({run.strings(run.free_factors(terms))})" for terms in sides),
-        presence_free=run.strings(run.free_factors(presence.asked)) if presence else "",
-        corrected=bool(run.correction(rate)),
-        biases=" + ".join(f"{name}_means$bias" for name in run.parts),
-        slopes=" <- ".join(f"{name}_slope" for name in run.parts),
-    )
-    return lines([grid, values], "\n\n")

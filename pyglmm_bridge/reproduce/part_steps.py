@@ -33,7 +33,7 @@ def part_steps(part: Part, run: Run) -> str:
         fit=laplace_fit(part, run) if part.is_laplace else _literal_fit(part, run),
         means=_means(part, run),
         psi_lognormal=correction == "lognormal",
-        psi_lo=correction == "lo" and run.average != "records",
+        psi_lo=correction == "lo" and run.average != "records" and not run.grid,
     )
 
 

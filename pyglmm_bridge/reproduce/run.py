@@ -88,6 +88,7 @@ class Run:
     def __init__(self, manifest: Manifest) -> None:
         self.manifest, self.analysis, self.index = manifest, manifest.analysis, manifest.index
         self.levels, self.space = manifest.records.levels, manifest.space
+        self.grid = manifest.space or manifest.grid
         self.parts = {part.name: part for part in map(Part.of, manifest.parts, manifest.parts.values())}
         self.sides = [side for part in self.parts.values() for side in part.sides.values()]
         self.index_factors = [name for name in (self.analysis.year, self.analysis.area) if name is not None]
@@ -121,6 +122,7 @@ class Run:
             "unproven": self.index.years_unproven,
             "power": number(power) if power else "",
             "space": self.space is not None,
+            "has_grid": self.grid is not None,
             "smooths": self.has_smooths,
             "delta": "positive" in self.parts,
             "models_zeros": self.models_zeros,
@@ -168,7 +170,7 @@ class Run:
         by_records = self.average == "records"
         if model := self.parts.get("model"):
             return {"model": model.asked} if by_records and model.saved.separated else {}
-        if not (self.models_zeros and (by_records or self.space or self.index.certain_levels)):
+        if not (self.models_zeros and (by_records or self.grid or self.index.certain_levels)):
             return {}
         if presence := self.parts.get("presence"):
             return {"presence": presence.asked} if presence.saved.separated else {}
@@ -196,7 +198,7 @@ class Run:
 
     def uses_emmeans(self, part: Part) -> bool:
         moves = {*self.cyclic, *self.yearly} & set(part.terms.fixed_part.columns)
-        is_plain = part.fitter != "gam" and not part.is_laplace and not part.zeros
+        is_plain = part.fitter != "gam" and not part.is_laplace and not part.zeros and not self.grid
         return self.average == "equal" and is_plain and not moves and part.name not in self.marked
 
     def is_delicate(self, part: Part) -> bool:
@@ -217,7 +219,7 @@ class Run:
 
     def free_factors(self, terms: Terms) -> list[str]:
         """The fixed factors that a cell averages over."""
-        placed = {*self.index_factors, *self.index.at, *(self.space.grid_variables if self.space else ())}
+        placed = {*self.index_factors, *self.index.at, *(self.grid.grid_variables if self.grid else ())}
         return [name for name in self.factors(terms) if name not in placed]
 
     # Names and values in R.

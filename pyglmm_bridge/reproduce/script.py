@@ -61,7 +61,7 @@ def _heading(run: Run) -> str:
         "lme4": fitters & {"lmer", "glmer"},
         "glmmTMB": "glmmTMB" in fitters,
         "mgcv": run.has_smooths,
-        "Matrix": run.has_laplace or any(map(run.keeps, parts)),
+        "Matrix": run.has_laplace or run.grid or any(map(run.keeps, parts)),
         "emmeans": any(map(run.uses_emmeans, parts)),
     }
     direction = "forward" if analysis.select == "deviance" else "backward"

@@ -41,7 +41,7 @@ _MODELS = {
 def compare_keys(run: Run, tables: Tables) -> dict[str, bool]:
     """Each key that can be compared with what was fitted, and whether it agrees."""
     verdicts: dict[str, bool] = {}
-    for check in (_model, _formulas, _variables, _areas, _reading, _refits, _space):
+    for check in (_model, _formulas, _variables, _areas, _reading, _refits, _grid, _space):
         for key, agrees in check(run, tables):
             verdicts[key] = bool(agrees) and verdicts.get(key, True)
     return verdicts
@@ -197,7 +197,7 @@ def _areas(run: Run, tables: Tables) -> Verdicts:
     if isinstance(analysis.area_weights, dict):
         sizes = {area: size for name, size in analysis.area_weights.items() for area in among_areas(name)}
         yield "area_weights", dict.fromkeys(weights) | sizes == weights
-    elif analysis.area_weights is None and not run.space:
+    elif analysis.area_weights is None and not run.grid:
         yield "area_weights", set(weights.values()) == {1}
     groups: dict[str | None, list[str]]
     groups = {name: among_areas(areas) for name, areas in (analysis.groups or {}).items()}
@@ -252,6 +252,25 @@ def _refits(run: Run, tables: Tables) -> Verdicts:
         peels = tables["retrospective"]["peel"].max() if "retrospective" in tables else 0
         yield "retrospective", analysis.retrospective == peels
     yield "select", (analysis.select is not None) == ("selection" in tables)
+
+
+def _grid(run: Run, tables: Tables) -> Verdicts:
+    """The cells are taken as given, as the records are. Their sizes must be the areas' weights."""
+    analysis, grid = run.analysis, run.grid
+    yield "grid", (grid is not None) == bool(analysis.space or analysis.grid)
+    if grid is None:
+        return
+    cells = tables["space_grid"]
+    if grid.grid_by_year:
+        cells = cells[cells[analysis.year].astype(str) == run.index.years[0]]
+    sizes, given = cells[grid.grid_columns["size"]], analysis.grid_cell_size
+    yield "grid", len(cells) == grid.cells
+    if "data" in analysis.grid_keys and not isinstance(given, str):
+        yield "cell_size", (sizes == (given or 1)).all()
+    if analysis.area:
+        sums = sizes.groupby(cells[analysis.area].astype(str)).sum()
+        for area, weight in run.index.area_weights.items():
+            yield "grid", isclose(sums.get(area, 0), weight or 0, rel_tol=ROUNDING)
 
 
 def _space(run: Run, tables: Tables) -> Verdicts:

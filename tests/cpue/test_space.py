@@ -256,7 +256,7 @@ SQUARE = {
         (None, {"by_year": "ar2"}, {}, "space.by_year cannot be 'ar2'"),
         (None, {}, {"at": {"depth": 100}}, "held by at"),
         (None, {}, {"uncertainty": "bootstrap"}, 'cannot go with .space.. .* Use "analytic"'),
-        (None, {}, {"area": "zone", "area_weights": {"west": 1, "east": 2}}, "see space.cell_size"),
+        (None, {}, {"area": "zone", "area_weights": {"west": 1, "east": 2}}, "see cell_size"),
         (None, {}, {"average": "records"}, 'use "proportional"'),
     ],
 )

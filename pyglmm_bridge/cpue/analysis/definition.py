@@ -14,6 +14,7 @@ from ...families import MODELS, CatchModel, presence_family
 from ...notices.codes import check_codes
 from ...options import Fault, first_fault
 from ...records import RecordKeys, advice_on_key
+from .grid_keys import Cells, CellSize, GridKeys
 from .space_keys import SpaceKeys
 
 if TYPE_CHECKING:
@@ -54,6 +55,8 @@ class Analysis(RecordKeys):
     extra_years: bool = False
     area: str | None = None
     area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
+    grid: Cells = None
+    cell_size: CellSize = None
     groups: dict[str, list[Level]] | None = None
     empty_cells: Literal["error", "zero", "same", "proportional"] = "error"
     donors: dict[Level, Level | list[Level]] | None = None
@@ -106,16 +109,41 @@ class Analysis(RecordKeys):
         return [*(self.space.position if self.space else ()), *filter(None, [self.weights])]
 
     @property
-    def areas_of_squares(self) -> tuple[str, ...]:
-        """The area, where a grid is made from the records and so must take it from them."""
-        return self.index_factors[1:] if self.space and self.space.grid is None else ()
+    def position(self) -> tuple[str, str] | None:
+        """The columns of east and north."""
+        return self.space.position if self.space else self.map
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether the index is a mean over a grid. Fields have one by default."""
+        return self.space is not None or self.grid is not None
+
+    @property
+    def grid_key(self) -> str:
+        return "space.grid" if self.space and self.grid is None else "grid"
+
+    @property
+    def grid_keys(self) -> GridKeys | None:
+        """The grid that was asked for, wherever its key stands."""
+        given = self.space.grid if self.space and self.grid is None else self.grid
+        return given if isinstance(given, GridKeys | None) else GridKeys(data=given)
+
+    @property
+    def grid_cell_size(self) -> str | float | None:
+        return self.cell_size or (self.space.cell_size if self.space else None)
+
+    @property
+    def recorded_areas(self) -> tuple[str, ...]:
+        """The area, unless the records can take it from the nearest cell of a grid under [space]."""
+        return () if self.space and self.grid_keys and not self.grid_keys.square else self.index_factors[1:]
 
     @property
     def files(self) -> list[str]:
         """Every file that the analysis reads."""
         data = [self.data] if isinstance(self.data, str) else self.data or []
         weights = [self.area_weights] if isinstance(self.area_weights, str) else []
-        return [*data, *weights, *self.other_files, *(self.space.files if self.space else ())]
+        others = (name for keys in (self.grid_keys, self.space) if keys for name in keys.files)
+        return [*data, *weights, *self.other_files, *others]
 
     def constant_for(self, mean_cpue: float) -> float:
         """The delta of ln(CPUE + delta)."""
@@ -133,10 +161,11 @@ class Analysis(RecordKeys):
             self.bias_correction = "lognormal" if self.is_delta and self._takes("bias_correction") else "none"
         if self.select == "none":
             self.select = None
-        if self.space and self.space.grid is not None and self.groups and self.area is None:
+        if self.grid_keys and self.groups and self.area is None:
             self.area = "area"
         check_codes(self.accept)
         self._check_constant()
+        self._check_grid()
         self._check_beside_space()
         self._check_keys_apply()
         if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
@@ -161,18 +190,38 @@ class Analysis(RecordKeys):
                 'or a share of the mean CPUE, such as "10%".'
             )
 
+    def _check_grid(self) -> None:
+        keys = self.grid_keys
+        for key in ("grid", "cell_size"):
+            if getattr(self, key) is not None and getattr(self.space, key, None) is not None:
+                raise AnalysisError(f"{key} is given at the top level and under [space]. Keep one.", key=key)
+        if self.grid_cell_size and (keys is None or keys.square):
+            advice = "Squares have their own, so remove it" if keys else "Give grid, or remove it"
+            raise AnalysisError(f"cell_size gives the sizes of a table's cells. {advice}.", key="cell_size")
+        if keys and keys.square and self.position is None:
+            raise AnalysisError(
+                'grid.square needs the records\' positions. Name their columns: map = ["lon", "lat"].',
+                key="grid",
+            )
+        beside = "[space]" if self.space else "grid"
+        if self.has_grid and self.area_weights:
+            raise AnalysisError(
+                f"area_weights cannot go with {beside}. The grid gives each area's size: see cell_size.",
+                key="area_weights",
+            )
+        if self.has_grid and self.average == "records":
+            raise AnalysisError(
+                f'average = "records" cannot go with {beside}. The index is a mean over the grid. For the '
+                'other variables, use "proportional".',
+                key="average",
+            )
+
     def _check_beside_space(self) -> None:
         for setting, is_given, advice in [
-            ("area_weights", self.area_weights, "The grid gives each area's size: see space.cell_size."),
             (
                 "keep_random",
                 self.keep_random,
                 "The fields by year already let each place have its own trend.",
-            ),
-            (
-                'average = "records"',
-                self.average == "records",
-                'The index is a mean over the grid. For the other variables, use "proportional".',
             ),
             (
                 f'uncertainty = "{self.uncertainty}"',

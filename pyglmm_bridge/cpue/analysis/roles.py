@@ -192,7 +192,7 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
                     else "Remove it from at, or remove area."
                 )
             )
-    if analysis.area is not None and analysis.area not in fixed and analysis.space is None:
+    if analysis.area is not None and analysis.area not in fixed and not analysis.has_grid:
         raise AnalysisError(
             f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
             "Add it to the formula, or remove the key area. "

@@ -52,7 +52,9 @@ def check_smooth_records(
             )
         free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
         if smooth.by == analysis.year and free and analysis.average != "records":
-            way = "Give space.grid that column" if analysis.space else 'Set average = "records", use [space]'
+            way = 'Set average = "records", give a grid'
+            if analysis.has_grid:
+                way = f"Give {analysis.grid_key} that column"
             yield Notice.of(
                 "one-point",
                 "{smooth} gives each {year} its own shape, but the index is read at one point: the mean "

@@ -20,9 +20,10 @@ from ...notices import Notice, public
 from ...records import Records
 from .areas import Areas, settle_areas
 from .definition import Analysis
+from .grid import Grid, check_grid_levels
 from .positives import drop_sparse_levels
 from .preflight import check_catches, check_levels, check_terms
-from .region import Region, check_grid_levels
+from .region import Region
 from .roles import Roles, cyclic_columns, fixed_columns
 from .separation import Separation, find_separation
 from .time_terms import check_extra_years, index_timeline
@@ -111,6 +112,7 @@ class Study:
     unproven_in_group: np.ndarray
     splits: tuple[str, ...]
     kept: tuple[tuple[str, ...], ...]
+    grid: Grid | None = None
     region: Region | None = None
     population: pd.DataFrame | None = None
     starts: dict[str, bytes | None] = field(default_factory=dict)
@@ -165,11 +167,16 @@ class Study:
         return self.analysis.knots | ({step: list(self.yearly[step].values())} if step in self.yearly else {})
 
     @property
+    def is_bias_corrected(self) -> bool:
+        """Whether the index allows for the uncertainty of fields, by the epsilon method."""
+        return self.region is not None and self.region.keys.bias_correct
+
+    @property
     def on_grid(self) -> tuple[str, ...]:
-        """The variables whose values a spatial index takes from its grid."""
-        used = fixed_columns(self.terms) if self.region else ()
+        """The variables whose values the index takes from its grid."""
+        known = self.grid.frame.columns if self.grid else ()
         return tuple(
-            name for name in used if self.region and name in self.region.grid and name != self.analysis.year
+            name for name in fixed_columns(self.terms) if name in known and name != self.analysis.year
         )
 
     @cached_property
@@ -244,7 +251,12 @@ class Study:
 
 
 def make_study(
-    records: Records, analysis: Analysis, roles: Roles, base: Path, region: Region | None = None
+    records: Records,
+    analysis: Analysis,
+    roles: Roles,
+    base: Path,
+    grid: Grid | None = None,
+    region: Region | None = None,
 ) -> tuple[Study, Records, list[Notice]]:
     """The study, the records that are left for it, and warnings."""
     check_catches(records, analysis)
@@ -260,7 +272,7 @@ def make_study(
             f"Use {len(years) - 2} or fewer."
         )
     areas, warnings = settle_areas(
-        records.frame, analysis, base, region.area_sizes(analysis, years[0]) if region else None
+        records.frame, analysis, base, grid.area_sizes(analysis, years[0]) if grid else None
     )
     at = _held_levels(records, analysis, roles)
     shape = len(years), len(areas.labels)
@@ -280,10 +292,10 @@ def make_study(
                 f"The index stands at {name} {level}, which has too few positive records and was left out. "
                 "Choose another level in at."
             )
-    if region:
-        check_grid_levels(region, records, kept, analysis, roles)
+    if grid:
+        check_grid_levels(grid, records, kept, analysis, roles)
     values, outside = _covariate_values(kept, analysis, roles)
-    free = [name for name in roles.covariates if not (region and name in region.grid)]
+    free = [name for name in roles.covariates if not (grid and name in grid.frame)]
     yearly = yearly_values(records.frame, free, analysis, timeline)
     check_extra_years(yearly, timeline)
     everything = Tally.of(cells(records), records.cpue, shape)
@@ -309,6 +321,7 @@ def make_study(
         unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
         splits=tuple(name for name in records.splits if name not in records.anchors),
         kept=roles.kept,
+        grid=grid,
         region=region,
         yearly=yearly,
     )

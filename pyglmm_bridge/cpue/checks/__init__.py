@@ -6,6 +6,7 @@ from ...notices import Notice
 from .drift import drift_notices
 from .far_values import far_value_notices
 from .fields import field_notices
+from .level import level_notices
 from .outliers import outlier_notices
 from .rare_levels import rare_level_notices
 from .refit import Estimated
@@ -14,6 +15,7 @@ from .refit import Estimated
 CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     rare_level_notices,
     field_notices,
+    level_notices,
     outlier_notices,
     far_value_notices,
     drift_notices,

@@ -76,7 +76,7 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
             continue
         values = study.frame[name]
         if is_factor(values):
-            yield from _factor_of_place(name, values.array.codes, square, spare, region)
+            yield from _factor_of_place(name, values.array.codes, square, spare, study)
             continue
         within = ((values - values.groupby(square).transform("mean")) ** 2).sum() / spare
         if (share := 1 - within / values.var()) > _OF_PLACE:
@@ -91,13 +91,14 @@ def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
 
 
 def _factor_of_place(
-    name: str, codes: np.ndarray, square: np.ndarray, spare: int, region: Region
+    name: str, codes: np.ndarray, square: np.ndarray, spare: int, study: Study
 ) -> Iterator[Notice]:
     """The variance is that of the levels' indicators, summed."""
     pairs, counts = np.unique(square * (codes.max() + 1) + codes, return_counts=True)
     within = (len(codes) - (counts**2 / np.bincount(square)[pairs // (codes.max() + 1)]).sum()) / spare
     if 1 - within / (1 - ((np.bincount(codes) / len(codes)) ** 2).sum()) > _LEVELS_OF_PLACE:
-        way = f"Give space.grid a column {name}" if region.keys.grid is not None else f'Set area = "{name}"'
+        assert study.grid is not None
+        way = f'Set area = "{name}"' if study.grid.is_of_records else f"Give {study.grid.key} a column {name}"
         yield Notice.of(
             "grid-lacks-variable",
             "{name} goes with the place, but the grid lacks it, so every cell is predicted at the mean "
@@ -123,9 +124,9 @@ def vanished_fields(fit: FittedPart) -> list[tuple[str, str]]:
 
 def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
     """A cell is beyond the records in space if it is over about two spacings from any, in any year."""
-    region = study.region
-    assert region is not None
-    if region.keys.grid is None:
+    region, grid = study.region, study.grid
+    assert region is not None and grid is not None
+    if grid.is_of_records:
         return Extrapolation(0.0, Phrase.of("no cell is"))  # each holds a record
     spacing = region.mesh.spacing
     cells, distance = region.points @ [1, 1j], np.full(len(region.points), np.inf)
@@ -139,13 +140,13 @@ def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
         where = Phrase.of(
             "outside the records' {name} of {low:g} to {high:g}", low=low, high=high, **public(name=name)
         )
-        beyond[where] = ~region.grid[name].between(low, high).to_numpy()
+        beyond[where] = ~grid.frame[name].between(low, high).to_numpy()
     anywhere = np.any(list(beyond.values()), axis=0)
     if not anywhere.any():
         return Extrapolation(0.0, Phrase.of("no cell is"))
     shares = np.zeros(len(study.years))
     for year, own in enumerate(grid_years(study, fits, region.keys.bias_correct)):
-        amounts = np.nan_to_num(own.points.density.value + study.constant) * region.sizes[own.rows]
+        amounts = np.nan_to_num(own.points.density.value + study.constant) * grid.sizes[own.rows]
         shares[year] = amounts[anywhere[own.rows]].sum() / (amounts.sum() or 1)
     shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero
     kinds = (

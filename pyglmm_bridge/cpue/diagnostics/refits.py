@@ -82,7 +82,7 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
     analysis, said = study.analysis, []
     earlier = records.without(records.frame[analysis.year].isin(study.years[years:]), "later")
     exclude = dict(analysis.exclude)
-    if analysis.area is not None and study.region is None:
+    if analysis.area is not None and study.grid is None:
         unseen = [
             area for area in study.areas.labels if area not in earlier.frame[analysis.area].cat.categories
         ]
@@ -100,6 +100,7 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
             analysis.model_copy(update={"relative_to": "mean", "retrospective": 0, "exclude": exclude}),
             roles,
             base,
+            study.grid,
             study.region,
         )[0]
     except PyglmmError as error:

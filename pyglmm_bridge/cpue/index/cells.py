@@ -32,9 +32,9 @@ class Cells:
 
 def index_points(study: Study, means: dict[str, PartMeans], tally: Tally) -> Iterable[Points]:
     """Where the analysis reads its index."""
-    if study.region is not None:
+    if study.grid is not None:
         fits = {name: each.fit for name, each in means.items()}
-        return (year.points for year in grid_years(study, fits, study.region.keys.bias_correct))
+        return (year.points for year in grid_years(study, fits, study.is_bias_corrected))
     if study.analysis.average == "records":
         return record_points(study, means, tally.no_zeros)
     return [mean_points(study, {name: each.predictions for name, each in means.items()}, tally.no_zeros)]

@@ -57,7 +57,7 @@ def check_finite_cells(study: Study, means: dict[str, PartMeans], cells: Cells) 
     """
     for each in (each for each in means.values() if each.fit.part.family.support.has_zeros):
         endless = (each.on_link_scale[1].reshape(study.shape) > _ENDLESS_ERROR**2) & ~cells.no_catch
-        if study.region is not None and endless.any():
+        if study.grid is not None and endless.any():
             is_known = cells.covariance.standard_errors(cells.gradient) < _ENDLESS_ERROR * np.abs(cells.value)
             endless &= ~is_known & ~np.isnan(cells.value)
         if endless.any():

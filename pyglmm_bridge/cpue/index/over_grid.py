@@ -1,9 +1,10 @@
-"""Points that are the cells of a spatial grid, with the fields' values there."""
+"""Points that are the cells of a grid, with the values of any fields there."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from ...engine.grouping import combine, is_factor
 from ...engine.means import Means
@@ -13,6 +14,7 @@ from ...errors import DataError
 from ..analysis.region import Region
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
+from .at_means import PartMeans
 
 
 @dataclass(frozen=True)
@@ -27,32 +29,36 @@ class GridYear:
 def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> Iterator[GridYear]:
     """What the grid lacks is averaged as in any index, within each combination of the grid's factors.
 
-    Points that are `corrected` carry what the bias correction needs.
+    Points that are `corrected` carry what the bias correction for fields needs.
     """
-    region, analysis, no_zeros = study.region, study.analysis, study.tally().no_zeros
-    assert region is not None
+    grid, region, analysis, no_zeros = study.grid, study.region, study.analysis, study.tally().no_zeros
+    assert grid is not None
     if analysis.is_delta and "presence" not in fits and not study.catch.all():
         raise DataError(
-            "The levels of the factors tell every zero from every catch, so the fields have no presence to "
-            "model. Simplify presence_formula."
+            "The levels of the factors tell every zero from every catch, so there is no presence to predict "
+            "on the grid. Simplify presence_formula."
         )
-    areas = np.zeros(len(region.grid), dtype=int)
+    areas = np.zeros(len(grid.frame), dtype=int)
     if analysis.area is not None:
-        areas = region.grid[analysis.area].cat.set_categories(study.areas.labels).cat.codes.to_numpy(int)
+        areas = grid.frame[analysis.area].cat.set_categories(study.areas.labels).cat.codes.to_numpy(int)
     predictors = {
-        name: [_OnGrid(means, study, region) for means in fit.means.values()] for name, fit in fits.items()
+        name: [_OnGrid(means, study, grid.frame) for means in fit.means.values()]
+        for name, fit in fits.items()
     }
+    means = {} if region else {name: PartMeans.of(fit, study) for name, fit in fits.items()}
     shares = predictors["presence"][0].separation_weights() if "presence" in fits else None
     for year, label in enumerate(study.years):
-        rows = region.in_year(analysis.year, label)
-        parts = {
-            name: _predictions(fit, predictors[name], region, year, rows, corrected)
-            for name, fit in fits.items()
-        }
+        rows = grid.in_year(analysis.year, label)
         always, modelled = (np.ones(1), np.zeros(1)) if shares is None else shares[:, year, rows]
         present, group = np.unique(areas[rows], return_inverse=True)
-        weights = region.sizes[rows] / np.bincount(group, region.sizes[rows])[group]
+        weights = grid.sizes[rows] / np.bincount(group, grid.sizes[rows])[group]
         cells, without_zeros = year * study.shape[1] + present, no_zeros[year, areas[rows]]
+        parts = {
+            name: _predictions(fit, predictors[name], region, year, rows, corrected)
+            if region
+            else _without_fields(means[name], predictors[name], year, rows, cells, group)
+            for name, fit in fits.items()
+        }
         yield GridYear(
             rows,
             areas[rows],
@@ -67,14 +73,14 @@ class _OnGrid:
     for whatever the grid's covariates make. Those enter the columns `varying`, whose factors are `scales`.
     """
 
-    def __init__(self, means: Means, study: Study, region: Region) -> None:
-        self.predictor, self.study, year, grid = means.predictor, study, study.analysis.year, region.grid
+    def __init__(self, means: Means, study: Study, grid: pd.DataFrame) -> None:
+        self.predictor, self.study, year = means.predictor, study, study.analysis.year
         factors = [name for name in grid if name in means.levels and name != year]
         self.combination, first = combine(grid, factors)
         self.by = {year: study.years} | {name: list(grid[name].cat.categories) for name in factors}
         self.chosen = (slice(None), *([grid[name].array.codes[first] for name in factors] or [None]))
-        self.means, self.region = means, region
-        with_ones, self.varying, self.scales = _with_ones(means, region, study.years[0])
+        self.means, self.grid = means, grid
+        with_ones, self.varying, self.scales = _with_ones(means, grid, study.years[0])
         self.scales_move = any(study.yearly.keys() & set(each.columns) for each in with_ones.as_ones)
         self.averages = with_ones.averages(self.by)[self.chosen]
 
@@ -91,7 +97,7 @@ class _OnGrid:
         used, width = np.flatnonzero(averages[:, self.varying].any(axis=0)), averages.shape[1]
         columns = self.varying[used]
         label = self.study.years[year]
-        scales = _with_ones(self.means, self.region, label)[2] if self.scales_move else self.scales
+        scales = _with_ones(self.means, self.grid, label)[2] if self.scales_move else self.scales
         # A point picks its combination's average, and adds its own value of each varying column.
         picks = which[:, None] == np.arange(len(averages))
         own = np.hstack([picks, averages[:, columns][which] * scales[rows][:, used]])
@@ -100,6 +106,32 @@ class _OnGrid:
         )
         design = FactoredRows(own, shared, Rows((), width))
         return design, np.isnan(self.averages[year]).any(axis=1)[which] | self.predictor.is_unknown(design)
+
+
+def _without_fields(
+    means: PartMeans,
+    predictors: list[_OnGrid],
+    year: int,
+    rows: np.ndarray,
+    cells: np.ndarray,
+    group: np.ndarray,
+) -> Predictions:
+    """Each point lies in one of the `cells`, by its `group`, and has that cell's kept modes."""
+    family, posterior, fixed = means.fit.model.family, means.posterior, len(means.fit.model.coefficients)
+    width, designs, etas = len(posterior.mode), [], []
+    for each, of_cells in zip(predictors, means.rows, strict=True):
+        (design, is_unknown), start = each.at(year, rows), each.predictor.start
+        own, shared = (
+            design.own,
+            np.pad(design.shared, [(0, 0), (start, width - start - design.shared.shape[1])]),
+        )
+        if width > fixed:
+            own = np.hstack([own, group[:, None] == np.arange(len(cells))])
+            shared = np.vstack([shared, of_cells[cells] * (np.arange(width) >= fixed)])
+        designs.append(FactoredRows(own, shared, Rows((), width)))
+        etas.append(np.where(is_unknown, np.nan, designs[-1].times(posterior.mode)))
+    variance = designs[0].variances(posterior.vcov) if family.needs_eta_variance else 0.0
+    return Predictions(family, np.array(etas), designs, variance)
 
 
 def _predictions(
@@ -137,9 +169,9 @@ def _predictions(
     return Predictions(family, np.array(etas), designs, moments=(skew, covariances))
 
 
-def _with_ones(means: Means, region: Region, year: str) -> tuple[Means, np.ndarray, np.ndarray]:
+def _with_ones(means: Means, grid: pd.DataFrame, year: str) -> tuple[Means, np.ndarray, np.ndarray]:
     """Means with 1 for whatever the grid's covariates make; the columns that they enter; and their values."""
-    values = {name: column.to_numpy() for name, column in region.grid.items() if not is_factor(column)}
+    values = {name: column.to_numpy() for name, column in grid.items() if not is_factor(column)}
     design = means.predictor.design
     with_covariates = [block for block in design.blocks if block.uses & set(values)]
     variables = {
@@ -148,9 +180,9 @@ def _with_ones(means: Means, region: Region, year: str) -> tuple[Means, np.ndarr
     numbers = design.numbers(
         {**means.weighting.values, **means.weighting.values_in(year), **values}, variables
     )
-    scales = [np.empty((len(region.grid), 0))]
+    scales = [np.empty((len(grid), 0))]
     for block in with_covariates:
-        product = np.ones((len(region.grid), 1))
+        product = np.ones((len(grid), 1))
         for variable, skip in block.variables:
             own = numbers.get(variable, np.ones((1, variable.width)))[:, skip:]
             product = (own[:, :, None] * product[:, None, :]).reshape(len(product), -1)

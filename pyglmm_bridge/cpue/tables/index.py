@@ -40,7 +40,7 @@ def cells_table(done: Standardised) -> pd.DataFrame:
     years, areas = typed(study.years), typed(study.areas.labels)
     own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
     for name, means in (
-        done.index.means.items() if study.analysis.average != "records" and not study.region else ()
+        done.index.means.items() if study.analysis.average != "records" and not study.grid else ()
     ):
         suffix, (eta, variance) = (
             "" if name == "main" else f"_{name}",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import AnalysisError
+from ..analysis.grid import Grid
 from ..analysis.labels import by_group_and_year, typed
 from ..analysis.region import Region
 from ..index.over_grid import grid_years
@@ -14,7 +15,8 @@ from ..pipeline import Standardised
 
 def space_table(done: Standardised) -> pd.DataFrame:
     """A cell's CV allows for all that the index's does. The index is the size-weighted mean of `value`."""
-    study, region, tables = done.study, _region(done), []
+    study, region, grid, tables = done.study, _region(done), _cells(done), []
+    assert grid.positions is not None
     years, areas, cells = typed(study.years), typed(study.areas.labels), done.index.cells
     for year, own in enumerate(grid_years(study, done.fits, corrected=True)):
         density, variance = own.points.density, np.zeros(len(own.rows))
@@ -29,14 +31,14 @@ def space_table(done: Standardised) -> pd.DataFrame:
             )
         value = density.value if region.keys.bias_correct else density.at_modes
         is_zero, is_blank = cells.no_catch[year, own.area], np.isnan(cells.value[year, own.area])
-        east, north = region.positions[own.rows].T
+        east, north = grid.positions[own.rows].T
         columns = {"year": years[year], "east": east, "north": north, "area": areas[own.area]} | {
-            "size": region.sizes[own.rows],
+            "size": grid.sizes[own.rows],
             "value": np.select([is_zero, is_blank], [0, np.nan], value),
             "cv": np.sqrt(variance)
             / np.where((density.at_modes > 0) & ~is_zero & ~is_blank, density.at_modes, np.nan),
         }
-        tables.append(pd.DataFrame(columns))
+        tables.append(pd.DataFrame(columns | ({} if grid.vessels is None else {"vessels": grid.vessels})))
     return pd.concat(tables, ignore_index=True).drop(columns=[] if study.analysis.area else ["area"])
 
 
@@ -46,7 +48,7 @@ def spread_table(done: Standardised) -> pd.DataFrame:
     found = np.full((2, 3, *done.index.value.shape), np.nan)
     for year, own in enumerate(grid_years(study, done.fits, corrected=False)):
         for place, group in enumerate(study.areas.groups):
-            sizes = region.sizes[own.rows] * np.isin(own.area, group.members)
+            sizes = _cells(done).sizes[own.rows] * np.isin(own.area, group.members)
             density = np.where(sizes > 0, own.points.density.at_modes + study.constant, 0)
             if not (done.index.value[place, year] > 0 and (total := sizes @ density) > 0):
                 continue
@@ -93,9 +95,16 @@ def _triangles(done: Standardised) -> pd.DataFrame:
 
 
 def _grid(done: Standardised) -> pd.DataFrame:
-    region = _region(done)
-    own = zip(region.own_columns.values(), (*region.points.T, region.sizes), strict=True)
-    return pd.DataFrame({**dict(own), **region.grid})
+    grid, region = _cells(done), done.study.region
+    own = {"x_km": region.points[:, 0], "y_km": region.points[:, 1]} if region else {}
+    columns = {grid.own_columns[name]: values for name, values in (own | {"size": grid.sizes}).items()}
+    return pd.DataFrame({**columns, **grid.frame})
+
+
+def _cells(done: Standardised) -> Grid:
+    if done.study.grid is None:
+        raise AnalysisError("Only an analysis with a grid has this table. See docs/surveys.md.")
+    return done.study.grid
 
 
 def _region(done: Standardised) -> Region:

@@ -9,7 +9,6 @@ from ...confidential.policy import Policy
 from ...errors import OutputError
 from ...notices import Notice, public
 from ...space.squares import mappable, middles_of, on_earth
-from ..analysis.definition import Analysis
 from ..pipeline import Standardised
 from .fishery import catch_and_effort, totals, year_places
 
@@ -25,10 +24,6 @@ class _Squares:
     middles: dict[str, np.ndarray]
     size: float
     units: str
-
-
-def position_columns(analysis: Analysis) -> tuple[str, str] | None:
-    return analysis.space.position if analysis.space else analysis.map
 
 
 def squares_table(done: Standardised) -> pd.DataFrame:
@@ -64,7 +59,7 @@ def _shown(policy: Policy, squares: _Squares, table: pd.DataFrame) -> pd.DataFra
 
 def _squares(done: Standardised) -> _Squares:
     analysis = done.study.analysis
-    names, space = position_columns(analysis), analysis.space
+    names, space = analysis.position, analysis.space
     if names is None:
         raise OutputError('This analysis has no positions. Name their columns: map = ["lon", "lat"].')
     east, north = (done.study.frame[name].to_numpy(dtype=float) for name in names)

@@ -63,12 +63,12 @@ def check_resampling(study: Study) -> list[Notice]:
             f"A jackknife by {by} needs {units:,} refits; the limit is {MAX_JACKKNIFE:,}. "
             'Use uncertainty = "bootstrap", or name a larger unit in resample_by.'
         )
-    for name in [*analysis.index_factors, *study.at]:
+    for name in [*analysis.index_factors, *study.at, *study.on_grid]:
         if analysis.resample_by and is_factor(study.frame[name]) and is_nested(study.frame, (name,), unit):
             raise AnalysisError(
                 f"resample_by = {analysis.resample_by} would draw whole levels of '{name}', which every "
                 "replicate needs for the index. Resample by something finer, such as the trip, or take the "
-                "factor out of at."
+                "factor out of at or the grid."
             )
     for columns in study.kept:
         if analysis.resample_by and is_nested(study.frame, columns, unit):

@@ -76,7 +76,11 @@ class Totals:
     @classmethod
     def of(cls, study: Study, means: dict[str, PartMeans]) -> "Totals | None":
         """None where a replicate is more than a reweighting, or where the literal calls were asked for."""
-        if study.analysis.engine not in ("auto", "sparse") or study.analysis.average == "records":
+        if (
+            study.analysis.engine not in ("auto", "sparse")
+            or study.analysis.average == "records"
+            or study.grid
+        ):
             return None
         for fit in (each.fit for each in means.values()):
             if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):

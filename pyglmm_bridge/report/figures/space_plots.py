@@ -204,9 +204,13 @@ def is_position(run: Run, rows: pd.DataFrame) -> bool:
 
 
 def _cells(run: Run) -> pd.DataFrame:
-    """The table `space`. A default grid follows the records, so withheld ground must not set the frame."""
+    """The table `space`. A grid of squares follows the records, so each square needs its own vessels.
+
+    Nor must withheld ground set the frame.
+    """
     table = run.table("space") if _has(run, "space") else pd.DataFrame()
     if run.policy.vessel and len(table):
+        table = run.released(table)
         return table[_is_released(run, *table[["east", "north"]].fillna(0).T.to_numpy())]
     return table
 

@@ -179,13 +179,10 @@ def _means(run: Run) -> Iterator[str]:
     analysis, clauses = run.analysis, list(_held(run))
     cells = f"each {analysis.year}" + (f" and {analysis.area}" if analysis.area else "")
     held = f", with {joined(clauses)}" if clauses else ""
-    if run.space and analysis.space:
-        grid = (
-            "cells of the grid supplied" if analysis.space.grid else "squares that held a record in any year"
-        )
-        places = f"the {run.space.cells:,} {grid}"
-        yield f"For each {run.step}, CPUE was predicted in {places}, fields included{held}."
-        if any(part.zeros_formula for part in run.parts.values()):
+    if run.grid:
+        places, fields = f"the {run.grid.cells:,} {_places(run)}", ", fields included" if run.space else ""
+        yield f"For each {run.step}, CPUE was predicted in {places}{fields}{held}."
+        if run.space and any(part.zeros_formula for part in run.parts.values()):
             yield "The fields were in the counts, and not in the chance of an extra zero."
     elif analysis.average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
@@ -193,6 +190,19 @@ def _means(run: Run) -> Iterator[str]:
         yield f"Least-squares means were taken for {cells} on the link scale{held}."
     if run.manifest.index.certain_levels:
         yield "Levels with only positive records kept their weight, at a presence of 1."
+
+
+def _places(run: Run) -> str:
+    keys = run.analysis.grid_keys
+    if "square" in keys:
+        records = f"{keys['records']:,} or more records" if keys["records"] > 1 else "a record"
+        return (
+            f"squares of side {keys['square']:g} in {joined(run.position)} that held {records} over all "
+            "years, at their records' mean covariates"
+        )
+    if not keys:
+        return "squares that held a record in any year"
+    return "cells of the grid supplied" + (f" that met {joined(keys['where'])}" if keys.get("where") else "")
 
 
 def _held(run: Run) -> Iterator[str]:
@@ -222,7 +232,7 @@ def _held(run: Run) -> Iterator[str]:
 
 
 def _back_transform(run: Run) -> Iterator[str]:
-    said = "The predictions were back-transformed" if run.space else "They were back-transformed"
+    said = "The predictions were back-transformed" if run.grid else "They were back-transformed"
     if of_logs := _parts_of_logs(run):
         said += f" {_CORRECTIONS[run.analysis.bias_correction]}"
         if run.is_delta and run.analysis.bias_correction != "none":
@@ -239,19 +249,20 @@ def _back_transform(run: Run) -> Iterator[str]:
 def _areas(run: Run) -> Iterator[str]:
     analysis, cells = run.analysis, run.table("cells")
     whose, its = ("The index of each group", "its ") if analysis.groups else ("The index", "")
-    if run.space and analysis.space:
-        size = analysis.space.cell_size
-        how = f"weighted by their sizes ({size})" if size else "with equal weights"
+    if run.grid:
+        size = "the squares' areas" if "square" in analysis.grid_keys else analysis.grid_cell_size
+        how = f"weighted by their sizes ({size})" if isinstance(size, str) else "with equal weights"
         yield f"{whose} is the mean over {its or 'the '}cells, {how}."
+    elif analysis.area:
+        weights = set(run.manifest.index.area_weights.values()) - {None}
+        how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
+        yield f"{whose} is the mean over {its}areas, {how}."
+    if run.space:
         yield (
             "It was corrected for bias in the fields by the epsilon method (Thorson and Kristensen 2016)."
             if run.space.bias_correct
             else "It was not corrected for bias in the fields."
         )
-    elif analysis.area:
-        weights = set(run.manifest.index.area_weights.values()) - {None}
-        how = "with equal weights" if len(weights) == 1 else "weighted by the sizes given"
-        yield f"{whose} is the mean over {its}areas, {how}."
     if not cells.empty and (filled := int((cells.status == "filled").sum())):
         rule = _FILLING[analysis.empty_cells].format("the area's" if analysis.area else "the")
         yield f"{_cells(filled, ' that the model could not estimate')} {rule}."

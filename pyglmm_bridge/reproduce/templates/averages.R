@@ -84,7 +84,7 @@ mean_row <- function(blocks, design, tables) {
     colSums(as.vector(weight) * table$rows)
   }))
 }
-{{if not space}}
+{{if not has_grid}}
 
 # The cells' means on the link scale, with random effects at zero.
 means_of <- function(design, blocks) {

@@ -42,7 +42,13 @@ rows_at_points <- function(design, blocks) {
   }
   linear(design, x, known = complete.cases(x))
 }
+each_place <- function(free) lapply(seq_len(nrow(places)), blocks_of, free)
+{{if space}}
 
+{{grid_with_fields}}
+{{end}}
+
+## grid_with_fields
 # A part's columns and predictors at the points. `unknown` is NA where the model cannot say, and else 0.
 at_points <- function(fit, ...) {
   found <- Map(rows_at_points, pluck(fit$predictors, "design"), list(...))
@@ -50,7 +56,6 @@ at_points <- function(fit, ...) {
   z <- columns_at(fit$predictors, pluck(found, "rows"), positions)
   list(z = z, eta = matrix(z %*% fit$effects, nrow(points)), unknown = 0 * rowSums(sapply(found, `[[`, "eta")))
 }
-each_place <- function(free) lapply(seq_len(nrow(places)), blocks_of, free)
 
 # A part enters a cell as the mean of `times` x its family's mean. Returns the covariance of those means, and
 # each one's `bias`. `by_theta` has the slopes of log(times) in the family's parameters.
@@ -86,10 +91,7 @@ variance <- exp(2 * {{part}}_fit$theta)
 rate <- c({{part}}_family$mean({{part}}$eta)){{psi}} + {{part}}$unknown
 {{if presence_fitted}}
 {{if marked}}
-# Sure points keep their weight, at a presence of 1, and the model gives that of the regular ones.
-verdicts <- lapply(seq_len(nrow(places)), split_by_verdict, {{presence_free}}, presence_marks)
-sure <- sapply(verdicts, `[[`, "sure")[place]
-regular <- sapply(verdicts, `[[`, "regular")[place]
+{{grid_verdicts}}
 presence <- at_points(presence_fit, lapply(verdicts, `[[`, "blocks"))
 {{else}}
 sure <- 0

@@ -67,8 +67,8 @@ model <- with_zeros(model, zeros)
 {{end}}
 {{if lo}}
 {{if kept}}
-shifted <- sweep({{part}}$rows, 2, {{part}}_modes$shift[cell, ])
-variance <- rowSums(shifted %*% {{part}}_vcov * shifted) + {{part}}_modes$vcov[cell, cell]
+shifted <- {{part}}$rows - {{part}}_modes$shift[rep_len(cell, nrow(points)), , drop = FALSE]
+variance <- rowSums(shifted %*% {{part}}_vcov * shifted) + diag({{part}}_modes$vcov)[cell]
 {{else}}
 variance <- rowSums({{part}}$rows %*% {{part}}_vcov * {{part}}$rows)
 {{end}}

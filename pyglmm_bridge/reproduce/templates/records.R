@@ -15,6 +15,7 @@
 # - the mesh, the grid, and each position in km: mesh_vertices.csv, mesh_triangles.csv and space_grid.csv.
 # - which fields each part has, since one whose variance was estimated at zero is left out.
 {{end}}
+{{if has_grid}}{{if not space}}# - the cells of the grid, in space_grid.csv.
 {{if selection}}# - the formula of each part, as {{selection}} selection left it. The steps are in selection.csv.
 {{if chose_distribution}}# - the distribution of the positive records. Its AIC is in distributions.csv.
 {{if any_laplace}}

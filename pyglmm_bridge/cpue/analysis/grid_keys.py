@@ -1,0 +1,79 @@
+"""The keys `grid` and `cell_size`, which stand at the top level or under [space]."""
+
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, PlainSerializer, ValidationError, model_validator
+
+from ...errors import AnalysisError
+from ...formula.expressions import parse_expression
+from ...options import Options, first_fault
+from ...records.recipes import as_list
+
+_FORMS = 'Write grid = "g.csv", { data = "g.csv", where = ["depth < 500"] } or { square = 1, records = 10 }.'
+
+
+def _as_recorded(given: Any) -> Any:
+    if isinstance(given, GridKeys):
+        return given.model_dump(exclude={"square", "records"} if given.square is None else {"data", "where"})
+    return given if isinstance(given, str | None) else "a data frame"
+
+
+# A file's path, or a frame, of which run.json can say only that it was one.
+FileOrFrame = Annotated[Any, PlainSerializer(_as_recorded)]
+
+
+class GridKeys(Options):
+    """The rows of `data` that meet `where`; or else the squares of that side that hold so many records."""
+
+    data: FileOrFrame = None
+    where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
+    square: float | None = Field(None, ge=1e-6, allow_inf_nan=False)
+    records: int = Field(1, ge=1)
+
+    @property
+    def files(self) -> list[str]:
+        return [os.fspath(self.data)] if isinstance(self.data, str | os.PathLike) else []
+
+    @model_validator(mode="after")
+    def _is_one_form(self) -> Self:
+        if (self.data is None) == (self.square is None):
+            raise AnalysisError(f"grid needs data or square, and not both. {_FORMS}")
+        if self.square is None and "records" in self.model_fields_set:
+            raise AnalysisError("grid.records goes with square. To trim a grid of your own, use grid.where.")
+        if self.square is not None and self.where:
+            raise AnalysisError(
+                "grid.where goes with data. Squares are made from the records, so choose among those with "
+                "the analysis's own key where."
+            )
+        for text in self.where:
+            parse_expression(text, "grid.where")
+        return self
+
+
+def _read_grid_keys(given: Any) -> Any:
+    if isinstance(given, bool | int | float | list):
+        raise AnalysisError(f"grid cannot be {given!r}. {_FORMS}")
+    if not isinstance(given, Mapping):
+        return given
+    if unknown := GridKeys.unknown_key(given):
+        raise AnalysisError(f"grid has no key {unknown}")
+    try:
+        return GridKeys.model_validate(given)
+    except ValidationError as error:
+        fault = first_fault(error)
+        raise AnalysisError(f"{fault.about(f'grid.{fault.path[0]}')}.") from None
+
+
+def _read_cell_size(given: Any) -> Any:
+    is_size = isinstance(given, int | float) and not isinstance(given, bool) and 0 < given < float("inf")
+    if not (is_size or isinstance(given, str | None)):
+        raise AnalysisError(
+            f"cell_size cannot be {given!r}. Name the grid's column of sizes, or give one number above zero."
+        )
+    return given
+
+
+Cells = Annotated[FileOrFrame, BeforeValidator(_read_grid_keys)]
+CellSize = Annotated[str | float | None, BeforeValidator(_read_cell_size)]
