@@ -139,7 +139,7 @@ def is_separated(fit: FittedPart) -> bool:
     # A steep covariate also gives means near zero, but leaves the standard errors of factors' effects small.
     blocks = fit.model.predictors["cond"].design.blocks
     of_factors = [column for block in blocks if block.factors for column in block.columns]
-    return bool(nearest.min() < 1e-6 * nearest.mean() and np.diag(fit.model.vcov)[of_factors].max() > 50**2)
+    return bool(nearest.min() < 1e-6 * nearest.mean() and (np.diag(fit.model.vcov)[of_factors] > 50**2).any())
 
 
 def _model_of(family: Family) -> str:
