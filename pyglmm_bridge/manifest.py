@@ -18,8 +18,11 @@ class _Entry(BaseModel):
 
 
 class RecordedSpaceKeys(_Entry):
-    field: bool
-    by_year: str
+    field: bool | dict[str, bool]
+    by_year: str | dict[str, str]
+    anisotropy: bool = False
+    share_range: bool = True
+    varying: list[str] = []
     mesh: dict[str, str] | None
     grid: str | dict[str, Any] | None
     cell_size: str | float | None
@@ -207,6 +210,12 @@ class PartFields(_Entry):
     field: bool
     by_year: str
     range: float | None
+    yearly_range: float | None = None
+    """Where the fields by year have a range of their own."""
+    varying: list[str] = []
+    ratio: float | None = None
+    bearing: float | None = None
+    """Under anisotropy, the longest range over the shortest, and its degrees clockwise from north."""
 
 
 class GridChoices(_Entry):

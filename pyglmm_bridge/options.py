@@ -1,7 +1,8 @@
 """Tables of keys that pydantic checks, and its complaints about them in our words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -26,6 +27,13 @@ _EXPECTED = {
     **dict.fromkeys(("bool_type", "bool_parsing"), "be a valid boolean"),
     **dict.fromkeys(("dict_type", "model_type"), "be a valid table, such as {{ a = 1 }}"),
 }
+
+_Value = TypeVar("_Value")
+
+
+def of_part(given: _Value | Mapping[Any, _Value], part: str) -> _Value:
+    """A key's value in one part of a model, where it may be given once or for each part."""
+    return given[part] if isinstance(given, Mapping) else given
 
 
 class Options(BaseModel):

@@ -19,6 +19,7 @@ from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
 from .analysis.study import Study, make_study
 from .analysis.time_terms import pooling_notices, with_time_copies
+from .analysis.varying import check_varying
 from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
@@ -161,5 +162,6 @@ def settle_study(
     notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, grid, region)
     notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
+    notices.add(check_varying(study))
     notices.add([*said, *pooling_notices(analysis, roles)])
     return study, prepared, records

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, bridge
-from ..engine.field import range_bounds
+from ..engine.field import BEARING, LASTING, RANGE, RATIO, YEARLY, YEARLY_RANGE, FittedField, range_bounds
 from ..engine.fitters import FITTERS
 from ..engine.grouping import is_factor
 from ..manifest import Manifest
@@ -127,7 +127,6 @@ def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
     """The fields as they were fitted, less any whose variance was zero."""
     if (region := study.region) is None:
         return None
-    found = {name: fit.model.field.parameters for name, fit in fits.items() if fit.model.field}
     return {
         **region.keys.model_dump(mode="json", include={"position", "units", "bias_correct"}),
         "projection": region.projection.definition,
@@ -136,14 +135,17 @@ def _space(study: Study, fits: dict[str, FittedPart]) -> dict[str, Any] | None:
         "range_bounds": list(range_bounds(region.mesh)),
         "steps": list(study.timeline.positions or range(len(study.years))),
         **_grid(study),
-        "parts": {
-            name: {
-                "field": "constant" in own,
-                "by_year": region.keys.by_year if "yearly" in own else "off",
-                "range": own.get("range"),
-            }
-            for name, own in found.items()
-        },
+        "parts": {name: _fields(fit.model.field) for name, fit in fits.items() if fit.model.field},
+    }
+
+
+def _fields(fitted: FittedField) -> dict[str, Any]:
+    names = {"range": RANGE, "yearly_range": YEARLY_RANGE, "ratio": RATIO, "bearing": BEARING}
+    return {
+        "field": LASTING in fitted.layers,
+        "by_year": fitted.field.by_year if YEARLY in fitted.layers else "off",
+        "varying": [term.covariate for term in fitted.terms if term.covariate],
+        **{key: fitted.parameters.get(name) for key, name in names.items()},
     }
 
 

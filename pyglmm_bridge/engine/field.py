@@ -1,5 +1,6 @@
 """Spatial fields: what the engine needs to fit them, and their values afterwards."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,32 @@ from ..errors import DataError
 from ..space.mesh import Mesh, extent
 from ..space.projection import Projection
 
-# The fields' names in tables, by the names of their variances.
-FIELDS = {"constant": "spatial field", "yearly": "fields by year"}
+# The names of the fields, and of their parameters other than variances, as variances.csv has them.
+LASTING, YEARLY = "spatial field", "fields by year"
+RANGE, YEARLY_RANGE, RHO = "range", "range by year", "rho"
+RATIO, BEARING = "anisotropy ratio", "anisotropy bearing"
+
+
+def slope_field(covariate: str) -> str:
+    return f"varying {covariate}"
+
+
+@dataclass(frozen=True)
+class FieldTerm:
+    """One field, or one for each year, with a variance of its own. It multiplies any `covariate`."""
+
+    name: str
+    range: str = RANGE
+    by_year: str = "off"
+    covariate: str | None = None
 
 
 @dataclass(frozen=True)
 class Field:
-    """The columns `position` and `year` place a record. `steps` are the places of `years` in the calendar.
+    """One predictor's fields. The columns `position` and `year` place a record.
 
-    `constant` says whether one field lasts through all years, and `by_year` how each year's own are linked.
+    `steps` are the places of `years` in the calendar. `constant` says whether one field lasts through all
+    years, and `by_year` how each year's own are linked. The slopes of the covariates `varying` are fields.
     """
 
     mesh: Mesh
@@ -29,11 +47,24 @@ class Field:
     steps: np.ndarray
     constant: bool
     by_year: str
+    varying: tuple[str, ...] = ()
+    share_range: bool = True
+    anisotropy: bool = False
 
     @property
-    def asked(self) -> list[str]:
-        """As keys of FIELDS."""
-        return [name for name, has in zip(FIELDS, (self.constant, self.by_year != "off"), strict=True) if has]
+    def terms(self) -> list[FieldTerm]:
+        terms = [FieldTerm(LASTING)] if self.constant else []
+        terms += [FieldTerm(slope_field(name), covariate=name) for name in self.varying]
+        if self.by_year != "off":
+            terms.append(
+                FieldTerm(YEARLY, YEARLY_RANGE if terms and not self.share_range else RANGE, self.by_year)
+            )
+        return terms
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Those that give the fields' value in a row."""
+        return (*self.position, self.year, *self.varying)
 
     def in_km(self, frame: pd.DataFrame) -> np.ndarray:
         return self.projection.to_km(frame[list(self.position)].to_numpy())
@@ -63,10 +94,30 @@ class Field:
             "shares": shares,
             "time": self.year_of(cells) + 1,
             "steps": self.steps.astype(float),
-            "constant": self.constant,
-            "by_year": self.by_year,
             "ranges": np.array([least, max(3 * self.mesh.spacing, extent(self.in_km(cells)) / 10), most]),
+            "anisotropy": self.anisotropy,
+            "multipliers": np.column_stack([np.ones(len(cells)), *(cells[name] for name in self.varying)]),
+            "terms": [self._term_for_r(term) for term in self.terms],
         }
+
+    def from_r(self, value: Mapping[str, Any]) -> "FittedField":
+        """R has the layers of the terms that it kept, in the order in which it was given them."""
+        values = {name: float(found[0]) for name, found in dict(value["parameters"] or {}).items()}
+        parameters, layers, used = {}, {}, 0
+        for term in self.terms:
+            if (variance := values.get(self._term_for_r(term)["variance"])) is not None:
+                count = 1 if term.by_year == "off" else len(self.years)
+                layers[term.name], used = value["layers"][:, used : used + count], used + count
+                parameters |= {term.name: variance, term.range: values[term.range]}
+        others = {RHO: "rho", RATIO: "ratio", BEARING: "bearing"}
+        parameters |= {name: values[in_r] for name, in_r in others.items() if in_r in values}
+        return FittedField(self, parameters, layers)
+
+    def _term_for_r(self, term: FieldTerm) -> dict[str, Any]:
+        """A covariate goes by its surface's number, as no name of the user's goes to R."""
+        surface = (None, *self.varying).index(term.covariate) + 1
+        variance = slope_field(str(surface)) if term.covariate else term.name
+        return {"surface": surface, "variance": variance, "range": term.range, "by_year": term.by_year}
 
 
 def range_bounds(mesh: Mesh) -> tuple[float, float]:
@@ -76,26 +127,38 @@ def range_bounds(mesh: Mesh) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class FittedField:
-    """`parameters` has those of range, constant, yearly (both variances) and rho that the fit kept.
+    """`parameters` has each term's variance under the term's name, and the others under theirs.
 
-    `layers` is vertices x fields, with the constant field first. A field whose variance was zero has none.
+    `layers` has each term's values, as vertices x years, or x 1. A term with no variance is in neither.
     """
 
     field: Field
     parameters: dict[str, float]
-    layers: np.ndarray
+    layers: dict[str, np.ndarray]
 
     @property
-    def vanished(self) -> list[str]:
-        return [name for name in self.field.asked if name not in self.parameters]
+    def terms(self) -> list[FieldTerm]:
+        return [term for term in self.field.terms if term.name in self.layers]
 
-    def at(self, frame: pd.DataFrame, by_year: bool = True) -> np.ndarray:
-        """The sum of the fields in each row; or only the one that all years share."""
+    @property
+    def vanished(self) -> list[FieldTerm]:
+        return [term for term in self.field.terms if term.name not in self.layers]
+
+    @property
+    def ranges(self) -> dict[str, float]:
+        """In km. Under anisotropy, each is the geometric mean of its longest and its shortest."""
+        return {term.range: self.parameters[term.range] for term in self.terms}
+
+    @property
+    def stretch(self) -> float:
+        """What a range is multiplied by along the bearing, and divided by across it."""
+        return float(np.sqrt(self.parameters.get(RATIO, 1.0)))
+
+    def at(self, frame: pd.DataFrame, only: str | None = None) -> np.ndarray:
+        """What the fields add to each row's predictor; or what `only` the term of that name does."""
         (corners, shares), total = self.field.locate(frame), np.zeros(len(frame))
-        if has_constant := "constant" in self.parameters:
-            total += (self.layers[corners, 0] * shares).sum(axis=1)
-        if by_year and "yearly" in self.parameters:
-            total += (self.layers[corners, has_constant + self.field.year_of(frame)[:, None]] * shares).sum(
-                axis=1
-            )
+        for term in (term for term in self.terms if only in (None, term.name)):
+            layer = 0 if term.by_year == "off" else self.field.year_of(frame)[:, None]
+            values = (self.layers[term.name][corners, layer] * shares).sum(axis=1)
+            total += values * frame[term.covariate].to_numpy() if term.covariate else values
         return total

@@ -13,7 +13,7 @@ from ..progress import working
 from .design_size import check_design_size
 from .encoding import Encoding
 from .estimates import Estimates, read_estimates, read_smooths
-from .field import Field, FittedField
+from .field import Field
 from .fitted import FittedModel, PredictorFit
 from .fitters import FITTERS, has_only_fast_path, obstacle, wants_fast_path
 from .grouping import combine, first_rows
@@ -160,11 +160,9 @@ def _read(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None
 def _with_field(model: FittedModel, field: Field | None, value: Any) -> FittedModel:
     if field is None:
         return model
-    parameters = {name: float(found[0]) for name, found in dict(value["parameters"] or {}).items()}
-    layers = value["layers"] if parameters else np.empty((len(field.mesh.vertices), 0))
     arrays = {name: value[name] for name in ("mode", "inner", "local", "skew", "outer_root", "row_variances")}
     posterior = FieldPosterior(**arrays, vcov=model.vcov, factorisation=value["private"])
-    return replace(model, field=FittedField(field, parameters, layers), field_posterior=posterior)
+    return replace(model, field=field.from_r(value), field_posterior=posterior)
 
 
 def _call(

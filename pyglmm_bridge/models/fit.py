@@ -524,7 +524,7 @@ class Fit:
 def from_model(fitted: FittedModel, index: pd.Index) -> Fit:
     """A Fit for one part of an analysis. R makes any literal fit only when a method needs it."""
     specification, frame, field = fitted.specification, fitted.frame, fitted.field
-    placing = (*field.field.position, field.field.year) if field else ()
+    placing = field.field.columns if field else ()
     frame = frame[
         list(
             dict.fromkeys([*specification.formula.columns, *placing, *filter(None, [specification.weights])])

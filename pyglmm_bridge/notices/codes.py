@@ -50,6 +50,7 @@ CODES = {
     "squares-in-degrees": Kind("index", "the grid's squares were weighted as if positions were degrees"),
     "grid-layers": Kind("index", "the grid has layers that may be years"),
     "grid-keeps-excluded": Kind("index", "the index includes ground whose records were left out"),
+    "varying-slope": Kind("index", "the slope of {name} may vary about the wrong value"),
     "coarse-mesh": Kind("index", "the mesh is coarse for the fields"),
     "separation": Kind("index", "some coefficients are practically infinite"),
     "aliased": Kind("index", "the records cannot tell some coefficients apart"),

@@ -180,7 +180,10 @@ class Run:
     def predictors(self) -> list[str]:
         sides = [*(part.asked for part in self.parts.values()), *self.marked.values(), *self.sides]
         used = (name for side in sides for name in side.columns)
-        return list(dict.fromkeys([*self.index_factors, *used, *filter(None, [self.analysis.weights])]))
+        varying = self.analysis.space.varying if self.analysis.space else ()
+        return list(
+            dict.fromkeys([*self.index_factors, *used, *varying, *filter(None, [self.analysis.weights])])
+        )
 
     @property
     def cyclic(self) -> list[str]:

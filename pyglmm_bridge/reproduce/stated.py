@@ -17,6 +17,7 @@ from ..formula.syntax import ABBREVIATIONS, COMPARISONS, Node, parse
 from ..formula.terms import Terms, expand
 from ..formula.time_terms import is_random_time, time_copies, with_time_as_number
 from ..levels import as_number, find_level, level_text
+from ..options import of_part
 from .agreement import ROUNDING
 from .run import Part, Run
 
@@ -283,6 +284,15 @@ def _space(run: Run, tables: Tables) -> Verdicts:
     variances = tables["variances"]
     for name, fields in space.parts.items():  # A field whose variance is zero is left out.
         asked = set(variances.loc[variances["part"] == name, "group"])
-        yield "space", keys.field == ("spatial field" in asked) and fields.field <= keys.field
-        yield "space", (keys.by_year != "off") == ("fields by year" in asked)
-        yield "space", fields.by_year in (keys.by_year, "off")
+        field, by_year = of_part(keys.field, name), of_part(keys.by_year, name)
+        yield "space", field == ("spatial field" in asked) and fields.field <= field
+        yield (
+            "space",
+            (by_year != "off") == ("fields by year" in asked) and fields.by_year in (by_year, "off"),
+        )
+        yield "space", all(f"varying {each}" in asked for each in keys.varying)
+        yield "space", set(fields.varying) <= set(keys.varying)
+        has_own_range = not keys.share_range and bool(field or keys.varying) and fields.by_year != "off"
+        yield "space", has_own_range == ("range by year" in asked)
+        has_any = fields.field or bool(fields.varying) or fields.by_year != "off"
+        yield "space", (keys.anisotropy and has_any) == ("anisotropy ratio" in asked)

@@ -229,7 +229,8 @@ def _ratios(name: str, keys: list[str], found: Findings, run: Run) -> None:
 
 
 def _variances(table: pd.DataFrame, found: Findings, run: Run) -> None:
-    is_variance = (table["term2"] == "") & ~table["group"].isin(["range", "rho"])
+    of_fields = ["range", "range by year", "rho", "anisotropy ratio", "anisotropy bearing"]
+    is_variance = (table["term2"] == "") & ~table["group"].isin(of_fields)
     found.expect(
         "variances", "variance", table["sd_or_corr"] ** 2, "sd_or_corr", is_variance, ("sd_or_corr",)
     )

@@ -104,6 +104,11 @@ class Analysis(RecordKeys):
         return (self.year,) if self.area is None else (self.year, self.area)
 
     @property
+    def varying(self) -> tuple[str, ...]:
+        """The covariates whose slopes are fields."""
+        return tuple(self.space.varying) if self.space else ()
+
+    @property
     def other_numbers(self) -> list[str]:
         """The columns outside the formula that every record must have as numbers."""
         return [*(self.space.position if self.space else ()), *filter(None, [self.weights])]
@@ -217,6 +222,8 @@ class Analysis(RecordKeys):
             )
 
     def _check_beside_space(self) -> None:
+        if self.space:
+            self.space.check_parts(self.is_delta)
         for setting, is_given, advice in [
             (
                 "keep_random",

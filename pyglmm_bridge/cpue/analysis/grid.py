@@ -131,7 +131,7 @@ def _covariates_of_squares(records: Records, analysis: Analysis, roles: Roles) -
     by_year = records.frame.groupby(analysis.year, observed=True)
     return [
         name
-        for name in fixed_columns(roles.terms)
+        for name in dict.fromkeys([*fixed_columns(roles.terms), *analysis.varying])
         if name in free and (by_year[name].max() > by_year[name].min()).any()
     ]
 

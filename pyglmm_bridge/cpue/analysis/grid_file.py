@@ -45,7 +45,7 @@ def read_grid(
     sizes = table.number(size) if isinstance(size, str) else np.full(count, size or 1.0)
     table.refuse(sizes <= 0, f"{size} is not above zero", "Correct it, or remove those rows.")
     frame = pd.DataFrame(index=pd.RangeIndex(count))
-    for name in dict.fromkeys([*analysis.index_factors, *fixed_columns(roles.terms)]):
+    for name in dict.fromkeys([*analysis.index_factors, *fixed_columns(roles.terms), *analysis.varying]):
         if name != analysis.area and not table.has(name):
             continue
         if name in analysis.at:

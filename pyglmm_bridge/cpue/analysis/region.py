@@ -42,8 +42,8 @@ class Region:
         """Records' positions in km."""
         return self.projection.to_km(frame[list(self.keys.position)].to_numpy())
 
-    def with_fields(self, field: bool, by_year: str) -> "Region":
-        return replace(self, keys=self.keys.model_copy(update={"field": field, "by_year": by_year}))
+    def with_keys(self, **keys: object) -> "Region":
+        return replace(self, keys=self.keys.model_copy(update=keys))
 
 
 def settle_region(
@@ -76,9 +76,9 @@ def settle_region(
         _check_reach(table, grid, cells, points)
         records = _with_areas(records, analysis, grid.frame, cells, points)
     if mesh is None:
-        mesh = mesh_for(points, cells, spacing, years, keys.by_year)
+        mesh = mesh_for(points, cells, spacing, years, keys.fullest_by_year)
     else:
-        check_mesh_size(len(mesh.vertices), years, keys.by_year, spacing)
+        check_mesh_size(len(mesh.vertices), years, keys.fullest_by_year, spacing)
         advice = "Widen the mesh, or remove space.mesh to have one made."
         if (outside := mesh.locate(points)[0] < 0).any():
             raise DataError(
@@ -96,13 +96,13 @@ def settle_region(
 
 
 def _check_steps(records: Records, keys: SpaceKeys) -> None:
-    if keys.by_year in ("ar1", "rw"):
+    if (by_year := keys.fullest_by_year) in ("ar1", "rw"):
         timeline = records.timeline
-        timeline.require_order(f'space.by_year = "{keys.by_year}"')
+        timeline.require_order(f'space.by_year = "{by_year}"')
         gaps = np.diff(timeline.positions or ())
         if (gaps < 1).any() or (gaps % 1).any():
             raise DataError(
-                f'space.by_year = "{keys.by_year}" needs the levels of {timeline.name} to be whole steps '
+                f'space.by_year = "{by_year}" needs the levels of {timeline.name} to be whole steps '
                 'apart, in time order. Recode them as whole numbers, or use by_year = "iid".'
             )
 
@@ -112,7 +112,7 @@ def _default_grid(
 ) -> Grid:
     """Of the covariates, a square has only its own position."""
     assert analysis.space is not None
-    used = [name for name in fixed_columns(roles.terms) if name not in analysis.at]
+    used = [name for name in (*fixed_columns(roles.terms), *analysis.varying) if name not in analysis.at]
     frame = pd.DataFrame(index=pd.RangeIndex(len(places)))
     for name, values in zip(analysis.space.position, places.T, strict=True):
         if name in used:

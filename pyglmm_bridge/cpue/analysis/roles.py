@@ -58,7 +58,12 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
             "weights": analysis.weights and spelling(analysis.weights),
             "knots": {spelling(name): knots for name, knots in analysis.knots.items()},
             "space": analysis.space
-            and analysis.space.model_copy(update={"position": tuple(map(spelling, analysis.space.position))}),
+            and analysis.space.model_copy(
+                update={
+                    "position": tuple(map(spelling, analysis.space.position)),
+                    "varying": list(map(spelling, analysis.space.varying)),
+                }
+            ),
             "map": analysis.map and tuple(map(spelling, analysis.map)),
             "confidential": analysis.confidential
             and analysis.confidential.model_copy(update={"vessel": spelling(analysis.confidential.vessel)}),
@@ -68,6 +73,8 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     calls = [node for side in terms.values() for node in side.node.walk() if node.kind == "call"]
     smooths = {each.node: each for part, key in keys.items() for each in smooths_of(terms[part], key)}
     continuous = {*analysis.covariates, *(name for call in calls for name in smooths.get(call, call).columns)}
+    _check_varying(analysis, set(used) - continuous)
+    used, continuous = tuple(dict.fromkeys([*used, *analysis.varying])), continuous | set(analysis.varying)
     roles = Roles(
         terms,
         factors=tuple(name for name in dict.fromkeys([*used, year]) if name not in continuous),
@@ -155,6 +162,18 @@ def _kept_groupings(
     return tuple(dict.fromkeys(kept))
 
 
+def _check_varying(analysis: Analysis, factors: set[str]) -> None:
+    for name in analysis.varying:
+        if name in analysis.index_factors or name in factors:
+            remedy = "If it is one, name it in covariates. For a level, make a column of 0 and 1"
+            if name == analysis.year:
+                recipe = f'trend = {{ expression = "({r_name(name)} - 2010) / 5" }}'
+                remedy = f"Make one under [columns], such as {recipe}, and name that"
+            raise AnalysisError(
+                f"space.varying names '{name}', a factor, but a slope needs a number. {remedy}."
+            )
+
+
 def _in_cells(roles: Roles) -> tuple[str, ...]:
     """The variables that bear on a cell: those of the fixed terms and of the kept random ones."""
     kept = list(map(set, roles.kept))
@@ -230,7 +249,7 @@ def _check_names(analysis: Analysis, roles: Roles, declared_factors: set[str]) -
         if name not in used:
             raise AnalysisError(f"covariates names '{name}', which is in no formula. {suggest(name, used)}")
     for name in analysis.at:
-        if name not in fixed:
+        if name not in (*fixed, *analysis.varying):
             why = "only in random terms, which are set to zero" if name in used else "in no formula"
             advice = _how_to_keep(name, analysis, roles) or suggest(name, fixed)
             raise AnalysisError(f"at names '{name}', which is {why}. {advice}")

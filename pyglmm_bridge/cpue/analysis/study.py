@@ -175,9 +175,8 @@ class Study:
     def on_grid(self) -> tuple[str, ...]:
         """The variables whose values the index takes from its grid."""
         known = self.grid.frame.columns if self.grid else ()
-        return tuple(
-            name for name in fixed_columns(self.terms) if name in known and name != self.analysis.year
-        )
+        used = dict.fromkeys([*fixed_columns(self.terms), *self.analysis.varying])
+        return tuple(name for name in used if name in known and name != self.analysis.year)
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -222,15 +221,12 @@ class Study:
         always, modelled = self.separation.shares(self.weighting, self.index_levels)
         return np.nan_to_num(always).reshape(self.shape), np.nan_to_num(modelled, nan=1).reshape(self.shape)
 
-    @property
-    def spatial_field(self) -> Field | None:
+    def spatial_field(self, part: str) -> Field | None:
         if (region := self.region) is None:
             return None
         keys, steps = region.keys, np.array(self.timeline.positions or range(len(self.years)))
-        year, years = self.analysis.year, self.years
-        return Field(
-            region.mesh, region.projection, keys.position, year, years, steps, keys.field, keys.by_year
-        )
+        place = region.mesh, region.projection, keys.position, self.analysis.year, self.years, steps
+        return Field(*place, *keys.in_part(part), tuple(keys.varying), keys.share_range, keys.anisotropy)
 
     def keeps(self, term: RandomTerm) -> bool:
         return set(term.group.columns) in map(set, self.kept)

@@ -113,4 +113,4 @@ def _space(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
 def _takes_back(key: str, value: object, keys: type[BaseModel] = Analysis) -> bool:
     """TOML has no None, so false stands for it wherever false is not a value."""
     field = keys.model_fields.get(key)
-    return field is not None and (value is None or (value is False and field.annotation is not bool))
+    return field is not None and (value is None or (value is False and not isinstance(field.default, bool)))

@@ -18,7 +18,8 @@ def yearly_values(
 ) -> Yearly:
     """Those that a recipe makes from the year alone, or that lie on a straight line with it.
 
-    Any other covariate with one value a year, such as a climate index, may be a nuisance, and stays put.
+    Any other covariate with one value a year, such as a climate index, may be a nuisance, and stays put,
+    unless its slope is a field: that is how the stock moves from year to year.
     """
     found, by_year = {}, frame.groupby(analysis.year, observed=True)
     for name in (name for name in covariates if name not in analysis.at):
@@ -28,7 +29,7 @@ def yearly_values(
         own = dict(zip(map(str, values.index), values.tolist(), strict=True))
         if line := _on_a_line(own, timeline):
             found[name] = line | own
-        elif _is_made_from_year(name, analysis):
+        elif name in analysis.varying or _is_made_from_year(name, analysis):
             found[name] = own
     return found
 

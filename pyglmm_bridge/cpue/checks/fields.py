@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.field import FIELDS
+from ...engine.field import LASTING, YEARLY
 from ...engine.grouping import is_factor
 from ...notices import Notice, Phrase, public
 from ...space.mesh import squares
@@ -20,7 +20,7 @@ FEWEST_SPACINGS = 3
 LARGEST_EXTRAPOLATED = 0.05
 # The share of a variable's variance between places. Vessels too have grounds, so a factor needs more.
 _OF_PLACE, _LEVELS_OF_PLACE = 0.5, 0.8
-_KEYS = {"constant": "field = false", "yearly": 'by_year = "off"'}
+_KEYS = {LASTING: "field = false", YEARLY: 'by_year = "off"'}
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,15 @@ def field_notices(estimated: Estimated) -> Iterator[Notice]:
                 "the other terms. It was fitted without, as with {key} under [space].",
                 **public(name=name, part=fit.part.title, key=key),
             )
-        if (found := fitted_range(fit)) and found < FEWEST_SPACINGS * region.mesh.spacing:
+        found = min(fitted_ranges(fit), default=np.inf)
+        if found < FEWEST_SPACINGS * region.mesh.spacing:
             yield Notice.of(
                 "coarse-mesh",
-                "The range of the fields in {part} is {found:.3g} km, under {fewest} spacings of the "
+                "The {range} of the fields in {part} is {found:.3g} km, under {fewest} spacings of the "
                 "mesh ({spacing:.3g} km). The mesh may then shape the index: compare with {finer}.",
                 **public(
                     part=fit.part.title,
+                    range="range" if len(fitted_ranges(fit)) == 1 else "shortest range",
                     found=found,
                     fewest=FEWEST_SPACINGS,
                     spacing=region.mesh.spacing,
@@ -109,8 +111,11 @@ def _factor_of_place(
         )
 
 
-def fitted_range(fit: FittedPart) -> float | None:
-    return fit.model.field.parameters.get("range") if fit.model.field else None
+def fitted_ranges(fit: FittedPart) -> set[float]:
+    """In km. Under anisotropy, each field has its shortest and its longest."""
+    if (field := fit.model.field) is None:
+        return set()
+    return {each * scale for each in field.ranges.values() for scale in (1 / field.stretch, field.stretch)}
 
 
 def finer_spacing(region: Region, found: float) -> str:
@@ -119,7 +124,12 @@ def finer_spacing(region: Region, found: float) -> str:
 
 def vanished_fields(fit: FittedPart) -> list[tuple[str, str]]:
     """Each field that was asked for and dropped: its name, and the key that leaves it out."""
-    return [(FIELDS[name], _KEYS[name]) for name in (fit.model.field.vanished if fit.model.field else ())]
+    return [
+        (f"slope of {term.covariate}", f"no {term.covariate} in varying")
+        if term.covariate
+        else (term.name, _KEYS[term.name])
+        for term in (fit.model.field.vanished if fit.model.field else ())
+    ]
 
 
 def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...engine.field import FIELDS
+from ...engine.field import LASTING
 from ...engine.grouping import is_factor
 from ...engine.rows import Rows
 from ...notices import Notice, public
@@ -144,9 +144,9 @@ def _random(fit: FittedPart) -> Iterator[_Contribution]:
 
 def _field(fit: FittedPart) -> Iterator[_Contribution]:
     """The field that all years share. Those by year are part of the trend itself."""
-    if (field := fit.model.field) and "constant" in field.parameters:
-        values = field.at(fit.part.frame, by_year=False)
-        yield _Contribution(FIELDS["constant"], None, values - values.mean())
+    if (field := fit.model.field) and LASTING in field.layers:
+        values = field.at(fit.part.frame, only=LASTING)
+        yield _Contribution(LASTING, None, values - values.mean())
 
 
 def _mode_errors(fit: FittedPart, group: str, classes: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..checks.fields import (
     LARGEST_EXTRAPOLATED,
     extrapolation,
     finer_spacing,
-    fitted_range,
+    fitted_ranges,
     vanished_fields,
 )
 from ..checks.refit import try_instead
@@ -36,7 +36,8 @@ def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
         f"it is for the {listing(name for name, _ in lost)}" if lost else "none is",
         "That field was left out of this part. If no part needs it, turn it off under [space].",
     )
-    if found := fitted_range(fit):
+    if ranges := fitted_ranges(fit):
+        found, longest = min(ranges), max(ranges)
         spacing, span = region.mesh.spacing, extent(region.place(fit.part.frame))
         yield (
             f"The range is at least {FEWEST_SPACINGS} spacings of the mesh",
@@ -46,9 +47,9 @@ def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
         )
         yield (
             "The range is shorter than the region",
-            found < span,
+            longest < span,
             Phrase.of(
-                "{found:.3g} km, where the records span {span:.3g} km", span=span, **public(found=found)
+                "{found:.3g} km, where the records span {span:.3g} km", span=span, **public(found=longest)
             ),
             "The field is little more than a slope, and is hard to tell from the year effects. Try a "
             "covariate for that slope, or an area factor in place of the field.",
@@ -66,12 +67,12 @@ def of_region(done: Standardised) -> Iterator[Check]:
         reach.text,
         "Trim the grid to the fished ground and the records' range.",
     )
-    if not any(map(fitted_range, done.fits.values())):
+    if not any(map(fitted_ranges, done.fits.values())):
         return
     spacing = float(np.format_float_positional(_COARSER * region.mesh.spacing, 2, fractional=False))
     try:
         mesh = mesh_for(
-            region.place(study.frame), region.points, spacing, len(study.years), region.keys.by_year
+            region.place(study.frame), region.points, spacing, len(study.years), region.keys.fullest_by_year
         )
     except DataError as error:
         change, outcome = None, Phrase.of("no mesh could be made. {error}", error=error)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...engine.field import FIELDS
+from ...engine.field import LASTING, YEARLY, FieldTerm, slope_field
 from ...errors import PyglmmError
 from ...families import Family
 from ...formula.terms import RandomTerm, Term, Terms
@@ -70,16 +70,24 @@ def _studies(done: Standardised) -> list[tuple[str, Study]]:
     if with_year := [term for term in in_index if study.time_columns & set(term.columns)]:
         first = min(with_year, key=lambda term: (not isinstance(term, Term), len(term.columns)))
         order.insert(0, order.pop(order.index(first)))
-    bare = replace(study, region=region.with_fields(False, "off")) if region else study
+    bare = (
+        replace(study, region=region.with_keys(field=False, by_year="off", varying=[])) if region else study
+    )
     labels = [_NULL, *(term.label for term in order)]
     steps = [(label, _with_only(bare, order[:count])) for count, label in enumerate(labels)]
-    if region and region.keys.field:
-        steps.append((FIELDS["constant"], replace(study, region=region.with_fields(True, "off"))))
-    return [*steps, (FIELDS["yearly"], study)] if region and region.keys.by_year != "off" else steps
+    if region is None:
+        return steps
+    keys = region.keys
+    if any(keys.in_part(part)[0] for part in study.terms):
+        steps.append((LASTING, replace(study, region=region.with_keys(by_year="off", varying=[]))))
+    for count, name in enumerate(keys.varying, 1):
+        so_far = region.with_keys(by_year="off", varying=keys.varying[:count])
+        steps.append((slope_field(name), replace(study, region=so_far)))
+    return [*steps, (YEARLY, study)] if keys.fullest_by_year != "off" else steps
 
 
-def _fields(study: Study) -> tuple[bool, str] | None:
-    return (study.region.keys.field, study.region.keys.by_year) if study.region else None
+def _fields(study: Study, part: str) -> list[FieldTerm]:
+    return field.terms if (field := study.spatial_field(part)) else []
 
 
 def _identity(term: Term | RandomTerm) -> object:
@@ -153,7 +161,7 @@ def _deviance_table(
 
     rows = []
     for name in done.fits:
-        sides = [(each.terms[name], each.terms.get("zeros"), _fields(each)) for each in studies]
+        sides = [(each.terms[name], each.terms.get("zeros"), _fields(each, name)) for each in studies]
         null = before = None
         for place, (label, step) in enumerate(zip(labels, steps, strict=True)):
             if place and sides[place] == sides[place - 1]:

@@ -10,9 +10,10 @@ from ...engine.grouping import combine, is_factor
 from ...engine.means import Means
 from ...engine.points import Points, Predictions
 from ...engine.rows import FactoredRows, Rows
+from ...engine.surfaces import Surfaces
 from ...errors import DataError
-from ..analysis.region import Region
 from ..analysis.study import Study
+from ..analysis.varying import varying_values
 from ..parts.fitted import FittedPart
 from .at_means import PartMeans
 
@@ -54,7 +55,7 @@ def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> It
         weights = grid.sizes[rows] / np.bincount(group, grid.sizes[rows])[group]
         cells, without_zeros = year * study.shape[1] + present, no_zeros[year, areas[rows]]
         parts = {
-            name: _predictions(fit, predictors[name], region, year, rows, corrected)
+            name: _predictions(fit, predictors[name], surfaces_at(study, fit, year, rows), rows, corrected)
             if region
             else _without_fields(means[name], predictors[name], year, rows, cells, group)
             for name, fit in fits.items()
@@ -134,24 +135,29 @@ def _without_fields(
     return Predictions(family, np.array(etas), designs, variance)
 
 
+def surfaces_at(study: Study, fit: FittedPart, year: int, rows: np.ndarray) -> Surfaces:
+    """A part's fields in these rows of the grid."""
+    assert study.region is not None and fit.model.field is not None
+    triangle, shares = (each[rows] for each in study.region.in_mesh)
+    return Surfaces(
+        fit.model.field.field, year, triangle, shares, varying_values(study, study.years[year], rows)
+    )
+
+
 def _predictions(
-    fit: FittedPart, predictors: list[_OnGrid], region: Region, year: int, rows: np.ndarray, corrected: bool
+    fit: FittedPart, predictors: list[_OnGrid], surfaces: Surfaces, rows: np.ndarray, corrected: bool
 ) -> Predictions:
     """The first predictor has the fields, and a lognormal's correction, which moves with ln sigma."""
     family, posterior, fixed = fit.model.family, fit.model.field_posterior, len(fit.model.coefficients)
     assert posterior is not None
-    triangle, shares = (each[rows] for each in region.in_mesh)
-    corners, width = (
-        fixed + year * len(region.mesh.vertices) + region.mesh.triangles[triangle],
-        len(posterior.mode),
-    )
+    width = len(posterior.mode)
     by_sigma = (np.array([width - 1]), np.array([family.sigma_elasticity]))
     designs: list[FactoredRows] = []
     etas = []
     for each in predictors:
-        (design, is_unknown), start = each.at(year, rows), each.predictor.start
+        (design, is_unknown), start = each.at(surfaces.year, rows), each.predictor.start
         shared = np.pad(design.shared, [(0, 0), (start, fixed - start - design.shared.shape[1])])
-        entries = () if designs else (*zip(corners.T, shares.T, strict=True), by_sigma)
+        entries = () if designs else (*surfaces.entries(fixed), by_sigma)
         designs.append(FactoredRows(design.own, shared, Rows(entries, width)))
         etas.append(np.where(is_unknown, np.nan, designs[-1].times(posterior.mode)))
     if not corrected:
@@ -163,8 +169,7 @@ def _predictions(
         for k, design in enumerate(designs):
             covariances[k, m] += (design.times(with_fixed) * other.own).sum(axis=1)
             covariances[m, k] += (design.sparse.times(with_fixed) * other.own).sum(axis=1)
-    local = posterior.local[triangle, :, year].reshape(-1, 3, 3)
-    covariances[0, 0] += np.einsum("ia,iab,ib->i", shares, local, shares)
+    covariances[0, 0] += surfaces.covariance(posterior.local)
     skew = np.array([design.times(posterior.skew) for design in designs])
     return Predictions(family, np.array(etas), designs, moments=(skew, covariances))
 

@@ -170,7 +170,7 @@ def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPar
             family=family,
             start=start,
             cell=part.cell,
-            field=study.spatial_field if part.field_columns else None,
+            field=study.spatial_field(part.name) if part.field_columns else None,
         )
     except DataError as error:
         raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None

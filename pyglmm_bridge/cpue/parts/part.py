@@ -20,8 +20,8 @@ class Part:
     """One regression. `rows` are its records' places in the study, and `frame` their predictors.
 
     `y` is the family's response, such as a logarithm. `effort` is set where its logarithm is an offset.
-    `field_columns` are those that a model with fields needs: east, north and the year. `weights` have a mean
-    of 1, and `zeros` are the terms of a zero-inflated model's extra zeros.
+    `field_columns` are those that a model with fields needs: east, north, the year and any varying
+    covariates. `weights` have a mean of 1, and `zeros` are the terms of a zero-inflated model's extra zeros.
     """
 
     name: str
@@ -113,7 +113,7 @@ def make_part(study: Study, name: str) -> Part | None:
         return None
     family, y = family.given(bias_correction=analysis.bias_correction), family.response(observed[rows])
     effort = study.effort[rows] if analysis.catch_model.is_of_counts else None
-    field_columns = (*analysis.space.position, analysis.year) if analysis.space else ()
+    field_columns = (*analysis.space.position, analysis.year, *analysis.varying) if analysis.space else ()
     zeros = study.terms.get("zeros")
     frame = subset(
         study.frame, dict.fromkeys([*terms.columns, *field_columns, *(zeros.columns if zeros else ())]), rows

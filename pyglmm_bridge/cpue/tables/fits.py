@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...engine.field import FIELDS, FittedField
+from ...engine.field import FittedField
 from ...engine.grouping import free_name
 from ...models.fit import Fit, from_model
 from ..parts.fitted import FittedPart
@@ -61,10 +61,10 @@ def variances_table(done: Standardised) -> pd.DataFrame:
 
 
 def _of_fields(field: FittedField) -> list[tuple[str, float, float]]:
-    """A name, a variance, and an SD, the range in km or rho."""
-    found = field.parameters
-    rows = [(FIELDS[name], found.get(name, 0.0), found.get(name, 0.0) ** 0.5) for name in field.field.asked]
-    return rows + [(name, np.nan, found[name]) for name in ("range", "rho") if name in found]
+    """A name; a variance; and an SD, or a parameter such as the range in km."""
+    variances = {term.name: field.parameters.get(term.name, 0.0) for term in field.field.terms}
+    rows = [(name, variance, variance**0.5) for name, variance in variances.items()]
+    return rows + [(name, np.nan, value) for name, value in field.parameters.items() if name not in variances]
 
 
 def parts_table(done: Standardised) -> pd.DataFrame:

@@ -30,7 +30,7 @@ def _variables(done: Standardised) -> list[str]:
     """The area and the season, unless the model already lets each of their levels have its own trend."""
     study = done.study
     analysis, space = study.analysis, study.analysis.space
-    area = None if space and space.by_year != "off" else analysis.area or factor_for(done, "area")
+    area = None if space and space.fullest_by_year != "off" else analysis.area or factor_for(done, "area")
     terms = [set(term.columns) for each in study.terms.values() for term in all_terms(each)]
     return [
         name

@@ -69,19 +69,19 @@ def spread_table(done: Standardised) -> pd.DataFrame:
 
 
 def fields_table(done: Standardised) -> pd.DataFrame:
+    """A field with a `covariate` is that one's slope, less what the formula gives it."""
     vertices, tables = np.arange(1, len(_region(done).mesh.vertices) + 1), []
     for name, fit in done.fits.items():
         if field := fit.model.field:
-            years = ["", *done.study.years] if "constant" in field.parameters else list(done.study.years)
-            tables += [
-                pd.DataFrame({"part": name, "year": year, "vertex": vertices, "value": layer})
-                for year, layer in zip(years, field.layers.T, strict=False)
-            ]
-    return (
-        pd.concat(tables, ignore_index=True)
-        if tables
-        else pd.DataFrame(columns=["part", "year", "vertex", "value"])
-    )
+            for term in field.terms:
+                years = [""] if term.by_year == "off" else field.field.years
+                own = {"part": name, "covariate": term.covariate or "", "vertex": vertices}
+                tables += [
+                    pd.DataFrame(own | {"year": year, "value": layer})
+                    for year, layer in zip(years, field.layers[term.name].T, strict=True)
+                ]
+    columns = ["part", *(["covariate"] if done.study.analysis.varying else []), "year", "vertex", "value"]
+    return pd.concat(tables, ignore_index=True)[columns] if tables else pd.DataFrame(columns=columns)
 
 
 def _vertices(done: Standardised) -> pd.DataFrame:

@@ -114,7 +114,7 @@ def _new_rows(model: Model, table: pd.DataFrame, groups: _Groups, allow_new_leve
     trees += [term.node for found in groups.values() for terms in found.values() for term in terms]
     names = list(dict.fromkeys(name for tree in trees for name in tree.columns))
     if model.fitted and (field := model.fitted.field) and _FIELDS in groups.get("cond", ()):
-        names += [name for name in (*field.field.position, field.field.year) if name not in names]
+        names += [name for name in field.field.columns if name not in names]
     grouping = {name for side in sides for piece in side.groups for name in piece.columns}
     grouping -= {name for side in sides for piece in side.pieces for name in piece.columns}
     rows = prepare_new(table, model.data, names, frozenset(grouping), allow_new_levels)

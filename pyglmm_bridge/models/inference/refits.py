@@ -82,7 +82,7 @@ class Refits:
         placed = self.model.fitted and self.model.fitted.field
         columns = [name for side in specification.formula.sides.values() for name in side.columns]
         if placed:
-            columns += [*placed.field.position, placed.field.year]
+            columns += placed.field.columns
         fitted = fitting.fit(
             replace(specification, df_method="asymptotic"),
             frame,

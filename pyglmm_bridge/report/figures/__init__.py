@@ -41,6 +41,8 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
     "density": (space_plots.density, "[space]"),
     "cv": (space_plots.cv, "[space]"),
     "field": (space_plots.field, "[space], and a field whose variance is not zero"),
+    "slope": (space_plots.slope, "space.varying, and a slope whose variance is not zero"),
+    "ranges": (space_plots.ranges, "space.anisotropy"),
     "spread": (space_plots.spread, "[space], and a pattern that changes between years"),
     "implied": (residual_plots.implied, "an area or a month that has no interaction with year"),
     "effects": (effect_plots.effects, "a fixed term whose effects can be estimated"),

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ...manifest import PartFields
 from ...records.vocabulary import has_word
 from ..view import Run, in_part, part_title, split
 from .axes import YearAxis, colour_bar, from_zero
-from .canvas import GREY, RED, Plot, panels, series_style, text
+from .canvas import BLUE, GREY, RED, Plot, panels, series_style, text
 from .maps import ColourScale, Extent, draw_images, log_norm, map_panels, ratio_norm, show
 
 _MOST_YEARS, _MOST_POINTS, _PIXELS = 12, 4000, 180
@@ -112,8 +113,7 @@ def _over_grid(run: Run, column: str, caption: str) -> Plot:
 def field(run: Run) -> Iterator[Plot]:
     if not _has(run, "fields") or _cells(run).empty:
         return
-    table, raster = run.table("fields"), _Raster(run)
-    table = table.assign(year=table.year.fillna("").astype(str))
+    table, raster = _fields(run).query("covariate == ''"), _Raster(run)
     if len(lasting := table[table.year == ""]):
         caption = (
             "The field that is the same in all years: ground that is better (red) or worse (blue) than the "
@@ -135,6 +135,64 @@ def _draw_fields(raster: _Raster, fields: dict[str, pd.DataFrame], figure: Figur
     images = dict(zip(fields, np.exp(raster.of_vertices(values)), strict=True))
     scale = ColourScale("Effect", "coolwarm", ratio_norm(np.exp(values)))
     draw_images(figure, raster.extent, images, raster.extent.bounds, scale)
+
+
+def slope(run: Run) -> Iterator[Plot]:
+    if not _has(run, "fields") or _cells(run).empty:
+        return
+    for name, rows in split(_fields(run).query("covariate != ''"), "covariate"):
+        raster = _Raster(run)
+        caption = (
+            f"How the slope of {name} varies, on the scale of the linear predictor: where more {name} goes "
+            f"with more CPUE (red) or less (blue) than the other terms say.{raster.notes}"
+        )
+        slopes = {part_title(part): own for part, own in split(rows, "part")}
+        yield Plot(caption, partial(_draw_slopes, raster, slopes, name), name)
+
+
+def _draw_slopes(raster: _Raster, slopes: dict[str, pd.DataFrame], name: str, figure: Figure) -> None:
+    values = np.array([rows.sort_values("vertex").value for rows in slopes.values()])
+    reach = np.quantile(np.abs(values), 0.99)
+    scale = ColourScale(f"For each unit of {text(name)}", "coolwarm", Normalize(-reach, reach))
+    images = dict(zip(slopes, raster.of_vertices(values), strict=True))
+    draw_images(figure, raster.extent, images, raster.extent.bounds, scale)
+
+
+def _fields(run: Run) -> pd.DataFrame:
+    """The table `fields`, with empty text where a field has no year or no covariate."""
+    table = run.table("fields").reindex(columns=["part", "covariate", "year", "vertex", "value"])
+    texts = table[["covariate", "year"]].astype(object).fillna("").astype(str)
+    return table.assign(covariate=texts.covariate, year=texts.year)
+
+
+def ranges(run: Run) -> Iterator[Plot]:
+    parts = {name: own for name, own in run.space.parts.items() if own.ratio} if run.space else {}
+    if parts:
+        caption = (
+            "The range of the fields in each direction. On an ellipse, a field's correlation with the centre "
+            "has fallen to about 0.13."
+        )
+        yield Plot(caption, partial(_draw_ranges, parts, run.step))
+
+
+def _draw_ranges(parts: dict[str, PartFields], step: str, figure: Figure) -> None:
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    axes = panels(figure, len(parts), 2, 2.8, sharex=True, sharey=True)
+    for ax, (name, own) in zip(axes, parts.items(), strict=True):
+        assert own.ratio and own.bearing is not None
+        # As east + i north: an ellipse that is longest northward, turned clockwise by the bearing.
+        unit = circle.real / np.sqrt(own.ratio) + 1j * circle.imag * np.sqrt(own.ratio)
+        unit *= np.exp(-1j * np.radians(own.bearing))
+        is_shared = own.by_year != "off" and own.yearly_range is None
+        labels = ("All fields" if is_shared else "Lasting fields", f"Fields by {step}")
+        for label, found, colour in zip(labels, (own.range, own.yearly_range), (BLUE, RED), strict=True):
+            if found:
+                ax.plot(found * unit.real, found * unit.imag, color=colour, label=label)
+        ax.plot(0, 0, "+", color=GREY)
+        ax.set(title=part_title(name), xlabel="km to the east", aspect="equal")
+    axes[0].set_ylabel("km to the north")
+    reach = np.abs([axes[0].get_xlim(), axes[0].get_ylim()]).max()
+    axes[0].set(xlim=(-reach, reach), ylim=(-reach, reach))
 
 
 def spread(run: Run) -> Iterator[Plot]:
@@ -250,7 +308,7 @@ def _are_degrees(run: Run, rows: pd.DataFrame) -> bool:
 def _some_years(run: Run, table: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], str]:
     """The rows of each year that is drawn, and words for the caption if that is not all."""
     years = dict(split(table, "year"))
-    if run.space and all(part.by_year == "off" for part in run.space.parts.values()):
+    if run.space and all(part.by_year == "off" and not part.varying for part in run.space.parts.values()):
         return dict([years.popitem()]), f" No field differs by {run.step}, so only the last is drawn."
     chosen = np.array(list(years))[np.unique(np.linspace(0, len(years) - 1, _MOST_YEARS).round().astype(int))]
     some = f" These are {len(chosen)} of the {len(years)} {run.step}s." if len(chosen) < len(years) else ""

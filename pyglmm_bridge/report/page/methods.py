@@ -8,8 +8,8 @@ from ...formula.syntax import parse
 from ...formula.terms import Terms, expand
 from ...formula.time_terms import time_copies
 from ...manifest import PartFit
-from ..view import Run, in_part, joined, split, with_article
-from .blocks import numbers
+from ..view import Run, joined, split, with_article
+from .field_text import field_methods
 from .preparation_text import preparation
 
 _R_FUNCTIONS = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "gam": "mgcv's gam"}
@@ -18,7 +18,6 @@ _OUR_FITTERS = {
     "space": "the Laplace approximation",
     "laplace": "a sparse solver and the Laplace approximation",
 }
-_BY_YEAR = {"iid": "independent of the others", "ar1": "first-order autoregressive", "rw": "a random walk"}
 _CORRECTIONS = {
     "none": "without a bias correction",
     "lognormal": "with the bias correction exp(σ²/2), where σ² is the residual variance",
@@ -36,7 +35,7 @@ _FILLING = {
 
 def methods(run: Run) -> list[str]:
     """Three paragraphs: the records, the model, and the index made from it."""
-    model = [*_model(run), *_smooths(run), *_fields(run), *_choices(run)]
+    model = [*_model(run), *_smooths(run), *field_methods(run), *_choices(run)]
     index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run), *_presentation(run)]
     return [" ".join(sentences) for sentences in (preparation(run), model, index)]
 
@@ -127,28 +126,6 @@ def _smooths(run: Run) -> Iterator[str]:
     for name, knots in run.analysis.knots.items():
         places = joined(f"{knot:g}" for knot in knots)
         yield f"The {'ends' if len(knots) == 2 else 'knots'} of {name} were at {places}."
-
-
-def _fields(run: Run) -> Iterator[str]:
-    if not (space := run.space) or not (keys := run.analysis.space):
-        return
-    plane = "projected to km by Lambert's equal-area projection" if space.units == "degrees" else "in km"
-    yield f"Positions ({joined(space.position)}) were {plane}."
-    mesh = "that was supplied" if keys.mesh else f"at least {space.spacing:.3g} km apart"
-    yield (
-        "Spatial fields were Matérn fields of smoothness 1, by the SPDE method (Lindgren, Rue and "
-        f"Lindström 2011), on a mesh of {space.vertices:,} vertices {mesh}."
-    )
-    for name, part in space.parts.items():
-        had = ["a field that was the same in all years"] if part.field else []
-        if part.by_year != "off":
-            had.append(f"a field for each {run.step} ({_BY_YEAR[part.by_year]})")
-        said = f"There was {joined(had or ['no field'])}{in_part(name)}"
-        if had and part.range:
-            said += f", with a range of {numbers('', [part.range]).cells[0]} km"
-        if len(had) < keys.field + (keys.by_year != "off"):
-            said += "; a field whose variance was zero was dropped"
-        yield f"{said}."
 
 
 def _choices(run: Run) -> Iterator[str]:

@@ -9,6 +9,7 @@ from ..view import Run, in_part, joined, split
 from . import headline
 from .blocks import Heading, Notes, Table, counts, numbers, p_values, part_column, percents, words
 from .document import Block
+from .field_text import FIELD_UNITS, field_parameter
 
 _MOST_SENSITIVE = 5
 _SHAPES = {
@@ -91,11 +92,8 @@ def _variances(run: Run) -> Iterator[Block]:
     table = run.table("variances")
     if table.empty:
         return
-    of_fields = table.group.isin(["range", "rho"]) & table.variance.isna()
-    others = ""
-    for row in table[of_fields].itertuples():
-        value = f"{row.sd_or_corr:,.1f} km" if row.group == "range" else f"{row.sd_or_corr:.2f}"
-        others += f" The fields' {row.group}{in_part(row.part)} is {value}."
+    of_fields = table.group.isin(FIELD_UNITS) & table.variance.isna()
+    others = "".join(map(field_parameter, table[of_fields].itertuples()))
     table = table[~of_fields]
     paired = table.term2 != ""
     terms = table.term1.where(~paired, table.term1 + " with " + table.term2)

@@ -70,7 +70,9 @@ def _effects(run: Run) -> Iterator[Block]:
 def _space(run: Run) -> Iterator[Block]:
     yield plots(run, "density") | plots(run, "cv")
     yield from headed("Where the stock is centred, and how widely it is spread", plots(run, "spread"))
-    yield from headed("The fields", plots(run, "field") | plots(run, "mesh"))
+    yield from headed(
+        "The fields", plots(run, "field") | plots(run, "slope") | plots(run, "ranges") | plots(run, "mesh")
+    )
 
 
 def _residuals(run: Run) -> Iterator[Block]:

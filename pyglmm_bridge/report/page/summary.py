@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.field import FIELDS
+from ...engine.field import LASTING, YEARLY
 from ..view import Run, joined, split
 from . import headline
 from .blocks import Table, numbers, words
@@ -90,7 +90,7 @@ def _largest_step(run: Run) -> Iterator[str]:
     rows = steps[steps.step == steps.groupby("step").moved.mean().idxmax()]
     row = rows.loc[rows.moved.idxmax()]
     term = re.sub(r"^\(1 \| (.*)\)$", r"the random effect of \1", row.term)
-    if term in FIELDS.values():
+    if term in (LASTING, YEARLY):
         term = f"the {term}"
     yield (
         f"The term that moved the index most was {term}: at its largest, adding it took the relative "

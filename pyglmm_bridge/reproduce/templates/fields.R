@@ -7,15 +7,23 @@ steps <- {{steps}}  # each year's place in the calendar
 
 # Within a triangle, (1, x, y) times its `plane` gives the weights of its corners.
 planes <- apply(triangles, 1, function(corners) solve(cbind(1, vertices[corners, ])), simplify = FALSE)
-mass <- numeric(nrow(vertices))
-stiffness <- matrix(0, nrow(vertices), nrow(vertices))
-for (k in seq_along(planes)) {
-  corners <- triangles[k, ]
-  size <- 1 / abs(2 * det(planes[[k]]))
-  mass[corners] <- mass[corners] + size / 3
-  stiffness[corners, corners] <- stiffness[corners, corners] + size * crossprod(planes[[k]][-1, ])
+sizes <- 1 / abs(2 * vapply(planes, det, 0))
+mass <- c(tapply(rep(sizes / 3, 3), c(triangles), sum))
+
+# `slopes` takes a field to its slope in each triangle, eastward and then northward. The stiffness is the
+# integral of slope' H slope, where H is the identity unless the ranges differ by direction.
+slopes <- do.call(rbind, lapply(2:3, function(axis) {
+  sparseMatrix(c(row(triangles)), c(triangles), x = c(t(vapply(planes, `[`, numeric(3), axis, 1:3))))
+}))
+stiffness_of <- function(h) crossprod(slopes, kronecker(sparse(h), sparse(Diagonal(x = sizes))) %*% slopes)
+{{if anisotropy}}
+
+# H has the eigenvalue `ratio` along the `bearing`, in radians clockwise from north, and 1 / ratio across it.
+anisotropy <- function(ratio, bearing) {
+  along <- c(sin(bearing), cos(bearing))
+  diag(2) / ratio + (ratio - 1 / ratio) * outer(along, along)
 }
-stiffness <- sparse(stiffness)
+{{end}}
 
 # The matrix that takes a field's values at the vertices to those at some positions.
 interpolation <- function(x, y) {
@@ -32,7 +40,7 @@ interpolation <- function(x, y) {
 }
 
 # A Matern field of smoothness 1 (Lindgren, Rue and Lindstrom 2011).
-matern <- function(range, sd) {
+matern <- function(range, sd, stiffness) {
   kappa <- sqrt(8) / range
   root <- stiffness
   diag(root) <- diag(stiffness) + kappa^2 * mass
@@ -52,29 +60,51 @@ over_years <- function(space, by_year, rho) {
   )
 }
 
-# The field that all years share, and then each year's own. They have one range.
-field_block <- function(data, part, field, by_year) {
-  columns <- function(x, y, year) {
+{{if varying}}
+# A covariate's value in a table of records or of the grid's points.
+value_of <- function(name, table) {
+  if (name %in% names(table)) return(table[[name]])
+  {{if has_yearly}}if (name %in% names(following)) return(following[[name]][match(table${{year}}, years)])
+  held[[name]]
+}
+
+{{end}}
+# The field that all years share, the slope of each `varying` covariate, and then each year's own field.
+field_block <- function(data, part, field, by_year, varying = NULL, share_range = TRUE) {
+  columns <- function(x, y, table) {
     a <- interpolation(x, y)
-    each <- lapply(years, function(one) drop0(a * (year == one)))
-    do.call(cbind, c(if (field) list(a), if (by_year != "off") each))
+    by_covariates <- lapply(varying, function(name) a * value_of(name, table))
+    each <- lapply(years, function(one) drop0(a * (table${{year}} == one)))
+    do.call(cbind, c(if (field) list(a), by_covariates, if (by_year != "off") each))
   }
   saved <- with(subset(saved_rows("variances.csv", part), is.na(term1)), setNames(sd_or_corr, group))
+  lasting <- names(which(saved > 0 & (names(saved) == "spatial field" | startsWith(names(saved), "varying "))))
+  stopifnot(length(lasting) == field + length(varying))
+  yearly_range <- if (share_range) "range" else "range by year"
+  ranges <- unique(c(if (length(lasting)) "range", if (by_year != "off") yearly_range))
   rho <- if (by_year == "ar1") atanh(saved[["rho"]])
+  {{if anisotropy}}
+  # Twice the bearing is an angle, and log(ratio) a radius. The parameters are that point's coordinates.
+  turn <- saved[["anisotropy bearing"]] * pi / 90
+  point <- log(saved[["anisotropy ratio"]]) * c(shared_cos = cos(turn), shared_sin = sin(turn))
+  {{end}}
   parameters <- rbind(
-    parameters_of(c(range = log(saved[["range"]])), log({{least_range}}), log({{most_range}})),
-    if (field) parameters_of(c(sd = log(saved[["spatial field"]]))),
-    if (by_year != "off") parameters_of(c(yearly_sd = log(saved[["fields by year"]]))),
+    parameters_of(log(saved[ranges]), log({{least_range}}), log({{most_range}})),
+    parameters_of(log(saved[c(lasting, if (by_year != "off") "fields by year")])),
+    {{if anisotropy}}parameters_of(point, pmin(-4, point), pmax(4, point)),
     if (by_year == "ar1") parameters_of(c(rho = rho), -max(3, -rho), max(3, rho))
   )
+  {{if not anisotropy}}stiffness <- stiffness_of(diag(2))
   prior <- function(theta) {
     theta <- setNames(theta, rownames(parameters))
-    space <- function(sd) matern(exp(theta[["range"]]), exp(theta[[sd]]))
+    {{if anisotropy}}point <- complex(1, theta[["shared_cos"]], theta[["shared_sin"]])
+    {{if anisotropy}}stiffness <- stiffness_of(anisotropy(exp(Mod(point)), Arg(point) / 2))
+    space <- function(sd, range) matern(exp(theta[[range]]), exp(theta[[sd]]), stiffness)
     layers <- c(
-      if (field) list(space("sd")),
-      if (by_year != "off") list(over_years(space("yearly_sd"), by_year, tanh(theta["rho"])))
+      lapply(lasting, space, "range"),
+      if (by_year != "off") list(over_years(space("fields by year", yearly_range), by_year, tanh(theta["rho"])))
     )
     normal_prior(bdiag(pluck(layers, "q")), log_det = sum(unlist(pluck(layers, "log_det"))))
   }
-  block(columns(data${{x_km}}, data${{y_km}}, data${{year}}), prior, parameters, columns = columns)
+  block(columns(data${{x_km}}, data${{y_km}}, data), prior, parameters, columns = columns)
 }

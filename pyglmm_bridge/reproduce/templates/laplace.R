@@ -377,10 +377,6 @@ edf_of <- function(fit) {
 {{end}}
 
 ## laplace_part
-{{if sdmtmb}}
-# In sdmTMB, given this mesh, the same model is
-{{sdmtmb}}
-{{end}}
 {{designs}}
 {{part_family}}
 {{part}}_fit <- laplace_fit(

@@ -52,7 +52,7 @@ each_place <- function(free) lapply(seq_len(nrow(places)), blocks_of, free)
 # A part's columns and predictors at the points. `unknown` is NA where the model cannot say, and else 0.
 at_points <- function(fit, ...) {
   found <- Map(rows_at_points, pluck(fit$predictors, "design"), list(...))
-  positions <- list(points${{grid_x_km}}, points${{grid_y_km}}, points${{year}})
+  positions <- list(points${{grid_x_km}}, points${{grid_y_km}}, points)
   z <- columns_at(fit$predictors, pluck(found, "rows"), positions)
   list(z = z, eta = matrix(z %*% fit$effects, nrow(points)), unknown = 0 * rowSums(sapply(found, `[[`, "eta")))
 }

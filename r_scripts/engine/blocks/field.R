@@ -1,149 +1,184 @@
-# Matern fields of smoothness 1, by the SPDE method of Lindgren, Rue and Lindstrom (2011), as one block of the
-# precision matrix. See block.R. `field` has
+# A predictor's Matern fields, as one block of the precision matrix. See block.R and matern.R. `field` has
 #   vertices, triangles     the mesh, in km
 #   corners, shares, time   for each distinct row: its triangle's vertices, their weights, and its year
 #   steps                   each year's place in the calendar
-#   constant, by_year       whether there is a field for all years; and "iid", "ar1", "rw" or "off"
 #   ranges                  the least range, a first guess, and the greatest
-# The effects are the fields' values at the vertices, a layer at a time: the constant one, then each year's.
+#   anisotropy              whether the ranges differ by direction. They do so alike in every field
+#   multipliers             distinct rows x surfaces. The predictor is the sum of each surface times its
+#                           multiplier, which is 1 for the first and a covariate for each other
+#   terms                   the fields. Each adds to one `surface`, and has the names of its `variance` and of
+#                           its `range`, which terms may share. `by_year` is "iid", "ar1" or "rw" for a layer
+#                           in each year, or "off" for one layer
+# The effects are the values at the vertices, a layer at a time, and a term at a time.
 
-# Linear finite elements: the lumped `mass`, and C, G and G C^-1 G as the `terms` of the entries (i, j).
-field_elements <- function(vertices, triangles) {
-  facing <- function(axis) {
-    matrix(vertices[triangles[, c(3, 1, 2)], axis] - vertices[triangles[, c(2, 3, 1)], axis], ncol = 3)
-  }
-  east <- facing(1)
-  north <- facing(2)
-  area <- abs(east[, 1] * north[, 2] - east[, 2] * north[, 1]) / 2
-  pairs <- expand.grid(a = 1:3, b = 1:3)
-  assemble <- function(x) Matrix::sparseMatrix(c(triangles[, pairs$a]), c(triangles[, pairs$b]), x = c(x))
-  stiffness <- as.matrix(assemble(
-    (east[, pairs$a] * east[, pairs$b] + north[, pairs$a] * north[, pairs$b]) / (4 * area)
-  ))
-  mass <- c(rowsum(rep(area / 3, 3), c(triangles)))
-  linked <- assemble(rep(1, 9 * length(area)))
-  near <- which(as.matrix(linked %*% linked) > 0, arr.ind = TRUE)
-  list(
-    mass = mass, i = near[, 1], j = near[, 2], adjacent = as.matrix(linked)[near] > 0,
-    terms = cbind(
-      mass[near[, 1]] * (near[, 1] == near[, 2]), stiffness[near], crossprod(stiffness / sqrt(mass))[near]
-    ),
-    spectrum = pmax(eigen(stiffness / sqrt(outer(mass, mass)), TRUE, only.values = TRUE)$values, 0)
-  )
+has_fields <- function(field) {
+  length(field$terms) > 0
 }
 
-# The precision of a field whose SD is 1, with its derivatives in the logarithm of the range.
-field_in_space <- function(elements, log_range) {
-  k2 <- 8 * exp(-2 * log_range)
-  count <- length(elements$mass)
-  list(
-    x = drop(elements$terms %*% c(k2, 2, 1 / k2)) / (4 * pi),
-    dx = drop(elements$terms %*% c(-2 * k2, 0, 2 / k2)) / (4 * pi),
-    log_det = sum(log(elements$mass) + 2 * log(k2 + elements$spectrum)) - count * log(4 * pi * k2),
-    d_log_det = 2 * count - 4 * k2 * sum(1 / (k2 + elements$spectrum))
-  )
+# Years x terms: the layer that each term has in each year.
+field_layers <- function(field) {
+  layers <- matrix(0, length(field$steps), length(field$terms))
+  for (k in seq_along(field$terms)) {
+    layers[, k] <- max(layers) + if (field$terms[[k]]$by_year == "off") 1 else seq_along(field$steps)
+  }
+  layers
+}
+
+# The field less any term whose variance ended at zero, which would leave its range undetermined.
+field_without_vanished <- function(field, par) {
+  replace(field, "terms", list(field$terms[par[seq_along(field$terms)] >= 1e-6]))
 }
 
 # The precision among years whose SD is 1: its diagonal, then the entries beside it, and last its log
 # determinant. `carried` is the correlation over a gap of 1.
 field_in_time <- function(by_year, gaps, carried) {
+  if (by_year == "off") {
+    return(c(1, 0))
+  }
   kept <- switch(by_year, iid = 0 * gaps, rw = 0 * gaps + 1, ar1 = carried^gaps)
   fresh <- c(1, if (by_year == "rw") gaps else 1 - kept^2)
   c(1 / fresh + c(kept^2 / fresh[-1], 0), if (by_year != "iid") -kept / fresh[-1], -sum(log(fresh)))
 }
 
-# For each year, the layers whose sum is the surface.
-field_layers <- function(field) {
-  years <- seq_along(field$steps)
-  cbind(if (field$constant) 0 * years + 1, if (field$by_year != "off") field$constant + years)
-}
-
-has_fields <- function(field) {
-  !is.null(field) && (field$constant || field$by_year != "off")
-}
-
-# The field less any part whose variance ended at zero, which would leave the range undetermined.
-field_without_vanished <- function(field, par) {
-  lost <- c(field$constant, field$by_year != "off")
-  lost[lost] <- par[1 + seq_len(sum(lost))] < 1e-6
-  field[c("constant", "by_year")] <- list(field$constant && !lost[1], if (lost[2]) "off" else field$by_year)
-  field
+# The entries (i, j) between pairs of layers, each with its `pair` and its `entry` of the elements.
+field_between <- function(elements, first, second, wanted = TRUE) {
+  near <- which(rep_len(wanted, length(elements$i)))
+  pair <- rep(seq_along(first), each = length(near))
+  entry <- rep(near, length(first))
+  list(
+    i = (first[pair] - 1) * length(elements$mass) + elements$i[entry],
+    j = (second[pair] - 1) * length(elements$mass) + elements$j[entry], pair = pair, entry = entry
+  )
 }
 
 field_block <- function(field, elements) {
   count <- length(elements$mass)
   layers <- field_layers(field)
-  yearly <- if (field$by_year != "off") layers[, ncol(layers)]
-  lagged <- if (field$by_year %in% c("ar1", "rw")) yearly[-1]
-  # The pairs of the constant layer with each year's are zero, but the index needs their covariance.
-  blank <- if (field$constant) yearly
-  first <- c(seq_len(max(layers)), lagged - 1, 0 * blank + 1)
-  second <- c(seq_len(max(layers)), lagged, blank)
-  pair <- rep(seq_along(first), each = length(elements$i))
-  entry <- rep(seq_along(elements$i), length(first))
-  i <- (first[pair] - 1) * count + elements$i[entry]
-  j <- (second[pair] - 1) * count + elements$j[entry]
-  wanted <- i <= j & (pair <= length(first) - length(blank) | elements$adjacent[entry])
+  terms <- field$terms
+  blanks <- list()
+  used <- 0
+  for (k in seq_along(terms)) {
+    own <- unique(layers[, k])
+    lagged <- if (terms[[k]]$by_year %in% c("ar1", "rw")) own[-1]
+    entries <- field_between(elements, c(own, lagged - 1), c(own, lagged))
+    entries <- lapply(entries, `[`, entries$i <= entries$j)
+    terms[[k]] <- c(terms[[k]], entries, list(slots = used + seq_along(entries$i), layers = length(own)))
+    used <- used + length(entries$i)
+    # The entries between two terms are zero, but the index needs their covariance within each triangle.
+    for (other in seq_len(k - 1)) {
+      pairs <- unique(layers[, c(other, k), drop = FALSE])
+      blanks <- c(blanks, list(field_between(elements, pairs[, 1], pairs[, 2], elements$adjacent)))
+    }
+  }
+  gather <- function(name) as.integer(unlist(lapply(c(terms, blanks), `[[`, name)))
+  i <- gather("i")
+  rows <- rep(seq_along(field$time), 3)
   z <- Matrix::sparseMatrix(
-    rep(seq_along(field$time), 3 * ncol(layers)),
-    c(field$corners) + count * c(layers[rep(field$time, 3), ] - 1),
-    x = rep(c(field$shares), ncol(layers)), dims = c(length(field$time), count * max(layers))
+    rep(rows, length(terms)), c(field$corners) + count * c(layers[field$time[rows], ] - 1),
+    x = c(field$shares) * c(field$multipliers[rows, vapply(terms, `[[`, 0, "surface")]),
+    dims = c(length(field$time), count * max(layers))
   )
   prepare <- function(scores, weights, earlier) {
-    field_parameters(field, elements, pair[wanted], entry[wanted], length(blank), sum(weights), earlier)
+    field_parameters(field, elements, terms, length(i), weights, earlier)
   }
-  list(z = z, i = as.integer(i[wanted]), j = as.integer(j[wanted]), prepare = prepare)
+  list(z = z, i = i, j = gather("j"), prepare = prepare)
 }
 
-# The parameters are the logarithm of the range, each variance as in grouped.R, and for "ar1" the
-# inverse tanh of the correlation over the longest stride that divides every gap.
-field_parameters <- function(field, elements, pair, entry, blanks, information, earlier) {
+# The parameters are each term's variance, as in grouped.R; the logarithm of each range; for "ar1" the inverse
+# tanh of the correlation over the longest stride that divides every gap; and any `stretch` of matern.R, which
+# the parts of a delta model share.
+field_parameters <- function(field, elements, terms, entries, weights, earlier) {
   count <- length(elements$mass)
-  years <- length(field$steps)
-  kind <- field$by_year
-  has <- c(range = TRUE, constant = field$constant, yearly = kind != "off", rho = kind == "ar1")
   gaps <- diff(field$steps)
-  stride <- if (has[["rho"]]) max(Filter(function(each) all(gaps %% each == 0), seq_len(min(gaps)))) else 1
-  patches <- count / 4 * c(constant = 1, yearly = years)
-  noise <- patches / information
-  guess <- c(range = field$ranges[2], constant = 0.5, yearly = 0.3, rho = 0.2)
-  guess[names(earlier)] <- earlier
-  every <- function(par) replace(c(range = 0, constant = 1, yearly = 1, rho = 0), has, par)
-  at <- function(par) {
-    par <- every(par)
-    space <- field_in_space(elements, par[["range"]])
-    variances <- noise * expm1(par[2:3])
-    growth <- -1 / expm1(-par[2:3])
-    in_time <- function(shift) field_in_time(field$by_year, gaps / stride, tanh(par[["rho"]] + shift))
-    time <- if (has[["yearly"]]) in_time(0) else 0
-    by_rho <- if (has[["rho"]]) (in_time(1e-6) - in_time(-1e-6)) / 2e-6 else 0 * time
-    last <- length(time)
-    among <- function(constant, yearly) {
-      c(if (has[["constant"]]) constant / variances[1], yearly[-last] / variances[2], numeric(blanks))[pair]
-    }
-    sizes <- c(1, years) * has[2:3]
-    layers <- among(1, time)
-    list(
-      x = layers * space$x[entry],
-      log_det = sum(sizes) * space$log_det + count * (time[last] - sum(sizes * log(variances))),
-      dx = cbind(
-        layers * space$dx[entry],
-        cbind(among(-growth[1], 0 * time), among(0, -growth[2] * time), among(0, by_rho)) * space$x[entry]
-      )[, has, drop = FALSE],
-      d_log_det = c(sum(sizes) * space$d_log_det, -count * sizes * growth, count * by_rho[last])[has]
-    )
+  stride <- 1
+  if (any(vapply(terms, `[[`, "", "by_year") == "ar1")) {
+    stride <- max(Filter(function(each) all(gaps %% each == 0), seq_len(min(gaps))))
   }
-  lower <- c(log(field$ranges[1]), 1e-8, 1e-8, if (stride %% 2 == 0) 0 else -3)
-  upper <- c(log(field$ranges[3]), 20, 20, 3)
-  par <- c(log(guess[["range"]]), pmax(log1p(guess[2:3] / noise), 0.1), atanh(guess[["rho"]]^stride))
+  for (k in seq_along(terms)) {
+    terms[[k]]$patches <- count / 4 * terms[[k]]$layers
+    terms[[k]]$noise <- terms[[k]]$patches / sum(weights * field$multipliers[, terms[[k]]$surface]^2)
+  }
+  table <- field_start(field, terms, stride, earlier)
+  named <- function(par) setNames(par, rownames(table))
   list(
-    par = unname(pmin(pmax(par, lower), upper)[has]), lower = lower[has], upper = upper[has], at = at,
-    curvature = unname(c(sum(patches * has[2:3]) / 10, patches / 5, patches[2] / 10)[has]),
+    par = unname(pmin(pmax(table[, 1], table[, 2]), table[, 3])), lower = unname(table[, 2]),
+    upper = unname(table[, 3]), curvature = unname(table[, 4]),
+    shared = field_stretches[match(rownames(table), field_stretches)],
+    at = function(par) field_precision(named(par), elements, terms, gaps / stride, entries),
     describe = function(par, modes, bound) {
-      par <- every(par)
-      rho <- sign(par[["rho"]]) * abs(tanh(par[["rho"]]))^(1 / stride)
-      values <- c(range = exp(par[["range"]]), noise * expm1(par[2:3]), rho = rho)[has]
-      list(covariance = values, modes = matrix(modes, count))
+      list(covariance = field_values(named(par), terms, stride), modes = matrix(modes, count))
     }
   )
+}
+
+field_stretches <- c("stretch east", "stretch northeast")
+
+# A row for each parameter: its start, its two bounds, and its rough curvature.
+field_start <- function(field, terms, stride, earlier) {
+  guess <- function(name, usual) if (name %in% names(earlier)) earlier[[name]] else usual
+  ranges <- vapply(terms, `[[`, "", "range")
+  patches <- vapply(terms, `[[`, 0, "patches")
+  rows <- list()
+  for (term in terms) {
+    usual <- if (term$by_year == "off") 0.5 / mean(field$multipliers[, term$surface]^2) else 0.3
+    start <- max(log1p(guess(term$variance, usual) / term$noise), 0.1)
+    rows[[term$variance]] <- c(start, 1e-8, 20, term$patches / 5)
+  }
+  for (name in unique(ranges)) {
+    in_km <- c(guess(name, field$ranges[2]), field$ranges[-2])
+    rows[[name]] <- c(log(in_km), sum(patches[ranges == name]) / 10)
+  }
+  for (term in Filter(function(term) term$by_year == "ar1", terms)) {
+    rows$rho <- c(atanh(guess("rho", 0.2)^stride), if (stride %% 2 == 0) 0 else -3, 3, term$patches / 10)
+  }
+  if (field$anisotropy) {
+    stretch <- matern_stretch(guess("ratio", 1), guess("bearing", 0))
+    rows[field_stretches] <- lapply(stretch, c, -4, 4, sum(patches) / 40)
+  }
+  do.call(rbind, rows)
+}
+
+# The block's entries and log determinant, with their derivatives.
+field_precision <- function(par, elements, terms, gaps, entries) {
+  count <- length(elements$mass)
+  stretches <- intersect(field_stretches, names(par))
+  ranges <- unique(vapply(terms, `[[`, "", "range"))
+  spaces <- lapply(par[ranges], matern_precision, elements = elements, stretch = unname(par[stretches]))
+  x <- numeric(entries)
+  dx <- matrix(0, entries, length(par), dimnames = list(NULL, names(par)))
+  log_det <- 0
+  d_log_det <- 0 * par
+  for (term in terms) {
+    space <- spaces[[term$range]]
+    layers <- term$layers
+    variance <- term$noise * expm1(par[[term$variance]])
+    growth <- -1 / expm1(-par[[term$variance]])
+    in_time <- function(shift) field_in_time(term$by_year, gaps, tanh(par[["rho"]] + shift))
+    time <- in_time(0)
+    last <- length(time)
+    among <- time[term$pair] / variance
+    in_space <- c(term$range, stretches)
+    x[term$slots] <- among * space$x[term$entry]
+    dx[term$slots, in_space] <- among * space$dx[term$entry, ]
+    dx[term$slots, term$variance] <- -growth * x[term$slots]
+    log_det <- log_det + layers * space$log_det + count * (time[last] - layers * log(variance))
+    d_log_det[in_space] <- d_log_det[in_space] + layers * space$d_log_det
+    d_log_det[term$variance] <- -count * layers * growth
+    if (term$by_year != "ar1") next
+    by_rho <- (in_time(1e-6) - in_time(-1e-6)) / 2e-6
+    dx[term$slots, "rho"] <- by_rho[term$pair] / variance * space$x[term$entry]
+    d_log_det["rho"] <- count * by_rho[last]
+  }
+  list(x = x, dx = dx, log_det = log_det, d_log_det = unname(d_log_det))
+}
+
+# The ranges in km, the variances, the correlations over one step, and any ellipse.
+field_values <- function(par, terms, stride) {
+  values <- numeric()
+  for (term in terms) {
+    values[term$range] <- exp(par[[term$range]])
+    values[term$variance] <- term$noise * expm1(par[[term$variance]])
+  }
+  if ("rho" %in% names(par)) values["rho"] <- sign(par[["rho"]]) * abs(tanh(par[["rho"]]))^(1 / stride)
+  c(values, if (all(field_stretches %in% names(par))) matern_ellipse(par[field_stretches]))
 }

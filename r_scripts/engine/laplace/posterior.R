@@ -1,9 +1,9 @@
-# What an index needs of a fit with fields. Its quantities are the coefficients, then each year's surface at
-# the mesh's vertices, and last the logarithm of a normal model's sigma. "Inner" means given the outer
-# parameters, among which are all the fixed effects under maximum likelihood.
+# What an index needs of a fit with fields. Its quantities are the coefficients, then each surface of
+# blocks/field.R in each year at the mesh's vertices, and last the logarithm of a normal model's sigma. "Inner"
+# means given the outer parameters, among which are all the fixed effects under maximum likelihood.
 #   mode           the quantities' estimates
 #   inner          their inner covariance with the coefficients
-#   local          the inner covariance among each triangle's corners: triangles x 9 x years
+#   local          the inner covariance among each triangle's corners: see field_local()
 #   skew           how far their inner means lie below their modes, which is the adjoint of objective.R
 #   outer_root     R, where the outer parameters' uncertainty adds R R' to their covariance
 #   row_variances  the inner covariance of the predictors in each distinct row: rows x K x K
@@ -13,14 +13,16 @@ field_posterior <- function(fit, picks, described, family) {
   field <- fit$field
   size <- length(fit$effects)
   count <- nrow(field$vertices)
-  surface <- count * length(field$steps)
+  in_surface <- count * length(field$steps)
   block <- model$blocks[["field"]]
-  layers <- if (!is.null(block)) field_layers(field) else matrix(0, length(field$steps), 0)
+  layers <- field_layers(field)
+  before <- ncol(picks) + in_surface * (vapply(field$terms, `[[`, 0, "surface") - 1)
   places <- block$columns[rep(seq_len(count), length(layers)) + count * rep(layers - 1, each = count)]
   picked <- which(picks != 0, arr.ind = TRUE)
   to_effects <- Matrix::sparseMatrix(
-    c(picked[, 1], places), c(picked[, 2], ncol(picks) + rep(seq_len(surface), ncol(layers))),
-    x = c(picks[picked], rep(1, length(places))), dims = c(size, ncol(picks) + surface + 1)
+    c(picked[, 1], places), c(picked[, 2], outer(seq_len(in_surface), before, "+")),
+    x = c(picks[picked], rep(1, length(places))),
+    dims = c(size, ncol(picks) + in_surface * ncol(field$multipliers) + 1)
   )
   quantities <- function(x) sparse_cross(to_effects, as.matrix(x))
   root <- quantities(fit$outer_root)
@@ -29,7 +31,8 @@ field_posterior <- function(fit, picks, described, family) {
   design <- laplace_bind(list(model$joint$design, model$further), nrow(model$x))
   variances <- if (is.null(fit$variances)) numeric(nrow(design)) else fit$variances
   list(
-    mode = drop(quantities(fit$effects)), outer_root = root, local = field_local(fit, block$columns, layers),
+    mode = drop(quantities(fit$effects)), outer_root = root,
+    local = field_local(fit, list(field = field, columns = block$columns)),
     inner = quantities(laplace_solve_inner(fit$factor, picks)) * fit$integrated,
     skew = drop(quantities(c(fit$adjoint, numeric(size - length(fit$adjoint))))) * fit$integrated,
     row_variances = unstacked_covariances(variances, stack),
@@ -42,22 +45,30 @@ field_posterior <- function(fit, picks, described, family) {
   )
 }
 
-field_local <- function(fit, columns, layers) {
-  triangles <- fit$field$triangles
-  local <- array(0, c(nrow(triangles), 9, nrow(layers)))
-  if (length(columns) == 0) {
+# The inner covariance of `one` block's surfaces at each triangle's corners with the `other`'s:
+# triangles x corners x corners x years x surfaces x surfaces. Each has its `field` and its `columns`.
+field_local <- function(fit, one, other = one) {
+  triangles <- one$field$triangles
+  surfaces <- c(ncol(one$field$multipliers), ncol(other$field$multipliers))
+  local <- array(0, c(nrow(triangles), 3, 3, length(one$field$steps), surfaces))
+  if (!has_fields(one$field) || !has_fields(other$field)) {
     return(local)
   }
   size <- as.numeric(ncol(fit$system$design))
   inverse <- laplace_inverse(fit$system, fit$factor)
   keys <- fit$system$i + size * (fit$system$j - 1)
-  count <- nrow(fit$field$vertices)
-  place <- function(corner, layer) columns[outer(c(triangles[, corner]), count * (layer - 1), "+")]
-  for (one in seq_len(ncol(layers))) {
-    for (other in seq_len(ncol(layers))) {
-      i <- place(rep(1:3, 3), layers[, one])
-      j <- place(rep(1:3, each = 3), layers[, other])
-      local <- local + inverse[findInterval(pmin(i, j) + size * (pmax(i, j) - 1), keys)]
+  place <- function(block, corner, term) {
+    before <- nrow(block$field$vertices) * (field_layers(block$field)[, term] - 1)
+    block$columns[outer(c(triangles[, corner]), before, "+")]
+  }
+  for (k in seq_along(one$field$terms)) {
+    for (m in seq_along(other$field$terms)) {
+      i <- place(one, rep(1:3, 3), k)
+      j <- place(other, rep(1:3, each = 3), m)
+      s <- one$field$terms[[k]]$surface
+      t <- other$field$terms[[m]]$surface
+      entries <- inverse[findInterval(pmin(i, j) + size * (pmax(i, j) - 1), keys)]
+      local[, , , , s, t] <- local[, , , , s, t] + entries
     }
   }
   local
