@@ -36,6 +36,9 @@ class Records:
     time: Timeline | None = None
     summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Tables that describe the steps of the preparation, by their names in the output folder."""
+    months: np.ndarray | None = None
+    """Each record's month, or 0 where it has none. None unless some column tells: the `month_source`."""
+    month_source: str | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -59,6 +62,7 @@ class Records:
             catch=self.catch[staying],
             effort=self.effort[staying],
             cpue=self.cpue[staying],
+            months=None if self.months is None else self.months[staying],
             origin=self.origin[staying].reset_index(drop=True),
             dropped=pd.concat([self.dropped, newly] if len(self.dropped) else [newly], ignore_index=True),
             summaries=self.summaries | self._one_step_more(leaving, reason),

@@ -1,6 +1,7 @@
 """From a source and its keys to the records that a model is fitted to."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from ..errors import AnalysisError, DataError, listing
 from ..formula.expressions import parse_expression
 from ..notices import public
 from .columns import Columns
-from .derive.composition import review_compositions
+from .derive.composition import add_cluster_years
 from .derive.derived import derive, split_anchor
 from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
@@ -21,8 +22,11 @@ from .link.linking import link_tables
 from .link.repeats import record_ids, repeat_warning
 from .read.sources import open_source
 from .recipes import Bin, Split
-from .screen.filters import filters, keep_core_vessels, lost_zeros_warning
+from .screen.catch_table import catch_table_warnings
+from .screen.filters import filters, keep_core_vessels
 from .screen.ledger import Ledger
+from .screen.own_catch import own_catch_warnings
+from .screen.seasons import known_months
 from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing_code_warnings, refuse_merged
 from .screen.targeting import keep_targeted
 from .screen.total_rows import drop_sums, drop_total_levels
@@ -127,7 +131,8 @@ def prepare_tables(
     timeline = None if time is None else columns.timeline(time, keep)
     if timeline and timeline.notice:
         stack.notices.append(timeline.notice)
-    review_compositions(columns, timeline, catch)
+    if timeline:
+        add_cluster_years(columns, timeline)
     if time is not None and stack.has_catch_rows is not None:
         stack.notices += uncovered_warning(time, columns.factor(time)[keep], stack.has_catch_rows[keep])
     already_read = [
@@ -140,15 +145,17 @@ def prepare_tables(
         *(warning for table in tables for warning in table.notices),
         *(warning for table in stack.added for warning in table.notices),
         *stack.notices,
-        *lost_zeros_warning(filters(keys), catch, columns),
+        *own_catch_warnings(ledger, [*factors, *numbers], catch, time),
         *missing_code_warnings(stack, filtered, set(identifiers) - set(factors)),
         *duplicate_warning(stack, bool(identifiers), already_read),
         *repeat_warning(stack, [effort, *(made[name] for name in [*factors, *numbers])], measured),
     ]
+    # Only now, since a column that the analysis does not use must add no warning.
+    months, month_source = (None, None) if time is None else known_months(columns, time)
     del already_read, finite  # with the caches, to make room for the copies below
     for cache in (stack.numbers, stack.dates, stack.derived):
         cache.clear()
-    return Records(
+    records = Records(
         frame=with_timeline(kept_frame(made, keep), timeline),
         catch=catch[keep],
         effort=effort[keep],
@@ -162,7 +169,12 @@ def prepare_tables(
         splits=tuple(splits),
         time=timeline,
         summaries={"preparation": ledger.steps(catch if keys.cpue is None else None), **stack.summaries},
+        months=months,
+        month_source=month_source,
     )
+    if time is None:
+        return records
+    return replace(records, notices=(*records.notices, *catch_table_warnings(stack, records)))
 
 
 def _screen(

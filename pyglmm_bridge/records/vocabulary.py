@@ -94,6 +94,11 @@ def has_only(name: str, pattern: str) -> bool:
     return re.fullmatch(rf"(({pattern})\b ?)+", words(name)) is not None
 
 
+def has_role(name: str, role: str) -> bool:
+    """Whether a name has one of the surest words for a role, and none that rules it out."""
+    return has_word(name, ROLES[role].marks[0]) and not has_word(name, ROLES[role].bars)
+
+
 def is_species_code(name: str) -> bool:
     """Whether a name is like BET or YFT_NO: one of the FAO's three-letter codes, with or without a unit."""
     return re.fullmatch(rf"[A-Z]{{3}}([\W_]+(?i:{COUNT}|{WEIGHT}|t|c)\W*)?", name.strip()) is not None

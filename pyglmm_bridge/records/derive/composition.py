@@ -23,7 +23,6 @@ _MOST_EXACT = {6: 250_000, 12: 50_000, np.inf: 20_000}
 # Past that, shares are rounded to the finest of these fractions (1/1000, 1/500 ...) that leaves few enough.
 _PARTS = (1000, 500, 300, 200, 150, 100, 70, 50, 40, 30, 25, 20, 15, 12, 10, 8, 6, 5, 4, 3, 2, 1)
 # With fewer records than this, with or without the target, two species may coincide by chance.
-_FEWEST_TO_TELL = 20
 
 
 def cluster(recipe: recipes.Cluster, name: str, columns: Columns) -> pd.Categorical:
@@ -172,35 +171,11 @@ def _add_summary(columns: Columns, table: str, **values: object) -> None:
     summaries[table] = pd.concat([summaries[table], rows], ignore_index=True) if table in summaries else rows
 
 
-def review_compositions(columns: Columns, timeline: Timeline | None, catch: np.ndarray) -> None:
-    """Once the records are chosen: add the clusters' shares by year, and warn if the target is a species."""
-    stack = columns.stack
-    for name in list(stack.derived):
-        recipe = columns.recipe(name)
-        if not isinstance(recipe, recipes.Cluster | recipes.Component):
-            continue
-        if own := [each for each in recipe.amounts() if _is_target(each, name, columns, catch)]:
-            stack.note(
-                "target-in-term",
-                "{name} is made partly from the target's own catch ({own}). As the stock falls, so does "
-                "its share, and {name} can take that for a change of target, which flattens the index. "
-                "Compare with an index whose {name} leaves it out.",
-                **public(name=name, own=listing(own)),
-            )
-        if isinstance(recipe, recipes.Cluster) and timeline is not None:
+def add_cluster_years(columns: Columns, timeline: Timeline) -> None:
+    """Once the records are chosen: add the clusters' shares by year."""
+    for name in list(columns.stack.derived):
+        if isinstance(columns.recipe(name), recipes.Cluster):
             _add_years(name, columns, timeline)
-
-
-def _is_target(species: str, name: str, columns: Columns, catch: np.ndarray) -> bool:
-    """Whether it comes from the catch's columns; or is present in just the same records, as its count is."""
-    keys, above = columns.stack.keys, columns.above(name)
-    target = columns.folded_roots(keys.response_column) - columns.folded_roots(*keys.effort_columns)
-    if target & above.folded_roots(species):
-        return True
-    live = columns.stack.live
-    present = catch[live] > 0
-    told = min(present.sum(), (~present).sum()) >= _FEWEST_TO_TELL
-    return bool(told and (present == (above.blank_as_zero(species)[0][live] > 0)).all())
 
 
 def _add_years(name: str, columns: Columns, timeline: Timeline) -> None:

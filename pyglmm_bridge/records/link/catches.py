@@ -92,6 +92,8 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
         stack.notices += hidden_error_warnings(stack.tables if blank.any() else [])
         blank = np.zeros(len(blank), dtype=bool)
     codes = np.where(stack.live, codes, -1).astype(np.int32)
+    caught = (codes >= 0) & (amount > 0)
+    sets.catch_rows = record[caught], species[caught]
     stack.numbers.clear()
     used = CatchRows(stack, catches, count, record, codes, amount, blank, sets.note)
     cells = cache(lambda column: used.cells(column, labels[column]))

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -32,6 +33,8 @@ class LinkedStack(Stack):
     """The columns that `catches` made, those with most rows first."""
     has_catch_rows: np.ndarray | None = None
     """Which records have any row in a separate table of catches."""
+    catch_rows: tuple[np.ndarray, pd.Categorical] | None = None
+    """The record and the species of each row of `catches` that has a catch."""
     _table_of: dict[str, RawTable | None] = field(default_factory=dict)
     _na_is_blank: set[str] = field(default_factory=set)
 

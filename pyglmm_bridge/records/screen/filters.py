@@ -1,6 +1,6 @@
 """The rules by which the user chooses records: `include`, `exclude`, `ranges`, `where`, `core_vessels`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...errors import AnalysisError, DataError
 from ...formula.expressions import parse_expression
-from ...notices import Notice, public
 from ..columns import Columns
 from ..derive.evaluation import truth_of
 from ..inherited import find_levels
@@ -23,7 +22,12 @@ from .ledger import Ledger
 class Filter:
     names: tuple[str, ...]
     """The columns that it reads."""
-    apply: Callable[[Ledger], None]
+    drop: Callable[[Ledger], None]
+
+    def apply(self, ledger: Ledger) -> None:
+        before = ledger.stack.live.copy()
+        self.drop(ledger)
+        ledger.taken_by_rules.append((self.names, before & ~ledger.stack.live))
 
 
 class _WithBlankCatches(Columns):
@@ -40,22 +44,6 @@ class _WithBlankCatches(Columns):
         ):
             return plain.blank_as_zero(name)[0]
         return plain.number(name)
-
-
-def lost_zeros_warning(rules: list[Filter], catch: np.ndarray, columns: Columns) -> Iterator[Notice]:
-    stack, response = columns.stack, columns.stack.keys.response_column
-    zero = (catch == 0) & stack.records
-    on_catch = columns.folded_roots(response) & columns.folded_roots(
-        *(n for rule in rules for n in rule.names)
-    )
-    if on_catch and zero.any() and not zero[stack.live].any():
-        yield Notice.of(
-            "zeros-filtered-out",
-            "Records were chosen by {name} itself, and none of the {count:,} with a zero is left. So "
-            "the index is one of positive catches alone, and misses any change in how often there is "
-            "one.",
-            **public(name=response, count=zero.sum()),
-        )
 
 
 def filters(keys: RecordKeys) -> list[Filter]:

@@ -17,6 +17,8 @@ class Ledger:
         stack = columns.stack
         self.columns, self.stack, self.ids = columns, stack, ids
         self.reasons: list[str] = []
+        self.taken_by_rules: list[tuple[tuple[str, ...], np.ndarray]] = []
+        """For each of the user's rules, the columns that it reads and the rows that it left out."""
         self.codes = np.full(len(stack.live), -1, dtype=np.int16)
         for table, start in zip(stack.tables, stack.starts, strict=False):
             for reason, positions in table.set_aside.items():

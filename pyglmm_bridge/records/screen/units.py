@@ -58,9 +58,7 @@ class _Apart:
 
 def unit_warnings(records: Records, keys: RecordKeys, year: str, factors: Sequence[str]) -> Iterator[Notice]:
     """One warning for each set of records, under the grouping that marks them off best."""
-    groupings = {name: records.frame[name].array for name in factors if _is_like_a_vessel(name, keys)}
-    groupings = {name: levels for name, levels in groupings.items() if len(levels.categories) > 2}
-    groupings = {year: records.frame[year].array, **groupings}
+    groupings = {year: records.frame[year].array, **vessel_like(records, keys, factors)}
     if "file" in records.origin:
         groupings = {_FILE: pd.Categorical(records.origin["file"]), **groupings}
     effort, catch = np.log(records.effort), np.log(np.where(records.catch > 0, records.catch, np.nan))
@@ -77,8 +75,14 @@ def unit_warnings(records: Records, keys: RecordKeys, year: str, factors: Sequen
             yield _warning(apart, records, keys)
 
 
-def _is_like_a_vessel(name: str, keys: RecordKeys) -> bool:
-    return not (has_word(name, _NATURAL) or isinstance(keys.columns.get(name), _NATURAL_RECIPES))
+def vessel_like(records: Records, keys: RecordKeys, factors: Sequence[str]) -> dict[str, pd.Categorical]:
+    """Those of the factors that have three levels or more, whose catches do not differ by nature."""
+    return {
+        name: records.frame[name].array
+        for name in factors
+        if not (has_word(name, _NATURAL) or isinstance(keys.columns.get(name), _NATURAL_RECIPES))
+        and len(records.frame[name].cat.categories) > 2
+    }
 
 
 def _levels_apart(
