@@ -10,8 +10,10 @@ import pandas as pd
 from ..formula.time_terms import time_copies
 from ..notices import Notice, Notices, public
 from ..records import Records, prepare, share_dropped_warning
+from ..records.screen.catch_limit import catch_limit_warnings
 from ..records.screen.stray_years import stray_year_warnings
 from ..records.screen.units import unit_warnings
+from ..records.screen.zeros import zero_jump_warnings
 from .analysis.definition import Analysis
 from .analysis.preflight import with_usable_weights
 from .analysis.region import settle_region
@@ -24,6 +26,7 @@ from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
 from .checks.sensitivity import find_sensitivity
+from .checks.support import Support, find_support
 from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
 from .parts.fitted import FittedPart, fit_part
@@ -56,6 +59,7 @@ class Standardised:
     base: Path
     jobs: int | None
     notices: Notices
+    support: Support | None = None  # A result that an earlier release pickled has none.
 
 
 def standardise(
@@ -75,10 +79,11 @@ def standardise(
     if adapt:
         prepared, analysis = adapt(prepared, analysis)
         notices.add(prepared.notices)
-    # These two need no model, and may explain why one then fails.
+    # These need no model, and may explain why one then fails.
     notices.add(stray_year_warnings(prepared, analysis.year))
     others = [name for name in roles.factors if name not in analysis.index_factors]
     notices.add(unit_warnings(prepared, analysis, analysis.year, others))
+    notices.add([*zero_jump_warnings(prepared, analysis, others), *catch_limit_warnings(prepared, analysis)])
     study, prepared, records = settle_study(prepared, analysis, roles, base, notices)
     notices.add([*share_dropped_warning(records), *check_resampling(study)])
 
@@ -102,8 +107,11 @@ def standardise(
             )
     sensitivity = find_sensitivity(study, records, index)
     notices.add(sensitivity.notices)
+    estimated = Estimated(study, records, roles, fits, index, sensitivity.named)
+    support = find_support(estimated)
+    notices.add(support.notices)
     for check in CHECKS:
-        notices.add(check(Estimated(study, records, roles, fits, index, sensitivity.named)))
+        notices.add(check(estimated))
     replicates = None
     if analysis.uncertainty != "analytic":
         replicates = resample(study, index, jobs)
@@ -125,6 +133,7 @@ def standardise(
         base=base,
         jobs=jobs,
         notices=notices,
+        support=support,
     )
 
 

@@ -5,6 +5,10 @@ from typing import Any
 
 import numpy as np
 
+EARTH_KM = 6371.0
+# The projection draws the whole globe within a disc, whose edge is all the point opposite its centre.
+_DISC_KM = 2 * EARTH_KM
+
 
 def off_the_globe(positions: np.ndarray) -> np.ndarray:
     """The rows that cannot be a longitude and a latitude."""
@@ -35,11 +39,20 @@ class Projection:
         return positions if self.centre is None else np.column_stack(self._proj(*positions.T))
 
     def from_km(self, points: np.ndarray) -> np.ndarray:
-        """Longitudes run on past the date line, and so stay within 180 degrees of the centre."""
+        """Longitudes run on past the date line, and so stay within 180 degrees of the centre.
+
+        The margin of a mesh over a whole ocean may reach beyond the globe. Such points move to its edge.
+        """
         if self.centre is None:
             return points
-        east, north = self._proj(*points.T, inverse=True)
+        beyond = (np.hypot(*points.T) / (0.99 * _DISC_KM)).clip(min=1)
+        east, north = self._proj(*points.T / beyond, inverse=True)
         return np.column_stack([(east - self.centre[0] + 180) % 360 - 180 + self.centre[0], north])
+
+    def stretch(self, positions: np.ndarray) -> np.ndarray:
+        """At each, the factor by which distances around the centre are stretched, and radial ones shrunk."""
+        radius = np.hypot(*self.to_km(positions).T) * (self.centre is not None)
+        return 1 / np.sqrt(1 - (radius / _DISC_KM).clip(max=0.99) ** 2)
 
     @property
     def _proj(self) -> Any:

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_EARTH_KM = 6371.0
+from .projection import EARTH_KM
+
 # A stray is this many times as far from the middle as nine tenths of the positions are, and beyond a gap.
 _FAR, _GAP = 3.0, 1.5
+# Within this distance, a stray may be a real ground across the date line, Greenwich or the equator.
+_NEAR_KM = 2500
 
 
 @dataclass(frozen=True)
@@ -26,7 +29,7 @@ def find_strays(positions: np.ndarray, in_degrees: bool) -> Strays:
             return each
         east, north = np.radians(each).T
         sides = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-        return _EARTH_KM * np.column_stack(sides)
+        return EARTH_KM * np.column_stack(sides)
 
     is_zero = (positions == 0).all(axis=1)
     usual = positions if is_zero.all() else positions[~is_zero]
@@ -42,8 +45,12 @@ def find_strays(positions: np.ndarray, in_degrees: bool) -> Strays:
     far = km > reach * np.where(is_zero, _GAP, 1)
 
     def is_mended(*slips: np.ndarray) -> np.ndarray:
-        return far & ~is_zero & np.any([distance(slip) <= 1.1 * reach for slip in slips], axis=0)
+        fits = np.any([distance(slip) <= 1.1 * reach for slip in slips], axis=0)
+        return far & ~is_zero & (km > _NEAR_KM) & fits
 
     swapped = is_mended(positions[:, ::-1])
-    wrong_sign = ~swapped & is_mended(*(positions * signs for signs in ([-1, 1], [1, -1], [-1, -1])))
+    # A longitude from 180 to 360 has no sign to be wrong.
+    signs = np.where(in_degrees & (positions[:, :1] > 180), [1, -1], [-1, -1])
+    flips = (np.where(which, signs, 1) for which in ([True, False], [False, True], [True, True]))
+    wrong_sign = ~swapped & is_mended(*(positions * flip for flip in flips))
     return Strays(far & is_zero, swapped, wrong_sign, far & ~(is_zero | swapped | wrong_sign), km)

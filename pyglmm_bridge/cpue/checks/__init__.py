@@ -6,7 +6,9 @@ from ...notices import Notice
 from .drift import drift_notices
 from .far_values import far_value_notices
 from .fields import field_notices
+from .grid_positions import grid_position_notices
 from .level import level_notices
+from .mean_catch import mean_catch_notices
 from .outliers import outlier_notices
 from .rare_levels import rare_level_notices
 from .refit import Estimated
@@ -15,8 +17,10 @@ from .refit import Estimated
 CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     rare_level_notices,
     field_notices,
+    grid_position_notices,
     level_notices,
     outlier_notices,
     far_value_notices,
+    mean_catch_notices,
     drift_notices,
 )

@@ -1,34 +1,23 @@
-"""Warnings about a spatial index: fields that the mesh cannot hold, and a grid that reaches too far."""
+"""Warnings about a spatial index: fields that the mesh cannot hold, and variables that the grid lacks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...engine.field import LASTING, YEARLY
 from ...engine.grouping import is_factor
-from ...notices import Notice, Phrase, public
+from ...notices import Notice, public
 from ...space.mesh import squares
 from ..analysis.region import Region
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
-from ..index.over_grid import grid_years
 from ..parts.fitted import FittedPart
 from .refit import Estimated
 
 FEWEST_SPACINGS = 3
-LARGEST_EXTRAPOLATED = 0.05
 # The share of a variable's variance between places. Vessels too have grounds, so a factor needs more.
 _OF_PLACE, _LEVELS_OF_PLACE = 0.5, 0.8
 _KEYS = {LASTING: "field = false", YEARLY: 'by_year = "off"'}
-
-
-@dataclass(frozen=True)
-class Extrapolation:
-    """The largest `share` of any year's index that comes from beyond the records, and that in words."""
-
-    share: float
-    text: Phrase
 
 
 def field_notices(estimated: Estimated) -> Iterator[Notice]:
@@ -59,14 +48,6 @@ def field_notices(estimated: Estimated) -> Iterator[Notice]:
                 ),
             )
     yield from _covariates_of_place(study, region)
-    if (reach := extrapolation(study, fits)).share > LARGEST_EXTRAPOLATED:
-        yield Notice.of(
-            "grid-beyond-records",
-            "The grid reaches beyond the records: {reach}. The model can only guess there. Trim the "
-            "grid to the fished ground and the records' range, or say that the index rests on that "
-            "guess.",
-            reach=reach.text,
-        )
 
 
 def _covariates_of_place(study: Study, region: Region) -> Iterator[Notice]:
@@ -130,43 +111,3 @@ def vanished_fields(fit: FittedPart) -> list[tuple[str, str]]:
         else (term.name, _KEYS[term.name])
         for term in (fit.model.field.vanished if fit.model.field else ())
     ]
-
-
-def extrapolation(study: Study, fits: dict[str, FittedPart]) -> Extrapolation:
-    """A cell is beyond the records in space if it is over about two spacings from any, in any year."""
-    region, grid = study.region, study.grid
-    assert region is not None and grid is not None
-    if grid.is_of_records:
-        return Extrapolation(0.0, Phrase.of("no cell is"))  # each holds a record
-    spacing = region.mesh.spacing
-    cells, distance = region.points @ [1, 1j], np.full(len(region.points), np.inf)
-    for point in squares(region.place(study.frame), spacing / 2)[0] @ [1, 1j]:
-        distance = np.minimum(distance, np.abs(cells - point))
-    beyond = {
-        Phrase.of("over {far:.3g} km from any record", **public(far=2 * spacing)): distance > 2 * spacing
-    }
-    for name in (name for name in study.on_grid if not is_factor(study.frame[name])):
-        low, high = study.frame[name].min(), study.frame[name].max()
-        where = Phrase.of(
-            "outside the records' {name} of {low:g} to {high:g}", low=low, high=high, **public(name=name)
-        )
-        beyond[where] = ~grid.frame[name].between(low, high).to_numpy()
-    anywhere = np.any(list(beyond.values()), axis=0)
-    if not anywhere.any():
-        return Extrapolation(0.0, Phrase.of("no cell is"))
-    shares = np.zeros(len(study.years))
-    for year, own in enumerate(grid_years(study, fits, region.keys.bias_correct)):
-        amounts = np.nan_to_num(own.points.density.value + study.constant) * grid.sizes[own.rows]
-        shares[year] = amounts[anywhere[own.rows]].sum() / (amounts.sum() or 1)
-    shares[:] = 1 if anywhere.all() else shares  # even where the guess is zero
-    kinds = (
-        Phrase.of("{share:.1%} of the cells are {what}", what=what, **public(share=mask.mean()))
-        for what, mask in beyond.items()
-        if mask.any()
-    )
-    text = Phrase.of(
-        "{kinds}; they give up to {most:.1%} of the index, in {year}",
-        kinds=Phrase.joined(", ", kinds),
-        **public(most=shares.max(), year=study.years[shares.argmax()]),
-    )
-    return Extrapolation(shares.max(), text)

@@ -9,7 +9,9 @@ from ...errors import listing
 from ...notices import Phrase, public
 from ...records.kept import name_rows
 from ..checks.fits import is_separated
+from ..checks.mean_catch import MeanCatch
 from ..checks.outliers import outlying_records
+from ..checks.support import LARGEST_SHARE
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from .smooth_checks import Check, of_smooths
@@ -33,7 +35,8 @@ def checks_table(
             (name, check) for check in (*_of_fit(fit), *of_smooths(fit, own), *of_fields(fit, done.study))
         ]
         if name != "presence":
-            found += [(name, check) for check in (*_of_residuals(own), _of_outliers(done, fit, own))]
+            of_catches = (*_of_residuals(own), _of_outliers(done, fit, own), _of_mean(done, fit))
+            found += [(name, check) for check in of_catches]
     rows, shown = [], []
     for part, (check, ok, seen, advice) in found:
         phrase = seen if isinstance(seen, Phrase) else Phrase(seen, seen)
@@ -71,6 +74,14 @@ def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[Check]:
             not filled,
             f"{filled} filled",
             "Run the other empty_cells rules too, and compare.",
+        )
+    if done.support:
+        weak = index.year[done.support.notes.ravel() != ""].unique()
+        yield (
+            f"At most {LARGEST_SHARE:.0%} of a year's index is from beyond the records",
+            not len(weak),
+            f"more in {listing(weak)}" if len(weak) else "in no year is it more",
+            "See the notes beside the index, and the warnings.",
         )
     wide = index.year[index.cv > _LARGEST_CV].unique()
     yield (
@@ -129,6 +140,17 @@ def _of_residuals(residuals: np.ndarray) -> Iterator[Check]:
         abs(skew) <= 0.5 + 2 * np.sqrt(6 / n),
         f"skewness {skew:z.2f}",
         _OTHER_DISTRIBUTION,
+    )
+
+
+def _of_mean(done: Standardised, fit: FittedPart) -> Check:
+    mean = MeanCatch.of(fit, done.study)
+    return (
+        "The mean fitted catch matches the mean observed",
+        mean.agrees,
+        # The observed mean would give the total catch, from which a withheld one could be worked out.
+        Phrase.of("{fitted:,.4g} against {observed:,.4g}", fitted=mean.fitted, observed=mean.observed),
+        "The level of the index is doubtful. Compare with another distribution, such as the gamma.",
     )
 
 

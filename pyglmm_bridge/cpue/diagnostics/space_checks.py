@@ -1,4 +1,4 @@
-"""Checks of a spatial index: of each part's fields, and of the mesh and the grid."""
+"""Checks of a spatial index: of each part's fields, and of the mesh."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,8 +12,6 @@ from ..analysis.meshes import mesh_for
 from ..analysis.study import Study
 from ..checks.fields import (
     FEWEST_SPACINGS,
-    LARGEST_EXTRAPOLATED,
-    extrapolation,
     finer_spacing,
     fitted_ranges,
     vanished_fields,
@@ -60,13 +58,6 @@ def of_region(done: Standardised) -> Iterator[Check]:
     study = done.study
     if (region := study.region) is None:
         return
-    reach = extrapolation(study, done.fits)
-    yield (
-        f"At most {LARGEST_EXTRAPOLATED:.0%} of the index is from beyond the records",
-        reach.share <= LARGEST_EXTRAPOLATED,
-        reach.text,
-        "Trim the grid to the fished ground and the records' range.",
-    )
     if not any(map(fitted_ranges, done.fits.values())):
         return
     spacing = float(np.format_float_positional(_COARSER * region.mesh.spacing, 2, fractional=False))

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...records.screen.seasons import seasons_of
 from ..analysis.labels import typed
-from ..index.summing import reference_shares
 from ..pipeline import Standardised
 from ..uncertainty.intervals import uncertainty
 
@@ -18,7 +18,8 @@ def changes_table(done: Standardised) -> pd.DataFrame:
     """A row for the last year and one for the last five, unless that is the whole series.
 
     They are counted back in the calendar from the last year with an index. Where a step is shorter than a
-    year, the last year is the steps of the last twelve months, so that no season is favoured.
+    year, the last year is the steps of the last twelve months, and is set against the same seasons
+    of all years.
     """
     study, rows = done.study, []
     labels, timeline = typed(study.years), study.timeline
@@ -38,7 +39,9 @@ def _against_mean(done: Standardised, place: int, recent: np.ndarray) -> list[fl
     """The two means are taken as an index of two years, of which the second is the reference."""
     value = done.index.value[place]
     known = ~np.isnan(value)
-    shares = np.array([reference_shares(value, years)[known] for years in (recent, known)])
+    # Each season weighs in the whole series as it does in the recent steps, so a missing one favours neither.
+    season, own = seasons_of(done.study.timeline)[known], recent[known] / recent.sum()
+    shares = np.array([own, np.bincount(season, own)[season] / np.bincount(season)[season]])
     means = replace(
         done.index,
         value=(shares @ value[known])[None],

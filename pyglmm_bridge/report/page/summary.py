@@ -38,6 +38,8 @@ def _standing(run: Run, group: str, index: pd.DataFrame, changes: pd.DataFrame) 
     known = index[index["index"].notna()]
     said = [f"{headline.index_of(group)} was {headline.told(run, known, -1, with_units=True)}."]
     mean = f"its mean for {known.year.iloc[0]} to {known.year.iloc[-1]}"
+    if "time" in known:
+        mean += " at the same times of year"
     for row in changes[changes.ratio.notna()].itertuples():
         span = f"{'year' if row.years == 1 else 'five years'} ({row.first_year} to {row.last_year})"
         subject = "That is" if row.first_year == row.last_year else f"Over the last {span} it averaged"

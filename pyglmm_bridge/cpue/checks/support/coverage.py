@@ -1,0 +1,207 @@
+"""Points that a year's records do not reach: its unfished areas, ground and months, and its thin cells."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ....engine.grouping import is_factor
+from ....errors import listing
+from ....notices import Notice, public
+from ....records import Records
+from ....records.kept import name_rows
+from ....records.screen.seasons import seasons_of
+from ....records.vocabulary import has_role
+from ....space.mesh import extent, squares
+from ...analysis.study import Study
+from ..grid_positions import on_plane
+from ..refit import Estimated
+from .sites import Combinations, Finding, Reason, Sites
+
+_FEW_RECORDS = 2
+# A level is usual if this share of the other years have it.
+_USUAL = 1 / 3
+# Positions are thinned to squares, with so many across the records. No usual gap is over so many squares.
+_SQUARES_ACROSS, _WIDEST_GAP = 40, 5
+
+
+def coverage_reasons(found: Estimated) -> Iterator[Reason]:
+    study, months = found.study, found.records.months
+    yield _UnfishedAreas(study)
+    if study.grid and study.grid.positions is not None:
+        yield _UnfishedGround(study)
+    if months is not None:
+        yield _UnfishedMonths(study, months)
+    yield _ThinCells(study, found.records)
+
+
+class _Lacking:
+    """The levels that a year lacks, of those that the same season of other years usually has.
+
+    A year's `share` is that of the other years' records which fall in them, beyond what a random sample of
+    its size would miss.
+    """
+
+    def __init__(self, study: Study, levels: pd.Categorical) -> None:
+        year, known, width = study.cell // study.shape[1], levels.codes >= 0, len(levels.categories)
+        counts = np.bincount(year[known] * width + levels.codes[known], minlength=len(study.years) * width)
+        counts, seasons = counts.reshape(-1, width), seasons_of(study.timeline)
+        n = counts.sum(axis=1, keepdims=True)
+        others = (seasons[:, None] == seasons) & ~np.eye(len(seasons), dtype=bool) & (n.T > 0)
+        elsewhere = 1.0 * others @ counts
+        elsewhere /= elsewhere.sum(axis=1, keepdims=True).clip(min=1)
+        is_usual = 1.0 * others @ (counts > 0) >= np.maximum(_USUAL * others.sum(axis=1, keepdims=True), 1)
+        self.labels, self.lacking = levels.categories, is_usual & (counts == 0) & (n > 0)
+        missed, by_chance = ((elsewhere * each).sum(axis=1) for each in (self.lacking, (1 - elsewhere) ** n))
+        self.share = (missed - by_chance).clip(min=0) / (1 - by_chance).clip(min=1e-9)
+
+
+class _UnfishedAreas:
+    """Without the key `area` they have no weights, so a factor named as one is judged as months are."""
+
+    name = "an area has no record"
+
+    def __init__(self, study: Study) -> None:
+        self.column, self.unkeyed = study.analysis.area, None
+        self.labels = np.array(study.areas.labels)
+        self.lacking = (study.tally() + study.set_aside).n == 0
+        named = [
+            name
+            for name in study.weighting.levels
+            if has_role(name, "area") and name not in {*study.index_levels, *study.held}
+        ]
+        if self.column is None and named:
+            self.column, self.unkeyed = named[0], _Lacking(study, study.frame[named[0]].array)
+
+    def away(self, sites: Sites) -> np.ndarray | float:
+        unfished = self.lacking[sites.year, sites.area]
+        return np.maximum(unfished, self.unkeyed.share[sites.year]) if self.unkeyed else unfished
+
+    def notice(self, finding: Finding) -> Notice:
+        source = self.unkeyed or self
+        return Notice.of(
+            "unfished-areas",
+            "{lead}: {worst} has no record in {area} {areas}. The index takes those to have followed the "
+            "areas that were fished, and its limits do not allow for that being wrong. Compare with an "
+            "index of the areas that are always fished, by exclude; or give those years less weight.",
+            lead=finding.lead,
+            areas=listing(source.labels[source.lacking[finding.sites.year]]),
+            **public(years=finding.years, worst=finding.worst, area=self.column),
+        )
+
+
+class _UnfishedMonths:
+    name = "months have no record"
+
+    def __init__(self, study: Study, months: np.ndarray) -> None:
+        self.months = _Lacking(study, pd.Categorical.from_codes(months - 1, pd.RangeIndex(1, 13)))
+
+    def away(self, sites: Sites) -> np.ndarray | float:
+        return float(self.months.share[sites.year])
+
+    def notice(self, finding: Finding) -> Notice:
+        return Notice.of(
+            "unfished-months",
+            "{lead}: {worst} has no record in month {months}, which other years have. Unless the model has "
+            "a term for the season, and that holds in every year, the season passes for a change in the "
+            "stock. Compare with an index of the months that every year has, by include; or leave out a "
+            "year that is not complete, by exclude.",
+            lead=finding.lead,
+            months=listing(self.months.labels[self.months.lacking[finding.sites.year]], 12),
+            **public(years=finding.years, worst=finding.worst),
+        )
+
+
+class _UnfishedGround:
+    """A cell is far from a year's records at twice their usual gap.
+
+    That gap is the distance within which nine in ten of them have a neighbour, once they are thinned to
+    squares, so that tows along one track count as one.
+    """
+
+    name = "ground is far from that year's records"
+
+    def __init__(self, study: Study) -> None:
+        assert study.grid is not None
+        self.cells, self.records, known = on_plane(study)
+        self.year, self.unit = (study.cell // study.shape[1])[known], " km" if study.grid.in_degrees else ""
+        self.side = (extent(self.records) if known.any() else 0) / _SQUARES_ACROSS
+
+    def _distances(self, sites: Sites) -> tuple[np.ndarray, float]:
+        """From each cell to the nearest record of the year, and the greatest that is not far."""
+        from scipy.spatial import KDTree
+
+        own = self.records[self.year == sites.year]
+        if not (len(own) and self.side):
+            return np.zeros(1), 0
+        tree = KDTree(squares(own, self.side)[0])
+        gaps = tree.query(tree.data, [2])[0] if tree.n > 1 else self.side
+        usual = min(np.quantile(gaps, 0.9), _WIDEST_GAP * self.side)
+        return tree.query(self.cells[sites.rows])[0], 2 * float(usual)
+
+    def away(self, sites: Sites) -> np.ndarray | float:
+        distance, far = self._distances(sites)
+        return distance > far
+
+    def notice(self, finding: Finding) -> Notice:
+        distance, far = self._distances(finding.sites)
+        return Notice.of(
+            "grid-beyond-records",
+            "{lead}: in {worst}, {cells:.0%} of the grid's cells are over {far:.3g}{unit} from any record of "
+            "that year. The model can only guess there. If years cover different ground, a difference "
+            "between grounds passes for a change in the stock. Trim the grid to the ground that every year "
+            "covers, and compare; or give those years less weight.",
+            lead=finding.lead,
+            cells=(distance > far).mean(),
+            far=far,
+            **public(years=finding.years, worst=finding.worst, unit=self.unit),
+        )
+
+
+class _ThinCells:
+    """The cells are those of each term that crosses the year with factors, or is the year alone."""
+
+    name = "a cell has only one or two records"
+
+    def __init__(self, study: Study, records: Records) -> None:
+        crossed = [
+            term.columns
+            for side in study.terms.values()
+            for term in side.fixed
+            if study.analysis.year in term.columns
+            and all(piece.kind == "column" and is_factor(study.frame[piece.value]) for piece in term.pieces)
+        ]
+        # With no model at all, each cell is the mean of its own records.
+        terms = (
+            Combinations(study, each)
+            for each in dict.fromkeys(crossed if study.terms else [study.analysis.index_factors])
+        )
+        self.records, self.terms = records, [each for each in terms if each.counts.min() <= _FEW_RECORDS]
+
+    def _thin(self, sites: Sites) -> Iterator[tuple[Combinations, np.ndarray, np.ndarray]]:
+        for term in self.terms:
+            places, weights = term.at(sites)
+            yield term, np.where(term.counts[places] <= _FEW_RECORDS, places, -1), weights
+
+    def away(self, sites: Sites) -> np.ndarray | float:
+        away = np.zeros(1)
+        for _, places, weights in self._thin(sites):
+            away = np.maximum(away, (places >= 0) @ weights)
+        return away
+
+    def notice(self, finding: Finding) -> Notice:
+        term, cells = next(
+            (term, np.unique(places[places >= 0]))
+            for term, places, _ in self._thin(finding.sites)
+            if (places >= 0).any()
+        )
+        return Notice.of(
+            "thin-cells",
+            "{lead}: one or two records alone decide the value of {cells} ({rows}), so they carry the year. "
+            "Check those records. To lean on them less, merge levels, or make the term random and name it "
+            "in keep_random.",
+            lead=finding.lead,
+            cells=listing(map(term.name, cells), 4),
+            rows=name_rows(self.records, np.flatnonzero(np.isin(term.of_records, cells))),
+            **public(years=finding.years),
+        )
