@@ -23,8 +23,8 @@ def audit(
         is_shown = _is_shown(equations, runs, public)
         shown = equations.sums_of(is_shown) | equations.is_fixed
         secret = equations.sums_of(~is_shown) & equations.is_secret
-        known = _determined(equations, shown, secret)
-        anyway = _determined(equations, equations.is_fixed, known)
+        known = determined(equations, shown, secret)
+        anyway = determined(equations, equations.is_fixed, known)
         for key, own, visible in zip(equations.keys, equations.rows["sum"], is_shown, strict=True):
             if known[own] and not visible and not anyway[own]:
                 raise _failure(runs, key, f"the withheld {equations.quantity} follows from published numbers")
@@ -49,7 +49,7 @@ def _is_shown(
     return found
 
 
-def _determined(equations: Equations, shown: np.ndarray, asked: np.ndarray) -> np.ndarray:
+def determined(equations: Equations, shown: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """Of the sums that are asked about, those with one value in all non-negative solutions."""
     found = np.zeros(len(asked), dtype=bool)
     if asked.any():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from .audit import determined
 from .equations import ALWAYS, COLUMNS, NOISE, Equations, Partition, Row, Span, WholeRun
 from .policy import Policy
 
@@ -132,7 +133,10 @@ def _break_combinations(
         return False
     reader = _Reader(equations, shown)
     if (exposed := reader.knows(secret)).any():
-        exposed &= ~_Reader(equations, np.flatnonzero(is_fixed)).knows(secret)  # Nothing could hide those.
+        # Nothing could hide what the index alone gives. A reader may overrate that, so it is settled exactly.
+        doubtful = exposed & _Reader(equations, np.flatnonzero(is_fixed)).knows(secret)
+        known = determined(equations, ~hidden, np.isin(range(len(hidden)), secret[doubtful]))
+        exposed[doubtful] = (known & ~determined(equations, is_fixed, known))[secret[doubtful]]
     if not exposed.any():
         return False
     for multiples in np.abs(reader.how(secret[exposed][:_AT_ONCE])).T:
