@@ -19,6 +19,17 @@ def test_the_offset_is_stated(trial):
     assert_allclose(day["emmean"], 24 * totals["count"] / totals["hours"])
 
 
+def test_an_offset_reaches_both_parts_of_a_hurdle(trial):
+    frame = trial.assign(kg=trial["count"] * trial.hours.rank(pct=True) * (np.arange(len(trial)) % 3 > 0))
+    formula, keys = "kg ~ dose + offset(log(hours))", {"family": "Gamma", "link": "log"}
+    fit = pg.glmmtmb(formula, frame, ziformula="~ dose + offset(-log(hours))", **keys)
+    means = fit.emmeans("dose", component="response", offset=np.log(4))
+    assert_allclose(means["emmean"], fit.predict(means[["dose"]].assign(hours=4), scale="response"))
+    other = pg.glmmtmb(formula, frame, ziformula="~ offset(x)", **keys)
+    with pytest.raises(pg.AnalysisError, match="cannot set both"):
+        other.emmeans("dose", component="response", offset=np.log(4))
+
+
 def test_only_a_plain_transformation_is_undone(trial):
     geometric = np.exp(np.log(trial["hours"]).groupby(trial["dose"]).mean())
     fit = pg.glm("log10(hours) ~ dose", trial)

@@ -113,7 +113,7 @@ def attributes(model: Model, grid: ReferenceGrid, scale: str, df_method: str) ->
     return {
         "grid": {name: grid.shown(name, model).tolist() for name in grid.values},
         "weights": grid.weights,
-        "offset": grid.offset,
+        "offset": next(iter(grid.offsets.values()), 0.0),
         "component": grid.component_name,
         "scale": scale,
         "df_method": df_method,

@@ -13,7 +13,7 @@ import pandas as pd
 from ...arguments import as_list, choose
 from ...errors import AnalysisError, suggest
 from ...formula.kinds import RELABELLING, is_call, is_discrete
-from ...formula.sides import Side, one_sided
+from ...formula.sides import PART_KEYS, Side, one_sided
 from ...formula.syntax import Node, parse
 from ...levels import find_level, level_text
 from ...notices import Notice, warn
@@ -42,7 +42,7 @@ class ReferenceGrid:
     cells: pd.DataFrame
     weights: str
     nesting: dict[str, list[str]]
-    offset: float
+    offsets: dict[str, float]
     component: Component
     component_name: str
     factors: MadeFactors
@@ -82,7 +82,7 @@ class ReferenceGrid:
             and {"var": column(self.var), "step": float(np.ptp(data.frame[self.var])) / 1000},
             "component": self.component.name,
             "parts": parts,
-            "offsets": {part: self.offset if part == "cond" else 0.0 for part in parts},
+            "offsets": {part: self.offsets.get(part, 0.0) for part in parts},
         }
 
     def shown(self, name: str, model: Model) -> pd.Index:
@@ -131,9 +131,9 @@ def reference_grid(
     outer = (outer for inner in (*specs, *by) for outer in nests.get(inner, []))
     specs = [name for name in dict.fromkeys([*specs, *outer]) if name not in by]
     cells = _cells(model, [*specs, *by], values, nests)
-    offset = 0.0 if var else _offset(offset, used)
+    offsets = {} if var else _offsets(offset, {part: sides[part] for part in chosen.parts if part in sides})
     return ReferenceGrid(
-        specs, by, values, discrete, cells, weights, nests, offset, chosen, name, factors, var
+        specs, by, values, discrete, cells, weights, nests, offsets, chosen, name, factors, var
     )
 
 
@@ -294,16 +294,33 @@ def _cells(
     return cells.reset_index(drop=True)
 
 
-def _offset(offset: Any, sides: list[Side]) -> float:
+def _offsets(offset: Any, sides: dict[str, Side]) -> dict[str, float]:
+    """Each part's. `offset` is the first's, and settles another's only if that is of the same exposure."""
+    written = {
+        part: [piece.children[0] for piece in side.pieces if is_call(piece, "offset")]
+        for part, side in sides.items()
+    }
     if offset is None:
-        if any(is_call(piece, "offset") for side in sides for piece in side.pieces):
+        if any(written.values()):
             warn(
                 Notice.of(
                     "offset-at-zero",
                     "The offset is set to 0, which for log(effort) is one unit. Pass offset= to choose it.",
                 )
             )
-        return 0.0
+        return {}
     if not isinstance(offset, numbers.Real) or not math.isfinite(offset):
         raise AnalysisError(f"offset must be a number on the link scale, such as log(100), not {offset!r}.")
-    return float(offset)
+    first, *others = written or {"cond": []}
+    found = {first: float(offset)}
+    for part in (part for part in others if written[part]):
+        if written[part] == written[first]:
+            found[part] = found[first]
+        elif written[part] == [Node("operator", "-", (each,)) for each in written[first]]:
+            found[part] = -found[first]
+        else:
+            raise AnalysisError(
+                f"offset cannot set both the formula's offset and that of {PART_KEYS[part]}, "
+                f"{written[part][0]}, which is another. Use predict() on rows with the values that you want."
+            )
+    return found
