@@ -85,7 +85,8 @@ class Part:
 
 
 class Run:
-    def __init__(self, manifest: Manifest) -> None:
+    def __init__(self, manifest: Manifest, plain_names: bool = False) -> None:
+        """`plain_names` is for a package that, like mgcv, cannot take a name in backticks."""
         self.manifest, self.analysis, self.index = manifest, manifest.analysis, manifest.index
         self.levels, self.space = manifest.records.levels, manifest.space
         self.grid = manifest.space or manifest.grid
@@ -96,6 +97,7 @@ class Run:
         self.average = one_of(self.analysis.average, "equal", "proportional", "records")
         self.is_analytic = self.analysis.uncertainty == "analytic"
         self.has_smooths = any(map(smooths_of, self.sides))
+        self._needs_plain_names = plain_names or self.has_smooths
         self.has_laplace = any(part.is_laplace for part in self.parts.values())
         self.models_zeros = "positive" in self.parts and manifest.records.positive != manifest.records.used
         self._snippets = read_snippets() | first_rules.snippets(self.index)
@@ -252,8 +254,8 @@ class Run:
         """A plain name for each column whose own would not do in a formula."""
         found: dict[str, str] = {}
         for name in self.predictors:
-            troubles_mgcv = self.has_smooths and not (name.isascii() and is_syntactic(name))
-            if not _FORMULA_CAN_HOLD.fullmatch(name) or name in CONSTANTS or troubles_mgcv:
+            is_awkward = self._needs_plain_names and not (name.isascii() and is_syntactic(name))
+            if not _FORMULA_CAN_HOLD.fullmatch(name) or name in CONSTANTS or is_awkward:
                 plain = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")
                 found[name] = self._free(f"x_{plain}", *found.values())
         return found

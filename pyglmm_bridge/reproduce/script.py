@@ -26,7 +26,7 @@ def script_text(manifest: Manifest) -> str:
         return fill("unchecked", read_snippets(), {"family": ", ".join(unknown)}) + "\n"
     run = Run(manifest)
     steps = [
-        _records(run),
+        records_step(run),
         _cells(run),
         design_functions(run),
         laplace_functions(run),
@@ -75,7 +75,7 @@ def _heading(run: Run) -> str:
     )
 
 
-def _records(run: Run) -> str:
+def records_step(run: Run) -> str:
     factors = [name for name in run.predictors if name in run.levels]
     has_effort = run.analysis.cpue is None
     measured = ["catch", "effort"] if has_effort else ["cpue"]
