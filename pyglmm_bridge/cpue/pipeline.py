@@ -29,7 +29,7 @@ from .checks.sensitivity import find_sensitivity
 from .checks.support import Support, find_support
 from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
-from .parts.fitted import FittedPart, fit_part
+from .parts.fitted import FittedPart, fit_parts
 from .parts.part import make_parts, part_warnings
 from .parts.selection import Choice, choose_model
 from .uncertainty.intervals import uncertainty
@@ -90,10 +90,11 @@ def standardise(
     choice = choose(study)
     study = choice.study
     notices.add(choice.notices)
-    fits = {}
-    for name, part in make_parts(study).items():
+    parts = make_parts(study)
+    for part in parts.values():
         notices.add(part_warnings(part, study))
-        fits[name] = fit = fit_part(part, study)
+    fits = fit_parts(study, parts=parts)
+    for fit in fits.values():
         notices.add(fit_notices(fit, study))
     study.starts.update({name: fit.model.start for name, fit in fits.items()})
 

@@ -18,6 +18,7 @@ from .estimates import Estimates, Smooths
 from .field import FittedField
 from .fitters import FITTERS
 from .grouping import first_rows, subset
+from .joint import JointModel
 from .posterior import FieldPosterior, ModePosterior
 from .random_effects import Grouping, groupings
 from .rows import FactoredRows, Rows
@@ -75,7 +76,8 @@ class FittedModel:
 
     `family` has its fitted parameters, and `loglik` goes with those. `cell` numbers the distinct rows of
     `frame`. `joint_vcov` is given where there are several predictors. A fast path gives a `start` for similar
-    fits and, unless the fit is for an index, its `residuals` and any Satterthwaite `df`.
+    fits and, unless the fit is for an index, its `residuals` and any Satterthwaite `df`. A part that was
+    fitted together with another has what they share in `joint`.
     """
 
     specification: Specification
@@ -93,6 +95,7 @@ class FittedModel:
     residuals: np.ndarray | None = None
     df: np.ndarray | None = None
     handle: Handle | None = None
+    joint: JointModel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {each.name: getattr(self, each.name) for each in fields(self)} | {"handle": None}

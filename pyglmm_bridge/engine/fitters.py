@@ -14,6 +14,8 @@ from .grouping import is_factor
 from .specification import Specification
 
 ENGINES = ("auto", "sparse", "literal")
+# The fitter of a delta model's two parts together. It suits no part alone.
+JOINT = "joint"
 
 _RANDOM, _SMOOTHS, _FIELDS, REML, _ML = "random terms", "smooths", "fields", "REML", "maximum likelihood"
 _SLOPES, _ZEROS = "correlated slopes, or slopes of factors", "extra zeros"
@@ -51,6 +53,7 @@ _OTHER_WEIGHTS = "gives weights another meaning"
 FITTERS = {
     fitter.name: fitter
     for fitter in (
+        Fitter(JOINT, frozenset(), is_ours=True),
         Fitter("lm", frozenset({_ML})),
         Fitter("glm", frozenset({_ML}), scales_by_residuals=True),
         Fitter("lmer", _MIXED),

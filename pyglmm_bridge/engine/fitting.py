@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..bridge import Handle, Reply, call
-from ..errors import DataError, FitError, listing
+from ..errors import AnalysisError, DataError, FitError, listing
 from ..families import FAMILIES, Family, Normal
 from ..progress import working
 from .design_size import check_design_size
@@ -15,7 +15,7 @@ from .encoding import Encoding
 from .estimates import Estimates, read_estimates, read_smooths
 from .field import Field
 from .fitted import FittedModel, PredictorFit
-from .fitters import FITTERS, has_only_fast_path, obstacle, wants_fast_path
+from .fitters import FITTERS, JOINT, has_only_fast_path, obstacle, wants_fast_path
 from .grouping import combine, first_rows
 from .posterior import FieldPosterior
 from .specification import Specification
@@ -37,6 +37,11 @@ def fit(
     `start` is that of an earlier fit, whose terms, records and family may differ. It can only save time.
     `cell` numbers the distinct rows of predictors, for a caller that has done so already.
     """
+    if specification.fitter == JOINT:
+        raise AnalysisError(
+            "This part of a delta model was fitted together with the other, so it cannot be fitted again by "
+            "itself. Compare analyses instead: see the keys select and variants."
+        )
     names, is_forced = Encoding(), has_only_fast_path(specification)
     unfitted = FittedModel(
         specification, family or specification.distribution, frame, names, {}, np.nan, {}, cell
@@ -49,15 +54,24 @@ def fit(
         fields = field and field.for_r(frame.take(first_rows(cell)))
         reply = _call("fit_sparse", specification, frame, names, cell=cell + 1, start=earlier, field=fields)
         if "reason" not in reply.value:
-            return _with_field(_read(reply, unfitted, "sparse", None), field, reply.value.get("field"))
-        said = f" (R warned: {listing(reply.warnings)})" if reply.warnings else ""
-        reason = names.restore(reply.value["reason"][0]) + said
+            return with_field(read_fit(reply, unfitted, "sparse", None), field, reply.value.get("field"))
         if is_forced:
-            raise FitError(
-                f"The reason: {reason}. Simplify the model, lower a smooth's k, or merge sparse levels."
-            )
+            raise no_fit(reply, names)
+        reason = _reason(reply, names)
     _check_room(specification, frame, reason and f"It needs the literal call, as {reason}.")
-    return _read(_call("fit_literal", specification, frame, names), unfitted, "literal", reason)
+    return read_fit(_call("fit_literal", specification, frame, names), unfitted, "literal", reason)
+
+
+def _reason(reply: Reply, names: Encoding) -> str:
+    """Why a fast path gave no fit."""
+    said = f" (R warned: {listing(reply.warnings)})" if reply.warnings else ""
+    return names.restore(reply.value["reason"][0]) + said
+
+
+def no_fit(reply: Reply, names: Encoding) -> FitError:
+    """For a fast path that has no literal call to hand over to."""
+    why = _reason(reply, names)
+    return FitError(f"The reason: {why}. Simplify the model, lower a smooth's k, or merge sparse levels.")
 
 
 def refit(
@@ -127,7 +141,7 @@ def _check_room(specification: Specification, frame: pd.DataFrame, why: str | No
         raise DataError(f"{error} {why or ''}".strip()) from None
 
 
-def _read(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None) -> FittedModel:
+def read_fit(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None) -> FittedModel:
     value, names, specification = reply.value, unfitted.names, unfitted.specification
     is_normal = isinstance(FAMILIES[specification.family], Normal)
     fits = {}
@@ -157,12 +171,15 @@ def _read(reply: Reply, unfitted: FittedModel, engine: str, handover: str | None
     return replace(model, family=model.family.estimated(sigma, further).given(residual_df=model.residual_df))
 
 
-def _with_field(model: FittedModel, field: Field | None, value: Any) -> FittedModel:
+def with_field(model: FittedModel, field: Field | None, value: Any) -> FittedModel:
     if field is None:
         return model
+    return replace(model, field=field.from_r(value), field_posterior=read_field_posterior(value, model.vcov))
+
+
+def read_field_posterior(value: Any, vcov: np.ndarray) -> FieldPosterior:
     arrays = {name: value[name] for name in ("mode", "inner", "local", "skew", "outer_root", "row_variances")}
-    posterior = FieldPosterior(**arrays, vcov=model.vcov, factorisation=value["private"])
-    return replace(model, field=field.from_r(value), field_posterior=posterior)
+    return FieldPosterior(**arrays, vcov=vcov, factorisation=value["private"])
 
 
 def _call(

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..families import Family
+from ..families import Family, PoissonPresence
 from .posterior import Independent, Posterior
 from .rows import Operator
 
@@ -41,6 +41,9 @@ class Points:
     `always` is sure to catch, the share `modelled` has the fitted chance, and the rest never catches. Where
     that leaves the chance unknown, it is 1 for the points whose records had `no_zeros`.
 
+    Under the Poisson link, what multiplies the rate is the number of groups, and not a chance. The parts'
+    predictors then have a covariance, which is `across` them, and goes with their `moments`.
+
     An array of one element serves all points.
     """
 
@@ -52,6 +55,7 @@ class Points:
     always: np.ndarray
     modelled: np.ndarray
     no_zeros: np.ndarray
+    across: np.ndarray | float = 0.0
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """The weighted sum in each cell."""
@@ -68,6 +72,9 @@ class Points:
             chance, by_chance = other.family.mean(other.eta, other.eta_variance)
         presence = self.always + np.where(self.modelled > 0, self.modelled * chance, 0)
         is_assumed = np.isnan(presence) & self.no_zeros
+        of_groups = other.family if other and isinstance(other.family, PoissonPresence) else None
+        if of_groups:  # being sure of a catch does not say how many groups there are
+            presence, is_assumed = np.where(self.always > 0, np.nan, presence), np.zeros(1, dtype=bool)
         presence = np.where(is_assumed, 1, presence)
         # Where nothing is ever caught, it does not matter that the rate is unknown.
         caught = np.where(presence == 0, 0, rate)
@@ -83,6 +90,9 @@ class Points:
                 value = (
                     value - (slopes[name] * skew).sum(axis=0) + (curvature * covariances).sum(axis=(0, 1)) / 2
                 )
+        if of_groups:
+            value = value + slopes["presence"][0] * self.across if np.any(self.across) else value
+            presence = of_groups.chance_of_catch(presence)
         return Density(value, at_modes, presence, rate, (self.always == 1) | is_assumed, slopes)
 
     def gradients(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
@@ -105,7 +115,7 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Density:
-    """The CPUE expected at each point: `at_modes` is `presence` times `rate`, and `value` has any correction.
+    """The CPUE expected at each point: `value` is `at_modes` with any correction. `presence` is a chance.
 
     `is_certain` marks a presence that is 1 without a fit. `slopes` are those of `at_modes` in each part's
     predictors.

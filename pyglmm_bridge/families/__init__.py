@@ -1,15 +1,16 @@
 """Distributions, and the models of an analysis that are made of them. No R, and no data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .binomial import Binomial
 from .counts import LinearNegativeBinomial, NegativeBinomial, Poisson
 from .family import Family
 from .gamma import Gamma
-from .gengamma import GeneralisedGamma
+from .gengamma import GeneralisedGamma, LognormalOfMean
 from .inflated import ZeroInflated
 from .literal import LITERAL_FAMILIES
 from .normal import Log1pPresence, Lognormal, Normal
+from .poisson_link import PoissonPresence
 from .tweedie import Tweedie
 
 
@@ -39,6 +40,13 @@ class CatchModel:
         """Whether a level without a catch has no finite effect, as under a log link."""
         return self.is_delta or self.family.support.has_zeros
 
+    def under(self, presence_link: str) -> "CatchModel":
+        """The Poisson link needs positives whose predictor is the logarithm of their mean."""
+        if presence_link != "poisson":
+            return self
+        first, *others = (LognormalOfMean() if each.models_logs else each for each in self.families)
+        return replace(self, family=first, alternatives=tuple(others))
+
 
 MODELS = {
     "lognormal": CatchModel("lognormal", Lognormal()),
@@ -57,10 +65,10 @@ MODELS = {
 
 # By R's names, with R's default links.
 FAMILIES: dict[str, Family] = {family.name: family for family in (Normal(), Binomial(), Poisson(), Gamma())}
-for _family in (*(model.family for model in MODELS.values()), *LITERAL_FAMILIES):
+for _family in (*(model.family for model in MODELS.values()), LognormalOfMean(), *LITERAL_FAMILIES):
     FAMILIES.setdefault(_family.name, _family)
 
 
 def presence_family(link: str) -> Family:
     """For a value of the key `presence_link`."""
-    return Log1pPresence() if link == "log1p" else Binomial(link=link)
+    return {"log1p": Log1pPresence(), "poisson": PoissonPresence()}.get(link) or Binomial(link=link)

@@ -143,6 +143,10 @@ class Family:
         """The estimate in a model with one mean for each unit of effort."""
         return (weights @ y) / (weights @ effort)
 
+    def common_mean(self, y: np.ndarray, effort: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Each record's fitted value in that model."""
+        return self.common_rate(y, effort, weights) * effort
+
     def probability(self, y: np.ndarray, eta: np.ndarray, above: bool = False) -> np.ndarray:
         """The distribution function P(Y <= y), or P(Y > y)."""
         raise NotImplementedError

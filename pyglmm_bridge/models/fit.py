@@ -535,5 +535,6 @@ def from_model(fitted: FittedModel, index: pd.Index) -> Fit:
         specification, ModelData(frame, index, np.ones(len(frame), dtype=bool), levels), fitted.estimates
     )
     if FITTERS[specification.fitter].is_ours:
-        model.fitted = replace(fitted, family=specification.distribution, field_posterior=None, start=None)
+        bare = {"field_posterior": None, "start": None, "joint": None}
+        model.fitted = replace(fitted, family=specification.distribution, **bare)  # type: ignore[arg-type]
     return Fit(model, tables_of(fitted))

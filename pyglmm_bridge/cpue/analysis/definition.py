@@ -43,7 +43,7 @@ class Analysis(RecordKeys):
     knots: dict[str, list[Number]] = Field(default_factory=dict)
     space: SpaceKeys | None = None
     constant: Number | str = 0.0
-    presence_link: Literal["logit", "probit", "cloglog", "log1p"] = "logit"
+    presence_link: Literal["logit", "probit", "cloglog", "log1p", "poisson"] = "logit"
     tweedie_power: float | None = Field(None, gt=1.01, lt=1.99)
     weights: str | None = None
     min_positives: int = Field(2, ge=0)
@@ -88,11 +88,20 @@ class Analysis(RecordKeys):
 
     @property
     def catch_model(self) -> CatchModel:
-        return MODELS[self.model]
+        return MODELS[self.model].under(self.presence_link)
 
     @property
     def is_delta(self) -> bool:
         return self.catch_model.is_delta
+
+    @property
+    def has_poisson_link(self) -> bool:
+        return self.presence_link == "poisson"
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether a delta model's parts share a predictor or a parameter, and so are one fit."""
+        return self.is_delta and (self.has_poisson_link or (self.space is not None and self.space.anisotropy))
 
     @property
     def is_inflated(self) -> bool:
@@ -173,6 +182,7 @@ class Analysis(RecordKeys):
         self._check_grid()
         self._check_beside_space()
         self._check_keys_apply()
+        self._check_own_models()
         if isinstance(self.relative_to, list) and len(self.relative_to) != 2:
             raise AnalysisError('relative_to must be "mean", a year, or a span written [first, last].')
         if self.area == self.year:
@@ -181,7 +191,7 @@ class Analysis(RecordKeys):
 
     def _takes(self, setting: str) -> bool:
         """Whether the family of some part has a use for it."""
-        families = (*self.catch_model.families, presence_family(self.presence_link))
+        families = (*MODELS[self.model].families, presence_family(self.presence_link))
         return any(family.takes(setting) for family in families)
 
     def _check_constant(self) -> None:
@@ -258,6 +268,20 @@ class Analysis(RecordKeys):
                     f"{setting} cannot go with [space]. {advice}", key=setting.partition(" = ")[0]
                 )
 
+    def _check_own_models(self) -> None:
+        """Those that only the sparse engine has."""
+        if self.engine in ("lme4", "glmmTMB") and (
+            self.has_poisson_link or not self.catch_model.family.fitters
+        ):
+            what = 'presence_link = "poisson"' if self.has_poisson_link else f'model = "{self.model}"'
+            raise AnalysisError(f'engine = "{self.engine}" has no {what}. Use "auto".', key="engine")
+        if self.has_poisson_link and self._takes("bias_correction") and self.bias_correction != "lognormal":
+            raise AnalysisError(
+                f'bias_correction = "{self.bias_correction}" cannot go with presence_link = "poisson", under '
+                "which a lognormal model is of the mean itself. Remove bias_correction.",
+                key="bias_correction",
+            )
+
     def _check_keys_apply(self) -> None:
         """A key that would be ignored is more likely a mistake than a wish."""
         no_area = self.area is None
@@ -270,7 +294,7 @@ class Analysis(RecordKeys):
             (
                 "presence_formula",
                 self.presence_formula is not None and not (self.is_delta or self.is_inflated),
-                "a delta model, zip or zinb",
+                "a delta model, zip, zinb or zinb1",
             ),
             (
                 "tweedie_power",

@@ -213,7 +213,9 @@ class Study:
             terms = self.terms["presence"]
         elif not analysis.is_delta and self.family.support.has_zeros:
             terms = self.terms["main"]
-        return find_separation(self.frame, terms, positive, both_ends=analysis.is_delta)
+        # Under the Poisson link, the sizes of the catches also tell of presence.
+        both_ends = analysis.is_delta and not analysis.has_poisson_link
+        return find_separation(self.frame, terms, positive, both_ends)
 
     @cached_property
     def separation_weights(self) -> tuple[np.ndarray, np.ndarray]:

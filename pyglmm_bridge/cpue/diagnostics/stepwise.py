@@ -14,7 +14,7 @@ from ..analysis.labels import by_group_and_year
 from ..analysis.roles import all_terms
 from ..analysis.study import Study
 from ..index.summing import relative
-from ..parts.fitted import FittedPart, fit_part
+from ..parts.fitted import FittedPart, fit_parts
 from ..parts.part import make_parts
 from ..pipeline import Standardised
 from ..workers import run_tasks
@@ -118,11 +118,21 @@ def _measure(
     said: list[Phrase],
 ) -> _Step:
     made, likelihoods = {fit.part.name: fit for fit in fits}, {}
-    for name, part in ({name: fit.part for name, fit in made.items()} or make_parts(study)).items():
+    parts, by_ml = (
+        {name: fit.part for name, fit in made.items()} or make_parts(study),
+        dict[str, FittedPart](),
+    )
+    for name, part in parts.items():
         fit = made.get(name)
         try:
             if fit is None or fit.reml:
-                fit = fit_part(part, study, reml=False, start=fit.model.start if fit else None)
+                if name not in by_ml:
+                    together, start = (
+                        parts if study.analysis.is_joint else {name: part},
+                        fit and fit.model.start,
+                    )
+                    by_ml |= fit_parts(study, False, together, start)
+                fit = by_ml[name]
                 said += [
                     Phrase.of("R warned, for {part} by ML: {text}", text=text, **public(part=part.title))
                     for text in fit.estimates.diagnostics.warnings
@@ -165,6 +175,7 @@ def _deviance_table(
         null = before = None
         for place, (label, step) in enumerate(zip(labels, steps, strict=True)):
             if place and sides[place] == sides[place - 1]:
+                before = step.likelihoods.get(name, before)  # a joint fit's moves with the other part
                 continue
             if now := step.likelihoods.get(name):
                 null = now if place == 0 else null

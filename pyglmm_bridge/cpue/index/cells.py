@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.points import Points, cell_means
-from ...engine.posterior import Independent, Posterior
+from ...engine.posterior import Independent
 from ..analysis.study import Study, Tally
 from .at_means import PartMeans, mean_points
 from .over_grid import grid_years
@@ -40,10 +40,13 @@ def index_points(study: Study, means: dict[str, PartMeans], tally: Tally) -> Ite
     return [mean_points(study, {name: each.predictions for name, each in means.items()}, tally.no_zeros)]
 
 
-def make_cells(
-    study: Study, points: Iterable[Points], posteriors: dict[str, Posterior], tally: Tally
-) -> Cells:
-    """What the model expects, then the rules for no catch. `tally` counts the records that were fitted."""
+def make_cells(study: Study, points: Iterable[Points], means: dict[str, PartMeans], tally: Tally) -> Cells:
+    """What the model expects, then the rules for no catch. `tally` counts the records that were fitted.
+
+    Without `means` there are no gradients.
+    """
+    posteriors = {name: each.posterior for name, each in means.items()}
+    joint = means[study.rate_part].fit.model.joint if means else None
     found, everything = cell_means(points, study.shape, posteriors, study.constant), tally + study.set_aside
     value, presence, gradient = found.value, found.presence, found.gradient
     barren = (everything.is_barren & ~study.unproven & (not study.pools_years))[:, None]
@@ -53,4 +56,5 @@ def make_cells(
     value[no_catch] = presence[no_catch] = 0
     gradient[no_catch | np.isnan(value)] = 0
     all_positive = found.is_certain & tally.no_zeros & ~np.isnan(value) & study.analysis.is_delta
-    return Cells(value, gradient, found.covariance, presence, found.positive, no_catch, all_positive)
+    covariance = joint.covariance(posteriors) if joint else found.covariance
+    return Cells(value, gradient, covariance, presence, found.positive, no_catch, all_positive)

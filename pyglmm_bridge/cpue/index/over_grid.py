@@ -54,16 +54,19 @@ def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> It
         present, group = np.unique(areas[rows], return_inverse=True)
         weights = grid.sizes[rows] / np.bincount(group, grid.sizes[rows])[group]
         cells, without_zeros = year * study.shape[1] + present, no_zeros[year, areas[rows]]
+        surfaces = {name: surfaces_at(study, fit, year, rows) for name, fit in fits.items() if region}
         parts = {
-            name: _predictions(fit, predictors[name], surfaces_at(study, fit, year, rows), rows, corrected)
+            name: _predictions(fit, predictors[name], surfaces[name], rows, corrected)
             if region
             else _without_fields(means[name], predictors[name], year, rows, cells, group)
             for name, fit in fits.items()
         }
+        joint, designs = fits[study.rate_part].model.joint, [each.rows[0] for each in parts.values()]
+        across = joint.across(designs, list(surfaces.values())) if joint and corrected else 0.0
         yield GridYear(
             rows,
             areas[rows],
-            Points(cells, group, weights, parts, study.rate_part, always, modelled, without_zeros),
+            Points(cells, group, weights, parts, study.rate_part, always, modelled, without_zeros, across),
         )
 
 

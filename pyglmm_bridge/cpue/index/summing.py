@@ -6,8 +6,7 @@ import numpy as np
 
 from ...notices import Notice
 from ..analysis.study import Study
-from ..parts.fitted import FittedPart, fit_part
-from ..parts.part import make_parts
+from ..parts.fitted import FittedPart, fit_parts
 from .at_means import PartMeans
 from .cells import Cells, index_points, make_cells
 from .empty import check_averaged_zeros, check_empty_cells, check_finite_cells
@@ -46,8 +45,7 @@ def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[N
     for fit in fits.values():
         check_averaged_zeros(fit, study)
     tally, means = study.tally(), {name: PartMeans.of(fit, study) for name, fit in fits.items()}
-    posteriors = {name: each.posterior for name, each in means.items()}
-    cells = make_cells(study, index_points(study, means, tally), posteriors, tally)
+    cells = make_cells(study, index_points(study, means, tally), means, tally)
     check_finite_cells(study, means, cells)
     notices = check_empty_cells(study, fits, cells, tally)
     return sum_cells(study, cells, means), notices
@@ -55,7 +53,7 @@ def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[N
 
 def refit_index(study: Study) -> tuple[np.ndarray, list[FittedPart]]:
     """Fit a study's parts as they stand. Returns the index, as groups x years, and the fits."""
-    fits = {name: fit_part(part, study) for name, part in make_parts(study).items()}
+    fits = fit_parts(study)
     return index_from(study, fits)[0].value, list(fits.values())
 
 

@@ -1,5 +1,7 @@
-"""Have the engine fit one part, and refuse a fit that cannot be trusted."""
+"""Have the engine fit the parts, and refuse a fit that cannot be trusted."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,8 +11,9 @@ from ...engine import fitting
 from ...engine.design_size import check_design_size
 from ...engine.estimates import Estimates
 from ...engine.fitted import FittedModel
-from ...engine.fitters import REML, choose_fitter, model_needs
+from ...engine.fitters import JOINT, REML, choose_fitter, model_needs
 from ...engine.grouping import is_factor
+from ...engine.joint_fitting import Regression, fit_jointly
 from ...engine.means import Means
 from ...engine.specification import Specification
 from ...engine.weighting import Weighting
@@ -20,7 +23,8 @@ from ...formula.smooths import smooths_of
 from ...formula.terms import RandomTerm
 from ...models.inputs.smooth_checks import check_size
 from ..analysis.study import Study
-from .part import Part
+from .joint import JointParts
+from .part import Part, make_parts
 
 
 @dataclass(frozen=True)
@@ -106,16 +110,34 @@ class FittedPart:
         """Against a model with one mean. Random effects count as explained. For a normal part this is R²."""
         y = self.part.y
         effort = np.ones(len(y)) if self.part.effort is None else self.part.effort
-        rate = self.model.family.common_rate(y, effort, self.model.weights * np.ones(len(y)))
-        null = self.deviance(mean=rate * effort)
+        null = self.deviance(
+            mean=self.model.family.common_mean(y, effort, self.model.weights * np.ones(len(y)))
+        )
         return 1 - self.deviance() / null if null > 0 else np.nan
+
+
+def fit_parts(
+    study: Study, reml: bool | None = None, parts: dict[str, Part] | None = None, start: bytes | None = None
+) -> dict[str, FittedPart]:
+    """Fit a study's parts, or these of them: together where they are one model, and otherwise in turn."""
+    parts = make_parts(study) if parts is None else parts
+    if study.analysis.is_joint and len(parts) > 1:
+        return _fit_jointly(parts, study, study.analysis.reml if reml is None else reml, start)
+    return {name: _fit_alone(part, study, reml, start) for name, part in parts.items()}
 
 
 def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | None = None) -> FittedPart:
     """Fit a part, by the analysis's choice of REML unless `reml` says otherwise.
 
-    `start` is that of an earlier FittedPart, whose terms, records and family may differ.
+    `start` is that of an earlier FittedPart, whose terms, records and family may differ. Where the parts
+    are one model, the study's other part is fitted too, with fields only if this one has them.
     """
+    others = make_parts(study) if study.analysis.is_joint else {}
+    parts = {name: replace(each, field_columns=part.field_columns) for name, each in others.items()}
+    return fit_parts(study, reml, parts | {part.name: part}, start)[part.name]
+
+
+def _fit_alone(part: Part, study: Study, reml: bool | None, start: bytes | None) -> FittedPart:
     reml = study.analysis.reml if reml is None else reml
     start = start or study.starts.get(part.name)
     fit = _fit(part, study, reml, start)
@@ -125,6 +147,11 @@ def fit_part(part: Part, study: Study, reml: bool | None = None, start: bytes | 
         random = tuple(term for term in part.terms.random if term not in zero)
         again = _fit(replace(part, terms=replace(part.terms, random=random)), study, reml, start)
         fit = replace(again, removed=tuple(term.group.label for term in zero))
+    return _with_standard_errors(fit)
+
+
+def _with_standard_errors(fit: FittedPart) -> FittedPart:
+    part = fit.part
     if not fit.estimates.diagnostics.standard_errors_ok:
         said = "".join(f" R warned: {text}" for text in fit.estimates.diagnostics.warnings)
         if part.zeros:
@@ -144,51 +171,85 @@ def part_needs(part: Part, reml: bool) -> list[str]:
 
 
 def _fit(part: Part, study: Study, reml: bool, start: bytes | None) -> FittedPart:
-    terms, analysis, family, needs = part.fitted_terms, study.analysis, part.family, part_needs(part, reml)
-    fitter, (formula, frame) = choose_fitter(family, needs, analysis.engine).name, part.regression
+    engine, needs = study.analysis.engine, part_needs(part, reml)
+    fitter = choose_fitter(part.family, needs, engine).name
+    own = _regression(part, study, fitter, REML in needs)
+    with _explaining([part], fitter):
+        model = fitting.fit(
+            own.specification,
+            own.frame,
+            engine if engine in ("auto", "sparse") else "literal",
+            family=own.family,
+            start=start,
+            cell=own.cell,
+            field=own.field,
+        )
+    return _fitted(part, model, study)
+
+
+def _fit_jointly(
+    parts: dict[str, Part], study: Study, reml: bool, start: bytes | None
+) -> dict[str, FittedPart]:
+    whole, reml = JointParts.of(parts, study), any(REML in part_needs(part, reml) for part in parts.values())
+    each = {name: _regression(part, study, JOINT, reml) for name, part in whole.parts.items()}
+    with _explaining(list(parts.values()), "the sparse engine"):
+        models = fit_jointly(
+            each, whole.frame, whole.rows, whole.effort, start or study.starts.get("positive")
+        )
+    return {
+        name: _with_standard_errors(_fitted(whole.parts[name], own, study)) for name, own in models.items()
+    }
+
+
+def _regression(part: Part, study: Study, fitter: str, reml: bool) -> Regression:
+    family, (formula, frame) = part.family, part.regression
     specification = Specification(
         fitter,
         formula,
         family.name,
         family.link,
-        reml=REML in needs,
+        reml=reml,
         ziformula=f"~ {part.zeros}" if part.zeros else None,
         weights=part.weight_column,
         df_method="residual" if fitter in ("lm", "glm") and family.has_dispersion else "asymptotic",
         for_index=True,
         knots=study.knots,
-        power=analysis.tweedie_power,
+        power=study.analysis.tweedie_power,
     )
-    path = analysis.engine if analysis.engine in ("auto", "sparse") else "literal"
     _check_smooth_sizes(part)
+    with _explaining([part], fitter):
+        check_design_size(part.fitted_terms, part.frame, dense=False)
+    field = study.spatial_field(part.name) if part.field_columns else None
+    return Regression(specification, frame, family, part.cell, field)
+
+
+@contextmanager
+def _explaining(parts: list[Part], fitter: str) -> Iterator[None]:
+    """Say which parts an error of the engine is about, and what may have caused it."""
     try:
-        check_design_size(terms, part.frame, dense=False)
-        model = fitting.fit(
-            specification,
-            frame,
-            path,
-            family=family,
-            start=start,
-            cell=part.cell,
-            field=study.spatial_field(part.name) if part.field_columns else None,
-        )
+        yield
     except DataError as error:
         raise DataError(f"{error} (A variable is a factor unless it is named in covariates.)") from None
     except FitError as error:
-        bare = [piece for term in terms.fixed for piece in term.pieces if piece.kind == "column"]
         large = [
-            piece for piece in bare if not is_factor(x := part.frame[piece.value]) and x.abs().max() > 1e4
+            piece
+            for part in parts
+            for term in part.fitted_terms.fixed
+            for piece in term.pieces
+            if piece.kind == "column" and not is_factor(x := part.frame[piece.value]) and x.abs().max() > 1e4
         ]
         advice = f"\n{large[0]} has large values, so try scale({large[0]})." if large else ""
-        raise FitError(
-            f"{part.title.capitalize()} ({terms}) could not be fitted by {fitter}. {error}{advice}"
-        ) from None
+        subject = " and ".join(f"{part.title} ({part.fitted_terms})" for part in parts)
+        raise FitError(f"T{subject[1:]} could not be fitted by {fitter}. {error}{advice}") from None
+
+
+def _fitted(part: Part, model: FittedModel, study: Study) -> FittedPart:
     estimates, smooths = model.estimates, list(model.smooths.values())
     if estimates.nobs <= (smooths[0].edf + 1 if smooths else len(estimates.vcov)):
         raise DataError(
             f"{part.title.capitalize()} has {estimates.nobs:,} records and as many coefficients, so nothing "
             "is left to estimate the error from. Simplify the formula "
-            f"({listing(t.label for t in terms.fixed)})."
+            f"({listing(t.label for t in part.fitted_terms.fixed)})."
         )
     weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
     return FittedPart(part, replace(model, handle=None), weighting)

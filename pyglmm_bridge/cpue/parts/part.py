@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.grouping import combine, free_name, is_factor, subset
 from ...errors import DataError, listing
-from ...families import Family, presence_family
+from ...families import Family, PoissonPresence, presence_family
 from ...formula.smooths import smooths_of
 from ...formula.terms import Term, Terms
 from ...notices import Notice, public
@@ -22,6 +22,7 @@ class Part:
     `y` is the family's response, such as a logarithm. `effort` is set where its logarithm is an offset.
     `field_columns` are those that a model with fields needs: east, north, the year and any varying
     covariates. `weights` have a mean of 1, and `zeros` are the terms of a zero-inflated model's extra zeros.
+    Records of different `strata` are different rows, whatever their predictors.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Part:
     field_columns: tuple[str, ...] = ()
     weights: np.ndarray | None = None
     zeros: Terms | None = None
+    strata: np.ndarray | None = None
 
     @property
     def weight_column(self) -> str | None:
@@ -46,7 +48,7 @@ class Part:
     @property
     def regression(self) -> tuple[str, pd.DataFrame]:
         """The whole formula, and a frame of its columns. Ours give way to the user's names."""
-        wanted = "catch" if self.effort is not None else "present" if self.name == "presence" else "cpue"
+        wanted = "present" if self.name == "presence" else "cpue" if self.effort is None else "catch"
         response = free_name(f"log_{wanted}" if self.family.models_logs else wanted, self.frame.columns)
         formula, columns = f"{response} ~ {self.fitted_terms}", {**self.frame, response: self.y}
         if self.effort is not None:
@@ -65,7 +67,8 @@ class Part:
     def cell(self) -> np.ndarray:
         """Which of the distinct rows of predictors each record has."""
         columns = [name for terms in self.predictor_terms.values() for name in terms.columns]
-        return combine(self.frame, dict.fromkeys([*columns, *self.field_columns]))[0]
+        cell = combine(self.frame, dict.fromkeys([*columns, *self.field_columns]))[0]
+        return cell if self.strata is None else pd.factorize(self.strata * (cell.max() + 1) + cell)[0]
 
     @cached_property
     def fitted_terms(self) -> Terms:
@@ -112,7 +115,11 @@ def make_part(study: Study, name: str) -> Part | None:
     if not len(rows):
         return None
     family, y = family.given(bias_correction=analysis.bias_correction), family.response(observed[rows])
-    effort = study.effort[rows] if analysis.catch_model.is_of_counts else None
+    has_offset = analysis.catch_model.is_of_counts or (
+        isinstance(family, PoissonPresence) and not analysis.cpue
+    )
+    effort = study.effort[rows] if has_offset else None
+    family = family if effort is None else family.given(usual_effort=float(np.median(effort)))
     field_columns = (*analysis.space.position, analysis.year, *analysis.varying) if analysis.space else ()
     zeros = study.terms.get("zeros")
     frame = subset(

@@ -40,6 +40,7 @@ def choose_model(study: Study) -> Choice:
         families = analysis.catch_model.families if name == study.rate_part else (study.family,)
         if analysis.select is None and len(families) == 1:
             continue
+        study = replace(study, terms=dict(terms))  # a part that is fitted with another has that one's choice
         parts = [make_part(replace(study, family=family), name) for family in families]
         fits = [_Selection(part, study, steps, warnings).run() for part in parts if part is not None]
         if fits:
@@ -58,10 +59,8 @@ def choose_model(study: Study) -> Choice:
 
 def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[Notice]]:
     """Lognormal against gamma for a delta model's positive records, with the final terms. Also warnings."""
-    fits, warnings = [], []
-    for family in (
-        dict.fromkeys([*MODELS["delta-auto"].families, study.family]) if study.analysis.is_delta else ()
-    ):
+    fits, warnings, usual = [], [], MODELS["delta-auto"].under(study.analysis.presence_link)
+    for family in dict.fromkeys([*usual.families, study.family]) if study.analysis.is_delta else ():
         lead = f"In comparing distributions, the {family.title}"
         part = make_part(replace(study, family=family), "positive")
         try:

@@ -19,16 +19,17 @@ def space_table(done: Standardised) -> pd.DataFrame:
     assert grid.positions is not None
     years, areas, cells = typed(study.years), typed(study.areas.labels), done.index.cells
     for year, own in enumerate(grid_years(study, done.fits, corrected=True)):
-        density, variance = own.points.density, np.zeros(len(own.rows))
+        density, variance, outer = own.points.density, np.zeros(len(own.rows)), []
         for name, part in own.points.parts.items():
             slopes, posterior = density.slopes[name], done.fits[name].model.field_posterior
             assert posterior and part.moments
-            outer = sum(
-                s[:, None] * x.times(posterior.outer_root) for s, x in zip(slopes, part.rows, strict=True)
-            )
-            variance += np.einsum("ki,kmi,mi->i", slopes, part.moments[1], slopes) + np.square(outer).sum(
-                axis=1
-            )
+            by_predictor = zip(slopes, part.rows, strict=True)
+            outer.append(sum(s[:, None] * x.times(posterior.outer_root) for s, x in by_predictor))
+            variance += np.einsum("ki,kmi,mi->i", slopes, part.moments[1], slopes)
+        if done.fits[study.rate_part].model.joint:  # the parts have the same outer parameters
+            outer = [sum(outer)]
+            variance += 2 * own.points.across * np.prod([each[0] for each in density.slopes.values()], axis=0)
+        variance += sum(np.square(each).sum(axis=1) for each in outer)
         value = density.value if region.keys.bias_correct else density.at_modes
         is_zero, is_blank = cells.no_catch[year, own.area], np.isnan(cells.value[year, own.area])
         east, north = grid.positions[own.rows].T
