@@ -2,7 +2,8 @@
 
     python benchmarks/speed_space.py [--only PATTERN] [--limit 600] [--repeats 3]
 
-The rows for sdmTMB need it installed, and the Pacific cod survey in ../shared/data. The others are simulated.
+The rows for sdmTMB need it installed, and the Pacific cod survey in ../shared/data: --only "cod [hklopq]"
+picks cases by their letters. The row for lingcod needs that survey. The others are simulated.
 """
 
 import subprocess
@@ -11,19 +12,54 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from grounds import Grounds, tweedie
 from timing import HERE, Bench, Row, Run, benchmark
 
 DATA = HERE.parent.parent / "shared" / "data"
+TWEEDIE, DELTA, ML = 'model = "tweedie"', 'model = "delta-gamma"', "reml = false"
+POISSON_LINK, ANISOTROPY = f'{DELTA}\npresence_link = "poisson"', "anisotropy = true"
+# By the letters that rivals/fields.R knows: a title, the analysis's keys, and those under [space].
 COD = {
-    "Tweedie, iid": ("tweedie", "iid", True),
-    "delta-gamma, iid": ("delta-gamma", "iid", True),
-    "delta-gamma, iid, ML": ("delta-gamma", "iid", False),
-    "Tweedie, off": ("tweedie", "off", True),
-    "Tweedie, ar1": ("tweedie", "ar1", True),
-    "Tweedie, rw": ("tweedie", "rw", True),
-    "delta-lognormal, iid": ("delta-lognormal", "iid", True),
+    "a": ("Tweedie, iid", [TWEEDIE], []),
+    "b": ("delta-gamma, iid", [DELTA], []),
+    "c": ("delta-gamma, iid, ML", [DELTA, ML], []),
+    "d": ("Tweedie, off", [TWEEDIE], ['by_year = "off"']),
+    "e": ("Tweedie, ar1", [TWEEDIE], ['by_year = "ar1"']),
+    "f": ("Tweedie, rw", [TWEEDIE], ['by_year = "rw"']),
+    "g": ("delta-lognormal, iid", ['model = "delta-lognormal"'], []),
+    "h": ("Poisson link, iid", [POISSON_LINK], []),
+    "k": ("Tweedie, iid, anisotropy", [TWEEDIE], [ANISOTROPY]),
+    "l": ("Poisson link, iid, anisotropy, two ranges", [POISSON_LINK], [ANISOTROPY, "share_range = false"]),
+    "o": (
+        "delta-gamma, iid in one part, anisotropy, ML",
+        [DELTA, ML],
+        [ANISOTROPY, 'by_year = { presence = "off", positive = "iid" }'],
+    ),
+    "p": (
+        "Tweedie, a varying trend, ML",
+        [TWEEDIE, ML, 'columns.trend = { expression = "(year - 2010) / 5" }'],
+        ['by_year = "off"', 'varying = ["trend"]'],
+    ),
+    "q": (
+        "Tweedie, rw, no year term, every year, ML",
+        [TWEEDIE, ML, "extra_years = true"],
+        ['by_year = "rw"'],
+    ),
 }
+LINGCOD = f"""
+data = '{DATA / "us_lingcod_survey.csv"}'
+catch = "total_catch_wt_kg"
+effort = "Area_swept_ha"
+year = "Year"
+{DELTA}
+formula = "Year + Pass"
+[space]
+position = ["Longitude_dd", "Latitude_dd"]
+{ANISOTROPY}
+spacing = 17
+grid = "lingcod.csv"
+"""
 SMOOTHS = """
 data = "smooths.csv"
 cpue = "cpue"
@@ -45,6 +81,10 @@ SPACINGS = {150: 20, 300: 13, 600: 9}
 
 
 def write(n: int, path: Path) -> None:
+    if path.name == "lingcod.csv":
+        places = pd.read_csv(DATA / "us_lingcod_survey.csv")[["Longitude_dd", "Latitude_dd"]]
+        places.drop_duplicates().sample(n, random_state=1).to_csv(path, index=False)
+        return
     random = np.random.default_rng(1)
     grounds = Grounds.draw(random, 100, 20)
     tows = grounds.fish(random, n)
@@ -70,28 +110,31 @@ def smooths(bench: Bench, rival: str, model: str) -> tuple[Run, Run]:
     return bench.ours(path), bench.rival("smooths.R", records, rival, model)
 
 
-def cod(bench: Bench, model: str, by_year: str, reml: bool) -> tuple[Run, Run]:
-    records, folder, path = (
-        DATA / "bc_pcod_survey.csv",
-        DATA / "spatial",
-        bench.folder / f"{model}{by_year}{reml}.toml",
-    )
+def cod(bench: Bench, case: str) -> tuple[Run, Run]:
+    records, folder, path = DATA / "bc_pcod_survey.csv", DATA / "spatial", bench.folder / f"cod_{case}.toml"
+    keys, space = map("\n".join, COD[case][1:])
     path.write_text(f"""
 data = '{records}'
 cpue = "density"
-model = "{model}"
-reml = {str(reml).lower()}
-formula = "year + log(depth) + I(log(depth)^2)"
+formula = "{"" if case == "q" else "year + "}log(depth) + I(log(depth)^2)"
+{keys}
 [space]
 position = ["X", "Y"]
 units = "km"
-by_year = "{by_year}"
 grid = '{folder / "bc_pcod_grid.csv"}'
 cell_size = "area"
 mesh.vertices = '{folder / "pcod_vertices.csv"}'
 mesh.triangles = '{folder / "pcod_triangles.csv"}'
+{space}
 """)
-    return bench.ours(path), bench.rival("fields.R", records, folder, model, by_year, str(reml))
+    return bench.ours(path), bench.rival("fields.R", records, folder, case)
+
+
+def lingcod(bench: Bench) -> tuple[Run, Run]:
+    """With its report, and without. The grid's cells stand at as many of the tows' positions."""
+    path = bench.records("lingcod.csv", 10_000).with_suffix(".toml")
+    path.write_text(LINGCOD)
+    return bench.ours(path, report=True), bench.ours(path)
 
 
 def fields(bench: Bench, n: int, vertices: int, by_year: str = "iid") -> Run:
@@ -108,8 +151,13 @@ def rows(bench: Bench) -> list[Row]:
         for rival, terms in {"gam": (5, 1e-3, 0.03), "bam": (None, 0.02, 0.1)}.items()
     ]
     has_peer = subprocess.run(["Rscript", "-e", "library(sdmTMB)"], capture_output=True).returncode == 0
-    for name, case in COD.items() if has_peer and DATA.exists() else ():
-        found.append(Row(f"Pacific cod, {name}", "sdmTMB", partial(cod, bench, *case), 5, 1e-3, 0.02))
+    for case, (title, *_) in COD.items() if has_peer and DATA.exists() else ():
+        target = 3 if case == "p" else 5
+        found.append(
+            Row(f"Pacific cod {case}, {title}", "sdmTMB", partial(cod, bench, case), target, 1e-3, 0.02)
+        )
+    if DATA.exists():
+        found.append(Row("lingcod, with its report", "without it", partial(lingcod, bench), gigabytes=3))
 
     def grown(*case: int | str) -> tuple[Run, Run]:
         return fields(bench, *case), fields(bench, 100_000, 300)  # type: ignore[arg-type]
