@@ -25,6 +25,7 @@ from .analysis.varying import check_varying
 from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
+from .checks.rivals import find_rivals
 from .checks.sensitivity import find_sensitivity
 from .checks.support import Support, find_support
 from .index.empty import extreme_cell_warnings
@@ -59,6 +60,7 @@ class Standardised:
     base: Path
     jobs: int | None
     notices: Notices
+    rivals: pd.DataFrame | None = None
     support: Support | None = None  # A result that an earlier release pickled has none.
 
 
@@ -113,6 +115,8 @@ def standardise(
     notices.add(support.notices)
     for check in CHECKS:
         notices.add(check(estimated))
+    rivals = find_rivals(estimated)
+    notices.add(rivals.notices)
     replicates = None
     if analysis.uncertainty != "analytic":
         replicates = resample(study, index, jobs)
@@ -134,6 +138,7 @@ def standardise(
         base=base,
         jobs=jobs,
         notices=notices,
+        rivals=rivals.table,
         support=support,
     )
 

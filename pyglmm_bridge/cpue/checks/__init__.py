@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 
 from ...notices import Notice
-from .drift import drift_notices
 from .far_values import far_value_notices
 from .fields import field_notices
 from .grid_positions import grid_position_notices
@@ -22,5 +21,4 @@ CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     outlier_notices,
     far_value_notices,
     mean_catch_notices,
-    drift_notices,
 )

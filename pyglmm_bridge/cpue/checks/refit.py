@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...errors import PyglmmError
-from ...notices import Phrase, public
+from ...errors import FitError, PyglmmError
+from ...notices import Phrase
 from ...records import Records
 from ..analysis.roles import Roles
 from ..analysis.study import Study
@@ -36,10 +36,18 @@ class Refit:
     outcome: Phrase
 
 
+def converged_index(changed: Study) -> np.ndarray:
+    """A changed study's index, as groups x years."""
+    value, fits = refit_index(changed)
+    if not all(fit.converged for fit in fits):
+        raise FitError("It did not converge.")
+    return value
+
+
 def try_instead(changed: Study, index: np.ndarray) -> Refit:
-    """`index` is the analysis's own, as groups x years. Both are scaled over the years that they share."""
+    """`index` is the analysis's own, as groups x years."""
     try:
-        value, fits = refit_index(changed)
+        return compared(changed, index, converged_index(changed))
     except PyglmmError as error:
         return Refit(
             None,
@@ -48,22 +56,23 @@ def try_instead(changed: Study, index: np.ndarray) -> Refit:
                 error=str(error).rstrip("."),
             ),
         )
+
+
+def compared(study: Study, index: np.ndarray, value: np.ndarray) -> Refit:
+    """The analysis's `index` and another `value` are both scaled over the years that they share."""
     shared = (index > 0) & (value > 0)
-    if not shared.any() or not all(fit.converged for fit in fits):
-        why = "did not converge" if shared.any() else "gave no index"
-        return Refit(
-            None, Phrase.of("the refit {why}, so the effect on the index is not known", **public(why=why))
-        )
-    reference = changed.reference_years
+    if not shared.any():
+        return Refit(None, Phrase.of("the refit gave no index, so the effect on the index is not known"))
+    reference = study.reference_years
     if not (shared & reference).any():
         reference = np.ones_like(reference)
     before, after = (relative(np.where(shared, each, np.nan), reference) for each in (index, value))
     group, year = np.unravel_index(np.nanargmax(np.abs(np.log(after / before))), index.shape)
     was, would = before[group, year], after[group, year]
-    name = changed.areas.groups[group].name
+    name = study.areas.groups[group].name
     outcome = (
-        f"the relative index{'' if name is None else f' of {name}'} moves most in {changed.analysis.year} "
-        f"{changed.years[year]}, from {was:.2f} to {would:.2f} ({would / was - 1:+z.0%})"
+        f"the relative index{'' if name is None else f' of {name}'} moves most in {study.analysis.year} "
+        f"{study.years[year]}, from {was:.2f} to {would:.2f} ({would / was - 1:+z.0%})"
     )
     if (lost := ((index > 0) & ~shared).any(axis=0)).any():
         outcome += f", and {lost.sum()} of the years would have no positive index"

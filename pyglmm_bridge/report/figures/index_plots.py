@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ..view import Run, for_group, split
 from .axes import YearAxis, busiest, from_zero
-from .canvas import BLUE, GREY, INK, PALE, RED, Plot, level_title, series_style, wrapped
+from .canvas import BLUE, GREY, INK, PALE, RED, Plot, level_title, series_style, text, wrapped
 
 _MOST_AREAS, _MOST_COLOURS, _MOST_BANDS = 18, 7, 3
 _DASHES = ((0, (1, 1.5)), (0, (6, 2, 1, 2)), (0, (8, 3)), (0, (3, 1, 1, 1, 1, 1)))
@@ -38,6 +38,41 @@ def relative(run: Run) -> Iterator[Plot]:
             "ratio, so they leave out the error that all years share."
         )
         yield Plot(caption, partial(_draw_index, run, True))
+
+
+def rivals(run: Run) -> Iterator[Plot]:
+    table = run.optional("rivals")
+    if not table.empty and table.relative.notna().any():
+        caption = (
+            f"The index, with its {run.level} limits, and its rivals: models that each relax one assumption. "
+            f"Each is divided by {run.reference}. A rival that was not refitted comes from one scoring step."
+        )
+        if table.rival.nunique() > _MOST_COLOURS - 1:
+            caption += (
+                f" The {_MOST_COLOURS - 1} that lie furthest from the index are named; rivals.csv has all."
+            )
+        yield Plot(caption, partial(_draw_rivals, run, table))
+
+
+def _draw_rivals(run: Run, table: pd.DataFrame, figure: Figure) -> None:
+    index = run.table("index")
+    years, keys = YearAxis(index.year), [key for key in ("group", "year") if key in table]
+    both = table.merge(index[[*keys, "relative"]], on=keys, suffixes=("", "_own"))
+    distances = (both.relative - both.relative_own).abs().groupby(both.rival, sort=False).max()
+    named = busiest(distances.fillna(0), _MOST_COLOURS - 1)
+    by_group = dict(split(table, "group"))
+    for (ax, rows), (group, _) in zip(years.group_panels(figure, index), split(index, "group"), strict=True):
+        years.line(ax, rows.year, rows.relative, "The index", **_ESTIMATED, linewidth=2.2)
+        years.band(ax, rows.year, rows.relative_lower, rows.relative_upper, f"{run.level} limits")
+        for name, own in split(by_group[group], "rival"):
+            if name in named:
+                label = name[0].upper() + name[1:] + (", refitted" if own.refitted.all() else "")
+                style = series_style(named.index(name) + 1) | {"markersize": 3, "linewidth": 1, "zorder": 4}
+                years.line(ax, own.year, own.relative, text(label, 60), **style)
+            else:
+                years.line(ax, own.year, own.relative, "Other rivals", color=GREY, linewidth=0.7)
+        from_zero(ax, [*rows.relative, *by_group[group].relative], rows.relative_lower, rows.relative_upper)
+    figure.supylabel("Relative index")
 
 
 def _nominal_scale(rows: pd.DataFrame) -> float:

@@ -45,6 +45,30 @@ def findings(run: Run) -> Iterator[str]:
             yield _finding(run, index_of(group), known)
 
 
+def among_rivals(run: Run) -> Iterator[str]:
+    """How far the rivals move the last step against the mean of the series, in any group."""
+    rivals, moves = dict(split(run.optional("rivals"), "group")), []
+    for group, rows in split(run.table("index"), "group") if run.manifest.index.ordered else ():
+        own = rows.set_index("year")["index"]
+        for name, other in split(rivals.get(group, pd.DataFrame()), "rival"):
+            ratios = pd.DataFrame({"own": own, "other": other.set_index("year").relative}, own.index).dropna()
+            if len(ratios) > 1 and (ratios.iloc[-1] > 0).all():
+                last = ratios.iloc[-1] / ratios.mean()
+                moves.append((last.other / last.own - 1, name))
+    if not moves:
+        return
+    count, (least, lowest), (most, highest) = len({name for _, name in moves}), min(moves), max(moves)
+    lead = f"Under {count} rival models" if count > 1 else f"Under its one rival model ({lowest})"
+    said = f"{lead}, the last {run.step} moves against the mean by"
+    if max(most, -least) < 0.01:
+        yield f"{said} less than 1%."
+    elif len(moves) == 1:
+        yield f"{said} {most:+z,.0%}."
+    else:
+        names = (f" ({lowest})", f" ({highest})") if count > 1 else ("", "")
+        yield f"{said} between {least:+z,.0%}{names[0]} and {most:+z,.0%}{names[1]}."
+
+
 def open_notices(run: Run, aside: str | None = None) -> list[Notice]:
     """Those not accepted, worst first: of the analysis itself, or of one kind of refit."""
     found = [notice for notice in worst_first(run.manifest.notices) if not notice.accepted]

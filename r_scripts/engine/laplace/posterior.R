@@ -39,6 +39,7 @@ field_posterior <- function(fit, picks, described, family) {
     parameters = as.list(described$covariance), layers = described$modes,
     private = list2env(list(
       factor = fit$factor, to_effects = to_effects, effects_root = fit$outer_root, root = root,
+      prior = laplace_symmetric(fit$system, fit$prior), effects = fit$effects,
       hessian = laplace_symmetric(fit$system, fit$prior + laplace_weighted(fit$system, fit$rows$w)),
       design = design[seq_len(nrow(design) / nrow(stack) * ncol(stack)), , drop = FALSE]
     ))

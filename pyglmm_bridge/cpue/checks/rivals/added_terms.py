@@ -1,0 +1,282 @@
+"""The rivals that have one more term: a variable that some part lacks, or each area's own trend."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ....engine.grouping import combine, free_name, is_factor
+from ....engine.rows import Rows
+from ....formula.syntax import Node
+from ....formula.terms import RandomTerm, Term, Terms
+from ....notices import Phrase, public
+from ....spelling import as_toml
+from ...analysis.roles import all_terms, keep_random_key, main_effect
+from ...analysis.study import Study
+from ...parts.part import Part
+from ..refit import converged_index
+from .rival import Estimate, Rival
+from .screening import Change, Screen
+
+# The prior variance of a fixed effect on the link scale. It only settles effects that no year links.
+_FIXED = 9.0
+_KNOTS = 5
+_Terms = list[Term | RandomTerm]
+_Lacks = Callable[[str, Terms], bool]
+
+
+def with_each_variable(screen: Screen) -> Iterator[Rival]:
+    """Those that some part lacks, as the formulas were written or after selection."""
+    study, year = screen.found.study, screen.found.study.analysis.year
+    fitted = [term for side in study.terms.values() for term in all_terms(side)]
+    offered = list(dict.fromkeys([*fitted, *screen.found.roles.order]))
+    tried: list[_Terms] = []
+    for name in dict.fromkeys(name for term in offered for name in term.columns):
+        terms = _simplest(name, offered, year)
+        lacking = [part for part, side in study.terms.items() if name not in side.columns]
+        if not terms or terms in tried or not lacking:
+            continue
+        tried.append(terms)
+        estimate = _step(screen, study.frame, terms[0], lambda _, side, name=name: name not in side.columns)
+        if estimate is None:
+            continue
+        label = " + ".join(term.label for term in terms)
+        dropped = any(name in screen.found.roles.terms[part].columns for part in lacking)
+        keys = dict.fromkeys("formula" if part == study.rate_part else "presence_formula" for part in lacking)
+        where = " and ".join(_PART_TITLES[part] for part in lacking)
+        yield Rival(
+            f"with {label}",
+            "drift",
+            name,
+            Phrase.of(
+                "{drift} bears on {where}, {why}. With {label} there",
+                drift=_drift(name, study.frame[name], screen),
+                **public(where=where, why=_DROPPED if dropped else _LEFT_OUT, label=label),
+            ),
+            'Keep the term, with select = "none".' if dropped else f"Add {label} to {' and '.join(keys)}.",
+            estimate,
+            partial(converged_index, _with(study, terms, lacking)),
+        )
+
+
+_PART_TITLES = {
+    "main": "the catch rate",
+    "positive": "the positive part",
+    "presence": "the presence part",
+    "zeros": "the extra zeros",
+}
+_DROPPED, _LEFT_OUT = "but selection dropped it", "but is no term there"
+
+
+def with_effort(screen: Screen) -> Iterator[Rival]:
+    """Longer tows are less often empty, and have lower positive rates. In the index the two may cancel."""
+    study, analysis = screen.found.study, screen.found.study.analysis
+    used = {name.casefold() for term in screen.found.roles.order for name in term.columns}
+    if used & {name.casefold() for name in analysis.effort_columns} or not np.ptp(study.effort):
+        return
+    name = free_name("effort", study.frame.columns)
+    changed = replace(
+        study,
+        frame=study.frame.assign(**{name: study.effort}),
+        at={**study.at, name: float(study.effort.mean())},
+    )
+    product = " * ".join(str(Node("column", column)) for column in analysis.effort_columns)
+    subject, label = " x ".join(analysis.effort_columns), f"log({product})"
+    finding = Phrase.of(
+        "{drift} the catch is not in proportion to it. With {label} as a term",
+        drift=_drift(subject, pd.Series(study.effort * analysis.per), screen),
+        **public(label=label),
+    )
+    term = Term((Node("call", "log", (Node("column", name),)),))
+    yield from _in_every_part(screen, changed, term, label, subject, finding, f"Add {label}")
+
+
+def with_month(screen: Screen) -> Iterator[Rival]:
+    """Wherever the records have a date or a month, even one that the analysis does not use."""
+    study, records = screen.found.study, screen.found.records
+    months, source = records.months, records.month_source
+    used = {name for term in screen.found.roles.order for name in term.columns}
+    if months is None or any(_tells(study.frame, name, months) for name in used):
+        return
+    name = free_name("month", study.frame.columns)
+    labels, codes = np.unique(months, return_inverse=True)  # an unknown month is a level of its own
+    column = pd.Categorical.from_codes(codes, [str(label) for label in labels])
+    changed = replace(study, frame=study.frame.assign(**{name: column}))
+    finding = Phrase.of(
+        "The mix of months changes over the years, and the month bears on the catch rate. With it as a term"
+    )
+    recipe = f"Make month = {{ month = {as_toml(source)} }} under [columns], and add month"
+    advice = "Add month" if str(source).casefold() == "month" else recipe
+    yield from _in_every_part(screen, changed, main_effect(name), "month", "the month", finding, advice)
+
+
+def _tells(frame: pd.DataFrame, name: str, months: np.ndarray) -> bool:
+    """Whether a variable all but fixes the month, as the day of the year does."""
+    level, first = combine(frame, [name])
+    return 2 * len(first) < len(level) and bool((months == months[first][level]).mean() > 0.9)
+
+
+def _in_every_part(
+    screen: Screen, study: Study, term: Term, label: str, subject: str, finding: Phrase, advice: str
+) -> Iterator[Rival]:
+    """For a variable that is in no formula, and that `study` has been given. Extra zeros stay as they are."""
+    if estimate := _step(screen, study.frame, term, _is_of_catches):
+        where = "formula, and to presence_formula if you give one" if study.analysis.is_delta else "formula"
+        refit = partial(
+            converged_index, _with(study, [term], [part for part in study.terms if part != "zeros"])
+        )
+        yield Rival(f"with {label}", "drift", subject, finding, f"{advice} to {where}.", estimate, refit)
+
+
+def areas_apart(screen: Screen) -> Iterator[Rival]:
+    """Fields by year give each place its own trend already, and so does a term of both year and area."""
+    study, analysis = screen.found.study, screen.found.study.analysis
+    both, space = analysis.index_factors, analysis.space
+    if analysis.area is None or study.shape[1] < 2 or (space and space.fullest_by_year != "off"):
+        return
+
+    def lacks(predictor: str, side: Terms) -> bool:
+        crossed = (term.columns for term in all_terms(side) if analysis.area in term.columns)
+        return _is_of_catches(predictor, side) and not any(
+            screen.follows_year(name) for columns in crossed for name in columns
+        )
+
+    term = RandomTerm(Node("literal", "1"), "|", Term(tuple(Node("column", name) for name in both)))
+    if analysis.area not in study.frame or not (estimate := _step(screen, study.frame, term, lacks)):
+        return
+    lacking = [part for part, side in study.terms.items() if part != "zeros" and lacks("cond", side)]
+    changed = replace(_with(study, [term], lacking), kept=(*study.kept, both))
+    kept = f"{term.label}, with {keep_random_key(changed.kept)}"
+    yield Rival(
+        "areas apart",
+        "areas-apart",
+        analysis.area,
+        Phrase.of(
+            "The trend differs from one {area} to another, but the model gives them all one, which follows "
+            "where the records are and not where the stock is. With a trend for each",
+            **public(area=analysis.area),
+        ),
+        'Set by_year = "iid" under [space].' if space else f"Add {term.group.label}; or add {kept}.",
+        estimate,
+        None if study.region else partial(converged_index, changed),
+    )
+
+
+def _is_of_catches(predictor: str, side: Terms) -> bool:
+    return predictor != "zi"
+
+
+def _simplest(name: str, terms: _Terms, year: str) -> _Terms:
+    """The terms that bring a variable in: those of it alone, or else the first that has it."""
+    alone = [term for term in terms if term.columns == (name,)]
+    return alone or [term for term in terms if name in term.columns and year not in term.columns][:1]
+
+
+def _with(study: Study, terms: _Terms, parts: list[str]) -> Study:
+    def extended(side: Terms) -> Terms:
+        fixed = dict.fromkeys([*side.fixed, *(term for term in terms if isinstance(term, Term))])
+        return replace(
+            side,
+            fixed=tuple(sorted(fixed, key=lambda term: len(term.pieces))),
+            random=(*side.random, *(term for term in terms if isinstance(term, RandomTerm))),
+        )
+
+    return replace(study, terms=study.terms | {part: extended(study.terms[part]) for part in parts})
+
+
+def _drift(name: str, values: pd.Series, screen: Screen) -> Phrase:
+    """The start of a sentence, to be followed by what the variable does."""
+    study = screen.found.study
+    if name == study.analysis.year:
+        return Phrase.of("The {name}", **public(name=name))
+    if is_factor(values):
+        return Phrase.of("The mix of {name} changes over the years, and", **public(name=name))
+    sizes = np.bincount(screen.year)
+    years = np.flatnonzero(sizes)
+    means = np.bincount(screen.year, values)[years] / sizes[years]
+    ends = sorted({means.argmin(), means.argmax()})
+    span = " to ".join(f"{means[place]:.4g} in {study.years[years[place]]}" for place in ends)
+    return Phrase.of(
+        "{name} changes over the years (its mean goes from {span}), and", span=span, **public(name=name)
+    )
+
+
+def _step(screen: Screen, frame: pd.DataFrame, term: Term | RandomTerm, lacks: _Lacks) -> Estimate | None:
+    """Towards the model with the term in each predictor that `lacks` it. None if there is none."""
+    fits = screen.found.index.means
+    wanted = {
+        part: [name for name, side in _asked(fits[part].fit.part).items() if lacks(name, side)]
+        for part in fits
+    }
+    if not any(wanted.values()):
+        return None
+    basis, changes = _Basis.of(term, frame, screen), {}
+    for part, predictors in wanted.items():
+        if not predictors:
+            continue
+        fit = fits[part].fit
+        rows = basis.records.take(fit.part.rows)
+        scores, weights = fit.model.scores_and_information
+        variances = {
+            name: _variance(rows, scores[k], weights[k, k]) if isinstance(term, RandomTerm) else _FIXED
+            for k, name in enumerate(fit.model.predictors)
+        }
+        direct = [sparse.diags(screen.elasticity(part, name)) @ basis.cells for name in predictors]
+        equations = screen.equations[part].adding(dict.fromkeys(predictors, rows), variances)
+        changes[part] = Change(equations, sparse.hstack(direct, "csr"))
+    return screen.step(changes)
+
+
+def _asked(part: Part) -> Mapping[str, Terms]:
+    return dict(zip(part.family.predictors, filter(None, (part.terms, part.zeros)), strict=True))
+
+
+@dataclass(frozen=True)
+class _Basis:
+    """A term's columns in the `records`, and in the `cells` if it is of the year or the area."""
+
+    records: Rows
+    cells: sparse.csr_array
+
+    @classmethod
+    def of(cls, term: Term | RandomTerm, frame: pd.DataFrame, screen: Screen) -> "_Basis":
+        study, cells, one = screen.found.study, screen.cells, np.ones(1)
+        if term.columns in ((study.analysis.year,), study.analysis.index_factors):
+            areas = study.shape[1] if len(term.columns) > 1 else 1
+            width, level = len(study.years) * areas, screen.year if areas == 1 else study.cell
+            places = np.arange(len(cells.year)), cells.year * areas + cells.area % areas
+            at_cells = sparse.csr_array((np.ones(len(cells.year)), places), (len(cells.year), width))
+            return cls(Rows(((level, one),), width), at_cells)
+        factors = [name for name in term.columns if is_factor(frame[name])]
+        level, first = combine(frame, factors)
+        numbers = [name for name in term.columns if name not in factors and isinstance(term, Term)]
+        curves = (_curve(frame[name].to_numpy(), term.node) for name in numbers)
+        rows = reduce(_crossed, curves, Rows(((level, one),), len(first)))
+        return cls(rows, sparse.csr_array((len(cells.year), rows.width)))
+
+
+def _curve(values: np.ndarray, node: Node) -> Rows:
+    """A line, in a column or its logarithm, is itself. A broken line stands in for any other function."""
+    is_log = node.value == "log" and [child.kind for child in node.children] == ["column"]
+    line = np.log(values) if is_log else values
+    knots = np.unique(np.quantile(values, np.linspace(0, 1, _KNOTS))) if not is_log else values[:0]
+    if is_log or node.kind == "column" or len(knots) < 2:
+        return Rows(((np.zeros(1, dtype=int), (line - line.mean()) / (line.std() or 1)),), 1)
+    left = np.searchsorted(knots, values, side="right").clip(max=len(knots) - 1) - 1
+    share = (values - knots[left]) / np.diff(knots)[left]
+    return Rows(((left, 1 - share), (left + 1, share)), len(knots))
+
+
+def _crossed(one: Rows, other: Rows) -> Rows:
+    entries = ((i * other.width + j, x * y) for i, x in one.entries for j, y in other.entries)
+    return Rows(tuple(entries), one.width * other.width)
+
+
+def _variance(levels: Rows, scores: np.ndarray, weights: np.ndarray) -> float:
+    """Of a random term, by moments: a level's summed score has the variance I + variance I², given its I."""
+    total, information = (np.bincount(levels.entries[0][0], each) for each in (scores, weights))
+    seen = information > 0
+    return max(((total[seen] ** 2 / information[seen]).sum() - seen.sum()) / information.sum(), 1e-8)

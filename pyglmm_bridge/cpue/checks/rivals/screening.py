@@ -1,0 +1,176 @@
+"""How far one scoring step towards another model moves the index, and the standard error of that move.
+
+The step moves each cell on the log scale, by its gradient. The cells are then summed as they always are,
+since areas that move apart change the index only through that sum.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....engine.fitted import LinearPredictor
+from ....engine.grouping import is_factor, is_nested
+from ....engine.scoring import Equations
+from ..refit import Estimated
+from .rival import Estimate
+from .summaries import Summaries
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The cells that the indices sum: for each group in turn, its years x areas.
+
+    `year` and `area` are each one's places. `series` numbers its group and year, and `track` its group and
+    area. `amount` is its weighted CPUE, with any constant still added. `gradient` is that of ln(amount).
+    """
+
+    year: np.ndarray
+    area: np.ndarray
+    series: np.ndarray
+    track: np.ndarray
+    amount: np.ndarray
+    gradient: np.ndarray
+
+    @classmethod
+    def of(cls, found: Estimated) -> "Cells":
+        study, (years, areas), pieces = found.study, found.study.shape, []
+        for place, each in enumerate(found.index.filled):
+            members = each.group.members
+            year, area = np.repeat(np.arange(years), len(members)), np.tile(members, years)
+            level = np.nan_to_num(each.value + study.constant).clip(0)
+            amount = level * study.areas.weights[members]
+            # On the index's own scale, whether that is a mean or a total.
+            whole, total = np.nan_to_num(found.index.value[place] + study.constant), amount.sum(axis=1)
+            amount *= (whole / np.where(total > 0, total, np.inf))[:, None]
+            gradient = np.nan_to_num(each.gradient) / np.where(level > 0, level, np.inf)[..., None]
+            flat = amount.ravel(), gradient.reshape(len(year), -1)
+            pieces.append((year, area, place * years + year, place * areas + area, *flat))
+        return cls(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+@dataclass(frozen=True)
+class Change:
+    """One part's `equations` under a rival. `direct` is d ln(cell) / d effect, for any added effects."""
+
+    equations: Equations
+    direct: Any = None
+
+
+@dataclass(frozen=True)
+class Screen:
+    """A fitted analysis, with what its rivals share."""
+
+    found: Estimated
+
+    @cached_property
+    def year(self) -> np.ndarray:
+        """Each record's place among the years."""
+        return self.found.study.cell // self.found.study.shape[1]
+
+    def follows_year(self, name: str) -> bool:
+        """Whether a variable has one value in each year, as the year itself has."""
+        frame, year = self.found.study.frame, self.found.study.analysis.year
+        values = frame[name].array.codes if is_factor(frame[name]) else frame[name].to_numpy()
+        return is_nested(frame, [year], values)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.found)
+
+    @cached_property
+    def equations(self) -> dict[str, Equations]:
+        """Of each part as it was fitted."""
+        index = self.found.index
+        return {
+            name: Equations.of(index.means[name].fit.model, posterior)
+            for name, posterior in index.cells.covariance.parts.items()
+        }
+
+    def elasticity(self, part: str, predictor: str) -> np.ndarray:
+        """d ln(cell) / d eta, were a predictor to rise everywhere."""
+        own = self.equations[part].model.predictors[predictor]
+        first = self.found.index.cells.covariance.columns[part].start + own.start
+        return self.cells.gradient[:, first + _constant_columns(own)].sum(axis=1)
+
+    @cached_property
+    def gradients(self) -> dict[str, np.ndarray]:
+        """Of ln(cell) in each part's quantities, with each area's mean over the years held on the link scale.
+
+        So a rival is screened by what it does to the differences between years. Under a logit the level
+        would bear on the trend too, but that is a matter of where the index is read, and not of the model.
+        """
+        found, track = {}, self.cells.track
+        members = sparse.csr_array((np.ones(len(track)), (track, np.arange(len(track)))))
+        for part, columns in self.found.index.cells.covariance.columns.items():
+            found[part] = gradient = self.cells.gradient[:, columns].copy()
+            for name, predictor in self.equations[part].model.predictors.items():
+                own, slope = predictor.start + np.arange(len(predictor.beta)), self.elasticity(part, name)
+                total = (members @ slope)[track]
+                share = slope / np.where(total == 0, np.inf, total)
+                gradient[:, own] -= share[:, None] * (members @ gradient[:, own])[track]
+        return found
+
+    def step(self, changes: Mapping[str, Change]) -> Estimate:
+        """The index after a step in each of these parts, less the step that its own equations would take."""
+        moved = np.zeros(len(self.cells.amount))
+        for part, change in changes.items():
+            fitted, step = self.equations[part], change.equations.step
+            own = len(fitted.effects)
+            moved += self.gradients[part] @ (fitted.from_quantities.T @ (step[:own] - fitted.step))
+            moved += 0 if change.direct is None else change.direct @ step[own:]
+        amount = self.cells.amount * np.exp(moved.clip(-10, 10))
+        return Estimate(self.index_of(amount), partial(self._errors, changes, amount))
+
+    def index_of(self, amount: np.ndarray) -> np.ndarray:
+        """From other amounts in the cells."""
+        value, cells = self.found.index.value, self.cells
+        return value + np.bincount(cells.series, amount - cells.amount).reshape(value.shape)
+
+    def cell_weights(self, amount: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """The derivatives of the summaries in ln(cell): cells x summaries. `other` is as in Summaries.of."""
+        index, series = self.index_of(amount), self.cells.series
+        share = amount / np.where(index > 0, index, np.inf).ravel()[series]
+        return share[:, None] * Summaries.of(self.found.study, index, other).contrasts.T[series]
+
+    def _errors(self, changes: Mapping[str, Change], amount: np.ndarray) -> np.ndarray:
+        """A record's influence on a summary is its score, times its row of A, times a `direction`.
+
+        The variance is the sum of the squared differences between the records' influences under the two
+        models. Few records can make that too small by chance, so it is never less than the model expects.
+        The random effects add their own chance, as in Hausman's test.
+        """
+        study, index = self.found.study, self.found.index
+        before = self.cell_weights(self.cells.amount, self.index_of(amount))
+        after = self.cell_weights(amount, index.value)
+        influences, expected, of_priors = np.zeros((len(study.frame), before.shape[1])), 0.0, 0.0
+        for part, fitted in self.equations.items():
+            change, own = changes.get(part, Change(fitted)), len(fitted.effects)
+            old, new = (fitted.from_quantities @ (self.gradients[part].T @ each) for each in (before, after))
+            rival = change.equations
+            direction = rival.solve(
+                new if change.direct is None else np.vstack([new, change.direct.T @ after])
+            )
+            through_prior = rival.loosening[:own, None] * direction[:own] - (old := fitted.solve(old))
+            direction[:own] -= old
+            scores = fitted.model.scores_and_information[0]
+            rows = index.means[part].fit.part.rows
+            influences[rows] += np.einsum("ki,kis->is", scores, rival.at_records(direction))
+            expected += (direction * (rival.information @ direction)).sum(axis=0)
+            of_priors += (through_prior * (fitted.precision @ through_prior)).sum(axis=0)
+        return np.sqrt(np.maximum(self.variance_of(influences), expected) + of_priors).reshape(-1, 2)
+
+    def variance_of(self, influences: np.ndarray) -> np.ndarray:
+        """From records x summaries."""
+        return (influences**2).sum(axis=0)
+
+
+def _constant_columns(predictor: LinearPredictor) -> np.ndarray:
+    """Those that sum to 1 in every row: the intercept's, or without one those of the first factor."""
+    for block in predictor.design.blocks:
+        if all(variable.kind == "factor" and not skip for variable, skip in block.variables):
+            return block.columns
+    return np.zeros(0, dtype=int)
