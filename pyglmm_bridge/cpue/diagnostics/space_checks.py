@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...engine.field import RATIO
 from ...errors import DataError, listing
 from ...notices import Phrase, public
 from ...space.mesh import extent
@@ -21,7 +22,7 @@ from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
 from .smooth_checks import Check
 
-_COARSER, _LARGEST_CHANGE = 1.3, 0.1
+_COARSER, _LARGEST_CHANGE, _LARGEST_RATIO = 1.3, 0.1, 10
 
 
 def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
@@ -51,6 +52,14 @@ def of_fields(fit: FittedPart, study: Study) -> Iterator[Check]:
             ),
             "The field is little more than a slope, and is hard to tell from the year effects. Try a "
             "covariate for that slope, or an area factor in place of the field.",
+        )
+    if fit.model.field and (ratio := fit.model.field.parameters.get(RATIO)):
+        yield (
+            f"The longest range is at most {_LARGEST_RATIO} times the shortest",
+            ratio <= _LARGEST_RATIO,
+            f"{ratio:.1f} times",
+            "The mesh may be too coarse across the patches, or the records may lie along a line. Make the "
+            "spacing smaller, and compare with anisotropy = false.",
         )
 
 
