@@ -1,9 +1,9 @@
 """Write the lock files, or check an installation against them.
 
-Usage: python scripts/locks.py write|upgrade|check
+Usage: python scripts/locks.py write|upgrade|check|lowest
 
 `write` takes R's versions from what is installed, and keeps every Python pin that pyproject.toml still
-allows. `upgrade` moves the Python pins to the newest versions.
+allows. `upgrade` moves the Python pins to the newest versions. `lowest` prints the oldest that it allows.
 """
 
 import json
@@ -98,6 +98,15 @@ def check() -> None:
     print("R, its packages and the Python packages match the lock files.")
 
 
+def lowest() -> None:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = (each for name in ("dask", "docx") for each in project["optional-dependencies"][name])
+    for needed in map(Requirement, [*project["dependencies"], *extras]):
+        if needed.marker is None or needed.marker.evaluate():
+            (bound,) = (each.version for each in needed.specifier if each.operator == ">=")
+            print(f"{needed.name}=={bound}")
+
+
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["write"]:
@@ -106,5 +115,7 @@ if __name__ == "__main__":
             write("--upgrade")
         case ["check"]:
             check()
+        case ["lowest"]:
+            lowest()
         case _:
             sys.exit(__doc__)

@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Install what is missing: R and its packages through apt, then .venv. Where apt cannot, say what to install.
+# Install what is missing: R and its packages through apt, then .venv. Where there is no apt or no root, make
+# .venv a conda environment from environment.yml. Where there is no conda either, say what to install.
 # Usage: setup.sh [dev]    (dev adds what the tests and linters need)
 # VENV names another folder than .venv, BROWSER_TESTS=no leaves out Chromium, and common.sh explains PINS.
 set -euo pipefail
@@ -18,6 +19,31 @@ stop() { printf '%s\n' "$@" >&2; exit 1; }
 new_enough() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
 venv_works() { new_enough "$venv/bin/python" && [[ -x $venv/bin/pip ]]; }
 
+conda_tool() { for tool in micromamba mamba conda; do has $tool && echo $tool && return; done; }
+
+# Does all the rest and exits, if there is a conda. Otherwise it does nothing.
+try_conda() {
+  local tool stamp=$venv/pyglmm-setup wanted
+  tool=$(conda_tool) || return 0
+  if [[ -e $venv && ! -d $venv/conda-meta ]]; then return; fi
+  wanted="$PWD $(cat pyproject.toml environment.yml | cksum)"
+  case $(cat "$stamp" 2>/dev/null) in "$wanted dev" | "$wanted $dev") exit ;; esac
+  echo "Installing R and Python from conda-forge into $venv, with $tool"
+  [[ $venv == /* ]] || venv=$PWD/$venv
+  if [[ -d $venv ]]; then
+    $tool env update --quiet --prefix "$venv" --file environment.yml
+  else
+    $tool env create --quiet --yes --prefix "$venv" --file environment.yml
+  fi
+  if [[ $dev ]]; then
+    $tool install --quiet --yes --prefix "$venv" --channel conda-forge r-nlme r-performance r-sandwich r-lintr
+    PATH=$venv/bin:$PATH require_r
+  fi
+  "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --editable ".${dev:+[dev]}"
+  echo "$wanted $dev" >"$stamp"
+  exit
+}
+
 # Sets $python, or stops. It stays empty on a machine that has no Python at all, and can get one from apt.
 find_python() {
   local candidates=(python3 python3.13 python3.12 python3.11 python3.14)
@@ -28,6 +54,7 @@ find_python() {
   done
   python=
   if [[ ${PYTHON:-} ]] || has python3 || ! has apt-get; then
+    [[ ${PYTHON:-} ]] || try_conda
     stop "pyglmm needs Python 3.11 or newer. Found: $("${PYTHON:-python3}" --version 2>/dev/null || echo none)." \
       "Install one (Debian 12 and Ubuntu 24.04 have it; elsewhere try pyenv, conda or Homebrew), then run:" \
       "    make demo PYTHON=/path/to/python3.11"
@@ -73,8 +100,11 @@ PYTHON
 install_debs() {
   local as_root=(env DEBIAN_FRONTEND=noninteractive)
   if [[ $(id -u) != 0 ]]; then
-    has sudo || stop "Some system packages are missing, and there is no sudo. As root, run:" \
-      "    apt-get update && apt-get install --no-install-recommends $*"
+    if ! has sudo || ! sudo true; then
+      try_conda
+      stop "Some system packages are missing, and you cannot use sudo. Install micromamba and try again; or, as root, run:" \
+        "    apt-get update && apt-get install --no-install-recommends $*"
+    fi
     as_root=(sudo "${as_root[@]}")
   fi
   echo "Installing with apt: $*"
@@ -88,7 +118,7 @@ require_r() {
   if [[ -z $missing ]]; then return; fi
   local advice=("These R packages are missing: $missing. In R, run:")
   if ! has Rscript; then
-    advice=("R is missing. Install R 4.2 or newer and a C compiler (see docs/install.md). Then, in R, run:")
+    advice=("R is missing. Install micromamba and try again; or install R 4.2 or newer and a C compiler (see docs/install.md). Then, in R, run:")
   fi
   stop "${advice[@]}" "    install.packages(c(\"${missing// /\", \"}\"))"
 }
@@ -103,6 +133,10 @@ make_venv() {
   echo "$wanted $dev" >"$stamp"
 }
 
+if [[ -d $venv/conda-meta ]]; then
+  try_conda
+  stop "$venv is a conda environment, but no micromamba, mamba or conda is on PATH. Put one there, or remove $venv."
+fi
 find_python
 if has apt-get; then
   debs=$(missing_debs)
@@ -110,6 +144,7 @@ if has apt-get; then
   if [[ $debs ]]; then install_debs $debs; fi
   find_python
 fi
+if [[ $(missing_r_packages) ]]; then try_conda; fi
 require_r
 if needs_browser; then echo "Install Chromium too: without it the report is not tested in a browser." >&2; fi
 make_venv

@@ -46,6 +46,11 @@ def explain_import_failure(error: Exception) -> RSetupError:
     version = (r_version(home) if home else None) or "0"
     if installed is None:
         return RSetupError(f"rpy2 is not installed. Run:{_how_to_get_rpy2(version)}")
+    if (own := conda_r_home()) and own != home:
+        return RSetupError(
+            f"R_HOME is set to {home}, but this environment's rpy2 works only with its own R, in {own}. "
+            f"Run:{_unset_r_home()}"
+        )
     return RSetupError(
         f"rpy2 {installed} cannot start R {version} in {home}: {error}\n"
         "If R does not start in a terminal either, mend R, or your .Rprofile or .Renviron. "
@@ -60,6 +65,8 @@ def missing_package(name: str) -> RSetupError:
 
 def how_to_install(packages: Sequence[str], again: bool = False) -> str:
     """Commands, each on an indented line, that install R packages; `again` mends broken ones."""
+    if conda_r_home() and conda_r_home() == r_home():
+        return _conda_install(["--force-reinstall"] if again else [], packages)
     names = ", ".join(f'"{name}"' for name in packages)
     source = ', type = "source"' if again else ""
     in_r = _commands(f"install.packages(c({names}){source})")
@@ -69,26 +76,39 @@ def how_to_install(packages: Sequence[str], again: bool = False) -> str:
     return f"{_commands(f'sudo apt-get install {option}{_debs(packages)}')}\nor, in R:{in_r}"
 
 
+def _conda_install(words: Sequence[str], r_packages: Sequence[str]) -> str:
+    tool = next(filter(shutil.which, ("micromamba", "mamba")), "conda")
+    wanted = " ".join([*words, *(f"r-{name.lower()}" for name in r_packages)])
+    return _commands(f"{tool} install --prefix {_quoted(sys.prefix)} --channel conda-forge {wanted}")
+
+
 def how_to_reinstall(package: str) -> str:
     """The command, on an indented line, that mends a missing or broken Python package."""
-    return _commands(f"{_python()} -m pip install --force-reinstall {package}")
+    return _commands(f"{_quoted(sys.executable)} -m pip install --force-reinstall {package}")
 
 
-def _python() -> str:
-    return subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
+def _quoted(path: str) -> str:
+    return subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(path)
 
 
 def r_home() -> Path | None:
-    """The folder that rpy2 will take for R's own, looked for in the same order as rpy2 does."""
+    """The folder of the R that we run: R_HOME; or this conda environment's; or the one on PATH."""
     if os.environ.get("R_HOME"):
         return Path(os.environ["R_HOME"])
-    home = _home_on_path()
+    home = conda_r_home() or home_on_path()
     if home is None and sys.platform == "win32":
         from rpy2.situation import r_home_from_registry
 
         registered = r_home_from_registry()
         return Path(registered) if registered else None
     return home
+
+
+def conda_r_home() -> Path | None:
+    """The R that conda's rpy2 was built for. It is not on PATH unless the environment is activated."""
+    prefix = Path(sys.base_prefix)
+    has_rpy2 = sys.prefix == sys.base_prefix and any((prefix / "conda-meta").glob("rpy2-*.json"))
+    return prefix / "lib" / "R" if has_rpy2 else None
 
 
 def r_version(home: Path) -> str | None:
@@ -110,7 +130,7 @@ def rpy2_version() -> str | None:
         return None
 
 
-def _home_on_path() -> Path | None:
+def home_on_path() -> Path | None:
     environment = {name: value for name, value in os.environ.items() if name != "R_HOME"}
     try:
         said = subprocess.run(["R", "RHOME"], capture_output=True, check=True, env=environment).stdout
@@ -125,14 +145,19 @@ def _not_an_r_home(home: Path) -> RSetupError:
             f"The R on PATH says that it lives in {home}, but no R is there. {_how_to_get_r()}"
         )
     problem = f"R_HOME is set to {home}, but no R is there."
-    unset = _commands("set R_HOME=" if sys.platform == "win32" else "unset R_HOME")
-    other = _home_on_path()
+    unset, other = _unset_r_home(), conda_r_home() or home_on_path()
     if other and r_version(other):
         return RSetupError(f"{problem} To use the R in {other}, run:{unset}")
     return RSetupError(f"{problem} Run:{unset}\n{_how_to_get_r()}")
 
 
+def _unset_r_home() -> str:
+    return _commands("set R_HOME=" if sys.platform == "win32" else "unset R_HOME")
+
+
 def _how_to_get_r() -> str:
+    if (Path(sys.prefix) / "conda-meta").is_dir():
+        return f"Run:{_conda_install(['rpy2'], R_PACKAGES)}"
     if shutil.which("apt-get"):
         first = f"sudo apt-get install r-base-dev libopenblas0-pthread {_debs(R_PACKAGES)}"
     elif sys.platform == "darwin":
@@ -150,7 +175,9 @@ def _how_to_get_r() -> str:
 def _how_to_get_rpy2(version_of_r: str) -> str:
     from importlib.util import find_spec
 
-    python = _python()
+    if conda_r_home():
+        return _conda_install(["--force-reinstall", "rpy2"], [])
+    python = _quoted(sys.executable)
     wanted = ">=3.6.7" if _numbers(version_of_r) >= _TAKES_NEW_RPY2 else ">=3.5.17,<3.6"
     tools = " ".join(_missing_build_tools())
     return _commands(

@@ -9,6 +9,7 @@ import atexit
 import os
 import re
 import signal
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -19,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import RSetupError
-from .installation import check_installation, explain_import_failure, shipped
+from .installation import check_installation, conda_r_home, explain_import_failure, shipped
 
 # R is single-threaded: every use of it, conversion included, happens under this lock.
 LOCK = threading.RLock()
@@ -98,6 +99,14 @@ def _starting_environment(home: Path) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in (*_HEAP, "LD_LIBRARY_PATH")}
     os.environ.update({name: before[name] or size for name, size in _HEAP.items()})
     os.environ["R_HOME"] = str(home)  # R needs it for good, and it saves rpy2 a search of its own
+    if (
+        os.name == "nt" and home == conda_r_home()
+    ):  # Windows finds R's libraries by PATH, as activation sets it.
+        folders = [
+            home / "bin" / "x64",
+            *(Path(sys.prefix, "Library", each, "bin") for each in ("", "mingw-w64")),
+        ]
+        os.environ["PATH"] = os.pathsep.join([*map(str, folders), os.environ.get("PATH", "")])
     try:
         yield
     finally:

@@ -80,7 +80,7 @@ def _examine_r() -> list[_Finding]:
     version = installation.r_version(home) if home else None
     findings = [_Finding("ok", "R", f"{version}, {home}")] if version else []
     try:
-        installation.check_installation()
+        home = installation.check_installation()
     except RSetupError as error:
         return [*findings, _Finding("FAIL", "R start" if version else "R", str(error))]
 
@@ -90,7 +90,11 @@ def _examine_r() -> list[_Finding]:
         explained = installation.explain_import_failure(RuntimeError(found["error"]))
         return [*findings, _Finding("FAIL", "rpy2", found["error"] if found["has_fix"] else str(explained))]
     here = lock.versions(found["lock"])
-    findings += [_Finding("ok", "rpy2", str(installation.rpy2_version())), _blas(found["blas"]), _rscript()]
+    findings += [
+        _Finding("ok", "rpy2", str(installation.rpy2_version())),
+        _blas(found["blas"]),
+        _rscript(home),
+    ]
     missing = [name for name in installation.R_PACKAGES if name not in here]
     if missing:
         text = f"not installed: {', '.join(missing)}. Run:{installation.how_to_install(missing)}"
@@ -169,17 +173,21 @@ def _blas(path: str) -> _Finding:
     return _Finding("note", "BLAS", text)
 
 
-def _rscript() -> _Finding:
-    path = shutil.which("Rscript")
-    if path:
+def _rscript(home: Path) -> _Finding:
+    if (path := shutil.which("Rscript")) and installation.home_on_path() == home:
         return _Finding("ok", "Rscript", path)
-    return _Finding("note", "Rscript", "not on PATH. To run reproduce.R by hand, add R's bin folder to PATH.")
+    found = f"{path} is another R's" if path else "not on PATH"
+    return _Finding(
+        "note", "Rscript", f"{found}. To run reproduce.R by hand, use {home / 'bin' / 'Rscript'}."
+    )
 
 
 def _against_lock(here: dict[str, str]) -> _Finding:
     differing = lock.differences(here, lock.locked_versions())
     if not differing:
         return _Finding("ok", "renv.lock", f"R and all {len(here) - 1} packages are at the locked versions")
+    if installation.conda_r_home():  # It has none of the container's versions, and that is no fault.
+        return _Finding("ok", "renv.lock", "is for the container, whose last digits may differ from conda's")
     # What we call by name is listed; the rest, which can run to dozens, is folded into a paragraph.
     called = {"R", "TMB", *installation.R_PACKAGES}
     listed = [line for name, line in differing.items() if name in called]

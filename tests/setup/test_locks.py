@@ -39,6 +39,8 @@ def test_the_image_and_the_set_up_install_the_same_r_packages():
     in_image = re.findall(r"r-cran-(\w+)", (ROOT / "Dockerfile").read_text())
     assert in_image == [name.lower() for name in R_PACKAGES]
     assert f'r_packages="{" ".join(R_PACKAGES)}"' in (ROOT / "scripts" / "setup.sh").read_text()
+    from_conda = re.findall(r"- r-(\w+)", (ROOT / "environment.yml").read_text())
+    assert set(from_conda) == {*in_image, "base", "tmb"}
 
 
 @pytest.mark.parametrize("name", ["requirements.lock", "requirements-build.lock"])

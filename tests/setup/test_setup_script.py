@@ -14,7 +14,7 @@ RECORD = 'echo "${0##*/} $*" >>"$LOG"'
 def set_up(tmp_path):
     """Run the script with these stand-in commands. Gives its status, its messages, and what they recorded."""
     shutil.copytree(ROOT / "scripts", tmp_path / "scripts")
-    for name in ("pyproject.toml", "constraints.lock"):
+    for name in ("pyproject.toml", "constraints.lock", "environment.yml"):
         shutil.copy(ROOT / name, tmp_path)
     tools, log = tmp_path / "tools", tmp_path / "log"
     tools.mkdir()
@@ -85,3 +85,20 @@ def test_a_ready_machine_is_not_set_up_twice(set_up):
 
 def test_a_new_r_gets_a_plain_install(set_up):
     assert set_up(debian(user=0, r_is_old=False))[2].endswith("--editable .\n")
+
+
+# It makes an environment whose Python records what it is asked.
+CONDA = f"""{RECORD}
+/bin/mkdir -p .venv/conda-meta .venv/bin && /bin/cp "${{0%/*}}/recorder" .venv/bin/python"""
+
+
+@pytest.mark.parametrize("machine", [{}, {"python3": NEW_PYTHON}, "no root"])
+def test_without_apt_or_root_conda_does_it_all_once(set_up, machine):
+    if machine == "no root":
+        machine = {name: code for name, code in debian(1000, "glmmTMB").items() if ".venv" not in name}
+        machine |= {"python3": NEW_PYTHON, "sudo": "exit 1"}
+    first, second = (set_up(machine | {"mamba": CONDA, "recorder": RECORD}) for _ in range(2))
+    created, installed = first[2].splitlines()
+    assert created.startswith("mamba env create") and created.endswith("--file environment.yml")
+    assert installed.endswith("--editable .") and first[0] == 0
+    assert second == (0, "", "")
