@@ -44,6 +44,24 @@ def pretend(tmp_path, monkeypatch):
     return install
 
 
+on_conda = pytest.mark.skipif(bool(installation.conda_r_home()), reason="conda's rpy2 comes with its own R")
+
+
+def test_a_conda_environment_uses_its_own_r_though_another_is_on_path(tmp_path, monkeypatch):
+    (tmp_path / "conda-meta").mkdir()
+    (tmp_path / "conda-meta" / "rpy2-3.6.7-0.json").touch()
+    for name in ("prefix", "base_prefix"):
+        monkeypatch.setattr(sys, name, str(tmp_path))
+    monkeypatch.delenv("R_HOME", raising=False)
+    assert installation.r_home() == tmp_path / "lib" / "R" != installation.home_on_path()
+    assert str(installation.missing_package("glmmTMB")).endswith(
+        f"{tmp_path} --channel conda-forge r-glmmtmb"
+    )
+    monkeypatch.setenv("R_HOME", str(installation.home_on_path()))
+    assert "works only with its own R" in str(installation.explain_import_failure(OSError()))
+
+
+@on_conda
 def test_without_r_on_debian(tmp_path):
     (tmp_path / "apt-get").touch(mode=0o755)
     said = complaint(PATH=tmp_path)
@@ -57,6 +75,7 @@ def test_a_wrong_r_home(tmp_path):
     assert "unset R_HOME" in said
 
 
+@on_conda
 def test_an_rpy2_that_fails_at_import(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise OSError('undefined symbol: R_getVar')")
     said = complaint(PYTHONPATH=tmp_path)
