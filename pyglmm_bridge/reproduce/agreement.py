@@ -54,6 +54,7 @@ def tolerance_for(run: Run) -> Tolerance:
         "gam": PENALISED,
         "laplace": AT_ESTIMATES,
         "space": AT_ESTIMATES,
+        "joint": AT_ESTIMATES,
     }
     each = (by_fitter.get(part.fitter, OPTIMISED) for part in run.parts.values())
     return max(each, key=lambda tolerance: (tolerance.index, tolerance.se))

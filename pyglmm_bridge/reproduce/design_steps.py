@@ -43,7 +43,7 @@ def marks(name: str, run: Run, key: str = "part_marks") -> str:
         key,
         part=name,
         terms=call("list", [run.strings(columns) for columns in run.factor_terms(run.marked[name])]),
-        chances="0:1" if name == "presence" else "0",
+        chances="0:1" if name == "presence" and not run.has_poisson_link else "0",
         free=run.strings(run.free_factors(run.marked[name])),
     )
 

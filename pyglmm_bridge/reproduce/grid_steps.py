@@ -34,8 +34,8 @@ def _with_fields(run: Run) -> str:
         places=", ".join(f"each_place({run.strings(run.free_factors(terms))})" for terms in sides),
         presence_free=run.strings(run.free_factors(presence.asked)) if presence else "",
         corrected=bool(run.correction(rate)),
-        biases=" + ".join(f"{name}_means$bias" for name in run.parts),
-        slopes=" <- ".join(f"{name}_slope" for name in run.parts),
+        biases=" + ".join(f"{name}_means$bias" for name in run.fits),
+        slopes=" <- ".join(f"{name}_slope" for name in run.fits),
     )
 
 

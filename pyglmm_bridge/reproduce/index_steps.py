@@ -18,6 +18,8 @@ def value_steps(run: Run) -> str:
         value = run.snippet("single_value", run.parts["model"])
     else:
         value = run.snippet("delta_value", run.parts["positive"], all_positive=all_positive)
+    if run.is_joint and run.is_analytic and not run.space:
+        value = lines([value, run.snippet("joint_means")], "\n\n")
     margins = [[cell.year for cell in aside], [cell.area for cell in aside]][: len(run.index_factors)]
     year = run.symbol(run.analysis.year)
     return run.snippet(
@@ -52,7 +54,7 @@ def _over_records(run: Run) -> str:
 def index_steps(run: Run) -> str:
     special, groups = run.index.special_cells, [group for group in run.index.groups if group.name is not None]
     members = [f"{label(str(group.name))} = {labels(group.areas)}" for group in groups]
-    fits = [f"{part.name}_fit" for part in run.parts.values() if part.is_laplace]
+    fits = [f"{name}_fit" for name in run.fits if run.is_joint or run.parts[name].is_laplace]
     output = run.snippet(
         "output",
         members=call("list", members) if members else "",
@@ -62,7 +64,7 @@ def index_steps(run: Run) -> str:
     )
     if run.analysis.area is not None:
         return lines([_over_areas(run, groups), output], "\n\n")
-    variances = lines((f"{name}_slope^2 * diag({name}_means$vcov)" for name in run.parts), ",\n")
+    variances = lines((f"{name}_slope^2 * diag({name}_means$vcov)" for name in run.fits), ",\n")
     return lines([run.snippet("yearly", variances=variances), output], "\n\n")
 
 
@@ -82,7 +84,7 @@ def _over_areas(run: Run, groups: list[AreaGroup]) -> str:
         weights=weights
         if run.analysis.area_weights or run.grid
         else "setNames(rep(1, length(areas)), areas)",
-        variances=" + ".join(f"variance({name}_means, {name}_slope)" for name in run.parts),
+        variances=" + ".join(f"variance({name}_means, {name}_slope)" for name in run.fits),
         copies=fills and method != "zero",
         zero=fills and method == "zero",
         same=fills and method == "same",

@@ -39,13 +39,34 @@ def laplace_fit(part: Part, run: Run) -> str:
         for name, terms in part.sides.items()
     )
     return run.snippet(
-        "laplace_part",
+        "joint_part" if run.is_joint else "laplace_part",
         part,
         designs=designs(part, run),
         saved_name=string(part.saved_name),
         offset=f"log({data}${run.symbol(run.own('effort'))})" if part.response == "catch" else "0",
         weights=f"{data}${run.symbol(run.own('weight'))}" if run.analysis.weights else "1",
         predictors=lines(predictors, ",\n"),
+    )
+
+
+def joint_fit(run: Run) -> str:
+    """A delta model's two parts as one likelihood."""
+    presence, has_offset = run.parts["presence"], run.has_poisson_link and run.analysis.cpue is None
+    weights = {
+        f"{part.name}_weight": f"{run.data(part)}${run.symbol(run.own('weight'))} * "
+        if run.analysis.weights
+        else ""
+        for part in run.parts.values()
+    }
+    return run.snippet(
+        "joint_fit",
+        run.parts["positive"],
+        presence_data=run.data(presence),
+        present=run.symbol(run.response(presence)),
+        offset=f"log(records${run.symbol(run.own('effort'))})" if has_offset else "0",
+        poisson_link=run.has_poisson_link,
+        is_separable=logical(not run.has_poisson_link),
+        **weights,
     )
 
 

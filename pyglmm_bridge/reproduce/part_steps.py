@@ -1,22 +1,30 @@
 """The script's steps for one part of the model: its records, its fit and its least-squares means."""
 
 from .design_steps import designs, direct_means, gam_terms, knots, marks, modes, random_terms
-from .laplace_steps import laplace_fit
+from .laplace_steps import joint_fit, laplace_fit
 from .r_source import call, comment, lines, logical, number, string, sum_of, wrapped
 from .run import Part, Run
 
 _TITLES = {"model": "The model", "presence": "The presence part", "positive": "The positive part"}
 
 
-def part_steps(part: Part, run: Run) -> str:
+def model_steps(run: Run) -> str:
+    """Each part in turn. Parts that are one fit are both set up before it, and read after it."""
+    parts = run.parts.values()
+    if not run.is_joint:
+        return lines((lines([_fit_steps(part, run), _mean_steps(part, run)]) for part in parts), "\n\n")
+    means = (lines([run.snippet("laplace_coefficients", part), _mean_steps(part, run)]) for part in parts)
+    return lines([*(_fit_steps(part, run) for part in parts), joint_fit(run), *means], "\n\n")
+
+
+def _fit_steps(part: Part, run: Run) -> str:
     is_positive, is_marked = part.name == "positive", part.name in run.marked
     is_separated = bool(part.saved.separated) and not is_positive and not is_marked
-    both = part.name == "presence"
+    both = part.name == "presence" and not run.has_poisson_link
     tests = (
         f"share({', '.join(run.strings([name]) for name in columns)}) {'%in% 0:1' if both else '== 0'}"
         for columns in run.factor_terms(part.asked)
     )
-    correction = "" if run.space else run.correction(part)
     return run.snippet(
         "part",
         part,
@@ -31,6 +39,14 @@ def part_steps(part: Part, run: Run) -> str:
         asked=comment(str(part.asked)) if part.asked != part.terms else "",
         random=random_terms(part, run),
         fit=laplace_fit(part, run) if part.is_laplace else _literal_fit(part, run),
+    )
+
+
+def _mean_steps(part: Part, run: Run) -> str:
+    correction = "" if run.space else run.correction(part)
+    return run.snippet(
+        "part_means",
+        part,
         means=_means(part, run),
         psi_lognormal=correction == "lognormal",
         psi_lo=correction == "lo" and run.average != "records" and not run.grid,

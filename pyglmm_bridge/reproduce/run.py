@@ -30,6 +30,7 @@ from .r_source import (
 
 # lme4 and emmeans turn names into text and back, which only names like these survive.
 _FORMULA_CAN_HOLD = re.compile(r"[^\W\d_][\w .()/%#-]*")
+_OUR_FITTERS = ("laplace", "space", "joint")
 
 
 def unknown_families(manifest: Manifest) -> list[str]:
@@ -70,7 +71,7 @@ class Part:
                 read_snippets()[f"{saved.family}.response"], "catch", "cpue", "logarithm", "presence"
             ),
             link=one_of(saved.link, "identity", "log", "logit", "probit", "cloglog"),
-            fitter=one_of(saved.fitter, "lm", "glm", "lmer", "glmer", "glmmTMB", "gam", "laplace", "space"),
+            fitter=one_of(saved.fitter, "lm", "glm", "lmer", "glmer", "glmmTMB", "gam", *_OUR_FITTERS),
         )
 
     @property
@@ -81,7 +82,7 @@ class Part:
     @property
     def is_laplace(self) -> bool:
         """Whether no R package has the model, so that the script writes out its likelihood."""
-        return self.fitter in ("laplace", "space")
+        return self.fitter in _OUR_FITTERS
 
 
 class Run:
@@ -99,6 +100,10 @@ class Run:
         self.has_smooths = any(map(smooths_of, self.sides))
         self._needs_plain_names = plain_names or self.has_smooths
         self.has_laplace = any(part.is_laplace for part in self.parts.values())
+        self.is_joint = any(part.fitter == "joint" for part in self.parts.values())
+        self.has_poisson_link = self.analysis.presence_link == "poisson"
+        # The names that start each fit's variables in R.
+        self.fits = ["joint"] if self.is_joint else list(self.parts)
         self.models_zeros = "positive" in self.parts and manifest.records.positive != manifest.records.used
         self._snippets = read_snippets() | first_rules.snippets(self.index)
 
@@ -130,7 +135,11 @@ class Run:
             "models_zeros": self.models_zeros,
             "marked": next(iter(self.marked), ""),
             "presence_fitted": presence is not None,
-            "presence_link": string(presence.link) if presence and presence.response == "presence" else "",
+            "joint": self.is_joint,
+            # Under the Poisson link, presence enters the index as a number of groups.
+            "presence_link": string("log" if self.has_poisson_link else presence.link)
+            if presence and presence.response == "presence"
+            else "",
             "log1p": presence is not None and presence.response == "logarithm",
             "presence_psi": self._slots_of(presence)["psi"] if presence else "",
             "any_laplace": self.has_laplace,

@@ -9,7 +9,7 @@ from ..manifest import Manifest
 from .design_steps import design_functions, unfitted_presence
 from .index_steps import index_steps, value_steps
 from .laplace_steps import laplace_functions
-from .part_steps import part_steps
+from .part_steps import model_steps
 from .r_source import as_read, comment, fill, labels, lines, number, one_of, read_snippets
 from .run import Run, unknown_families
 
@@ -32,8 +32,7 @@ def script_text(manifest: Manifest) -> str:
         laplace_functions(run),
         unfitted_presence(run),
     ]
-    steps += [part_steps(part, run) for part in run.parts.values()]
-    body = lines([*steps, value_steps(run), index_steps(run)], "\n\n")
+    body = lines([*steps, model_steps(run), value_steps(run), index_steps(run)], "\n\n")
     ascii_only = (
         body.isascii() and "\\U" not in body and all("".join(v).isascii() for v in run.levels.values())
     )

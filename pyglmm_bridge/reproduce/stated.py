@@ -29,6 +29,7 @@ _MODELS = {
     "lognormal": (["gaussian"], None),
     "delta-lognormal": (["gaussian"], "presence"),
     "delta-gamma": (["Gamma"], "presence"),
+    "delta-gengamma": (["gengamma"], "presence"),
     "delta-auto": (["gaussian", "Gamma"], "presence"),
     "tweedie": (["tweedie"], None),
     "poisson": (["poisson"], None),
@@ -36,6 +37,7 @@ _MODELS = {
     "negbin1": (["nbinom1"], None),
     "zip": (["poisson"], "zeros"),
     "zinb": (["nbinom2"], "zeros"),
+    "zinb1": (["nbinom1"], "zeros"),
 }
 
 
@@ -52,10 +54,15 @@ def _model(run: Run, tables: Tables) -> Verdicts:
     analysis, part = run.analysis, run.parts.get("positive") or run.parts["model"]
     if analysis.model in _MODELS:
         families, second = _MODELS[analysis.model]
+        if run.has_poisson_link:
+            families = [each.replace("gaussian", "lognormal_mean") for each in families]
         fitted = "presence" if part.name == "positive" else "zeros" if part.zeros else None
         yield "model", part.saved.family in families and second == fitted
     if presence := run.parts.get("presence"):
-        yield "presence_link", presence.link == analysis.presence_link.replace("log1p", "identity")
+        link = {"log1p": "identity", "poisson": "cloglog"}.get(analysis.presence_link, analysis.presence_link)
+        yield "presence_link", presence.link == link
+        is_joint = run.has_poisson_link or bool(analysis.space and analysis.space.anisotropy)
+        yield "space" if analysis.space else "presence_link", run.is_joint == is_joint
     for each in run.parts.values():
         if any(side.random for side in each.sides.values()) or each.fitter == "gam":
             yield "reml", each.saved.reml == analysis.reml

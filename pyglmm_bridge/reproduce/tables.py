@@ -140,6 +140,13 @@ def _from_predictors(cells: pd.DataFrame, found: Findings, run: Run) -> None:
     is_delta, presence = part.name == "positive", run.parts.get("presence")
     eta, rate = ("eta_positive", "positive") if is_delta else ("eta", "value")
     constant, is_estimated = run.index.constant, cells["status"] == "estimated"
+    if run.has_poisson_link and presence:  # the parts' errors are not independent, and give no cell's
+        product = np.exp(cells["eta_presence"] + cells[eta])
+        is_whole = is_estimated & (not presence.saved.separated)
+        found.expect("cells", "value", product, f"eta_presence and {eta}", is_whole, ("eta_presence", eta))
+        product = cells["presence"] * cells["positive"]
+        found.expect("cells", "value", product, "presence x positive", is_estimated, ("presence", "positive"))
+        return
     if run.correction(part) != "lo":
         sigma = (
             found.tables["parts"].set_index("part")["sigma"][part.saved_name] if run.correction(part) else 0

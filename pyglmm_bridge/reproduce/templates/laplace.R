@@ -119,7 +119,7 @@ random_block <- function(term, entries, data) {
 {{end}}
 
 # A function of each row's predictors, with its derivatives by differences: `first` has a column for each
-# predictor, and `second` one for each pair.
+# predictor, and `second` one for each pair. A function that `is_separable` is a sum of one for each predictor.
 derivatives <- function(f, eta, h = 0.01) {
   value <- c(f(eta))
   along <- function(direction) {
@@ -133,7 +133,7 @@ derivatives <- function(f, eta, h = 0.01) {
     found <- along(unit[j, ])
     first[, j] <- found[, 1]
     second[, j, j] <- found[, 2]
-    for (k in seq_len(j - 1)) {
+    for (k in seq_len(if (isTRUE(attr(f, "is_separable"))) 0 else j - 1)) {
       both <- along(unit[j, ] + unit[k, ])[, 2]
       second[, j, k] <- second[, k, j] <- (both - second[, j, j] - second[, k, k]) / 2
     }
@@ -156,7 +156,7 @@ find_mode <- function(sums, prior, u, inner, factor = NULL) {
   }
   # Z'WZ + Q, as one product, which Matrix makes far sooner than a sum.
   hessian <- function(weights = identity) {
-    wz <- Map(function(one, rows) weights(stacked(rows$second)) %*% one$z, sums, now$rows)
+    wz <- Map(function(one, rows) weights(drop0(stacked(rows$second))) %*% one$z, sums, now$rows)
     forceSymmetric(crossprod(z, do.call(rbind, c(wz, prior$q))))
   }
   # NULL unless h is positive definite. To leave at its warning would spoil the next factorisation.
@@ -283,9 +283,12 @@ laplace_model <- function(blocks, z, theta, loss, rows) {
   inner <- !per_effect("is_outer")
   each <- c(pluck(blocks, "parameters"), list(theta, parameters_of(numeric(sum(!inner)), is_saved = FALSE)))
   owner <- factor(rep(seq_along(each), vapply(each, nrow, 0)), seq_along(each))
-  table <- cbind(do.call(rbind, each), is_effect = owner == length(each))
+  # Blocks that give a parameter the same name, and start it with shared_, have it in common.
+  labels <- as.character(unlist(lapply(each, rownames)))
+  labels <- ifelse(startsWith(labels, "shared_"), labels, seq_along(labels))
+  table <- cbind(do.call(rbind, each), is_effect = owner == length(each))[!duplicated(labels), ]
   mode_from <- function(par, from, inner, more = NULL) {
-    own <- split(par, owner)
+    own <- split(par[match(labels, unique(labels))], owner)
     priors <- Map(function(one, par) one$prior(par), blocks, head(own, -2))
     prior <- list(q = sparse(bdiag(pluck(priors, "q"))), log_det = sum(unlist(pluck(priors, "log_det"))))
     root <- sparse(bdiag(pluck(priors, "root")))
@@ -332,7 +335,7 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
   with_offset <- function(eta) eta + offset * (col(eta) == 1)
   loss <- function(theta) {
     log_density <- family$log_density(y, theta)
-    function(eta) -weight * log_density(with_offset(eta))
+    structure(function(eta) -weight * log_density(with_offset(eta)), is_separable = family$is_separable)
   }
   theta <- family$saved(saved_rows("parts.csv", part))
   bounds <- vapply(names(theta), function(name) c(family$bounds[[name]], -Inf, Inf)[1:2], numeric(2))
@@ -386,6 +389,9 @@ edf_of <- function(fit) {
     {{predictors}}
   )
 )
+{{laplace_coefficients}}
+
+## laplace_coefficients
 {{if not space}}
 {{part}}_design$beta <- {{part}}_fit$beta[[1]]
 {{if zeros}}zeros_design$beta <- {{part}}_fit$beta[[2]]

@@ -62,7 +62,8 @@ at_points <- function(fit, ...) {
 part_in_cells <- function(fit, family, at, times, by_theta = 0 * fit$theta) {
   times <- times + at$unknown
   weights <- by_cell * replace(times, is.na(times), 0)
-  now <- derivatives(family$mean, at$eta)
+  among <- if (is.null(family$among)) function(some) family$mean else family$among  # the mean at some points
+  now <- derivatives(among(TRUE), at$eta)
   plain <- as.vector(crossprod(weights, now$value))
   by_eta <- do.call(rbind, apply(now$first, 2, function(slope) weights * slope, simplify = FALSE))
   bias <- 0 * plain
@@ -74,7 +75,7 @@ part_in_cells <- function(fit, family, at, times, by_theta = 0 * fit$theta) {
     weight <- weights[some, one] / plain[one]
     z <- at$z[rep(some, ncol(at$eta)), , drop = FALSE]
     value <- function(epsilon) {
-      fit$value_with(list(z = z, f = function(eta) epsilon * weight * family$mean(eta), rows = sum(some)))
+      fit$value_with(list(z = z, f = function(eta) epsilon * weight * among(some)(eta), rows = sum(some)))
     }
     bias[one] <- plain[one] * ((value(1e-3) - value(-1e-3)) / 2e-3 - 1)
   }
@@ -102,12 +103,16 @@ chance <- sure + ifelse(regular > 0, regular * c(presence_family$mean(presence$e
 {{all_positive_cells}}
 chance[is.na(chance) & all_positive[cell]] <- 1
 rate[chance %in% 0] <- 0
-presence_means <- part_in_cells(presence_fit, presence_family, presence, regular * rate)
+{{if not joint}}presence_means <- part_in_cells(presence_fit, presence_family, presence, regular * rate)
 {{else}}
 chance <- 1
 {{end}}
+{{if joint}}
+{{joint_in_cells}}
+{{else}}
 {{if corrected}}{{part}}_means <- part_in_cells({{part}}_fit, {{part}}_family, {{part}}, chance{{psi}}, variance)
 {{if not corrected}}{{part}}_means <- part_in_cells({{part}}_fit, {{part}}_family, {{part}}, chance)
+{{end}}
 plain <- as.vector(tapply(share * chance * rate, factor(cell, seq_len(nrow(cells))), sum))
 value <- plain + {{biases}}
 {{slopes}} <- value / plain  # a corrected value keeps the relative error of the plain one

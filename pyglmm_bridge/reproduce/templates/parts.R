@@ -30,6 +30,8 @@ repeat {
 {{end}}
 {{random}}
 {{fit}}
+
+## part_means
 {{means}}
 {{if psi_lognormal}}{{part}}_psi <- exp({{variance}} / 2)  # from the median to the mean
 {{if psi_lo}}
