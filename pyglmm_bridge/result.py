@@ -55,6 +55,7 @@ class Result:
     records = _Table("The analysed records.")
     dropped = _Table("Each record that was left out: its row in the file, and why.")
     sensitivity = _Table("For each year, the one record whose removal moves the index most.")
+    support = _Table("The share of each year's index that is read away from the records, and why.")
     selection = _Table("The steps of backward selection.")
     replicates = _Table("The index of each bootstrap or jackknife replicate.")
     curves = _Table("Each covariate's multiplicative effect over its range, with limits.")

@@ -130,6 +130,13 @@ def _cells(run: _Run, whole: pd.DataFrame) -> pd.DataFrame:
     return _blanked(table, rows).assign(n=table.n, status=table.status.mask(rows, "withheld"))
 
 
+def _support(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """A share may be one cell's value over the index, and a reason may say how few records it has."""
+    cells = run.whole.tables["cells"]
+    rows = table.year.isin(cells.year[run.among(run.withheld.catches, "cells")]).to_numpy()
+    return _blanked(table, rows).assign(reason=table.reason.mask(rows, "withheld")) if rows.any() else table
+
+
 def _squares(run: _Run, whole: pd.DataFrame) -> pd.DataFrame:
     """Even the place of a square says where its vessels fished."""
     return _without(run.sums("squares"), run.among(run.withheld.counts, "squares"))
@@ -238,6 +245,7 @@ _PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
     ),
     "index": _index,
     "cells": _cells,
+    "support": _support,
     "fishery": lambda run, table: run.sums("fishery"),
     "squares": _squares,
     "coefficients": _coefficients,

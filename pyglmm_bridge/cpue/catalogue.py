@@ -69,6 +69,8 @@ class Catalogue:
         }
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
+        if done.support is not None:
+            self._tables["support"] = done.support.table(done.study)
         self.manifest = make_manifest(done)
 
     @cached_property
@@ -83,6 +85,7 @@ class Catalogue:
             **dict.fromkeys(
                 ["parts", "variances", "grid", "sensitivity", *self._done.records.summaries], True
             ),
+            "support": "support" in self._tables,
             "selection": analysis.select is not None,
             "smooths": any(fit.model.smooths for fit in self._done.fits.values()),
             "surfaces": report and any(fit.model.smooths for fit in self._done.fits.values()),

@@ -16,7 +16,7 @@ from ...formula.terms import RandomTerm, Terms
 from ...formula.time_terms import time_copies
 from ...levels import as_number, find_level, level_text
 from ...levels.times import Timeline
-from ...notices import Notice, public
+from ...notices import Notice
 from ...records import Records
 from .areas import Areas, settle_areas
 from .definition import Analysis
@@ -292,7 +292,7 @@ def make_study(
             )
     if grid:
         check_grid_levels(grid, records, kept, analysis, roles)
-    values, outside = _covariate_values(kept, analysis, roles)
+    values = _covariate_values(kept, analysis, roles)
     free = [name for name in roles.covariates if not (grid and name in grid.frame)]
     yearly = yearly_values(records.frame, free, analysis, timeline)
     check_extra_years(yearly, timeline)
@@ -323,7 +323,7 @@ def make_study(
         region=region,
         yearly=yearly,
     )
-    return study, kept, warnings + notes + outside
+    return study, kept, warnings + notes
 
 
 def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str, str]:
@@ -341,10 +341,8 @@ def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str
     return held
 
 
-def _covariate_values(
-    records: Records, analysis: Analysis, roles: Roles
-) -> tuple[dict[str, float], list[Notice]]:
-    values, warnings = {}, []
+def _covariate_values(records: Records, analysis: Analysis, roles: Roles) -> dict[str, float]:
+    values = {}
     for name in roles.covariates:
         column = records.frame[name].to_numpy()
         value = as_number(level_text(analysis.at[name])) if name in analysis.at else float(column.mean())
@@ -352,24 +350,8 @@ def _covariate_values(
             raise AnalysisError(
                 f"at: '{name}' is continuous, so it needs a number, not {analysis.at[name]!r}."
             )
-        if span := missed_range(column, value):
-            warnings.append(
-                Notice.of(
-                    "extrapolation",
-                    "at holds {name} at {value:g}, outside the records' range of {span}. The level of the "
-                    "index is an extrapolation.",
-                    span=span,
-                    **public(name=name, value=value),
-                )
-            )
         values[name] = value
-    return values, warnings
-
-
-def missed_range(column: np.ndarray, value: float) -> str | None:
-    """The column's range in words, if the value lies outside it."""
-    least, most = column.min(), column.max()
-    return None if least <= value <= most else f"{least:g} to {most:g}"
+    return values
 
 
 def _reference_years(analysis: Analysis, timeline: Timeline) -> np.ndarray:

@@ -53,11 +53,13 @@ def _of_index(done: Standardised, index: pd.DataFrame) -> Iterator[Check]:
         f"{share:.1%} left out",
         "Read dropped.csv, and check that the rest stand for the fishery.",
     )
-    few = index.year[index.n < _FEWEST_RECORDS].unique()
+    # Under extra_years a step may have no records by design, and has a note that says so.
+    n = index.n[index.groupby("year").n.transform("sum") > 0] if done.study.analysis.extra_years else index.n
+    few = index.year[n.index[n < _FEWEST_RECORDS]].unique()
     yield (
         f"Every year has {_FEWEST_RECORDS} records or more",
         not len(few),
-        f"fewer in {listing(few)}" if len(few) else Phrase.of("the fewest is {n:,}", n=index.n.min()),
+        f"fewer in {listing(few)}" if len(few) else Phrase.of("the fewest is {n:,}", n=n.min()),
         "Give those years little weight, or exclude them.",
     )
     bad = index.year[~(index["index"] > 0)].unique()

@@ -13,7 +13,7 @@ from ...formula.terms import Term
 from ...notices import Notice, public
 from ..analysis.roles import can_be_kept, keep_random_key
 from ..analysis.separation import factor_terms
-from ..analysis.study import Study, Tally, missed_range
+from ..analysis.study import Study, Tally
 from ..parts.fitted import FittedPart
 from .at_means import PartMeans
 from .cells import Cells
@@ -92,8 +92,9 @@ def _why_endless(study: Study) -> str:
     for name, value in study.at.items():
         if name not in study.analysis.at or isinstance(value, str):
             continue
-        if span := missed_range(study.frame[name].to_numpy(), value):
-            return f"at holds {name} at {value:g}. Choose a value in the records' {span}."
+        least, most = study.frame[name].min(), study.frame[name].max()
+        if not least <= value <= most:
+            return f"at holds {name} at {value:g}. Choose a value in the records' {least:g} to {most:g}."
     return (
         "its terms together predict some catches or zeros with certainty. Drop a term, merge sparse levels, "
         "or give a spline fewer degrees of freedom."

@@ -151,6 +151,8 @@ def _note(done: Standardised, place: int, year: int, value: float) -> str:
         notes.append("every record positive" + where(cells.all_positive[year, members]))
     if filled.filled[year].any():
         notes.append(f"filled ({study.analysis.empty_cells})" + where(filled.filled[year]))
+    if done.support and done.support.notes[place, year]:
+        notes.append(done.support.notes[place, year])
     if np.isnan(value):
         why = "too few positive records (min_positives)" if study.withheld[year] else "no cell to go on"
         if study.unproven[year] or (study.unproven_in_group[place, year] and 0 in filled.value[year]):

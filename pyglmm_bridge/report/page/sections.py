@@ -14,6 +14,7 @@ from .document import Block, headed
 from .methods import methods
 from .model_section import model_section
 from .summary import opening, unmet_checks
+from .support_text import support
 
 # What each section holds, for those that start closed.
 FOLDED = {
@@ -51,6 +52,7 @@ def _index(run: Run) -> Iterator[Block]:
     yield from unmet_checks(run)
     yield from headline.index_tables(run)
     yield plots(run, "relative")
+    yield from support(run)
 
 
 def _effects(run: Run) -> Iterator[Block]:

@@ -95,7 +95,9 @@ def _finding(study: Study, share: np.ndarray, sites: list[Sites]) -> Finding:
         "In {years}, {most}{share:.0%} of the index{of} is read away from the records",
         share=share.max(),
         **public(
-            years=years, most="up to " if len(named) > 1 else "", of="" if name is None else f" of {name}"
+            years=years,
+            most="up to " if np.ptp(share[share > 0]) > 0.005 else "",
+            of="" if name is None else f" of {name}",
         ),
     )
     return Finding(lead, years, study.years[year], sites[year])

@@ -1,5 +1,6 @@
 """Points that a year's records do not reach: its unfished areas, ground and months, and its thin cells."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,6 +22,7 @@ from .sites import Combinations, Finding, Reason, Sites
 _FEW_RECORDS = 2
 # A level is usual if this share of the other years have it.
 _USUAL = 1 / 3
+_BY_CHANCE = 0.001
 # Positions are thinned to squares, with so many across the records. No usual gap is over so many squares.
 _SQUARES_ACROSS, _WIDEST_GAP = 40, 5
 
@@ -38,8 +40,8 @@ def coverage_reasons(found: Estimated) -> Iterator[Reason]:
 class _Lacking:
     """The levels that a year lacks, of those that the same season of other years usually has.
 
-    A year's `share` is that of the other years' records which fall in them, beyond what a random sample of
-    its size would miss.
+    A year's `share` is that of the other years' records which fall in them; or 0, if it has so few
+    records that it may lack them by chance.
     """
 
     def __init__(self, study: Study, levels: pd.Categorical) -> None:
@@ -52,8 +54,11 @@ class _Lacking:
         elsewhere /= elsewhere.sum(axis=1, keepdims=True).clip(min=1)
         is_usual = 1.0 * others @ (counts > 0) >= np.maximum(_USUAL * others.sum(axis=1, keepdims=True), 1)
         self.labels, self.lacking = levels.categories, is_usual & (counts == 0) & (n > 0)
-        missed, by_chance = ((elsewhere * each).sum(axis=1) for each in (self.lacking, (1 - elsewhere) ** n))
-        self.share = (missed - by_chance).clip(min=0) / (1 - by_chance).clip(min=1e-9)
+        missed = (elsewhere * self.lacking).sum(axis=1)
+        # The chance that a random sample misses some such set of levels is at most C(k, m) (1 - missed)^n.
+        sets = np.array([math.log(math.comb(width, int(m))) for m in self.lacking.sum(axis=1)])
+        log_chance = sets + n[:, 0] * np.log((1 - missed).clip(min=1e-300))
+        self.share = np.where(log_chance < math.log(_BY_CHANCE), missed, 0)
 
 
 class _UnfishedAreas:
