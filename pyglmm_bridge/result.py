@@ -56,6 +56,7 @@ class Result:
     dropped = _Table("Each record that was left out: its row in the file, and why.")
     sensitivity = _Table("For each year, the one record whose removal moves the index most.")
     support = _Table("The share of each year's index that is read away from the records, and why.")
+    rivals = _Table("The relative index under each rival model, which relaxes one assumption.")
     selection = _Table("The steps of backward selection.")
     replicates = _Table("The index of each bootstrap or jackknife replicate.")
     curves = _Table("Each covariate's multiplicative effect over its range, with limits.")

@@ -182,6 +182,14 @@ def _influence(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _rivals(run: _Run, table: pd.DataFrame) -> pd.DataFrame | None:
+    """A rival comes nearer to the records than the index does: to each year's, or to each cell's."""
+    if run.in_years(table, run.withheld.catches).any():
+        return None
+    has_secret_cells = run.among(run.withheld.catches, "cells").any()
+    return _without(table, (table.rival == "areas apart").to_numpy() & has_secret_cells)
+
+
 def _retrospective(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     rows = run.among(run.withheld.catches, "retrospective")
     return _blanked(
@@ -253,6 +261,7 @@ _PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
     "grid": _grid,
     "steps": _steps,
     "influence": _influence,
+    "rivals": _rivals,
     "retrospective": _retrospective,
     "cdi": _cdi,
     "rugs": _by_vessels,

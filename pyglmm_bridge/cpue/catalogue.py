@@ -67,6 +67,8 @@ class Catalogue:
             "sensitivity": done.sensitivity,
             **done.records.summaries,
         }
+        if done.rivals is not None:
+            self._tables["rivals"] = done.rivals
         if done.distributions is not None:
             self._tables["distributions"] = done.distributions
         if done.support is not None:
@@ -86,6 +88,7 @@ class Catalogue:
                 ["parts", "variances", "grid", "sensitivity", *self._done.records.summaries], True
             ),
             "support": "support" in self._tables,
+            "rivals": self._done.rivals is not None,
             "selection": analysis.select is not None,
             "smooths": any(fit.model.smooths for fit in self._done.fits.values()),
             "surfaces": report and any(fit.model.smooths for fit in self._done.fits.values()),

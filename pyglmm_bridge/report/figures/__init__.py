@@ -25,6 +25,7 @@ from .canvas import Plot, draw
 _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
     "index": (index_plots.index, "an index"),
     "relative": (index_plots.relative, "a positive index in the years of relative_to"),
+    "rivals": (index_plots.rivals, "a model that has a rival"),
     "records": (data_plots.records, "records"),
     "coverage": (data_plots.coverage, "the key area"),
     "fishery": (data_plots.fishery, "catch and effort, or vessels"),

@@ -52,6 +52,7 @@ def _index(run: Run) -> Iterator[Block]:
     yield from unmet_checks(run)
     yield from headline.index_tables(run)
     yield plots(run, "relative")
+    yield plots(run, "rivals")
     yield from support(run)
 
 

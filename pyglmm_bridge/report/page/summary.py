@@ -19,7 +19,7 @@ _SLIGHT = 0.02
 def opening(run: Run) -> Iterator[str | Table]:
     """One paragraph; with groups, one for each and then one for what they share."""
     changes, indices = run.optional("changes"), dict(split(run.table("index"), "group"))
-    shared = [*_largest_step(run), *_cautions(run)]
+    shared = [*headline.among_rivals(run), *_largest_step(run), *_cautions(run)]
     if changes.empty:
         unordered = f"The levels of {run.analysis.year} have no known order in time, so no trend is stated."
         stands = list(headline.findings(run)) if run.manifest.index.ordered else [unordered]
