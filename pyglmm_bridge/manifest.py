@@ -47,6 +47,9 @@ class RecordedAnalysis(_Entry):
     blank_catch: str
     record_id: str | list[str] | None
     repeats: str
+    missing: list[str] | None
+    section: int | None
+    object: str | None
     catches: dict[str, Any] | None
     join: list[dict[str, Any]]
     columns: dict[str, dict[str, Any]]

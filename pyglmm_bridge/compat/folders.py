@@ -10,6 +10,9 @@ from .notices import notices_from
 # Keys that an earlier release did not write, each with the value that describes what that release did.
 # These are history, and stay as they are when a default changes.
 _ANALYSIS: dict[str, Any] = {
+    "missing": None,
+    "section": None,
+    "object": None,
     "record_id": None,
     "repeats": "error",
     "catches": None,

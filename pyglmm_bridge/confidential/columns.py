@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..cpue.analysis.definition import Analysis
 from ..records.matching import fold, matches, tidy
@@ -50,7 +51,7 @@ def spellings(columns: set[str], analysis: Analysis, tables: list[RawTable]) -> 
     for table in tables:
         for place in _places(table, columns, analysis):
             texts = distinct(table.cells(place).spelt())[1]
-            found.update(map(tidy, texts.filter(~matching(texts, NO_LABEL)).to_pylist()))
+            found.update(map(tidy, texts.filter(pa.array(~matching(texts, NO_LABEL))).to_pylist()))
     return found
 
 

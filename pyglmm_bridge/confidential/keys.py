@@ -50,7 +50,7 @@ class PublicKeys:
                 public[key] = {self._caption(name): each for name, each in value.items()}
             elif key == "variants":
                 public[key] = {name: self.of(changes, {}) for name, changes in value.items()}
-            elif key in ("data", "sheet"):
+            elif key in ("data", "sheet", "object", "missing"):
                 public[key] = (
                     [self.file(each) for each in value] if isinstance(value, list) else self.file(value)
                 )

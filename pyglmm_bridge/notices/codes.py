@@ -135,6 +135,7 @@ CODES = {
     "no-calendar": Kind("nothing"),
     "categories-reordered": Kind("nothing"),
     "area-in-no-index": Kind("nothing"),
+    "unused-recipe": Kind("nothing"),
     "records-without-id": Kind("nothing"),
     "catch-rows-left-out": Kind("nothing"),
     "missing-catch": Kind("nothing"),

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from ..notices import Notice, public
 from ..spelling import other_spellings
 from .keys import RecordKeys
 from .matching import fold, matches
-from .recipes import Bin, Expression, Recipe, Recode, Sum
+from .recipes import Bin, Cluster, Expression, Recipe, Recode, Sum
 from .table import RawTable, combined, distinct, end_to_end, matching
 from .values.dates import as_date, read_dates
 from .values.factors import by_level, from_numbers, read_factor, used_labels
@@ -95,7 +96,7 @@ class Stack:
     def _position(self, table: RawTable, name: str) -> int:
         found = matches(name, table.names)
         if len(found) == 1:
-            advice = "Make the two agree, or save each table as a file of its own and list them in `data`."
+            advice = "Make the two agree, choose one with `section`, or save each as a file and list them."
             table.refuse_renamed(found[0], advice)
             return found[0]
         if found:
@@ -137,14 +138,21 @@ class Columns:
     recipes: dict[str, Recipe] = field(default_factory=dict)
     derive: Callable[[Recipe, str, "Columns"], np.ndarray | pd.Categorical] | None = None
     """Carries out a recipe. It is passed in because derive/ reads its sources through this class."""
+    before: int | None = None
+    """Only the recipes above this place can be used."""
+    places: dict[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.places = self.places or {name: place for place, name in enumerate(self.recipes)}
 
     def recipe_name(self, name: str) -> str | None:
         """The derived column that a name means, if it means one."""
-        if name in self.recipes:
+        end = len(self.recipes) if self.before is None else self.before
+        if self.places.get(name, end) < end:
             return name
         if self.stack.has_column(name):
             return None
-        found = [other for other in self.recipes if fold(other) == fold(name)]
+        found = [other for other in islice(self.recipes, end) if fold(other) == fold(name)]
         return found[0] if len(found) == 1 else None
 
     def recipe(self, name: str) -> Recipe | None:
@@ -153,16 +161,39 @@ class Columns:
 
     def above(self, name: str) -> "Columns":
         """The columns that the recipe of a derived column can use."""
-        position = list(self.recipes).index(self.recipe_name(name) or name)
-        return Columns(self.stack, dict(list(self.recipes.items())[:position]), self.derive)
+        place = self.places[self.recipe_name(name) or name]
+        return Columns(self.stack, self.recipes, self.derive, place, self.places)
+
+    def _walk(
+        self, names: Iterable[str], enter: Callable[[str], bool] = lambda _: True
+    ) -> tuple[list[str], list[str]]:
+        """The derived columns that some columns rest on, in the order of `columns`; and the data's columns.
+
+        Each is visited once, and without recursion, as recipes may share sources or form a long chain.
+        A derived column for which `enter` is false is passed over, with all that only it rests on.
+        """
+        derived: set[str] = set()
+        roots: dict[str, None] = {}
+        waiting = [(self, name) for name in reversed(list(names))]
+        while waiting:
+            scope, name = waiting.pop()
+            if (made := scope.recipe_name(name)) is None:
+                roots[name] = None
+            elif made not in derived and enter(made):
+                derived.add(made)
+                waiting += [(scope.above(made), each) for each in reversed(self.recipes[made].sources())]
+        return sorted(derived, key=self.places.__getitem__), list(roots)
+
+    def lineage(self, *names: str) -> list[str]:
+        """The derived columns among these, and those that they are made from, each after its sources."""
+        return self._walk(names)[0]
+
+    def _not_yet_made(self, name: str) -> list[str]:
+        return self._walk([name], lambda each: each not in self.stack.derived)[0]
 
     def roots(self, name: str) -> list[str]:
         """The columns of the data that a column comes from."""
-        recipe = self.recipe(name)
-        if recipe is None:
-            return [name]
-        above = self.above(name)
-        return list(dict.fromkeys(root for source in recipe.sources() for root in above.roots(source)))
+        return self._walk([name])[1]
 
     def folded_roots(self, *names: str) -> set[str]:
         """The roots of several columns, however they are spelt."""
@@ -170,34 +201,35 @@ class Columns:
 
     def require(self, name: str) -> None:
         """Raise an error unless a column exists, with all that it is made from."""
-        recipe = self.recipe(name)
-        if recipe is None:
+        if self.recipe(name) is None:
             list(self.stack.locate(name))
-        elif isinstance(recipe, Expression):
-            self.above(name).require_all(recipe.tree, f"columns.{self.recipe_name(name)}")
-        else:
+        for made in self._not_yet_made(name):
+            recipe, above = self.recipes[made], self.above(made)
+            if isinstance(recipe, Expression):
+                above._require_roots(recipe.tree, f"columns.{made}")
             for source in recipe.sources():
-                self.above(name).require(source)
+                if above.recipe(source) is None:
+                    list(self.stack.locate(source))
 
     def require_all(self, tree: Node, key: str) -> None:
         """Raise an error at the first name in an expression that is no column. No cell is read."""
-        for node in (node for node in tree.walk() if node.kind == "column"):
+        self._require_roots(tree, key)
+        for name in tree.columns:
+            self.require(name)
+
+    def _require_roots(self, tree: Node, key: str) -> None:
+        for node in (node for node in tree.walk() if node.kind == "column" and not self.recipe(node.value)):
             try:
-                self.require(node.value)
+                list(self.stack.locate(node.value))
             except AnalysisError as error:
-                if self.recipe(node.value) is not None:  # the fault is in that column's own recipe
-                    raise
                 advice = f"{error} If it is a level, put it in 'quotes'."
                 raise error_at(node, key, f"'{node.value}' is not known", advice) from None
 
     def amounts(self, names: Iterable[str]) -> list[str]:
         """The data's columns of species' catches that these columns are made from."""
         found = []
-        for name in names:
-            if (recipe := self.recipe(name)) is not None:
-                above = self.above(name)
-                found += [root for each in recipe.amounts() for root in above.roots(each)]
-                found += above.amounts(recipe.sources())
+        for made in self.lineage(*names):
+            found += self.above(made)._walk(self.recipes[made].amounts())[1]
         return list(dict.fromkeys(found))
 
     def faults(self, name: str) -> dict[str, np.ndarray]:
@@ -205,29 +237,25 @@ class Columns:
 
         A reason reads "division by zero in rate", and may arise in a column that this one is made from.
         """
-        made = self.recipe_name(name)
-        if made is None:
-            return {}
-        missing, above = pd.isna(self.derived(made)), self.above(made)
-        found = {f"{reason} in {made}": rows for reason, rows in self.stack.faults.get(made, {}).items()}
-        for source in self.recipes[made].sources():
-            found |= above.faults(source)
-        return {reason: rows & missing for reason, rows in found.items()}
+        by_column: dict[str | None, dict[str, np.ndarray]] = {None: {}}
+        for made in self.lineage(name):
+            missing, above = pd.isna(self.derived(made)), self.above(made)
+            found = {f"{reason} in {made}": rows for reason, rows in self.stack.faults.get(made, {}).items()}
+            for source in self.recipes[made].sources():
+                found |= by_column[above.recipe_name(source)]
+            by_column[made] = {reason: rows & missing for reason, rows in found.items()}
+        return by_column[self.recipe_name(name)]
 
     def is_row_wise(self, name: str) -> bool:
         """Whether a record's value owes nothing to other records, at any step of its making."""
-        recipe = self.recipe(name)
-        return recipe is None or (
-            recipe.is_row_wise and all(map(self.above(name).is_row_wise, recipe.sources()))
-        )
+        return all(self.recipes[made].is_row_wise for made in self.lineage(name))
+
+    def needs_clusters(self, name: str) -> bool:
+        return any(isinstance(self.recipes[made], Cluster) for made in self._not_yet_made(name))
 
     def uses_quantiles(self, name: str) -> bool:
-        recipe = self.recipe(name)
-        if recipe is None:
-            return False
-        if isinstance(recipe, Bin) and recipe.quantiles:
-            return True
-        return any(map(self.above(name).uses_quantiles, recipe.sources()))
+        recipes = map(self.recipes.get, self.lineage(name))
+        return any(isinstance(recipe, Bin) and recipe.quantiles for recipe in recipes)
 
     def factor(self, name: str) -> pd.Categorical:
         if (made := self.recipe_name(name)) is not None:
@@ -270,19 +298,35 @@ class Columns:
 
     def blank_as_zero(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A column's numbers with 0 for an empty cell, in the parts of a sum too; and where that was."""
-        recipe = self.recipe(name)
-        if recipe is None:
+        sums: dict[str | None, tuple[np.ndarray, np.ndarray]] = {}
+
+        def read(columns: Columns, part: str) -> tuple[np.ndarray, np.ndarray]:
+            return sums.get(columns.recipe_name(part)) or columns._zeroed(part)
+
+        for made in self._walk([name], lambda each: isinstance(self.recipes[each], Sum))[0]:
+            parts = (read(self.above(made), part) for part in self.recipes[made].sources())
+            values, blanks = zip(*parts, strict=True)
+            least = np.min(values, axis=0)  # a negative part must not hide in a positive sum
+            sums[made] = np.where(least < 0, least, np.sum(values, axis=0)), np.any(blanks, axis=0)
+        return read(self, name)
+
+    def _zeroed(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        if self.recipe(name) is None:
             numbers = self._read_numbers(name)
             zeroed = np.where(numbers.blank, 0.0, numbers.values) if numbers.blank.any() else numbers.values
             return zeroed, numbers.blank
-        if isinstance(recipe, Recode):
-            blank = self.above(name)._blank(recipe.recode)
-            return np.where(blank, 0.0, self.number(name)), blank
-        if not isinstance(recipe, Sum):
+        columns, source = self._before_recoding(name)
+        if columns.recipe(source) is not None:
             return self.number(name), np.zeros(len(self.stack.live), dtype=bool)
-        values, blanks = zip(*map(self.above(name).blank_as_zero, recipe.sum), strict=True)
-        least = np.min(values, axis=0)  # a negative part must not hide in a positive sum
-        return np.where(least < 0, least, np.sum(values, axis=0)), np.any(blanks, axis=0)
+        blank = matching(plain(self.stack.text(source)), "^$")
+        return np.where(blank, 0.0, self.number(name)), blank
+
+    def _before_recoding(self, name: str) -> tuple["Columns", str]:
+        """The column whose levels this one has, under other names; or itself, if it is no `recode`."""
+        columns = self
+        while isinstance(recipe := columns.recipe(name), Recode):
+            columns, name = columns.above(name), recipe.recode
+        return columns, name
 
     def texts(self, name: str) -> Texts:
         """A column as it was written."""
@@ -295,15 +339,6 @@ class Columns:
         codes, found = distinct(stack.text(name))
         place = tables[0].place if len(tables) == 1 else stack.place  # a joined table has rows of its own
         return Texts(name, codes, plain(found), stack.live, place, stack.note, all(t.typed for t in tables))
-
-    def _blank(self, name: str) -> np.ndarray:
-        """The empty cells of a column that need not hold numbers."""
-        recipe = self.recipe(name)
-        if recipe is None:
-            return matching(plain(self.stack.text(name)), "^$")
-        if isinstance(recipe, Recode):
-            return self.above(name)._blank(recipe.recode)
-        return np.zeros(len(self.stack.live), dtype=bool)
 
     def date(self, name: str) -> np.ndarray:
         """A column as datetime64 days. A derived one must have labels such as 2010-12-31."""
@@ -345,11 +380,10 @@ class Columns:
         return timeline if timeline.ordered else self.timeline(name, self.stack.live)
 
     def _has_own_order(self, name: str, labels: list[str]) -> bool:
-        recipe = self.recipe(name)
-        if isinstance(recipe, Recode):
-            numbered = None not in map(as_number, labels)
-            return not numbered and self.above(name)._has_own_order(recipe.recode, [])
-        if recipe is not None:
+        if isinstance(self.recipe(name), Recode) and None not in map(as_number, labels):
+            return False
+        columns, name = self._before_recoding(name)
+        if (recipe := columns.recipe(name)) is not None:
             return isinstance(recipe, Bin)
         first, *others = (table.cells(column).order for table, column, _ in self.stack.locate(name))
         # Files that each bring levels of their own say nothing of the order between them.
@@ -367,11 +401,11 @@ class Columns:
 
     def derived(self, name: str) -> np.ndarray | pd.Categorical:
         """A derived column, as the numbers or the factor that its recipe makes."""
-        name = self.recipe_name(name) or name
-        if name not in self.stack.derived:
-            assert self.derive is not None
-            self.stack.derived[name] = self.derive(self.recipes[name], name, self.above(name))
-        return self.stack.derived[name]
+        assert self.derive is not None
+        done = self.stack.derived
+        for made in self._not_yet_made(name):
+            done[made] = self.derive(self.recipes[made], made, self.above(made))
+        return done[self.recipe_name(name) or name]
 
     def _read_numbers(self, name: str) -> Numbers:
         stack = self.stack

@@ -36,6 +36,9 @@ class ReadingKeys(Options):
     decimal: Literal[".", ","] | None = None
     date_format: str | None = None
     header_row: int | None = Field(default=None, ge=1)
+    section: int | None = Field(default=None, ge=1)
+    object: str | None = None
+    missing: Labels | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -255,6 +258,19 @@ class RecordKeys(ReadingKeys):
     def id_columns(self) -> list[str]:
         """The columns that together identify a record."""
         return as_list(self.record_id or [])
+
+    @property
+    def key_columns(self) -> list[str]:
+        """Those, and the columns by which other tables are tied to the records."""
+        return [
+            *self.id_columns,
+            *(name for step in (self.catches, *self.join) if step for name in step.ours),
+        ]
+
+    @property
+    def grid_columns(self) -> list[str]:
+        """The columns that only a grid needs, whose recipes need not suit the records."""
+        return []
 
     @property
     def other_files(self) -> list[str]:

@@ -14,7 +14,7 @@ from ..formula.expressions import parse_expression
 from ..notices import public
 from .columns import Columns
 from .derive.composition import add_cluster_years
-from .derive.derived import derive, split_anchor
+from .derive.derived import derive, split_anchor, unused_recipe_warnings
 from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
 from .link.catches import uncovered_warning
@@ -72,9 +72,8 @@ def _needed(keys: RecordKeys, asked: list[str]) -> list[str]:
 def _wanted(keys: RecordKeys, asked: list[str]) -> set[str]:
     """The names by which a header is found."""
     sources = [name for recipe in keys.columns.values() for name in recipe.sources()]
-    by = [name for step in (keys.catches, *keys.join) if step for name in step.ours]
     long = keys.catches.names if keys.catches and keys.catches.data is None else []
-    return {*_needed(keys, asked), *sources, *by, *long, *keys.id_columns}
+    return {*_needed(keys, asked), *sources, *keys.key_columns, *long}
 
 
 def prepare_tables(
@@ -152,6 +151,8 @@ def prepare_tables(
     ]
     # Only now, since a column that the analysis does not use must add no warning.
     months, month_source = (None, None) if time is None else known_months(columns, time)
+    used = [*needed, *(carried or ()), *keys.key_columns, *keys.grid_columns]
+    warnings += unused_recipe_warnings(columns, used)
     del already_read, finite  # with the caches, to make room for the copies below
     for cache in (stack.numbers, stack.dates, stack.derived):
         cache.clear()

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +29,19 @@ NO_LABEL = f"^(|{_WORDS}|{_SPREADSHEET_ERRORS})$"
 _VALUE_WORDS = rf"none|missing|nd|n/d|n\.d\.?|s/d|{_WORDS}"
 NO_VALUE = f"^(|{_VALUE_WORDS}|{_SPREADSHEET_ERRORS})$"
 NA_OR_KIN = f"^({_VALUE_WORDS})$"
+UNKNOWN = "#N/A"
+"""A cell that is missing in any table, and that `blank_catch` never makes a zero."""
+UNCALCULATED = "=a formula never calculated"
+"""What the workbook's reader puts in a formula's cell, if no result was saved."""
+SERIAL_ZERO = date(1899, 12, 30)
+
+
+class SeveralTables(DataError):
+    """A file holds several tables, and no key says which. Each of `choices` has the keys that name one."""
+
+    def __init__(self, *args: object, choices: Sequence[dict[str, Any]] = ()) -> None:
+        super().__init__(*args)
+        self.choices = choices
 
 
 @dataclass(frozen=True)
@@ -131,6 +146,10 @@ class RawTable:
     """By column, the positions that took their value from a merged cell above them."""
     errors_are_blank: bool = False
     """Whether a spreadsheet's error values arrive as empty cells."""
+    has_uncalculated: bool = False
+    """Whether any cell may be UNCALCULATED."""
+    serial_zero: date = SERIAL_ZERO
+    """The day from which a date's serial number counts."""
     notices: list[Notice] = field(default_factory=list)
 
     def place(self, position: int, column: int | None = None) -> str:
@@ -141,6 +160,16 @@ class RawTable:
     def quote(self, position: int, column: int) -> str:
         """Where a cell is and what it holds, for a message."""
         return f"{self.place(position, column)}: '{self.cells(column).shown(position)}'"
+
+    def refuse_uncalculated(self, column: int, rows: np.ndarray) -> None:
+        if not self.has_uncalculated or (text := self.cells(column).text) is None:
+            return
+        found = np.flatnonzero(np.array(pc.equal(text, UNCALCULATED).fill_null(False), dtype=bool) & rows)
+        if found.size:
+            raise DataError(
+                f"{self.place(found[0], column)} holds a formula that was never calculated ({found.size:,} "
+                "in the column). Open the workbook in a spreadsheet, recalculate it, and save it again."
+            )
 
     def refuse_renamed(self, column: int, advice: str) -> None:
         if (at := self.renamed.get(column)) is not None:

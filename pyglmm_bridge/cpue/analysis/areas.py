@@ -83,10 +83,13 @@ def settle_areas(
     } or {None: np.arange(len(labels))}
     covered = np.isin(np.arange(len(labels)), np.concatenate(list(members.values())))
 
+    said: list[Notice] = []
     weights = np.array([1.0 if on_grid is None else on_grid.get(label, 0.0) for label in labels])
     if analysis.area_weights is not None:
         given = analysis.area_weights
-        sizes = dict(read_weights(base / given)) if isinstance(given, str) else given
+        sizes, said = (
+            read_weights(base / given, analysis.area, labels) if isinstance(given, str) else (given, [])
+        )
         weights = np.full(len(labels), np.nan)
         weights[places("area_weights", sizes)] = [
             size for area, size in sizes.items() if find_level(area, labels)
@@ -126,4 +129,4 @@ def settle_areas(
         for lack, areas in (("No group has", outside), ("The grid has no cell of", unmapped))
         if areas
     ]
-    return Areas(labels, weights, tuple(groups)), warnings
+    return Areas(labels, weights, tuple(groups)), said + warnings

@@ -26,7 +26,7 @@ def open_grid(analysis: Analysis, roles: Roles, base: Path) -> AuxiliaryTable:
     keys = analysis.grid_keys
     assert keys is not None
     wanted = analysis.space.position if analysis.space else (*roles.covariates, *analysis.index_factors[1:])
-    table = AuxiliaryTable.open(keys.data, analysis.grid_key, wanted, base, analysis.columns)
+    table = AuxiliaryTable.open(keys.data, analysis.grid_key, wanted, base, analysis.columns, keys)
     table.keep(keys.where)
     return table
 

@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, ValidationError, m
 
 from ...errors import AnalysisError
 from ...formula.expressions import parse_expression
-from ...options import Options, first_fault
+from ...options import first_fault
+from ...records.keys import ReadingKeys
 from ...records.recipes import as_list
 
 _FORMS = 'Write grid = "g.csv", { data = "g.csv", where = ["depth < 500"] } or { square = 1, records = 10 }.'
@@ -16,7 +17,8 @@ _FORMS = 'Write grid = "g.csv", { data = "g.csv", where = ["depth < 500"] } or {
 
 def _as_recorded(given: Any) -> Any:
     if isinstance(given, GridKeys):
-        return given.model_dump(exclude={"square", "records"} if given.square is None else {"data", "where"})
+        unused = {"square", "records"} if given.square is None else {"data", "where"}
+        return given.model_dump(exclude=unused, exclude_none=True)
     return given if isinstance(given, str | None) else "a data frame"
 
 
@@ -24,7 +26,7 @@ def _as_recorded(given: Any) -> Any:
 FileOrFrame = Annotated[Any, PlainSerializer(_as_recorded)]
 
 
-class GridKeys(Options):
+class GridKeys(ReadingKeys):
     """The rows of `data` that meet `where`; or else the squares of that side that hold so many records."""
 
     data: FileOrFrame = None
@@ -47,6 +49,8 @@ class GridKeys(Options):
                 "grid.where goes with data. Squares are made from the records, so choose among those with "
                 "the analysis's own key where."
             )
+        if self.square is not None and (reading := self.model_fields_set & set(ReadingKeys.model_fields)):
+            raise AnalysisError(f"grid.{min(reading)} says how to read a file, so it goes with data.")
         for text in self.where:
             parse_expression(text, "grid.where")
         return self

@@ -1,5 +1,6 @@
 """What each recipe makes. A derived value is missing wherever something that it needs is."""
 
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -75,6 +76,28 @@ def derive(recipe: recipes.Recipe, name: str, columns: Columns) -> np.ndarray | 
         case recipes.Component():
             return composition.component(recipe, name, columns)
     raise TypeError(recipe)
+
+
+def unused_recipe_warnings(columns: Columns, used: Iterable[str]) -> Iterator[Notice]:
+    """A faulty recipe that the records do not need stops nothing, but may be a slip for one that they do."""
+    stack = columns.stack.unread()
+    stack.notices, stack.derived = [], dict(columns.stack.derived)
+    trial, needed = Columns(stack, columns.recipes, derive), set(columns.lineage(*used))
+    faults: dict[str, str] = {}
+    for name in (name for name in columns.recipes if name not in needed):
+        try:
+            trial.require(name)
+            if not trial.needs_clusters(name):  # which can take minutes
+                trial.derived(name)
+        except (AnalysisError, DataError) as error:
+            faults.setdefault(str(error), name)
+    for fault, name in faults.items():
+        yield Notice.of(
+            "unused-recipe",
+            "columns.{name} is not used, and could not be made. Correct it, or remove it. {fault}",
+            fault=fault,
+            **public(name=name),
+        )
 
 
 def _count(names: list[str], columns: Columns) -> np.ndarray:

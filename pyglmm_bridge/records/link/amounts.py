@@ -9,7 +9,7 @@ import pyarrow as pa
 from ...notices import public
 from ..columns import Stack
 from ..keys import Catches
-from ..table import Cells, Note, combined
+from ..table import UNKNOWN, Cells, Note, combined
 from .pairing import first_rows
 
 _FEWEST_SETS = 3
@@ -142,4 +142,4 @@ def _summed(record: np.ndarray, amount: np.ndarray, blank: np.ndarray, count: in
     unknown = np.zeros(count, dtype=np.int8)
     unknown[record[np.isnan(amount)]] = 1
     # An unknown sum is an error value and not a blank, which `blank_catch` would turn into a zero.
-    return Cells(pa.chunked_array([pa.array([None, "#N/A"], pa.string()).take(unknown)]), total)
+    return Cells(pa.chunked_array([pa.array([None, UNKNOWN], pa.string()).take(unknown)]), total)

@@ -15,10 +15,11 @@ import pyarrow.csv
 from ...errors import DataError, listing
 from ...notices import public
 from ..keys import ReadingKeys
-from ..table import Cells, RawTable
+from ..table import Cells, RawTable, matching
 from . import limits
 from .encoding import as_utf8
-from .layout import HEAD_ROWS, find_header, grid_table, names_found
+from .layout import HEAD_ROWS, find_header, grid_table, is_all_figures, names_found
+from .sections import Sections
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _DECLARED = re.compile(rb'"?sep=([ -~\t])"?[,;\t]*(\r\n|\r|\n)', re.IGNORECASE)
@@ -39,29 +40,68 @@ def read_delimited(
     # Excel hides a line that declares the separator, so it does not count as a row.
     if declared := _DECLARED.match(data):
         separator, data = separator or declared[1].decode(), data[declared.end() :]
-    depth = max(HEAD_ROWS, keys.header_row or 0)
     try:
-        separator = separator or _detect_separator(data, depth, wanted)
-        head = list(islice(_rows(data, separator), depth))
-        top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
-        width = len(top[-1]) if top else max([1, *map(len, head)])
-        lines = data.count(b"\n") or data.count(b"\r")
-        limits.check_shape(source, lines, width, limits.MAX_CELLS)
-        texts = _split_regular(data, separator, len(top), width)
-        widths = None
-        if texts is None:
-            texts, widths = _split_ragged(data, separator, len(top), width)
+        separator = separator or _detect_separator(data, max(HEAD_ROWS, keys.header_row or 0), wanted)
+        if keys.section is None:
+            table = _table(data, source, keys, wanted, separator, headed)
+        else:
+            sections, starts = _sections(data, source, separator)
+            rows = sections.rows_of(keys.section)
+            source += f", section {keys.section}" if len(sections.headers) > 1 else ""
+            own = data[starts[rows.start] : starts[rows.stop]]
+            table = _table(own, source, keys, wanted, separator, headed, rows.start)
     except csv.Error:
         raise DataError(
             f'{source} has a very long cell. Look for a quotation mark (") that is never closed.'
         ) from None
-    table = grid_table(source, top, [Cells(text) for text in texts], keys, separator)
     table.notices = warnings + table.notices
+    return table
+
+
+def _table(
+    data: bytes,
+    source: str,
+    keys: ReadingKeys,
+    wanted: Collection[str],
+    separator: str,
+    headed: bool,
+    rows_above: int = 0,
+) -> RawTable:
+    head = list(islice(_rows(data, separator), max(HEAD_ROWS, keys.header_row or 0)))
+    top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
+    width = len(top[-1]) if top else max([1, *map(len, head)])
+    lines = data.count(b"\n") or data.count(b"\r")
+    limits.check_shape(source, lines, width, limits.MAX_CELLS)
+    texts, widths = _split_regular(data, separator, len(top), width), None
+    # A column without a letter or a blank has no second header in it, and saves the search.
+    is_one_table = len(top) == 1 and any(is_all_figures(Cells(text)) for text in texts or ())
+    if top and not is_one_table and keys.section is None and keys.header_row is None:
+        _sections(data, source, separator)[0].refuse_others(len(top) - 1)
+    if texts is None:
+        texts, widths = _split_ragged(data, separator, len(top), width)
+    table = grid_table(source, top, [Cells(text) for text in texts], keys, separator)
+    table.rows += rows_above
     if lines + (not data.endswith((b"\n", b"\r"))) > len(top) + len(table.rows):
         _refuse_swallowed_rows(table, texts, separator)
     if widths is not None:
         _check_widths(table, *widths.T)
     return table
+
+
+def _sections(data: bytes, source: str, separator: str) -> tuple[Sections, np.ndarray]:
+    """The file's tables; and the byte at which each row starts, and the last one ends."""
+    letters = np.frombuffer(data, np.uint8)
+    ends = np.flatnonzero(letters == ord("\n" if b"\n" in data else "\r")) + 1
+    if b'"' in data and len(quotes := np.flatnonzero(letters == ord('"'))) % 2 == 0:
+        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]  # a line break between quotes ends no row
+    starts = np.concatenate([[0], ends[ends < len(data)], [len(data)]]).astype(np.int64)
+    buffers = [None, pa.py_buffer(starts), pa.py_buffer(data)]
+    rows = pa.Array.from_buffers(pa.large_string(), len(starts) - 1, buffers)
+    mark = f"\\x{ord(separator):02x}"
+    has_figure = matching(rows, rf'(^|{mark})[ "]*[+-]?\.?\d[\d.,:/ TZ+-]*["\s]*({mark}|$)')
+    return Sections.find(
+        source, has_figure, lambda at: next(_rows(rows[at].as_py().encode(), separator), [])
+    ), starts
 
 
 def _rows(data: bytes, separator: str) -> Iterator[list[str]]:

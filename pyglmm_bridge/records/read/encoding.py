@@ -31,7 +31,9 @@ def as_utf8(
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     if known is None and len(re.findall(rb"[\0-\x08]", data[:4096])) > len(data[:4096]) / 100:
-        raise DataError(f"{source} is not a text file, a workbook, or a Parquet or rds file. Save it as CSV.")
+        raise DataError(
+            f"{source} is not a text file, a workbook, or a Parquet, rds or RData file. Save it as CSV."
+        )
     data = data.removeprefix(codecs.BOM_UTF8)
     if known in (None, "utf-8") and _is_utf8(data):
         return data, []

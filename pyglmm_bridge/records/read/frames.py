@@ -99,6 +99,13 @@ def mixed_cells(values: list[Any]) -> Cells:
     return Cells(pa.chunked_array([pa.array(texts, pa.string())]) if written else None, numbers)
 
 
+def _has_own_order(schema: pa.Schema, column: int) -> bool:
+    """Other writers than pandas and R list a dictionary's values as they met them, unless it is marked."""
+    field = schema.field(column)
+    is_enum = any(key.startswith(b"_PL_ENUM") for key in field.metadata or {})
+    return bool(field.type.ordered or is_enum or {b"pandas", b"r"} & set(schema.metadata or {}))
+
+
 def read_parquet(data: bytes, name: str) -> RawTable:
     import pyarrow.parquet
 
@@ -118,6 +125,8 @@ def read_parquet(data: bytes, name: str) -> RawTable:
     def cells(column: int) -> Cells:
         try:
             values = file.read([names[column]], use_threads=False).column(0)
+            if pa.types.is_dictionary(values.type) and not _has_own_order(file.schema_arrow, column):
+                values = values.cast(values.type.value_type)
             return series_cells(values.to_pandas(integer_object_nulls=True))
         except (pa.ArrowException, OSError) as error:
             raise damaged(error) from None

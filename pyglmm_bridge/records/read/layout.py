@@ -138,6 +138,10 @@ def _has_words(cells: Cells) -> bool:
     return any(len(data) and data.max() >= ord("A") for data in _bytes(cells))
 
 
+def is_all_figures(cells: Cells) -> bool:
+    return not _has_words(cells) and bool(_filled(cells).all())
+
+
 def _bytes(cells: Cells) -> list[np.ndarray]:
     chunks = [] if cells.text is None else cells.text.chunks
     return [np.frombuffer(chunk.buffers()[2] or b"", np.uint8) for chunk in chunks]

@@ -17,9 +17,11 @@ from pathlib import Path
 from ...errors import AnalysisError, DataError, suggest
 from ..keys import ReadingKeys
 from ..table import RawTable, is_frame
-from . import limits
+from . import limits, r_objects
 from .delimited import read_delimited
 from .frames import as_pandas, content_hash, frame_table, read_parquet
+from .missing import with_missing
+from .r_files import read_r_file
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
@@ -90,6 +92,11 @@ def open_source(source: object, keys: ReadingKeys, wanted: Collection[str], base
 
 
 def _open(source: object, keys: ReadingKeys, wanted: Collection[str], base: Path) -> _Opened:
+    tables, inputs = _as_saved(source, keys, wanted, base)
+    return [with_missing(table, keys.missing) if keys.missing else table for table in tables], inputs
+
+
+def _as_saved(source: object, keys: ReadingKeys, wanted: Collection[str], base: Path) -> _Opened:
     if is_frame(source):
         frame = as_pandas(source)
         table = frame_table(frame, "the DataFrame", frame.index.to_flat_index())
@@ -149,12 +156,8 @@ def read_tables(
             return read_workbook(data, name, keys, wanted, headed=headed)
     if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or b"\0" in data[:4096]):
         return [read_parquet(data, name)]
-    if data.startswith((b"X\n\0\0\0", b"A\n2\n", b"A\n3\n")):
-        from .rds import read_rds
-
-        return [read_rds(data, name)]
-    if re.match(rb"RD[AX][23]\n", data):
-        raise DataError(f"{name} is an R workspace. Save the one table in it with saveRDS(), and name that.")
+    if r_objects.START.match(data):
+        return [read_r_file(data, name, keys)]
     return [read_delimited(data, name, keys, wanted, headed=headed)]
 
 

@@ -4,7 +4,8 @@ import io
 import re
 import zipfile
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -16,30 +17,50 @@ from ...errors import AnalysisError, DataError, listing, suggest
 from ...spelling import as_toml
 from ..keys import ReadingKeys, RecordKeys
 from ..matching import fold, matches
-from ..table import RawTable
+from ..table import SERIAL_ZERO, UNCALCULATED, UNKNOWN, RawTable
 from . import limits
 from .frames import mixed_cells
 from .layout import FIGURE, HEAD_ROWS, find_header, grid_table, names_found
+from .sections import Sections
 
 _SHEET_PART = re.compile(r"xl/worksheets/[^/]+\.xml", re.IGNORECASE)
 _LAST_CELL = re.compile(rb'dimension ref="\w+:([A-Z]+)(\d+)"')
 _FILLED_CELL = re.compile(rb'c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)><(?!/)')
-_UNCALCULATED = re.compile(
-    rb'(<c r="\w+")(?![^>]* t="str")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+# A cell with a formula: its tag's prefix, its attributes, and its saved result, if it has one.
+_FORMULA = re.compile(
+    rb"<(\w+:|)c(\s[^>]*|)(?<!/)>\s*<\1f\b[^>]*(?:/>|>[^<]*</\1f>)"
+    rb"\s*(?:<\1v ?/>()|<\1v>([^<]*)</\1v>)?\s*</\1c>"
 )
+_HAS_FORMULA = re.compile(rb"[<:]f[ >]")
+_CALCULATED_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_FROM_1904 = re.compile(rb'date1904="(1|true)"')
+_XLS_FROM_1904 = b"\x22\0\2\0\1\0\x0e\0\2\0"  # the record Date1904, and the start of the next
+_ODS_SERIAL_ZERO = re.compile(rb'<table:null-date [^>]*date-value="(\d{4}-\d\d-\d\d)')
+_ODS_UNCALCULATED = re.compile(rb"<table:table-cell (?![^>]*:value-type=)([^>]*table:formula=[^>]*?)/>")
+_ZERO_OF_1904 = date(1904, 1, 1)
 _ODS_SHEET_OR_ROW = re.compile(rb"<table:table(-row)?[\s>]")
 _ODS_ROWS = re.compile(rb'number-rows-repeated="(\d{1,18})"')
 _ODS_COLUMNS = re.compile(rb'number-columns-repeated="(\d{1,18})"')
-_ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)(/?)>')
+_ODS_ERROR = re.compile(rb'<table:table-cell ([^>]*:value-type="error"[^>]*?)/?>')
+
+
+@dataclass
+class _Traits:
+    """Fields of a RawTable that belong to the whole workbook."""
+
+    errors_are_blank: bool = True
+    has_uncalculated: bool = False
+    serial_zero: date = SERIAL_ZERO
 
 
 def read_workbook(
     data: bytes, name: str, keys: ReadingKeys, wanted: Collection[str], *, headed: bool
 ) -> list[RawTable]:
     """A table for each sheet asked for, or for the one sheet that holds the wanted columns."""
-    shows_errors = False
     if data.startswith(b"PK"):
-        data, shows_errors = _checked_and_with_errors_as_text(data, name)
+        data, traits = _checked_and_with_errors_as_text(data, name)
+    else:
+        traits = _Traits(serial_zero=_ZERO_OF_1904 if _XLS_FROM_1904 in data else SERIAL_ZERO)
     try:
         book = _Sheets(CalamineWorkbook.from_filelike(io.BytesIO(data)), name, wanted)
         passed_over: list[str] = []
@@ -68,13 +89,11 @@ def read_workbook(
             source=name,
             others=listing(passed_over),
         )
-    for table in tables:
-        table.errors_are_blank = not shows_errors
-    return tables
+    return [replace(table, **vars(traits)) for table in tables]
 
 
-def _checked_and_with_errors_as_text(data: bytes, name: str) -> tuple[bytes, bool]:
-    """Check a zipped workbook's size, and respell its error values as text.
+def _checked_and_with_errors_as_text(data: bytes, name: str) -> tuple[bytes, _Traits]:
+    """Check a zipped workbook's size, and respell its error values and uncalculated formulas as text.
 
     calamine gives #DIV/0! as an empty cell, which `blank_catch` could then turn into a zero.
     """
@@ -82,30 +101,59 @@ def _checked_and_with_errors_as_text(data: bytes, name: str) -> tuple[bytes, boo
         size = sum(part.file_size for part in archive.infolist())
         limits.check_bytes(name, size, limits.MAX_WORKBOOK_BYTES, unpacked=True)
         parts = [part for part in archive.namelist() if _SHEET_PART.fullmatch(part) or part == "content.xml"]
+        about = archive.read("xl/workbook.xml") if "xl/workbook.xml" in archive.namelist() else b""
+        traits = _Traits(not parts, serial_zero=_ZERO_OF_1904 if _FROM_1904.search(about) else SERIAL_ZERO)
         changed = {}
         for part in parts:
             xml = archive.read(part)
             if part == "content.xml":
                 _check_ods_extent(xml, name)
-                new = _ODS_ERROR.sub(_ods_error_as_text, xml) if b'value-type="error"' in xml else xml
+                new = _ods_as_text(_ODS_ERROR, UNKNOWN, xml) if b'value-type="error"' in xml else xml
+                if b"table:formula=" in new:
+                    new = _ods_as_text(_ODS_UNCALCULATED, UNCALCULATED, new)
+                if zero := _ODS_SERIAL_ZERO.search(xml):
+                    traits.serial_zero = date.fromisoformat(zero[1].decode())
             else:
                 _check_extent(xml, name)
                 new = xml.replace(b' t="e"', b' t="str"')
-                if b"<f" in new:
-                    new = _UNCALCULATED.sub(rb'\1 t="str"><v>=a formula never calculated</v></c>', new)
+                if _HAS_FORMULA.search(new):
+                    new = _with_uncalculated_as_text(new, bool(_CALCULATED_ON_LOAD.search(about)))
             if new != xml:
+                traits.has_uncalculated |= UNCALCULATED.encode() in new
                 changed[part] = new
         if changed:
             with zipfile.ZipFile(buffer := io.BytesIO(), "w") as copy:
                 for part in archive.namelist():
                     copy.writestr(part, changed.pop(part) if part in changed else archive.read(part))
             data = buffer.getvalue()
-    return data, bool(parts)
+    return data, traits
 
 
-def _ods_error_as_text(cell: re.Match[bytes]) -> bytes:
-    kept = b"".join(re.findall(rb'table:number-[\w-]+="\d+" ', cell[1] + b" "))
-    return b'<table:table-cell %soffice:value-type="string" office:string-value="#N/A"%s>' % (kept, cell[2])
+def _with_uncalculated_as_text(xml: bytes, calculated_on_load: bool) -> bytes:
+    """A program that only writes formulas saves no result, or an empty one, or 0 for every one of them.
+
+    In the last case it asks the spreadsheet to calculate on loading.
+    """
+    all_are = calculated_on_load and all(cell[4] in (None, b"", b"0") for cell in _FORMULA.finditer(xml))
+
+    def respelt(cell: re.Match[bytes]) -> bytes:
+        prefix, attributes, result = cell[1], cell[2], cell[3] if cell[4] is None else cell[4]
+        is_empty_text = result == b"" and b' t="str"' in attributes
+        if not all_are and (result or is_empty_text):
+            return cell[0]
+        others, text = re.sub(rb'\st="\w+"', b"", attributes), UNCALCULATED.encode()
+        return b'<%sc%s t="str"><%sv>%s</%sv></%sc>' % (prefix, others, prefix, text, prefix, prefix)
+
+    return _FORMULA.sub(respelt, xml)
+
+
+def _ods_as_text(cells: re.Pattern[bytes], text: str, xml: bytes) -> bytes:
+    def respelt(cell: re.Match[bytes]) -> bytes:
+        kept = b"".join(re.findall(rb'table:number-[\w-]+="\d+" ', cell[1] + b" "))
+        value = b'office:value-type="string" office:string-value="%s"' % text.encode()
+        return b"<table:table-cell %s%s%s" % (kept, value, b"/>" if cell[0].endswith(b"/>") else b">")
+
+    return cells.sub(respelt, xml)
 
 
 def _check_extent(xml: bytes, name: str) -> None:
@@ -152,8 +200,14 @@ def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], 
         for row in range(first + 1, min(last + 1, len(grid)) if column < len(grid[0]) else 0):
             grid[row][column] = grid[first][column]
             copied.setdefault(column, []).append(row)
+    has_figure = np.array([any(map(_is_figure, row)) for row in grid])
+    sections = Sections.find(source, has_figure, lambda at: list(map(str, grid[at])))
+    own = sections.rows_of(keys.section) if keys.section else slice(0, len(grid))
+    grid = grid[own]
     head = [mixed_cells(row).spelt().to_pylist() for row in grid[: max(HEAD_ROWS, keys.header_row or 0)]]
     top = head[: find_header(head, wanted, source, keys.header_row) + 1] if headed else []
+    if top and keys.section is None and keys.header_row is None:
+        sections.refuse_others(len(top) - 1)
     nothing = mixed_cells([None] * (len(grid) - len(top)))
     columns = [
         mixed_cells([None if cell == "" else cell for cell in cells[len(top) :]])
@@ -162,8 +216,16 @@ def _table(sheet: Any, source: str, keys: ReadingKeys, wanted: Collection[str], 
         for cells in zip(*grid, strict=True)
     ]
     table = grid_table(source, top, columns, keys)
-    table.merged = {column: np.array(rows) - len(top) for column, rows in copied.items()}
+    table.rows += own.start
+    table.merged = {
+        column: np.array([row for row in rows if row < own.stop], dtype=np.intp) - own.start - len(top)
+        for column, rows in copied.items()
+    }
     return table
+
+
+def _is_figure(cell: object) -> bool:
+    return not isinstance(cell, str) or bool(cell and re.match(FIGURE, cell))
 
 
 @dataclass(frozen=True)

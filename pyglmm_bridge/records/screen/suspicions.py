@@ -23,7 +23,7 @@ _ALWAYS_CODES = (-999, -9999, -99999, -999999, -999.9, -999.99, -9999.9, -32768)
 _CODES_IF_APART = (-9, -99, -99.9, -99.99, 99, 999, 999.9, 9999, 99999, 999999)
 
 
-def _likely_codes(values: np.ndarray) -> dict[float, int]:
+def likely_codes(values: np.ndarray) -> dict[float, int]:
     """How often each likely stand-in for a missing value occurs.
 
     -999 is nearly always one. -99 and 999 can be a longitude and a depth, so they count only where
@@ -44,13 +44,13 @@ def _likely_codes(values: np.ndarray) -> dict[float, int]:
 
 def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> Iterator[Notice]:
     """Codes such as -999 in any column that was read, even as the source of a derived one."""
-    found = {name: _likely_codes(column.values[among]) for name, column in stack.numbers.items()}
+    found = {name: likely_codes(column.values[among]) for name, column in stack.numbers.items()}
     for name, factor in stack.factors.items():
         if name not in found and name not in skip:
             # 99 and 999 are fair names for a vessel or an area.
             numbers = [as_number(label) for label in factor.categories]
             if any(number is not None and number < 0 for number in numbers):
-                counts = _likely_codes(by_level(factor, numbers)[among])
+                counts = likely_codes(by_level(factor, numbers)[among])
                 found[name] = {code: count for code, count in counts.items() if code < 0}
     for name, counts in found.items():
         if counts:
@@ -60,7 +60,7 @@ def missing_code_warnings(stack: Stack, among: np.ndarray, skip: set[str]) -> It
             yield Notice.of(
                 "missing-value-code",
                 "{name} holds {codes}, which often stands for a missing value but was read as it is. If "
-                "it does, empty those cells, or leave the records out with `ranges` or `exclude`.",
+                "it does, list it under `missing`, among the keys of the table that holds it.",
                 codes=codes,
                 **public(name=name),
             )

@@ -22,12 +22,12 @@ _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
 _WEEKDAY = re.compile(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +")
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "del", "er"}
-_SERIAL_ZERO = date(1899, 12, 30)
 _EARLIEST_SHORT_YEAR = 1950
 
 
 def read_dates(table: RawTable, column: int, date_format: str | None, live: np.ndarray) -> np.ndarray:
     """A column as datetime64 days, NaT where missing. Other text is an error in the `live` rows."""
+    table.refuse_uncalculated(column, live)
     codes, texts = distinct(table.cells(column).spelt())
     texts = plain(texts)
     if date_format is None or not re.search("%[HI]", date_format):
@@ -49,11 +49,11 @@ def read_dates(table: RawTable, column: int, date_format: str | None, live: np.n
     for index in np.flatnonzero(present).tolist():
         word = words[index]
         if date_format is not None:
-            found[index] = _by_format(word, date_format)
+            found[index] = _by_format(word, date_format, table.serial_zero)
         elif _THREE_NUMBERS.fullmatch(word) and (readings := _readings(word)):
             unordered[index] = readings
         else:
-            found[index] = _plain_date(word)
+            found[index] = _plain_date(word, table.serial_zero)
         if used[index] and index not in unordered and found[index] is None:
             if date_format is not None:
                 raise DataError(f'{cell(index)} is not a date of date_format = "{date_format}".')
@@ -146,7 +146,7 @@ def _format(word: str, order: str) -> str:
     return match[2].join(codes[letter] for letter in order)
 
 
-def _plain_date(word: str) -> date | None:
+def _plain_date(word: str, serial_zero: date) -> date | None:
     """A date in a form that can be read in one way only."""
     if match := _YEAR_FIRST.fullmatch(word):
         if match[3] is None and "." in word:  # 2003.5 is more likely mid-year than May
@@ -155,7 +155,7 @@ def _plain_date(word: str) -> date | None:
     if match := _MONTH_AND_YEAR.fullmatch(word):
         return _date(int(match[2]), int(match[1]), 1)
     if match := _SERIAL.fullmatch(word):
-        return _SERIAL_ZERO + timedelta(int(match[1])) if 10_000 <= int(match[1]) <= 73_050 else None
+        return serial_zero + timedelta(int(match[1])) if 10_000 <= int(match[1]) <= 73_050 else None
     if re.fullmatch(r"(19|20)\d{6}", word):
         return _date(int(word[:4]), int(word[4:6]), int(word[6:]))
     return _with_month_name(_WEEKDAY.sub("", word))
@@ -175,13 +175,13 @@ def _with_month_name(word: str) -> date | None:
     return _date(full_year(year), month, int(day))
 
 
-def _by_format(word: str, date_format: str) -> date | None:
+def _by_format(word: str, date_format: str, serial_zero: date) -> date | None:
     if word.isdecimal() and re.fullmatch("(%[dmyYj])+", date_format):
         # A spreadsheet drops the first zero of 011203, and strptime would read the rest as 11, 2, 03.
         width = len(date(2000, 1, 1).strftime(date_format))
         padded = word.zfill(width) if len(word) == width - 1 else word
         if len(padded) < width:
-            return _plain_date(word)
+            return _plain_date(word, serial_zero)
     else:
         padded = word
     try:
@@ -190,5 +190,5 @@ def _by_format(word: str, date_format: str) -> date | None:
         raise AnalysisError(f'date_format = "{date_format}" gives a part of the date twice.') from None
     except ValueError:
         # A workbook's own dates, and other files of a stack, need no format.
-        return _plain_date(re.sub(_TIME, "", word))
+        return _plain_date(re.sub(_TIME, "", word), serial_zero)
     return _date(full_year(f"{day:%y}") if "%y" in date_format else day.year, day.month, day.day)

@@ -59,6 +59,7 @@ def label_as_number(label: str, decimal: str | None, semicolons: bool) -> float 
 
 def read_numbers(table: RawTable, column: int, decimal: str | None, live: np.ndarray) -> Numbers:
     """A column as numbers. Other text is an error in the `live` rows, and missing in the rest."""
+    table.refuse_uncalculated(column, live)
     cells = table.cells(column)
     stored = None if cells.numbers is None else cells.numbers.astype(np.float64)
     if cells.text is None:

@@ -44,6 +44,16 @@ def _named(names: Any) -> str:
 
 
 def _tables(analysis: RecordedAnalysis) -> Iterator[str]:
+    if analysis.section or analysis.object:
+        which = f"table {analysis.section}" if analysis.section else f"the data frame {analysis.object}"
+        yield f"The records were {which} of their file."
+    tables = [analysis.catches or {}, *analysis.join]
+    for codes, where in [
+        (analysis.missing, "the records"),
+        *((t.get("missing"), t.get("data")) for t in tables),
+    ]:
+        if codes:
+            yield f"In {_named(where)}, {joined(codes, 'or')} stood for a missing value."
     if analysis.record_id:
         again = "the last row of each was used" if analysis.repeats == "last" else "none was repeated"
         yield f"Records were identified by {_named(analysis.record_id)}, and {again}."

@@ -180,3 +180,19 @@ def test_only_row_wise_recipes_give_a_record_the_same_value_among_others(make):
         alone = values(make(options, **{name: cells[3:] for name, cells in columns.items()}))
         same = values(make(options, **columns))[3:] == alone
         assert parse_recipe("made", options).is_row_wise == same, options
+
+
+def test_recipes_may_share_sources_and_form_a_long_chain(read):
+    columns = {"a0": {"sum": ["kg"]}, "b0": {"sum": ["kg"]}, "c0": {"expression": "hours"}}
+    for layer in range(40):
+        columns |= {f"{name}{layer + 1}": {"sum": [f"a{layer}", f"b{layer}"]} for name in "ab"}
+    columns |= {f"c{link + 1}": {"expression": f"c{link} + 1"} for link in range(1200)}
+    records = read("kg,hours\n3,1\n", numbers=["b40", "c1200"], catch="a40", columns=columns)
+    assert [records.catch[0], *records.frame.iloc[0]] == [3 * 2**40, 3 * 2**40, 1201]
+
+
+def test_a_faulty_recipe_that_nothing_uses_is_a_notice(read):
+    columns = {"a": {"sum": ["kgs"]}, "b": {"sum": ["a"]}, "c": {"year": "boat"}, "d": {"sum": ["kg"]}}
+    first, second = read("kg,hours,boat\n3,1,Ana\n", columns=columns).notices
+    assert "columns.a is not used" in first.text and "no column 'kgs'" in first.text
+    assert "columns.c is not used" in second.text and "'Ana' is not a date" in second.text

@@ -95,7 +95,6 @@ def test_rds_as_r_writes_it(read, tmp_path):
     class(tows) <- c("tbl_df", "tbl", "data.frame")
     saveRDS(tows, "dates.rds", compress = "xz")
     saveRDS(1:3, "vector.rds")
-    save(out, file = "all.RData")
     """
     plain_r(script, tmp_path)
     for name in ("times.rds", "dates.rds"):
@@ -105,9 +104,8 @@ def test_rds_as_r_writes_it(read, tmp_path):
     frame = read(tmp_path / "times.rds", ["flag", "wet", "n"]).frame
     assert frame.to_numpy().tolist() == [["NA", "TRUE", "1"], ["ZA", "FALSE", "3"]]
     assert read(tmp_path / "times.rds", ["part"], ["gap"]).frame.to_numpy().tolist() == [["b", 2]]
-    for name, message in (("vector.rds", "does not hold a data frame"), ("all.RData", "saveRDS")):
-        with pytest.raises(DataError, match=message):
-            read(tmp_path / name)
+    with pytest.raises(DataError, match="does not hold a data frame"):
+        read(tmp_path / "vector.rds")
 
 
 def test_numbers_and_text_in_one_workbook_column(read, tmp_path):

@@ -199,7 +199,21 @@ def test_limits_on_columns_and_cells(read, monkeypatch):
 )
 def test_weights(tmp_path, text):
     (tmp_path / "sizes.csv").write_bytes(text.encode())
-    assert read_weights(tmp_path / "sizes.csv") == {"1": 2.5, "NA": 3}
+    assert read_weights(tmp_path / "sizes.csv")[0] == {"1": 2.5, "NA": 3}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "area,km2,note\n1,30,x\n2,10,\nTotal,40,\nSource: a chart,,\n",
+        "30,1\n10,2\n",
+        "Stratum,Extent\nstratum,area\n1,30\n2,10\n",
+        "name;depth;area;Weight\nNorth;50;1;30\nSouth;80;2;10\n",
+    ],
+)
+def test_the_columns_of_weights_are_known_by_what_they_hold(tmp_path, text):
+    (tmp_path / "sizes.csv").write_text(text)
+    assert read_weights(tmp_path / "sizes.csv", "area", ["1", "2"]) == ({"1": 30, "2": 10}, [])
 
 
 @pytest.mark.parametrize(
@@ -209,7 +223,7 @@ def test_weights(tmp_path, text):
         ("a,1\nb,\n", "row 2.*must be a number"),
         ("a,1\nb,-1\n", "row 2.*zero or more"),
         ("a,1\nb,big\n", "row 2, column 'size': 'big' is not a number"),
-        ("a,1,2\n", "two columns"),
+        ("a,1,2\n", "several columns that may hold the sizes"),
         ("", "two columns"),
     ],
 )
