@@ -139,10 +139,9 @@ def areas_apart(screen: Screen) -> Iterator[Rival]:
         return
 
     def lacks(predictor: str, side: Terms) -> bool:
-        crossed = (term.columns for term in all_terms(side) if analysis.area in term.columns)
-        return _is_of_catches(predictor, side) and not any(
-            screen.follows_year(name) for columns in crossed for name in columns
-        )
+        of_time = [term for term in all_terms(side) if study.time_columns & set(term.columns)]
+        is_crossed = any(analysis.area in term.columns for term in of_time)
+        return _is_of_catches(predictor, side) and bool(of_time) and not is_crossed
 
     term = RandomTerm(Node("literal", "1"), "|", Term(tuple(Node("column", name) for name in both)))
     if analysis.area not in study.frame or not (estimate := _step(screen, study.frame, term, lacks)):
@@ -244,8 +243,9 @@ class _Basis:
     @classmethod
     def of(cls, term: Term | RandomTerm, frame: pd.DataFrame, screen: Screen) -> "_Basis":
         study, cells, one = screen.found.study, screen.cells, np.ones(1)
-        if term.columns in ((study.analysis.year,), study.analysis.index_factors):
-            areas = study.shape[1] if len(term.columns) > 1 else 1
+        is_of_time = set(term.columns) <= study.time_columns
+        if is_of_time or term.columns == study.analysis.index_factors:
+            areas = 1 if is_of_time else study.shape[1]
             width, level = len(study.years) * areas, screen.year if areas == 1 else study.cell
             places = np.arange(len(cells.year)), cells.year * areas + cells.area % areas
             at_cells = sparse.csr_array((np.ones(len(cells.year)), places), (len(cells.year), width))

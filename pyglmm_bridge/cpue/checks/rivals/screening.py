@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ....engine.fitted import LinearPredictor
 from ....engine.grouping import is_factor, is_nested
+from ....engine.posterior import Independent
 from ....engine.scoring import Equations
 from ..refit import Estimated
 from .rival import Estimate
@@ -78,8 +79,23 @@ class Screen:
         return is_nested(frame, [year], values)
 
     @cached_property
+    def covariance(self) -> Independent:
+        """Parts that were one fit are screened one at a time."""
+        return Independent({name: each.posterior for name, each in self.found.index.means.items()})
+
+    @cached_property
     def cells(self) -> Cells:
-        return Cells.of(self.found)
+        """Under the Poisson link, a step in presence moves the positive catches too, by their `loading`.
+
+        The positive part's own coefficients would take that back, so only the rest reaches the index.
+        """
+        cells, fit = Cells.of(self.found), self.found.fits[self.found.study.rate_part]
+        if joint := fit.model.joint:
+            year, count = self.year[fit.part.rows], len(self.found.study.years)
+            sizes = np.maximum(np.bincount(year, minlength=count), 1)
+            loading = np.bincount(year, joint.loading[joint.rows["positive"]], count) / sizes
+            cells.gradient[:, self.covariance.columns["presence"]] *= 1 - loading[cells.year, None]
+        return cells
 
     @cached_property
     def equations(self) -> dict[str, Equations]:
@@ -87,13 +103,13 @@ class Screen:
         index = self.found.index
         return {
             name: Equations.of(index.means[name].fit.model, posterior)
-            for name, posterior in index.cells.covariance.parts.items()
+            for name, posterior in self.covariance.parts.items()
         }
 
     def elasticity(self, part: str, predictor: str) -> np.ndarray:
         """d ln(cell) / d eta, were a predictor to rise everywhere."""
         own = self.equations[part].model.predictors[predictor]
-        first = self.found.index.cells.covariance.columns[part].start + own.start
+        first = self.covariance.columns[part].start + own.start
         return self.cells.gradient[:, first + _constant_columns(own)].sum(axis=1)
 
     @cached_property
@@ -105,7 +121,7 @@ class Screen:
         """
         found, track = {}, self.cells.track
         members = sparse.csr_array((np.ones(len(track)), (track, np.arange(len(track)))))
-        for part, columns in self.found.index.cells.covariance.columns.items():
+        for part, columns in self.covariance.columns.items():
             found[part] = gradient = self.cells.gradient[:, columns].copy()
             for name, predictor in self.equations[part].model.predictors.items():
                 own, slope = predictor.start + np.arange(len(predictor.beta)), self.elasticity(part, name)
