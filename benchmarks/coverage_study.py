@@ -42,6 +42,9 @@ class Scenario:
     trip_sd: float = 0.0
     empty_cells: bool = False
     uneven_months: bool = False
+    depth_effect: float = 0.0
+    gear_sd: float = 0.0
+    extra_zeros: float = 0.0
 
 
 DELTA = {"model": "delta-lognormal", "formula": FIXED}
@@ -51,6 +54,11 @@ VESSEL = {"formula": f"{FIXED} + (1 | vessel)"}
 BOOTSTRAP = {"uncertainty": "bootstrap", "replicates": 400}
 MIXED = {"model": "lognormal", "formula": "year * area + month + (1 | year:month) + (1 | vessel)"}
 KEPT = {"formula": f"{FIXED} + (1 | year:area)", "keep_random": ["year:area"]}
+SMOOTH = {"formula": f"{FIXED} + s(depth, k = 8)"}
+ROBUST, JACKKNIFE, BY_TRIP = {"uncertainty": "robust"}, {"uncertainty": "jackknife"}, {"resample_by": "trip"}
+SELECTED = {"formula": f"{FIXED} + gear + depth", "covariates": "depth", "select": "aic"}
+# glmmTMB itself would find the same optimum, far more slowly.
+COUNTS = {"formula": FIXED, "engine": "sparse"}
 SCENARIOS = [
     Scenario("lognormal GLMM", True, MIXED, cell_sd=0.2, vessel_sd=0.3, year_month_sd=0.2),
     Scenario("delta-lognormal, 20% zeros", True, DELTA, zeros=0.2),
@@ -69,6 +77,43 @@ SCENARIOS = [
     Scenario("keep_random, delta-lognormal", True, DELTA | KEPT, zeros=0.5, cell_sd=0.3),
     Scenario(
         "keep_random, cells unfished", True, KEPT | {"model": "lognormal"}, cell_sd=0.3, empty_cells=True
+    ),
+    Scenario(
+        "keep_random, each record's vessel",
+        True,
+        DELTA | VESSEL | {"average": "records", "keep_random": "vessel"},
+        records=1000,
+        zeros=0.3,
+        vessel_sd=0.5,
+    ),
+    Scenario("smooth, lognormal", True, SMOOTH | {"model": "lognormal"}, records=1000, depth_effect=0.6),
+    Scenario("smooth, Poisson", True, SMOOTH | {"model": "poisson"}, records=1000, depth_effect=0.6),
+    Scenario(
+        "smooth, over the habitat",
+        True,
+        SMOOTH | {"model": "lognormal", "habitat": "depth"},
+        records=1000,
+        depth_effect=0.6,
+    ),
+    Scenario("extra zeros, zip", True, COUNTS | {"model": "zip"}, records=1000, extra_zeros=0.3),
+    Scenario("extra zeros, zinb", True, COUNTS | {"model": "zinb"}, records=1000, extra_zeros=0.3),
+    Scenario("negbin1", True, COUNTS | {"model": "negbin1"}, records=1000),
+    Scenario("jackknife", True, {"model": "lognormal", "formula": FIXED} | JACKKNIFE, records=240),
+    Scenario("selection, idle terms", True, SELECTED | {"model": "lognormal"}, records=1000),
+    Scenario(
+        "selection, a weak term that drifts",
+        True,
+        SELECTED | {"model": "lognormal"},
+        records=1000,
+        gear_sd=0.1,
+    ),
+    Scenario("robust", True, DELTA | ROBUST, records=1000, zeros=0.5),
+    Scenario(
+        "trips, as a random term",
+        True,
+        {"model": "lognormal", "formula": f"{FIXED} + (1 | trip)"},
+        records=1000,
+        trip_sd=0.4,
     ),
     Scenario(
         "filled in proportion; areas move together",
@@ -93,10 +138,13 @@ SCENARIOS = [
     Scenario(
         "trips ignored, bootstrap of trips",
         False,
-        DELTA | BOOTSTRAP | {"resample_by": "trip"},
+        DELTA | BOOTSTRAP | BY_TRIP,
         zeros=0.2,
         trip_sd=0.4,
     ),
+    Scenario("trips ignored, robust by trip", False, DELTA | ROBUST | BY_TRIP, zeros=0.2, trip_sd=0.4),
+    Scenario("weights that are no precision", False, DELTA | {"weights": "sets"}, zeros=0.2),
+    Scenario("weights that are no precision, robust", False, DELTA | ROBUST | {"weights": "sets"}, zeros=0.2),
 ]
 
 
@@ -114,15 +162,28 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
     model, average = scenario.keys["model"], scenario.keys.get("average", "equal")
     shares = np.full(MONTHS, 1 / MONTHS) if average == "equal" else np.bincount(month, minlength=MONTHS) / n
 
+    # These have a generator of their own, so that a scenario without them keeps its records.
+    apart = np.random.default_rng([seed, 1])
+    depth, sets = apart.uniform(0, 2, n) + 0.4 * area, np.ceil(apart.lognormal(1.5, 0.8, n))
+    gear = apart.random(n) < 0.1 + 0.8 * year / (YEARS - 1)
+    by_depth = scenario.depth_effect * np.sin(2 * depth)
+    standing = np.full(AREAS, scenario.depth_effect * np.sin(2 * depth.mean()))
+    if "habitat" in scenario.keys:
+        standing = np.log(np.bincount(area, np.exp(by_depth)) / np.bincount(area))
+
     def predictor(mean: float, spread: float) -> tuple[np.ndarray, np.ndarray]:
-        """For each year, area and month, and for each record. A link-scale average has no seasons."""
+        """For each year, area and record of the average, and for each record as it was fished."""
         cells = mean + random.normal(0, spread, (YEARS, 1)) + random.normal(0, spread, AREAS)
         cells += random.normal(0, scenario.cell_sd, (YEARS, AREAS))
         season = random.normal(0, 0.2, MONTHS)
         season -= shares @ season
-        others = season[month] + random.normal(0, scenario.vessel_sd, VESSELS)[vessel]
+        power = random.normal(0, scenario.vessel_sd, VESSELS)[vessel]
+        others = season[month] + power + by_depth + apart.normal(0, scenario.gear_sd) * (gear - 0.5)
         others += random.normal(0, scenario.year_month_sd, (YEARS, MONTHS))[year, month]
-        return cells[..., None] + season * (average == "records"), cells[year, area] + others
+        own = (
+            season[month] + power * ("keep_random" in scenario.keys) if average == "records" else np.zeros(1)
+        )
+        return (cells + standing)[..., None] + own, cells[year, area] + others
 
     cells, eta = predictor(1, 0.35)
     value, effort = np.exp(cells), np.ones(n)
@@ -130,11 +191,12 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
         lots = random.poisson(np.exp(eta * (2 - POWER)) / (DISPERSION * (2 - POWER)))
         size = DISPERSION * (POWER - 1) * np.exp(eta * (POWER - 1))
         catch = random.gamma(lots * (2 - POWER) / (POWER - 1), size)
-    elif model in ("poisson", "negbin"):
-        effort = random.uniform(0.2, 1, n)
-        catch = random.poisson(
-            effort * np.exp(eta) * (random.gamma(SIZE, 1 / SIZE, n) if model == "negbin" else 1)
-        )
+    elif model in ("poisson", "negbin", "negbin1", "zip", "zinb"):
+        effort = random.uniform(0.2, 1, n) * (4 if scenario.extra_zeros else 1)
+        mean = effort * np.exp(eta)
+        size = {"negbin": SIZE, "zinb": SIZE, "negbin1": mean / DISPERSION}.get(model)
+        catch = random.poisson(mean if size is None else mean * random.gamma(size, 1 / size, n))
+        value, catch = value * (1 - scenario.extra_zeros), catch * (apart.random(n) >= scenario.extra_zeros)
     elif scenario.gamma:
         catch = random.gamma(SHAPE, np.exp(eta) / SHAPE)
     else:
@@ -145,10 +207,11 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
         cells, eta = predictor(np.log(1 / scenario.zeros - 1), 0.2)
         value, catch = value / (1 + np.exp(-cells)), catch * (random.logistic(size=n) < eta)
     columns = {"year": year, "area": area, "month": month, "vessel": vessel, "trip": trip}
+    columns |= {"depth": depth, "gear": gear, "sets": sets}
     records = pd.DataFrame({**columns, "catch": catch, "effort": effort})
     if scenario.empty_cells:
         records = records[(area != 0) | (year >= 3)]
-    return records, value @ shares @ SIZES / SIZES.sum()
+    return records, value.mean(axis=-1) @ SIZES / SIZES.sum()
 
 
 def one_fishery(scenario: Scenario, seed: int) -> dict[str, float]:
@@ -185,15 +248,16 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--only", default="", help="run the scenarios whose names match this pattern")
     options = parser.parse_args()
-    print("| scenario | model | bias | default limits | normal limits | relative limits | refused |")
-    print("|---|---|--:|--:|--:|--:|--:|")
+    print("| scenario | model | records x fisheries | bias | default limits | normal | relative | refused |")
+    print("|---|---|--:|--:|--:|--:|--:|--:|")
     missed = []
     for scenario in (each for each in SCENARIOS if re.search(options.only, each.name)):
         tasks = (delayed(one_fishery)(scenario, seed) for seed in range(options.fisheries))
         runs = pd.DataFrame(Parallel(options.jobs)(tasks))
         mean, error = runs.mean(), runs.sem()
         print(
-            f"| {scenario.name} | {'true' if scenario.model_is_true else 'wrong'} | {mean.bias:+.1%} "
+            f"| {scenario.name} | {'true' if scenario.model_is_true else 'wrong'} "
+            f"| {scenario.records:,} x {options.fisheries} | {mean.bias:+.1%} "
             f"| {mean.limits:.1%} ± {error.limits * 100:.1f} | {mean.normal:.1%} | {mean.relative:.1%} "
             f"| {runs.refused.sum()} |",
             flush=True,

@@ -101,7 +101,7 @@ def _in_workers(
     """
     from joblib import effective_n_jobs
 
-    names = [name for name, each in plan.variants.items() if each.analysis.uncertainty == "analytic"]
+    names = [name for name, each in plan.variants.items() if not each.analysis.is_resampled]
     if len(names) < 2 or effective_n_jobs(jobs) < 2:
         return {}
     tasks = [(common, plan.variants[name], jobs) for name in names]

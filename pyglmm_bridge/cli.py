@@ -177,6 +177,11 @@ class _Format(StrEnum):
     spict = "spict"
 
 
+class _Errors(StrEnum):
+    absolute = "absolute"
+    relative = "relative"
+
+
 @app.command()
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
@@ -194,11 +199,15 @@ def export(
     yearly: Annotated[
         bool, typer.Option("--yearly", help="Give each year's mean of an index by quarter or month.")
     ] = False,
+    errors: Annotated[
+        _Errors,
+        typer.Option(case_sensitive=False, help="relative leaves out the error that all years share."),
+    ] = _Errors.absolute,
 ) -> None:
     """Write a run's index as input for Stock Synthesis, JABBA or SPiCT."""
     from .output import export
 
-    names = export.export(folder, to.value, out, month, fleet, years, yearly)
+    names = export.export(folder, to.value, out, month, fleet, years, yearly, errors.value)
     print(f"Wrote {' and '.join(str(out / name) for name in names)}.")
 
 

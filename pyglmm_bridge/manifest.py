@@ -83,6 +83,7 @@ class RecordedAnalysis(_Entry):
     donors: dict[str, Any] | None
     at: dict[str, Any]
     average: str
+    habitat: list[str] = []
     keep_random: list[str] | None
     bias_correction: str
     relative_to: Any
@@ -164,6 +165,10 @@ class IndexChoices(_Entry):
     groups: list[AreaGroup]
     special_cells: dict[str, int]
     set_aside: list[SetAsideCell]
+    habitat: list[str] = []
+    """The variables that each cell averages over its own area's records."""
+    estimated_variances: bool = False
+    """Whether a kept level without records carries the uncertainty of its term's variance."""
     yearly: dict[str, dict[str, float]] = {}
     """The covariates that follow the year, with their values by its labels."""
 

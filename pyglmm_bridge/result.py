@@ -82,7 +82,9 @@ class Result:
     cluster_years = _Table("Each cluster's share of the records by year.", "a cluster recipe")
     components = _Table("The loadings of each principal component.", "a component recipe")
     breaks = _Table("The breaks between classes that quantiles made.", "a bin recipe with quantiles")
-    covariance = _Table("The covariance of the index between steps.", "steps shorter than a year")
+    covariance = _Table(
+        "The covariance of the index between steps.", "steps shorter than a year, or relative_to"
+    )
     codes = _Table("The key to a confidential run's codes.", "the key confidential")
     smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")
     surfaces = _Table("Each smooth of two variables, on a lattice.", "a smooth of two variables")

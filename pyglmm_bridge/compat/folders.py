@@ -27,6 +27,7 @@ _ANALYSIS: dict[str, Any] = {
     "weights": None,
     "select_threshold": 1.0,
     "average": "equal",
+    "habitat": [],
     "keep_random": None,
     "per": 1.0,
     "map": None,

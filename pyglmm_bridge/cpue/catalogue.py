@@ -16,7 +16,7 @@ from .parts.selection import compare_distributions
 from .pipeline import Standardised
 from .run_info import make_manifest
 from .tables.changes import changes_table
-from .tables.covariance import covariance_table, has_short_steps
+from .tables.covariance import covariance_table, needs_covariance
 from .tables.effects import curves_table, effects_table
 from .tables.fishery import fishery_table, fleet_table, rugs_table, vessel_column
 from .tables.fits import (
@@ -95,8 +95,8 @@ class Catalogue:
             **dict.fromkeys(SPACE_TABLES, analysis.space is not None),
             "space_grid": analysis.has_grid,
             "distributions": analysis.model == "delta-auto" or (report and analysis.is_delta),
-            "replicates": analysis.uncertainty != "analytic",
-            "covariance": has_short_steps(self._done),
+            "replicates": analysis.is_resampled,
+            "covariance": needs_covariance(self._done),
             "retrospective": analysis.retrospective > 0,
             **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
             **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),

@@ -25,6 +25,7 @@ from .analysis.varying import check_varying
 from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
+from .checks.narrow_limits import few_cluster_notices
 from .checks.rivals import find_rivals
 from .checks.sensitivity import find_sensitivity
 from .checks.support import Support, find_support
@@ -34,7 +35,8 @@ from .parts.fitted import FittedPart, fit_parts
 from .parts.part import make_parts, part_warnings
 from .parts.selection import Choice, choose_model
 from .uncertainty.intervals import uncertainty
-from .uncertainty.resampling import Replicates, check_resampling, resample
+from .uncertainty.resampling import Replicates, check_resampling, resample, resampling_units
+from .uncertainty.sandwich import with_sandwich
 
 
 @dataclass(frozen=True)
@@ -118,7 +120,10 @@ def standardise(
     rivals = find_rivals(estimated)
     notices.add(rivals.notices)
     replicates = None
-    if analysis.uncertainty != "analytic":
+    if analysis.uncertainty == "robust":
+        index = with_sandwich(index, resampling_units(study)[0])
+        notices.add(few_cluster_notices(study, index))
+    elif analysis.is_resampled:
         replicates = resample(study, index, jobs)
         notices.add(replicates.notices)
     columns = uncertainty(study, index, None if replicates is None else replicates.values)

@@ -67,10 +67,16 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
         "constant": study.constant,
         "at": study.held
         if study.analysis.average == "records"
-        else {name: value for name, value in study.at.items() if name not in {*study.cyclic, *study.yearly}},
+        else {
+            name: value
+            for name, value in study.at.items()
+            if name not in {*study.cyclic, *study.yearly, *study.over_habitat}
+        },
         "yearly": study.yearly,
         "cyclic": list(study.cyclic),
         "kept": [list(columns) for columns in study.kept],
+        "estimated_variances": bool(study.kept),
+        "habitat": list(study.over_habitat),
         "certain_levels": study.analysis.is_delta
         and (
             study.separation.passes > 1

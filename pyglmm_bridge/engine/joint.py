@@ -124,6 +124,14 @@ class TermPosterior:
     def least_residual_share(self) -> float:
         return self.whole.least_residual_share
 
+    @property
+    def relates_rows(self) -> bool:
+        return self.whole.relates_rows
+
+    def row_roots(self, sets: np.ndarray) -> np.ndarray:
+        roots = self.whole.row_roots(self.places[sets])
+        return np.einsum("kci,ckir->cir", self.loadings[:, sets], roots)[:, None]
+
     def times(self, gradients: np.ndarray) -> np.ndarray:
         return self.whole.times(gradients[np.argsort(self.order)])[self.order]
 

@@ -3,11 +3,12 @@
 There are three conventions. Each matches a reference that reviewers check against, so keep them apart:
 
 - coefficients only: the covariance that the fitter reports, as in emmeans. This is a plain `ModePosterior`.
-- with kept modes: expected weights, and the variances taken as known. See `ModePosterior.keeping`.
+- with kept modes: expected weights, and the variances taken as known, unless a kept level has no records and
+  so rests on its term's variance alone. See `ModePosterior.keeping`.
 - with fields: observed weights, and the uncertainty of the variances, as in sdmTMB. See `FieldPosterior`.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -20,11 +21,13 @@ from ..bridge import Handle, call
 from ..errors import DataError
 from .grouping import combine
 from .random_effects import Grouping, level_rows
-from .rows import Rows
+from .rows import Rows, square_root
 
 _LARGEST_DENSE = 2000
-# Points x kept modes. The delta method holds a few dense arrays of this size.
+# Kept modes x kept modes. The delta method holds a few dense arrays of this size.
 _MOST_KEPT = 40_000_000
+# A variance near zero has no degrees of freedom, and Student's t needs some to have a variance itself.
+_FEWEST_DF = 4
 
 
 class _Model(Protocol):
@@ -56,52 +59,72 @@ class ModePosterior:
     kept: np.ndarray | None = None
     least_residual_share = 0.0
     """A record's leverage may come this near to 1."""
+    relates_rows = True
+    """Whether `row_roots` can take sets of several rows."""
 
     def times(self, gradients: np.ndarray) -> np.ndarray:
         """The covariance matrix times these columns."""
         return self.vcov @ gradients
 
     def keeping(
-        self, frame: pd.DataFrame, keeps: Callable[[Grouping], bool]
-    ) -> tuple["ModePosterior", list[Rows]]:
-        """With the modes that these rows need. Also each predictor's rows over those modes.
+        self, frames: Sequence[pd.DataFrame], frame_of: Callable[[Grouping], int | None]
+    ) -> tuple["ModePosterior", list[list[Rows]]]:
+        """With the modes that these frames' rows need. Also, by frame, each predictor's rows over them.
 
-        A combination of levels without records has a mode of zero, and its term's whole variance.
+        `frame_of` is the place of the frame at which a grouping is kept, or None. A combination of levels
+        without records has a mode of zero, and its term's whole variance.
         """
-        rows, modes, maps, priors = {name: Rows((), 0) for name in self.model.groupings}, [], [], []
+        rows = [dict.fromkeys(self.model.groupings, Rows((), 0)) for _ in frames]
+        modes, maps, priors, width = [], [], [], 0
         for name, start, grouping in self._groupings():
-            if not keeps(grouping):
+            if (which := frame_of(grouping)) is None:
                 continue
-            combination, first = combine(frame, grouping.columns)
-            level, size = grouping.level_of(frame)[first], len(grouping.covariance)
-            own = level_rows(combination, grouping.effects(frame), len(first))
-            rows = {
-                key: each.beside(own if key == name else Rows((), own.width)) for key, each in rows.items()
-            }
-            if len(frame) * rows[name].width > _MOST_KEPT:
+            combination, first = combine(frames[which], grouping.columns)
+            level, size = grouping.level_of(frames[which].take(first)), len(grouping.covariance)
+            own = level_rows(combination, grouping.effects(frames[which]), len(first))
+            for place, of_frame in enumerate(rows):
+                for key, each in of_frame.items():
+                    of_frame[key] = each.beside(own if (place, key) == (which, name) else Rows((), own.width))
+            if (width + own.width) ** 2 > _MOST_KEPT:
                 raise DataError(
-                    f"keep_random would put {rows[name].width:,} modes into {len(frame):,} cells, which is "
-                    "too many for their covariance to be held. Merge areas."
+                    f"keep_random would keep {width + own.width:,} modes, which is too many for their "
+                    "covariance to be held. Merge areas, or keep fewer terms."
                 )
             modes.append(np.where(level[:, None] < 0, 0, grouping.modes.to_numpy()[level]).ravel())
-            priors += [grouping.covariance * (each < 0) for each in level]
             picks = np.zeros((self._z[0].width, own.width))
             for place in np.flatnonzero(level >= 0):
                 at = start + level[place] * size
                 picks[at : at + size, place * size : (place + 1) * size] = grouping.root.T
             maps.append(picks)
+            if (level < 0).any():
+                priors.append((width, start, grouping, np.kron(np.diag(level < 0), grouping.covariance)))
+            width += own.width
         if not maps:
-            return self, list(rows.values())
+            return self, [list(each.values()) for each in rows]
         kept, fixed = np.hstack(maps), len(self.mode)
-        upper, lower = self._joint_times(np.zeros((fixed, kept.shape[1])), kept)
-        among, at = kept.T @ lower, 0
-        for prior in priors:
-            among[at : at + len(prior), at : at + len(prior)] += prior
-            at += len(prior)
-        vcov = np.block([[self.vcov, upper], [upper.T, among]])
-        return replace(self, mode=np.concatenate([self.mode, *modes]), vcov=vcov, kept=kept), list(
-            rows.values()
-        )
+        upper, lower = self._joint_times(np.zeros((fixed, width)), kept)
+        vcov = np.block([[self.vcov, upper], [upper.T, kept.T @ lower]])
+        for at, start, grouping, prior in priors:
+            unseen = slice(fixed + at, fixed + at + len(prior))
+            factor, with_effects = self._uncertain_variance(start, grouping, kept)
+            vcov[unseen, unseen] += factor * prior
+            vcov += (factor - 1) * with_effects @ with_effects.T
+        found = replace(self, mode=np.concatenate([self.mode, *modes]), vcov=vcov, kept=kept)
+        return found, [list(each.values()) for each in rows]
+
+    def _uncertain_variance(
+        self, start: int, grouping: Grouping, kept: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """The factor on a term's variance for being an estimate, and M, the quantities' covariance with u.
+
+        That variance adds MM' to their covariance. With P the covariance of u, its estimate has
+        df = trace((I - P)^2) degrees of freedom, and Student's t has df / (df - 2) times the normal variance.
+        """
+        count = grouping.modes.size
+        unit = np.eye(self._z[0].width, count, -start)
+        upper, lower = self._joint_times(np.zeros((len(self.mode), count)), unit)
+        df = max(((np.eye(count) - lower[start : start + count]) ** 2).sum() / len(grouping.root), _FEWEST_DF)
+        return df / (df - 2), np.vstack([upper, kept.T @ lower])
 
     def with_rows(self, gradients: np.ndarray) -> tuple[list[Rows], np.ndarray]:
         """The covariance of each predictor in the distinct rows with these functions, as rows x a matrix."""
@@ -113,25 +136,67 @@ class ModePosterior:
     def row_covariances(self, rows: np.ndarray | None = None) -> np.ndarray:
         """Of the predictors in a few of the distinct rows: predictors x predictors x rows.
 
-        With very many crossed effects it is a lower bound. For all rows, it is that of the fixed part alone.
+        For all rows, it is that of the fixed part alone.
         """
-        vcov, pairs = self.model.vcov, list(product(range(len(self._x)), repeat=2))
-        count = len(self.model.distinct[0]) if rows is None else len(rows)
-        found = np.zeros((len(self._x), len(self._x), count))
-        if rows is None:
-            for k, m in pairs:
-                found[k, m] = self._x[k].products(vcov, self._x[m])
-            return found
-        z = [each.take(rows) for each in self._z]
-        net = [x.take(rows).dense(count) - own.times(self._shift) for x, own in zip(self._x, z, strict=True)]
-        is_exact = self._entries > 1 and z[0].width <= _LARGEST_DENSE
-        inverse = self._solve(np.eye(z[0].width)) if is_exact else None
-        for k, m in pairs:
-            found[k, m] = ((net[k] @ vcov) * net[m]).sum(axis=1)
-            if inverse is not None:
-                found[k, m] += z[k].products(inverse, z[m])
-            elif k == m and z[k].entries:
-                found[k, m] += np.max([x**2 / self._diagonal[column] for column, x in z[k].entries], axis=0)
+        if rows is not None:
+            roots = self.row_roots(rows[:, None])[:, :, 0]
+            return np.einsum("ikr,imr->kmi", roots, roots)
+        found = np.zeros((len(self._x), len(self._x), len(self.model.distinct[0])))
+        for k, m in product(range(len(self._x)), repeat=2):
+            found[k, m] = self._x[k].products(self.model.vcov, self._x[m])
+        return found
+
+    def row_roots(self, sets: np.ndarray) -> np.ndarray:
+        """For sets of the distinct rows, all of one size, B: sets x predictors x rows x a last axis.
+
+        BB' is the covariance of the predictors within a set. Given the coefficients that is Z inverse(D) Z',
+        and the coefficients add (X - ZA) V (X - ZA)'. With very many crossed effects it is a lower bound.
+        """
+        (count, size), rows, (root, shifted) = sets.shape, sets.ravel(), self._fixed_root
+        fixed = np.empty((len(self._x), len(rows), root.shape[1]))
+        for own, x, z in zip(fixed, self._x, self._z, strict=True):
+            own[:] = x.take(rows).times(root) - z.take(rows).times(shifted)
+        fixed = fixed.reshape(len(fixed), count, size, -1).swapaxes(0, 1)
+        entries = [(k, column[rows], x[rows]) for k, column, x in self._entries_for_leverage]
+        if not entries:
+            return fixed
+        # Each set has only a few of the random effects, and numbers them afresh.
+        which, width = np.repeat(np.arange(count), size), self._z[0].width
+        keys, places = np.unique([which * width + column for _, column, _ in entries], return_inverse=True)
+        owner = keys // width
+        local = np.arange(len(keys)) - np.searchsorted(owner, owner)
+        effects = np.zeros((count, local.max() + 1), dtype=int)
+        effects[owner, local] = keys % width
+        z = np.zeros((*fixed.shape[:3], effects.shape[1]))
+        for (k, _, x), own in zip(entries, places.reshape(len(entries), -1), strict=True):
+            z[which, k, np.arange(len(rows)) % size, local[own]] += x
+        if self._inverse is None:
+            z /= np.sqrt(self._diagonal[effects])[:, None, None]
+        else:
+            z = z @ square_root(self._inverse[effects[:, :, None], effects[:, None, :]])[:, None]
+        return np.concatenate([fixed, z], axis=-1)
+
+    @cached_property
+    def _fixed_root(self) -> tuple[np.ndarray, np.ndarray]:
+        """R with RR' = V, and AR. V is scaled first, as its entries have the units of the covariates."""
+        sd = np.sqrt(np.diag(self.model.vcov))
+        unit = np.where(sd > 0, sd, 1)
+        root = unit[:, None] * square_root(self.model.vcov / np.outer(unit, unit))
+        return root, self._shift @ root
+
+    @cached_property
+    def _inverse(self) -> np.ndarray | None:
+        """Of D, unless that is diagonal or too large."""
+        width = self._z[0].width
+        return self._solve(np.eye(width)) if self._entries > 1 and width <= _LARGEST_DENSE else None
+
+    @cached_property
+    def _entries_for_leverage(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """Those of Z, each with its predictor. Without inverse(D), only each predictor's least certain."""
+        found = []
+        for k, z in enumerate(self._z):
+            own = sorted(z.entries, key=lambda each: -np.mean(each[1] ** 2 / self._diagonal[each[0]]))
+            found += [(k, column, x) for column, x in (own[:1] if self._inverse is None else own)]
         return found
 
     def _groupings(self) -> Iterator[tuple[str, int, Grouping]]:
@@ -227,6 +292,7 @@ class FieldPosterior:
     factorisation: Handle | dict[str, Any]
     least_residual_share = 0.2
     """Its leverages mix expected and observed weights, and so can pass 1."""
+    relates_rows = False
 
     def __getstate__(self) -> dict[str, Any]:
         state = self.factorisation
@@ -244,6 +310,9 @@ class FieldPosterior:
 
     def row_covariances(self, rows: np.ndarray | None = None) -> np.ndarray:
         return (self.row_variances if rows is None else self.row_variances[rows]).T
+
+    def row_roots(self, sets: np.ndarray) -> np.ndarray:
+        return square_root(self.row_variances[sets[:, 0]])[:, :, None]
 
     def _ask(self, gradients: np.ndarray, with_rows: bool) -> np.ndarray:
         if not isinstance(self.factorisation, Handle):
@@ -272,6 +341,10 @@ class Independent:
 
     def times(self, gradients: np.ndarray) -> np.ndarray:
         return np.vstack([self.parts[name].times(gradients[own]) for name, own in self.columns.items()])
+
+    def between(self, gradients: np.ndarray) -> np.ndarray:
+        """The covariance matrix of the functions whose gradients are these rows."""
+        return gradients @ self.times(gradients.T)
 
     def standard_errors(self, gradients: np.ndarray) -> np.ndarray:
         """Of functions whose gradients lie along the last axis."""

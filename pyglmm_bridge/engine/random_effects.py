@@ -11,7 +11,7 @@ from ..formula.terms import RandomTerm, Terms, expand
 from .design import Design
 from .estimates import Estimates
 from .grouping import combine
-from .rows import Rows
+from .rows import Rows, square_root
 
 _INTERCEPT = "(Intercept)"
 
@@ -51,8 +51,7 @@ class Grouping:
     @property
     def root(self) -> np.ndarray:
         """L with LL' = the covariance, which may be singular."""
-        values, vectors = np.linalg.eigh(self.covariance)
-        return vectors * np.sqrt(np.maximum(values, 0))
+        return square_root(self.covariance)
 
 
 def groupings(terms: Terms, estimates: Estimates, cells: pd.DataFrame, cell: np.ndarray) -> list[Grouping]:

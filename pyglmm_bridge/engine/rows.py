@@ -6,6 +6,14 @@ from typing import Any, Protocol
 import numpy as np
 
 
+def square_root(matrices: np.ndarray) -> np.ndarray:
+    """L with LL' = each matrix along the last two axes, which may be singular."""
+    if matrices.shape[-1] == 1:
+        return np.sqrt(np.maximum(matrices, 0))
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
 class Operator(Protocol):
     """A matrix X with a row for each point, which need not be stored as one."""
 

@@ -111,6 +111,8 @@ CODES = {
     "overdispersion": Kind(
         "limits", "the limits are too narrow, as the catches vary more than the model allows"
     ),
+    "narrow-limits": Kind("limits", "the limits are narrower than the records' own scatter allows"),
+    "shared-error": Kind("limits", "the exported errors are mostly one that all years share"),
     "resampling-ignores-clusters": Kind(
         "limits", "the limits are too narrow, as single records were resampled"
     ),

@@ -10,11 +10,13 @@ from ..levels.times import read_timeline, recode_example
 from ..notices import Notice, public, warn
 from .csv_files import write_csv
 from .folder import writing
+from .relative_errors import relative_log_se
 from .series import as_series, check_out, yearly_means
 from .store import Stored, open_public
 from .terminal import printable
 
 _MOST_YEARS = 10_000
+_MOSTLY_SHARED = 1.5
 
 
 def export(
@@ -25,6 +27,7 @@ def export(
     fleet: int | None = None,
     years: tuple[int, int] | None = None,
     yearly: bool = False,
+    errors: str = "absolute",
 ) -> list[str]:
     """Write the files of one format, and return their names. Each year that is left out is warned of."""
     for option, value, owner in (("month", month, "ss3"), ("fleet", fleet, "ss3"), ("years", years, "jabba")):
@@ -39,7 +42,8 @@ def export(
     check_out(out, [folder])
     stored = open_public(folder)
     series = as_series(stored.table("index"))
-    index = _in_the_calendar(_by_year(series, stored) if yearly else series, stored.manifest.analysis.year)
+    series = _with_errors(_by_year(series, stored) if yearly else series, stored, errors)
+    index = _in_the_calendar(series, stored.manifest.analysis.year)
     if index.time.notna().any():
         _check_short_steps(index, to, month)
     usable, left_out = _usable(index, years)
@@ -68,8 +72,34 @@ def _by_year(series: pd.DataFrame, stored: Stored) -> pd.DataFrame:
     for notice in said:
         warn(notice)
     cv = means.se / means["index"].where(means["index"] > 0)
-    is_analytic = stored.manifest.analysis.uncertainty == "analytic"
-    return as_series(means.assign(log_se=cv if is_analytic else np.sqrt(np.log1p(cv**2))))
+    log_se = cv if stored.manifest.replicates is None else np.sqrt(np.log1p(cv**2))
+    return as_series(means.assign(log_se=log_se)).assign(steps=means.steps)
+
+
+def _with_errors(series: pd.DataFrame, stored: Stored, errors: str) -> pd.DataFrame:
+    """With the relative index's `log_se` if that is asked for, and else a warning if it is far smaller."""
+    relative = relative_log_se(series, stored)
+    if errors == "relative":
+        if relative is None:
+            raise DataError(
+                "--errors relative needs each year's error against the mean of all years. This run is "
+                "relative to some years only, and was saved without covariance.csv. Run the analysis again."
+            )
+        return series.assign(log_se=relative)
+    if relative is None or not (usable := (relative > 0) & (series.log_se > 0)).any():
+        return series
+    if (whole := series.log_se[usable].median()) > _MOSTLY_SHARED * (own := relative[usable].median()):
+        warn(
+            Notice.of(
+                "shared-error",
+                "The exported errors are mostly one that all years share: their median is {whole:.2g}, "
+                "against {own:.2g} for the relative index. An assessment that estimates catchability would "
+                "give the index too little weight, and its well and poorly known years nearly the same. Add "
+                "--errors relative.",
+                **public(whole=whole, own=own),
+            )
+        )
+    return series
 
 
 def _in_the_calendar(index: pd.DataFrame, name: str) -> pd.DataFrame:

@@ -89,7 +89,7 @@ def as_series(table: pd.DataFrame) -> pd.DataFrame:
 def yearly_means(
     series: pd.DataFrame, covariance: pd.DataFrame | None = None
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Each calendar year's mean (group, year, index, se), and notices of what was left out.
+    """Each calendar year's mean (group, year, index, se, and its steps), and notices of what was left out.
 
     `series` has group, year (the step's label), index and time. Every year's mean is over the same parts
     of the year, or a missing low season would pass for a rise. They are those that most years have.
@@ -120,10 +120,10 @@ def yearly_means(
             steps = known[usual & (known.whole == year)]
             if len(steps) < parts:
                 short.append(year)
-                found.append((group, str(year), np.nan, np.nan))
+                found.append((group, str(year), np.nan, np.nan, []))
             else:
                 se = np.nan if covariance is None else _se_of_mean(covariance, str(group), steps.year)
-                found.append((group, str(year), steps["index"].mean(), se))
+                found.append((group, str(year), steps["index"].mean(), se, list(steps.year)))
         if short:
             said.append(
                 Notice.of(
@@ -133,7 +133,7 @@ def yearly_means(
                     **public(of=of, years=listing(short, 20)),
                 )
             )
-    return pd.DataFrame(found, columns=["group", "year", "index", "se"]), said
+    return pd.DataFrame(found, columns=["group", "year", "index", "se", "steps"]), said
 
 
 def _se_of_mean(covariance: pd.DataFrame, group: str, steps: pd.Series) -> float:

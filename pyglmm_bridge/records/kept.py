@@ -36,6 +36,8 @@ class Records:
     time: Timeline | None = None
     summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Tables that describe the steps of the preparation, by their names in the output folder."""
+    trips: dict[tuple[str, ...], np.ndarray] = field(default_factory=dict)
+    """A number for each record's trip, by each set of columns that marks one."""
     months: np.ndarray | None = None
     """Each record's month, or 0 where it has none. None unless some column tells: the `month_source`."""
     month_source: str | None = None
@@ -62,6 +64,7 @@ class Records:
             catch=self.catch[staying],
             effort=self.effort[staying],
             cpue=self.cpue[staying],
+            trips={marks: trip[staying] for marks, trip in self.trips.items()},
             months=None if self.months is None else self.months[staying],
             origin=self.origin[staying].reset_index(drop=True),
             dropped=pd.concat([self.dropped, newly] if len(self.dropped) else [newly], ignore_index=True),

@@ -31,6 +31,7 @@ from .screen.suspicions import duplicate_warning, hidden_error_warnings, missing
 from .screen.targeting import keep_targeted
 from .screen.total_rows import drop_sums, drop_total_levels
 from .table import RawTable
+from .trips import find_trips
 
 
 def prepare(
@@ -153,6 +154,7 @@ def prepare_tables(
     months, month_source = (None, None) if time is None else known_months(columns, time)
     used = [*needed, *(carried or ()), *keys.key_columns, *keys.grid_columns]
     warnings += unused_recipe_warnings(columns, used)
+    trips = {} if time is None else find_trips(columns, time, keep)
     del already_read, finite  # with the caches, to make room for the copies below
     for cache in (stack.numbers, stack.dates, stack.derived):
         cache.clear()
@@ -169,6 +171,7 @@ def prepare_tables(
         anchors={name: anchor for name, anchor in anchors.items() if anchor is not None},
         splits=tuple(splits),
         time=timeline,
+        trips=trips,
         summaries={"preparation": ledger.steps(catch if keys.cpue is None else None), **stack.summaries},
         months=months,
         month_source=month_source,

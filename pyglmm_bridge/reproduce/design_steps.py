@@ -12,11 +12,12 @@ _COMPONENTS = {"zeros": "zi"}
 def design_functions(run: Run) -> str:
     """The functions that the parts share, and only those."""
     is_direct = not all(map(run.uses_emmeans, run.parts.values()))
-    keeping = [part for part in run.parts.values() if run.keeps(part)]
+    keeping = [part for part in run.parts.values() if run.needs_effects(part)]
     needed = {
         "time_steps": any(each.is_by_step for side in run.sides for each in smooths_of(side)),
         "places": is_direct or run.marked or keeping,
         "design": is_direct,
+        "distinct": run.index.habitat,
         "marks": run.marked,
         "blocks": run.average != "records" and (is_direct or run.marked),
         "averages": run.average != "records" and is_direct,
@@ -78,7 +79,7 @@ def designs(part: Part, run: Run) -> str:
 
 def direct_means(part: Part, run: Run) -> str:
     """The part's kept modes and, unless the cells are means over points, its means on the link scale."""
-    if run.average == "records" or run.grid:
+    if run.average == "records" or run.as_grid:
         return modes(part, run)
     free, zeros_free = (
         run.strings(run.free_factors(terms)) for terms in (part.asked, part.zeros or part.asked)
@@ -95,16 +96,16 @@ def random_terms(part: Part, run: Run) -> str:
             f"correlated = {logical(term.bar == '|')}, kept = {logical(run.is_kept(term))})"
             for term in terms.random
         ]
-        if run.keeps(part) or (part.is_laplace and each):
+        if run.needs_effects(part) or (part.is_laplace and each):
             found.append(f"{name}_random <- {call('list', each)}")
     return lines(found)
 
 
 def modes(part: Part, run: Run) -> str:
-    """The conditional modes of the kept random terms, and their errors."""
-    if not run.keeps(part):
+    """The part's coefficients and random effects together, for kept modes and for robust errors."""
+    if not run.needs_effects(part):
         return ""
-    fit, data, family = f"{part.name}_fit", run.data(part), f"{part.name}_family"
+    fit, data = f"{part.name}_fit", run.data(part)
     random = []
     for place, (name, terms) in enumerate(part.sides.items(), 1):
         if not terms.random:
@@ -120,19 +121,41 @@ def modes(part: Part, run: Run) -> str:
             fitted = run.snippet("lme4_terms", part)
         random.append(f"random_effects({name}_random, {fitted}, {data})")
 
-    eta = f'cbind(predict({fit}), predict({fit}, type = "zlink"))' if part.zeros else f"predict({fit})"
-    given = f"{fit}$eta, {fit}$theta" if part.is_laplace else f"{eta}, {family}$fitted({fit})"
-    weight = f"{data}${run.symbol(run.own('weight'))} * " if run.analysis.weights else ""
-    x = f"bdiag({', '.join(f'{name}_design$x' for name in part.sides)})"
+    x = ", ".join(f"{name}_design$x" for name in part.sides)
     found = run.snippet(
         "part_modes",
         part,
         random=lines(random, ",\n"),
         x=f'getME({fit}, "X")' if run.uses_emmeans(part) else x,
-        w=f"{fit}$weights / {fit}$sig2" if part.fitter == "gam" else f"{weight}{family}$information({given})",
+        w=_working_weights(part) or _of_family(f"{part.name}_family$information(", part, run),
+        vcov="means@V" if run.uses_emmeans(part) else f"{part.name}_vcov",
     )
-    has_family = part.is_laplace or part.fitter == "gam"
+    has_family = part.is_laplace or _working_weights(part)
     return lines(["" if has_family else run.snippet("part_family", part), found])
+
+
+def scores(part: Part, run: Run) -> str:
+    """The slope of each record's log-likelihood, in each predictor."""
+    if weights := _working_weights(part):
+        return f"{weights} * working_residuals({part.name}_fit)"
+    response = f"{run.data(part)}${run.symbol(run.response(part))}"
+    return _of_family(f"scores_of({part.name}_family, {response}, ", part, run)
+
+
+def _working_weights(part: Part) -> str:
+    """Those that a glm or a gam has in its own covariance. Empty for any other fit."""
+    fit = f"{part.name}_fit"
+    dispersion = {"gam": f"{fit}$sig2", "glm": f"summary({fit})$dispersion"}.get(part.fitter)
+    return f"{fit}$weights / {dispersion}" if dispersion else ""
+
+
+def _of_family(start: str, part: Part, run: Run) -> str:
+    """Ends a call with the fit's predictors and its family's parameters, and weights the result."""
+    fit = f"{part.name}_fit"
+    eta = f'cbind(predict({fit}), predict({fit}, type = "zlink"))' if part.zeros else f"predict({fit})"
+    given = f"{fit}$eta, {fit}$theta" if part.is_laplace else f"{eta}, {part.name}_family$fitted({fit})"
+    weight = f"{run.data(part)}${run.symbol(run.own('weight'))} * " if run.analysis.weights else ""
+    return f"{weight}{start}{given})"
 
 
 def gam_terms(terms: Terms, run: Run) -> list[str]:

@@ -1,22 +1,26 @@
 """The script's steps for an index that is a mean over a grid, with or without fields."""
 
-from ..manifest import GridChoices
 from .r_source import lines
 from .run import Run
 
 
-def over_grid(run: Run, grid: GridChoices) -> str:
+def over_grid(run: Run) -> str:
     """The grid's points, and each cell's value as a mean over them."""
-    variables = [name for name in run.predictors if name in grid.grid_variables]
+    variables = [name for name in run.predictors if name in run.on_grid]
     factors = list(dict.fromkeys([*run.index_factors, *(name for name in variables if name in run.levels)]))
     covariates = [name for name in variables if name not in run.levels]
-    columns = [*covariates, *(factors if grid.grid_by_year else factors[1:])]
-    own = {name: grid.grid_columns[name] for name in (("x_km", "y_km", "size") if run.space else ("size",))}
+    by_year, own = bool(run.grid and run.grid.grid_by_year), {"size": run.own("size")}
+    columns = [*covariates, *(factors if by_year else factors[1:])]
+    if grid := run.grid:
+        own = {
+            name: grid.grid_columns[name] for name in (("x_km", "y_km", "size") if run.space else ("size",))
+        }
     points = run.snippet(
         "over_grid",
         classes=run.classes([*own.values(), *columns]),
+        columns=run.strings(columns),
         renamed=run.renaming("grid", columns),
-        grid_by_year=grid.grid_by_year,
+        grid_by_year=by_year,
         covariates=run.strings(covariates),
         factors=run.strings(factors),
         **{f"grid_{name}": run.symbol(column) for name, column in own.items()},

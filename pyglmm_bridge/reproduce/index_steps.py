@@ -8,10 +8,12 @@ from .run import Run
 
 def value_steps(run: Run) -> str:
     special, aside, by_records = run.index.special_cells, run.index.set_aside, run.average == "records"
-    all_positive = run.models_zeros and bool(special["all_positive"] or by_records or run.marked or run.grid)
+    all_positive = run.models_zeros and bool(
+        special["all_positive"] or by_records or run.marked or run.as_grid
+    )
     barren = bool(special["no_catch"]) or run.index.years_unproven
-    if run.grid:
-        value = over_grid(run, run.grid)
+    if run.as_grid:
+        value = over_grid(run)
     elif by_records:
         value = _over_records(run)
     elif "model" in run.parts:
@@ -38,14 +40,19 @@ def value_steps(run: Run) -> str:
 
 def _over_records(run: Run) -> str:
     """A cell is a mean of predictions over all records."""
-    results = ["value = if (any(counted)) mean(value[counted]) else NA"]
+    results = ["value = if (any(counted)) weighted.mean(value[counted], size[counted]) else NA"]
     results += [f"{name} = gradient({name}, {name}_slope)" for name in run.parts if run.is_analytic]
+    placed = {*run.index_factors, *run.index.at, *run.index.habitat, *run.yearly}
+    sides = [*run.sides, *run.marked.values()]
+    terms = [term for side in sides for term in (*side.fixed, *filter(run.is_kept, side.random))]
+    others = dict.fromkeys(name for term in terms for name in term.columns if name not in placed)
     free = run.free_factors(run.marked["presence"]) if "presence" in run.marked else []
     return run.snippet(
         "over_records",
         run.parts.get("positive") or run.parts["model"],
         predictors=lines(run.snippet("record_predictor", part) for part in run.parts.values()),
         free=run.strings(free) if free else "",
+        others=run.strings(list(others)),
         results=wrapped(results, ",", indent="     "),
         covariances=lines(run.snippet("record_covariance", part) for part in run.parts.values()),
     )

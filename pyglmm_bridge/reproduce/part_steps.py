@@ -49,7 +49,7 @@ def _mean_steps(part: Part, run: Run) -> str:
         part,
         means=_means(part, run),
         psi_lognormal=correction == "lognormal",
-        psi_lo=correction == "lo" and run.average != "records" and not run.grid,
+        psi_lo=correction == "lo" and run.average != "records" and not run.as_grid,
     )
 
 

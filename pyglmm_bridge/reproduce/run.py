@@ -96,7 +96,11 @@ class Run:
         self.index_factors = [name for name in (self.analysis.year, self.analysis.area) if name is not None]
         self.key_columns = ["year"] if self.index.groups[0].name is None else ["group", "year"]
         self.average = one_of(self.analysis.average, "equal", "proportional", "records")
-        self.is_analytic = self.analysis.uncertainty == "analytic"
+        self.as_grid = bool(self.grid or (self.index.habitat and self.average != "records"))
+        """Whether the cells are means over a grid, or over a habitat that serves as one."""
+        self.is_robust = self.analysis.uncertainty == "robust"
+        self.is_analytic = self.is_robust or self.analysis.uncertainty == "analytic"
+        """Whether the errors come from a formula, which the script repeats, and not from replicates."""
         self.has_smooths = any(map(smooths_of, self.sides))
         self._needs_plain_names = plain_names or self.has_smooths
         self.has_laplace = any(part.is_laplace for part in self.parts.values())
@@ -114,7 +118,7 @@ class Run:
     @cached_property
     def _slots(self) -> Slots:
         parts, presence, power = self.parts.values(), self.parts.get("presence"), self.analysis.tweedie_power
-        own = ("cpue", "catch", "effort", "weight", "x_km", "y_km")
+        own = ("cpue", "catch", "effort", "weight", "cluster", "x_km", "y_km")
         return {
             **{name: self.symbol(self.own(name)) for name in own},
             "year": self.symbol(self.analysis.year),
@@ -122,6 +126,8 @@ class Run:
             "has_constant": bool(self.analysis.constant),
             "weighted": bool(self.analysis.weights),
             "analytic": self.is_analytic,
+            "robust": self.is_robust,
+            "estimated_variances": self.index.estimated_variances,
             "by_records": self.average == "records",
             "proportional": self.average == "proportional",
             "cyclic": self.strings(self.cyclic) if self.cyclic else "",
@@ -129,7 +135,9 @@ class Run:
             "unproven": self.index.years_unproven,
             "power": number(power) if power else "",
             "space": self.space is not None,
-            "has_grid": self.grid is not None,
+            "has_grid": self.as_grid,
+            "habitat": self.strings(self.index.habitat) if self.index.habitat else "",
+            "area": self.symbol(self.analysis.area) if self.analysis.area else "",
             "smooths": self.has_smooths,
             "delta": "positive" in self.parts,
             "models_zeros": self.models_zeros,
@@ -146,6 +154,7 @@ class Run:
             "any_emmeans": any(map(self.uses_emmeans, parts)),
             "any_zeros": any(part.zeros for part in parts),
             "any_kept": any(map(self.keeps, parts)),
+            "any_effects": any(map(self.needs_effects, parts)),
         }
 
     def _slots_of(self, part: Part) -> Slots:
@@ -166,6 +175,7 @@ class Run:
             "y": self.symbol(self.response(part)),
             "zeros": part.zeros is not None,
             "kept": self.keeps(part),
+            "effects": self.needs_effects(part),
             "is_marked": part.name in self.marked,
             "psi": f" * {part.name}_psi" if self.correction(part) else "",
             "lo": self.correction(part) == "lo",
@@ -181,7 +191,7 @@ class Run:
         by_records = self.average == "records"
         if model := self.parts.get("model"):
             return {"model": model.asked} if by_records and model.saved.separated else {}
-        if not (self.models_zeros and (by_records or self.grid or self.index.certain_levels)):
+        if not (self.models_zeros and (by_records or self.as_grid or self.index.certain_levels)):
             return {}
         if presence := self.parts.get("presence"):
             return {"presence": presence.asked} if presence.saved.separated else {}
@@ -192,9 +202,12 @@ class Run:
         sides = [*(part.asked for part in self.parts.values()), *self.marked.values(), *self.sides]
         used = (name for side in sides for name in side.columns)
         varying = self.analysis.space.varying if self.analysis.space else ()
-        return list(
-            dict.fromkeys([*self.index_factors, *used, *varying, *filter(None, [self.analysis.weights])])
-        )
+        others = [*varying, *filter(None, [self.analysis.weights]), *self.clustered_by]
+        return list(dict.fromkeys([*self.index_factors, *used, *others]))
+
+    @property
+    def clustered_by(self) -> list[str]:
+        return (self.analysis.resample_by or []) if self.is_robust else []
 
     @property
     def cyclic(self) -> list[str]:
@@ -210,9 +223,18 @@ class Run:
     def keeps(self, part: Part) -> bool:
         return any(self.is_kept(term) for side in part.sides.values() for term in side.random)
 
+    def needs_effects(self, part: Part) -> bool:
+        """Whether the script builds the joint covariance of the part's coefficients and random effects."""
+        return self.is_robust or self.keeps(part)
+
     def uses_emmeans(self, part: Part) -> bool:
         moves = {*self.cyclic, *self.yearly} & set(part.terms.fixed_part.columns)
-        is_plain = part.fitter != "gam" and not part.is_laplace and not part.zeros and not self.grid
+        is_plain = (
+            part.fitter != "gam"
+            and not part.is_laplace
+            and not part.zeros
+            and not (self.as_grid or self.is_robust)
+        )
         return self.average == "equal" and is_plain and not moves and part.name not in self.marked
 
     def is_delicate(self, part: Part) -> bool:
@@ -231,9 +253,14 @@ class Run:
     def factors(self, terms: Terms) -> list[str]:
         return [name for name in terms.fixed_part.columns if name in self.levels]
 
+    @property
+    def on_grid(self) -> list[str]:
+        """The variables that take their values from the grid, or from a habitat that serves as one."""
+        return self.grid.grid_variables if self.grid else self.index.habitat if self.as_grid else []
+
     def free_factors(self, terms: Terms) -> list[str]:
         """The fixed factors that a cell averages over."""
-        placed = {*self.index_factors, *self.index.at, *(self.grid.grid_variables if self.grid else ())}
+        placed = {*self.index_factors, *self.index.at, *self.on_grid}
         return [name for name in self.factors(terms) if name not in placed]
 
     # Names and values in R.

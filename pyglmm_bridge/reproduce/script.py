@@ -11,6 +11,7 @@ from .index_steps import index_steps, value_steps
 from .laplace_steps import laplace_functions
 from .part_steps import model_steps
 from .r_source import as_read, comment, fill, labels, lines, number, one_of, read_snippets
+from .robust_steps import clusters, sandwich_steps
 from .run import Run, unknown_families
 
 SCRIPT = "reproduce.R"
@@ -30,9 +31,10 @@ def script_text(manifest: Manifest) -> str:
         _cells(run),
         design_functions(run),
         laplace_functions(run),
+        clusters(run),
         unfitted_presence(run),
     ]
-    body = lines([*steps, model_steps(run), value_steps(run), index_steps(run)], "\n\n")
+    body = lines([*steps, model_steps(run), value_steps(run), sandwich_steps(run), index_steps(run)], "\n\n")
     ascii_only = (
         body.isascii() and "\\U" not in body and all("".join(v).isascii() for v in run.levels.values())
     )
@@ -60,7 +62,7 @@ def _heading(run: Run) -> str:
         "lme4": fitters & {"lmer", "glmer"},
         "glmmTMB": "glmmTMB" in fitters,
         "mgcv": run.has_smooths,
-        "Matrix": run.has_laplace or run.grid or any(map(run.keeps, parts)),
+        "Matrix": run.has_laplace or run.as_grid or any(map(run.needs_effects, parts)),
         "emmeans": any(map(run.uses_emmeans, parts)),
     }
     direction = "forward" if analysis.select == "deviance" else "backward"
@@ -69,7 +71,7 @@ def _heading(run: Run) -> str:
         title=comment(analysis.title or ""),
         selection=direction if analysis.select else "",
         chose_distribution=analysis.model == "delta-auto",
-        uncertainty=one_of(analysis.uncertainty, "analytic", "bootstrap", "jackknife"),
+        uncertainty=one_of(analysis.uncertainty, "analytic", "robust", "bootstrap", "jackknife"),
         libraries=lines(f"library({name})" for name, needed in libraries.items() if needed),
     )
 

@@ -178,6 +178,10 @@ def _variables(run: Run, tables: Tables) -> Verdicts:
     continuous = {*analysis.covariates, *(name for call in calls for name in call.columns)}
     numbers = {name for side in run.sides for name in side.columns} - set(run.levels)
     yield "covariates", numbers <= continuous and set(run.levels).isdisjoint(analysis.covariates)
+    fixed = {name for part in run.parts.values() for name in part.asked.fixed_part.columns}
+    fixed |= {name for side in [*run.sides, *run.marked.values()] for name in side.fixed_part.columns}
+    wanted = set(analysis.habitat) - set(run.yearly)
+    yield "habitat", wanted & fixed <= set(run.index.habitat) <= wanted
     groupings = (expand(parse(f"({text})")) for text in analysis.keep_random or ())
     kept = {
         frozenset(name.casefold() for name in term.columns)

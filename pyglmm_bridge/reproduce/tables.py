@@ -163,6 +163,8 @@ def _from_predictors(cells: pd.DataFrame, found: Findings, run: Run) -> None:
         chance, slope = _CHANCES[presence.link](cells["eta_presence"])
         found.expect("cells", "presence", chance, "eta_presence", is_estimated, ("eta_presence",))
         errors["eta_presence_se"] = cells["positive"] * slope * cells["eta_presence_se"]
+    if run.is_robust:  # The errors of eta are the model's.
+        return
     se = np.sqrt(sum(each**2 for each in errors.values()))
     found.expect("cells", "se", se, " and ".join(errors), is_estimated & cells["se"].notna(), tuple(errors))
 

@@ -132,3 +132,23 @@ def test_quarters_are_exported_at_their_middles_but_not_to_jabba(pyglmm, plain, 
         pyglmm("export", run, "--to", "jabba", "--out", tmp_path / "out")
     with pytest.raises(pg.AnalysisError, match="--month is for a yearly index"):
         pyglmm("export", run, "--to", "ss3", "--month", 3, "--out", tmp_path / "out")
+
+
+@pytest.mark.parametrize("keys", [{}, {"relative_to": 2010}, {"interval": "normal"}])
+def test_relative_errors_leave_out_what_six_vessels_share(keys, pyglmm, tmp_path):
+    """The last year has 20 records and the others 300, of a constant stock with an SD of 0.6."""
+    random, sizes = np.random.default_rng(3), np.array([300] * 7 + [20])
+    vessel = random.integers(0, 6, sizes.sum())
+    kg = np.exp(np.array([-1, -0.6, 0, 0.2, 0.5, 0.9])[vessel] + random.normal(0, 0.6, len(vessel)))
+    records = pd.DataFrame({"year": np.repeat(np.arange(2010, 2018), sizes), "vessel": vessel, "kg": kg})
+    result = pg.standardize(
+        records, catch="kg", effort=1, model="lognormal", formula="year + (1 | vessel)", **keys
+    )
+    result.save(tmp_path / "run", report=False)
+    with pytest.warns(pg.PyglmmWarning, match="--errors relative") as said:
+        pyglmm("export", tmp_path / "run", "--to", "jabba", "--out", tmp_path / "whole")
+    assert [each.message.code for each in said] == ["shared-error"]
+    pyglmm("export", tmp_path / "run", "--to", "jabba", "--errors", "relative", "--out", tmp_path / "own")
+    expected = 0.6 * np.sqrt((np.eye(8) - 1 / 8) ** 2 @ (1 / sizes))
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "own/jabba_se.csv")["index"], expected, rtol=0.06)
+    assert pd.read_csv(tmp_path / "whole/jabba_se.csv")["index"].min() > 0.25

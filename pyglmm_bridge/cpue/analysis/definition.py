@@ -62,10 +62,11 @@ class Analysis(RecordKeys):
     donors: dict[Level, Level | list[Level]] | None = None
     at: dict[str, Level] = Field(default_factory=dict)
     average: Literal["equal", "proportional", "records"] = "equal"
+    habitat: list[str] = Field(default_factory=list)
     keep_random: list[str] | None = None
     bias_correction: Literal["none", "lognormal", "lo"] | None = None
     relative_to: Level | list[Level] = "mean"
-    uncertainty: Literal["analytic", "bootstrap", "jackknife"] = "analytic"
+    uncertainty: Literal["analytic", "robust", "bootstrap", "jackknife"] = "analytic"
     replicates: int = Field(1000, ge=2, le=1_000_000)
     seed: int = Field(1, ge=0)
     resample_by: list[str] | None = None
@@ -106,6 +107,10 @@ class Analysis(RecordKeys):
     @property
     def is_inflated(self) -> bool:
         return "zi" in self.catch_model.family.predictors
+
+    @property
+    def is_resampled(self) -> bool:
+        return self.uncertainty in ("bootstrap", "jackknife")
 
     @property
     def index_factors(self) -> tuple[str, ...]:
@@ -219,6 +224,11 @@ class Analysis(RecordKeys):
                 key="grid",
             )
         beside = "[space]" if self.space else "grid"
+        if self.has_grid and self.habitat:
+            raise AnalysisError(
+                f"habitat cannot go with {beside}, whose cells are the ground. Give the grid those columns.",
+                key="habitat",
+            )
         if self.has_grid and self.area_weights:
             raise AnalysisError(
                 f"area_weights cannot go with {beside}. The grid gives each area's size: see cell_size.",
@@ -324,7 +334,7 @@ class Analysis(RecordKeys):
             (
                 "resample_by",
                 bool(self.resample_by) and self.uncertainty == "analytic",
-                "a bootstrap or jackknife",
+                'uncertainty = "robust", a bootstrap or a jackknife',
             ),
             (
                 "cpue",
@@ -346,7 +356,7 @@ def make_analysis(keys: Mapping[str, Any]) -> Analysis:
                 f"'{key}' is not a key of an analysis. {advice_on_key(key, Analysis.model_fields)}"
             )
     plain = {key: _plain(value) for key, value in keys.items()}
-    for key in ("covariates", "resample_by", "keep_random"):
+    for key in ("covariates", "resample_by", "keep_random", "habitat"):
         if isinstance(plain.get(key), str):
             plain[key] = [plain[key]]
     if plain.get("resample_by") == ["records"]:

@@ -53,6 +53,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
             "columns": analysis.columns | spelling.recipes,
             "area": analysis.area and spelling(analysis.area),
             "covariates": [spelling(name) for name in analysis.covariates],
+            "habitat": [spelling(name) for name in dict.fromkeys(analysis.habitat)],
             "at": {spelling(name): value for name, value in analysis.at.items()},
             "resample_by": analysis.resample_by and [spelling(name) for name in analysis.resample_by],
             "weights": analysis.weights and spelling(analysis.weights),
@@ -85,6 +86,7 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     _check_index_factors(analysis, roles)
     _check_time(analysis, roles)
     _check_names(analysis, roles, spelling.declared_factors)
+    _check_habitat(analysis, roles)
     check_smooth_keys(analysis, terms)
     return analysis, roles
 
@@ -111,6 +113,13 @@ def cyclic_columns(terms: dict[str, Terms]) -> tuple[str, ...]:
 def can_be_kept(columns: Iterable[str], analysis: Analysis) -> bool:
     """Whether a random term of these variables has one value in each cell."""
     return set(columns) <= {*analysis.index_factors, *analysis.at}
+
+
+def _is_records_own(columns: Iterable[str], analysis: Analysis) -> bool:
+    """Whether each record can take its own mode of such a term into every cell."""
+    return analysis.average == "records" and set(columns).isdisjoint(
+        [*analysis.index_factors, *analysis.habitat]
+    )
 
 
 def keep_random_key(groupings: Iterable[Iterable[str]]) -> str:
@@ -151,11 +160,14 @@ def _kept_groupings(
                     f"the formula, or correct the key. {suggest(text, {t.group.label: 0 for t in random})}"
                 )
             for term in found:
-                if loose := [name for name in term.columns if not can_be_kept([name], analysis)]:
+                loose = [name for name in term.columns if not can_be_kept([name], analysis)]
+                if loose and not _is_records_own(term.columns, analysis):
                     raise AnalysisError(
                         f"keep_random cannot keep {term.label}, since a cell has no one value of "
                         f"{listing(loose)}. A kept term may hold only the year, the area and variables in "
-                        f"at: name {loose[0]} in the key area or hold it with at, or do not keep the term."
+                        f"at: name {loose[0]} in the key area or hold it with at, or do not keep the term. "
+                        'With average = "records", each record can keep its own mode of a term that has '
+                        "neither the year, the area nor the habitat."
                     )
             kept.append(found[0].group.columns)
     kept += [term.group.columns for term in random if is_random_time(term, analysis.year)]
@@ -211,7 +223,11 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
                     else "Remove it from at, or remove area."
                 )
             )
-    if analysis.area is not None and analysis.area not in fixed and not analysis.has_grid:
+    if (
+        analysis.area is not None
+        and analysis.area not in fixed
+        and not (analysis.has_grid or analysis.habitat)
+    ):
         raise AnalysisError(
             f"area is '{analysis.area}', which is in no fixed term, so all areas would have one value. "
             "Add it to the formula, or remove the key area. "
@@ -241,6 +257,18 @@ def _check_time(analysis: Analysis, roles: Roles) -> None:
             f"records. Write rw({year}), s({year}) or (1 | {year}) in its place.",
             key="extra_years",
         )
+
+
+def _check_habitat(analysis: Analysis, roles: Roles) -> None:
+    fixed = fixed_columns(roles.terms)
+    for name in analysis.habitat:
+        faults = {
+            "which the index already runs over. Remove it from habitat.": name in analysis.index_factors,
+            "which at holds at one value. Remove it from one of the two.": name in analysis.at,
+            f"which is in no fixed term. {suggest(name, fixed)}": name not in fixed,
+        }
+        if fault := next((text for text, applies in faults.items() if applies), None):
+            raise AnalysisError(f"habitat names '{name}', {fault}", key="habitat")
 
 
 def _check_names(analysis: Analysis, roles: Roles, declared_factors: set[str]) -> None:

@@ -112,6 +112,7 @@ class Study:
     unproven_in_group: np.ndarray
     splits: tuple[str, ...]
     kept: tuple[tuple[str, ...], ...]
+    habitat: tuple[str, ...] = ()
     grid: Grid | None = None
     region: Region | None = None
     population: pd.DataFrame | None = None
@@ -147,7 +148,7 @@ class Study:
 
     @property
     def cyclic(self) -> tuple[str, ...]:
-        placed = {*self.held, *self.on_grid, *self.yearly}
+        placed = {*self.held, *self.on_grid, *self.over_habitat, *self.yearly}
         return tuple(name for name in cyclic_columns(self.terms) if name not in placed)
 
     @property
@@ -177,6 +178,12 @@ class Study:
         known = self.grid.frame.columns if self.grid else ()
         used = dict.fromkeys([*fixed_columns(self.terms), *self.analysis.varying])
         return tuple(name for name in used if name in known and name != self.analysis.year)
+
+    @property
+    def over_habitat(self) -> tuple[str, ...]:
+        """Those of `habitat` that the terms still have. Each is averaged over each area's own records."""
+        used = set(fixed_columns(self.terms)) - set(self.yearly)
+        return tuple(name for name in self.habitat if name in used)
 
     @cached_property
     def weighting(self) -> Weighting:
@@ -319,6 +326,7 @@ def make_study(
         unproven_in_group=np.array([everything.is_unproven(group.members) for group in areas.groups]),
         splits=tuple(name for name in records.splits if name not in records.anchors),
         kept=roles.kept,
+        habitat=tuple(analysis.habitat),
         grid=grid,
         region=region,
         yearly=yearly,
@@ -328,7 +336,9 @@ def make_study(
 
 def _held_levels(records: Records, analysis: Analysis, roles: Roles) -> dict[str, str]:
     fixed = fixed_columns(roles.terms)
-    anchors = {name: level for name, level in records.anchors.items() if name in fixed}
+    anchors = {
+        name: level for name, level in records.anchors.items() if name in {*fixed} - {*analysis.habitat}
+    }
     held = {}
     for name, value in {**anchors, **analysis.at}.items():
         if name in roles.factors:

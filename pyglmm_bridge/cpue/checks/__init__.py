@@ -8,6 +8,7 @@ from .fields import field_notices
 from .grid_positions import grid_position_notices
 from .level import level_notices
 from .mean_catch import mean_catch_notices
+from .narrow_limits import narrow_limit_notices
 from .outliers import outlier_notices
 from .rare_levels import rare_level_notices
 from .refit import Estimated
@@ -20,5 +21,6 @@ CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     level_notices,
     outlier_notices,
     far_value_notices,
+    narrow_limit_notices,
     mean_catch_notices,
 )

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from ...engine.points import Points, Predictions
 from ...engine.posterior import ModePosterior, Posterior
-from ...engine.rows import DenseRows
+from ...engine.random_effects import Grouping
+from ...engine.rows import DenseRows, Rows
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 
@@ -18,26 +19,29 @@ from ..parts.fitted import FittedPart
 class PartMeans:
     """One part's. `rows` is predictors x cells x quantities: the coefficients, and then any kept modes.
 
-    `eta` is predictors x cells, NaN where not estimable.
+    `eta` is predictors x cells, NaN where not estimable. `own_modes` has each predictor's rows over the kept
+    modes that a record takes with it into every cell, for the records that the study averages over.
     """
 
     fit: FittedPart
     posterior: Posterior
     rows: list[np.ndarray]
     eta: np.ndarray
+    own_modes: tuple[Rows, ...] = ()
 
     @classmethod
     def of(cls, fit: FittedPart, study: Study) -> "PartMeans":
         posterior, count = fit.model.posterior, math.prod(study.shape)
-        kept = [np.empty((count, 0))] * len(fit.means)
+        kept, own_modes = [np.empty((count, 0))] * len(fit.means), []
         terms = [
             term for side in fit.part.predictor_terms.values() for term in side.random if study.keeps(term)
         ]
         if terms:
             assert isinstance(posterior, ModePosterior)
-            labels = _cell_labels(study, [name for term in terms for name in term.columns])
-            posterior, modes = posterior.keeping(labels, lambda grouping: study.keeps(grouping.terms[0]))
-            kept = [each.dense(count) for each in modes]
+            columns = [name for term in terms for name in term.columns]
+            frames = _cell_labels(study, columns), _with_held(study, study.averaged, columns)
+            posterior, (of_cells, own_modes) = posterior.keeping(frames, partial(_kept_at, study))
+            kept = [each.dense(count) for each in of_cells]
         rows, eta, width = [], [], len(fit.model.coefficients)
         for means, own in zip(fit.means.values(), kept, strict=True):
             predictor, fixed = means.predictor, means.averages(study.index_levels).reshape(count, -1)
@@ -47,7 +51,7 @@ class PartMeans:
             whole[:, width:] = own
             rows.append(whole)
             eta.append(np.where(estimable, whole @ posterior.mode[: whole.shape[1]], np.nan))
-        return cls(fit, posterior, rows, np.array(eta))
+        return cls(fit, posterior, rows, np.array(eta), tuple(own_modes))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -80,10 +84,20 @@ def mean_points(study: Study, parts: dict[str, Predictions], no_zeros: np.ndarra
     )
 
 
+def _kept_at(study: Study, grouping: Grouping) -> int | None:
+    """0 for a grouping whose modes belong to the cells, 1 for one whose modes are the records' own."""
+    if not study.keeps(grouping.terms[0]):
+        return None
+    columns = {name for term in grouping.terms for name in term.columns}
+    return 0 if columns <= {*study.index_levels, *study.held} else 1
+
+
 def _cell_labels(study: Study, columns: list[str]) -> pd.DataFrame:
     """A row for each cell, with its year, its area and what is held."""
     cells = pd.MultiIndex.from_product(study.index_levels.values(), names=list(study.index_levels))
-    frame = cells.to_frame(index=False).assign(
-        **{name: study.at[name] for name in columns if name in study.at}
-    )
+    return _with_held(study, cells.to_frame(index=False), columns)
+
+
+def _with_held(study: Study, frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    frame = frame.assign(**{name: value for name, value in study.held.items() if name in columns})
     return frame.astype({name: "category" for name in frame if name in study.weighting.levels})

@@ -32,7 +32,7 @@ class Cells:
 
 def index_points(study: Study, means: dict[str, PartMeans], tally: Tally) -> Iterable[Points]:
     """Where the analysis reads its index."""
-    if study.grid is not None:
+    if study.grid is not None or (study.over_habitat and study.analysis.average != "records"):
         fits = {name: each.fit for name, each in means.items()}
         return (year.points for year in grid_years(study, fits, study.is_bias_corrected))
     if study.analysis.average == "records":

@@ -16,6 +16,7 @@ from ..analysis.study import Study
 from ..analysis.varying import varying_values
 from ..parts.fitted import FittedPart
 from .at_means import PartMeans
+from .habitat import habitat_grid
 
 
 @dataclass(frozen=True)
@@ -33,11 +34,11 @@ def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> It
     Points that are `corrected` carry what the bias correction for fields needs.
     """
     grid, region, analysis, no_zeros = study.grid, study.region, study.analysis, study.tally().no_zeros
-    assert grid is not None
+    grid = grid or habitat_grid(study)
     if analysis.is_delta and "presence" not in fits and not study.catch.all():
         raise DataError(
             "The levels of the factors tell every zero from every catch, so there is no presence to predict "
-            "on the grid. Simplify presence_formula."
+            f"over {grid.key}. Simplify presence_formula."
         )
     areas = np.zeros(len(grid.frame), dtype=int)
     if analysis.area is not None:

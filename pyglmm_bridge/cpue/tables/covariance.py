@@ -1,4 +1,4 @@
-"""The covariance of the index between steps, from which a yearly mean of quarters gets its error."""
+"""The covariance of the index between steps, from which an export gets the errors that index.csv lacks."""
 
 import numpy as np
 import pandas as pd
@@ -7,8 +7,9 @@ from ..analysis.labels import by_group_and_year, typed
 from ..pipeline import Standardised
 
 
-def has_short_steps(done: Standardised) -> bool:
-    return bool(done.study.timeline.middles)
+def needs_covariance(done: Standardised) -> bool:
+    """For a yearly mean of shorter steps, or for errors against a mean that `relative_to` is not."""
+    return bool(done.study.timeline.middles) or not done.study.reference_years.all()
 
 
 def covariance_table(done: Standardised) -> pd.DataFrame:
@@ -16,7 +17,7 @@ def covariance_table(done: Standardised) -> pd.DataFrame:
     se = done.columns["se"]
     if done.replicates is None:
         gradient = np.nan_to_num(done.index.gradient)
-        covariance = np.array([each @ done.index.cells.covariance.times(each.T) for each in gradient])
+        covariance = np.array([done.index.cells.covariance.between(each) for each in gradient])
     else:
         apart = np.nan_to_num(done.replicates.values - done.replicates.values.mean(axis=0))
         covariance = apart.transpose(1, 2, 0) @ apart.transpose(1, 0, 2)

@@ -40,7 +40,9 @@ def cells_table(done: Standardised) -> pd.DataFrame:
     years, areas = typed(study.years), typed(study.areas.labels)
     own = {"presence": cells.presence, "positive": cells.positive} if study.analysis.is_delta else {}
     for name, means in (
-        done.index.means.items() if study.analysis.average != "records" and not study.grid else ()
+        done.index.means.items()
+        if study.analysis.average != "records" and not (study.grid or study.over_habitat)
+        else ()
     ):
         suffix, (eta, variance) = (
             "" if name == "main" else f"_{name}",
@@ -101,6 +103,8 @@ def grid_table(done: Standardised) -> pd.DataFrame:
         for name in fixed_columns(fit.part.predictor_terms):
             if name in study.on_grid:
                 rows.append((part, name, "grid", "", np.nan))
+            elif name in study.over_habitat:
+                rows.append((part, name, "habitat", "", np.nan))
             elif name in study.yearly:
                 rows.append((part, name, "year", "", np.nan))
             elif name in study.held:

@@ -39,10 +39,15 @@ class PartInfluence:
             own[:] = (x if rows is None else x.take(rows)).times(directions)
         return found
 
-    def of_records(self) -> np.ndarray:
-        """The part's records x functions."""
-        scores, cell = self.fit.model.scores_and_information[0], self.fit.model.distinct[1]
-        return np.einsum("ki,kif->if", scores, self.per_score()[:, cell])
+    @cached_property
+    def per_record_score(self) -> np.ndarray:
+        """The same, with a row for each of the part's records."""
+        return self.per_score()[:, self.fit.model.distinct[1]]
+
+    def of_records(self, scores: np.ndarray | None = None) -> np.ndarray:
+        """The part's records x functions, with their own scores unless others are given."""
+        scores = self.fit.model.scores_and_information[0] if scores is None else scores
+        return np.einsum("ki,kif->if", scores, self.per_record_score)
 
 
 def part_influences(index: Index, gradients: np.ndarray) -> list[PartInfluence]:

@@ -54,9 +54,9 @@ class _Plan:
 def check_resampling(study: Study) -> list[Notice]:
     """Refuse, before any fit, a plan that cannot work. Returns warnings."""
     analysis = study.analysis
-    if analysis.uncertainty == "analytic":
+    if not analysis.is_resampled:
         return []
-    unit, units = _units(study)
+    unit, units = resampling_units(study)
     by = " x ".join(analysis.resample_by or ["record"])
     if analysis.uncertainty == "jackknife" and units > MAX_JACKKNIFE:
         raise AnalysisError(
@@ -102,7 +102,7 @@ def check_resampling(study: Study) -> list[Notice]:
 
 def resample(study: Study, index: Index, jobs: int | None) -> Replicates:
     analysis, estimate = study.analysis, index.value
-    unit, units = _units(study)
+    unit, units = resampling_units(study)
     candidates: list[tuple[str, ...]] = [
         (name,) for name in fixed_columns(study.terms) if is_factor(study.frame[name])
     ]
@@ -161,7 +161,8 @@ def resample(study: Study, index: Index, jobs: int | None) -> Replicates:
     return Replicates(values, numbers, count, warnings)
 
 
-def _units(study: Study) -> tuple[np.ndarray, int]:
+def resampling_units(study: Study) -> tuple[np.ndarray, int]:
+    """Each record's, and how many there are. They are also the clusters of robust errors."""
     if not study.analysis.resample_by:
         return np.arange(len(study.frame)), len(study.frame)
     unit, first = combine(study.frame, study.analysis.resample_by)

@@ -82,6 +82,8 @@ class Totals:
             or study.grid
         ):
             return None
+        if study.over_habitat:
+            return None
         for fit in (each.fit for each in means.values()):
             if fit.fitter not in ("lm", "glm") or study.terms[fit.part.name].random or _basis_moves(fit.part):
                 return None

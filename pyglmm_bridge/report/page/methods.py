@@ -161,6 +161,8 @@ def _means(run: Run) -> Iterator[str]:
         yield f"For each {run.step}, CPUE was predicted in {places}{fields}{held}."
         if run.space and any(part.zeros_formula for part in run.parts.values()):
             yield "The fields were in the counts, and not in the chance of an extra zero."
+    elif run.manifest.index.habitat and analysis.average != "records":
+        yield f"For {cells}, predictions were made on the link scale{held}."
     elif analysis.average == "records":
         yield f"For {cells}, a prediction was made for every analysed record as if it were from there{held}."
     else:
@@ -199,6 +201,9 @@ def _held(run: Run) -> Iterator[str]:
                 yield f"{name} held at {shown}" if role == "held" else f"{name} at its mean of {shown}"
         elif role == "year":
             yield f"{joined(values)} following {run.analysis.year}"
+        elif role == "habitat":
+            whose = f"that {run.analysis.area}'s records" if run.analysis.area else "the records"
+            yield f"{joined(values)} at each of the values of {whose} of all years"
         elif role == "grid":
             yield f"{joined(values)} taken from the grid"
         elif role == "averaged" and average != "records":
@@ -219,7 +224,7 @@ def _back_transform(run: Run) -> Iterator[str]:
     if any(part.zeros_formula for part in run.parts.values()):
         said += ", and the mean count was multiplied by one minus the chance of an extra zero"
     yield said + (", and the two parts were multiplied." if len(run.parts) > 1 else ".")
-    if run.analysis.average == "records":
+    if run.analysis.average == "records" or run.manifest.index.habitat:
         yield "The mean over the records was then taken."
 
 
@@ -262,6 +267,14 @@ def _uncertainty(run: Run) -> Iterator[str]:
         joint = " on the joint covariance of fixed effects and modes" if run.manifest.index.kept else ""
         if run.space:
             joint = " over the fixed effects, the fields and the variance parameters"
+        if analysis.uncertainty == "robust":
+            by = " by ".join(analysis.resample_by or [])
+            by = f"clustered by {by}" if by else "by record"
+            yield (
+                f"Standard errors of the index are robust (sandwich) errors, {by}, with the CR2 correction "
+                f"for leverage (Bell and McCaffrey 2002), and {limits}. Those of the effects are the model's."
+            )
+            return
         yield f"Standard errors are from the delta method{joint}{treating}, and {limits}."
         return
     by, count = " by ".join(analysis.resample_by or []), f"{replicates.attempted:,} replicates"

@@ -100,14 +100,13 @@ presence_means <- means_of(presence_design, lapply(verdicts, `[[`, "blocks"))
 {{else}}
 {{part}}_means <- means_of({{part}}_design, lapply(seq_len(nrow(cells)), blocks_of, {{free}}))
 {{end}}
-{{if kept}}{{part}}_means$eta <- {{part}}_means$eta + {{part}}_modes$eta[, 1]
+{{if kept}}{{part}}_means <- with_modes({{part}}_means, {{part}}_effects$kept[[1]], places)
 {{if zeros}}
 zeros_means <- means_of(zeros_design, lapply(seq_len(nrow(cells)), blocks_of, {{zeros_free}}))
-{{if kept}}zeros_means$eta <- zeros_means$eta + model_modes$eta[, 2]
+{{if kept}}zeros_means <- with_modes(zeros_means, model_effects$kept[[2]], places)
 model_means <- with_zeros(model_means, zeros_means)
 {{end}}
 {{means_vcov}}
 
 ## means_vcov
-{{if kept}}{{part}}_means$vcov <- joint_vcov({{part}}_means, {{part}}_vcov, {{part}}_modes)
-{{if not kept}}{{part}}_means$vcov <- {{part}}_means$rows %*% {{part}}_vcov %*% t({{part}}_means$rows)
+{{part}}_means$vcov <- {{part}}_means$rows %*% {{part}}_vcov %*% t({{part}}_means$rows)

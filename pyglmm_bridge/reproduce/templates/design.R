@@ -8,6 +8,13 @@ put <- function(points, values) {
 places <- put(cells, held)
 key <- function(table) do.call(paste, c(list(character(nrow(table))), unname(table), sep = "\r"))
 
+## distinct
+# A table's first row of each combination of these columns, and how many rows it stands for.
+distinct <- function(table, columns) {
+  keys <- key(table[columns])
+  list(rows = table[!duplicated(keys), , drop = FALSE], n = tabulate(match(keys, unique(keys))))
+}
+
 ## design
 {{if has_yearly}}
 # These covariates are made from the year, and follow it. Each has a value for each of `years`.
@@ -70,17 +77,17 @@ linear <- function(design, rows, known) {
   known <- known & rowSums(abs(rows %*% design$null) > 1e-8) == 0
   rows <- rows[, design$estimated, drop = FALSE]
   rows[!known, ] <- 0
-  list(eta = ifelse(known, drop(rows %*% design$beta), NA_real_), rows = rows, slopes = matrix(1, nrow(rows)))
+  list(eta = ifelse(known, drop(rows %*% design$beta), NA_real_), rows = rows)
 }
 {{if any_zeros}}
 
 # With extra zeros the mean is that of the counts, times the chance of no extra zero. Returns its logarithm,
-# with the gradient of that in both sets of coefficients, and its `slopes` in the two predictors.
+# with the gradient of that in both sets of coefficients.
 with_zeros <- function(counts, zeros) {
   extra <- plogis(zeros$eta)
   slope <- -ifelse(is.na(extra), 0, extra)
   rows <- cbind(counts$rows, slope * zeros$rows)
-  list(eta = counts$eta + log1p(-extra), rows = rows, slopes = cbind(1, slope))
+  list(eta = counts$eta + log1p(-extra), rows = rows)
 }
 {{end}}
 

@@ -36,9 +36,9 @@ chance <- 1
 value <- as.vector(tapply(share * chance * rate, factor(cell, seq_len(nrow(cells))), sum))
 {{if analytic}}
 # The delta method runs through the mean, so each part gives the covariance of the values themselves.
-gradients <- function(part, by) {
+gradients <- function(part) {
   slope <- get(paste0(part, "_slope"))
-  as.matrix(crossprod(by_cell, replace(slope, is.na(slope), 0) * get(part)[[by]]))
+  as.matrix(crossprod(by_cell, replace(slope, is.na(slope), 0) * get(part)$rows))
 }
 {{covariances}}
 {{end}}

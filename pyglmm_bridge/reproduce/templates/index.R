@@ -2,7 +2,12 @@
 # The index ----
 
 result <- data.frame(year = years, index = value, se = NA)
-{{if analytic}}
+{{if robust}}
+
+{{robust_error}}
+result$se <- apply(diag(length(years)), 2, standard_error)
+{{end}}
+{{if analytic}}{{if not robust}}
 # The delta method, with the parts independent and any bias correction fixed.
 variances <- cbind(
   {{variances}}
@@ -15,7 +20,11 @@ result$se <- sqrt(rowSums(variances, na.rm = TRUE))
 
 value <- matrix(value, length(years), dimnames = list(years, areas))
 weights <- {{weights}}
-{{if analytic}}
+{{if robust}}
+
+{{robust_error}}
+{{end}}
+{{if analytic}}{{if not robust}}
 
 # The delta method over the covariance of all cells, with the parts independent and any bias
 # correction fixed. `gradient` is that of an index, with respect to the cells' values.

@@ -356,7 +356,7 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
   map <- columns_at(predictors, lapply(sizes, diag))
   beta <- as.vector(map %*% effects)
   gaps <- abs(beta - unlist(pluck(predictors, "estimates"))) / sqrt(diag(given_parameters(model$joint, t(map))))
-  {{if any_kept}}
+  {{if any_effects}}
   modes <- split(effects, rep(seq_along(blocks), vapply(pluck(blocks, "z"), ncol, 0)))
   terms <- Map(function(one, modes) if (!is.null(one$term)) c(one$term, list(modes = modes)), blocks, modes)
   terms <- split(terms, rep(seq_along(predictors), lengths(pluck(predictors, "blocks"))))
@@ -365,7 +365,7 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
     gain = around$gain, gap = max(gaps, na.rm = TRUE), theta = centre$theta,
     beta = split(beta, rep(seq_along(sizes), sizes)), vcov = covariance(t(map)), effects = effects,
     eta = with_offset(matrix(z %*% effects, length(y))), predictors = predictors, covariance = covariance,
-    {{if any_kept}}terms = lapply(terms, Filter, f = length),
+    {{if any_effects}}terms = lapply(terms, Filter, f = length),
     mode = centre, value_with = function(more) model$mode_at(par, centre, list(more))$value
   )
 }

@@ -24,57 +24,81 @@ effects_at <- function(effects, data, points) {
   model.matrix(terms(frame), model.frame(terms(frame), points, na.action = na.pass), contrasts.arg = coding)
 }
 
-# One predictor's random effects b, with their covariance G, their columns Z in the records, and the columns
-# K of the kept ones in the cells. `terms` are as the formula has them, and `fitted` as the fit has them.
+root_of <- function(variance) {
+  axes <- eigen(variance, symmetric = TRUE)
+  axes$vectors %*% diag(sqrt(pmax(axes$values, 0)), nrow(variance))
+}
+
+# One predictor's random terms. `terms` are as the formula has them, and `fitted` as the fit has them. A term's
+# effects `b` are its `root` times standard normal ones, and `at` gives their columns at any points. A kept term
+# also has the levels that the index needs and the fit has not met, whose modes are 0.
 random_effects <- function(terms, fitted, data) {
-  z <- Matrix(0, nrow(data), 0)
-  k <- Matrix(0, nrow(cells), 0)
-  unseen <- diag(0, nrow(cells))
-  for (term in fitted) {
+  lapply(fitted, function(term) {
     same <- Filter(function(one) setequal(one$group, term$group), terms)
-    values <- function(points) {
-      do.call(cbind, lapply(pluck(same, "effects"), effects_at, data, points))[, term$effects, drop = FALSE]
+    keys <- key(data[term$group])[match(levels(term$level), term$level)]
+    wanted <- if (all(term$group %in% c(names(cells), names(held)))) places else put(records, held)
+    unseen <- if (same[[1]]$kept) setdiff(key(wanted[term$group]), keys)
+    keys <- c(keys, unseen)
+    at <- function(points) {
+      values <- do.call(cbind, lapply(pluck(same, "effects"), effects_at, data, points))
+      random_columns(factor(key(points[term$group]), keys), values[, term$effects, drop = FALSE])
     }
-    z <- cbind(z, random_columns(term$level, values(data)))
-    own <- Matrix(0, nrow(cells), length(term$modes), sparse = TRUE, doDiag = FALSE)
-    if (same[[1]]$kept) {
-      here <- values(places)
-      keys <- key(places[term$group])
-      level <- term$level[match(keys, key(data[term$group]))]
-      own <- random_columns(level, here)
-      # A combination without records has a mode of 0, and the term's whole variance.
-      unseen <- unseen + (outer(keys, keys, "==") & is.na(level)) * (here %*% term$variance %*% t(here))
-    }
-    k <- cbind(k, own)
+    list(
+      at = at, z = at(data), b = c(term$modes, numeric(length(unseen) * length(term$effects))),
+      root = kronecker(Diagonal(length(keys)), root_of(term$variance)), size = length(term$effects),
+      name = toString(sort(term$group)), kept = same[[1]]$kept, has_unseen = length(unseen) > 0
+    )
+  })
+}
+
+# All of a part's effects: each predictor's coefficients, whose columns are `x`, and then its standard normal
+# effects u. With the expected weights W, u has the precision D = Z'WZ + I given the coefficients, and moves by
+# -A = -D^-1 Z'WX with them. `times` multiplies by the covariance of them all. The `quantities` of an index are
+# the coefficients and the kept modes, and `vcov` becomes theirs.
+effects_of <- function(random, x, w, vcov) {
+  fixed <- lapply(x, function(one) list(z = Matrix(one, sparse = TRUE), root = Diagonal(ncol(one)), name = "", kept = TRUE))
+  by_predictor <- Map(function(one, terms) c(list(one), terms), fixed, random)
+  blocks <- unlist(by_predictor, recursive = FALSE)
+  each_effect <- function(values) rep(unlist(values), vapply(pluck(blocks, "z"), ncol, 0))
+  root <- bdiag(pluck(blocks, "root"))
+  x <- bdiag(lapply(by_predictor, function(own) do.call(cbind, pluck(own, "z")))) %*% root
+  w <- stacked(w)
+  is_u <- each_effect(pluck(blocks, "name")) != ""
+  whole <- crossprod(x, w %*% x)
+  given <- function(right) if (any(is_u)) as.matrix(solve(whole[is_u, is_u] + Diagonal(sum(is_u)), right)) else right
+  shift <- given(as.matrix(whole[is_u, !is_u, drop = FALSE]))
+  times <- function(right) {
+    by_u <- right[is_u, , drop = FALSE]
+    right[!is_u, ] <- vcov %*% (right[!is_u, , drop = FALSE] - crossprod(shift, by_u))
+    right[is_u, ] <- given(by_u) - shift %*% right[!is_u, , drop = FALSE]
+    right
   }
-  g <- lapply(fitted, function(term) kronecker(Diagonal(nlevels(term$level)), term$variance))
-  list(z = z, k = k, g = bdiag(g), b = unlist(pluck(fitted, "modes")), unseen = unseen)
+  quantities <- t(as.matrix(root[each_effect(pluck(blocks, "kept")), , drop = FALSE]))
+  with_quantities <- times(quantities)
+  joint <- crossprod(quantities, with_quantities)
+  {{if estimated_variances}}
+  # A level without records rests on its term's variance alone, which is an estimate. With P the covariance of
+  # the term's u, it has trace((I - P)^2) degrees of freedom, and counts df / (df - 2) times, as in Student's t.
+  grouping <- paste(rep(seq_along(random), lengths(by_predictor)), pluck(blocks, "name"))
+  for (one in unique(grouping[vapply(pluck(blocks, "has_unseen"), isTRUE, NA)])) {
+    own <- each_effect(grouping) == one
+    p <- times(as.matrix(Diagonal(length(own))[, own, drop = FALSE]))[own, ]
+    df <- max(sum((diag(sum(own)) - p)^2) / sum(unlist(pluck(blocks[grouping == one], "size"))), 4)
+    joint <- joint + 2 / (df - 2) * crossprod(with_quantities[own, , drop = FALSE])
+  }
+  {{end}}
+  kept <- lapply(random, Filter, f = function(term) term$kept)
+  list(x = x, w = w, times = times, with_quantities = with_quantities, vcov = joint, kept = kept)
 }
 
-# The sum of the kept terms' conditional modes, K b, in each cell and predictor. With the expected weights W,
-# D = Z'WZ + G^-1 and A = D^-1 Z'WX, its error is -K A times that of the coefficients (`shift` is K A), plus
-# an independent one with covariance K D^-1 K' (`vcov`).
-modes_of <- function(random, x, w) {
-  whole <- function(name) bdiag(pluck(random, name))
-  z <- whole("z")
-  k <- whole("k")
-  g <- whole("g")
-  zw <- crossprod(z, stacked(w))
-  # D^-1 = (G Z'WZ + I)^-1 G, which holds for a singular G too.
-  kd <- t(solve(g %*% zw %*% z + Diagonal(nrow(g)), as.matrix(g %*% t(k))))
-  list(
-    eta = matrix(k %*% unlist(pluck(random, "b")), nrow(cells)),
-    shift = as.matrix(kd %*% (zw %*% x)), vcov = as.matrix(kd %*% t(k) + whole("unseen"))
-  )
-}
-
-# The covariance of the cells' `means`, whose gradients are `rows` by the coefficients, and `slopes` by each
-# predictor's kept modes.
-joint_vcov <- function(means, vcov, modes) {
-  slopes <- if (is.null(means$slopes)) matrix(1, nrow(cells)) else means$slopes
-  by_modes <- do.call(cbind, apply(slopes, 2, diag, nrow(cells), simplify = FALSE))
-  rows <- means$rows - by_modes %*% modes$shift
-  rows %*% vcov %*% t(rows) + by_modes %*% modes$vcov %*% t(by_modes)
+# A predictor at some points, with the conditional modes of its `kept` terms put in.
+with_modes <- function(means, kept, points) {
+  for (term in kept) {
+    columns <- as.matrix(term$at(put(points, held)))
+    means$eta <- means$eta + drop(columns %*% term$b)
+    means$rows <- cbind(means$rows, columns)
+  }
+  means
 }
 
 ## mixed_terms
@@ -106,13 +130,15 @@ gam_terms <- function(fit, data) {
 }
 
 ## part_modes
-{{part}}_modes <- modes_of(
+{{part}}_effects <- effects_of(
   list(
     {{random}}
   ),
-  x = {{x}},
-  w = {{w}}
+  x = list({{x}}),
+  w = {{w}},
+  vcov = {{vcov}}
 )
+{{part}}_vcov <- {{part}}_effects$vcov
 
 ## glmmTMB_terms
 mixed_terms(

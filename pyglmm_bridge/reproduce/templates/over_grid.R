@@ -1,12 +1,19 @@
 ## over_grid
 # `points` has each of the grid's cells in each year. A variable that the grid lacks is held or averaged, in
 # each of the `places`: the combinations of the year and the grid's factors.
+{{if habitat}}
+# The grid is the habitat: each area's own records, of all years.
+found <- distinct(records, {{columns}})
+grid <- found$rows[{{columns}}]
+grid${{grid_size}} <- found$n
+{{else}}
 grid <- read.csv(
   "space_grid.csv",
   check.names = FALSE, na.strings = character(),
   colClasses = {{classes}}
 )
 {{renamed}}
+{{end}}
 {{if grid_by_year}}
 points <- grid[grid${{year}} %in% years, ]
 {{else}}

@@ -4,8 +4,21 @@
 {{if presence_link}}link <- make.link({{presence_link}})
 {{if models_zeros}}{{all_positive_cells}}
 mean_over_records <- function(cell) {
+  {{if habitat}}
+  # Each record is put in each place of the cell's own area.
+  {{if has_area}}own <- records${{area}} == cells${{area}}[cell]
+  {{if not has_area}}own <- TRUE
+  ground <- distinct(records[own | !any(own), ], {{habitat}})
+  fishing <- distinct(records, {{others}})
+  pairs <- expand.grid(ground = seq_along(ground$n), fishing = seq_along(fishing$n))
+  points <- put(fishing$rows[pairs$fishing, ], places[cell, , drop = FALSE])
+  points[{{habitat}}] <- ground$rows[pairs$ground, {{habitat}}]
+  size <- any(own) * ground$n[pairs$ground] * fishing$n[pairs$fishing]
+  {{else}}
   points <- put(records, places[cell, , drop = FALSE])
-  counted <- rep(TRUE, nrow(points))
+  size <- rep(1, nrow(points))
+  {{end}}
+  counted <- size > 0
   at_points <- function(design) linear(design, design_rows(design, points), in_fit(design, points))
   {{predictors}}
   {{if marked}}rank <- rank_of(points, {{marked}}_marks)
@@ -26,8 +39,8 @@ mean_over_records <- function(cell) {
   {{if presence_fitted}}presence_slope[rank < Inf] <- 0
   {{if free}}
   # A record is left out if it has no verdict, and a level that the fit lacks.
-  {{if presence_fitted}}counted <- rank < Inf | in_fit(presence_design, points[{{free}}])
-  {{if not presence_fitted}}counted <- rank < Inf
+  {{if presence_fitted}}counted <- counted & (rank < Inf | in_fit(presence_design, points[{{free}}]))
+  {{if not presence_fitted}}counted <- counted & rank < Inf
   {{end}}
   {{end}}
   {{if models_zeros}}if (all_positive[cell]) chance[is.na(chance)] <- 1
@@ -42,8 +55,8 @@ mean_over_records <- function(cell) {
   {{if analytic}}
   gradient <- function(part, slope) {
     slope[is.na(slope)] <- 0
-    slope <- slope * counted / max(sum(counted), 1)
-    list(rows = colSums(slope * part$rows), slopes = colSums(slope * part$slopes))
+    slope <- slope * counted * size / max(sum(counted * size), 1)
+    colSums(slope * part$rows)
   }
   {{end}}
   list({{results}})
@@ -52,31 +65,26 @@ by_records <- lapply(seq_len(nrow(cells)), mean_over_records)
 value <- sapply(by_records, `[[`, "value")
 {{if analytic}}
 # The delta method runs through the mean, so each part gives the covariance of the values themselves.
-gradients <- function(part, by) do.call(rbind, lapply(by_records, function(cell) cell[[part]][[by]]))
+gradients <- function(part) do.call(rbind, lapply(by_records, `[[`, part))
 {{covariances}}
 {{end}}
 {{if has_constant}}value <- value - constant
 
 ## record_predictor
 {{part}} <- at_points({{part}}_design)
-{{if kept}}{{part}}$eta <- {{part}}$eta + {{part}}_modes$eta[cell, 1]
+{{if kept}}{{part}} <- with_modes({{part}}, {{part}}_effects$kept[[1]], points)
 {{if zeros}}
 zeros <- at_points(zeros_design)
-{{if kept}}zeros$eta <- zeros$eta + model_modes$eta[cell, 2]
+{{if kept}}zeros <- with_modes(zeros, model_effects$kept[[2]], points)
 model <- with_zeros(model, zeros)
 {{end}}
 {{if lo}}
-{{if kept}}
-shifted <- {{part}}$rows - {{part}}_modes$shift[rep_len(cell, nrow(points)), , drop = FALSE]
-variance <- rowSums(shifted %*% {{part}}_vcov * shifted) + diag({{part}}_modes$vcov)[cell]
-{{else}}
 variance <- rowSums({{part}}$rows %*% {{part}}_vcov * {{part}}$rows)
-{{end}}
 m <- {{residual_df}}
 {{part}}_psi <- finney(m, (m + 1) / (2 * m) * ({{variance}} - variance))
 {{end}}
 
 ## record_covariance
-{{part}}_means <- list(rows = gradients("{{part}}", "rows"), slopes = gradients("{{part}}", "slopes"))
+{{part}}_means <- list(rows = gradients("{{part}}"))
 {{means_vcov}}
 {{part}}_slope <- ifelse(is.na(value), 0, 1)

@@ -92,8 +92,8 @@ means@nbasis <- estimability::nonest.basis(qr(design))
 {{unseen}}
 {{if kept}}
 {{modes}}
-{{part}}_means$eta <- {{part}}_means$eta + {{part}}_modes$eta[, 1]
-{{part}}_means$vcov <- joint_vcov({{part}}_means, means@V, {{part}}_modes)
+{{part}}_means <- with_modes({{part}}_means, {{part}}_effects$kept[[1]], places)
+{{means_vcov}}
 {{end}}
 
 ## part_family
@@ -109,7 +109,7 @@ model_family <- local({
       ifelse(y > 0, counted, log(plogis(eta[, 2]) + exp(counted)))
     }
   }
-  {{if kept}}
+  {{if effects}}
   # The 2 x 2 Fisher information: the scores' products at a zero, plus their sum over the other counts.
   information <- function(eta, theta) {
     log_zero <- counts$log_density(0, theta)
@@ -127,7 +127,7 @@ model_family <- local({
   }
   {{end}}
   modifyList(counts, list(
-    {{if kept}}information = information,
+    {{if effects}}information = information,
     log_density = log_density, mean = function(eta) counts$mean(eta[, 1]) * plogis(-eta[, 2])
   ))
 })

@@ -41,14 +41,23 @@ def test_cells_and_errors_follow_henderson_s_equations(other, engine, tmp_path):
     lambda <- as.matrix(getME(fit, "Lambda"))
     both <- cbind(getME(fit, "X"), as.matrix(getME(fit, "Z") %*% lambda))
     random <- seq_len(ncol(both)) > length(fixef(fit))
-    covariance <- sigma(fit)^2 * solve(crossprod(both) + diag(as.numeric(random)))
     cells <- expand.grid(area = c("a", "b", "c"), year = levels(tows$year))
     z <- outer(paste(cells$year, cells$area, sep = ":"), colnames(getME(fit, "Z")), "==")
     rows <- cbind(model.matrix(~ year + area, cells), z %*% lambda)
     unseen <- (rowSums(z) == 0) * c(VarCorr(fit)[[grep("year", names(VarCorr(fit)))]])
+    # The term's variance has twice REML's information for its logarithm as its degrees of freedom.
+    own <- c(logical(sum(!random)), grepl(":", colnames(getME(fit, "Z"))))
+    precision <- solve(tcrossprod(both[, random]) + diag(nrow(both)))
+    x <- precision %*% both[, !random]
+    reml <- precision - x %*% solve(crossprod(both[, !random], x), t(x))
+    df <- sum(crossprod(both[, own], reml %*% both[, own])^2)
+    variance <- function(times) {{
+      covariance <- sigma(fit)^2 * solve(crossprod(both) + diag(random / times^own))
+      rowSums(rows %*% covariance * rows) + times * unseen
+    }}
     out <- data.frame(
       eta = rows %*% c(fixef(fit), as.vector(getME(fit, "u"))),
-      eta_se = sqrt(rowSums(rows %*% covariance * rows) + unseen)
+      eta_se = sqrt(variance(1) + 2 / (df - 2) * (variance(1.001) - variance(1)) / 0.001)
     )
     """
     keys = KEYS | {"formula": f"{KEYS['formula']} + {other}", "keep_random": "year:area", "engine": engine}

@@ -11,5 +11,6 @@ catch
     function(eta) dnbinom(y, size = exp(eta - theta[["log_phi"]]), mu = exp(eta), log = TRUE)
   },
   mean = exp,
+  score = function(y, eta, theta) (y - exp(eta)) / (1 + exp(theta[["log_phi"]])),  # goes with the information below
   information = function(eta, theta) exp(eta) / (1 + exp(theta[["log_phi"]]))  # mean^2 / variance
 )
