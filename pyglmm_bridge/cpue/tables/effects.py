@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...engine.joint import JointModel
 from ...engine.means import Means
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
@@ -20,10 +21,18 @@ _EFFECT_COLUMNS = ["effect", "log_se", "lower", "upper"]
 
 @dataclass(frozen=True)
 class _Ratio:
-    """Logarithms of ratios to the reference, with their variances. NaN where not estimable."""
+    """Logarithms of ratios to the reference, with their gradients in coefficients that have this `vcov`.
+
+    They are NaN where not estimable.
+    """
 
     log: np.ndarray
-    variance: np.ndarray
+    gradient: np.ndarray
+    vcov: np.ndarray
+
+    @property
+    def variance(self) -> np.ndarray:
+        return np.maximum(((self.gradient @ self.vcov) * self.gradient).sum(axis=1), 0)
 
 
 def effects_table(done: Standardised) -> pd.DataFrame:
@@ -43,7 +52,7 @@ def effects_table(done: Standardised) -> pd.DataFrame:
             for fit, own in zip(fits, rows, strict=True)
         }
         labels = {"factor": name, "level": levels, "n": np.bincount(column.codes)}
-        tables += _tables(study, ratios, labels, np.arange(len(levels)) == reference)
+        tables += _tables(done, ratios, labels, np.arange(len(levels)) == reference)
     if not tables:
         return pd.DataFrame(columns=["factor", "level", "n", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
@@ -63,20 +72,18 @@ def curves_table(done: Standardised) -> pd.DataFrame:
             for part, fit in done.fits.items()
             if name in fixed_columns(fit.part.predictor_terms)
         }
-        tables += _tables(study, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
+        tables += _tables(done, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
     if not tables:
         return pd.DataFrame(columns=["covariate", "value", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
 
 
 def _tables(
-    study: Study, ratios: dict[str, _Ratio], labels: Mapping[str, object], reference: np.ndarray
+    done: Standardised, ratios: dict[str, _Ratio], labels: Mapping[str, object], reference: np.ndarray
 ) -> list[pd.DataFrame]:
+    study = done.study
     if study.analysis.is_delta and ratios:
-        found = list(ratios.values())
-        ratios = ratios | {
-            "combined": _Ratio(np.sum([r.log for r in found], 0), np.sum([r.variance for r in found], 0))
-        }
+        ratios = ratios | {"combined": _product(list(ratios.values()), done.fits["positive"].model.joint)}
     tables = []
     for part, ratio in ratios.items():
         log_se = np.sqrt(ratio.variance)
@@ -86,6 +93,16 @@ def _tables(
         effects = dict(zip(_EFFECT_COLUMNS, columns, strict=True))
         tables.append(pd.DataFrame({**labels, "part": part, **effects, "reference": reference}))
     return tables
+
+
+def _product(parts: list[_Ratio], joint: JointModel | None) -> _Ratio:
+    """Of one part's ratios, or both parts'. Those are independent unless the parts are one fit."""
+    if len(parts) == 1:
+        return parts[0]
+    one, two = parts
+    across = np.zeros((len(one.vcov), len(two.vcov)))
+    vcov = joint.vcov if joint else np.block([[one.vcov, across], [across.T, two.vcov]])
+    return _Ratio(one.log + two.log, np.hstack([one.gradient, two.gradient]), vcov)
 
 
 def _reference(
@@ -127,7 +144,7 @@ def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> 
         ratio = _ratios(fit, moved, 0, *study.separation.shares(study.weighting, {}))
     else:
         ratio = _ratios(fit, _from_reference(fit, rows, 0), 0)
-    return _Ratio(ratio.log[1:], ratio.variance[1:])
+    return _Ratio(ratio.log[1:], ratio.gradient[1:], ratio.vcov)
 
 
 def _from_reference(fit: FittedPart, rows: list[np.ndarray], reference: int) -> list[np.ndarray]:
@@ -174,7 +191,4 @@ def _ratios(
     gradient = np.hstack(
         [x * (modelled * slope / mean)[:, None] for x, slope in zip(rows, slopes, strict=True)]
     )
-    gradient = gradient - gradient[reference]
-    return _Ratio(
-        np.log(mean / mean[reference]), np.maximum(((gradient @ model.vcov) * gradient).sum(axis=1), 0)
-    )
+    return _Ratio(np.log(mean / mean[reference]), gradient - gradient[reference], model.vcov)
