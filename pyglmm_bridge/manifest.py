@@ -3,12 +3,21 @@
 These types describe today's folders only. compat/ brings an older run.json up to date before it is read.
 """
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr
 
 from .notices import Notice
+
+STRATIFIED = "stratified"
+
+
+def units_of_total(units: str) -> str:
+    """From those of CPUE: "kg" from "kg per km2" or "kg/ha". Empty if they are not per anything."""
+    found = re.fullmatch(r"(.+)(?:\sper\s|/).+", units, re.IGNORECASE)
+    return found[1].strip() if found else ""
 
 
 class _Entry(BaseModel):
@@ -78,6 +87,7 @@ class RecordedAnalysis(_Entry):
     area_weights: dict[str, float] | str | None
     grid: str | dict[str, Any] | None = None
     cell_size: str | float | None = None
+    total: bool = False
     groups: dict[str, list[Any]] | None
     empty_cells: str
     donors: dict[str, Any] | None
@@ -103,6 +113,10 @@ class RecordedAnalysis(_Entry):
     accept: list[str]
     extra_years: bool = False
     variants: dict[str, dict[str, Any]] = {}
+
+    @property
+    def is_stratified(self) -> bool:
+        return self.model == STRATIFIED
 
     @property
     def grid_keys(self) -> dict[str, Any]:
@@ -171,6 +185,11 @@ class IndexChoices(_Entry):
     """Whether a kept level without records carries the uncertainty of its term's variance."""
     yearly: dict[str, dict[str, float]] = {}
     """The covariates that follow the year, with their values by its labels."""
+
+    @property
+    def sizes(self) -> dict[str | None, float]:
+        """Each group's summed weights. A total is the mean times that."""
+        return {each.name: sum(self.area_weights[area] or 0 for area in each.areas) for each in self.groups}
 
 
 class SeparatedLevels(_Entry):

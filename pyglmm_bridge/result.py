@@ -75,6 +75,9 @@ class Result:
     implied = _Table("The trend that the residuals imply for each area and season.")
     squares = _Table("Effort and nominal CPUE by period and map square.", "map or [space]")
     square_residuals = _Table("The mean quantile residual of each map square.", "map or [space]")
+    stratified = _Table(
+        "The design-based estimate, to set beside a model's.", "a model whose areas have weights"
+    )
     preparation = _Table("Each step from the raw tables to the records, with what it left.")
     targeting = _Table("Stephens and MacCall's coefficients and threshold.", "the key stephens_maccall")
     core_fleet = _Table("Each vessel's records by year, and whether it is core.", "the key core_vessels")

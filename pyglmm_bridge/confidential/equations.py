@@ -323,7 +323,7 @@ def of_values(runs: Sequence[WholeRun], catches: Equations) -> Equations | None:
             *(each.columns for own in run.fixed_terms.values() for each in own),
         ]
         sums = {ALWAYS: ("index", "weight"), "retrospective": ("retrospective", "weight")}
-        if any(map(run.is_of_cells, terms)):
+        if any(map(run.is_of_cells, terms)) or run.manifest.analysis.is_stratified:
             sums["index"] = "index", "n"
         for name, (source, weight) in sums.items():
             if (rows := run.tables.get(source)) is None:

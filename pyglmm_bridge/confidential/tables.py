@@ -197,6 +197,16 @@ def _retrospective(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _stratified(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """It is a weighted sum of the cells' nominal CPUE, with the records that `min_positives` left out."""
+    cells, aside = run.whole.tables["cells"], [cell.year for cell in run.whole.manifest.index.set_aside]
+    rows = table.year.isin(cells.year[run.among(run.withheld.catches, "cells")]) | table.year.astype(
+        str
+    ).isin(aside)
+    rows = rows.to_numpy() | run.in_years(table, run.withheld.catches)
+    return _blanked(table, rows).assign(note=table.note.mask(rows, _CELLS_WITHHELD))
+
+
 def _by_vessels(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     """A row's own label, such as a depth or a vessel's year, would say what one vessel did."""
     return table if table.empty else _without(table, ~run.whole.policy.has_enough(table.vessels).to_numpy())
@@ -260,6 +270,7 @@ _PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
     "effects": _effects,
     "grid": _grid,
     "steps": _steps,
+    "stratified": _stratified,
     "influence": _influence,
     "rivals": _rivals,
     "retrospective": _retrospective,

@@ -32,6 +32,7 @@ from .tables.index import cells_table, grid_table, index_table, replicates_table
 from .tables.smooths import smooths_table, surfaces_table
 from .tables.space import SPACE_TABLES
 from .tables.squares import square_residuals_table, squares_table
+from .tables.stratified import has_stratified_table, stratified_table
 
 _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "index": index_table,
@@ -55,7 +56,12 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
     "rugs": rugs_table,
     "implied": implied_table,
     "squares": squares_table,
+    "stratified": stratified_table,
 }
+# What a stratified mean lacks, as it fits nothing; and what a single survey does.
+_OF_FITS = {"coefficients", "parts", "variances", "grid", "curves", "rugs", "residuals", "square_residuals"}
+_OF_FITS |= {"influence", "cdi", "steps", "deviance", "implied"}
+_OF_SERIES = {"influence", "cdi", "implied", "changes", "retrospective"}
 
 
 class Catalogue:
@@ -102,11 +108,20 @@ class Catalogue:
             **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),
             "fleet": report and vessel_column(self._done) is not None,
             **dict.fromkeys(["squares", "square_residuals"], report and bool(analysis.position)),
+            "stratified": report and has_stratified_table(analysis),
         }
-        return [name for name, is_wanted in wanted.items() if is_wanted]
+        return [name for name, is_wanted in wanted.items() if is_wanted and not self._lacking(name)]
+
+    def _lacking(self, name: str) -> str:
+        """What the table needs, if this analysis has none."""
+        if name in _OF_FITS and not self._done.fits:
+            return "a fitted model"
+        return "two or more years" if name in _OF_SERIES and len(self._done.study.years) == 1 else ""
 
     def table(self, name: str) -> pd.DataFrame:
         done = self._done
+        if needs := self._lacking(name):
+            raise OutputError(f"This analysis has no table of {name}, which needs {needs}.")
         if name in self._tables:
             pass
         elif name in ("influence", "cdi"):
@@ -116,7 +131,8 @@ class Catalogue:
         elif name == "coefficients":
             self._tables[name] = coefficients_table(self.fits)
         elif name == "checks":
-            self._tables[name], shown = checks_table(done, self.table("index"), self.table("residuals"))
+            residuals = self.table("residuals") if done.fits else pd.DataFrame()
+            self._tables[name], shown = checks_table(done, self.table("index"), residuals)
             if self.manifest.private:
                 self.manifest.private.findings = shown
         elif name == "square_residuals":

@@ -16,7 +16,7 @@ from ..records.screen.units import unit_warnings
 from ..records.screen.zeros import zero_jump_warnings
 from .analysis.definition import Analysis
 from .analysis.preflight import with_usable_weights
-from .analysis.region import settle_region
+from .analysis.region import settle_region, without_yearly_fields
 from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
 from .analysis.study import Study, make_study
@@ -178,6 +178,7 @@ def settle_study(
         effort = prepared.effort / analysis.per
         prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
     prepared = with_time_copies(prepared, analysis, roles)
+    analysis = without_yearly_fields(prepared, analysis)
     grid, region, prepared, said = settle_region(prepared, analysis, roles, base)
     notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, grid, region)

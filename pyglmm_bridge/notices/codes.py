@@ -64,6 +64,7 @@ CODES = {
     "records-off-grid": Kind("index", "most records lie off the grid"),
     "grid-without-sizes": Kind("index", "the grid's cells count the same, though their areas differ"),
     "grid-lacks-variable": Kind("index", "the grid lacks {name}, which differs from place to place"),
+    "total-at-one-point": Kind("index", "the total takes all the ground to be at the mean {name}"),
     "squares-in-degrees": Kind("index", "the grid's squares were weighted as if positions were degrees"),
     "grid-layers": Kind("index", "the grid has layers that may be years"),
     "grid-keeps-excluded": Kind("index", "the index includes ground whose records were left out"),
@@ -116,6 +117,8 @@ CODES = {
     "resampling-ignores-clusters": Kind(
         "limits", "the limits are too narrow, as single records were resampled"
     ),
+    "one-unit-strata": Kind("limits", "some strata have one sampling unit, so their variance is a guess"),
+    "unit-spans-strata": Kind("limits", "some sampling units lie in several strata"),
     "rare-levels": Kind("limits", "rare levels widen the limits"),
     "few-resampling-units": Kind("limits", "the limits are rough"),
     "few-replicates": Kind("limits", "the limits rest on too few replicates"),

@@ -7,7 +7,7 @@ from statistics import median
 
 import pandas as pd
 
-from ..manifest import Manifest
+from ..manifest import Manifest, units_of_total
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 _SHOWN = ["group", "year", "n", "positive", "nominal", "index", "lower", "upper", "cv", "relative", "note"]
@@ -27,8 +27,15 @@ def summary_text(index: pd.DataFrame, manifest: Manifest) -> str:
     for name, part in manifest.parts.items():
         label, reml = "" if name == "main" else f"{name}: ", ", REML" if part.reml else ""
         lines.append(f"  {label}{part.formula}  [{part.family}, {part.engine}{reml}]")
-    units = f" ({analysis.units})" if analysis.units else ""
-    lines += ["", f"Index{units}, with {analysis.level * 100:g}% {analysis.uncertainty} limits:"]
+    name, units = "Index", analysis.units or ""
+    if analysis.total:
+        sizes = ", ".join(f"{size:,.6g}" for size in manifest.index.sizes.values())
+        lines.append(f"CPUE{f' ({units})' if units else ''} is multiplied by a size of {sizes}.")
+        name, units = "Total", units_of_total(units)
+    name += f" ({units})" if units else ""
+    lines += ["", f"{name}, with {analysis.level * 100:g}% {analysis.uncertainty} limits:"]
+    if len(manifest.index.years) == 1:
+        index = index.drop(columns="relative")
     lines.append(table_text(index.rename(columns={"n_positive": "positive"}).filter(_SHOWN)))
     if manifest.variants:
         lines += ["", "Variants:"]

@@ -10,7 +10,7 @@ import pandas as pd
 from ..confidential.policy import Policy
 from ..errors import OutputError
 from ..families import MODELS
-from ..manifest import GridChoices, Manifest, PartFit, RecordedAnalysis, Space
+from ..manifest import GridChoices, Manifest, PartFit, RecordedAnalysis, Space, units_of_total
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,11 @@ class Run:
 
     @property
     def is_delta(self) -> bool:
-        return "main" not in self.parts
+        return "positive" in self.parts
+
+    @property
+    def is_one_year(self) -> bool:
+        return len(self.years) == 1
 
     @property
     def model_title(self) -> str:
@@ -117,6 +121,29 @@ class Run:
         per, effort = self.analysis.per, " x ".join(self.effort_columns) or "units of effort"
         named = f"{self.analysis.catch or 'catch'} per {per:,.10g} {effort}" if per != 1 else ""
         return self.analysis.units or named
+
+    @property
+    def index_units(self) -> str:
+        return units_of_total(self.units) if self.analysis.total else self.units
+
+    @property
+    def index_name(self) -> str:
+        return "total" if self.analysis.total else "index"
+
+    @property
+    def estimate_name(self) -> str:
+        """What the column `index` holds."""
+        if self.analysis.is_stratified:
+            return "stratified total" if self.analysis.total else "stratified mean"
+        return "estimated total" if self.analysis.total else "standardised index"
+
+    @property
+    def index_label(self) -> str:
+        """For an axis."""
+        return self.with_index_units("Total" if self.analysis.total else "CPUE")
+
+    def with_index_units(self, label: str) -> str:
+        return f"{label} ({self.index_units})" if self.index_units else label
 
     def with_units(self, label: str) -> str:
         return f"{label} ({self.units})" if self.units else label

@@ -21,6 +21,7 @@ class Tolerance:
 
 
 DIRECT = Tolerance(1e-5, 1e-5, "lm is exact, and glm iterates until about the seventh digit is settled")
+EXACT = Tolerance(1e-8, 1e-8, "no model is fitted, so only rounding differs")
 OPTIMISED = Tolerance(
     1e-3,
     1e-2,
@@ -57,7 +58,7 @@ def tolerance_for(run: Run) -> Tolerance:
         "joint": AT_ESTIMATES,
     }
     each = (by_fitter.get(part.fitter, OPTIMISED) for part in run.parts.values())
-    return max(each, key=lambda tolerance: (tolerance.index, tolerance.se))
+    return max(each, key=lambda tolerance: (tolerance.index, tolerance.se), default=EXACT)
 
 
 def against_r(saved: pd.DataFrame, in_r: pd.DataFrame, run: Run) -> tuple[list[Largest], list[str]]:

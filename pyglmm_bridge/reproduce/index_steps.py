@@ -12,7 +12,15 @@ def value_steps(run: Run) -> str:
         special["all_positive"] or by_records or run.marked or run.as_grid
     )
     barren = bool(special["no_catch"]) or run.index.years_unproven
-    if run.as_grid:
+    if run.analysis.is_stratified:
+        unit = list(dict.fromkeys([*run.index_factors, *run.clustered_by]))
+        value = run.snippet(
+            "stratum_means",
+            sampling_unit=run.strings(unit) if run.clustered_by else "",
+            cpue_name=run.strings([run.own("cpue")]),
+            index_factors=run.strings(run.index_factors),
+        )
+    elif run.as_grid:
         value = over_grid(run)
     elif by_records:
         value = _over_records(run)
@@ -61,7 +69,8 @@ def _over_records(run: Run) -> str:
 def index_steps(run: Run) -> str:
     special, groups = run.index.special_cells, [group for group in run.index.groups if group.name is not None]
     members = [f"{label(str(group.name))} = {labels(group.areas)}" for group in groups]
-    fits = [f"{name}_fit" for name in run.fits if run.is_joint or run.parts[name].is_laplace]
+    laplace = [name for name, part in run.parts.items() if part.is_laplace]
+    fits = [f"{name}_fit" for name in (run.fits if run.is_joint else laplace)]
     output = run.snippet(
         "output",
         members=call("list", members) if members else "",
@@ -69,6 +78,10 @@ def index_steps(run: Run) -> str:
         gains=", ".join(f"{fit}$gain" for fit in fits),
         gaps=", ".join(f"{fit}$gap" for fit in fits),
     )
+    if run.analysis.total:
+        size = run.symbol(run.grid.grid_columns["size"]) if run.grid else ""
+        total = run.snippet("total", members=call("list", members) if members else "", grid_size=size)
+        output = lines([total, output], "\n\n")
     if run.analysis.area is not None:
         return lines([_over_areas(run, groups), output], "\n\n")
     variances = lines((f"{name}_slope^2 * diag({name}_means$vcov)" for name in run.fits), ",\n")

@@ -106,8 +106,8 @@ class Run:
         self.has_laplace = any(part.is_laplace for part in self.parts.values())
         self.is_joint = any(part.fitter == "joint" for part in self.parts.values())
         self.has_poisson_link = self.analysis.presence_link == "poisson"
-        # The names that start each fit's variables in R.
-        self.fits = ["joint"] if self.is_joint else list(self.parts)
+        # The names that start each fit's variables in R. A stratified mean's stand in for a model's.
+        self.fits = ["joint"] if self.is_joint else list(self.parts) or ["model"]
         self.models_zeros = "positive" in self.parts and manifest.records.positive != manifest.records.used
         self._snippets = read_snippets() | first_rules.snippets(self.index)
 
@@ -207,7 +207,7 @@ class Run:
 
     @property
     def clustered_by(self) -> list[str]:
-        return (self.analysis.resample_by or []) if self.is_robust else []
+        return (self.analysis.resample_by or []) if self.is_robust or self.analysis.is_stratified else []
 
     @property
     def cyclic(self) -> list[str]:

@@ -51,6 +51,9 @@ def compare_keys(run: Run, tables: Tables) -> dict[str, bool]:
 
 
 def _model(run: Run, tables: Tables) -> Verdicts:
+    yield "model", run.analysis.is_stratified != bool(run.parts)
+    if not run.parts:
+        return
     analysis, part = run.analysis, run.parts.get("positive") or run.parts["model"]
     if analysis.model in _MODELS:
         families, second = _MODELS[analysis.model]
@@ -279,8 +282,8 @@ def _grid(run: Run, tables: Tables) -> Verdicts:
     yield "grid", len(cells) == grid.cells
     if "data" in analysis.grid_keys and not isinstance(given, str):
         yield "cell_size", (sizes == (given or 1)).all()
-    if analysis.area:
-        sums = sizes.groupby(cells[analysis.area].astype(str)).sum()
+    if analysis.area or analysis.total:
+        sums = sizes.groupby(cells[analysis.area].astype(str)).sum() if analysis.area else {"": sizes.sum()}
         for area, weight in run.index.area_weights.items():
             yield "grid", isclose(sums.get(area, 0), weight or 0, rel_tol=ROUNDING)
 

@@ -95,7 +95,41 @@ def _observed(name: str, found: Findings, run: Run) -> None:
     is_known = ~sums["year"].isin([cell["year"] for cell in aside])
     for column in ("n", "n_positive"):
         found.expect(name, column, sums[column], "model_data.csv")
-    found.expect(name, "nominal", sums["cpue"] / sums["n"], "model_data.csv", is_known)
+    nominal = sums["cpue"] / sums["n"] * (_sizes(table, run) if name == "index" else 1)
+    found.expect(name, "nominal", nominal, "model_data.csv", is_known)
+
+
+def _sizes(rows: pd.DataFrame, run: Run) -> pd.Series | float:
+    """What the mean CPUE of each row's group is multiplied by in the index."""
+    if not run.analysis.total:
+        return 1.0
+    sizes = run.index.sizes
+    return rows["group"].astype(str).map(sizes) if "group" in rows else sizes[None]
+
+
+def _stratified(table: pd.DataFrame, found: Findings, run: Run) -> None:
+    """It is also of the records that `min_positives` left out, which are not saved."""
+    records, analysis = found.tables["records"], run.analysis
+    units, cell = records[run.own("cpue")], [analysis.year, analysis.area]
+    if analysis.resample_by:
+        by = [records[name] for name in dict.fromkeys([*cell, *analysis.resample_by])]
+        records = units.groupby(by, observed=True).mean().reset_index()
+        units = records[run.own("cpue")]
+    strata = units.groupby([records[name].astype(str) for name in cell]).agg(["mean", "var", "size"])
+    strata["var"] = (strata["var"] / strata["size"]).where(strata["size"] > 1, strata["mean"] ** 2)
+    expected = pd.DataFrame(np.nan, table.index, ["index", "se"])
+    for group in run.index.groups:
+        weights = pd.Series({area: size for area in group.areas if (size := run.index.area_weights[area])})
+        shares = weights if analysis.total else weights / weights.sum()
+        rows = table[table["group"].astype(str) == group.name] if "group" in table else table
+        means, variances = (
+            strata[name].unstack().reindex(index=rows["year"].astype(str), columns=shares.index).to_numpy()
+            for name in ("mean", "var")
+        )
+        expected.loc[rows.index] = np.column_stack([means @ shares, np.sqrt(variances @ shares**2)])
+    is_whole = ~table["year"].astype(str).isin([each.year for each in run.index.set_aside])
+    found.expect("stratified", "index", expected["index"], "model_data.csv", is_whole)
+    found.expect("stratified", "se", expected["se"], "model_data.csv", is_whole & (table["index"] > 0))
 
 
 def _index(index: pd.DataFrame, found: Findings, run: Run) -> None:
@@ -114,14 +148,15 @@ def _of_index(column: str, rows: pd.DataFrame, found: Findings, run: Run) -> pd.
 
 def _cells(cells: pd.DataFrame, found: Findings, run: Run) -> None:
     _observed("cells", found, run)
-    index = _of_index("index", cells, found, run)
+    index = _of_index("index", cells, found, run) / _sizes(cells, run)
     if "area" in cells:
         weight = cells["area"].astype(str).map(run.index.area_weights).astype(float)
         found.expect("cells", "weight", weight, "the area weights in run.json")
     else:
         weight = pd.Series(1.0, cells.index)
         if run.is_analytic:
-            found.expect("cells", "se", _of_index("se", cells, found, run), "index.csv", index.notna())
+            se = _of_index("se", cells, found, run) / _sizes(cells, run)
+            found.expect("cells", "se", se, "index.csv", index.notna())
     years = [cells[key] for key in run.key_columns]
     share = weight / weight.groupby(years).transform("sum")
     terms = (share * cells["value"]).where(weight > 0, 0)
@@ -331,4 +366,5 @@ _CHECKS: dict[str, Callable[[pd.DataFrame, Findings, Run], None]] = {
     "retrospective": _retrospective,
     "covariance": _covariance,
     "fishery": _fishery,
+    "stratified": _stratified,
 }

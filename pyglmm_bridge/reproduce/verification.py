@@ -119,6 +119,8 @@ def _text(path: Path) -> str:
 def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
     parts = run.parts.values()
     fitters = ", ".join(dict.fromkeys("Matrix" if part.is_laplace else part.fitter for part in parts))
+    how = "Recomputed" if run.has_laplace or not parts else "Refitted"
+    fitters = fitters or "means and variances"
     fitters += " and emmeans" if any(map(run.uses_emmeans, parts)) else ""
     rows = [
         f"{found.column:<5}  {found.difference:.1e} (tolerance {found.tolerance:.0e}) for {found.row}: "
@@ -126,7 +128,7 @@ def _differences(largest: list[Largest], in_r: pd.DataFrame, run: Run) -> str:
         for found in largest
     ]
     return (
-        f"{'Recomputed' if run.has_laplace else 'Refitted'} with {fitters} in a separate R process, "
+        f"{how} with {fitters} in a separate R process, "
         f"and compared {len(in_r):,} rows.\n"
         f"Largest relative differences:\n{_indented(chr(10).join(rows) or 'none could be taken')}\n"
         f"The tolerance: {tolerance_for(run).reason}."

@@ -25,11 +25,23 @@ class Group:
 
 @dataclass(frozen=True)
 class Areas:
-    """An analysis with no area factor has one area, without a name."""
+    """An analysis with no area factor has one area, without a name. `is_total` is the key total."""
 
     labels: tuple[str, ...]
     weights: np.ndarray
     groups: tuple[Group, ...]
+    is_total: bool = False
+
+    def shares(self, group: Group) -> np.ndarray:
+        """What each member's CPUE is multiplied by in the index."""
+        weights = self.weights[group.members]
+        return weights if self.is_total else weights / weights.sum()
+
+    @property
+    def is_counted(self) -> np.ndarray:
+        """The areas that have a weight in some index."""
+        members = np.concatenate([group.members for group in self.groups])
+        return np.isin(np.arange(len(self.labels)), members) & (self.weights > 0)
 
 
 def settle_areas(
@@ -40,7 +52,8 @@ def settle_areas(
     Returns them, and warnings.
     """
     if analysis.area is None:
-        return Areas(("",), np.ones(1), (Group(None, np.zeros(1, dtype=int), {}),)), []
+        size = on_grid[""] if on_grid and analysis.total else 1.0
+        return Areas(("",), np.array([size]), (Group(None, np.zeros(1, dtype=int), {}),), analysis.total), []
     labels = tuple(frame[analysis.area].cat.categories)
     if on_grid is not None and not set(on_grid) <= set(labels):
         labels = tuple(sort_labels({*labels, *on_grid}))
@@ -129,4 +142,4 @@ def settle_areas(
         for lack, areas in (("No group has", outside), ("The grid has no cell of", unmapped))
         if areas
     ]
-    return Areas(labels, weights, tuple(groups)), said + warnings
+    return Areas(labels, weights, tuple(groups), analysis.total), said + warnings

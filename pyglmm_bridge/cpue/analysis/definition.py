@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, 
 from ...confidential.policy import DOMINANCE
 from ...errors import AnalysisError, suggest
 from ...families import MODELS, CatchModel, presence_family
+from ...families.normal import Normal
+from ...manifest import STRATIFIED, units_of_total
 from ...notices.codes import check_codes
 from ...options import Fault, first_fault
 from ...records import RecordKeys, advice_on_key
@@ -20,9 +22,17 @@ from .space_keys import SpaceKeys
 if TYPE_CHECKING:
     Model = str
 else:
-    Model = Literal[tuple(MODELS)]
+    Model = Literal[(*MODELS, STRATIFIED)]
 Level = StrictBool | int | float | str
 Number = Annotated[float, Field(allow_inf_nan=False)]
+
+# It has no likelihood. Its family says only that any CPUE will do, and that nothing is transformed.
+_DESIGN_BASED = CatchModel("stratified mean", Normal())
+# The keys that have a meaning only where a model is fitted.
+_OF_MODELS = (
+    *("formula", "covariates", "knots", "space", "grid", "weights", "reml", "engine", "select"),
+    *("extra_years", "at", "average", "habitat", "keep_random", "uncertainty"),
+)
 
 
 class Confidential(BaseModel):
@@ -37,7 +47,7 @@ class Analysis(RecordKeys):
     """Every key of an analysis file. docs/analysis-keys.md says what each one means."""
 
     model: Model
-    formula: str
+    formula: str = ""
     presence_formula: str | None = None
     covariates: list[str] = Field(default_factory=list)
     knots: dict[str, list[Number]] = Field(default_factory=dict)
@@ -57,6 +67,7 @@ class Analysis(RecordKeys):
     area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
     grid: Cells = None
     cell_size: CellSize = None
+    total: bool = False
     groups: dict[str, list[Level]] | None = None
     empty_cells: Literal["error", "zero", "same", "proportional"] = "error"
     donors: dict[Level, Level | list[Level]] | None = None
@@ -89,7 +100,16 @@ class Analysis(RecordKeys):
 
     @property
     def catch_model(self) -> CatchModel:
-        return MODELS[self.model].under(self.presence_link)
+        return MODELS.get(self.model, _DESIGN_BASED).under(self.presence_link)
+
+    @property
+    def is_stratified(self) -> bool:
+        return self.model == STRATIFIED
+
+    @property
+    def allows_one_year(self) -> bool:
+        """Whether the index has a meaning by itself, and not only against other years."""
+        return self.total or self.has_grid or self.is_stratified
 
     @property
     def is_delta(self) -> bool:
@@ -172,12 +192,17 @@ class Analysis(RecordKeys):
 
     @model_validator(mode="after")
     def _fill_and_check(self) -> Self:
+        if self.is_stratified:
+            self._check_stratified()
+        elif "formula" not in self.model_fields_set:
+            raise AnalysisError('The analysis needs the key formula, such as "year + month + (1 | vessel)".')
         if self.is_delta and self.presence_formula is None:
             self.presence_formula = self.formula
         if self.is_inflated and self.presence_formula is None:
             self.presence_formula = "1"
         if self.bias_correction is None:
-            self.bias_correction = "lognormal" if self.is_delta and self._takes("bias_correction") else "none"
+            needs_mean = self.is_delta or self.total
+            self.bias_correction = "lognormal" if needs_mean and self._takes("bias_correction") else "none"
         if self.select == "none":
             self.select = None
         if self.grid_keys and self.groups and self.area is None:
@@ -185,6 +210,8 @@ class Analysis(RecordKeys):
         check_codes(self.accept)
         self._check_constant()
         self._check_grid()
+        if self.total:
+            self._check_total()
         self._check_beside_space()
         self._check_keys_apply()
         self._check_own_models()
@@ -196,7 +223,7 @@ class Analysis(RecordKeys):
 
     def _takes(self, setting: str) -> bool:
         """Whether the family of some part has a use for it."""
-        families = (*MODELS[self.model].families, presence_family(self.presence_link))
+        families = (*MODELS.get(self.model, _DESIGN_BASED).families, presence_family(self.presence_link))
         return any(family.takes(setting) for family in families)
 
     def _check_constant(self) -> None:
@@ -209,6 +236,52 @@ class Analysis(RecordKeys):
                 f"constant is {self.constant!r}. Give a number that is not negative, such as 0.1, "
                 'or a share of the mean CPUE, such as "10%".'
             )
+
+    def _check_stratified(self) -> None:
+        for key in (key for key in _OF_MODELS if key in Analysis.model_fields):
+            value, usual = (
+                getattr(self, key),
+                Analysis.model_fields[key].get_default(call_default_factory=True),
+            )
+            if (value is not None) if usual is None else (value != usual):
+                advice = {
+                    "grid": "Give the strata's sizes in area_weights",
+                    "uncertainty": "Its variance is exact, and resample_by names the sampling unit",
+                }.get(key, "It fits no model, and its strata are the key area")
+                raise AnalysisError(
+                    f'{key} cannot go with model = "{STRATIFIED}". {advice}. Remove it, or choose a model.',
+                    key=key,
+                )
+        if self.area is not None and self.area_weights is None:
+            raise AnalysisError(
+                f'model = "{STRATIFIED}" needs the size of each {self.area}. Give area_weights.', key="area"
+            )
+
+    def _check_total(self) -> None:
+        for is_wrong, fault in [
+            (
+                self.area_weights is None and self.grid_cell_size is None,
+                "multiplies the index by the region's size, which is not known. Give area and area_weights, "
+                "or a grid of your own with cell_size, in the units that CPUE is per",
+            ),
+            (
+                self.constant_for(1.0) > 0,
+                "cannot go with constant, which shifts the level of the index. For records with zeros, use "
+                "tweedie or a delta model",
+            ),
+            (
+                self.bias_correction == "none" and any(f.models_logs for f in self.catch_model.families),
+                'cannot go with bias_correction = "none", which gives medians, and so too low a total. Use '
+                '"lognormal"',
+            ),
+            (
+                self.units and not units_of_total(self.units),
+                f'needs units to be those of CPUE, as in "kg per km2" or "kg/ha", and not "{self.units}". '
+                'The total is then labelled with what stands before "per"',
+            ),
+        ]:
+            if is_wrong:
+                raise AnalysisError(f"total = true {fault}.", key="total")
 
     def _check_grid(self) -> None:
         keys = self.grid_keys
@@ -333,7 +406,7 @@ class Analysis(RecordKeys):
             ),
             (
                 "resample_by",
-                bool(self.resample_by) and self.uncertainty == "analytic",
+                bool(self.resample_by) and self.uncertainty == "analytic" and not self.is_stratified,
                 'uncertainty = "robust", a bootstrap or a jackknife',
             ),
             (
@@ -389,8 +462,7 @@ def _explain(fault: Fault) -> str:
         return f"{fault.about(inner)}. See docs/space.md."
     choices = [each for each in _literals(Analysis.model_fields[key].annotation) if isinstance(each, str)]
     if fault.type == "missing":
-        example = f"one of: {', '.join(choices)}" if choices else 'such as "year + month + (1 | vessel)"'
-        return f"The analysis needs the key {key}, {example}."
+        return f"The analysis needs the key {key}, one of: {', '.join(choices)}."
     if choices and fault.type == "literal_error":
         return f"{key} cannot be {fault.given!r}. {suggest(fault.given, choices)}"
     return f"{key}: {fault.given!r} will not do; {fault.reason}. See docs/analysis-keys.md."

@@ -28,7 +28,8 @@ def check_catches(records: Records, analysis: Analysis) -> None:
             f"Every {'positive ' * analysis.is_delta}record has the same CPUE ({rates[0]:g}), so there is "
             f"nothing to model. Check that '{column}' and the effort are the right columns."
         )
-    if not analysis.catch_model.needs_positives and zeros and analysis.constant_for(1.0) == 0:
+    takes_zeros = analysis.catch_model.needs_positives or analysis.is_stratified
+    if zeros and not takes_zeros and analysis.constant_for(1.0) == 0:
         raise DataError(
             f"{zeros:,} of {len(records.catch):,} records caught nothing, and zero has no logarithm. Set "
             'constant = 0.1 (in CPUE units) or constant = "10%" (of the mean CPUE), or choose a model that '
@@ -59,12 +60,13 @@ def check_levels(records: Records, analysis: Analysis, roles: Roles, when: str =
     alone |= {t.group.label for side in roles.terms.values() for t in side.random}
     for name in sorted(roles.factors, key=lambda name: name != analysis.year):
         levels = records.frame[name].cat.categories
-        if len(levels) == 1 and name == analysis.year:
+        if len(levels) == 1 and name == analysis.year and not analysis.allows_one_year:
             raise DataError(
                 f"The records cover one year only ({name} {levels[0]}){when}, and an index compares years. "
-                "Add more years, or check exclude and ranges."
+                "Add more years, or check exclude and ranges. For a single survey, give a grid or set "
+                "total = true."
             )
-        if len(levels) == 1 and name in alone:
+        if len(levels) == 1 and name in alone - {analysis.year} and not analysis.is_stratified:
             raise DataError(
                 f"The factor '{name}' has one level only ({levels[0]}){when}, so it has no effect to "
                 "estimate. Take it out of the formula."

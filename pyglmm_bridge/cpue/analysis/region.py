@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...errors import AnalysisError, DataError
 from ...notices import Notice
 from ...records import Records
 from ...records.auxiliary import AuxiliaryTable
@@ -44,6 +44,19 @@ class Region:
 
     def with_keys(self, **keys: object) -> "Region":
         return replace(self, keys=self.keys.model_copy(update=keys))
+
+
+def without_yearly_fields(records: Records, analysis: Analysis) -> Analysis:
+    """In a single survey, a yearly field cannot be told from the lasting one. By default there is none."""
+    keys = analysis.space
+    if keys is None or len(records.timeline.labels) > 1 or keys.fullest_by_year == "off":
+        return analysis
+    if "by_year" in keys.model_fields_set or keys.field is not True or not keys.share_range:
+        raise AnalysisError(
+            f"The records cover one {analysis.year} only, so there can be no fields by {analysis.year}. Set "
+            'by_year = "off" under [space], and leave the pattern to field = true.'
+        )
+    return analysis.model_copy(update={"space": keys.model_copy(update={"by_year": "off"})})
 
 
 def settle_region(

@@ -168,6 +168,11 @@ class Study:
         return self.analysis.knots | ({step: list(self.yearly[step].values())} if step in self.yearly else {})
 
     @property
+    def is_absolute(self) -> bool:
+        """Whether the level of the index is the result, and not only its changes between years."""
+        return self.analysis.total or len(self.years) == 1
+
+    @property
     def is_bias_corrected(self) -> bool:
         """Whether the index allows for the uncertainty of fields, by the epsilon method."""
         return self.region is not None and self.region.keys.bias_correct
@@ -271,10 +276,10 @@ def make_study(
     years = timeline.labels
     if analysis.retrospective:
         records.timeline.require_order("The key retrospective")
-    if analysis.retrospective > len(years) - 2:
+    if analysis.retrospective > (most := max(len(years) - 2, 0)):
         raise AnalysisError(
             f"retrospective is {analysis.retrospective}, but two of the {len(years)} years must stay. "
-            f"Use {len(years) - 2} or fewer."
+            f"Use {most} or fewer."
         )
     areas, warnings = settle_areas(
         records.frame, analysis, base, grid.area_sizes(analysis, years[0]) if grid else None

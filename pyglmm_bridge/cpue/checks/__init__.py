@@ -12,6 +12,7 @@ from .narrow_limits import narrow_limit_notices
 from .outliers import outlier_notices
 from .rare_levels import rare_level_notices
 from .refit import Estimated
+from .strata import strata_notices
 
 # These run on every analysis, once it has an index.
 CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
@@ -19,6 +20,7 @@ CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     field_notices,
     grid_position_notices,
     level_notices,
+    strata_notices,
     outlier_notices,
     far_value_notices,
     narrow_limit_notices,

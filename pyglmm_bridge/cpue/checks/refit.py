@@ -59,20 +59,23 @@ def try_instead(changed: Study, index: np.ndarray) -> Refit:
 
 
 def compared(study: Study, index: np.ndarray, value: np.ndarray) -> Refit:
-    """The analysis's `index` and another `value` are both scaled over the years that they share."""
+    """The analysis's `index` and another `value` are scaled over their shared years, unless absolute."""
     shared = (index > 0) & (value > 0)
     if not shared.any():
         return Refit(None, Phrase.of("the refit gave no index, so the effect on the index is not known"))
     reference = study.reference_years
     if not (shared & reference).any():
         reference = np.ones_like(reference)
-    before, after = (relative(np.where(shared, each, np.nan), reference) for each in (index, value))
+    before, after = (np.where(shared, each, np.nan) for each in (index, value))
+    if not study.is_absolute:
+        before, after = relative(before, reference), relative(after, reference)
+    what, style = ("index", ",.4g") if study.is_absolute else ("relative index", ".2f")
     group, year = np.unravel_index(np.nanargmax(np.abs(np.log(after / before))), index.shape)
     was, would = before[group, year], after[group, year]
     name = study.areas.groups[group].name
     outcome = (
-        f"the relative index{'' if name is None else f' of {name}'} moves most in {study.analysis.year} "
-        f"{study.years[year]}, from {was:.2f} to {would:.2f} ({would / was - 1:+z.0%})"
+        f"the {what}{'' if name is None else f' of {name}'} moves most in {study.analysis.year} "
+        f"{study.years[year]}, from {was:{style}} to {would:{style}} ({would / was - 1:+z.0%})"
     )
     if (lost := ((index > 0) & ~shared).any(axis=0)).any():
         outcome += f", and {lost.sum()} of the years would have no positive index"

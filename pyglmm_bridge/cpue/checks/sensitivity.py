@@ -13,6 +13,7 @@ from ..analysis.labels import by_group_and_year
 from ..analysis.study import Study
 from ..index.summing import Index, refit_index
 from .case_deletion import strongest_records
+from .strata import strongest_in_strata
 
 _LARGEST_CHANGE = 0.25
 # A one-step estimate can fall short, so a real refit is made from well below the limit.
@@ -31,7 +32,8 @@ class Sensitivity:
 
 
 def find_sensitivity(study: Study, records: Records, index: Index) -> Sensitivity:
-    value, (record, change) = index.value, strongest_records(study, index)
+    strongest = strongest_in_strata if study.analysis.is_stratified else strongest_records
+    value, (record, change) = index.value, strongest(study, index)
     is_refitted, warnings = np.zeros(value.shape, dtype=bool), []
     size = np.nan_to_num(np.abs(change)).ravel()
     least, most = (_REFIT_FROM, _MOST_REFITS) if study.region is None else _IN_SPACE

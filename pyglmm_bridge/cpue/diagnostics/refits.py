@@ -27,7 +27,7 @@ def retrospective_table(done: Standardised) -> pd.DataFrame:
     """Each peel is the final model, run on the earlier records as if they were all there was."""
     study, count = done.study, len(done.study.years)
     study.timeline.require_order("A retrospective")
-    peels = study.analysis.retrospective or min(_USUAL_PEELS, count - 2)
+    peels = study.analysis.retrospective or min(_USUAL_PEELS, max(count - 2, 0))
     roles = replace(done.roles, terms=study.terms)
     tasks = [(study, done.prepared, roles, done.base, count - peel) for peel in range(1, peels + 1)]
     refits = [(done.index.value, []), *run_tasks(_peel, tasks, done.jobs, "Retrospective")]

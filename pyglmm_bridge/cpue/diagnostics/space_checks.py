@@ -79,8 +79,9 @@ def of_region(done: Standardised) -> Iterator[Check]:
     else:
         trial = try_instead(replace(study, region=replace(region, mesh=mesh)), done.index.value)
         change, outcome = trial.change, trial.outcome
+    what = "index" if study.is_absolute else "relative index"
     yield (
-        f"A second mesh moves the relative index by {_LARGEST_CHANGE:.0%} at most",
+        f"A second mesh moves the {what} by {_LARGEST_CHANGE:.0%} at most",
         change is not None and change <= _LARGEST_CHANGE,
         Phrase.of("at a spacing of {spacing:g} km, {outcome}", outcome=outcome, **public(spacing=spacing)),
         "Make the spacing smaller until the index settles, and report how much it depends on the mesh.",

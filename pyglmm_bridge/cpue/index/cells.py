@@ -1,11 +1,11 @@
 """The value of each year x area cell, with its gradient for the delta method."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.points import Points, cell_means
+from ...engine.points import CellMeans, Points, cell_means
 from ...engine.posterior import Independent
 from ..analysis.study import Study, Tally
 from .at_means import PartMeans, mean_points
@@ -47,7 +47,14 @@ def make_cells(study: Study, points: Iterable[Points], means: dict[str, PartMean
     """
     posteriors = {name: each.posterior for name, each in means.items()}
     joint = means[study.rate_part].fit.model.joint if means else None
-    found, everything = cell_means(points, study.shape, posteriors, study.constant), tally + study.set_aside
+    found = cell_means(points, study.shape, posteriors, study.constant)
+    return with_rules(
+        study, replace(found, covariance=joint.covariance(posteriors)) if joint else found, tally
+    )
+
+
+def with_rules(study: Study, found: CellMeans, tally: Tally) -> Cells:
+    everything = tally + study.set_aside
     value, presence, gradient = found.value, found.presence, found.gradient
     barren = (everything.is_barren & ~study.unproven & (not study.pools_years))[:, None]
     no_catch = (np.isnan(value) | (presence == 0)) & everything.no_catch(tally)
@@ -56,5 +63,4 @@ def make_cells(study: Study, points: Iterable[Points], means: dict[str, PartMean
     value[no_catch] = presence[no_catch] = 0
     gradient[no_catch | np.isnan(value)] = 0
     all_positive = found.is_certain & tally.no_zeros & ~np.isnan(value) & study.analysis.is_delta
-    covariance = joint.covariance(posteriors) if joint else found.covariance
-    return Cells(value, gradient, covariance, presence, found.positive, no_catch, all_positive)
+    return Cells(value, gradient, found.covariance, presence, found.positive, no_catch, all_positive)

@@ -36,6 +36,12 @@ def check_empty_cells(study: Study, fits: dict[str, FittedPart], cells: Cells, t
         raise DataError("No year can be estimated. " + " ".join(causes))
     if study.analysis.empty_cells != "error":
         return [Notice.of("not-estimable", "{cause}", **public(cause=cause)) for cause in causes]
+    if study.analysis.is_stratified:
+        raise DataError(
+            f"There is no record in {name_cells(study, empty)}, and a stratified mean needs every stratum in "
+            "every year. Merge strata with a recode column, exclude them or those years, or set empty_cells "
+            'to "zero", "same" or "proportional".'
+        )
     if (empty & (tally.n == 0) & (study.set_aside.n > 0)).any():
         causes.append("Some had records, which were left out for having too few positives (min_positives).")
     advice = 'Set empty_cells to "zero", "same" or "proportional"'
@@ -127,7 +133,7 @@ def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[
             "error.",
             cells=name_cells(study, cells.all_positive),
         )
-    modelled = (tally.n > 0) & (tally.positive == 0) & ~cells.no_catch & ~np.isnan(cells.value)
+    modelled = (tally.n > 0) & (tally.positive == 0) & ~np.isnan(cells.value) & (cells.value != 0)
     if modelled.any():
         yield Notice.of(
             "no-catch-estimated",

@@ -23,10 +23,7 @@ class Filled:
 
 def needed_but_empty(study: Study, cells: Cells) -> np.ndarray:
     """The empty cells that some index would use."""
-    wanted = np.zeros(study.shape[1], dtype=bool)
-    for group in study.areas.groups:
-        wanted[group.members] = study.areas.weights[group.members] > 0
-    return np.isnan(cells.value) & wanted & ~study.withheld[:, None]
+    return np.isnan(cells.value) & study.areas.is_counted & ~study.withheld[:, None]
 
 
 def fill(study: Study, cells: Cells, group: Group) -> Filled:

@@ -8,9 +8,10 @@ from ...notices import Notice
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart, fit_parts
 from .at_means import PartMeans
-from .cells import Cells, index_points, make_cells
+from .cells import Cells, index_points, make_cells, with_rules
 from .empty import check_averaged_zeros, check_empty_cells, check_finite_cells
 from .filling import Filled, fill
+from .strata import stratum_means
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ def sum_cells(study: Study, cells: Cells, means: dict[str, PartMeans]) -> Index:
     filled = tuple(fill(study, cells, group) for group in study.areas.groups)
     values, gradients = [], []
     for group in filled:
-        weights = study.areas.weights[group.group.members]
-        counted, shares = weights > 0, weights[weights > 0] / weights.sum()
+        shares = study.areas.shares(group.group)
+        counted, shares = shares > 0, shares[shares > 0]
         values.append(group.value[:, counted] @ shares)
         gradients.append(shares @ group.gradient[:, counted])
     value = np.array(values)
@@ -45,7 +46,10 @@ def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[N
     for fit in fits.values():
         check_averaged_zeros(fit, study)
     tally, means = study.tally(), {name: PartMeans.of(fit, study) for name, fit in fits.items()}
-    cells = make_cells(study, index_points(study, means, tally), means, tally)
+    if study.analysis.is_stratified:
+        cells = with_rules(study, stratum_means(study), tally)
+    else:
+        cells = make_cells(study, index_points(study, means, tally), means, tally)
     check_finite_cells(study, means, cells)
     notices = check_empty_cells(study, fits, cells, tally)
     return sum_cells(study, cells, means), notices

@@ -95,7 +95,7 @@ class Part:
 
 def make_parts(study: Study) -> dict[str, Part]:
     """The parts that have something to fit. Presence has not, if the zeros are all accounted for."""
-    parts = (make_part(study, name) for name in study.terms)
+    parts = (make_part(study, name) for name in study.terms if not study.analysis.is_stratified)
     return {part.name: part for part in parts if part is not None}
 
 

@@ -7,6 +7,8 @@ from ...errors import listing
 from ..analysis.labels import by_group_and_year, typed
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Tally
+from ..checks.strata import lone_strata
+from ..index.strata import Strata
 from ..index.summing import reference_mean, reference_shares, relative
 from ..pipeline import Standardised
 
@@ -17,11 +19,15 @@ def index_table(done: Standardised) -> pd.DataFrame:
         np.array([counts[:, group.members].sum(axis=1) for group in study.areas.groups])
         for counts in (tally.n, tally.positive, tally.cpue)
     )
-    nominal = total / np.where(n > 0, n, np.nan)
+    sizes = np.array([[study.areas.shares(group).sum()] for group in study.areas.groups])
+    nominal = total / np.where(n > 0, n, np.nan) * (sizes if study.analysis.total else 1)
     # Both series are scaled over the same years, so that they can be laid over each other.
     shares = reference_shares(nominal + done.index.value, study.reference_years)
+    lone = np.zeros(study.shape, dtype=bool)
+    if study.analysis.is_stratified:
+        lone = lone_strata(study, Strata.of(study, study.frame, study.cpue))
     notes = [
-        [_note(done, place, year, value) for year, value in enumerate(values)]
+        [_note(done, place, year, value, lone[year]) for year, value in enumerate(values)]
         for place, values in enumerate(done.index.value)
     ]
     columns = {"n": n.astype(int), "n_positive": positive.astype(int), "nominal": nominal, **done.columns}
@@ -136,7 +142,7 @@ def _shown_tally(done: Standardised) -> Tally:
     return used + Tally(aside.n * whole, aside.positive * whole, aside.cpue * whole)
 
 
-def _note(done: Standardised, place: int, year: int, value: float) -> str:
+def _note(done: Standardised, place: int, year: int, value: float, lone: np.ndarray) -> str:
     filled = done.index.filled[place]
     study, cells, members = done.study, done.index.cells, filled.group.members
     areas, notes = np.array(study.areas.labels)[members], []
@@ -153,6 +159,8 @@ def _note(done: Standardised, place: int, year: int, value: float) -> str:
         notes.append("nothing caught" + where(cells.no_catch[year, members]))
     if cells.all_positive[year, members].any() and "presence" in done.fits:
         notes.append("every record positive" + where(cells.all_positive[year, members]))
+    if lone[members].any():
+        notes.append("one sampling unit" + where(lone[members]))
     if filled.filled[year].any():
         notes.append(f"filled ({study.analysis.empty_cells})" + where(filled.filled[year]))
     if done.support and done.support.notes[place, year]:

@@ -17,6 +17,7 @@ from . import (
     residual_plots,
     space_plots,
     square_plots,
+    survey_plots,
     targeting_plots,
 )
 from .canvas import Plot, draw
@@ -26,6 +27,11 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
     "index": (index_plots.index, "an index"),
     "relative": (index_plots.relative, "a positive index in the years of relative_to"),
     "rivals": (index_plots.rivals, "a model that has a rival"),
+    "stratified": (
+        survey_plots.stratified,
+        "a model whose areas have weights, and a year with records in all",
+    ),
+    "survey": (survey_plots.survey, "a single year, and the key area"),
     "records": (data_plots.records, "records"),
     "coverage": (data_plots.coverage, "the key area"),
     "fishery": (data_plots.fishery, "catch and effort, or vessels"),
@@ -56,12 +62,15 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
     "steps": (index_plots.steps, "a term besides year"),
     "retrospective": (index_plots.retrospective, "three years or more"),
 }
+# These have the years along an axis. A single survey has none of them.
+_OF_SERIES = {"relative", "records", "coverage", "fishery", "fleet", "spread", "implied", "areas", "parts"}
+_OF_SERIES |= {"influence", "cdi", "steps", "retrospective", "rivals"}
 
 
 def plots(run: Run, kind: str) -> dict[str, Plot]:
     """The figures of one kind, each under a name that any file system takes."""
     named: dict[str, Plot] = {}
-    for plot in _KINDS[kind][0](run):
+    for plot in () if run.is_one_year and kind in _OF_SERIES else _KINDS[kind][0](run):
         words = f"{kind} {plot.subject[:40]} {'' if plot.part == 'main' else plot.part}"
         plain = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode().lower()
         name = stem = "-".join(re.findall(r"\w+", re.sub(r"\(1 \|", "", plain)))
@@ -110,7 +119,8 @@ def warn_of_missing(letters: Iterable[str]) -> None:
 def _some_plots(run: Run, kind: str) -> dict[str, Plot]:
     found = plots(run, kind)
     if not found:
-        raise AnalysisError(f"This result has no {kind} figure, which needs {_KINDS[kind][1]}.")
+        needs = "two or more years" if run.is_one_year and kind in _OF_SERIES else _KINDS[kind][1]
+        raise AnalysisError(f"This result has no {kind} figure, which needs {needs}.")
     return found
 
 

@@ -21,8 +21,9 @@ _OBSERVED: dict[str, Any] = {"color": RED, "marker": "s", "mfc": "white", "ls": 
 
 
 def index(run: Run) -> Iterator[Plot]:
-    caption = f"The standardised index with its {run.level} limits, and the nominal CPUE (the records' mean)."
-    if not run.manifest.index.ordered:
+    nominal = "the records' mean" + (", times the same size" if run.analysis.total else "")
+    caption = f"The {run.estimate_name} with its {run.level} limits, and the nominal CPUE ({nominal})."
+    if not (run.manifest.index.ordered or run.is_one_year):
         caption += " The years are not known to be in time order, so the lines show no trend."
     if _far_apart(run):
         caption += " The nominal CPUE is on another scale, so it is rescaled to the index's mean."
@@ -83,7 +84,9 @@ def _nominal_scale(rows: pd.DataFrame) -> float:
 
 def _far_apart(run: Run) -> bool:
     """Whether one axis for both would flatten the index or the nominal CPUE."""
-    return any(not 1 / 3 < _nominal_scale(rows) < 3 for _, rows in split(run.table("index"), "group"))
+    return not run.is_one_year and any(
+        not 1 / 3 < _nominal_scale(rows) < 3 for _, rows in split(run.table("index"), "group")
+    )
 
 
 def _draw_index(run: Run, relative: bool, figure: Figure) -> None:
@@ -95,9 +98,15 @@ def _draw_index(run: Run, relative: bool, figure: Figure) -> None:
     for ax, rows in years.group_panels(figure, table):
         value, lower, upper, nominal = (rows[name].to_numpy(dtype=float) for name in names)
         nominal = nominal * _nominal_scale(rows) if rescaled else nominal
-        years.line(ax, rows.year, value, "Standardised index", **_ESTIMATED, linewidth=1.7)
+        years.line(ax, rows.year, value, run.estimate_name.capitalize(), **_ESTIMATED, linewidth=1.7)
         years.band(ax, rows.year, lower, upper, f"{run.level} limits")
-        years.line(ax, rows.year, nominal, "Nominal CPUE" + (", rescaled" if rescaled else ""), **_OBSERVED)
+        years.line(
+            ax,
+            rows.year,
+            nominal,
+            ("Nominal total" if run.analysis.total else "Nominal CPUE") + (", rescaled" if rescaled else ""),
+            **_OBSERVED,
+        )
         shown = [*value, *nominal]
         if truth is not None:
             is_reference = truth.year.astype(str).isin(run.manifest.index.reference_years)
@@ -110,7 +119,7 @@ def _draw_index(run: Run, relative: bool, figure: Figure) -> None:
             ax.axhline(height, color=INK, linewidth=0.9, linestyle=dashes, label=f"{name} = {height:g}")
             shown.append(height)
         from_zero(ax, shown, lower, upper)
-    figure.supylabel("Relative index" if relative else wrapped(run.with_units("CPUE"), 48))
+    figure.supylabel("Relative index" if relative else wrapped(run.index_label, 48))
 
 
 def areas(run: Run) -> Iterator[Plot]:
@@ -120,9 +129,11 @@ def areas(run: Run) -> Iterator[Plot]:
         counts = rows[~is_withheld.groupby(rows.area).transform("all")].groupby("area", sort=False).n.sum()
         if counts.empty:
             continue
+        kind = "mean" if run.analysis.is_stratified else "standardised"
         caption = (
-            f"The standardised CPUE in each {run.analysis.area}{for_group(group, 'of')}, with {run.level} "
-            "delta-method limits and the nominal CPUE. Each panel has its own scale."
+            f"The {kind} CPUE in each {run.analysis.area}{for_group(group, 'of')}, with {run.level} "
+            f"{'' if run.analysis.is_stratified else 'delta-method '}limits and the nominal CPUE. Each panel "
+            "has its own scale."
         )
         if is_withheld.any():
             caption += " Withheld cells are left out."
@@ -139,7 +150,14 @@ def _draw_areas(run: Run, cells: pd.DataFrame, figure: Figure) -> None:
     columns, height = (2, 1.75) if len(titled) <= 6 else (3, 1.25)
     for ax, rows in years.panels(figure, titled, columns, height):
         lower, upper = run.limits(rows.value, rows.se, on_logs=run.analysis.interval == "lognormal")
-        years.line(ax, rows.year, rows.value, "Standardised", **_ESTIMATED, markersize=2.5)
+        years.line(
+            ax,
+            rows.year,
+            rows.value,
+            "Estimate" if run.analysis.is_stratified else "Standardised",
+            **_ESTIMATED,
+            markersize=2.5,
+        )
         years.band(ax, rows.year, lower, upper, f"{run.level} limits")
         years.line(
             ax, rows.year, rows.nominal, "Nominal CPUE", **_OBSERVED | {"ls": ""}, markersize=2.5, mew=0.7

@@ -87,7 +87,8 @@ def _draw_mesh(run: Run, extent: Extent, records: pd.DataFrame, figure: Figure) 
 
 def density(run: Run) -> Iterator[Plot]:
     if len(_cells(run)):
-        yield _over_grid(run, "value", "The predicted CPUE over the grid, whose mean by size is the index.")
+        whose = "sum by size is the total" if run.analysis.total else "mean by size is the index"
+        yield _over_grid(run, "value", f"The predicted CPUE over the grid, whose {whose}.")
 
 
 def cv(run: Run) -> Iterator[Plot]:
@@ -308,7 +309,11 @@ def _are_degrees(run: Run, rows: pd.DataFrame) -> bool:
 def _some_years(run: Run, table: pd.DataFrame) -> tuple[dict[str, pd.DataFrame], str]:
     """The rows of each year that is drawn, and words for the caption if that is not all."""
     years = dict(split(table, "year"))
-    if run.space and all(part.by_year == "off" and not part.varying for part in run.space.parts.values()):
+    if (
+        len(years) > 1
+        and run.space
+        and all(part.by_year == "off" and not part.varying for part in run.space.parts.values())
+    ):
         return dict([years.popitem()]), f" No field differs by {run.step}, so only the last is drawn."
     chosen = np.array(list(years))[np.unique(np.linspace(0, len(years) - 1, _MOST_YEARS).round().astype(int))]
     some = f" These are {len(chosen)} of the {len(years)} {run.step}s." if len(chosen) < len(years) else ""

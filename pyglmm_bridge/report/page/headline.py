@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ...notices import Notice, worst_first
-from ..view import Run, split, with_article
+from ..view import Run, for_group, split, with_article
 from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
 from .document import Block, fragment
 
@@ -18,7 +18,9 @@ _ASIDES = {
 
 
 def title(run: Run) -> str:
-    return run.analysis.title or "Standardised CPUE"
+    return run.analysis.title or (
+        "Standardised CPUE" if run.parts and not run.analysis.total else "Survey estimate"
+    )
 
 
 def subtitle(run: Run) -> str:
@@ -29,20 +31,22 @@ def subtitle(run: Run) -> str:
         else f"{len(years)} levels of {run.analysis.year}"
     )
     used = run.manifest.records.used
-    return f"An index of abundance for {span}, from {with_article(name)} model of {used:,} records"
+    what = "An estimate of the total" if run.analysis.total else "An index of abundance"
+    source = "the stratified mean" if run.analysis.is_stratified else f"{with_article(name)} model"
+    return f"{what} for {years[0] if run.is_one_year else span}, from {source} of {used:,} records"
 
 
-def index_of(group: str) -> str:
-    return f"The index for {group}" if group else "The index"
+def index_of(run: Run, group: str) -> str:
+    return f"The {run.index_name}{for_group(group)}"
 
 
 def findings(run: Run) -> Iterator[str]:
     """Where the index ends, for each group, unless there are too many or the years have no order."""
     groups = split(run.table("index"), "group")
-    for group, rows in groups if len(groups) <= 6 and run.manifest.index.ordered else ():
+    for group, rows in groups if len(groups) <= 6 and (run.manifest.index.ordered or run.is_one_year) else ():
         known = rows[rows["index"].notna()]
         if not known.empty:
-            yield _finding(run, index_of(group), known)
+            yield _finding(run, index_of(run, group), known)
 
 
 def among_rivals(run: Run) -> Iterator[str]:
@@ -96,17 +100,19 @@ def told(run: Run, rows: pd.DataFrame, place: int, with_units: bool = False) -> 
     """One year's index and limits, in words."""
     columns = _alike(rows, {name: name for name in ("index", "lower", "upper")})
     value, lower, upper = (column.cells[place] for column in columns)
-    units = f" {run.units}" if with_units and run.units else ""
+    units = f" {run.index_units}" if with_units and run.index_units else ""
     limits = f" ({run.level} limits {lower} to {upper})" if lower and upper else ""
     return f"{value}{units} in {rows.year.iloc[place]}{limits}"
 
 
 def index_tables(run: Run) -> Iterator[Table]:
     for group, rows in split(run.table("index"), "group"):
-        caption = (
-            f"{run.with_units(index_of(group))}, with {run.level} limits. "
-            f"Relative is the index divided by {run.reference}.{run.withheld(rows)}"
-        )
+        caption = f"{run.with_index_units(index_of(run, group))}, with {run.level} limits."
+        if run.analysis.total:
+            caption += " Nominal is the records' mean CPUE, times the same size."
+        if not run.is_one_year:
+            caption += f" Relative is the {run.index_name} divided by {run.reference}."
+        caption += run.withheld(rows)
         yield Table(
             caption,
             [
@@ -114,9 +120,9 @@ def index_tables(run: Run) -> Iterator[Table]:
                 counts("Records", rows.n),
                 counts("Positive", rows.n_positive),
                 numbers("Nominal", rows.nominal),
-                *_alike(rows, {"Index": "index", "Lower": "lower", "Upper": "upper"}),
+                *_alike(rows, {run.index_name.capitalize(): "index", "Lower": "lower", "Upper": "upper"}),
                 numbers("CV", rows.cv, 3),
-                numbers("Relative", rows.relative, 3),
+                numbers("Relative", () if run.is_one_year else rows.relative, 3),
                 words("Note", rows.note),
             ],
         )

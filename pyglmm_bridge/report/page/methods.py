@@ -9,6 +9,7 @@ from ...formula.terms import Terms, expand
 from ...formula.time_terms import time_copies
 from ...manifest import PartFit
 from ..view import Run, joined, split, with_article
+from . import survey_text
 from .field_text import field_methods
 from .preparation_text import preparation
 
@@ -35,8 +36,19 @@ _FILLING = {
 
 def methods(run: Run) -> list[str]:
     """Three paragraphs: the records, the model, and the index made from it."""
+    areas = [*_areas(run), *survey_text.total(run)]
+    if run.analysis.is_stratified:
+        index = [*areas, *survey_text.design_errors(run), *_presentation(run)]
+        return [" ".join(each) for each in (preparation(run), [*survey_text.design_based(run)], index)]
     model = [*_model(run), *_smooths(run), *field_methods(run), *_choices(run)]
-    index = [*_means(run), *_back_transform(run), *_areas(run), *_uncertainty(run), *_presentation(run)]
+    index = [
+        *_means(run),
+        *_back_transform(run),
+        *areas,
+        *_uncertainty(run),
+        *survey_text.beside(run),
+        *_presentation(run),
+    ]
     return [" ".join(sentences) for sentences in (preparation(run), model, index)]
 
 
@@ -247,7 +259,8 @@ def _areas(run: Run) -> Iterator[str]:
         )
     if not cells.empty and (filled := int((cells.status == "filled").sum())):
         rule = _FILLING[analysis.empty_cells].format("the area's" if analysis.area else "the")
-        yield f"{_cells(filled, ' that the model could not estimate')} {rule}."
+        why = " without records" if analysis.is_stratified else " that the model could not estimate"
+        yield f"{_cells(filled, why)} {rule}."
     if not cells.empty and (barren := int((cells.status == "no catch").sum())):
         yield f"{_cells(barren, ' where nothing was caught')} set to zero."
 

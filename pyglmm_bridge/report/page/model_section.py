@@ -28,7 +28,7 @@ def model_section(run: Run) -> Iterator[Block]:
     yield from _distributions(run)
     yield from _checks(run.table("checks"))
     if not run.policy.vessel:
-        yield from _sensitivity(run.table("sensitivity"))
+        yield from _sensitivity(run, run.table("sensitivity"))
 
 
 def _parts(parts: pd.DataFrame) -> Iterator[Block]:
@@ -195,7 +195,7 @@ def _checks(table: pd.DataFrame) -> Iterator[Block]:
         )
 
 
-def _sensitivity(table: pd.DataFrame) -> Iterator[Block]:
+def _sensitivity(run: Run, table: pd.DataFrame) -> Iterator[Block]:
     if table.empty or table.change.isna().all():
         return
     rows = table.loc[table.change.abs().nlargest(_MOST_SENSITIVE).index]
@@ -210,7 +210,7 @@ def _sensitivity(table: pd.DataFrame) -> Iterator[Block]:
                 if name in rows
             ),
             words("Row", rows.row.astype(int).astype(str), "label"),
-            numbers("Index", rows["index"]),
+            numbers(run.index_name.capitalize(), rows["index"]),
             numbers("Without it", rows.index_without),
             percents("Change", rows.change, "+"),
         ],

@@ -22,8 +22,9 @@ FOLDED = {
     "The fishery": "catch, effort and vessels",
     "The model": "terms, deviance and checks",
     "Effects": "what each term does to CPUE",
+    "Strata": "the mean CPUE in each",
     "Space": "density, fields and spread",
-    "Residuals": "how well the model fits, and trends that it misses",
+    "Residuals": "how well the model fits, and what it misses",
     "Influence": "why the index differs from the nominal CPUE",
     "Retrospective": "the index without its last years",
     "Methods": "text for a paper, versions and inputs",
@@ -36,7 +37,7 @@ def sections(run: Run) -> dict[str, Iterable[Block]]:
         "The data": data_section(run),
         "The fishery": fishery_section(run),
         "The model": model_section(run),
-        "Effects": _effects(run),
+        "Strata" if run.analysis.is_stratified else "Effects": _effects(run),
         "Space": _space(run),
         "Residuals": _residuals(run),
         "Influence": _influence(run),
@@ -51,6 +52,7 @@ def _index(run: Run) -> Iterator[Block]:
     yield from headline.warnings(run)
     yield from unmet_checks(run)
     yield from headline.index_tables(run)
+    yield plots(run, "stratified")
     yield plots(run, "relative")
     yield plots(run, "rivals")
     yield from support(run)
@@ -67,6 +69,7 @@ def _effects(run: Run) -> Iterator[Block]:
         yield figures
     yield from headed("Smooths of two variables", plots(run, "surface"))
     yield from headed("Trends by area", plots(run, "areas"))
+    yield from headed("The areas", plots(run, "survey"))
     yield from headed("Presence and positive catches", plots(run, "parts"))
 
 
@@ -150,7 +153,7 @@ def _retrospective(run: Run) -> Iterator[Block]:
 
 def _methods(run: Run) -> Iterator[Block]:
     yield from methods(run)
-    yield "Beside this report, run.json holds every setting, and reproduce.R refits the model in plain R."
+    yield "Beside this report, run.json holds every setting, and reproduce.R remakes the index in plain R."
     yield Heading("Versions and inputs")
     versions, inputs = run.manifest.versions, run.manifest.inputs
     yield Table("The software.", [words("Name", versions), words("Version", versions.values())])

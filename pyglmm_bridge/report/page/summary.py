@@ -22,7 +22,8 @@ def opening(run: Run) -> Iterator[str | Table]:
     shared = [*headline.among_rivals(run), *_largest_step(run), *_cautions(run)]
     if changes.empty:
         unordered = f"The levels of {run.analysis.year} have no known order in time, so no trend is stated."
-        stands = list(headline.findings(run)) if run.manifest.index.ordered else [unordered]
+        has_order = run.manifest.index.ordered or run.is_one_year
+        stands = list(headline.findings(run)) if has_order else [unordered]
     elif len(indices) <= _MOST_GROUPS:
         stands = [_standing(run, group, indices[group], rows) for group, rows in split(changes, "group")]
     else:
@@ -36,7 +37,7 @@ def opening(run: Run) -> Iterator[str | Table]:
 
 def _standing(run: Run, group: str, index: pd.DataFrame, changes: pd.DataFrame) -> str:
     known = index[index["index"].notna()]
-    said = [f"{headline.index_of(group)} was {headline.told(run, known, -1, with_units=True)}."]
+    said = [f"{headline.index_of(run, group)} was {headline.told(run, known, -1, with_units=True)}."]
     mean = f"its mean for {known.year.iloc[0]} to {known.year.iloc[-1]}"
     if "time" in known:
         mean += " at the same times of year"
@@ -80,7 +81,7 @@ def _changes_table(run: Run, changes: pd.DataFrame) -> Table:
 def _largest_step(run: Run) -> Iterator[str]:
     """The term whose step moves the relative index furthest, on average over the years."""
     steps = run.table("steps")
-    if steps.empty or steps.step.nunique() < 2:
+    if run.is_one_year or steps.empty or steps.step.nunique() < 2:
         return
     before = steps.groupby([name for name in ("group", "year") if name in steps]).relative.shift()
     steps = steps.assign(before=before, moved=(steps.relative - before).abs()).dropna(subset="moved")
@@ -115,7 +116,8 @@ def _cautions(run: Run) -> Iterator[str]:
     else:
         yield "There are no warnings."
     if not checks.empty and (failed := int((~checks.passed).sum())):
-        yield f"Of the model's {len(checks)} checks, {failed} {'fails' if failed == 1 else 'fail'}."
+        whose = "model's " if run.parts else ""
+        yield f"Of the {whose}{len(checks)} checks, {failed} {'fails' if failed == 1 else 'fail'}."
 
 
 def unmet_checks(run: Run) -> Iterator[str]:
