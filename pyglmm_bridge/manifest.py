@@ -43,6 +43,11 @@ class RecordedConfidential(_Entry):
     dominance: float | None = None
 
 
+class RecordedPrevious(_Entry):
+    folder: str
+    keep: list[str]
+
+
 class RecordedAnalysis(_Entry):
     """The keys of the analysis, with every default filled in. Only those that are read back are listed.
 
@@ -112,7 +117,13 @@ class RecordedAnalysis(_Entry):
     confidential: RecordedConfidential | None
     accept: list[str]
     extra_years: bool = False
+    previous: RecordedPrevious | None = None
     variants: dict[str, dict[str, Any]] = {}
+
+    @property
+    def kept(self) -> list[str]:
+        """What the analysis keeps from the previous one."""
+        return self.previous.keep if self.previous else []
 
     @property
     def is_stratified(self) -> bool:
@@ -166,6 +177,8 @@ class IndexChoices(_Entry):
     rules: int
     constant: float
     at: dict[str, str | float]
+    reference_columns: list[str] = []
+    """Those of reference_records.csv, where the index is averaged over an earlier run's records."""
     cyclic: list[str]
     kept: list[list[str]]
     certain_levels: bool
@@ -276,6 +289,30 @@ class VariantOutcome(_Entry):
     exit_status: int
 
 
+class StepOutcome(_Entry):
+    """`status` is "changed" or "unchanged", against the step before; or "failed".
+
+    In a confidential run, the step's index in its `private_years` could give away a withheld number.
+    """
+
+    status: str
+    private_years: list[str] = []
+
+
+class UpdateChoices(_Entry):
+    """`years`, `version` and `formulas` are the previous run's. `fleet` is the column of a kept fleet.
+
+    `by_id` says whether the two runs' records were matched by their ids.
+    """
+
+    years: list[str]
+    version: str
+    formulas: dict[str, str]
+    fleet: str | None
+    by_id: bool
+    steps: dict[str, StepOutcome]
+
+
 class PrivateNames(_Entry):
     """What a confidential run must keep out of its public files.
 
@@ -288,6 +325,8 @@ class PrivateNames(_Entry):
     names: list[str]
     ordinary: list[str]
     findings: list[str] | None = None
+    differences: list[str] = []
+    """The rows of an update's table of differences whose values are private."""
 
 
 class Manifest(_Entry):
@@ -307,6 +346,7 @@ class Manifest(_Entry):
     notices: list[Notice]
     private: PrivateNames | None = None
     variants: dict[str, VariantOutcome] = {}
+    update: UpdateChoices | None = None
     private_tables: list[str] = []
     disclosure_rules: int = 0
     """Which rules protected a confidential folder. 0 is those of release 0.2, which subtraction defeats."""

@@ -8,6 +8,7 @@ import pandas as pd
 from ..errors import OutputError
 from ..models.fit import Fit
 from ..notices import Notice
+from ..output.updates import UPDATE_TABLES
 from .diagnostics.checklist import checks_table
 from .diagnostics.influence import influence_tables
 from .diagnostics.refits import retrospective_table
@@ -79,7 +80,13 @@ class Catalogue:
             self._tables["distributions"] = done.distributions
         if done.support is not None:
             self._tables["support"] = done.support.table(done.study)
+        if done.study.population is not None:
+            self._tables["reference_records"] = done.study.population
         self.manifest = make_manifest(done)
+
+    @property
+    def done(self) -> Standardised:
+        return self._done
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
@@ -104,6 +111,7 @@ class Catalogue:
             "replicates": analysis.is_resampled,
             "covariance": needs_covariance(self._done),
             "retrospective": analysis.retrospective > 0,
+            **{name: name in self._tables for name in (*UPDATE_TABLES, "reference_records")},
             **dict.fromkeys(["curves", "influence", "cdi", "steps", "residuals", "checks"], report),
             **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),
             "fleet": report and vessel_column(self._done) is not None,
@@ -146,6 +154,10 @@ class Catalogue:
             raise OutputError(f"This analysis has no table of {name}.")
         self.add_notices([])
         return self._tables[name]
+
+    def add_tables(self, tables: dict[str, pd.DataFrame]) -> None:
+        """An update's, which rest on more than this one analysis."""
+        self._tables |= tables
 
     def add_notices(self, notices: Iterable[Notice]) -> None:
         """Raise and keep these, and bring the manifest up to date with any that a table has added."""

@@ -14,8 +14,10 @@ from ..records.screen.catch_limit import catch_limit_warnings
 from ..records.screen.stray_years import stray_year_warnings
 from ..records.screen.units import unit_warnings
 from ..records.screen.zeros import zero_jump_warnings
+from .analysis.codes import with_codes
 from .analysis.definition import Analysis
 from .analysis.preflight import with_usable_weights
+from .analysis.reference import OWN_REFERENCE, Reference, averaged_over, with_area_weights
 from .analysis.region import settle_region, without_yearly_fields
 from .analysis.roles import Roles, settle_roles
 from .analysis.smooth_checks import check_smooth_records
@@ -71,24 +73,24 @@ def standardise(
     analysis: Analysis,
     base: Path,
     jobs: int | None,
-    adapt: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
+    conceal: Callable[[Records, Analysis], tuple[Records, Analysis]] | None = None,
     choose: Callable[[Study], Choice] = choose_model,
+    reference: Reference = OWN_REFERENCE,
 ) -> Standardised:
-    """`adapt` sees the records before any fit or check does: a confidential run gives its codes there.
+    """`conceal` gives the vessels their codes, before any fit or warning can show their names or order.
 
-    `choose` settles the terms and the family. An update may keep last year's.
+    An update may keep last year's terms and family through `choose`, and last year's `reference`.
     """
     notices = Notices(analysis.accept)
     prepared, analysis, roles = read_records(source, analysis, base, notices)
-    if adapt:
-        prepared, analysis = adapt(prepared, analysis)
-        notices.add(prepared.notices)
+    if conceal:
+        prepared, analysis = conceal(prepared, analysis)
     # These need no model, and may explain why one then fails.
     notices.add(stray_year_warnings(prepared, analysis.year))
     others = [name for name in roles.factors if name not in analysis.index_factors]
     notices.add(unit_warnings(prepared, analysis, analysis.year, others))
     notices.add([*zero_jump_warnings(prepared, analysis, others), *catch_limit_warnings(prepared, analysis)])
-    study, prepared, records = settle_study(prepared, analysis, roles, base, notices)
+    study, prepared, records = settle_study(prepared, analysis, roles, base, notices, reference)
     notices.add([*share_dropped_warning(records), *check_resampling(study)])
 
     choice = choose(study)
@@ -169,7 +171,7 @@ def read_records(
 
 
 def settle_study(
-    prepared: Records, analysis: Analysis, roles: Roles, base: Path, notices: Notices
+    prepared: Records, analysis: Analysis, roles: Roles, base: Path, notices: Notices, reference: Reference
 ) -> tuple[Study, Records, Records]:
     """The study, with the records before and after `min_positives`. Their effort is in the units of `per`."""
     if analysis.weights:
@@ -179,10 +181,16 @@ def settle_study(
         prepared = replace(prepared, effort=effort, cpue=prepared.catch / effort)
     prepared = with_time_copies(prepared, analysis, roles)
     analysis = without_yearly_fields(prepared, analysis)
-    grid, region, prepared, said = settle_region(prepared, analysis, roles, base)
+    if reference.area_weights:
+        analysis, said = with_area_weights(analysis, prepared.frame, reference.area_weights)
+        notices.add(said)
+    grid, region, prepared, said = settle_region(prepared, analysis, roles, base, reference.grid)
     notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, grid, region)
     notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
     notices.add(check_varying(study))
     notices.add([*said, *pooling_notices(analysis, roles)])
+    if reference.records is not None:
+        study, said = averaged_over(study, with_codes(reference.records, records.summaries.get("codes")))
+        notices.add(said)
     return study, prepared, records

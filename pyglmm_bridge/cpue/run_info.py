@@ -73,6 +73,7 @@ def _index(study: Study, index: Index) -> dict[str, Any]:
             if name not in {*study.cyclic, *study.yearly, *study.over_habitat}
         },
         "yearly": study.yearly,
+        "reference_columns": [] if study.population is None else list(study.population),
         "cyclic": list(study.cyclic),
         "kept": [list(columns) for columns in study.kept],
         "estimated_variances": bool(study.kept),

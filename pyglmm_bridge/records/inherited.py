@@ -27,7 +27,7 @@ def passes_over(absent: Iterable[str], key: str, column: str, stack: Stack) -> b
     """Whether `key` may name these levels, which `column` lacks. An inherited key does so with a notice."""
     if not stack.has_every_level:
         return True
-    if key not in stack.keys.inherited:
+    if stack.keys.inherited.isdisjoint({key, f"{key}.{column}"}):
         return False
     stack.note(
         "level-passed-over",

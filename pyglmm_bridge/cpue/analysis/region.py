@@ -60,13 +60,16 @@ def without_yearly_fields(records: Records, analysis: Analysis) -> Analysis:
 
 
 def settle_region(
-    records: Records, analysis: Analysis, roles: Roles, base: Path
+    records: Records, analysis: Analysis, roles: Roles, base: Path, grid: Grid | None = None
 ) -> tuple[Grid | None, Region | None, Records, list[Notice]]:
-    """Also the records, which under [space] take their areas from a grid if no term has the area."""
+    """Also the records, which under [space] take their areas from a grid if no term has the area.
+
+    A `grid` that is given, which is an earlier run's, takes the place of what the keys ask for.
+    """
     keys = analysis.space
     warnings = check_positions(records, keys) if keys else []
-    grid = table = None
-    if asked := analysis.grid_keys:
+    table = None
+    if grid is None and (asked := analysis.grid_keys):
         table = None if asked.square else open_grid(analysis, roles, base)
         grid, said = (
             read_grid(table, records, analysis, roles) if table else grid_by_rule(records, analysis, roles)

@@ -137,7 +137,7 @@ class Study:
 
     @property
     def averaged(self) -> pd.DataFrame:
-        """The records that give the weights of an average."""
+        """The records that give the weights of an average. An update may keep the previous run's."""
         return self.frame if self.population is None else self.population
 
     @property
@@ -196,7 +196,7 @@ class Study:
         usable = self.catch > 0 if self.analysis.catch_model.needs_positives else slice(None)
         levels, weights, values, year = {}, {}, {}, self.analysis.year
         for name in dict.fromkeys([*self.index_levels, *fixed_columns(self.terms), *self.at]):
-            column, among = self.frame[name], self.averaged[name]
+            column, among = self.frame[name], self.averaged.get(name, self.frame[name])
             if not is_factor(column):
                 values[name] = among.to_numpy() if name in self.cyclic else np.array([self.at[name]])
                 continue
@@ -208,6 +208,8 @@ class Study:
                 weight = 1.0 * (labels == self.at[name])
             elif self.analysis.average != "equal":
                 weight *= np.bincount(among.array.codes, minlength=len(labels))
+            elif self.population is not None and name not in self.index_levels:
+                weight *= np.bincount(among.array.codes, minlength=len(labels)) > 0
             weights[name] = weight / weight.sum()
         for name, by_year in self.yearly.items():
             values[name] = np.array([[by_year[label]] for label in levels[year]])

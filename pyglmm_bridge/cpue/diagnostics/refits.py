@@ -10,6 +10,7 @@ from ...errors import PyglmmError, listing
 from ...notices import Notice, Phrase, public
 from ...records import Records
 from ..analysis.labels import by_group_and_year, typed
+from ..analysis.reference import averaged_over
 from ..analysis.roles import Roles
 from ..analysis.study import Study, make_study
 from ..index.summing import refit_index, relative
@@ -103,6 +104,8 @@ def _peel(study: Study, records: Records, roles: Roles, base: Path, years: int) 
             study.grid,
             study.region,
         )[0]
+        if study.population is not None:
+            shorter = averaged_over(shorter, study.population)[0]
     except PyglmmError as error:
         return None, [Phrase.of("there is no index. {error}", error=error)]
     value, _, more = try_refit(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ...engine.grouping import is_factor
 from ...engine.joint import JointModel
 from ...engine.means import Means
 from ..analysis.roles import fixed_columns
@@ -36,13 +37,17 @@ class _Ratio:
 
 
 def effects_table(done: Standardised) -> pd.DataFrame:
-    study, tables = done.study, []
+    return factor_effects(done.study, done.fits)
+
+
+def factor_effects(study: Study, parts: dict[str, FittedPart]) -> pd.DataFrame:
+    tables = []
     for name in fixed_columns(study.terms):
-        if name not in done.roles.factors:
+        if not is_factor(study.frame[name]):
             continue
         column = study.frame[name].array
         levels = list(column.categories)
-        fits = [fit for fit in done.fits.values() if any(name in each.levels for each in fit.means.values())]
+        fits = [fit for fit in parts.values() if any(name in each.levels for each in fit.means.values())]
         if not fits:
             continue
         rows = [[means.averages({name: levels}) for means in fit.means.values()] for fit in fits]
@@ -52,7 +57,7 @@ def effects_table(done: Standardised) -> pd.DataFrame:
             for fit, own in zip(fits, rows, strict=True)
         }
         labels = {"factor": name, "level": levels, "n": np.bincount(column.codes)}
-        tables += _tables(done, ratios, labels, np.arange(len(levels)) == reference)
+        tables += _tables(study, parts, ratios, labels, np.arange(len(levels)) == reference)
     if not tables:
         return pd.DataFrame(columns=["factor", "level", "n", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
@@ -72,18 +77,23 @@ def curves_table(done: Standardised) -> pd.DataFrame:
             for part, fit in done.fits.items()
             if name in fixed_columns(fit.part.predictor_terms)
         }
-        tables += _tables(done, ratios, {"covariate": name, "value": values}, np.isin(values, standing))
+        tables += _tables(
+            study, done.fits, ratios, {"covariate": name, "value": values}, np.isin(values, standing)
+        )
     if not tables:
         return pd.DataFrame(columns=["covariate", "value", "part", *_EFFECT_COLUMNS, "reference"])
     return pd.concat(tables, ignore_index=True)
 
 
 def _tables(
-    done: Standardised, ratios: dict[str, _Ratio], labels: Mapping[str, object], reference: np.ndarray
+    study: Study,
+    fits: dict[str, FittedPart],
+    ratios: dict[str, _Ratio],
+    labels: Mapping[str, object],
+    reference: np.ndarray,
 ) -> list[pd.DataFrame]:
-    study = done.study
     if study.analysis.is_delta and ratios:
-        ratios = ratios | {"combined": _product(list(ratios.values()), done.fits["positive"].model.joint)}
+        ratios = ratios | {"combined": _product(list(ratios.values()), fits["positive"].model.joint)}
     tables = []
     for part, ratio in ratios.items():
         log_se = np.sqrt(ratio.variance)

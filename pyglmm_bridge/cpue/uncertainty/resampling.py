@@ -198,7 +198,7 @@ def _drawn(plan: _Plan, copies: np.ndarray) -> Study:
     rows = np.repeat(np.arange(len(copies)), copies)
     study = plan.study.take(rows)
     if not plan.nested:
-        return replace(study, population=plan.study.frame)
+        return replace(study, population=plan.study.averaged)
     copy = np.arange(len(rows)) - np.repeat(np.cumsum(copies) - copies, copies)
     marker = free_name("copy", study.frame.columns)
     frame = study.frame.assign(**{marker: _numbered(copy)})

@@ -1,0 +1,62 @@
+"""The bridge from last year's index to this year's: its steps, and how one is measured against another."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+STEPS = PUBLISHED, SOFTWARE, REVISED, NEW_YEARS, SETTINGS = (
+    "published",
+    "software",
+    "revised records",
+    "new years",
+    "settings",
+)
+UPDATE_TABLES = ("bridge", "bridge_summary", "bridge_causes", "revisions", "differences")
+
+# The values of `cause` in the table bridge_causes, in words.
+CAUSES = {
+    "levels": "the levels of {variable} that the index averages over have changed",
+    "shares": "the levels of {variable} have other shares of the records",
+    "mean": "{variable} is read at its mean, which has moved",
+    "records": "the index is a mean over the records, whose mix has changed",
+    "random": "the index is that of an average {variable}, and the average now has new levels in it",
+    "effects": "the effects of {variable} were estimated afresh",
+    "rest": "the other estimates have changed",
+}
+
+
+def ratios(bridge: pd.DataFrame, before: str, after: str) -> pd.DataFrame:
+    """`[group,] year, ratio` of one step's index to another's, wherever both are positive."""
+    keys = [key for key in ("group", "year") if key in bridge]
+    first, second = (bridge[(bridge.step == step) & (bridge["index"] > 0)] for step in (before, after))
+    both = first.merge(second, on=keys)
+    return both[keys].assign(ratio=both.index_y / both.index_x)
+
+
+def compare_steps(bridge: pd.DataFrame, before: str, after: str) -> pd.DataFrame:
+    """For each group that both have, the change of level, and the largest change of shape that is left.
+
+    The level's is the geometric mean of the yearly ratios. The shape's is a year's ratio over that, less 1.
+    """
+    found, rows = ratios(bridge, before, after), []
+    for group, own in found.groupby(found.get("group", np.zeros(len(found))), sort=False):
+        logs = np.log(own.ratio.to_numpy())
+        shape = logs - logs.mean()
+        largest = np.abs(shape).argmax()
+        rows.append((group, after, np.exp(logs.mean()), np.expm1(shape[largest]), own.year.iloc[largest]))
+    table = pd.DataFrame(rows, columns=["group", "step", "level_ratio", "largest_change", "in_year"])
+    table = table.astype({"level_ratio": float, "largest_change": float})
+    return table if "group" in bridge else table.drop(columns="group")
+
+
+def summarise(bridge: pd.DataFrame) -> pd.DataFrame:
+    """Each step against the one before."""
+    steps = list(bridge.step.unique())
+    tables = [compare_steps(bridge, before, after) for before, after in pairwise(steps)]
+    return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+
+
+def signed_percent(ratio: float) -> str:
+    """Such as "+18%" for 1.18, with a decimal for a small change."""
+    return f"{ratio - 1:+z.{1 if abs(ratio - 1) < 0.0995 else 0}%}"
