@@ -1,5 +1,6 @@
 """The pyglmm command. Each subcommand imports what it needs, since start-up is much of a small run."""
 
+import os
 import sys
 import warnings
 from enum import StrEnum
@@ -254,10 +255,17 @@ def main() -> None:
     warnings.showwarning = _show_warning
     exit_on_termination()
     try:
-        app()
+        try:
+            app()
+        finally:
+            sys.stdout.flush()  # A full disk would otherwise show only as Python ends.
     except PyglmmError as error:
         _tell("Error", error)
         sys.exit(error.exit_status)
+    except OSError as error:
+        _tell("Error", f"Cannot read or write {error.filename or 'the output'}: {error.strerror or error}.")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it ends
+        sys.exit(OutputError.exit_status)
     except MemoryError:
         _tell("Error", "The machine ran out of memory. Use fewer levels, fewer records or fewer jobs.")
         sys.exit(3)

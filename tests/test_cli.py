@@ -73,6 +73,14 @@ def test_a_model_that_cannot_be_fitted_is_status_3(folder):
     assert done.returncode == 3 and "poly(month, 7)" in done.stderr
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_full_disk_under_standard_output_is_one_line_and_status_2():
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "pyglmm_bridge", "--version"]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+
+
 def test_without_r_a_run_is_status_4(folder):
     done = pyglmm(folder, *RUN, R_HOME=str(folder))
     assert done.returncode == 4 and "R_HOME" in done.stderr

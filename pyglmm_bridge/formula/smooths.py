@@ -1,6 +1,7 @@
 """mgcv's smooth terms: which arguments they may have, and what those say."""
 
 from dataclasses import dataclass, replace
+from math import prod
 
 from ..errors import AnalysisError, suggest
 from .syntax import SMOOTHS, Node
@@ -8,6 +9,8 @@ from .terms import RandomTerm, Term, Terms, expand
 
 _ARGUMENTS = ("k", "bs", "m", "by", "fx")
 _LARGEST_K = 1000
+# A tensor product has as many functions as its margins' sizes multiplied, each 5 unless k says otherwise.
+_LARGEST_TENSOR, _MARGIN = 2500, 5
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,13 @@ def read_smooth(node: Node, key: str = "formula") -> Smooth:
 
     if not all(size.value.isdecimal() and 3 <= int(size.value) <= _LARGEST_K for size in values("k")):
         raise refuse(f"k must be a whole number from 3 to {_LARGEST_K:,}.")
+    sizes = tuple(int(size.value) for size in values("k"))
+    margins = sizes if len(sizes) > 1 else (sizes or (_MARGIN,)) * len(variables)
+    if node.value != "s" and prod(margins) > _LARGEST_TENSOR:
+        raise refuse(
+            f"its basis would have {' x '.join(map(str, margins))} = {prod(margins):,} functions, and the "
+            f"limit is {_LARGEST_TENSOR:,}. Lower k; or, for position, use [space]."
+        )
     if not all(fixed.value in ("TRUE", "FALSE", "T", "F") for fixed in values("fx")):
         raise refuse("fx must be TRUE or FALSE.")
     if "by" in given and given["by"].kind != "column":
@@ -150,6 +160,6 @@ def read_smooth(node: Node, key: str = "formula") -> Smooth:
         node,
         variables,
         tuple(bases * (len(variables) // len(bases))),
-        tuple(int(size.value) for size in values("k")),
+        sizes,
         given["by"].value if "by" in given else None,
     )

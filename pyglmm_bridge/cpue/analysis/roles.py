@@ -38,15 +38,12 @@ class Roles:
 def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     """The roles, and the analysis with each variable spelt one way in all its keys."""
     spelling = Spelling()
-    keys = (
-        {"presence": "presence_formula", "positive": "formula"} if analysis.is_delta else {"main": "formula"}
-    )
-    keys |= {"zeros": "presence_formula"} if analysis.is_inflated else {}
+    # An error names the key that the user wrote, and presence_formula is by default a copy of formula.
+    second = "formula" if analysis.presence_formula == analysis.formula else "presence_formula"
+    keys = {"presence": second, "positive": "formula"} if analysis.is_delta else {"main": "formula"}
+    keys |= {"zeros": second} if analysis.is_inflated else {}
     in_turn = sorted(keys.items(), key=lambda item: item[1] != "formula")
-    if analysis.is_stratified:  # Nothing is fitted, but these terms say what it is: a mean for each cell.
-        sides = {"main": read_side(" * ".join(map(r_name, analysis.index_factors)), "area", spelling)}
-    else:
-        sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
+    sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
     year, on_grid = spelling(analysis.year), analysis.space is not None
     sides = {part: with_time_as_number(side, year, on_grid, keys[part]) for part, side in sides.items()}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}

@@ -139,6 +139,7 @@ def test_the_steps_between_are_spelt_like_the_others(labels, added):
         ({"formula": 'year + s(depth, effort, bs = "sos")'}, "takes latitude first"),
         ({"formula": 'year + s(depth, effort, bs = "ps")'}, "is for one variable"),
         ({"formula": "year + s(depth, m = effort)"}, "m must be numbers"),
+        ({"formula": "year + te(depth, effort, month, k = 15)"}, "^formula: .* 15 x 15 x 15 = 3,375"),
     ],
 )
 def test_what_cannot_be_is_refused(keys, message):
