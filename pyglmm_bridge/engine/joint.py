@@ -145,6 +145,11 @@ class TermPosterior:
         )
         return [Rows(entries, designs[0].width)], directions
 
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        """As FieldPosterior.draw. Under the Poisson link, the positive term's move is to the first order."""
+        assert isinstance(self.whole, FieldPosterior)
+        return (self.loadings * self.whole.draw(generator)[:, self.places]).sum(axis=0, keepdims=True)
+
     def row_covariances(self, rows: np.ndarray | None = None) -> np.ndarray:
         if rows is None:
             loadings, found = self.loadings, self.whole.row_covariances()[..., self.places]

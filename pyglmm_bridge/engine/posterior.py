@@ -314,12 +314,22 @@ class FieldPosterior:
     def row_roots(self, sets: np.ndarray) -> np.ndarray:
         return square_root(self.row_variances[sets[:, 0]])[:, :, None]
 
+    def draw(self, generator: np.random.Generator) -> np.ndarray:
+        """How far one draw of the random effects moves the predictors: predictors x distinct rows."""
+        normals = generator.standard_normal(int(call("field_draw_size", private=self._in_r).value[0]))
+        return call("field_draw", private=self._in_r, normals=normals).value.reshape(
+            -1, len(self.row_variances)
+        )
+
     def _ask(self, gradients: np.ndarray, with_rows: bool) -> np.ndarray:
+        return call("field_covariance", private=self._in_r, gradients=gradients, with_rows=with_rows).value
+
+    @property
+    def _in_r(self) -> Handle:
         if not isinstance(self.factorisation, Handle):
             self.factorisation = call("field_from_state", **self.factorisation).value
-        return call(
-            "field_covariance", private=self.factorisation, gradients=gradients, with_rows=with_rows
-        ).value
+        assert isinstance(self.factorisation, Handle)
+        return self.factorisation
 
 
 Posterior = ModePosterior | FieldPosterior

@@ -1,10 +1,14 @@
 """The analysed records, and each part's fit: as a Fit, and as tables."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
 from ...engine.field import FittedField
 from ...engine.grouping import free_name
+from ...engine.joint import TermPosterior
+from ...engine.posterior import FieldPosterior
 from ...models.fit import Fit, from_model
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
@@ -94,14 +98,21 @@ def residuals_table(done: Standardised) -> pd.DataFrame:
     """Randomised quantile residuals, which are standard normal if the model is right.
 
     `record` is the place in the table of records, from 0. Fitted values include the random effects.
+
+    Fields at their modes follow the records' own noise, and leave residuals that are too small. So with
+    fields the residuals are from the mean that is `drawn`, at one draw of the random effects from their
+    conditional distribution (Waagepetersen 2006).
     """
     tables = []
     for number, (name, fit) in enumerate(done.fits.items()):
         uniform = np.random.default_rng([done.study.analysis.seed, number, 0]).random(len(fit.model.fitted))
-        columns = {
-            "record": fit.part.rows,
-            "fitted": fit.model.fitted,
-            "residual": fit.model.family.quantile_residuals(fit.part.y, fit.model.eta, uniform),
-        }
+        eta, columns = fit.model.eta, {"record": fit.part.rows, "fitted": fit.model.fitted}
+        if done.study.region:
+            posterior = cast(FieldPosterior | TermPosterior, done.index.cells.covariance.parts[name])
+            stream = 0 if fit.model.joint else number  # The two parts of one fit share its draw.
+            generator = np.random.default_rng([done.study.analysis.seed, stream, 1])
+            eta = eta + posterior.draw(generator)[:, fit.model.distinct[1]]
+            columns["drawn"] = fit.model.family.fitted(eta)
+        columns["residual"] = fit.model.family.quantile_residuals(fit.part.y, eta, uniform)
         tables.append(pd.DataFrame({"part": name, **columns}))
     return pd.concat(tables, ignore_index=True)

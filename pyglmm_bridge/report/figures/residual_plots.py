@@ -92,7 +92,7 @@ def _draw_residuals(rows: pd.DataFrame, is_confidential: bool, figure: Figure) -
     histogram.plot(curve, [_NORMAL.pdf(z) for z in curve], color=RED, linestyle="--", linewidth=1)
     histogram.set(xlabel="Residual", ylabel="Density")
 
-    tenth = np.ceil(rows.fitted.rank(pct=True) * _CLASSES)
+    tenth = np.ceil(rows.get("drawn", rows.fitted).rank(pct=True) * _CLASSES)
     summary = _summary(rows.residual.to_numpy(), tenth.to_numpy())
     _boxes(by_fit, summary.index.to_numpy(), summary)
     by_fit.set(xlabel="Tenth of the fitted value", ylabel="Residual", xticks=range(2, _CLASSES + 1, 2))

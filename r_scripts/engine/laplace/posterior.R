@@ -39,7 +39,7 @@ field_posterior <- function(fit, picks, described, family) {
     parameters = as.list(described$covariance), layers = described$modes,
     private = list2env(list(
       factor = fit$factor, to_effects = to_effects, effects_root = fit$outer_root, root = root,
-      prior = laplace_symmetric(fit$system, fit$prior), effects = fit$effects,
+      prior = laplace_symmetric(fit$system, fit$prior), effects = fit$effects, skew = fit$adjoint * fit$integrated,
       hessian = laplace_symmetric(fit$system, fit$prior + laplace_weighted(fit$system, fit$rows$w)),
       design = design[seq_len(nrow(design) / nrow(stack) * ncol(stack)), , drop = FALSE]
     ))
@@ -91,7 +91,7 @@ field_state <- function(private) {
   triplets <- function(x) list(i = x@i + 1L, j = rep(seq_len(ncol(x)), diff(x@p)), x = x@x, dims = dim(x))
   list(
     sparse = lapply(mget(c("hessian", "to_effects", "design"), private), triplets),
-    dense = mget(c("root", "effects_root"), private)
+    dense = mget(c("root", "effects_root", "skew"), private)
   )
 }
 
