@@ -15,7 +15,10 @@ from ..stopping import run_child
 from .run import Run
 from .script import SCRIPT
 
-_TABLES = ("records", "mesh_vertices", "mesh_triangles", "space_grid", "parts", "variances", "coefficients")
+_TABLES = (
+    *("records", "reference_records", "mesh_vertices", "mesh_triangles", "space_grid"),
+    *("parts", "variances", "coefficients"),
+)
 # This takes the place of the user's own .Rprofile, and writes down a package that R cannot find.
 _PROFILE = (
     'globalCallingHandlers(packageNotFoundError = function(error) cat(error$package, file = "absent"))\n'

@@ -130,6 +130,7 @@ class Run:
             "estimated_variances": self.index.estimated_variances,
             "by_records": self.average == "records",
             "proportional": self.average == "proportional",
+            "population": "reference" if self.index.reference_columns else "records",
             "cyclic": self.strings(self.cyclic) if self.cyclic else "",
             "has_yearly": bool(self.yearly),
             "unproven": self.index.years_unproven,
@@ -235,7 +236,8 @@ class Run:
             and not part.zeros
             and not (self.as_grid or self.is_robust)
         )
-        return self.average == "equal" and is_plain and not moves and part.name not in self.marked
+        is_equal = self.average == "equal" and not self.index.reference_columns
+        return is_equal and is_plain and not moves and part.name not in self.marked
 
     def is_delicate(self, part: Part) -> bool:
         """Whether emmeans must find empty cells beside a covariate, whose scale can mislead it."""

@@ -28,6 +28,7 @@ def script_text(manifest: Manifest) -> str:
     run = Run(manifest)
     steps = [
         records_step(run),
+        _reference(run),
         _cells(run),
         design_functions(run),
         laplace_functions(run),
@@ -99,6 +100,13 @@ def records_step(run: Run) -> str:
         has_effort=has_effort,
         constant=constant,
     )
+
+
+def _reference(run: Run) -> str:
+    columns = [name for name in run.predictors if name in run.index.reference_columns]
+    if not columns:
+        return ""
+    return run.snippet("reference", classes=run.classes(columns), renamed=run.renaming("reference", columns))
 
 
 def _factor(name: str, run: Run) -> str:

@@ -85,7 +85,7 @@ def _differences(run: Run) -> Iterator[bool]:
         yield any(term.bar != "|" or len(term.group.columns) > 1 for term in side.random)
         yield any(len(term.columns) > 1 and set(term.columns) & set(_averaged(run)) for term in side.fixed)
         yield any(set(term.columns) & set(_averaged(run)) for term in side.random)
-        yield not side.intercept and bool(_averaged(run))
+        yield bool(_averaged(run)) and (not side.intercept or bool(run.index.reference_columns))
         yield not all(_has_smooth(smooth, run) for smooth in smooths_of(side))
     yield run.has_smooths and parts[0].terms != parts[-1].terms
     fields = list(run.space.parts.values())

@@ -85,7 +85,11 @@ def _formulas(run: Run, tables: Tables) -> Verdicts:
     for part in run.parts.values():
         key = "presence_formula" if part.name == "presence" else "formula"
         stated, chosen = _stated(getattr(run.analysis, key), run), part.asked
-        if run.analysis.select is None:
+        if "model" in run.analysis.kept and run.manifest.update:
+            before = run.manifest.update.formulas.get(part.saved_name)
+            yield key, _labels(chosen) - {True, False} <= _labels(stated)
+            yield "previous", _labels(chosen) == _labels(_stated(before, run) if before else stated)
+        elif run.analysis.select is None:
             yield key, _labels(stated) == _labels(chosen)
         else:
             yield key, _labels(_selected(stated, part, run, tables)) == _labels(chosen)
@@ -232,6 +236,8 @@ def _areas(run: Run, tables: Tables) -> Verdicts:
 def _reading(run: Run, tables: Tables) -> Verdicts:
     """Where the index is read, and what it is relative to."""
     analysis, at, years = run.analysis, run.index.at, run.index.years
+    yield "previous", ("reference" in analysis.kept) == bool(run.index.reference_columns)
+    yield "previous", (analysis.previous is None) == (run.manifest.update is None)
     for name, value in analysis.at.items():
         if name in run.levels:
             yield "at", find_level(value, run.levels[name]) == at.get(name, False)

@@ -15,6 +15,7 @@ from ..formula.syntax import r_name
 from ..output.store import file_name
 from .findings import Findings
 from .run import Part, Run
+from .update_tables import check_bridge, check_summary
 
 # Each link's inverse, and the slope of that.
 _CHANCES: dict[str, Callable[[pd.Series], tuple[pd.Series, pd.Series]]] = {
@@ -315,9 +316,12 @@ def _grid(grid: pd.DataFrame, found: Findings, run: Run) -> None:
             str(run.index.at.get(name)) == value, f"grid.csv and run.json hold {name} at two values."
         )
     for name in grid.loc[is_averaged, "variable"].unique():
-        shares = found.tables["records"][name].astype(str).value_counts(normalize=True)
-        weight = 1 / len(shares) if run.average == "equal" else grid["value"].map(shares)
-        source = f'model_data.csv and average = "{run.average}"'
+        averaged = "reference_records" if name in run.index.reference_columns else "records"
+        shares = found.tables[averaged][name].astype(str).value_counts(normalize=True)
+        weight = (
+            grid["value"].map(shares * 0 + 1 / len(shares) if run.average == "equal" else shares).fillna(0)
+        )
+        source = f'{file_name(averaged)} and average = "{run.average}"'
         found.expect("grid", "weight", weight, source, is_averaged & (grid["variable"] == name))
 
 
@@ -366,5 +370,7 @@ _CHECKS: dict[str, Callable[[pd.DataFrame, Findings, Run], None]] = {
     "retrospective": _retrospective,
     "covariance": _covariance,
     "fishery": _fishery,
+    "bridge": check_bridge,
+    "bridge_summary": check_summary,
     "stratified": _stratified,
 }

@@ -15,7 +15,7 @@ shares_of <- function(column) {
 combinations <- function(levels) if (length(levels)) expand.grid(levels) else data.frame(row.names = 1)
 blocks_of <- function(cell, sets) {
   lapply(c(list(character()), sets), function(set) {
-    shares <- lapply(records[set], shares_of)
+    shares <- lapply({{population}}[set], shares_of)
     points <- put(combinations(lapply(shares, names)), places[cell, , drop = FALSE])
     list(points = points, weight = Reduce(`*`, combinations(shares), 1))
   })
@@ -60,7 +60,7 @@ term_tables <- function(design) {
     levels <- design$levels[intersect(used, names(design$levels))]
     {{if has_yearly}}if (any(used %in% names(following)) && is.null(levels${{year}})) levels${{year}} <- years
     grid <- combinations(levels)
-    {{if cyclic}}points <- put(if (any(used %in% cyclic)) records else head(records), held)
+    {{if cyclic}}points <- put(if (any(used %in% cyclic)) {{population}} else head(records), held)
     {{if not cyclic}}points <- put(head(records), held)
     rows <- lapply(seq_len(nrow(grid)), function(row) {
       x <- design_rows(design, put(points, grid[row, , drop = FALSE]))

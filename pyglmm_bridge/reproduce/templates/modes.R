@@ -36,7 +36,7 @@ random_effects <- function(terms, fitted, data) {
   lapply(fitted, function(term) {
     same <- Filter(function(one) setequal(one$group, term$group), terms)
     keys <- key(data[term$group])[match(levels(term$level), term$level)]
-    wanted <- if (all(term$group %in% c(names(cells), names(held)))) places else put(records, held)
+    wanted <- if (all(term$group %in% c(names(cells), names(held)))) places else put({{population}}, held)
     unseen <- if (same[[1]]$kept) setdiff(key(wanted[term$group]), keys)
     keys <- c(keys, unseen)
     at <- function(points) {

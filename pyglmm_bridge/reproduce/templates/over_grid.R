@@ -3,7 +3,7 @@
 # each of the `places`: the combinations of the year and the grid's factors.
 {{if habitat}}
 # The grid is the habitat: each area's own records, of all years.
-found <- distinct(records, {{columns}})
+found <- distinct({{population}}, {{columns}})
 grid <- found$rows[{{columns}}]
 grid${{grid_size}} <- found$n
 {{else}}

@@ -6,16 +6,16 @@
 mean_over_records <- function(cell) {
   {{if habitat}}
   # Each record is put in each place of the cell's own area.
-  {{if has_area}}own <- records${{area}} == cells${{area}}[cell]
+  {{if has_area}}own <- {{population}}${{area}} == cells${{area}}[cell]
   {{if not has_area}}own <- TRUE
-  ground <- distinct(records[own | !any(own), ], {{habitat}})
-  fishing <- distinct(records, {{others}})
+  ground <- distinct({{population}}[own | !any(own), ], {{habitat}})
+  fishing <- distinct({{population}}, {{others}})
   pairs <- expand.grid(ground = seq_along(ground$n), fishing = seq_along(fishing$n))
   points <- put(fishing$rows[pairs$fishing, ], places[cell, , drop = FALSE])
   points[{{habitat}}] <- ground$rows[pairs$ground, {{habitat}}]
   size <- any(own) * ground$n[pairs$ground] * fishing$n[pairs$fishing]
   {{else}}
-  points <- put(records, places[cell, , drop = FALSE])
+  points <- put({{population}}, places[cell, , drop = FALSE])
   size <- rep(1, nrow(points))
   {{end}}
   counted <- size > 0
