@@ -126,7 +126,16 @@ model_family <- local({
     )
   }
   {{end}}
+  {{if robust}}
+  # The scores that go with that information. `is_extra` is the chance that a record is an extra zero.
+  score <- function(y, eta, theta) {
+    extra <- plogis(eta[, 2])
+    is_extra <- (y == 0) * extra / (extra + (1 - extra) * exp(counts$log_density(0, theta)(eta[, 1])))
+    cbind((1 - is_extra) * (y / counts$mean(eta[, 1]) - 1) * counts$information(eta[, 1], theta), is_extra - extra)
+  }
+  {{end}}
   modifyList(counts, list(
+    {{if robust}}score = score,
     {{if effects}}information = information,
     log_density = log_density, mean = function(eta) counts$mean(eta[, 1]) * plogis(-eta[, 2])
   ))

@@ -38,10 +38,9 @@ sandwich_of <- function(effects, score, cluster) {
 
 # The slope of each record's log-likelihood, in each predictor.
 scores_of <- function(family, y, eta, theta) {
-  eta <- as.matrix(eta)
-  if (ncol(eta) == 1 && !is.null(family$score)) return(family$score(y, eta, theta))
+  if (!is.null(family$score)) return(family$score(y, eta, theta))
   at <- family$log_density(y, theta)
-  sapply(seq_len(ncol(eta)), function(k) (at(eta + 1e-4 * (col(eta) == k)) - at(eta - 1e-4 * (col(eta) == k))) / 2e-4)
+  (at(eta + 1e-4) - at(eta - 1e-4)) / 2e-4
 }
 working_residuals <- function(fit) (fit$y - fitted(fit)) / family(fit)$mu.eta(fit$linear.predictors)
 
