@@ -1,17 +1,24 @@
-"""How often each warning fires on clean simulated fisheries, and how often it finds a planted fault.
+"""The notices as a diagnostic test: how often they find a trap or a fault, or cry wolf, and what they cost.
 
-    python benchmarks/warning_rates.py [--clean 200] [--planted 20] [--seed 1] [--records 200000] [--show]
+    python benchmarks/warning_rates.py [--pairs 20] [--clean 200] [--planted 20] [--records 20000 200000]
+                                       [--seed 1] [--only PATTERN] [--show]
 
-The fisheries take the shapes below in turn. A warning is known by its code.
+A count of 0, or --records alone, leaves that study out. The traps are in traps.py. The fisheries for the
+faults in records take the shapes below in turn.
 """
 
 import argparse
+import json
+import re
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -21,19 +28,14 @@ import pandas as pd
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue import pipeline
+from pyglmm_bridge.cpue.checks import narrow_limit_notices
 
-CODES = [
-    "one-record",
-    "wild-catch",
-    "drift",
-    "other-units",
-    "far-values",
-    "stray-years",
-    "rare-levels",
-    "random-term-ignored",
-]
-# The steps of the pipeline that exist only to give these warnings.
-TIMED = ["stray_year_warnings", "unit_warnings", "find_sensitivity"]
+# The three checks of docs/checks.md.
+TIMED = {
+    "support": pipeline.find_support,
+    "rivals": pipeline.find_rivals,
+    "robust errors": narrow_limit_notices,
+}
 PLAIN, AREAS, VESSELS = "year + area + log(depth)", 4, 24
 
 
@@ -115,8 +117,7 @@ Fishery = tuple[Any, dict[str, Any]]
 Random = np.random.Generator
 
 
-def simulate(shape: Shape, random: Random, by_effort: float = 0.0, by_depth: float = 0.0) -> Fishery:
-    """Two faults can be drawn in: a rate that depends on effort, and presence that depends on depth."""
+def simulate(shape: Shape, random: Random) -> Fishery:
     n, count = shape.records, len(shape.years)
     year = random.choice(count, n, p=random.dirichlet(np.full(count, 15)))
     age = year / (count - 1) - 0.5
@@ -127,8 +128,8 @@ def simulate(shape: Shape, random: Random, by_effort: float = 0.0, by_depth: flo
     depth = shape.deeper * age + random.normal(0, shape.depth_sd, n)
     hours = np.exp(shape.longer * age + random.normal(0, 0.35, n))
     signal = (shape.trend * age) + random.normal(0, 0.15, count)[year] + random.normal(0, 0.3, AREAS)[area]
-    presence = 0.5 * signal + by_depth * depth
-    signal += -0.4 * depth + random.normal(0, shape.vessel_sd, VESSELS)[vessel] + by_effort * np.log(hours)
+    presence = 0.5 * signal
+    signal += -0.4 * depth + random.normal(0, shape.vessel_sd, VESSELS)[vessel]
     hours *= np.where(np.isin(vessel, random.choice(VESSELS, shape.large_vessels, replace=False)), 36, 3)
     mean = shape.rate * hours * np.exp(signal)
     if shape.law == "gamma":
@@ -186,15 +187,6 @@ def mistyped_years(shape: Shape, random: Random, folder: Path) -> Fishery:
     return frame, keys
 
 
-def rate_falls_with_effort(shape: Shape, random: Random, folder: Path) -> Fishery:
-    return simulate(replace(shape, longer=1.1), random, by_effort=-0.5)
-
-
-def presence_falls_with_depth(shape: Shape, random: Random, folder: Path) -> Fishery:
-    frame, keys = simulate(replace(shape, deeper=0.8), random, by_depth=-1.5)
-    return frame, keys | {"presence_formula": "year + area"}
-
-
 def rare_gear(shape: Shape, random: Random, folder: Path) -> Fishery:
     frame, keys = simulate(shape, random)
     frame["gear"] = random.choice(["otter", "beam"], len(frame))
@@ -223,13 +215,6 @@ class Fault:
 UNITS = ("other-units",)
 FAULTS = [
     Fault("one catch x 1,000", scaled("catch", 1000, one_catch), ("one-record", "wild-catch")),
-    Fault(
-        "depth drifts, and presence lacks it",
-        presence_falls_with_depth,
-        ("drift",),
-        lambda shape: shape.zeros > 0,
-    ),
-    Fault("effort triples, catch goes as its root", rate_falls_with_effort, ("drift",)),
     Fault("a year's effort x 60", scaled("hours", 60, one_of("year")), UNITS),
     Fault("a year's catch x 1,000", scaled("catch", 1000, one_of("year")), UNITS),
     Fault(
@@ -252,7 +237,7 @@ FAULTS = [
 
 
 def analyse(data: Any, keys: dict[str, Any]) -> tuple[dict[str, str], pg.Result | None]:
-    """The warnings that were given, even if the run then failed, and the result."""
+    """The notices that affect the index, even if the run then failed, and the result."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
@@ -260,7 +245,7 @@ def analyse(data: Any, keys: dict[str, Any]) -> tuple[dict[str, str], pg.Result 
         except pg.PyglmmError:
             result = None
     said = [each.message for each in caught if isinstance(each.message, pg.PyglmmWarning)]
-    return {each.code: str(each) for each in said if each.code in CODES}, result
+    return {each.code: str(each) for each in said if each.affects == "index"}, result
 
 
 def failed_checks(result: pg.Result | None) -> list[str]:
@@ -270,9 +255,7 @@ def failed_checks(result: pg.Result | None) -> list[str]:
 
 
 def false_alarms(count: int, seed: int, show: bool) -> None:
-    fired = Counter(
-        dict.fromkeys([*CODES, "any warning", "check of skew", "check of outliers", "run failed"], 0)
-    )
+    fired = Counter(dict.fromkeys(["any warning", "check of skew", "check of outliers", "run failed"], 0))
     for number in range(count):
         shape = SHAPES[number % len(SHAPES)]
         said, result = analyse(*simulate(shape, np.random.default_rng([seed, 0, number])))
@@ -307,44 +290,124 @@ def detections(count: int, seed: int, show: bool) -> None:
         print(f"| {fault.name} | {found} | {', '.join(f'{name} ({n})' for name, n in by.items())} |")
 
 
-def time_taken(shape: Shape, seed: int) -> tuple[float, float]:
-    """CPU seconds in a whole analysis with R already started, and in the steps that give the warnings."""
-    spent = []
+def trend(result: pg.Result) -> float:
+    """The least-squares slope of ln(index), times the span."""
+    index = result.index.query("index > 0")
+    return np.polyfit(index.year, np.log(index["index"]), 1)[0] * np.ptp(index.year)
 
-    def timed(step: Callable[..., Any]) -> Callable[..., Any]:
-        def run(*arguments: Any, **keys: Any) -> Any:
-            start, answer = time.process_time(), step(*arguments, **keys)
+
+def try_pair(trap: Any, seed: list[int]) -> dict[str, Any]:
+    """`move` is what the trap did to the trend. A trap that is refused has none, and misleads nobody."""
+    size = np.random.default_rng([*seed, 0]).uniform(0.3, 1.2)
+    fisheries = [trap.fishery([*seed, 1]) for _ in range(2)]
+    (said, result), (twin_said, twin) = map(analyse, *zip(*map(trap.make, fisheries, (size, 0)), strict=True))
+    return {
+        "trap": trap.name,
+        "number": seed[-1],
+        "model": fisheries[0].model,
+        "records": fisheries[0].n,
+        "years": fisheries[0].count,
+        "move": trend(result) - trend(twin) if result and twin else np.nan,
+        "codes": list(said),
+        "twin_codes": list(twin_said) if twin else ["run failed"],
+    }
+
+
+def trap_rates(count: int, seed: int, only: str, show: bool) -> None:
+    import traps  # only here, so that a timed process loads no more of scipy than an analysis does
+
+    chosen = [(place, trap) for place, trap in enumerate(traps.TRAPS) if re.search(only, trap.name)]
+    pairs = pd.DataFrame(
+        try_pair(trap, [seed, place, number]) for place, trap in chosen for number in range(count)
+    )
+    pairs["large"], pairs["false"] = pairs.move.abs() > np.log(1.25), pairs.twin_codes.map(bool)
+    pairs["found"] = pairs.large & pairs.codes.map(bool)
+    print(
+        f"| trap | of {count}, moved the trend by over 25% | of those, got a notice | by | twins with one |"
+    )
+    print("|---|--:|--:|---|--:|")
+    for name, own in pairs.groupby("trap", sort=False):
+        by = ", ".join(f"`{code}`" for code in own.codes[own.found].explode().value_counts().index[:2])
+        print(f"| {name} | {own.large.sum()} | {own.found.sum()} | {by} | {own.false.sum()} |")
+    print(
+        f"| all {len(pairs)} | {pairs.large.sum()} | {pairs.found.sum()} "
+        f"({pairs.found[pairs.large].mean():.1%}) | | {pairs.false.sum()} ({pairs.false.mean():.1%}) |"
+    )
+    print(f"\n{pairs.move.isna().sum()} pairs had a run that was refused.")
+    print("Notices on twins:", pairs.twin_codes.explode().value_counts().to_dict())
+    if show:
+        print(pairs[(pairs.large & ~pairs.found) | pairs.false | pairs.move.isna()].round(2).to_string())
+
+
+COSTED = {
+    "delta-gamma, `year + area + log(depth)`": SHAPES[0],
+    "delta-lognormal, with `(1 \\| vessel)`": replace(SHAPES[2], keys={}),
+    "Tweedie, with `s(depth) + (1 \\| vessel)`": replace(
+        SHAPES[4], formula="year + area + s(depth) + (1 | vessel)"
+    ),
+}
+
+
+def time_taken(file: Path, keys: dict[str, Any]) -> list[dict[str, float]]:
+    """CPU seconds in each check and in all: for a process from its start, and then with R already up."""
+    spent = Counter[str]()
+
+    def timed(name: str, step: Callable[..., Any]) -> Callable[..., Any]:
+        def run(*arguments: Any) -> Any:
+            start, answer = time.process_time(), step(*arguments)
             answer = list(answer) if isinstance(answer, Iterator) else answer
-            spent.append(time.process_time() - start)
+            spent[name] += time.process_time() - start
             return answer
 
         return run
 
-    fishery = simulate(shape, np.random.default_rng([seed, 0]))
-    steps = {name: timed(getattr(pipeline, name)) for name in TIMED}
-    with mock.patch.multiple(pipeline, CHECKS=list(map(timed, pipeline.CHECKS)), **steps):
-        start = time.process_time()
-        analyse(*fishery)
-    return time.process_time() - start, sum(spent)
+    steps = {own.__name__: timed(name, own) for name, own in TIMED.items()}
+    checks = [steps.pop(each.__name__, each) for each in pipeline.CHECKS]
+    found, start = [], 0.0
+    with mock.patch.multiple(pipeline, CHECKS=checks, **steps):
+        for number in range(2):
+            analyse(file, keys)[1].save(file.with_name(f"out{number}"), report=False)
+            found.append({**spent, "all": time.process_time() - start})
+            start = time.process_time()
+            spent.clear()
+    return found
 
 
-def costs(records: int, seed: int) -> None:
-    print("\n| clean fishery | records | CPU seconds | of which warnings | they add |\n|---|--:|--:|--:|--:|")
-    for shape in (SHAPES[0], SHAPES[2], SHAPES[3], SHAPES[7]):
-        for size in (shape.records, records):
-            whole, own = time_taken(replace(shape, records=size), seed)
-            print(f"| {shape.name} | {size:,} | {whole:.2f} | {own:.3f} | {own / (whole - own):.1%} |")
+def costs(sizes: list[int], seed: int) -> None:
+    """The records have dates and trips, and the key area, so that every check has its work to do."""
+    print(f"\n| model | records | CPU seconds | {' | '.join(TIMED)} | they add | with R already up |")
+    print("|---|" + "--:|" * 7)
+    for (name, shape), size in product(COSTED.items(), sizes):
+        random = np.random.default_rng([seed, 0])
+        frame, keys = simulate(replace(shape, records=size), random)
+        days = pd.to_timedelta(random.integers(365, size=size), "D")
+        frame["date"] = pd.to_datetime(frame.year.astype(str)) + days
+        with tempfile.TemporaryDirectory() as folder:
+            frame.to_csv(file := Path(folder, "records.csv"), index=False)
+            command = [sys.executable, __file__, "--time", str(file), json.dumps(keys | {"area": "area"})]
+            cold, warm = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+        checks = [sum(each[check] for check in TIMED) for each in (cold, warm)]
+        added = (f"{own / (each['all'] - own):.0%}" for own, each in zip(checks, (cold, warm), strict=True))
+        seconds = (f"{cold[each]:.2f}" for each in ("all", *TIMED))
+        print(f"| {name} | {size:,} | {' | '.join([*seconds, *added])} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--clean", type=int, default=200, help="clean fisheries")
-    parser.add_argument("--planted", type=int, default=20, help="fisheries for each fault")
-    parser.add_argument("--records", type=int, default=200_000, help="records in the large timed runs")
+    parser.add_argument("--pairs", type=int, default=20, help="fisheries for each trap, each with its twin")
+    parser.add_argument("--only", default="", help="a pattern that the traps' names must match")
+    parser.add_argument("--clean", type=int, default=200, help="further clean fisheries")
+    parser.add_argument("--planted", type=int, default=20, help="fisheries for each fault in the records")
+    parser.add_argument("--records", type=int, nargs="*", default=[20_000, 200_000], help="in the timed runs")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--show", action="store_true", help="list each false alarm and each miss")
+    parser.add_argument("--time", nargs=2, help=argparse.SUPPRESS)
     given = parser.parse_args()
-    analyse(*simulate(SHAPES[2], np.random.default_rng(0)))  # starts R
+    if given.time:
+        print(json.dumps(time_taken(Path(given.time[0]), json.loads(given.time[1]))))
+        return
+    if given.pairs:
+        trap_rates(given.pairs, given.seed, given.only, given.show)
     if given.clean:
         false_alarms(given.clean, given.seed, given.show)
     if given.planted:

@@ -40,6 +40,13 @@ def with_time_as_number(side: Node, year: str, on_grid: bool, key: str = "formul
     return rewrite(side, change)
 
 
+def time_as_written(label: str, year: str) -> str:
+    """A term's label, with what with_time_as_number() did undone."""
+    number, step = time_copies(year)
+    label = label.replace(f's({step}, bs = "rw")', f"{WALK}({year})")
+    return label.replace(f's({step}, bs = "iid")', f"(1 | {year})").replace(number, year).replace(step, year)
+
+
 def is_random_time(term: RandomTerm, year: str) -> bool:
     """Whether it is (1 | year)."""
     return term.group.columns == (year,) and not term.effects.columns

@@ -49,7 +49,7 @@ CODES = {
     "catch-limit": Kind("index", "catches pile up at a limit, which flattens the trend"),
     "mean-misfit": Kind("index", "the model's mean catch is not that of the records"),
     "random-term-ignored": Kind("index", "the index leaves out a random interaction with year"),
-    "one-point": Kind("index", "the index is the trend at one point only"),
+    "one-point": Kind("index", "the trend depends on the point at which the index is read"),
     "far-positions": Kind("index", "some positions look like errors"),
     "positions-not-km": Kind("index", "the positions seem not to be in km"),
     "distances-stretched": Kind("index", "the map's projection stretches distances"),

@@ -127,11 +127,9 @@ def test_the_check_of_k_fails_only_where_the_curve_needs_more(waves, k, passes):
     assert list(checks.passed[checks.check.str.startswith("k is")]) == [passes]
 
 
-def test_a_cycle_without_its_ends_and_a_trend_read_at_one_point_are_warned_of():
+def test_a_cycle_without_its_ends_is_warned_of():
     assert says(run("tweedie", CYCLE, knots={}), "knots = { month = [0.5, 12.5] }")
     assert not says(run("tweedie", CYCLE), "knots")
-    assert says(run("tweedie", "s(lon, by = year, k = 4)"), "read at one point")
-    assert not says(run("tweedie", "s(lon, by = year, k = 4)", average="records"), "read at one point")
 
 
 def test_selection_drops_a_smooth_of_noise_and_keeps_a_real_one():

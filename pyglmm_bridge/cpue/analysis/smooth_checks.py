@@ -51,10 +51,8 @@ def check_smooth_records(
                 **public(smooth=smooth.node, name=name, example=example),
             )
         free = [name for name in smooth.columns if name not in {*analysis.at, *on_grid, *smooth.cyclic}]
-        if smooth.by == analysis.year and free and analysis.average != "records":
-            way = 'Set average = "records", give a grid'
-            if analysis.has_grid:
-                way = f"Give {analysis.grid_key} that column"
+        if smooth.by == analysis.year and free and analysis.has_grid:  # without one, a rival looks into it
+            way = f"Give {analysis.grid_key} that column"
             yield Notice.of(
                 "one-point",
                 "{smooth} gives each {year} its own shape, but the index is read at one point: the mean "

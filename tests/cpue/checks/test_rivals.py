@@ -221,3 +221,61 @@ def test_a_rival_that_cannot_be_worked_out_says_so(monkeypatch):
     monkeypatch.setattr(rivals, "RIVALS", (far_fetched,))
     result = analyse(fleet(0), "year")
     assert re.search("far fetched.*R gave up", said(result)["rival-failed"]) and result.rivals.empty
+
+
+@pytest.mark.parametrize("formula", ["year * ns(lat, 2)", "year + s(lat, k = 4) + ti(lat, yr, k = 4)"])
+def test_a_stock_that_moves_north_is_not_read_at_one_point(formula):
+    random, age = np.random.default_rng(4), np.repeat(np.arange(8), 300)
+    lat, slope = random.uniform(40, 50, len(age)), np.linspace(1e-6, 0.6, 8)[age]
+    kg = random.lognormal(slope * (lat - 45), 0.6) * 5 * slope / np.sinh(5 * slope)
+    result = analyse(pd.DataFrame({"year": 2010 + age, "yr": age, "lat": lat, "kg": kg}), formula)
+    assert said(result)["one-point"].endswith('set habitat = ["lat"].')
+    assert trend(result.index.relative) < 0.4
+    assert trend(rival(result, "over the habitat")) == pytest.approx(1, abs=0.2)
+
+
+def test_a_surface_that_takes_away_the_densities_of_the_areas():
+    """The dense west falls and the thin east rises, so the whole falls to 0.46."""
+    random = np.random.default_rng(1)
+    x, y = random.uniform(0, 100, (2, len(AGE)))
+    kg = random.lognormal(-(x - 50) / 25 + np.where(x < 50, -0.2, 0.1) * AGE, 0.6)
+    records = pd.DataFrame({"year": 2010 + AGE, "x": x, "y": y, "area": np.where(x < 50, "W", "E"), "kg": kg})
+    result = analyse(records, "year * area + s(x, y)", area="area", average="records")
+    assert said(result)["one-point"].startswith("Each area is read at the same x,")
+    assert said(result)["one-point"].endswith('habitat = ["x", "y"].')
+    assert trend(result.index.relative) > 0.9
+    assert trend(rival(result, "over the habitat")) == pytest.approx(0.46, abs=0.08)
+
+
+def test_trips_that_err_together_raise_no_false_notice():
+    """Effort drifts and does nothing. By chance, with these 48 trips, it seems to."""
+    random, trip = np.random.default_rng(0), np.arange(len(AGE)) * 48 // len(AGE)
+    hours = 1.2**AGE * random.lognormal(0, 0.3, 48)[trip]
+    kg = hours * random.lognormal(random.normal(0, 0.6, 48)[trip], 0.4)
+    records = pd.DataFrame({"year": 2010 + AGE, "hours": hours, "kg": kg})
+    assert "drift" in said(analyse(records, "year", effort="hours"))
+    assert "drift" not in said(analyse(records.assign(trip_id=trip), "year", effort="hours"))
+
+
+def test_a_poisson_link_is_screened_near_its_refit(monkeypatch):
+    random = np.random.default_rng(6)
+    hours = 1.25**AGE * random.lognormal(0, 0.4, len(AGE))
+    kg = random.gamma(2 * random.poisson(0.6 * np.sqrt(hours)))
+    records = pd.DataFrame({"year": 2010 + AGE, "hours": hours, "kg": kg})
+    keys = {"effort": "hours", "model": "delta-gamma", "presence_link": "poisson"}
+    monkeypatch.setattr(rivals, "_MOST_REFITS", 0)
+    result, mended = analyse(records, "year", **keys), analyse(records, "year + log(hours)", **keys)
+    assert "drift" in said(result)
+    screened, refitted = (
+        np.polyfit(range(8), np.log(each / result.index.relative), 1)[0]
+        for each in (rival(result, "with log(hours)"), mended.index.relative)
+    )
+    assert screened == pytest.approx(refitted, rel=0.2)
+
+
+def test_a_walk_that_presence_lacks_is_named_as_it_is_written():
+    result = analyse(
+        counts(np.linspace(0.8, 0.3, 8)[AGE]), "rw(year)", "delta-gamma", presence_formula="area"
+    )
+    assert said(result)["drift"].endswith("Add rw(year) to presence_formula.")
+    assert trend(rival(result, "with rw(year)")) == pytest.approx(0.375, abs=0.12)

@@ -17,6 +17,7 @@ from ...analysis.study import Study
 from ...index.summing import relative
 from ..refit import Estimated, compared
 from .added_terms import areas_apart, with_each_variable, with_effort, with_month
+from .habitat import over_the_habitat
 from .rival import Rival
 from .screening import Screen
 from .spread import spread_by_year
@@ -30,6 +31,7 @@ RIVALS: tuple[Callable[[Screen], Iterable[Rival]], ...] = (
     with_month,
     spread_by_year,
     areas_apart,
+    over_the_habitat,
 )
 
 # A rival is a notice when it moves a summary by this share, and by this many standard errors of the move.

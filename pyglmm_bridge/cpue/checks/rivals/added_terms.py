@@ -1,31 +1,33 @@
 """The rivals that have one more term: a variable that some part lacks, or each area's own trend."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import partial, reduce
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ....engine.grouping import combine, free_name, is_factor
-from ....engine.rows import Rows
 from ....formula.syntax import Node
 from ....formula.terms import RandomTerm, Term, Terms
+from ....formula.time_terms import time_as_written
 from ....notices import Phrase, public
 from ....spelling import as_toml
 from ...analysis.roles import all_terms, keep_random_key, main_effect
 from ...analysis.study import Study
-from ...parts.part import Part
 from ..refit import converged_index
-from .rival import Estimate, Rival
-from .screening import Change, Screen
+from .rival import Rival
+from .screening import Screen
+from .term_step import step_with
 
-# The prior variance of a fixed effect on the link scale. It only settles effects that no year links.
-_FIXED = 9.0
-_KNOTS = 5
 _Terms = list[Term | RandomTerm]
-_Lacks = Callable[[str, Terms], bool]
+_PART_TITLES = {
+    "main": "the catch rate",
+    "positive": "the positive part",
+    "presence": "the presence part",
+    "zeros": "the extra zeros",
+}
+_DROPPED, _LEFT_OUT = "but selection dropped it", "but is no term there"
 
 
 def with_each_variable(screen: Screen) -> Iterator[Rival]:
@@ -40,17 +42,19 @@ def with_each_variable(screen: Screen) -> Iterator[Rival]:
         if not terms or terms in tried or not lacking:
             continue
         tried.append(terms)
-        estimate = _step(screen, study.frame, terms[0], lambda _, side, name=name: name not in side.columns)
+        estimate = step_with(
+            screen, study.frame, terms[0], lambda _, side, name=name: name not in side.columns
+        )
         if estimate is None:
             continue
-        label = " + ".join(term.label for term in terms)
+        label = " + ".join(time_as_written(term.label, year) for term in terms)
         dropped = any(name in screen.found.roles.terms[part].columns for part in lacking)
         keys = dict.fromkeys("formula" if part == study.rate_part else "presence_formula" for part in lacking)
         where = " and ".join(_PART_TITLES[part] for part in lacking)
         yield Rival(
             f"with {label}",
             "drift",
-            name,
+            time_as_written(name, year),
             Phrase.of(
                 "{drift} bears on {where}, {why}. With {label} there",
                 drift=_drift(name, study.frame[name], screen),
@@ -60,15 +64,6 @@ def with_each_variable(screen: Screen) -> Iterator[Rival]:
             estimate,
             partial(converged_index, _with(study, terms, lacking)),
         )
-
-
-_PART_TITLES = {
-    "main": "the catch rate",
-    "positive": "the positive part",
-    "presence": "the presence part",
-    "zeros": "the extra zeros",
-}
-_DROPPED, _LEFT_OUT = "but selection dropped it", "but is no term there"
 
 
 def with_effort(screen: Screen) -> Iterator[Rival]:
@@ -123,7 +118,7 @@ def _in_every_part(
     screen: Screen, study: Study, term: Term, label: str, subject: str, finding: Phrase, advice: str
 ) -> Iterator[Rival]:
     """For a variable that is in no formula, and that `study` has been given. Extra zeros stay as they are."""
-    if estimate := _step(screen, study.frame, term, _is_of_catches):
+    if estimate := step_with(screen, study.frame, term, _is_of_catches):
         where = "formula, and to presence_formula if you give one" if study.analysis.is_delta else "formula"
         refit = partial(
             converged_index, _with(study, [term], [part for part in study.terms if part != "zeros"])
@@ -144,7 +139,7 @@ def areas_apart(screen: Screen) -> Iterator[Rival]:
         return _is_of_catches(predictor, side) and bool(of_time) and not is_crossed
 
     term = RandomTerm(Node("literal", "1"), "|", Term(tuple(Node("column", name) for name in both)))
-    if analysis.area not in study.frame or not (estimate := _step(screen, study.frame, term, lacks)):
+    if analysis.area not in study.frame or not (estimate := step_with(screen, study.frame, term, lacks)):
         return
     lacking = [part for part, side in study.terms.items() if part != "zeros" and lacks("cond", side)]
     changed = replace(_with(study, [term], lacking), kept=(*study.kept, both))
@@ -189,8 +184,8 @@ def _with(study: Study, terms: _Terms, parts: list[str]) -> Study:
 def _drift(name: str, values: pd.Series, screen: Screen) -> Phrase:
     """The start of a sentence, to be followed by what the variable does."""
     study = screen.found.study
-    if name == study.analysis.year:
-        return Phrase.of("The {name}", **public(name=name))
+    if name in study.time_columns:
+        return Phrase.of("The {name}", **public(name=study.analysis.year))
     if is_factor(values):
         return Phrase.of("The mix of {name} changes over the years, and", **public(name=name))
     sizes = np.bincount(screen.year)
@@ -201,82 +196,3 @@ def _drift(name: str, values: pd.Series, screen: Screen) -> Phrase:
     return Phrase.of(
         "{name} changes over the years (its mean goes from {span}), and", span=span, **public(name=name)
     )
-
-
-def _step(screen: Screen, frame: pd.DataFrame, term: Term | RandomTerm, lacks: _Lacks) -> Estimate | None:
-    """Towards the model with the term in each predictor that `lacks` it. None if there is none."""
-    fits = screen.found.index.means
-    wanted = {
-        part: [name for name, side in _asked(fits[part].fit.part).items() if lacks(name, side)]
-        for part in fits
-    }
-    if not any(wanted.values()):
-        return None
-    basis, changes = _Basis.of(term, frame, screen), {}
-    for part, predictors in wanted.items():
-        if not predictors:
-            continue
-        fit = fits[part].fit
-        rows = basis.records.take(fit.part.rows)
-        scores, weights = fit.model.scores_and_information
-        variances = {
-            name: _variance(rows, scores[k], weights[k, k]) if isinstance(term, RandomTerm) else _FIXED
-            for k, name in enumerate(fit.model.predictors)
-        }
-        direct = [sparse.diags(screen.elasticity(part, name)) @ basis.cells for name in predictors]
-        equations = screen.equations[part].adding(dict.fromkeys(predictors, rows), variances)
-        changes[part] = Change(equations, sparse.hstack(direct, "csr"))
-    return screen.step(changes)
-
-
-def _asked(part: Part) -> Mapping[str, Terms]:
-    return dict(zip(part.family.predictors, filter(None, (part.terms, part.zeros)), strict=True))
-
-
-@dataclass(frozen=True)
-class _Basis:
-    """A term's columns in the `records`, and in the `cells` if it is of the year or the area."""
-
-    records: Rows
-    cells: sparse.csr_array
-
-    @classmethod
-    def of(cls, term: Term | RandomTerm, frame: pd.DataFrame, screen: Screen) -> "_Basis":
-        study, cells, one = screen.found.study, screen.cells, np.ones(1)
-        is_of_time = set(term.columns) <= study.time_columns
-        if is_of_time or term.columns == study.analysis.index_factors:
-            areas = 1 if is_of_time else study.shape[1]
-            width, level = len(study.years) * areas, screen.year if areas == 1 else study.cell
-            places = np.arange(len(cells.year)), cells.year * areas + cells.area % areas
-            at_cells = sparse.csr_array((np.ones(len(cells.year)), places), (len(cells.year), width))
-            return cls(Rows(((level, one),), width), at_cells)
-        factors = [name for name in term.columns if is_factor(frame[name])]
-        level, first = combine(frame, factors)
-        numbers = [name for name in term.columns if name not in factors and isinstance(term, Term)]
-        curves = (_curve(frame[name].to_numpy(), term.node) for name in numbers)
-        rows = reduce(_crossed, curves, Rows(((level, one),), len(first)))
-        return cls(rows, sparse.csr_array((len(cells.year), rows.width)))
-
-
-def _curve(values: np.ndarray, node: Node) -> Rows:
-    """A line, in a column or its logarithm, is itself. A broken line stands in for any other function."""
-    is_log = node.value == "log" and [child.kind for child in node.children] == ["column"]
-    line = np.log(values) if is_log else values
-    knots = np.unique(np.quantile(values, np.linspace(0, 1, _KNOTS))) if not is_log else values[:0]
-    if is_log or node.kind == "column" or len(knots) < 2:
-        return Rows(((np.zeros(1, dtype=int), (line - line.mean()) / (line.std() or 1)),), 1)
-    left = np.searchsorted(knots, values, side="right").clip(max=len(knots) - 1) - 1
-    share = (values - knots[left]) / np.diff(knots)[left]
-    return Rows(((left, 1 - share), (left + 1, share)), len(knots))
-
-
-def _crossed(one: Rows, other: Rows) -> Rows:
-    entries = ((i * other.width + j, x * y) for i, x in one.entries for j, y in other.entries)
-    return Rows(tuple(entries), one.width * other.width)
-
-
-def _variance(levels: Rows, scores: np.ndarray, weights: np.ndarray) -> float:
-    """Of a random term, by moments: a level's summed score has the variance I + variance I², given its I."""
-    total, information = (np.bincount(levels.entries[0][0], each) for each in (scores, weights))
-    seen = information > 0
-    return max(((total[seen] ** 2 / information[seen]).sum() - seen.sum()) / information.sum(), 1e-8)

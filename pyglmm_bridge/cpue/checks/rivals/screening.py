@@ -180,8 +180,11 @@ class Screen:
         return np.sqrt(np.maximum(self.variance_of(influences), expected) + of_priors).reshape(-1, 2)
 
     def variance_of(self, influences: np.ndarray) -> np.ndarray:
-        """From records x summaries."""
-        return (influences**2).sum(axis=0)
+        """From records x summaries. The records of a trip may err together, so the largest sum counts."""
+        found = [(influences**2).sum(axis=0)]
+        for trip in self.found.records.trips.values():
+            found.append(np.array([(np.bincount(trip, each) ** 2).sum() for each in influences.T]))
+        return np.max(found, axis=0)
 
 
 def _constant_columns(predictor: LinearPredictor) -> np.ndarray:
