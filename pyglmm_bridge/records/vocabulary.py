@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from ..spelling import split_words
 from .matching import as_typed
@@ -21,7 +22,8 @@ COUNT = "count|numbers?|num|nr|n|no|pieces"
 WEIGHT = "weight|wt|wgt|kgs?|kilos?|tonnes|tons|mt|lbs?|pounds|peso|poids|gewicht"
 CATCH = "catch|catches|capturas?|captures?|prises?|fang|fangst|vangst|landings?|landed|retained|kept"
 NOT_KEPT = "discards?|discarded|released|bycatch"
-SPECIES = "species|spp?|taxon|especies?|especes?|art"
+SPECIES = "species|spp?|taxon|especies?|especes?|art|aphia|(scientific|common) name"
+FATE = "fate|disposition|disposal|retained|kept|discarded|catch category"
 SET = "set|haul|tow|shot|trip|event|operation|station|logbook"
 IDENTIFIER = "id|key|code|no|nr|num|number"
 HOURS = "hours?|hrs?|hrsf"
@@ -67,7 +69,10 @@ ROLES = {
     "date": Role((f"{_DATE}|datetime|timestamp", "day|time"), _NOT_FISHING),
     "month": Role(("month|mon|mes|mois|mese|monat|maand", "mm"), "depth|mesh|length|size|day|rain"),
     "area": Role(
-        ("area|subarea|zone|zona|region|grounds?|stratum|strata|gebiet", "aggregation|division|block|sector"),
+        (
+            "area|subarea|zone|zona|region|grounds?|stratum|strata|gebiet",
+            "aggregation|division|block|sector|rectangle",
+        ),
         "swept|km|ha|size|time|home|port|speed|gear",
     ),
     "vessel": Role(
@@ -81,9 +86,69 @@ ROLES = {
 }
 
 
+_ABBREVIATIONS = {
+    short: word
+    for word, shorts in {
+        "catch": "ctch cth catc",
+        "weight": "wght wgts wts weights",
+        "total": "tot ttl",
+        "count": "cnt",
+        "duration": "dur durn",
+        "minutes": "mins",
+        "effort": "efft effrt",
+        "hooks": "hks",
+        "distance": "dist",
+        "species": "spec",
+        "length": "len lngt lgth",
+        "vessel": "ves vess vsl",
+        "depth": "dpth",
+        "month": "mth mnth",
+        "rectangle": "statrec rect",
+    }.items()
+    for short in shorts.split()
+}
+_OTHER_WORDS = (
+    "total|name|fished|fishing|trawl|bottom|bot|shoot|land|green|live|round|whole|sub|cat|stat|obs|observed|"
+    f"quarter|longline|{SET}|{IDENTIFIER}|{SPECIES}|{OTHER_MEASURE}|{'|'.join(_ABBREVIATIONS)}"
+)
+_KNOWN = re.compile(
+    "|".join([_OTHER_WORDS, *(p for role in ROLES.values() for p in (*role.marks, role.bars))])
+)
+_SHORT_PIECES = {"n", "no", "nr", "id", "kg", "wt", "lb", "mt", "hr", "yr", "km"}
+_ENDINGS = re.compile(r"(?<!by)(catch|effort|hooks|weight|wgt|wt|kg|hours|hrs|duration|depth|cpue|area|year)")
+_LONGEST_WORD = 40
+
+
+@lru_cache(maxsize=4096)
 def words(name: str) -> str:
-    """A name as plain lower-case words: "AvgDepth (fm)" is "avg depth fm"."""
-    return " ".join(filter(str.isalpha, split_words(as_typed(name))))
+    """A name as plain lower-case words: "AvgDepth (fm)" is "avg depth fm", and HAULDUR "haul duration"."""
+    pieces = (piece for word in split_words(as_typed(name)) if word.isalpha() for piece in _taken_apart(word))
+    return " ".join(_ABBREVIATIONS.get(piece, piece) for piece in pieces)
+
+
+def _taken_apart(word: str) -> tuple[str, ...]:
+    """Words that were run together. The first may be unknown, as in codcatch, before a word that is sure."""
+    is_a_fish = word.endswith("fish") and not re.fullmatch(f"({COUNT}|tot|total)fish", word)  # as icefish is
+    if len(word) > _LONGEST_WORD or is_a_fish:
+        return (word,)
+    if known := _known_pieces(word):
+        return known
+    ending = _ENDINGS.search(word, 2)
+    rest = ending and _known_pieces(word[ending.start() :])
+    return (word[: ending.start()], *rest) if ending and rest else (word,)
+
+
+@lru_cache(maxsize=4096)
+def _known_pieces(word: str) -> tuple[str, ...]:
+    """The fewest known words that spell it, or none."""
+    splits = (
+        (word[:end], *_known_pieces(word[end:]))
+        for end in range(len(word), 0, -1)
+        if (end > 2 or word[:end] in _SHORT_PIECES)
+        and _KNOWN.fullmatch(word[:end])
+        and (end == len(word) or (word[end:] != "n" and _known_pieces(word[end:])))
+    )
+    return min(splits, key=len, default=())
 
 
 def has_word(name: str, pattern: str) -> bool:

@@ -19,9 +19,10 @@ from ..kept import Records, share_dropped_warning
 from ..keys import ReadingKeys, RecordKeys
 from ..link.linking import link_tables
 from ..preparation import prepare_tables
-from ..read.sources import open_source
+from ..recipes import as_list
 from ..vocabulary import COUNT, HOURS, has_word
-from .links import FileGroup, guess_links
+from .files import FileGroup, open_groups
+from .links import guess_links
 from .roles import Guess, Guesser
 
 _FEWEST_FOR_RANDOM = 6
@@ -34,6 +35,8 @@ class Draft:
     """The analysis, as commented TOML."""
     open_choices: list[str]
     """What the user must still settle."""
+    guesses: list[str]
+    """What was taken for what."""
 
 
 @dataclass
@@ -51,6 +54,7 @@ class _Plan:
     model: str = "delta-lognormal"
     why_model: str = "The share of zero catches is not known yet; this model allows for them."
     choices: list[str] = field(default_factory=list)
+    guesses: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
 
     def column(self, term: str) -> str:
@@ -77,13 +81,12 @@ def draft_analysis(
     data_path: str | Path | Sequence[str | Path], analysis_folder: str | Path, **reading_keys: Any
 ) -> Draft:
     """Draft an analysis of one file or several, to be saved in `analysis_folder`."""
-    reading = ReadingKeys(**reading_keys).model_dump(exclude_none=True)
-    keys = RecordKeys.model_construct(**reading)
     paths = [os.fspath(path) for path in ([data_path] if isinstance(data_path, str | Path) else data_path)]
-    files = {path: open_source(path, keys, (), Path())[0] for path in paths}
-    on_opening = [(table, list(table.notices)) for tables in files.values() for table in tables]
-    links = guess_links(files, keys)
-    tables, plan = links.main.tables, _Plan(choices=links.choices)
+    groups = open_groups(paths, ReadingKeys(**reading_keys).model_dump(exclude_none=True))
+    on_opening = [(table, list(table.notices)) for group in groups for table in group.tables]
+    links = guess_links(groups)
+    tables, reading = links.main.tables, dict(links.main.reading)
+    plan = _Plan(choices=links.choices, guesses=links.guesses)
     if tables[0].sheet is not None:
         reading.setdefault("sheet", tables[0].sheet)
     linking = {key: value for key in ("catches", "join") if (value := getattr(links, key))}
@@ -103,8 +106,23 @@ def draft_analysis(
         except PyglmmError as error:
             plan.choices.append(str(error))
     plan.choices = list(dict.fromkeys(plan.choices))
+    plan.guesses += _roles_in_words(plan)
     sources = _from_folder({"data": links.main.data, **reading, **linking}, Path(analysis_folder))
-    return Draft(_text(plan, sources, guesser.names), plan.choices)
+    return Draft(_text(plan, sources, guesser.names), plan.choices, plan.guesses)
+
+
+def _roles_in_words(plan: _Plan) -> list[str]:
+    def source(term: str) -> str:
+        return f"{term} (from {next(iter(plan.columns[term].values()))})" if term in plan.columns else term
+
+    settled = [f"the {key} is {' times '.join(as_list(name))}" for key, name in plan.response.items() if name]
+    undecided = plan.undecided()
+    if plan.year and plan.year not in undecided:
+        settled.append(f"the year is {source(plan.year)}")
+    terms = [source(term) for term in (*plan.fixed, *plan.random) if term not in undecided]
+    if terms:
+        settled.append(f"the other terms are {', '.join(terms)}")
+    return [f"T{'; '.join(settled)[1:]}."] if settled else []
 
 
 def _guesser(main: FileGroup, given: dict[str, Any], plan: _Plan) -> tuple[Guesser, list[str]]:
@@ -323,8 +341,8 @@ def _text(plan: _Plan, reading: dict[str, Any], names: list[str]) -> str:
     lines = ["# A draft, guessed from the data's columns. Check each line, then run it with `pyglmm run`."]
     lines += _comment(f"The columns are: {listing(names, 60)}.")
     plan.remarks = list(dict.fromkeys(plan.remarks))
-    for note in [*(f"TO SETTLE: {choice}" for choice in plan.choices), *(f"Note: {r}" for r in plan.remarks)]:
-        lines += _comment(note)
+    for kind, notes in (("Guessed", plan.guesses), ("TO SETTLE", plan.choices), ("Note", plan.remarks)):
+        lines += [line for note in notes for line in _comment(f"{kind}: {note}")]
     lines += ["", *(f"{key} = {as_toml(value)}" for key, value in reading.items())]
     for key, chosen in plan.response.items():
         offered = [f"# {key} = {as_toml(name)}" for name in plan.candidates.get(key) or [""]]

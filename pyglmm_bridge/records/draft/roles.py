@@ -12,6 +12,7 @@ from ...errors import PyglmmError
 from .. import vocabulary as v
 from ..columns import Columns
 from ..matching import as_typed, matches
+from ..screen.suspicions import likely_codes
 from ..vocabulary import ROLES, has_only, has_word, is_species_code
 
 _AGREEING = 0.95
@@ -33,7 +34,9 @@ class Guess:
 class Guesser:
     def __init__(self, columns: Columns, names: list[str] | None = None) -> None:
         self.columns = columns
-        names = columns.stack.tables[0].names if names is None else names
+        first, *others = columns.stack.tables
+        unshared = {name for name in first.names if not all(matches(name, table.names) for table in others)}
+        names = [name for name in (first.names if names is None else names) if name not in unshared]
         self.names = [name for name in map(as_typed, names) if name and len(matches(name, names)) == 1]
         self.faults: dict[str, str] = {}
         """Why a column could not be read as numbers or dates."""
@@ -72,6 +75,24 @@ class Guesser:
         ):
             return Guess(called)
         return Guess(names, doubtful=not any(has_word(name, ROLES["effort"].marks[1]) for name in names))
+
+    def species(self) -> list[str]:
+        """The columns that name each row's species."""
+        allowed = f"{v.SPECIES}|{v.IDENTIFIER}|name|fao|valid|worms"
+        named = [name for name in self.names if has_word(name, v.SPECIES) and has_only(name, allowed)]
+        return [name for name in named if self.levels(name)]
+
+    def missing_codes(self) -> list[float]:
+        """The negative codes that some column holds, unless another has one among its real values."""
+        columns = [np.append(self.values(name), 0) for name in self.names]  # one may hold the code alone
+        codes = {code for values in columns for code in likely_codes(values) if code < 0}
+        real = {
+            code
+            for values in columns
+            for code in codes - set(likely_codes(values))
+            if code in values and ((values < 0) & ~np.isin(values, list(codes))).any()
+        }
+        return sorted(codes - real, reverse=True)
 
     def cpue(self) -> Guess:
         return Guess(self._distinct(self.candidates("cpue"), "amount"))
