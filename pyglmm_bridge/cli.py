@@ -69,6 +69,8 @@ def init(
     header_row: Annotated[
         int | None, typer.Option(min=1, help="The row that holds the column names.")
     ] = None,
+    section: Annotated[int | None, typer.Option(min=1, help="The table, in a file of several.")] = None,
+    frame: Annotated[str | None, typer.Option("--object", help="The data frame of an R workspace.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
     separator: Annotated[str | None, typer.Option(help="Such as ; or tab.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None,
@@ -81,6 +83,7 @@ def init(
         raise typer.BadParameter("it must be . or ,", param_hint="--decimal")
     target = out or Path(f"{data[0].stem}.toml")
     reading = {"sheet": sheet, "header_row": header_row, "encoding": encoding, "separator": separator}
+    reading |= {"section": section, "object": frame}
     files = data[0] if len(data) == 1 else data
     draft = draft_analysis(files, target.parent, **reading, decimal=decimal, date_format=date_format)
     try:
@@ -89,6 +92,8 @@ def init(
     except OSError as error:
         raise OutputError(f"Cannot write {target}: {error.strerror}. Name another file with --out.") from None
     print(f"Wrote {target}. It is a guess, so read it first.")
+    for guess in draft.guesses:
+        _tell("Guessed", guess)
     for choice in draft.open_choices:
         _tell("Left for you to settle", choice)
     print(f"Then: pyglmm run {target} --out results")
@@ -155,7 +160,9 @@ def share(
 def compare(
     inputs: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR DIR...", help="Runs' output folders, or files with year and index."),
+        typer.Argument(
+            metavar="DIR DIR...", help="Runs' output folders, or files with year and index or fleets."
+        ),
     ],
     out: Out,
     span: Annotated[
@@ -165,7 +172,7 @@ def compare(
         ),
     ] = None,
 ) -> None:
-    """Overlay indices, normalised over a common span, with their correlations."""
+    """Overlay indices, on one scale, with each pair's correlation and drift."""
     from .report import compare
 
     print(compare.compare(inputs, out, span))
@@ -185,13 +192,18 @@ class _Errors(StrEnum):
 
 @app.command()
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's output folder.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Runs' output folders, a fleet each.")
+    ],
     to: Annotated[_Format, typer.Option(case_sensitive=False, help="The assessment program.")],
     out: Out,
-    month: Annotated[float | None, typer.Option(help="ss3: the month of the index. [default: 7]")] = None,
+    month: Annotated[
+        float | None,
+        typer.Option(help="ss3: the month; plus 1000 to hold a fishing fleet to it. [default: 7]"),
+    ] = None,
     fleet: Annotated[
         int | None,
-        typer.Option(min=1, help="ss3: the fleet; further groups take the next ones. [default: 1]"),
+        typer.Option(min=1, help="ss3: the fleet; further runs and groups take the next ones. [default: 1]"),
     ] = None,
     years: Annotated[
         tuple[int, int] | None,
@@ -205,10 +217,10 @@ def export(
         typer.Option(case_sensitive=False, help="relative leaves out the error that all years share."),
     ] = _Errors.absolute,
 ) -> None:
-    """Write a run's index as input for Stock Synthesis, JABBA or SPiCT."""
+    """Write runs' indices as input for Stock Synthesis, JABBA or SPiCT."""
     from .output import export
 
-    names = export.export(folder, to.value, out, month, fleet, years, yearly, errors.value)
+    names = export.export(folders, to.value, out, month, fleet, years, yearly, errors.value)
     print(f"Wrote {' and '.join(str(out / name) for name in names)}.")
 
 

@@ -192,6 +192,7 @@ CODES = {
     "steps-differ": Kind("nothing"),
     "series-differ": Kind("nothing"),
     "partial-years": Kind("nothing"),
+    "month-of-a-fleet": Kind("nothing"),
     "years-not-exported": Kind("nothing"),
 }
 

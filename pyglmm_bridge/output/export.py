@@ -1,5 +1,6 @@
-"""A run's index as input for Stock Synthesis, JABBA or SPiCT."""
+"""The indices of runs as input for Stock Synthesis, JABBA or SPiCT."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +12,18 @@ from ..notices import Notice, public, warn
 from .csv_files import write_csv
 from .folder import writing
 from .relative_errors import relative_log_se
-from .series import as_series, check_out, yearly_means
+from .series import as_series, check_out, input_names, yearly_means
 from .store import Stored, open_public
 from .terminal import printable
 
 _MOST_YEARS = 10_000
+_AT_THAT_MOMENT = 1000
+"""Added to a month, it makes Stock Synthesis read a fishing fleet's index then, as it does a survey's."""
 _MOSTLY_SHARED = 1.5
 
 
 def export(
-    folder: Path,
+    runs: Path | Sequence[Path],
     to: str,
     out: Path,
     month: float | None = None,
@@ -33,20 +36,29 @@ def export(
     for option, value, owner in (("month", month, "ss3"), ("fleet", fleet, "ss3"), ("years", years, "jabba")):
         if value is not None and to != owner:
             raise AnalysisError(f"--{option} has no meaning for {to}: it needs --to {owner}. Remove it.")
-    if month is not None and not 1 <= month < 13:
+    if month is not None and not (1 <= month < 13 or 1 <= month - _AT_THAT_MOMENT < 13):
         raise AnalysisError(
-            f"--month is {month:g}. Give 1 to 12; a fraction, such as 7.5, is part way through."
+            f"--month is {month:g}. Give 1 to 12; a fraction, such as 7.5, is part way through. For a "
+            "fishing fleet's index at that moment, and not over its season, add 1000."
         )
     if years and not 0 <= years[1] - years[0] < _MOST_YEARS:
         raise AnalysisError(f"--years is {years[0]} {years[1]}. Give the first year and then the last.")
-    check_out(out, [folder])
-    stored = open_public(folder)
-    series = as_series(stored.table("index"))
-    series = _with_errors(_by_year(series, stored) if yearly else series, stored, errors)
-    index = _in_the_calendar(series, stored.manifest.analysis.year)
+    folders = [runs] if isinstance(runs, Path) else list(runs)
+    check_out(out, folders)
+    index = _fleets(folders, yearly, errors)
     if index.time.notna().any():
-        _check_short_steps(index, to, month)
+        _check_short_steps(index[index.time.notna()], to, None if index.time.isna().any() else month)
     usable, left_out = _usable(index, years)
+    if month is not None and month < _AT_THAT_MOMENT:
+        warn(
+            Notice.of(
+                "month-of-a-fleet",
+                "For a fishing fleet, Stock Synthesis takes month {month:g} only to choose the season, and "
+                "fits the index to the whole of it. If the index stands for that moment, give --month "
+                "{moment:g}. A survey fleet needs no change.",
+                **public(month=month, moment=month + _AT_THAT_MOMENT),
+            )
+        )
     with writing(out) as staging:
         if to == "ss3":
             _ss3(usable, list(index.group.unique()), left_out, month or 7, fleet or 1, staging)
@@ -57,26 +69,45 @@ def export(
         return sorted(path.name for path in staging.iterdir())
 
 
-def _by_year(series: pd.DataFrame, stored: Stored) -> pd.DataFrame:
-    if series.time.isna().any():
+def _fleets(folders: list[Path], yearly: bool, errors: str) -> pd.DataFrame:
+    """Every run's rows, with a `group` for each fleet: a run, or a group of one."""
+    runs = dict(zip(input_names(folders), map(open_public, folders), strict=True))
+    every = {name: as_series(stored.table("index")) for name, stored in runs.items()}
+    if yearly and all(series.time.isna().any() for series in every.values()):
         raise AnalysisError(
-            "--yearly averages steps that are shorter than a year, and this run has "
-            f"{listing(series.year.unique(), 3)}. Remove it."
+            "--yearly averages steps that are shorter than a year, and here they are "
+            f"{listing(next(iter(every.values())).year.unique(), 3)}. Remove it."
         )
+    found = []
+    for name, stored in runs.items():
+        series, of = every[name], f"{name}: " if len(runs) > 1 else ""
+        said: list[Notice] = []
+        try:
+            if yearly and series.time.notna().all():
+                series = _by_year(series, stored, said)
+            rows = _in_the_calendar(_with_errors(series, stored, errors, said), stored.manifest.analysis.year)
+        except DataError as error:
+            raise DataError(f"{of}{error}") from None
+        for notice in said:
+            warn(Notice.of(notice.code, "{of}{notice}", of=of, notice=notice.message))
+        found.append(rows.assign(group=(of + rows.group).str.removesuffix(": ")) if of else rows)
+    return pd.concat(found, ignore_index=True)
+
+
+def _by_year(series: pd.DataFrame, stored: Stored, said: list[Notice]) -> pd.DataFrame:
     if "covariance" not in stored.tables:
         raise DataError(
             "A yearly mean's error needs the covariance between its steps, and this run was saved without "
             "covariance.csv. Run the analysis again."
         )
-    means, said = yearly_means(series, stored.tables["covariance"])
-    for notice in said:
-        warn(notice)
+    means, notices = yearly_means(series, stored.tables["covariance"])
+    said += notices
     cv = means.se / means["index"].where(means["index"] > 0)
     log_se = cv if stored.manifest.replicates is None else np.sqrt(np.log1p(cv**2))
     return as_series(means.assign(log_se=log_se)).assign(steps=means.steps)
 
 
-def _with_errors(series: pd.DataFrame, stored: Stored, errors: str) -> pd.DataFrame:
+def _with_errors(series: pd.DataFrame, stored: Stored, errors: str, said: list[Notice]) -> pd.DataFrame:
     """With the relative index's `log_se` if that is asked for, and else a warning if it is far smaller."""
     relative = relative_log_se(series, stored)
     if errors == "relative":
@@ -89,7 +120,7 @@ def _with_errors(series: pd.DataFrame, stored: Stored, errors: str) -> pd.DataFr
     if relative is None or not (usable := (relative > 0) & (series.log_se > 0)).any():
         return series
     if (whole := series.log_se[usable].median()) > _MOSTLY_SHARED * (own := relative[usable].median()):
-        warn(
+        said.append(
             Notice.of(
                 "shared-error",
                 "The exported errors are mostly one that all years share: their median is {whole:.2g}, "
@@ -174,6 +205,10 @@ def _ss3(
         "Rows for the CPUE block of a Stock Synthesis data file. stderr is on the log scale: use errtype 0."
     ]
     notes += [f"Fleet {fleet + place} is {group}." for place, group in enumerate(groups) if group]
+    if month < _AT_THAT_MOMENT:
+        notes.append(
+            "A fishing fleet's month only chooses its season. For that moment, add 1000 to the month."
+        )
     if index.time.notna().any():
         notes.append(
             "Each month is the middle of its step, counted from January. Give the model seasons to match."

@@ -1,14 +1,16 @@
-"""Index series to compare or export: from a run's folder or a file of years and values, and by year."""
+"""Index series to compare or export: from a run's folder, and by year."""
 
+import calendar
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, OutputError, listing
+from ..errors import AnalysisError, DataError, OutputError, listing
 from ..levels.times import read_timeline
-from ..notices import Notice, public, warn
+from ..notices import Notice, public
 from .folder import check_target
 from .store import open_public
 
@@ -29,52 +31,21 @@ def run_series(folder: Path) -> pd.DataFrame:
     return as_series(open_public(folder).table("index"))
 
 
-def file_series(path: Path) -> pd.DataFrame:
-    """The same from a file with the columns year and index, and perhaps group, lower and upper."""
-    from ..records.keys import ReadingKeys
-    from ..records.matching import matches
-    from ..records.read.sources import read_bytes, read_tables
-    from ..records.values.factors import read_factor
-    from ..records.values.numbers import read_numbers
-
-    name = str(path)
-    table = read_tables(read_bytes(name, Path()), name, ReadingKeys(), ("year", "index"))[0]
-    places = {column: found[0] for column in _COLUMNS[:5] if (found := matches(column, table.names))}
-    if absent := [column for column in ("year", "index") if column not in places]:
-        raise DataError(
-            f"{name} has no column {' or '.join(absent)}; its columns are {listing(table.names)}. A series "
-            "to compare needs a header with year and index."
-        )
-    live = table.records()
-    found_columns = {
-        column: read_factor([(table, place)], live, column, table.note, times=column == "year")
-        if column in ("group", "year")
-        else read_numbers(table, place, None, live).values
-        for column, place in places.items()
-    }
-    rows = pd.DataFrame(found_columns)[live]
-    labels = [column for column in ("group", "year") if column in rows]
-    unlabelled = rows[labels].isna().any(axis=1)
-    for wrong, what in (
-        (unlabelled & rows["index"].notna(), f"has an index but no {' or no '.join(labels)}. Fill that in"),
-        (rows.duplicated(labels) & ~unlabelled, "repeats a year. Give each year once, or add a column group"),
-        (np.isinf(rows["index"]), "has an infinite index. Leave it blank"),
-    ):
-        if wrong.any():
-            raise DataError(f"{table.place(wrong.idxmax())} {what}.")
-    aside = [
-        Notice.of(
-            "rows-passed-over",
-            "{source}: passed over {count:,} rows: {why}.",
-            source=name,
-            **public(count=len(at), why=why),
-        )
-        for why, at in table.set_aside.items()
-        if len(at)
-    ]
-    for notice in [*table.notices, *aside]:
-        warn(notice)
-    return as_series(rows[~unlabelled])
+def input_names(inputs: Sequence[Path]) -> list[str]:
+    """The shortest ending of each path that tells it from the others."""
+    paths = [Path(os.path.abspath(path)) for path in inputs]
+    for path, given in zip(paths, inputs, strict=True):
+        if paths.count(path) > 1:
+            raise AnalysisError(f"{given} is given twice. Name each run or file once.")
+    names = [path.name if path.is_dir() else path.stem for path in paths]
+    depth = 0
+    while len(set(names)) < len(names):
+        depth += 1
+        names = [
+            name if names.count(name) == 1 else Path(*path.parts[-depth:]).as_posix()
+            for name, path in zip(names, paths, strict=True)
+        ]
+    return names
 
 
 def as_series(table: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +68,7 @@ def yearly_means(
     found, said = [], []
     for group, rows in series.groupby("group", sort=False):
         of = f" of {group}" if group else ""
-        rows = rows.assign(whole=rows.time.astype(int), part=(rows.time % 1).round(3))
+        rows = rows.assign(whole=rows.time.astype(int), part=_part_of_year(rows))
         known = rows[rows["index"].notna()]
         usual = known.groupby("part").whole.transform("nunique") * 2 > known.whole.nunique()
         parts = known.part[usual].nunique()
@@ -118,7 +89,7 @@ def yearly_means(
         short = []
         for year in sorted(rows.whole.unique()):
             steps = known[usual & (known.whole == year)]
-            if len(steps) < parts:
+            if steps.part.nunique() < parts:
                 short.append(year)
                 found.append((group, str(year), np.nan, np.nan, []))
             else:
@@ -134,6 +105,20 @@ def yearly_means(
                 )
             )
     return pd.DataFrame(found, columns=["group", "year", "index", "se", "steps"]), said
+
+
+def _part_of_year(rows: pd.DataFrame) -> pd.Series:
+    """The same for one step in every year. A date's time is not, as a leap year moves it."""
+    timeline, fraction = read_timeline(rows.year), rows.time % 1
+    if timeline.step == "month" and timeline.positions:
+        return rows.year.map(dict(zip(timeline.labels, timeline.positions, strict=True))) % 12
+    if timeline.step == "week":
+        return np.floor(52 * fraction)
+    if timeline.step == "day":  # 29 February goes with the 28th
+        is_leap = rows.time.astype(int).map(calendar.isleap).astype(int)
+        day = np.floor(fraction * (365 + is_leap))
+        return day - is_leap * (day >= 31 + 28)
+    return fraction.round(3)
 
 
 def _se_of_mean(covariance: pd.DataFrame, group: str, steps: pd.Series) -> float:

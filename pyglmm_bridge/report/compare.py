@@ -1,11 +1,10 @@
-"""Lay index series over each other, each divided by its mean over a span that they share."""
+"""Lay index series over each other, on one scale."""
 
 import json
-import os
 from collections.abc import Iterator, Sequence
-from itertools import combinations
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,62 +16,109 @@ from ..manifest import Manifest
 from ..notices import Notice, public, warn
 from ..output.csv_files import write_csv
 from ..output.folder import writing
-from ..output.series import as_series, check_out, file_series, run_series, yearly_means
+from ..output.series import as_series, check_out, input_names, run_series, yearly_means
 from ..output.terminal import printable, table_text
 from ..output.variants import BASE
-from .page.blocks import Notes, Table, counts, numbers, words
+from . import pairs
+from .page.blocks import Notes, Table, counts, numbers, percents, words
 from .page.document import Block, write_document
 from .view import for_group, split
 
-_FEWEST_TO_CORRELATE = 3
 _COLUMNS = ["group", "series", "year", "index", "normalised", "lower", "upper", "in_span"]
+_BY_CHAIN = (
+    "The series are scaled on their overlaps, by a fit of log index = year + series, as no year has them "
+    "all. The fitted curve has a mean of 1 over"
+)
 
 
-class _Comparison(NamedTuple):
+@dataclass
+class _Comparison:
+    """`chained` are the groups in which no year has every series."""
+
     table: pd.DataFrame
-    pairs: pd.DataFrame
-    years: list[str]
+    timeline: Timeline
     names: list[str]
+    chained: set[str]
     said: list[Notice]
+
+    @property
+    def years(self) -> list[str]:
+        return list(self.timeline.labels)
+
+    @cached_property
+    def correlations(self) -> pd.DataFrame:
+        found: list[tuple[object, ...]] = []
+        for group, rows in split(self.table, "group"):
+            normalised, index = (_wide(rows, column, self.years) for column in ("normalised", "index"))
+            found += pairs.pair_rows(group, normalised, index, pairs.times_of(self.timeline))
+        return pd.DataFrame(found, columns=pairs.COLUMNS)
+
+    @property
+    def findings(self) -> list[str]:
+        return pairs.findings(self.correlations, self.table, pairs.times_of(self.timeline))
+
+    @property
+    def scaling(self) -> str:
+        """How the series were put on one scale, in words."""
+        spans: dict[str, dict[str, str]] = {}
+        for group, rows in split(self.table, "group"):
+            opening = _BY_CHAIN if group in self.chained else "Each series is divided by its mean over"
+            used = set(rows.year[rows.in_span])
+            spans.setdefault(opening, {})[group] = _runs([year for year in self.years if year in used])
+        is_one = len(spans) == 1 and len({years for own in spans.values() for years in own.values()}) == 1
+        return " ".join(
+            f"{opening} {next(iter(own.values()))}."
+            if is_one
+            else f"{opening} {'; '.join(f'{years} for {group}' for group, years in own.items())}."
+            for opening, own in spans.items()
+        )
 
 
 def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = None) -> str:
     """Write the page, its figure and its two tables. Returns what to print."""
-    if len(inputs) < 2:
-        raise AnalysisError("There is nothing to compare with. Give two or more runs or year,index files.")
     check_out(out, inputs)
-    names = _names(inputs)
-    found = {
-        name: (run_series if path.is_dir() else file_series)(path)
-        for path, name in zip(inputs, names, strict=True)
-    }
-    comparison = _compared(found, span)
-    sources = Table("Where each series came from.", [words("Series", names), words("Source", inputs, "code")])
+    found, paths, said = _read(inputs)
+    if len(found) < 2:
+        raise AnalysisError(
+            "There is nothing to compare with. Give two or more runs or year,index files, or a file with a "
+            "column for each fleet."
+        )
+    comparison = _compared(found, span, said)
+    sources = Table("Where each series came from.", [words("Series", found), words("Source", paths, "code")])
     with writing(out) as staging:
         _write(comparison, staging, "Indices compared", sources)
-    return printable(f"{_spans(comparison.table)}\n\n{table_text(comparison.pairs.round(4))}")
+    parts = [comparison.scaling, table_text(comparison.correlations.round(4)), "\n".join(comparison.findings)]
+    return printable("\n\n".join(filter(None, parts)))
+
+
+def _read(inputs: Sequence[Path]) -> tuple[dict[str, pd.DataFrame], list[Path], list[Notice]]:
+    """Each series by its name, and the input that it came from. A fleet has its own name, if that is free."""
+    from ..output.series_files import file_series
+
+    found, said = [], []
+    for path, name in zip(inputs, input_names(inputs), strict=True):
+        fleets, notices = ({"": run_series(path)}, []) if path.is_dir() else file_series(path)
+        found += [(path, name, fleet, series) for fleet, series in fleets.items()]
+        said += notices
+    short = [fleet or name for _, name, fleet, _ in found]
+    named = {
+        f"{name}: {fleet}" if fleet and short.count(fleet) > 1 else fleet or name: series
+        for _, name, fleet, series in found
+    }
+    return named, [path for path, *_ in found], said
 
 
 def compare_variants(
     base: pd.DataFrame, variants: dict[str, pd.DataFrame], manifest: Manifest, folder: Path, page: bool
 ) -> None:
     """Compare the index tables of a run and its variants. One that cannot join the others is left out."""
-    found, comparison, said = {BASE: as_series(base)}, None, []
-    for name, index in variants.items():
-        try:
-            comparison = _compared(found | {name: as_series(index)}, None)
-        except DataError as error:
-            said.append(
-                Notice.of(
-                    "variant-not-compared",
-                    "The variant {name} is not in the comparison. {error}",
-                    error=error,
-                    **public(name=name),
-                )
-            )
-        else:
-            found[name] = as_series(index)
-    if comparison is None:
+    found, said = {name: as_series(index) for name, index in {BASE: base, **variants}.items()}, []
+    try:
+        comparison = _compared(found, None)
+    except DataError:
+        found, said = _those_that_join(found)
+        comparison = _compared(found, None) if len(found) > 1 else None
+    if comparison is None or len(found) < 2:
         _warn_of(said)
         return
     changes = {
@@ -89,12 +135,34 @@ def compare_variants(
     _write(comparison, folder, "The analysis and its variants" if page else None, sources)
 
 
+def _those_that_join(series: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.DataFrame], list[Notice]]:
+    found, said = {BASE: series[BASE]}, []
+    for name in list(series)[1:]:
+        try:
+            _compared(found | {name: series[name]}, None)
+        except DataError as error:
+            template = "The variant {name} is not in the comparison. {error}"
+            said.append(Notice.of("variant-not-compared", template, error=error, **public(name=name)))
+        else:
+            found[name] = series[name]
+    return found, said
+
+
 def _change(key: str, value: object) -> str:
     return f"no {key}" if value is None else f"{key} = {json.dumps(value, ensure_ascii=False)}"
 
 
-def _compared(series: dict[str, pd.DataFrame], span: tuple[str, str] | None) -> _Comparison:
-    said: list[Notice] = []
+def _compared(
+    series: dict[str, pd.DataFrame], span: tuple[str, str] | None, so_far: Sequence[Notice] = ()
+) -> _Comparison:
+    said = list(so_far)
+    for name, each in series.items():
+        if (negative := each["index"] < 0).any():
+            template = (
+                "{name} is negative in {years}. Those years are in its mean, but in no fit of logarithms."
+            )
+            years_named = public(years=listing(each.year[negative].unique(), 20))
+            said.append(Notice.of("negative-index", template, name=name, **years_named))
     found = [each.assign(series=name) for name, each in _on_one_step(series, said).items()]
     timeline = _timeline(found)
     years = list(timeline.labels)
@@ -112,20 +180,21 @@ def _compared(series: dict[str, pd.DataFrame], span: tuple[str, str] | None) -> 
         )
     if span and all(each.time.notna().all() for each in found):
         span = _steps_of(span, pd.concat(found))
-    table = pd.concat(
-        [_normalised(group, rows, years, span, said) for group, rows in _panels(found, list(series))],
-        ignore_index=True,
-    )
-    return _Comparison(table, _correlations(table), years, list(series), said)
+    panels = {
+        group: _normalised(group, rows, years, span, said) for group, rows in _panels(found, list(series))
+    }
+    table = pd.concat([rows for rows, _ in panels.values()], ignore_index=True)
+    chained = {group for group, (_, is_chained) in panels.items() if is_chained}
+    return _Comparison(table, timeline, list(series), chained, said)
 
 
 def _write(comparison: _Comparison, folder: Path, title: str | None, sources: Table) -> None:
     """Without a title, there is no page."""
-    table, pairs, years, names, said = comparison
-    _warn_of(said)
+    table, years, names = comparison.table, comparison.years, comparison.names
+    _warn_of(comparison.said)
     unused = [] if (table.group != "").any() else ["group"]
     write_csv(table.drop(columns=unused), folder / "comparison.csv")
-    write_csv(pairs.drop(columns=unused), folder / "correlations.csv")
+    write_csv(comparison.correlations.drop(columns=unused), folder / "correlations.csv")
     if title:
         sections = {"Comparison": _overview(comparison), "The series": [*_details(table, years), sources]}
         write_document(folder / "comparison.html", title, listing(names), sections)
@@ -168,23 +237,6 @@ def _steps_of(span: tuple[str, str], rows: pd.DataFrame) -> tuple[str, str]:
     return (inside.year.iloc[0], inside.year.iloc[-1]) if len(inside) else span
 
 
-def _names(inputs: Sequence[Path]) -> list[str]:
-    """The shortest ending of each path that tells it from the others."""
-    paths = [Path(os.path.abspath(path)) for path in inputs]
-    for path, given in zip(paths, inputs, strict=True):
-        if paths.count(path) > 1:
-            raise AnalysisError(f"{given} is given twice. Name each run or file once.")
-    names = [path.name if path.is_dir() else path.stem for path in paths]
-    depth = 0
-    while len(set(names)) < len(names):
-        depth += 1
-        names = [
-            name if names.count(name) == 1 else Path(*path.parts[-depth:]).as_posix()
-            for name, path in zip(names, paths, strict=True)
-        ]
-    return names
-
-
 def _timeline(found: list[pd.DataFrame]) -> Timeline:
     """Labels that cannot be read as times take the order of an input that has them all, if it has one."""
     timeline = read_timeline(year for each in found for year in each.year)
@@ -209,22 +261,41 @@ def _panels(found: list[pd.DataFrame], names: list[str]) -> Iterator[tuple[str, 
 
 def _normalised(
     group: str, rows: pd.DataFrame, years: list[str], span: tuple[str, str] | None, said: list[Notice]
-) -> pd.DataFrame:
-    """Every series is divided by its mean over the same years, or a gap in one would shift it."""
-    of = for_group(group)
+) -> tuple[pd.DataFrame, bool]:
+    """The rows on one scale, and whether that took a chain of overlaps."""
     wide = _wide(rows, "index", years)
-    shared = wide.dropna().index
-    if span:
-        wanted = _within(list(wide.index), span)
-        shared = shared[shared.isin(wanted)]
+    if wide.shape[1] == 1:
+        template = "Only {name} has the group {group}, so it stands alone."
+        said.append(Notice.of("series-differ", template, name=wide.columns[0], **public(group=group)))
+    wanted = pd.Index(_within(list(wide.index), span)) if span else wide.index
+    used = wide.dropna().index.intersection(wanted, sort=False)
+    if is_chained := used.empty:
+        used = wide.index[(wide > 0).any(axis=1)].intersection(wanted, sort=False)
+        scales = pairs.chain_scales(wide, used)
     else:
-        wanted = wide.loc[shared[0] : shared[-1]].index if len(shared) else []
-    if shared.empty:
+        scales = _means(wide, used, wanted if span else wide.loc[used[0] : used[-1]].index, group, said)
+    if scales is None:
         ranges = "; ".join(f"{name} has {_runs(own.dropna().index)}" for name, own in wide.items())
+        if span and used.empty:
+            raise DataError(
+                f"No year from {span[0]} to {span[1]} has an index{for_group(group)}: {ranges}. "
+                "Change --span."
+            )
         raise DataError(
-            f"No year{f' from {span[0]} to {span[1]}' if span else ''} has an index in every series{of}: "
-            f"{ranges}. {'Change --span' if span else 'Leave out a series, or rename its years'}."
+            f"No year has an index in every series{for_group(group)}, and no chain of overlaps joins them: "
+            f"{ranges}. Leave out a series, or rename its years."
         )
+    rows = rows.iloc[np.lexsort((pd.Index(years).get_indexer(rows.year), pd.factorize(rows.series)[0]))]
+    scale = rows.series.map(scales)
+    rows = rows.assign(group=group, normalised=rows["index"] / scale, in_span=rows.year.isin(used))
+    return rows.assign(lower=rows.lower / scale, upper=rows.upper / scale)[_COLUMNS], is_chained
+
+
+def _means(
+    wide: pd.DataFrame, shared: pd.Index, wanted: pd.Index, group: str, said: list[Notice]
+) -> pd.Series:
+    """Every series' mean is over the same years, or a gap in one would shift it."""
+    of = for_group(group)
     if gaps := [year for year in wanted if year not in shared]:
         said.append(
             Notice.of(
@@ -233,25 +304,13 @@ def _normalised(
                 **public(of=of, years=_runs(gaps)),
             )
         )
-    if wide.shape[1] == 1:
-        said.append(
-            Notice.of(
-                "series-differ",
-                "Only {name} has the group {group}, so it stands alone.",
-                name=wide.columns[0],
-                **public(group=group),
-            )
-        )
     means = wide.loc[shared].mean()
     if (means <= 0).any():
         raise DataError(
             f"The mean of {means.idxmin()}{of} over {_runs(shared)} is not above zero, so nothing can be "
             "relative to it. Choose other years with --span."
         )
-    rows = rows.iloc[np.lexsort((pd.Index(years).get_indexer(rows.year), pd.factorize(rows.series)[0]))]
-    mean = rows.series.map(means)
-    rows = rows.assign(group=group, normalised=rows["index"] / mean, in_span=rows.year.isin(shared))
-    return rows.assign(lower=rows.lower / mean, upper=rows.upper / mean)[_COLUMNS]
+    return means
 
 
 def _within(years: list[str], span: tuple[str, str]) -> list[str]:
@@ -274,21 +333,6 @@ def _wide(rows: pd.DataFrame, column: str, years: list[str]) -> pd.DataFrame:
     return wide.loc[[year for year in years if year in wide.index], rows.series.unique()]
 
 
-def _correlations(table: pd.DataFrame) -> pd.DataFrame:
-    """Pearson's r for each pair, over all the years that those two share."""
-    found = []
-    for group, rows in split(table, "group"):
-        wide = _wide(rows, "normalised", list(rows.year.unique()))
-        for one, other in combinations(wide, 2):
-            both = wide[[one, other]].dropna()
-            varies = len(both) >= _FEWEST_TO_CORRELATE and (both.nunique() > 1).all()
-            apart = (both[one] - both[other]).abs()
-            r = both[one].corr(both[other]) if varies else np.nan
-            found.append((group, one, other, len(both), r, apart.max(), apart.idxmax()))
-    names = ["group", "series", "against", "years", "correlation", "largest_difference", "in_year"]
-    return pd.DataFrame(found, columns=names)
-
-
 def _runs(years: Sequence[str]) -> str:
     """Years in words, with consecutive ones as a range."""
     runs: list[list[str]] = []
@@ -303,33 +347,33 @@ def _runs(years: Sequence[str]) -> str:
     return listing((run[0] if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs), 20) or "no year"
 
 
-def _spans(table: pd.DataFrame) -> str:
-    spans = {group: _runs(rows.year[rows.in_span].unique()) for group, rows in split(table, "group")}
-    if len(set(spans.values())) == 1:
-        return f"Each series is divided by its mean over {next(iter(spans.values()))}."
-    each = "; ".join(f"{years} for {group}" for group, years in spans.items())
-    return f"Each series is divided by its mean over {each}."
-
-
 def _overview(comparison: _Comparison) -> Iterator[Block]:
     from .figures import index_plots  # It imports matplotlib, which the tables do not need.
 
-    table, pairs, years, _, said = comparison
-    yield _spans(table)
-    yield {"comparison": index_plots.comparison(table, years)}
-    if said:
-        yield Notes("Warnings", [notice.text for notice in said])
+    found = comparison.correlations
+    yield comparison.scaling
+    yield {"comparison": index_plots.comparison(comparison.table, comparison.years)}
+    if findings := comparison.findings:
+        yield Notes("Where the series disagree", findings)
+    if comparison.said:
+        yield Notes("Warnings", [notice.text for notice in comparison.said])
     yield Table(
-        "Pearson's correlation of each pair over the years that the two share, and the largest difference "
-        f"between them once normalised. A correlation needs {_FEWEST_TO_CORRELATE} years of varying values.",
+        "Each pair, over the years that the two share. Pearson's correlation is blind to a difference in "
+        "steepness or in level. The drift is the yearly slope of the logarithm of their ratio, with 95% "
+        "limits that take the years as independent. The level is the geometric mean of that ratio, before "
+        f"normalising. A correlation and a drift need {pairs.FEWEST_YEARS} years.",
         [
-            words("Group", pairs.group),
-            words("Series", pairs.series),
-            words("Against", pairs.against),
-            counts("Years", pairs.years),
-            numbers("Correlation", pairs.correlation, 3),
-            numbers("Largest difference", pairs.largest_difference, 3),
-            words("In year", pairs.in_year, "label"),
+            words("Group", found.group),
+            words("Series", found.series),
+            words("Against", found.against),
+            counts("Years", found.years),
+            numbers("Correlation", found.correlation, 3),
+            percents("Drift a year", found.drift, "+"),
+            percents("Lower", found.drift_lower, "+"),
+            percents("Upper", found.drift_upper, "+"),
+            numbers("Level", found.level_ratio, 2, never_zero=True),
+            numbers("Largest difference", found.largest_difference, 3),
+            words("In year", found.in_year, "label"),
         ],
     )
 

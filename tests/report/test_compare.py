@@ -62,7 +62,8 @@ def test_runs_of_one_name_are_told_apart_and_a_run_equals_its_own_index_file(pyg
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("year,cpue\n2001,1\n2002,2\n", "index"),
+        ("year,note\n2001,a\n2002,b\n", "no column index"),
+        ("year,index,cv\n2001,1,25\n2002,2,30\n", "looks like a percentage"),
         ("year,index\n2001,1\n2001,2\n", "row 3 repeats a year"),
         ("year,index\n2001,1\n,2\n2003,1\n", "row 3 has an index but no year"),
         ("year,index\n2001,1\n2002,high\n2003,2\n", "row 3"),
@@ -124,3 +125,69 @@ def test_a_span_of_labels_with_no_order_needs_a_file_that_gives_it(pyglmm, tmp_p
     (tmp_path / "one.csv").write_text("year,index\nearly,1\nmid,3\nlate,8\n")
     pyglmm(*arguments)
     assert list(pd.read_csv("out/comparison.csv").normalised[:3]) == [0.5, 1.5, 4]
+
+
+def written(**series):
+    for name, (year, index) in series.items():
+        pd.DataFrame({"year": year, "index": index}).to_csv(f"{name}.csv", index=False)
+    return [f"{name}.csv" for name in series]
+
+
+def test_series_that_overlap_in_a_chain_are_scaled_as_lm_does(pyglmm, tmp_path):
+    rng, year = np.random.default_rng(1), np.arange(1990, 2021)
+    spans = {"early": (year[:13], 3), "mid": (year[8:24], 40), "late": (year[20:], 0.2)}
+    series = {
+        k: (y, q * np.exp(-0.05 * (y - 1990) + rng.normal(0, 0.1, len(y)))) for k, (y, q) in spans.items()
+    }
+    assert "mean of 1 over 1990 to 2020" in pyglmm("compare", *written(**series), "--out", "out")
+    script = """
+    d <- read.csv("out/comparison.csv")
+    b <- coef(lm(log(index) ~ 0 + factor(year) + series, d))
+    q <- exp(c(early = 0, late = b[["serieslate"]], mid = b[["seriesmid"]])) * mean(exp(b[1:31]))
+    both <- merge(d[d$series == "early", ], d[d$series == "mid", ], by = "year")
+    ratio <- lm(log(index.x / index.y) ~ year, both)
+    out <- data.frame(x = c(d$index / q[d$series], coef(ratio)[2], confint(ratio)[2, ]))
+    """
+    pairs = pd.read_csv("out/correlations.csv")
+    ours = [
+        *pd.read_csv("out/comparison.csv").normalised,
+        *pairs.loc[0, ["drift", "drift_lower", "drift_upper"]],
+    ]
+    np.testing.assert_allclose(ours, plain_r(script, tmp_path).x, rtol=1e-8)
+    assert list(pairs.years) == [5, 0, 4] and pairs.loc[1, "correlation":].isna().all()
+
+
+def test_drift_and_level_show_what_a_correlation_hides(pyglmm, tmp_path):
+    t = np.arange(31)
+    flat = np.exp(-0.006 * t)
+    files = written(
+        steep=(1990 + t, 50 * np.exp(-0.06 * t)), flat=(1990 + t, flat), again=(1990 + t, flat / 1.2)
+    )
+    printed = pyglmm("compare", *files, "--out", "out")
+    pairs = pd.read_csv("out/correlations.csv")
+    assert list(pairs.drift) == pytest.approx([-0.054, -0.054, 0]) and (pairs.correlation > 0.97).all()
+    for text in (printed, (tmp_path / "out/comparison.html").read_text(encoding="utf-8")):
+        assert (
+            "steep falls against flat by 5.4% a year (limits 5.4% to 5.4%), or 80% from 1990 to 2020" in text
+        )
+        assert "flat is 20% above again" in text and "flat rises" not in text and "flat falls" not in text
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Year,trawl,trawl_cv,line,SE line,note\n"
+        + "2001,2,0.5,10,5,a\n2002,4,0.5,30,15,b\n2003,9,0.5,-999,-999,c\n",
+        "fleet,year,index,cv\n"
+        + "trawl,2001,2,.5\ntrawl,2002,4,.5\ntrawl,2003,9,.5\n"
+        + "line,2001,10,.5\nline,2002,30,.5\nline,2003,-9,\n",
+    ],
+)
+def test_one_file_may_hold_several_fleets_with_their_errors_and_codes(pyglmm, tmp_path, content):
+    (tmp_path / "fleets.csv").write_text(content)
+    with pytest.warns(pg.PyglmmWarning, match="is negative in 2003. Those values were left out"):
+        pyglmm("compare", "fleets.csv", "--out", "out")
+    table = pd.read_csv("out/comparison.csv")
+    assert list(table.series.unique()) == ["trawl", "line"]
+    np.testing.assert_allclose(table.normalised, [2 / 3, 4 / 3, 3, 0.5, 1.5, np.nan])
+    np.testing.assert_allclose(table.upper, table.normalised * np.exp(1.96 * np.log(1.25) ** 0.5), rtol=1e-4)

@@ -6,6 +6,7 @@ import pytest
 from support import plain_r
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.output.series import as_series, yearly_means
 
 USABLE = [2001, 2002, 2003, 2005, 2007, 2008]
 
@@ -152,3 +153,36 @@ def test_relative_errors_leave_out_what_six_vessels_share(keys, pyglmm, tmp_path
     expected = 0.6 * np.sqrt((np.eye(8) - 1 / 8) ** 2 @ (1 / sizes))
     np.testing.assert_allclose(pd.read_csv(tmp_path / "own/jabba_se.csv")["index"], expected, rtol=0.06)
     assert pd.read_csv(tmp_path / "whole/jabba_se.csv")["index"].min() > 0.25
+
+
+def test_each_run_is_a_fleet(pyglmm, plain, tmp_path):
+    trawl = edited(plain, tmp_path / "trawl")
+    quarters = [f"{year}-Q{quarter}" for year in (2010, 2011) for quarter in (1, 2, 3, 4)]
+    line = edited(plain, tmp_path / "line", year=quarters, index=range(1, 9))
+    pyglmm("export", trawl, line, "--to", "ss3", "--fleet", 2, "--month", 1003.5, "--out", tmp_path / "out")
+    _, month, fleet, value, _ = np.loadtxt(tmp_path / "out/ss3_cpue.txt").T
+    assert (list(month), list(fleet)) == ([1003.5] * 8 + [2.5, 5.5, 8.5, 11.5] * 2, [2] * 8 + [3] * 8)
+    np.testing.assert_allclose(value, [*plain.index["index"], *range(1, 9)])
+    later = edited(plain, tmp_path / "later", year=range(2005, 2013))
+    pyglmm("export", trawl, later, "--to", "jabba", "--out", tmp_path / "out")
+    found = pd.read_csv(tmp_path / "out/jabba_cpue.csv", index_col="Year")
+    assert (list(found), list(found.index)) == (["trawl", "later"], list(range(2001, 2013)))
+    np.testing.assert_allclose(found.later, [*[np.nan] * 4, *plain.index["index"]])
+    with pytest.warns(pg.PyglmmWarning, match="only to choose the season.*--month 1003"):
+        pyglmm("export", trawl, "--to", "ss3", "--month", 3, "--out", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    "days",
+    [
+        pd.date_range("2011-01-01", "2013-12-31", freq="MS") + pd.Timedelta(days=14),
+        pd.date_range("2011-01-01", "2013-12-31", freq="SMS"),
+        pd.date_range("2011-01-01", "2013-12-31", freq="W"),
+        pd.date_range("2011-01-01", "2013-12-31"),
+    ],
+)
+def test_a_leap_year_lacks_no_part(days):
+    means, said = yearly_means(
+        as_series(pd.DataFrame({"year": days.strftime("%Y-%m-%d"), "index": days.year}))
+    )
+    assert (list(means["index"]), said) == ([2011, 2012, 2013], [])
