@@ -1,9 +1,10 @@
-"""Run an analysis and then its variants, on one reading of the data."""
+"""Run an analysis, any steps from the previous one, and its variants, on one reading of the data."""
 
 import warnings
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from .confidential.pseudonyms import Pseudonymiser, share_secrets
 from .cpue.analysis.definition import Analysis
@@ -17,33 +18,37 @@ from .notices import Notice, public, warn
 from .output.variants import relaying
 from .records import Records
 from .records.read.sources import SourceCache
+from .update.account import Update
 
 
 @dataclass(frozen=True)
 class _Common:
-    """What the base and its variants share. Only variants and pseudonyms need the data on a shelf."""
+    """What the base and its variants share. Variants, updates and pseudonyms need the data on a shelf."""
 
     source: object
     folder: Path
     shelf: SourceCache | None
     pseudonymiser: Pseudonymiser | None
 
-    def analyse(self, source: object, analysis: Analysis, jobs: int | None) -> Catalogue:
-        with self.shelf.in_use() if self.shelf else nullcontext():
+    def analyse(self, source: object, analysis: Analysis, jobs: int | None, **kept: Any) -> Catalogue:
+        with self.reading():
             if self.pseudonymiser is None:
-                return Catalogue(standardise(source, analysis, self.folder, jobs))
+                return Catalogue(standardise(source, analysis, self.folder, jobs, **kept))
             try:
-                done = Catalogue(standardise(source, analysis, self.folder, jobs, self._pseudonymise))
+                done = Catalogue(standardise(source, analysis, self.folder, jobs, self._pseudonymise, **kept))
             except PyglmmError as error:
                 self.pseudonymiser.give_names(error)
                 raise
         self.pseudonymiser.note(done.manifest, analysis)
         return done
 
+    def reading(self) -> AbstractContextManager[None]:
+        return self.shelf.in_use() if self.shelf else nullcontext()
+
     def _pseudonymise(self, records: Records, analysis: Analysis) -> tuple[Records, Analysis]:
         assert self.pseudonymiser and self.shelf
         renamed = self.pseudonymiser.apply(records, analysis, self.shelf.tables)
-        if not self.pseudonymiser.plan.variants:
+        if not (self.pseudonymiser.plan.variants or analysis.previous):
             self.shelf.entries.clear()
         return renamed
 
@@ -52,9 +57,20 @@ def run_plan(
     source: object, plan: Plan, folder: Path, jobs: int | None
 ) -> tuple[Catalogue, dict[str, Catalogue]]:
     """The base, and the variants that ran. The base's manifest says why any other did not."""
+    update = Update.of(plan, folder) if plan.base.previous else None
     pseudonymiser = Pseudonymiser(plan) if plan.base.confidential else None
-    common = _Common(source, folder, SourceCache() if plan.variants or pseudonymiser else None, pseudonymiser)
-    base = common.analyse(source, plan.base, jobs)
+    shelf = SourceCache() if plan.variants or pseudonymiser or update else None
+    common = _Common(source, folder, shelf, pseudonymiser)
+    if update is None:
+        base = common.analyse(source, plan.base, jobs)
+    else:
+        if pseudonymiser:
+            pseudonymiser.follow(
+                update.previous.manifest, update.previous.codes, update.previous.records.frame
+            )
+        base = common.analyse(source, update.analysis, jobs, **update.kept)
+        with common.reading():
+            update.explain(base, source)
     if not plan.variants:
         return base, {}
     said = base.manifest.warnings

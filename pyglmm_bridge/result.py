@@ -88,6 +88,14 @@ class Result:
     covariance = _Table(
         "The covariance of the index between steps.", "steps shorter than a year, or relative_to"
     )
+    bridge = _Table("The index at each step from the previous run's to this one's.", "the key previous")
+    bridge_summary = _Table("What each of those steps did to the level and the shape.", "the key previous")
+    bridge_causes = _Table("Why this year's records moved the published years' level.", "the key previous")
+    revisions = _Table("The records added, removed and changed in each published year.", "the key previous")
+    differences = _Table(
+        "The keys, versions, levels and choices that differ from before.", "the key previous"
+    )
+    reference_records = _Table("The earlier records that the index averages over.", "a kept reference")
     codes = _Table("The key to a confidential run's codes.", "the key confidential")
     smooths = _Table("Each smooth's effective degrees of freedom and test.", "a smooth term")
     surfaces = _Table("Each smooth of two variables, on a lattice.", "a smooth of two variables")

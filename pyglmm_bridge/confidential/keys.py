@@ -50,7 +50,7 @@ class PublicKeys:
                 public[key] = {self._caption(name): each for name, each in value.items()}
             elif key == "variants":
                 public[key] = {name: self.of(changes, {}) for name, changes in value.items()}
-            elif key in ("data", "sheet", "object", "missing"):
+            elif key in ("data", "folder", "sheet", "object", "missing"):
                 public[key] = (
                     [self.file(each) for each in value] if isinstance(value, list) else self.file(value)
                 )
@@ -58,7 +58,7 @@ class PublicKeys:
                 public[key] = [self.of(step, {}) for step in value]
             elif key == "grid" and isinstance(value, str):
                 public[key] = self.file(value)
-            elif key in ("catches", "grid", "space") and isinstance(value, Mapping):
+            elif key in ("catches", "grid", "space", "previous") and isinstance(value, Mapping):
                 public[key] = self.of(value, {})
         return public
 

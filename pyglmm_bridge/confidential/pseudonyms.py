@@ -38,10 +38,13 @@ class Pseudonyms:
     """Pseudonyms that say nothing of the names, or of their order.
 
     They are keyed by a hash of the single records, which only those who may know the names have. So the
-    same records give the same pseudonyms, and a seeded bootstrap the same limits.
+    same records give the same pseudonyms, and a seeded bootstrap the same limits. A vessel that had
+    a pseudonym in an `earlier` run keeps it.
     """
 
-    def __init__(self, vessels: pd.Categorical, catch: np.ndarray, effort: np.ndarray) -> None:
+    def __init__(
+        self, vessels: pd.Categorical, catch: np.ndarray, effort: np.ndarray, earlier: dict[str, str]
+    ) -> None:
         order = np.lexsort((effort, catch, vessels.codes))
         digest = hashlib.sha256("\0".join(["vessel codes", *vessels.categories]).encode(errors="replace"))
         for values in (vessels.codes.astype(np.int64), catch, effort):
@@ -50,9 +53,9 @@ class Pseudonyms:
         self._width = next(
             width for width in count(3) if len(_LETTERS) ** width > 40 * len(vessels.categories)
         )
-        self.names: dict[str, str] = {}
+        self.names = {code: label for label, code in earlier.items()}
         """What each pseudonym stands for."""
-        self._codes: dict[str, str] = {}
+        self._codes = dict(earlier)
 
     def of(self, labels: Iterable[str], names: Iterable[str]) -> dict[str, str]:
         """A label keeps its pseudonym from call to call. No pseudonym is one of the `names`."""
@@ -86,6 +89,19 @@ class Pseudonymiser:
     names: set[str] = field(default_factory=set)
     private: PrivateNames | None = None
     """Those of the latest analysis."""
+    earlier: dict[str, str] = field(default_factory=dict)
+    """The pseudonym of each vessel of the previous run."""
+
+    def follow(self, previous: Manifest, codes: pd.DataFrame | None, records: pd.DataFrame) -> None:
+        """An update keeps the previous run's pseudonyms, and its secrets too. Its `records` have names."""
+        assert self.plan.base.confidential
+        if (vessel := self.plan.base.confidential.vessel) in records:
+            self.names |= set(records[vessel].dropna().astype(str))
+        if previous.private and previous.analysis.confidential and codes is not None:
+            own = codes[codes.column == previous.analysis.confidential.vessel]
+            self.earlier = dict(zip(own.name, own.code, strict=True))
+            self.names |= set(previous.private.names)
+            self.columns |= set(previous.private.columns)
 
     def apply(self, records: Records, analysis: Analysis, tables: list[RawTable]) -> tuple[Records, Analysis]:
         """`tables` are the data as they were opened."""
@@ -97,7 +113,7 @@ class Pseudonymiser:
                 "or a covariate. Name the column that tells vessels apart."
             )
         vessels = records.frame[vessel].array
-        self.pseudonyms = self.pseudonyms or Pseudonyms(vessels, records.catch, records.effort)
+        self.pseudonyms = self.pseudonyms or Pseudonyms(vessels, records.catch, records.effort, self.earlier)
         self.names |= set(vessels.categories)
         for each in [analysis, *(variant.analysis for variant in self.plan.variants.values() if is_base)]:
             own = vessel_columns(each, tables)
@@ -135,8 +151,8 @@ class Pseudonymiser:
         assert analysis.confidential and self.pseudonyms
         vessel, labels = analysis.confidential.vessel, list(factors[name].categories)
         codes = self.pseudonyms.of(factors[vessel].categories, self.names)
-        if name == vessel:
-            return codes
+        if name == vessel:  # One that has no record this year may be back in the next.
+            return self.earlier | codes
         pairs = pd.DataFrame({"level": factors[name], "vessel": factors[vessel]}).drop_duplicates().dropna()
         owners: dict[str, list[str]] = {label: [] for label in labels}
         for label, owner in zip(pairs.level, pairs.vessel, strict=True):

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..formula.terms import Term
+from ..notices import WITHHELD
+from ..output.updates import PUBLISHED, SETTINGS
 from .equations import COLUMNS, Row, WholeRun, by_group, combined
 from .suppression import Withheld
 
@@ -252,6 +254,55 @@ def _preparation(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     return _blanked(table, np.full(len(table), is_secret), ["catch_share"])
 
 
+def _bridge(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """A step between the two published indices is one more sum of cells, which may differ from theirs by a
+    single cell or vessel. So it shows only years that have nothing withheld, and one or the other's records.
+    """
+    update, tables = run.whole.manifest.update, run.whole.tables
+    if update is None or run.whole.policy.shows_single_vessels:
+        return table
+    years, rows = table.year.astype(str), np.zeros(len(table), dtype=bool)
+    thin = {
+        str(year)
+        for name in ("index", "cells")
+        for year in tables[name].year[run.among(run.withheld.catches, name)]
+    }
+    for step, outcome in update.steps.items():
+        rows |= (
+            (table.step == step) & (step != SETTINGS) & years.isin({*thin, *outcome.private_years})
+        ).to_numpy()
+    keys = [key for key in ("group", "year") if key in table]
+    for step in (PUBLISHED, SETTINGS):  # A copy of a published number tells nothing.
+        rows &= ~np.isclose(
+            table["index"], table[keys].merge(table[table.step == step], how="left")["index"], 1e-6, 0, True
+        )
+    return _blanked(
+        _blanked(table, rows, ["index"]), table.step.isin(table.step[rows]).to_numpy(), ["normalised"]
+    )
+
+
+def _bridge_summary(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """A mean over all years would give the ones that the bridge leaves out."""
+    whole = run.whole.tables["bridge"]
+    is_cut = (
+        (_bridge(run, whole)["index"].isna() & whole["index"].notna()).groupby(whole.step, sort=False).any()
+    )
+    rows = table.step.map(is_cut | is_cut.shift(fill_value=False)).to_numpy(dtype=bool)
+    return _blanked(table, rows).assign(in_year=table.in_year.mask(rows)) if rows.any() else table
+
+
+def _bridge_causes(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    """What one new vessel does to the level gives its own effect."""
+    rows = np.full(len(table), not run.whole.policy.shows_single_vessels)
+    return _blanked(table, rows).assign(detail="")
+
+
+def _differences(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
+    assert run.whole.manifest.private
+    rows = table.what.isin(run.whole.manifest.private.differences)
+    return table.assign(**{name: table[name].mask(rows, WITHHELD) for name in ("previous", "now")})
+
+
 _PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
     # These tell of the whole fit, or of the index alone. Curves and surfaces are cut as they are made.
     **dict.fromkeys(
@@ -283,6 +334,10 @@ _PROTECTION: dict[str, Callable[[_Run, pd.DataFrame], pd.DataFrame | None]] = {
     "clusters": _clusters,
     "cluster_years": _clusters,
     "preparation": _preparation,
+    "bridge": _bridge,
+    "bridge_summary": _bridge_summary,
+    "bridge_causes": _bridge_causes,
+    "differences": _differences,
     # A replicate differs from the index by the vessels, or the records, that it leaves out.
     "replicates": lambda run, table: table if run.whole.policy.shows_single_vessels else None,
 }

@@ -20,7 +20,7 @@ def check_bridge(bridge: pd.DataFrame, found: Findings, run: Run) -> None:
 
 def check_summary(summary: pd.DataFrame, found: Findings, run: Run) -> None:
     bridge = _labelled(found.tables["bridge"])
-    logs = np.log(bridge.set_index(["step", "group", "year"])["index"].where(lambda index: index > 0))
+    logs = np.log(bridge.set_index(["step", "group", "year"])["index"].where(lambda x: x > 0)).sort_index()
     steps, levels, shapes, years = list(bridge["step"].unique()), [], [], []
     for step, group in zip(summary["step"], summary.get("group", [""] * len(summary)), strict=True):
         change = (logs[step, group] - logs[steps[steps.index(step) - 1], group]).dropna()

@@ -17,6 +17,7 @@ from ...notices.codes import check_codes
 from ...options import Fault, first_fault
 from ...records import RecordKeys, advice_on_key
 from .grid_keys import Cells, CellSize, GridKeys
+from .previous_keys import PreviousKeys
 from .space_keys import SpaceKeys
 
 if TYPE_CHECKING:
@@ -90,6 +91,7 @@ class Analysis(RecordKeys):
     reference_lines: dict[str, Number] = Field(default_factory=dict)
     map: tuple[str, str] | None = None
     confidential: Confidential | None = None
+    previous: PreviousKeys | None = None
     accept: list[str] = Field(default_factory=list)
 
     @property

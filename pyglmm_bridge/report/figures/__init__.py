@@ -19,6 +19,7 @@ from . import (
     square_plots,
     survey_plots,
     targeting_plots,
+    update_plots,
 )
 from .canvas import Plot, draw
 
@@ -32,6 +33,7 @@ _KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
         "a model whose areas have weights, and a year with records in all",
     ),
     "survey": (survey_plots.survey, "a single year, and the key area"),
+    "bridge": (update_plots.bridge, "the key previous"),
     "records": (data_plots.records, "records"),
     "coverage": (data_plots.coverage, "the key area"),
     "fishery": (data_plots.fishery, "catch and effort, or vessels"),

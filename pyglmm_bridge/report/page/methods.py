@@ -12,6 +12,7 @@ from ..view import Run, joined, split, with_article
 from . import survey_text
 from .field_text import field_methods
 from .preparation_text import preparation
+from .update_section import update_methods
 
 _R_FUNCTIONS = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "gam": "mgcv's gam"}
 # The fitters of models that no R package has.
@@ -304,6 +305,7 @@ def _uncertainty(run: Run) -> Iterator[str]:
 
 
 def _presentation(run: Run) -> Iterator[str]:
+    yield from update_methods(run)
     if variants := run.analysis.variants:
         yield f"The analysis was repeated with some settings changed, as {joined(variants)}."
     if run.analysis.map and not run.space:

@@ -15,6 +15,7 @@ from .methods import methods
 from .model_section import model_section
 from .summary import opening, unmet_checks
 from .support_text import support
+from .update_section import update_section
 
 # What each section holds, for those that start closed.
 FOLDED = {
@@ -34,6 +35,7 @@ FOLDED = {
 def sections(run: Run) -> dict[str, Iterable[Block]]:
     return {
         "The index": _index(run),
+        "What changed since the previous index": update_section(run),
         "The data": data_section(run),
         "The fishery": fishery_section(run),
         "The model": model_section(run),

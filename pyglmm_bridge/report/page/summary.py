@@ -11,6 +11,7 @@ from ...engine.field import LASTING, YEARLY
 from ..view import Run, joined, split
 from . import headline
 from .blocks import Table, numbers, words
+from .update_section import update_summary
 
 _MOST_GROUPS = 4
 _SLIGHT = 0.02
@@ -19,16 +20,22 @@ _SLIGHT = 0.02
 def opening(run: Run) -> Iterator[str | Table]:
     """One paragraph; with groups, one for each and then one for what they share."""
     changes, indices = run.optional("changes"), dict(split(run.table("index"), "group"))
-    shared = [*headline.among_rivals(run), *_largest_step(run), *_cautions(run)]
+    shared = [*update_summary(run), *headline.among_rivals(run), *_largest_step(run), *_cautions(run)]
     if changes.empty:
         unordered = f"The levels of {run.analysis.year} have no known order in time, so no trend is stated."
         has_order = run.manifest.index.ordered or run.is_one_year
         stands = list(headline.findings(run)) if has_order else [unordered]
+        if has_order and len(indices) == 1:
+            stands += _against_references(run, run.table("index"))
     elif len(indices) <= _MOST_GROUPS:
         stands = [_standing(run, group, indices[group], rows) for group, rows in split(changes, "group")]
     else:
         yield " ".join(
-            [f"The table below sets each of the {len(indices)} groups against its own mean.", *shared]
+            [
+                f"The table below sets each of the {len(indices)} groups against its own mean.",
+                *_groups_above_lines(run),
+                *shared,
+            ]
         )
         yield _changes_table(run, changes)
         return
@@ -46,7 +53,36 @@ def _standing(run: Run, group: str, index: pd.DataFrame, changes: pd.DataFrame) 
         subject = "That is" if row.first_year == row.last_year else f"Over the last {span} it averaged"
         said.append(f"{subject} {_against(row.ratio, mean)}{_limits(run, row)}.")
         mean = "that mean"
-    return " ".join(said)
+    return " ".join([*said, *_against_references(run, index)])
+
+
+def _against_references(run: Run, index: pd.DataFrame) -> Iterator[str]:
+    """The last value against the agreed baseline, and against each reference line."""
+    if index["index"].isna().all():
+        return
+    last = index.dropna(subset="index").iloc[-1]
+    if run.analysis.relative_to != "mean" and np.isfinite(last.relative):
+        limits = _limits(run, pd.Series({"lower": last.relative_lower, "upper": last.relative_upper}))
+        is_baseline = run.manifest.index.reference_years == [str(last.year)]
+        yield (
+            f"The relative index is 1 in {last.year}, which is the baseline."
+            if is_baseline
+            else f"The baseline is {run.reference}: {last.year} is {_against(last.relative, 'it')}{limits}."
+        )
+    for name, height in run.analysis.reference_lines.items():
+        line = f"the reference line {name} ({height:g})"
+        side = "above" if last["index"] > height else "below"
+        where = _against(last["index"] / height, line) if height > 0 else f"{side} {line}"
+        verdict = "outside" if last.lower > height or last.upper < height else "within"
+        limits = f", which lies {verdict} its {run.level} limits" if last.lower < last.upper else ""
+        yield f"The index in {last.year} is {where}{limits}."
+
+
+def _groups_above_lines(run: Run) -> Iterator[str]:
+    last = run.table("index").dropna(subset="index").groupby("group")["index"].last()
+    for name, height in run.analysis.reference_lines.items():
+        above = int((last > height).sum())
+        yield f"The last value is above the reference line {name} ({height:g}) in {above} of them."
 
 
 def _against(ratio: float, what: str = "") -> str:

@@ -1,0 +1,1 @@
+"""The yearly update: open last year's folder, keep what was asked, and say why the index moved."""

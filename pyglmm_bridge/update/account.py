@@ -1,0 +1,254 @@
+"""An analysis with the key `previous`: what it keeps before its fit, and what it explains after."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..cpue.analysis.codes import with_names
+from ..cpue.analysis.definition import Analysis
+from ..cpue.analysis.labels import typed
+from ..cpue.analysis.variants import Plan
+from ..cpue.catalogue import Catalogue
+from ..errors import listing
+from ..manifest import StepOutcome, UpdateChoices
+from ..notices import Notice, Phrase, public
+from ..output.updates import (
+    CAUSES,
+    NEW_YEARS,
+    PUBLISHED,
+    REVISED,
+    SETTINGS,
+    SOFTWARE,
+    compare_steps,
+    ratios,
+    signed_percent,
+    summarise,
+)
+from .causes import causes_table
+from .differences import differences_table, find_differences, other_versions
+from .fingerprint import fingerprint
+from .keeping import chosen_before, kept_analysis
+from .previous import Previous, open_previous
+from .revisions import revisions_table
+from .steps import Step, Stepper, yearly_totals
+
+# The change of level that is a notice.
+_MOVED = 0.1
+
+
+@dataclass(frozen=True)
+class Update:
+    """`analysis` is the plan's, with what it keeps. `folder` is where its paths start from."""
+
+    plan: Plan
+    folder: Path
+    previous: Previous
+    analysis: Analysis
+    notices: list[Notice]
+
+    @classmethod
+    def of(cls, plan: Plan, folder: Path) -> "Update":
+        previous = open_previous(plan.base, folder)
+        return cls(plan, folder, previous, *kept_analysis(plan.keys, plan.base, previous))
+
+    @property
+    def keep(self) -> list[str]:
+        return list(self.analysis.previous.keep) if self.analysis.previous else []
+
+    @property
+    def kept(self) -> dict[str, Any]:
+        """What keys cannot say, as arguments of `standardise`."""
+        found: dict[str, Any] = {}
+        if "model" in self.keep:
+            found["choose"] = partial(chosen_before, previous=self.previous)
+        if "reference" in self.keep:
+            found["reference"] = self.previous.reference
+        return found
+
+    def explain(self, run: Catalogue, source: object) -> None:
+        """Give this year's finished run its bridge, with the other tables and the notices of an update."""
+        previous, manifest = self.previous, run.manifest
+        same_software = not other_versions(previous.manifest, manifest)
+        stepper = Stepper(previous, source, self.plan.keys, self.folder)
+        steps = stepper.run(_as_step(run), run.done, same_software)
+        bridge = _bridge_table(steps, previous.years)
+        by_id = bool(self.analysis.id_columns) and _same_ids(previous, self.analysis)
+        manifest.update = UpdateChoices(
+            years=previous.years,
+            version=previous.manifest.versions["pyglmm_bridge"],
+            formulas={name: part.formula for name, part in previous.manifest.parts.items()},
+            fleet=previous.fleet[0] if previous.fleet and "fleet" in self.keep else None,
+            by_id=by_id,
+            steps=dict(self._outcomes(steps)),
+        )
+        own = {name: run.table(name) for name in run.done.records.summaries}
+        differences = find_differences(previous, Previous(manifest, own))
+        if manifest.private:
+            manifest.private.differences = [each.what for each in differences if not each.is_public]
+        revised = steps[REVISED].records or steps[SETTINGS].records
+        assert revised
+        has_catch = previous.manifest.analysis.cpue is None and (
+            revised is steps[REVISED].records or not self.analysis.cpue
+        )
+        tables = {
+            "bridge": bridge,
+            "bridge_summary": summarise(bridge),
+            "bridge_causes": self._causes(steps, bridge),
+            "revisions": revisions_table(previous.records, revised, previous.years, by_id, has_catch),
+            "differences": differences_table(differences),
+        }
+        run.add_tables(tables)
+        run.add_notices(
+            [
+                *self.notices,
+                *self._lost_vessels(run),
+                *(notice for step in steps.values() for notice in step.notices),
+                *self._of_itself(run),
+                *self._moved(bridge, tables["bridge_summary"], tables["bridge_causes"]),
+            ]
+        )
+
+    def _outcomes(self, steps: dict[str, Step]) -> Iterator[tuple[str, StepOutcome]]:
+        before = steps[PUBLISHED]
+        for name, step in list(steps.items())[1:]:
+            if step.index is None:
+                yield name, StepOutcome(status="failed")
+                continue
+            is_secret = self.analysis.confidential and name != SETTINGS
+            yield (
+                name,
+                StepOutcome(
+                    status="unchanged" if step.mark == before.mark else "changed",
+                    private_years=self._private_years(step, steps) if is_secret else [],
+                ),
+            )
+            before = step
+
+    def _private_years(self, step: Step, steps: dict[str, Step]) -> list[str]:
+        """Those whose records are neither run's own, or in which the previous run withheld something."""
+        assert step.records
+        own = yearly_totals(step.records)
+        is_known = np.zeros(len(own), dtype=bool)
+        for records in filter(None, (steps[PUBLISHED].records, steps[SETTINGS].records)):
+            is_known |= np.isclose(own, yearly_totals(records).reindex(own.index), rtol=1e-9, atol=0).all(
+                axis=1
+            )
+        return list(own.index[~is_known | own.index.isin(self.previous.withheld_years)])
+
+    def _causes(self, steps: dict[str, Step], bridge: pd.DataFrame) -> pd.DataFrame:
+        """Of the change that this year's records make to the previous analysis."""
+        ran = [name for name, step in steps.items() if step.index is not None]
+        first = SOFTWARE if SOFTWARE in ran else PUBLISHED
+        last = next(name for name in (NEW_YEARS, REVISED, first) if name in ran)
+        logs = np.log(ratios(bridge, first, last).ratio)
+        return causes_table(self.previous, steps[last], float(np.exp(logs.mean())) if len(logs) else 1.0)
+
+    def _lost_vessels(self, run: Catalogue) -> Iterator[Notice]:
+        """The list of the kept fleet is the only key that the analysis itself inherits."""
+        for notice in (each for each in run.manifest.notices if each.code == "level-passed-over"):
+            yield Notice.of(
+                "not-kept",
+                "Some of the previous run's core vessels are not in this year's files. If one was renamed, "
+                "give it its old name with a recode column. {said}",
+                said=notice.message,
+            )
+
+    def _of_itself(self, run: Catalogue) -> Iterator[Notice]:
+        before, now = self.previous.manifest, run.manifest
+        folders = [each.analysis.previous and each.analysis.previous.folder for each in (before, now)]
+        if folders[0] == folders[1] and before.index.years == now.index.years:
+            yield Notice.of(
+                "previous-replaced",
+                "previous: {folder} seems to hold an earlier try at this same update, which replaced last "
+                "year's results there. So the index is set against that try. Name a copy of last year's "
+                "folder instead.",
+                folder=folders[0],
+            )
+
+    def _moved(self, bridge: pd.DataFrame, summary: pd.DataFrame, causes: pd.DataFrame) -> Iterator[Notice]:
+        whole = compare_steps(bridge, PUBLISHED, SETTINGS)
+        if whole.empty:
+            yield Notice.of(
+                "previous-not-compared",
+                "This index shares no year, or no group, with the previous one, so they cannot be compared.",
+            )
+        whole = whole[(whole.level_ratio - 1).abs() > _MOVED]
+        if whole.empty:
+            return
+        moves = whole.level_ratio.map(signed_percent) + (" for " + whole.group if "group" in whole else "")
+        said = Phrase.of(
+            "The index of the published years has moved by {moves} from the previous run's. {why}",
+            why=_why(summary, causes),
+            **public(moves=listing(moves)),
+        )
+        if lines := self.analysis.reference_lines:
+            yield Notice.of(
+                "level-moved",
+                "{said} A reference line that was set on last year's scale ({lines}) no longer means what it "
+                "did. Rescale it, or define it by years with relative_to.",
+                said=said,
+                lines=listing(lines),
+            )
+        else:
+            yield Notice.of("previous-differs", "{said}", said=said)
+
+
+def _why(summary: pd.DataFrame, causes: pd.DataFrame) -> Phrase:
+    """The step that moved the level most and, if that was the records' doing, the chief cause."""
+    step = summary.step[np.log(summary.level_ratio).abs().idxmax()]
+    said = Phrase.of("Most of that comes with the step '{step}'", **public(step=step))
+    if step == SETTINGS:
+        return Phrase.of("{said}: see the table of differences.", said=said)
+    if step == SOFTWARE or causes.empty:
+        return Phrase.of("{said}.", said=said)
+    chief = causes.loc[np.log(causes.level_ratio).abs().idxmax()]
+    advice = {
+        "levels": ' Recode a level that was only renamed. keep = ["reference"] gives a new one no weight.',
+        "random": " Recode a level that was only renamed.",
+        **dict.fromkeys(("shares", "mean", "records"), ' keep = ["reference"] would prevent that.'),
+    }
+    return Phrase.of(
+        "{said}: {cause}{detail}.{advice}",
+        said=said,
+        detail=Phrase.of(" ({detail})", detail=chief.detail) if chief.detail else Phrase.of(""),
+        **public(
+            cause=CAUSES[chief.cause].format(variable=chief.variable), advice=advice.get(chief.cause, "")
+        ),
+    )
+
+
+def _as_step(run: Catalogue) -> Step:
+    done = run.done
+    codes = done.records.summaries.get("codes")
+    records = replace(done.records, frame=with_names(done.records.frame, codes))
+    index = run.table("index").filter(["group", "year", "index"])
+    return Step(index, fingerprint(done.study, codes), records, done.study, done.fits, codes)
+
+
+def _same_ids(previous: Previous, analysis: Analysis) -> bool:
+    """A column may have been renamed, but ids that are made of more or fewer columns cannot match."""
+    before = previous.manifest.analysis.record_id
+    count = 1 if isinstance(before, str) else len(before or ())
+    return "record_id" in previous.records.origin and count == len(analysis.id_columns)
+
+
+def _bridge_table(steps: dict[str, Step], published: list[str]) -> pd.DataFrame:
+    """`normalised` is a step's index over its own mean, in the published years that every step has."""
+    tables = {
+        name: step.index.astype({"year": str}) for name, step in steps.items() if step.index is not None
+    }
+    table = pd.concat(tables, names=["step", None]).reset_index("step").reset_index(drop=True)
+    groups = table.get("group", pd.Series("", table.index)).fillna("")
+    is_old = table.year.isin(published) & table["index"].notna()
+    steps_with = is_old.groupby([groups, table.year]).transform("sum")
+    is_shared = is_old & (steps_with == steps_with.groupby(groups).transform("max"))
+    mean = table["index"].where(is_shared).groupby([table.step, groups]).transform("mean")
+    table = table.assign(
+        group=groups, year=typed(list(table.year)), normalised=table["index"] / mean.where(mean > 0)
+    )
+    return table[["step", *(["group"] if groups.any() else []), "year", "index", "normalised"]]
