@@ -24,16 +24,24 @@ def one_fishery(keenness: float, seed: int) -> list[dict[str, object]]:
     random = np.random.default_rng(seed)
     grounds = Grounds.draw(random, 20, 6)
     tows, truth = grounds.fish(random, 1200, keenness), grounds.index
+    tweedie = {"model": "tweedie"}
+    in_space = {"formula": "year", "space": SPACE | {"grid": grounds.grid[["x", "y"]]}}
     analyses = {
-        "`[space]`": {"formula": "year", "space": SPACE | {"grid": grounds.grid[["x", "y"]]}},
-        "`year + area`": {"formula": "year + area", "area": "area"},
+        "`[space]`": (tows, tweedie | in_space),
+        "`year + area`": (tows, tweedie | {"formula": "year + area", "area": "area"}),
     }
+    if not keenness:
+        poisson_link = {"model": "delta-gamma", "presence_link": "poisson"}
+        analyses["`[space]`, Poisson link"] = (
+            grounds.fish(random, 1200, in_groups=True),
+            poisson_link | in_space,
+        )
     found = []
-    for name, keys in analyses.items():
+    for name, (records, keys) in analyses.items():
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pg.PyglmmWarning)
-                index = pg.standardize(tows, cpue="cpue", model="tweedie", **keys).index
+                index = pg.standardize(records, cpue="cpue", **keys).index
         except pg.PyglmmError:
             found.append({"index": name, "refused": 1})
             continue
@@ -66,7 +74,7 @@ def main() -> None:
                 f"{error.limits * 100:.1f} | {mean.relative:.1%} | {own.refused.sum()} |",
                 flush=True,
             )
-    if not 0.92 <= covered[0.0, "`[space]`"] <= 0.97:
+    if not all(0.92 <= covered[0.0, name] <= 0.97 for name in ("`[space]`", "`[space]`, Poisson link")):
         raise SystemExit("Where the spatial model is true, coverage is outside 92 to 97%.")
 
 

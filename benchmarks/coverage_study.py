@@ -10,6 +10,7 @@ import argparse
 import re
 import warnings
 from dataclasses import dataclass, field
+from math import gamma
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ class Scenario:
     depth_effect: float = 0.0
     gear_sd: float = 0.0
     extra_zeros: float = 0.0
+    q: float = 0.0
+    """The shape of a generalised gamma, which is 0 for a lognormal."""
 
 
 DELTA = {"model": "delta-lognormal", "formula": FIXED}
@@ -59,6 +62,7 @@ ROBUST, JACKKNIFE, BY_TRIP = {"uncertainty": "robust"}, {"uncertainty": "jackkni
 SELECTED = {"formula": f"{FIXED} + gear + depth", "covariates": "depth", "select": "aic"}
 # glmmTMB itself would find the same optimum, far more slowly.
 COUNTS = {"formula": FIXED, "engine": "sparse"}
+GENERALISED, POISSON_LINK = {"model": "delta-gengamma", "formula": FIXED}, {"presence_link": "poisson"}
 SCENARIOS = [
     Scenario("lognormal GLMM", True, MIXED, cell_sd=0.2, vessel_sd=0.3, year_month_sd=0.2),
     Scenario("delta-lognormal, 20% zeros", True, DELTA, zeros=0.2),
@@ -66,6 +70,13 @@ SCENARIOS = [
     Scenario("delta-lognormal, 80% zeros, bootstrap", True, DELTA | BOOTSTRAP, zeros=0.8),
     Scenario("delta-lognormal GLMM, 50% zeros", True, DELTA | VESSEL, zeros=0.5, vessel_sd=0.3),
     Scenario("delta-gamma, 50% zeros", True, GAMMA, zeros=0.5, gamma=True),
+    Scenario("delta-gengamma, Q = 0.5", True, GENERALISED, records=1000, zeros=0.5, q=0.5),
+    Scenario("delta-gengamma, Q = -0.3", True, GENERALISED, records=1000, zeros=0.5, q=-0.3),
+    Scenario("Poisson link, gamma", True, GAMMA | POISSON_LINK, records=1000, zeros=0.5, gamma=True),
+    Scenario(
+        "Poisson link, lognormal GLMM", True, DELTA | VESSEL | POISSON_LINK, 1000, zeros=0.5, vessel_sd=0.3
+    ),
+    Scenario("Poisson link, gengamma", True, GENERALISED | POISSON_LINK, records=1000, zeros=0.5, q=0.5),
     Scenario("Tweedie", True, {"model": "tweedie", "formula": FIXED}),
     Scenario("Poisson", True, {"model": "poisson", "formula": FIXED}),
     Scenario("negative binomial", True, {"model": "negbin", "formula": FIXED}),
@@ -97,6 +108,7 @@ SCENARIOS = [
     ),
     Scenario("extra zeros, zip", True, COUNTS | {"model": "zip"}, records=1000, extra_zeros=0.3),
     Scenario("extra zeros, zinb", True, COUNTS | {"model": "zinb"}, records=1000, extra_zeros=0.3),
+    Scenario("extra zeros, zinb1", True, COUNTS | {"model": "zinb1"}, records=1000, extra_zeros=0.3),
     Scenario("negbin1", True, COUNTS | {"model": "negbin1"}, records=1000),
     Scenario("jackknife", True, {"model": "lognormal", "formula": FIXED} | JACKKNIFE, records=240),
     Scenario("selection, idle terms", True, SELECTED | {"model": "lognormal"}, records=1000),
@@ -191,19 +203,31 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
         lots = random.poisson(np.exp(eta * (2 - POWER)) / (DISPERSION * (2 - POWER)))
         size = DISPERSION * (POWER - 1) * np.exp(eta * (POWER - 1))
         catch = random.gamma(lots * (2 - POWER) / (POWER - 1), size)
-    elif model in ("poisson", "negbin", "negbin1", "zip", "zinb"):
+    elif model in ("poisson", "negbin", "negbin1", "zip", "zinb", "zinb1"):
         effort = random.uniform(0.2, 1, n) * (4 if scenario.extra_zeros else 1)
         mean = effort * np.exp(eta)
-        size = {"negbin": SIZE, "zinb": SIZE, "negbin1": mean / DISPERSION}.get(model)
+        size = {"negbin": SIZE, "zinb": SIZE, "negbin1": mean / DISPERSION, "zinb1": mean / DISPERSION}.get(
+            model
+        )
         catch = random.poisson(mean if size is None else mean * random.gamma(size, 1 / size, n))
         value, catch = value * (1 - scenario.extra_zeros), catch * (apart.random(n) >= scenario.extra_zeros)
     elif scenario.gamma:
         catch = random.gamma(SHAPE, np.exp(eta) / SHAPE)
+    elif scenario.q:
+        shape, power = scenario.q**-2, SIGMA / scenario.q
+        catch = np.exp(eta) * random.gamma(shape, size=n) ** power * gamma(shape) / gamma(shape + power)
     else:
         catch = np.exp(eta + random.normal(0, scenario.trip_sd, n // 5)[trip] + random.normal(0, SIGMA, n))
         # The lognormal model estimates the median, and a delta model the mean.
         value = np.exp(cells + (SIGMA**2 + scenario.trip_sd**2) / 2 * (scenario.zeros > 0))
-    if scenario.zeros:
+    if scenario.keys.get("presence_link") == "poisson":
+        cells, eta = predictor(np.log(-np.log(scenario.zeros)), 0.2)
+        groups = (effort := random.uniform(0.4, 1.6, n)) * np.exp(eta)
+        value, catch = (
+            value * np.exp(cells),
+            catch * (random.poisson(groups) > 0) * groups / -np.expm1(-groups),
+        )
+    elif scenario.zeros:
         cells, eta = predictor(np.log(1 / scenario.zeros - 1), 0.2)
         value, catch = value / (1 + np.exp(-cells)), catch * (random.logistic(size=n) < eta)
     columns = {"year": year, "area": area, "month": month, "vessel": vessel, "trip": trip}

@@ -35,15 +35,16 @@ class Grounds:
     def index(self) -> np.ndarray:
         return np.exp(self.logs).mean(axis=1)
 
-    def fish(self, random: np.random.Generator, n: int, keenness: float = 0.0) -> pd.DataFrame:
+    def fish(
+        self, random: np.random.Generator, n: int, keenness: float = 0.0, in_groups: bool = False
+    ) -> pd.DataFrame:
         """By the last year, a cell's chance of a tow is its usual density to the power `keenness`."""
         years, tows = len(self.logs), []
         for year, logs in enumerate(self.logs):
             chance = np.exp(keenness * year / (years - 1) * self.logs.mean(axis=0))
             cell = random.choice(len(logs), n // years, p=chance / chance.sum())
-            tows.append(
-                self.grid.take(cell).assign(year=2001 + year, cpue=tweedie(random, np.exp(logs[cell])))
-            )
+            cpue = (poisson_link if in_groups else tweedie)(random, np.exp(logs[cell]))
+            tows.append(self.grid.take(cell).assign(year=2001 + year, cpue=cpue))
         return pd.concat(tows, ignore_index=True)
 
 
@@ -57,6 +58,12 @@ def matern(random: np.random.Generator, points: np.ndarray, sd: float) -> np.nda
         * np.sqrt(2 / _WAVES)
         * np.cos(points @ frequencies + random.uniform(0, 2 * np.pi, _WAVES)).sum(axis=1)
     )
+
+
+def poisson_link(random: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    """The density is in the number of groups alone. A positive catch is a gamma of shape 2."""
+    groups = mean / 3
+    return (random.poisson(groups) > 0) * random.gamma(2, mean / -np.expm1(-groups) / 2)
 
 
 def tweedie(random: np.random.Generator, mean: np.ndarray) -> np.ndarray:
