@@ -251,14 +251,16 @@ def one_fishery(scenario: Scenario, seed: int) -> dict[str, float]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pg.PyglmmWarning)
-            index = pg.standardize(records, **keys).index
+            result = pg.standardize(records, **keys)
     except pg.PyglmmError:
         return {"refused": 1}
+    index = result.index
     # With empty cells, only the years that have one are judged.
     judged = (index.year < 3) if scenario.empty_cells else index["index"].notna()
     scaled = truth / truth[index["index"].notna()].mean()
     return {
         "refused": 0,
+        "warned": float((result.notices.code == "narrow-limits").any()),
         "bias": (index["index"] / truth - 1)[judged].mean(),
         "limits": ((index.lower <= truth) & (truth <= index.upper))[judged].mean(),
         "normal": ((index["index"] - truth).abs() <= Z * index.se)[judged].mean(),
@@ -272,8 +274,10 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--only", default="", help="run the scenarios whose names match this pattern")
     options = parser.parse_args()
-    print("| scenario | model | records x fisheries | bias | default limits | normal | relative | refused |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    print(
+        "| scenario | model | records x fisheries | bias | default | normal | relative | warned | refused |"
+    )
+    print("|---|---|--:|--:|--:|--:|--:|--:|--:|")
     missed = []
     for scenario in (each for each in SCENARIOS if re.search(options.only, each.name)):
         tasks = (delayed(one_fishery)(scenario, seed) for seed in range(options.fisheries))
@@ -283,7 +287,7 @@ def main() -> None:
             f"| {scenario.name} | {'true' if scenario.model_is_true else 'wrong'} "
             f"| {scenario.records:,} x {options.fisheries} | {mean.bias:+.1%} "
             f"| {mean.limits:.1%} ± {error.limits * 100:.1f} | {mean.normal:.1%} | {mean.relative:.1%} "
-            f"| {runs.refused.sum()} |",
+            f"| {mean.warned:.0%} | {runs.refused.sum()} |",
             flush=True,
         )
         if scenario.model_is_true and not 0.93 <= mean.limits <= 0.97:

@@ -82,9 +82,11 @@ class ModePosterior:
             combination, first = combine(frames[which], grouping.columns)
             level, size = grouping.level_of(frames[which].take(first)), len(grouping.covariance)
             own = level_rows(combination, grouping.effects(frames[which]), len(first))
-            for place, of_frame in enumerate(rows):
+            for number, of_frame in enumerate(rows):
                 for key, each in of_frame.items():
-                    of_frame[key] = each.beside(own if (place, key) == (which, name) else Rows((), own.width))
+                    of_frame[key] = each.beside(
+                        own if (number, key) == (which, name) else Rows((), own.width)
+                    )
             if (width + own.width) ** 2 > _MOST_KEPT:
                 raise DataError(
                     f"keep_random would keep {width + own.width:,} modes, which is too many for their "
@@ -153,10 +155,10 @@ class ModePosterior:
         and the coefficients add (X - ZA) V (X - ZA)'. With very many crossed effects it is a lower bound.
         """
         (count, size), rows, (root, shifted) = sets.shape, sets.ravel(), self._fixed_root
-        fixed = np.empty((len(self._x), len(rows), root.shape[1]))
-        for own, x, z in zip(fixed, self._x, self._z, strict=True):
+        net = np.empty((len(self._x), len(rows), root.shape[1]))
+        for own, x, z in zip(net, self._x, self._z, strict=True):
             own[:] = x.take(rows).times(root) - z.take(rows).times(shifted)
-        fixed = fixed.reshape(len(fixed), count, size, -1).swapaxes(0, 1)
+        fixed = net.reshape(len(net), count, size, -1).swapaxes(0, 1)
         entries = [(k, column[rows], x[rows]) for k, column, x in self._entries_for_leverage]
         if not entries:
             return fixed
@@ -167,14 +169,14 @@ class ModePosterior:
         local = np.arange(len(keys)) - np.searchsorted(owner, owner)
         effects = np.zeros((count, local.max() + 1), dtype=int)
         effects[owner, local] = keys % width
-        z = np.zeros((*fixed.shape[:3], effects.shape[1]))
-        for (k, _, x), own in zip(entries, places.reshape(len(entries), -1), strict=True):
-            z[which, k, np.arange(len(rows)) % size, local[own]] += x
+        random = np.zeros((*fixed.shape[:3], effects.shape[1]))
+        for (k, _, value), place in zip(entries, places.reshape(len(entries), -1), strict=True):
+            random[which, k, np.arange(len(rows)) % size, local[place]] += value
         if self._inverse is None:
-            z /= np.sqrt(self._diagonal[effects])[:, None, None]
+            random /= np.sqrt(self._diagonal[effects])[:, None, None]
         else:
-            z = z @ square_root(self._inverse[effects[:, :, None], effects[:, None, :]])[:, None]
-        return np.concatenate([fixed, z], axis=-1)
+            random = random @ square_root(self._inverse[effects[:, :, None], effects[:, None, :]])[:, None]
+        return np.concatenate([fixed, random], axis=-1)
 
     @cached_property
     def _fixed_root(self) -> tuple[np.ndarray, np.ndarray]:

@@ -65,7 +65,8 @@ def yearly_means(
     `series` has group, year (the step's label), index and time. Every year's mean is over the same parts
     of the year, or a missing low season would pass for a rise. They are those that most years have.
     """
-    found, said = [], []
+    found: list[tuple[object, ...]] = []
+    said = []
     for group, rows in series.groupby("group", sort=False):
         of = f" of {group}" if group else ""
         rows = rows.assign(whole=rows.time.astype(int), part=_part_of_year(rows))

@@ -9,6 +9,7 @@ import pandas as pd
 from ..errors import listing
 from ..levels.times import Timeline
 from ..notices import Notice, public
+from .trips import TripMarks
 from .values.factors import in_time_order, without_unused
 
 _MOST_FILES = 3
@@ -36,7 +37,7 @@ class Records:
     time: Timeline | None = None
     summaries: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Tables that describe the steps of the preparation, by their names in the output folder."""
-    trips: dict[tuple[str, ...], np.ndarray] = field(default_factory=dict)
+    trips: dict[TripMarks, np.ndarray] = field(default_factory=dict)
     """A number for each record's trip, by each set of columns that marks one."""
     months: np.ndarray | None = None
     """Each record's month, or 0 where it has none. None unless some column tells: the `month_source`."""

@@ -1,5 +1,7 @@
 """The columns that mark a trip, whether or not an analysis names them."""
 
+from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,40 +9,57 @@ from ..errors import PyglmmError
 from .columns import Columns
 from .matching import as_typed
 from .table import NO_LABEL, distinct, matching
-from .vocabulary import IDENTIFIER, has_only, has_role, has_word
+from .vocabulary import IDENTIFIER, has_only, has_role, has_word, words
 
 _TRIP = f"(trip|voyage|marea|maree|viaje|viagem|reise)({IDENTIFIER})?"
-_BESIDE = f"{IDENTIFIER}|fishing|unique|obs|observer|logbook|vessel|key|ref|seq|de"
+_BESIDE = f"{IDENTIFIER}|fishing|unique|obs|observer|logbook|vessel|ref|seq|de"
 
 
-def find_trips(columns: Columns, time: str, keep: np.ndarray) -> dict[tuple[str, ...], np.ndarray]:
-    """Each way to tell the trips apart, by its columns, with the number of each kept record's trip.
+@dataclass(frozen=True)
+class TripMarks:
+    """The columns that tell trips apart. Of a `timestamp` among them, only the day counts."""
+
+    columns: tuple[str, ...] = ()
+    timestamp: str | None = None
+
+
+def find_trips(columns: Columns, time: str, keep: np.ndarray) -> dict[TripMarks, np.ndarray]:
+    """Each way to tell the trips apart, with the number of each kept record's trip.
 
     A trip is a level of a column that is named so, or a vessel's date. Trips are often numbered afresh for
     each vessel or year, so those join the columns wherever they split many. A record with a blank is alone.
     """
     names = [as_typed(name) for name in columns.stack.tables[0].names]
     named = [name for name in names if has_word(name, _TRIP) and has_only(name, f"{_TRIP}|{_BESIDE}")]
-    vessels = [name for name in names if has_role(name, "vessel") and name not in named]
-    labels = {name: _labels(columns, name, keep) for name in [*named, *vessels[:1]]}
-    labels[time], found = columns.factor(time).codes[keep].astype(np.int64), {}
-    vessel = [name for name in vessels[:1] if labels[name].max() >= 0]
-    for name in named:
-        found[(name,)] = labels[name]
-    for name in (name for name in names if vessel and has_role(name, "date")):
+    vessels = [name for name in names if has_role(name, "vessel") and name not in named][:1]
+    dates = [name for name in names if vessels and has_role(name, "date")]
+    if not (named or dates):
+        return {}
+    labels = {name: _labels(columns, name, keep) for name in [*named, *vessels]}
+    labels[time] = columns.factor(time).codes[keep].astype(np.int64)
+    found = {TripMarks((name,)): labels[name] for name in named}
+    # "date" itself is likelier to be the day of fishing than a longer name is.
+    for name in sorted(dates, key=lambda each: len(words(each).split())):
         if (days := _days(columns, name, keep)) is not None:
-            found[(*vessel, name)] = _crossed(labels[vessel[0]], days)
+            has_times = _count(_labels(columns, name, keep)) > 1.5 * _count(days)
+            found[TripMarks((*vessels, name), name if has_times else None)] = _crossed(
+                labels[vessels[0]], days
+            )
             break
     trips = {}
     for marks, trip in found.items():
-        for name in (*vessel, time):
+        for name in (name for name in (*vessels, time) if name not in marks.columns):
             finer = _crossed(trip, labels[name])
-            if name not in marks and finer.max() + 1 > 1.5 * len(np.unique(trip)):
-                marks, trip = (*marks, name), finer
+            if _count(finer) > 1.5 * _count(trip):
+                marks, trip = replace(marks, columns=(*marks.columns, name)), finer
         trip = pd.factorize(np.where(trip < 0, -1 - np.arange(len(trip)), trip))[0]
         if trip.max() + 1 < len(trip):
             trips[marks] = trip
     return trips
+
+
+def _count(codes: np.ndarray) -> int:
+    return int(np.count_nonzero(np.bincount(codes + 1)))
 
 
 def _labels(columns: Columns, name: str, keep: np.ndarray) -> np.ndarray:

@@ -52,8 +52,9 @@ def _over_records(run: Run) -> str:
     results += [f"{name} = gradient({name}, {name}_slope)" for name in run.parts if run.is_analytic]
     placed = {*run.index_factors, *run.index.at, *run.index.habitat, *run.yearly}
     sides = [*run.sides, *run.marked.values()]
-    terms = [term for side in sides for term in (*side.fixed, *filter(run.is_kept, side.random))]
-    others = dict.fromkeys(name for term in terms for name in term.columns if name not in placed)
+    used = [name for side in sides for name in side.fixed_part.columns]
+    used += [name for side in sides for term in filter(run.is_kept, side.random) for name in term.columns]
+    others = dict.fromkeys(name for name in used if name not in placed)
     free = run.free_factors(run.marked["presence"]) if "presence" in run.marked else []
     return run.snippet(
         "over_records",

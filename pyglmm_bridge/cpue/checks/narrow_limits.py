@@ -1,6 +1,5 @@
 """Whether the limits are as wide as the records say: the relative index's errors against sandwich errors."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +8,8 @@ import numpy as np
 from ...errors import listing
 from ...formula.syntax import r_name
 from ...notices import Notice, public
+from ...records.trips import TripMarks
+from ...spelling import as_toml
 from ..analysis.study import Study
 from ..index.summing import Index
 from ..uncertainty.record_influence import PartInfluence, log_gradients, part_influences
@@ -18,8 +19,8 @@ from .refit import Estimated
 _WIDEST = 1.25
 # The variances must also be this many standard errors too large, which matters where clusters are few.
 _LEAST_Z = 3
-# Plain sandwich errors run low. Past this ratio they are corrected for leverage, which takes far longer.
-_CORRECT_FROM = 1.08
+# Plain sandwich errors run low, but correcting them for leverage takes far longer. Below this it is not done.
+_CORRECT_FROM = 1.05
 # With this many records, plain errors that are already too wide are left as they are.
 _MANY_RECORDS = 10_000
 # A median needs only some of the years: as many as this many records x years allow, within these bounds.
@@ -30,9 +31,9 @@ _FEWEST_CLUSTERS = 10
 
 @dataclass(frozen=True)
 class _Comparison:
-    """Of the sandwich errors by these `columns`, or by record, with the analysis's, in some years."""
+    """Of the sandwich errors by these trips, or by record, with the analysis's, in some years."""
 
-    columns: tuple[str, ...]
+    marks: TripMarks
     ratios: np.ndarray
     clusters: np.ndarray
 
@@ -55,15 +56,15 @@ def narrow_limit_notices(found: Estimated) -> Iterator[Notice]:
         return
     parts, by_record = part_influences(index, gradients), np.arange(len(study.frame))
     of_model = reported = index.cells.covariance.standard_errors(gradients) ** 2
-    clusterings = {(): by_record, **found.records.trips}
+    clusterings = {TripMarks(): by_record, **found.records.trips}
     if study.analysis.uncertainty != "analytic":
-        reported = Sandwich.of(index, clusterings.pop(())).terms(parts).variances(of_model)
+        reported = Sandwich.of(index, clusterings.pop(TripMarks())).terms(parts).variances(of_model)
     if not (reported > 0).all():
         return
     each = (_compare(index, parts, *clustering, of_model, reported) for clustering in clusterings.items())
     if wider := [one for one in each if one.is_wider]:
         # Trips explain nothing if the records by themselves already give errors nearly as wide.
-        worst = max(wider, key=lambda one: one.ratio * (1 if one.columns else 1.1))
+        worst = max(wider, key=lambda one: one.ratio * (1 if one.marks.columns else 1.1))
         yield _notice(study, worst, study.years[places[worst.ratios.argmax()] % study.shape[0]])
 
 
@@ -85,29 +86,38 @@ def _relative_gradients(study: Study, index: Index) -> tuple[np.ndarray, np.ndar
 def _compare(
     index: Index,
     parts: list[PartInfluence],
-    columns: tuple[str, ...],
+    marks: TripMarks,
     cluster: np.ndarray,
     of_model: np.ndarray,
     reported: np.ndarray,
 ) -> _Comparison:
     def compared(corrected: bool) -> _Comparison:
         terms = Sandwich.of(index, cluster, corrected).terms(parts)
-        return _Comparison(columns, np.sqrt(terms.variances(of_model) / reported), terms.effective_clusters)
+        return _Comparison(marks, np.sqrt(terms.variances(of_model) / reported), terms.effective_clusters)
 
     plain = compared(corrected=False)
-    is_settled = plain.ratio < _CORRECT_FROM or (plain.is_wider and len(cluster) >= _MANY_RECORDS)
-    return plain if is_settled else compared(corrected=True)
+    is_narrow = plain.ratio < max(_CORRECT_FROM, _WIDEST * np.sqrt(1 - _most_leverage(parts, cluster)))
+    return plain if is_narrow or (plain.is_wider and len(cluster) >= _MANY_RECORDS) else compared(True)
+
+
+def _most_leverage(parts: list[PartInfluence], cluster: np.ndarray) -> float:
+    """Twice the clusters' mean leverage, were no effect shrunk. Fields have too many effects to say."""
+    found = 0.0
+    for part in parts:
+        model, clusters = part.fit.model, np.count_nonzero(np.bincount(cluster[part.fit.part.rows]))
+        random = sum(each.modes.size for own in model.groupings.values() for each in own)
+        found = max(found, 1 if model.field else 2 * (len(model.coefficients) + random) / clusters)
+    return min(found, 1)
 
 
 def _notice(study: Study, found: _Comparison, worst_year: str) -> Notice:
     analysis = study.analysis
-    if found.columns:
-        by = " and ".join(found.columns)
-        cause = f"Records with the same {by} are alike, and count as independent"
-        term = f"(1 | {':'.join(map(r_name, found.columns))}) to the formula"
-        key = f"resample_by = {json.dumps(list(found.columns), ensure_ascii=False)}"
-        method = 'uncertainty = "robust" and ' if analysis.uncertainty == "analytic" else ""
-        advice = f"Add {term}." if analysis.space else f"Set {method}{key}, or add {term}."
+    if marks := found.marks.columns:
+        by = " and ".join(f"day of {name}" if name == found.marks.timestamp else name for name in marks)
+        cause, advice = (
+            "The records of one trip are alike, but count as independent",
+            _for_trips(study, found.marks),
+        )
     else:
         by, cause, mend = "record", "The catches vary more than the model allows", "try another model"
         if analysis.weights:
@@ -125,6 +135,18 @@ def _notice(study: Study, found: _Comparison, worst_year: str) -> Notice:
             by=by, ratio=found.ratio, most=found.ratios.max(), year=worst_year, cause=cause, advice=advice
         ),
     )
+
+
+def _for_trips(study: Study, marks: TripMarks) -> str:
+    """The keys that allow for them."""
+    analysis, columns, first = study.analysis, list(marks.columns), ""
+    if marks.timestamp:
+        columns = [*(name for name in columns if name != marks.timestamp), "trip_day", analysis.year]
+        first = f"Under columns, make trip_day = {{ day_of_year = {as_toml(marks.timestamp)} }}. "
+    term = f"(1 | {':'.join(map(r_name, columns))}) to the formula"
+    method = 'uncertainty = "robust" and ' if analysis.uncertainty == "analytic" else ""
+    key = f"resample_by = [{', '.join(map(as_toml, columns))}]"
+    return first + (f"Add {term}." if analysis.space else f"Set {method}{key}, or add {term}.")
 
 
 def few_cluster_notices(study: Study, index: Index) -> Iterator[Notice]:

@@ -32,7 +32,8 @@ class PartMeans:
     @classmethod
     def of(cls, fit: FittedPart, study: Study) -> "PartMeans":
         posterior, count = fit.model.posterior, math.prod(study.shape)
-        kept, own_modes = [np.empty((count, 0))] * len(fit.means), []
+        kept = [np.empty((count, 0))] * len(fit.means)
+        own_modes: list[Rows] = []
         terms = [
             term for side in fit.part.predictor_terms.values() for term in side.random if study.keeps(term)
         ]

@@ -109,6 +109,16 @@ def test_trips_are_found_by_their_columns_and_the_advice_silences_the_notice():
     assert '["TripNo", "year"]' in narrow(standardize(records.assign(TripNo=trip % 20), **keys))
     dates = [f"{year}-03-{day:02d}" for year, day in zip(records.year, 1 + trip % 20 // 4, strict=True)]
     assert '["Boat", "Date"]' in narrow(standardize(records.assign(Boat=trip % 4, Date=dates), **keys))
+    timed = records.assign(
+        Boat=trip % 4, Date=[f"{day} {place % 10:02d}:30" for place, day in enumerate(dates)]
+    )
+    assert '["Boat", "trip_day", "year"]' in narrow(standardize(timed, **keys))
+    advised = {"columns": {"trip_day": {"day_of_year": "Date"}}, "resample_by": ["Boat", "trip_day", "year"]}
+    by_day, by_trip = (
+        standardize(timed.assign(trip=trip), **keys, uncertainty="robust", **more).index.se
+        for more in (advised, {"resample_by": "trip"})
+    )
+    assert_allclose(by_day, by_trip)
 
 
 def test_trips_are_found_beside_fields():
