@@ -24,7 +24,7 @@ POISSON_LINK = {"presence_link": "poisson"}
 LASTING = {"by_year": "off"}
 # Each form's keys, and those under [space].
 FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "Tweedie, anisotropy, two ranges": ({}, {"anisotropy": True, "share_range": False}),
+    "Tweedie, anisotropy, two ranges": ({}, {"anisotropy": True, "share_range": False, "spacing": 30}),
     "Tweedie, fixed power, weights, ar1": ({"tweedie_power": 1.5, "weights": "effort"}, {"by_year": "ar1"}),
     "Tweedie, rw fields, extra years, ML": (
         {"formula": "log(depth)", "extra_years": True, "reml": False},
@@ -55,7 +55,6 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         | {"groups": {"west": ["west"], "all": ["west", "east"]}, "total": True},
         LASTING,
     ),
-    "gamma": ({"model": "gamma", "catch": "always"}, LASTING),
     "lognormal": ({"model": "lognormal", "catch": "always", "bias_correction": "lognormal"}, LASTING),
     "delta-gamma, by part, anisotropy, ML": (
         {"model": "delta-gamma", "reml": False, "presence_formula": "year"},

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import isclose
 
 from ..formula.smooths import Smooth, smooths_of
 from ..manifest import Manifest
@@ -18,7 +19,6 @@ _ALONE = {
     "poisson": "poisson()",
     "nbinom1": "nbinom1()",
     "nbinom2": "nbinom2()",
-    "Gamma": 'Gamma(link = "log")',
     "gaussian": "lognormal()",
 }
 _DELTA = {
@@ -41,10 +41,12 @@ def sdmtmb_text(manifest: Manifest) -> str | None:
     on_grid += [name for name in run.index_factors[not space.grid_by_year :] if name not in on_grid]
     calls = {node.value for side in run.sides for node in side.node.walk() if node.kind == "call"}
     groups = [f"{label(each.name)} = {labels(each.areas)}" for each in run.index.groups if each.name]
-    slots = {
+    ranges = [each for part in space.parts.values() for each in (part.range, part.yearly_range) if each]
+    slots: dict[str, str | bool] = {
         "title": comment(run.analysis.title or ""),
         "splines": bool(calls & {"ns", "bs"}),
         "own_bases": len(run.parts) > 1 and bool(calls & {"ns", "bs", "s"}) and not _only_by_step(run),
+        "on_bound": any(isclose(each, end, rel_tol=1e-6) for each in ranges for end in space.range_bounds),
         "records_step": records_step(run),
         "classes": run.classes([*space.grid_columns.values(), *on_grid]),
         "renamed": run.renaming("grid", on_grid),
@@ -64,7 +66,7 @@ def sdmtmb_text(manifest: Manifest) -> str | None:
         "area": run.symbol(run.analysis.area) if run.analysis.area else "",
     }
     is_ascii = all(str(each).isascii() for each in (*slots.values(), *map("".join, run.levels.values())))
-    return run.snippet("sdmtmb", None, needs_unicode=not is_ascii, **slots) + "\n"  # type: ignore[arg-type]
+    return run.snippet("sdmtmb", needs_unicode=not is_ascii, **slots) + "\n"
 
 
 def _differences(run: Run) -> Iterator[bool]:

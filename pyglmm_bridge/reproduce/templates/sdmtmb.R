@@ -15,6 +15,11 @@
 # sdmTMB makes the splines of both parts from all records, where the positive part's were made from the
 # positive ones. So the two indices will be close, and not equal.
 {{end}}
+{{if on_bound}}
+#
+# A range ended at one of its bounds, which are half the mesh's spacing and three times its width. sdmTMB has
+# no bounds, so its estimates will differ.
+{{end}}
 
 options(warn = 1)
 {{if splines}}library(splines)
