@@ -24,7 +24,7 @@ POISSON_LINK = {"presence_link": "poisson"}
 LASTING = {"by_year": "off"}
 # Each form's keys, and those under [space].
 FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "Tweedie, anisotropy, two ranges": ({}, {"anisotropy": True, "share_range": False, "spacing": 30}),
+    "Tweedie, anisotropy, two ranges": ({}, {"anisotropy": True, "share_range": False, "spacing": 19}),
     "Tweedie, fixed power, weights, ar1": ({"tweedie_power": 1.5, "weights": "effort"}, {"by_year": "ar1"}),
     "Tweedie, rw fields, extra years, ML": (
         {"formula": "log(depth)", "extra_years": True, "reml": False},
@@ -58,7 +58,7 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "lognormal": ({"model": "lognormal", "catch": "always", "bias_correction": "lognormal"}, LASTING),
     "delta-gamma, by part, anisotropy, ML": (
         {"model": "delta-gamma", "reml": False, "presence_formula": "year"},
-        {"anisotropy": True, "by_year": {"presence": "off", "positive": "iid"}},
+        {"anisotropy": True, "by_year": {"presence": "off", "positive": "iid"}, "spacing": 19},
     ),
     "delta-lognormal, cloglog, one lasting field": (
         {"model": "delta-lognormal", "presence_link": "cloglog"},
@@ -66,8 +66,8 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     ),
     "delta-gengamma": ({"model": "delta-gengamma"}, LASTING),
     "Poisson-link gamma, varying slope": (
-        POISSON_LINK | TREND | {"model": "delta-gamma"},
-        LASTING | {"varying": ["trend"]},
+        POISSON_LINK | {"model": "delta-gamma", "formula": "year + slope", "covariates": ["slope"]},
+        LASTING | {"varying": ["slope"], "spacing": 19},
     ),
     "Poisson-link lognormal, of cpue": (
         POISSON_LINK | {"model": "delta-lognormal", "catch": None, "effort": None, "cpue": "catch"},
