@@ -193,10 +193,16 @@ find_mode <- function(sums, prior, u, inner, factor = NULL) {
 outer_slope <- function(mode, inner) {
   if (!any(inner)) return(mode$slope)
   own <- mode$records
-  half <- solve(mode$factor, solve(mode$factor, t(own$z[, inner, drop = FALSE]), system = "P"), system = "L")
+  # With H = L L', a predictor's variance is the squared length of its column of inverse(L) Z'.
+  lower <- tril(drop0(as(mode$factor, "sparseMatrix")))
+  half <- solve(lower, t(own$z[, inner, drop = FALSE])[mode$factor@perm + 1, , drop = FALSE])
   eta <- matrix(own$z %*% mode$u, own$rows)
-  halves <- lapply(seq_len(ncol(eta)), function(k) half[, c(col(eta)) == k, drop = FALSE])
-  variances <- mapply(function(a, b) colSums(a * b), halves, rep(halves, each = ncol(eta)))
+  variances <- matrix(colSums(half^2), own$rows)
+  if (ncol(eta) == 2) {
+    of_sum <- colSums((half %*% sparseMatrix(seq_along(eta), c(row(eta)), x = 1))^2)
+    between <- (of_sum - rowSums(variances)) / 2
+    variances <- cbind(variances[, 1], between, between, variances[, 2])
+  }
   trace <- function(eta) rowSums(variances * derivatives(own$f, eta, 0.02)$second) / 2
   slope <- mode$slope + as.vector(crossprod(own$z, c(derivatives(trace, eta, 0.02)$first)))
   slope[!inner] - as.vector(mode$hessian[!inner, inner, drop = FALSE] %*% solve(mode$factor, slope[inner]))
