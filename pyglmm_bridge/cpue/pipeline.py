@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..errors import FitError
 from ..formula.time_terms import time_copies
 from ..notices import Notice, Notices, public
 from ..records import Records, prepare, share_dropped_warning
@@ -35,6 +36,7 @@ from .index.empty import extreme_cell_warnings
 from .index.summing import Index, index_from
 from .parts.fitted import FittedPart, fit_parts
 from .parts.part import make_parts, part_warnings
+from .parts.rare_outcomes import without_presence_fields
 from .parts.selection import Choice, choose_model
 from .uncertainty.intervals import uncertainty
 from .uncertainty.resampling import Replicates, check_resampling, resample, resampling_units
@@ -93,13 +95,14 @@ def standardise(
     study, prepared, records = settle_study(prepared, analysis, roles, base, notices, reference)
     notices.add([*share_dropped_warning(records), *check_resampling(study)])
 
-    choice = choose(study)
+    try:
+        choice, fits = _fit(study, choose, notices)
+    except FitError:
+        if (simpler := without_presence_fields(study)) is None:
+            raise
+        choice, fits = _fit(simpler[0], choose, notices)
+        notices.add([simpler[1]])
     study = choice.study
-    notices.add(choice.notices)
-    parts = make_parts(study)
-    for part in parts.values():
-        notices.add(part_warnings(part, study))
-    fits = fit_parts(study, parts=parts)
     for fit in fits.values():
         notices.add(fit_notices(fit, study))
     study.starts.update({name: fit.model.start for name, fit in fits.items()})
@@ -148,6 +151,17 @@ def standardise(
         rivals=rivals.table,
         support=support,
     )
+
+
+def _fit(
+    study: Study, choose: Callable[[Study], Choice], notices: Notices
+) -> tuple[Choice, dict[str, FittedPart]]:
+    choice = choose(study)
+    notices.add(choice.notices)
+    parts = make_parts(choice.study)
+    for part in parts.values():
+        notices.add(part_warnings(part, choice.study))
+    return choice, fit_parts(choice.study, parts=parts)
 
 
 def read_records(

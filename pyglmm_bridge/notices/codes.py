@@ -173,6 +173,7 @@ CODES = {
     "aliased-cells": Kind("nothing"),
     "single-level": Kind("nothing"),
     "zero-variance": Kind("nothing"),
+    "presence-without-fields": Kind("nothing"),
     "no-extra-zeros": Kind("nothing"),
     "other-engine": Kind("nothing"),
     "r-message": Kind("nothing"),

@@ -59,7 +59,8 @@ def test_the_last_year_of_a_quarterly_index_is_four_quarters(frame):
     found = standardize(quarters[quarters.year < "2009-Q3"], model="lognormal", formula="year")
     assert list(found.changes.first_year) == ["2008-Q3", "2004-Q3"]
     assert found.changes.ratio[0] == pytest.approx(
-        found.index["index"].tail(4).mean() / found.index["index"].mean()
+        found.index["index"].tail(4).mean()
+        / found.index["index"].groupby(found.index.year.str[-2:]).mean().mean()
     )
     ticks = {tick.get_text(): tick.get_position()[0] for tick in found.plot().axes[0].get_xticklabels()}
     assert (ticks["2001"], ticks["2003"]) == pytest.approx((-0.5, 7.5))

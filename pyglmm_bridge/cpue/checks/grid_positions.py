@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...notices import Notice, public
+from ...space.nearest import nearest
 from ...space.projection import Projection, off_the_globe
 from ..analysis.study import Study
 from .refit import Estimated
@@ -12,7 +13,7 @@ from .refit import Estimated
 # A record is off the grid at so many cells' sides from the middle of the nearest.
 _OFF, _MOST_OFF = 1.5, 0.5
 _UNEVEN_SIZES = 1.2
-_MOST_JUDGED = 2000
+_MOST_JUDGED = 200
 
 
 def on_plane(study: Study) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,14 +55,12 @@ def grid_position_notices(found: Estimated) -> Iterator[Notice]:
 
 def _share_off(cells: np.ndarray, records: np.ndarray) -> float:
     """Each cell has its own side, as a grid may be finer in some places."""
-    from scipy.spatial import KDTree
-
     if len(cells) < 4 or not len(records):
         return 0.0
-    tree = KDTree(cells)
-    distance, nearest = tree.query(records[:: len(records) // _MOST_JUDGED + 1])
+    some = records[np.lexsort(records.T)][:: len(records) // _MOST_JUDGED + 1]
+    distance, cell = nearest(some, cells)
     # After a cell itself and its two nearest, the next is a longer side away.
-    return float((distance > _OFF * tree.query(cells[nearest], [4])[0][:, 0]).mean())
+    return float((distance > _OFF * nearest(cells[cell], cells, skip=3)[0]).mean())
 
 
 def _is_lattice(degrees: np.ndarray) -> bool:

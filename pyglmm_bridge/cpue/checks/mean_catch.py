@@ -24,11 +24,13 @@ class MeanCatch:
     log_se: float
 
     @classmethod
-    def of(cls, fit: FittedPart, study: Study) -> "MeanCatch":
+    def of(cls, fit: FittedPart, study: Study, as_rate: bool = False) -> "MeanCatch":
         """Of the positive or only part. A lognormal's mean has its correction, whatever the index has."""
         rows, family = fit.part.rows, fit.model.family.given(bias_correction="lognormal")
         fitted = family.mean(fit.model.eta)[0] * (study.effort[rows] if fit.part.effort is None else 1)
         observed, n = study.catch[rows], len(study.catch)
+        if as_rate:
+            fitted, observed = fitted / study.effort[rows], observed / study.effort[rows]
         log_se = np.linalg.norm(observed / observed.sum() - fitted / fitted.sum())
         return cls(float(fitted.sum() / n), float(observed.sum() / n), float(log_se))
 
@@ -42,7 +44,10 @@ def mean_catch_notices(found: Estimated) -> Iterator[Notice]:
     study, fit = found.study, found.fits.get(found.study.rate_part)
     if fit is None or (mean := MeanCatch.of(fit, study)).agrees:
         return
-    advice = "Check whether the catch is in proportion to the effort, and try another distribution."
+    # Catches that are not in proportion to effort miss the mean catch alone, and the index is a rate.
+    if MeanCatch.of(fit, study, as_rate=True).agrees:
+        return
+    advice = "Try another distribution, and look for a curve that runs wild at its ends."
     if fit.model.family.models_logs:
         other = "delta-gamma" if study.analysis.is_delta else "tweedie"
         advice = f'A lognormal has the right mean only if the logarithms are normal: try model = "{other}".'

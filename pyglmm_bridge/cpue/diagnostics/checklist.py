@@ -152,7 +152,7 @@ def _of_mean(done: Standardised, fit: FittedPart) -> Check:
         mean.agrees,
         # The observed mean would give the total catch, from which a withheld one could be worked out.
         Phrase.of("{fitted:,.4g} against {observed:,.4g}", fitted=mean.fitted, observed=mean.observed),
-        "The level of the index is doubtful. Compare with another distribution, such as the gamma.",
+        "The level of the index is doubtful. Try another distribution, or a term for effort.",
     )
 
 

@@ -9,7 +9,8 @@ from ...notices import Notice, public
 from ..kept import Records
 from ..keys import RecordKeys
 
-# A pile has so many records, this share of the positive ones, and this many times those of the next value.
+# A pile has so many records, this share of the positive ones, and this many times those of any value from
+# half as much upwards.
 _FEWEST, _LEAST_SHARE, _OVER_NEXT = 20, 0.1, 0.75
 # A limit may be broken by this share of the positive records.
 _ABOVE = 0.02
@@ -51,7 +52,8 @@ def _pile(values: np.ndarray, catch: np.ndarray) -> tuple[float, float] | None:
     """The value at which these pile up, and the share that have it."""
     distinct, counts = np.unique(values, return_counts=True)
     top = int(np.searchsorted(counts.cumsum(), (1 - _ABOVE) * len(values)))
-    if not top or counts[top] < max(_FEWEST, _LEAST_SHARE * len(values), _OVER_NEXT * counts[top - 1]):
+    below = counts[min(np.searchsorted(distinct, distinct[top] / 2), top - 1) : top]
+    if not top or counts[top] < max(_FEWEST, _LEAST_SHARE * len(values), _OVER_NEXT * below.max()):
         return None
     # Where fish are rare, the highest rate is that of one fish in the least effort.
     if np.median(catch[values == distinct[top]]) == catch.min():

@@ -16,6 +16,8 @@ from .units import vessel_like
 
 # Between years, the odds of a zero change by this much even at the ends of limits of so many errors.
 _YEAR_ODDS, _YEAR_Z, _YEAR_CHANGE = 5, 2.5, 0.15
+# That change of log odds is also this many times the usual one.
+_OVER_USUAL = 3
 # A block is one vessel, or one month, in one year. It is judged from so many records.
 _BLOCK_ODDS, _BLOCK_DEVIANCE, _BLOCK_RECORDS = 10, 20, 8
 # The blocks that jump must change their year's count of positive records by this share.
@@ -71,20 +73,28 @@ def _between_years(
     logs = np.bincount(year[caught], np.log(rates[caught]), len(n))
     logs /= np.bincount(year[caught], minlength=len(n)).clip(min=1)
     share, (lower, upper) = zeros / n.clip(min=1), _wilson_log_odds(zeros, n.clip(min=1))
-    seasons, last = seasons_of(timeline), {}
-    for now in np.flatnonzero(n):
-        before, last[seasons[now]] = last.get(seasons[now], now), now
-        fewer, more = sorted((before, now), key=share.__getitem__)
-        # A stock that grows has fewer zeros and larger catches together, so those excuse some of a change.
-        excused = 2 * max(logs[fewer] - logs[more], 0)
-        is_sure = lower[more] - upper[fewer] - excused > math.log(_YEAR_ODDS)
-        if is_sure and share[more] - share[fewer] > _YEAR_CHANGE:
-            yield Phrase.of(
-                "from {was:.0%} in {before} to {share:.0%} in {now}",
-                was=share[before],
-                share=share[now],
-                **public(before=timeline.labels[before], now=timeline.labels[now]),
-            )
+    fished, seasons = np.flatnonzero(n), seasons_of(timeline)
+    steps = fished[np.argsort(seasons[fished], kind="stable")]
+    pairs = np.array([steps[:-1], steps[1:]])[:, np.diff(seasons[steps]) == 0]
+    fewer, more = np.where(share[pairs[0]] < share[pairs[1]], pairs, pairs[::-1])
+    # A stock that grows has fewer zeros and larger catches together, so those excuse some of a change.
+    least = lower[more] - upper[fewer] - 2 * (logs[fewer] - logs[more]).clip(min=0)
+    jumps = (least > math.log(_YEAR_ODDS)) & (share[more] - share[fewer] > _YEAR_CHANGE)
+    if (~jumps).sum() > 2:
+        # Where a year has few trips, or the stock is lively, the other steps move by more than chance too.
+        log_odds, variance = (
+            np.log((zeros + 0.5) / (n - zeros + 0.5)),
+            1 / (zeros + 0.5) + 1 / (n - zeros + 0.5),
+        )
+        excess = (log_odds[more] - log_odds[fewer]) ** 2 - variance[more] - variance[fewer]
+        jumps &= least**2 > _OVER_USUAL**2 * excess[~jumps].mean()
+    for before, now in sorted(pairs.T[jumps].tolist()):
+        yield Phrase.of(
+            "from {was:.0%} in {before} to {share:.0%} in {now}",
+            was=share[before],
+            share=share[now],
+            **public(before=timeline.labels[before], now=timeline.labels[now]),
+        )
 
 
 @np.errstate(divide="ignore")
@@ -108,16 +118,19 @@ def _in_blocks(
     is_judged = (np.bincount(years)[years] > 2) & (np.bincount(level)[level] > 2)
     if not is_judged.any():
         return
-    log_odds = left = np.log((zeros + 0.5) / (n - zeros + 0.5))
-    for group in (level, years, level, years):
-        left = left - pd.Series(left).groupby(group).transform("median").to_numpy()
-    expected = n / (1 + np.exp(left - log_odds))
-    deviance = 2 * sum(
-        seen * np.log(seen.clip(min=1) / due) for seen, due in ((zeros, expected), (n - zeros, n - expected))
-    )
-    # Blocks differ by more than chance, as a trip's sets are alike. 1.32 is chi-square's upper quartile.
-    dispersion = max(np.quantile(deviance[is_judged], 0.75) / 1.32, 1)
-    jumps = is_judged & (np.abs(left) > math.log(_BLOCK_ODDS)) & (deviance > _BLOCK_DEVIANCE * dispersion)
+    log_odds, jumps = np.log((zeros + 0.5) / (n - zeros + 0.5)), np.zeros(len(n), dtype=bool)
+    for _ in range(2):  # Blocks that jump sway their year's median, so the second pass does without them.
+        left = _polished(log_odds, ~jumps, level, years)
+        expected = n / (1 + np.exp(left - log_odds))
+        deviance = 2 * sum(
+            seen * np.log(seen.clip(min=1) / due)
+            for seen, due in ((zeros, expected), (n - zeros, n - expected))
+        )
+        # Blocks differ by more than chance, as a trip's sets are alike. 1.32 is chi-square's upper quartile.
+        dispersion = max(np.quantile(deviance[is_judged], 0.75) / 1.32, 1)
+        jumps = is_judged & (np.abs(left) > math.log(_BLOCK_ODDS)) & (deviance > _BLOCK_DEVIANCE * dispersion)
+        if not jumps.any():
+            return
     positives = np.bincount(year, ~empty)
     for each in np.unique(years[jumps]):
         own = jumps & (years == each)
@@ -130,3 +143,11 @@ def _in_blocks(
                 levels=listing(levels.categories[level[own]]),
                 **public(name=name, year=timeline.labels[each]),
             )
+
+
+def _polished(values: np.ndarray, counted: np.ndarray, *groups: np.ndarray) -> np.ndarray:
+    """The values less each grouping's medians, which are those of the `counted`."""
+    for group in groups * 2:
+        medians = pd.Series(values).where(counted).groupby(group).transform("median")
+        values = values - medians.fillna(0).to_numpy()
+    return values

@@ -100,4 +100,4 @@ def _finding(study: Study, share: np.ndarray, sites: list[Sites]) -> Finding:
             of="" if name is None else f" of {name}",
         ),
     )
-    return Finding(lead, years, study.years[year], sites[year])
+    return Finding(lead, years, study.years[year], sites[year], study.areas.groups[group].members)

@@ -14,6 +14,7 @@ from ....records.kept import name_rows
 from ....records.screen.seasons import seasons_of
 from ....records.vocabulary import has_role
 from ....space.mesh import extent, squares
+from ....space.nearest import nearest
 from ...analysis.study import Study
 from ..grid_positions import on_plane
 from ..refit import Estimated
@@ -83,14 +84,19 @@ class _UnfishedAreas:
         return np.maximum(unfished, self.unkeyed.share[sites.year]) if self.unkeyed else unfished
 
     def notice(self, finding: Finding) -> Notice:
-        source = self.unkeyed or self
+        lacking = (self.unkeyed or self).lacking[finding.sites.year]
+        areas = (
+            self.unkeyed.labels[lacking]
+            if self.unkeyed
+            else self.labels[finding.areas][lacking[finding.areas]]
+        )
         return Notice.of(
             "unfished-areas",
             "{lead}: {worst} has no record in {area} {areas}. The index takes those to have followed the "
             "areas that were fished, and its limits do not allow for that being wrong. Compare with an "
             "index of the areas that are always fished, by exclude; or give those years less weight.",
             lead=finding.lead,
-            areas=listing(source.labels[source.lacking[finding.sites.year]]),
+            areas=listing(areas),
             **public(years=finding.years, worst=finding.worst, area=self.column),
         )
 
@@ -132,24 +138,21 @@ class _UnfishedGround:
         self.year, self.unit = (study.cell // study.shape[1])[known], " km" if study.grid.in_degrees else ""
         self.side = (extent(self.records) if known.any() else 0) / _SQUARES_ACROSS
 
-    def _distances(self, sites: Sites) -> tuple[np.ndarray, float]:
-        """From each cell to the nearest record of the year, and the greatest that is not far."""
-        from scipy.spatial import KDTree
-
+    def _far_cells(self, sites: Sites) -> tuple[np.ndarray, float]:
+        """Which cells are far from the year's records, and the greatest distance that is not."""
         own = self.records[self.year == sites.year]
         if not (len(own) and self.side):
             return np.zeros(1), 0
-        tree = KDTree(squares(own, self.side)[0])
-        gaps = tree.query(tree.data, [2])[0] if tree.n > 1 else self.side
-        usual = min(np.quantile(gaps, 0.9), _WIDEST_GAP * self.side)
-        return tree.query(self.cells[sites.rows])[0], 2 * float(usual)
+        fished, (cells, square) = squares(own, self.side)[0], squares(self.cells[sites.rows], self.side)
+        gaps = nearest(fished, fished, skip=1)[0] if len(fished) > 1 else self.side
+        far = 2 * min(float(np.quantile(gaps, 0.9)), _WIDEST_GAP * self.side)
+        return (nearest(cells, fished)[0] > 1.0001 * far)[square], far
 
     def away(self, sites: Sites) -> np.ndarray | float:
-        distance, far = self._distances(sites)
-        return distance > far
+        return self._far_cells(sites)[0]
 
     def notice(self, finding: Finding) -> Notice:
-        distance, far = self._distances(finding.sites)
+        is_far, far = self._far_cells(finding.sites)
         return Notice.of(
             "grid-beyond-records",
             "{lead}: in {worst}, {cells:.0%} of the grid's cells are over {far:.3g}{unit} from any record of "
@@ -157,7 +160,7 @@ class _UnfishedGround:
             "between grounds passes for a change in the stock. Trim the grid to the ground that every year "
             "covers, and compare; or give those years less weight.",
             lead=finding.lead,
-            cells=(distance > far).mean(),
+            cells=is_far.mean(),
             far=far,
             **public(years=finding.years, worst=finding.worst, unit=self.unit),
         )

@@ -33,12 +33,15 @@ class Sites:
 
 @dataclass(frozen=True)
 class Finding:
-    """`lead` opens a notice about some `years`. Its details are those of the `worst`, which has `sites`."""
+    """`lead` opens a notice about some `years`. Its details are those of the `worst` year, which has
+    `sites`, and of the group that has `areas`.
+    """
 
     lead: Phrase
     years: str
     worst: str
     sites: Sites
+    areas: np.ndarray
 
 
 class Reason(Protocol):
