@@ -174,6 +174,10 @@ class FittedModel:
         width = len(self.coefficients)
         return [each.design.rows_of(frame).within(each.start, width) for each in self.predictors.values()]
 
+    @cached_property
+    def distinct_rows(self) -> list[Rows]:
+        return self.rows_of(self.distinct[0])
+
     @property
     def response(self) -> np.ndarray:
         return self.frame[self.specification.formula.response.value].to_numpy()

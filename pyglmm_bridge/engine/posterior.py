@@ -41,6 +41,8 @@ class _Model(Protocol):
     def vcov(self) -> np.ndarray: ...
     @property
     def scores_and_information(self) -> tuple[np.ndarray, np.ndarray]: ...
+    @property
+    def distinct_rows(self) -> list[Rows]: ...
     def rows_of(self, frame: pd.DataFrame) -> list[Rows]: ...
 
 
@@ -211,7 +213,7 @@ class ModePosterior:
 
     @cached_property
     def _x(self) -> list[Rows]:
-        return self.model.rows_of(self.model.distinct[0])
+        return self.model.distinct_rows
 
     @cached_property
     def _z(self) -> list[Rows]:

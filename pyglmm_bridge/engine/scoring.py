@@ -185,9 +185,7 @@ def _coefficients(model: FittedModel, quantities: int) -> _Block:
                     own = slice(first, first + width)
                     precision[own, own] = np.tensordot(weights, matrices, 1)
                     priors.append(Prior(term, own))
-    design = sparse.vstack(
-        [_matrix(each, len(model.distinct[0])) for each in model.rows_of(model.distinct[0])], "csr"
-    )
+    design = sparse.vstack([_matrix(each, len(model.distinct[0])) for each in model.distinct_rows], "csr")
     return _Block(design, model.coefficients, precision, sparse.eye(count, quantities), tuple(priors))
 
 
