@@ -19,7 +19,9 @@ _YEAR_ODDS, _YEAR_Z, _YEAR_CHANGE = 5, 2.5, 0.15
 # That change of log odds is also this many times the usual one.
 _OVER_USUAL = 3
 # A block is one vessel, or one month, in one year. It is judged from so many records.
-_BLOCK_ODDS, _BLOCK_DEVIANCE, _BLOCK_RECORDS = 10, 20, 8
+_BLOCK_ODDS, _BLOCK_DEVIANCE, _BLOCK_RECORDS = 10, 22, 11
+# A block that jumps is all zeros, or has none, but for this share.
+_NEARLY_ALL = 0.1
 # The blocks that jump must change their year's count of positive records by this share.
 _LEAST_EFFECT = 0.1
 _MOST_NAMED = 4
@@ -114,8 +116,8 @@ def _in_blocks(
     n, zeros = np.bincount(block), np.bincount(block, empty[known])
     blocks = np.flatnonzero(n >= _BLOCK_RECORDS)
     n, zeros, (years, level) = n[blocks], zeros[blocks], np.divmod(blocks, width)
-    # It takes two others to outvote a block.
-    is_judged = (np.bincount(years)[years] > 2) & (np.bincount(level)[level] > 2)
+    # It takes three others to outvote a block.
+    is_judged = (np.bincount(years)[years] > 3) & (np.bincount(level)[level] > 3)
     if not is_judged.any():
         return
     log_odds, jumps = np.log((zeros + 0.5) / (n - zeros + 0.5)), np.zeros(len(n), dtype=bool)
@@ -129,6 +131,7 @@ def _in_blocks(
         # Blocks differ by more than chance, as a trip's sets are alike. 1.32 is chi-square's upper quartile.
         dispersion = max(np.quantile(deviance[is_judged], 0.75) / 1.32, 1)
         jumps = is_judged & (np.abs(left) > math.log(_BLOCK_ODDS)) & (deviance > _BLOCK_DEVIANCE * dispersion)
+        jumps &= np.minimum(zeros, n - zeros) <= _NEARLY_ALL * n
         if not jumps.any():
             return
     positives = np.bincount(year, ~empty)

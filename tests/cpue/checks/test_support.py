@@ -99,9 +99,11 @@ def test_a_covariate_is_judged_within_each_level_that_has_its_own_slope(average)
     """Each area has a third of the depths, and only the middle one holds their mean."""
     frame = records()
     frame["depth"] += 250 * (np.arange(len(frame)) % 3)
-    result = run(frame, formula="year + area * depth", covariates=["depth"], area="area", average=average)
+    keys = {"formula": "year + area * depth", "covariates": ["depth"], "area": "area", "average": average}
+    result = run(frame, **keys)
     assert_allclose(result.support.share, 2 / 3, atol=0.03)
     assert "outside the records of area" in said(result)["extrapolation"]
+    assert not said(run(frame, **keys, habitat=["depth"]))
     assert not said(run(frame, formula="year + area + depth", covariates=["depth"], average=average))
 
 
@@ -144,3 +146,15 @@ def test_a_cell_of_one_record_is_named_where_it_has_its_own_coefficient(tmp_path
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert "Is the index read where there are records?" in page and "carry the index for 2012" in page
     assert "row 481" not in page and "33% " not in page
+
+
+def test_a_year_that_was_asked_for_without_records_is_wholly_away_but_no_warning():
+    result = run(records().query("year != 2012"), formula="rw(year) + ns(depth, 3)", extra_years=True)
+    assert list(result.support.share) == [0, 0, 1, 0, 0, 0] and not said(result)
+
+
+def test_a_stratum_of_two_records_is_thin_without_a_model():
+    frame = records()
+    frame = frame[(frame.year != 2012) | (frame.area != "b") | (frame.index < 486)]
+    keys = {"catch": "catch", "effort": "effort", "area": "area", "area_weights": dict.fromkeys("abc", 1)}
+    assert "(rows 481, 484)" in said(pg.standardize(frame, model="stratified", **keys))["thin-cells"]

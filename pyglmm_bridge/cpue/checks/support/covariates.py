@@ -13,7 +13,7 @@ from ....records.vocabulary import has_word
 from ....space.coast import unwrapped
 from ...analysis.study import Study
 from ..refit import Estimated
-from .sites import Combinations, Finding, Reason, Sites
+from .sites import Combinations, Finding, Reason, Sites, free_columns
 
 # In a gap, the values within a tenth of their range of the point are under 1% of them, and over 5% lie on
 # each side. Few records, or few distinct values, widen that window.
@@ -23,10 +23,7 @@ _WINDOW, _SPACINGS, _NEARLY_NONE, _TAIL = 0.1, 3.5, 0.01, 0.05
 def covariate_reasons(found: Estimated) -> Iterator[Reason]:
     study = found.study
     # A grid or the records may reach ground that never has a catch. The presence part answers for that.
-    has_own_values = {
-        *study.on_grid,
-        *(study.at.keys() - study.held if study.analysis.average == "records" else ()),
-    }
+    has_own_values = {*study.on_grid, *study.over_habitat, *free_columns(study)}
     terms: dict[str, dict[tuple[tuple[str, ...], str | None], bool]] = {}
     for part, fit in found.fits.items():
         for predictor in fit.model.predictors.values():
@@ -151,7 +148,9 @@ class _Covariate:
             )
         if name in study.on_grid:
             return "Trim the grid to the records' range, or say that the index rests on that guess."
-        if study.analysis.area in term.levels.factors and name not in study.held:
+        if name in study.over_habitat:
+            return "Give all levels one curve, or leave out the ground that some of them lack, with ranges."
+        if study.analysis.area in term.levels.factors and name not in study.held and not study.grid:
             return f'If {name} belongs to the ground, read each area at its own, with habitat = ["{name}"].'
         if term.levels.factors:
             return f"Hold {name} with at, at a value that every level has; or give all levels one curve."

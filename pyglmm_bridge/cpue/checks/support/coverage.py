@@ -65,8 +65,6 @@ class _Lacking:
 class _UnfishedAreas:
     """Without the key `area` they have no weights, so a factor named as one is judged as months are."""
 
-    name = "an area has no record"
-
     def __init__(self, study: Study) -> None:
         self.column, self.unkeyed = study.analysis.area, None
         self.labels = np.array(study.areas.labels)
@@ -76,6 +74,7 @@ class _UnfishedAreas:
             for name in study.weighting.levels
             if has_role(name, "area") and name not in {*study.index_levels, *study.held}
         ]
+        self.name = "an area has no record" if self.column or named else "there are no records"
         if self.column is None and named:
             self.column, self.unkeyed = named[0], _Lacking(study, study.frame[named[0]].array)
 

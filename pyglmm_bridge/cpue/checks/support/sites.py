@@ -1,6 +1,6 @@
 """Where each year's index is read, whichever maker of points it has; and what a reason must do."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -79,22 +79,35 @@ def index_sites(study: Study) -> list[Sites]:
     return sites
 
 
+def free_columns(study: Study) -> list[str]:
+    """The variables that take each record's value, under average = "records"."""
+    placed = {*study.index_levels, *study.held, *study.yearly, *study.over_habitat}
+    is_over_records = study.analysis.average == "records"
+    return [name for name in fixed_columns(study.terms) if is_over_records and name not in placed]
+
+
 def _off_grid(study: Study) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Each point's area, and the values that it takes from a record. A least-squares mean takes none."""
-    areas, placed = np.arange(study.shape[1]), {*study.index_levels, *study.held, *study.yearly}
-    free = [name for name in fixed_columns(study.terms) if name not in placed]
-    if study.analysis.average != "records" or not free:
-        return areas, {}
-    some = _sample(study.averaged[free])
-    return np.repeat(areas, len(some)), {
-        name: np.tile(_places(study, some[name]), len(areas)) for name in free
+    """Each point's area, and the values that it takes from records. A least-squares mean takes none."""
+    records, name, habitat = study.averaged, study.analysis.area, list(study.over_habitat)
+    shared = dict(_sample(study, records[free_columns(study)]))
+    of_areas = []
+    for label in study.areas.labels:
+        own = records[habitat][records[name] == label] if name and habitat else records[habitat]
+        of_areas.append(shared | dict(_sample(study, own if len(own) else records[habitat])))
+    sizes = [max(map(len, each.values()), default=1) for each in of_areas]
+    values = {
+        column: np.concatenate([np.resize(each[column], n) for each, n in zip(of_areas, sizes, strict=True)])
+        for column in of_areas[0]
     }
+    return np.repeat(np.arange(len(sizes)), sizes), values
 
 
-def _sample(frame: pd.DataFrame) -> pd.DataFrame:
-    """Rows that stand for all, whatever order those come in."""
-    order = np.argsort(pd.util.hash_pandas_object(frame, index=False).to_numpy())
-    return frame.take(order[np.linspace(0, len(order) - 1, min(len(order), _MOST_RECORDS)).astype(int)])
+def _sample(study: Study, frame: pd.DataFrame) -> Iterator[tuple[str, np.ndarray]]:
+    """Each column's values in some rows that stand for all, whatever order those come in."""
+    if len(frame.columns):
+        order = np.argsort(pd.util.hash_pandas_object(frame, index=False).to_numpy())
+        rows = order[np.linspace(0, len(order) - 1, min(len(order), _MOST_RECORDS)).astype(int)]
+        yield from ((str(name), _places(study, column.take(rows))) for name, column in frame.items())
 
 
 def _places(study: Study, column: pd.Series) -> np.ndarray:
