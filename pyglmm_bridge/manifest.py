@@ -302,7 +302,8 @@ class StepOutcome(_Entry):
 class UpdateChoices(_Entry):
     """`years`, `version` and `formulas` are the previous run's. `fleet` is the column of a kept fleet.
 
-    `by_id` says whether the two runs' records were matched by their ids.
+    `by_id` says whether the two runs' records were matched by their ids. `changed_keys` are those that bear
+    on the index, and `chosen_again` what the same keys made of this year's records, such as class breaks.
     """
 
     years: list[str]
@@ -310,6 +311,8 @@ class UpdateChoices(_Entry):
     formulas: dict[str, str]
     fleet: str | None
     by_id: bool
+    changed_keys: list[str] = []
+    chosen_again: list[str] = []
     steps: dict[str, StepOutcome]
 
 
