@@ -305,6 +305,10 @@ def _space(run: Run, tables: Tables) -> Verdicts:
     for name, fields in space.parts.items():  # A field whose variance is zero is left out.
         asked = set(variances.loc[variances["part"] == name, "group"])
         field, by_year = of_part(keys.field, name), of_part(keys.by_year, name)
+        counts = run.manifest.records
+        has_few = name == "presence" and min(counts.positive, counts.used - counts.positive) < 30
+        if has_few and not asked & {"spatial field", "fields by year"}:  # It could not be fitted with them.
+            field, by_year = False, "off"
         yield "space", field == ("spatial field" in asked) and fields.field <= field
         yield (
             "space",
