@@ -43,7 +43,10 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     keys = {"presence": second, "positive": "formula"} if analysis.is_delta else {"main": "formula"}
     keys |= {"zeros": second} if analysis.is_inflated else {}
     in_turn = sorted(keys.items(), key=lambda item: item[1] != "formula")
-    sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
+    if analysis.is_stratified:  # Nothing is fitted, but these terms say what it is: a mean for each cell.
+        sides = {"main": read_side(" * ".join(map(r_name, analysis.index_factors)), "area", spelling)}
+    else:
+        sides = {part: read_side(getattr(analysis, key), key, spelling) for part, key in in_turn}
     year, on_grid = spelling(analysis.year), analysis.space is not None
     sides = {part: with_time_as_number(side, year, on_grid, keys[part]) for part, side in sides.items()}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}
