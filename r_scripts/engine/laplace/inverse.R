@@ -46,19 +46,19 @@ laplace_inverse <- function(system, factor) {
       x[stored] <- fronts[[node]] <- block
       next
     }
-    among <- tree$among[[node]]
+    # Copying fronts is most of the work, so one copy has room for the node's own rows, which are set below.
     own <- seq_len(width)
-    rest <- fronts[[parent]][among, among, drop = FALSE]
+    among <- c(rep(1L, width), tree$among[[node]])
+    front <- fronts[[parent]][among, among, drop = FALSE]
     if (tree$first_child[parent] == node) fronts[parent] <- list(NULL)
-    ratios <- backsolve(upper, upper[, -own, drop = FALSE], width)
-    side <- -ratios %*% rest
-    top <- cbind(block - tcrossprod(ratios, side), side)
+    ratios <- -backsolve(upper, upper, width)
+    ratios[, own] <- 0
+    top <- ratios %*% front
+    top[, own] <- block + tcrossprod(ratios, top)
     x[stored] <- columns <- t(top)
     if (tree$first_child[node] == 0) next
-    front <- matrix(0, ncol(top), ncol(top))
     front[, own] <- columns
     front[own, ] <- top
-    front[-own, -own] <- rest
     fronts[[node]] <- front
   }
   x[tree$entries]
