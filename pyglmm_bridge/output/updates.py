@@ -5,6 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ..errors import listing
+from ..manifest import UpdateChoices
+
 STEPS = PUBLISHED, SOFTWARE, REVISED, NEW_YEARS, SETTINGS = (
     "published",
     "software",
@@ -18,11 +21,11 @@ UPDATE_TABLES = ("bridge", "bridge_summary", "bridge_causes", "revisions", "diff
 CAUSES = {
     "levels": "the levels of {variable} that the index averages over have changed",
     "shares": "the levels of {variable} have other shares of the records",
-    "mean": "{variable} is read at its mean, which has moved",
+    "mean": "the mean of {variable}, at which the index is read, has moved",
     "records": "the index is a mean over the records, whose mix has changed",
     "random": "the index is that of an average {variable}, and the average now has new levels in it",
     "effects": "the effects of {variable} were estimated afresh",
-    "rest": "the other estimates have changed",
+    "rest": "all else, such as revised catches and the other estimates",
 }
 
 
@@ -55,6 +58,20 @@ def summarise(bridge: pd.DataFrame) -> pd.DataFrame:
     steps = list(bridge.step.unique())
     tables = [compare_steps(bridge, before, after) for before, after in pairwise(steps)]
     return pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
+
+
+def settings_in_words(update: UpdateChoices) -> str:
+    """What the last step changed, such as "the key formula"."""
+    keys, chosen = update.changed_keys, update.chosen_again
+    said = [f"the key{'s' if len(keys) > 1 else ''} {listing(keys)}"] if keys else []
+    said += [f"what was chosen again from this year's records ({listing(chosen)})"] if chosen else []
+    return ", and ".join(said) or "the contents of a file that a key names"
+
+
+def largest_step(summary: pd.DataFrame, of_shape: bool = False) -> str:
+    """That which moved the level most, or the shape."""
+    ratio = 1 + summary.largest_change if of_shape else summary.level_ratio
+    return str(summary.step[np.log(ratio).abs().idxmax()])
 
 
 def signed_percent(ratio: float) -> str:

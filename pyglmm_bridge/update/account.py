@@ -14,31 +14,25 @@ from ..cpue.analysis.definition import Analysis
 from ..cpue.analysis.labels import typed
 from ..cpue.analysis.variants import Plan
 from ..cpue.catalogue import Catalogue
-from ..errors import listing
 from ..manifest import StepOutcome, UpdateChoices
-from ..notices import Notice, Phrase, public
+from ..notices import Notice
 from ..output.updates import (
-    CAUSES,
     NEW_YEARS,
     PUBLISHED,
     REVISED,
     SETTINGS,
     SOFTWARE,
-    compare_steps,
     ratios,
-    signed_percent,
     summarise,
 )
 from .causes import causes_table
+from .changes import change_notices
 from .differences import differences_table, find_differences, other_versions
 from .fingerprint import fingerprint
 from .keeping import chosen_before, kept_analysis
 from .previous import Previous, open_previous
 from .revisions import revisions_table
 from .steps import Step, Stepper, yearly_totals
-
-# The change of level that is a notice.
-_MOVED = 0.1
 
 
 @dataclass(frozen=True)
@@ -88,6 +82,8 @@ class Update:
         )
         own = {name: run.table(name) for name in run.done.records.summaries}
         differences = find_differences(previous, Previous(manifest, own))
+        manifest.update.changed_keys = [each.what for each in differences if each.kind == "key"]
+        manifest.update.chosen_again = [each.what for each in differences if each.kind == "choice"]
         if manifest.private:
             manifest.private.differences = [each.what for each in differences if not each.is_public]
         revised = steps[REVISED].records or steps[SETTINGS].records
@@ -109,7 +105,7 @@ class Update:
                 *self._lost_vessels(run),
                 *(notice for step in steps.values() for notice in step.notices),
                 *self._of_itself(run),
-                *self._moved(bridge, tables["bridge_summary"], tables["bridge_causes"]),
+                *change_notices(tables, manifest.update, self.analysis.reference_lines),
             ]
         )
 
@@ -169,57 +165,6 @@ class Update:
                 "folder instead.",
                 folder=folders[0],
             )
-
-    def _moved(self, bridge: pd.DataFrame, summary: pd.DataFrame, causes: pd.DataFrame) -> Iterator[Notice]:
-        whole = compare_steps(bridge, PUBLISHED, SETTINGS)
-        if whole.empty:
-            yield Notice.of(
-                "previous-not-compared",
-                "This index shares no year, or no group, with the previous one, so they cannot be compared.",
-            )
-        whole = whole[(whole.level_ratio - 1).abs() > _MOVED]
-        if whole.empty:
-            return
-        moves = whole.level_ratio.map(signed_percent) + (" for " + whole.group if "group" in whole else "")
-        said = Phrase.of(
-            "The index of the published years has moved by {moves} from the previous run's. {why}",
-            why=_why(summary, causes),
-            **public(moves=listing(moves)),
-        )
-        if lines := self.analysis.reference_lines:
-            yield Notice.of(
-                "level-moved",
-                "{said} A reference line that was set on last year's scale ({lines}) no longer means what it "
-                "did. Rescale it, or define it by years with relative_to.",
-                said=said,
-                lines=listing(lines),
-            )
-        else:
-            yield Notice.of("previous-differs", "{said}", said=said)
-
-
-def _why(summary: pd.DataFrame, causes: pd.DataFrame) -> Phrase:
-    """The step that moved the level most and, if that was the records' doing, the chief cause."""
-    step = summary.step[np.log(summary.level_ratio).abs().idxmax()]
-    said = Phrase.of("Most of that comes with the step '{step}'", **public(step=step))
-    if step == SETTINGS:
-        return Phrase.of("{said}: see the table of differences.", said=said)
-    if step == SOFTWARE or causes.empty:
-        return Phrase.of("{said}.", said=said)
-    chief = causes.loc[np.log(causes.level_ratio).abs().idxmax()]
-    advice = {
-        "levels": ' Recode a level that was only renamed. keep = ["reference"] gives a new one no weight.',
-        "random": " Recode a level that was only renamed.",
-        **dict.fromkeys(("shares", "mean", "records"), ' keep = ["reference"] would prevent that.'),
-    }
-    return Phrase.of(
-        "{said}: {cause}{detail}.{advice}",
-        said=said,
-        detail=Phrase.of(" ({detail})", detail=chief.detail) if chief.detail else Phrase.of(""),
-        **public(
-            cause=CAUSES[chief.cause].format(variable=chief.variable), advice=advice.get(chief.cause, "")
-        ),
-    )
 
 
 def _as_step(run: Catalogue) -> Step:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
@@ -13,16 +13,22 @@ from ..cpue.analysis.definition import make_analysis
 from ..errors import AnalysisError
 from ..manifest import Manifest
 from ..output.as_run import key_text
+from .fingerprint import WITHOUT_EFFECT
 from .previous import Previous
+from .steps import OF_THE_FILES
 
 
 class Difference(NamedTuple):
-    """`is_public` says whether a confidential folder may show the two values."""
+    """`is_public` says whether a confidential folder may show the two values.
+
+    The step `settings` is made of each "key" that bears on the index, and each "choice" from the records.
+    """
 
     what: str
     previous: str
     now: str
     is_public: bool = True
+    kind: Literal["key", "choice", "other"] = "other"
 
 
 def find_differences(previous: Previous, now: Previous) -> list[Difference]:
@@ -58,8 +64,9 @@ def _keys(previous: Previous, now: Previous, secrets: Secrets | None) -> Iterato
         is_public = not secrets or all(_is_public({key: value}, secrets) for value in pair)
         if all(isinstance(each, Mapping) for each in pair):  # only the entries that differ
             pair = [_lacking_in(pair[1], pair[0]), _lacking_in(pair[0], pair[1])]
-        yield Difference(key, *(_text(key, value) for value in pair), is_public)
-    yield Difference("previous.keep", ", ".join(previous.kept), ", ".join(now.kept))
+        kind: Literal["key", "other"] = "other" if key in {*WITHOUT_EFFECT, *OF_THE_FILES} else "key"
+        yield Difference(key, _text(key, pair[0]), _text(key, pair[1]), is_public, kind)
+    yield Difference("previous.keep", ", ".join(previous.kept), ", ".join(now.kept), kind="key")
 
 
 def _with_todays_defaults(run: Previous) -> dict[str, Any]:
@@ -96,10 +103,13 @@ def _model(before: Manifest, now: Manifest) -> Iterator[Difference]:
     for name in (name for name in now.parts if name in before.parts):
         old, new, part = before.parts[name], now.parts[name], "" if name == "main" else f" of the {name} part"
         if is_chosen:
-            yield Difference(f"chosen formula{part}", old.formula, new.formula)
+            yield Difference(f"chosen formula{part}", old.formula, new.formula, kind="choice")
         if before.analysis.model == now.analysis.model:
             yield Difference(
-                f"chosen distribution{part}", _distribution(old.family), _distribution(new.family)
+                f"chosen distribution{part}",
+                _distribution(old.family),
+                _distribution(new.family),
+                kind="choice",
             )
 
 
@@ -111,7 +121,10 @@ def _classes_and_fleet(previous: Previous, now: Previous) -> Iterator[Difference
     """A break may be one record's value, so it is private, like a vessel's name."""
     for name in (name for name in now.breaks if name in previous.breaks):
         old, new = (", ".join(f"{each:.6g}" for each in run.breaks[name]) for run in (previous, now))
-        yield Difference(f"breaks of {name}", old, new, is_public=False)
+        is_choice = "quantiles" in now.manifest.analysis.columns[name]
+        yield Difference(
+            f"breaks of {name}", old, new, is_public=False, kind="choice" if is_choice else "other"
+        )
     if previous.fleet and now.fleet:
         yield Difference("core vessels", *_gone_and_new(previous.fleet[1], now.fleet[1]), is_public=False)
     grids = [run.manifest.space or run.manifest.grid for run in (previous, now)]

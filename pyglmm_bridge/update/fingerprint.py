@@ -12,7 +12,7 @@ from ..cpue.analysis.study import Study
 from ..records import RecordKeys
 
 # Any key that is not named here counts, so one that is added later can only cause a needless fit.
-_WITHOUT_EFFECT = {
+WITHOUT_EFFECT = {
     *("title", "units", "reference_lines", "relative_to", "retrospective", "map", "accept"),
     *("uncertainty", "replicates", "seed", "resample_by", "interval", "level", "confidential", "previous"),
 }
@@ -28,11 +28,11 @@ def fingerprint(study: Study, codes: pd.DataFrame | None = None) -> str:
     from joblib import hash as digest
 
     analysis, grid, region = study.analysis, study.grid, study.region
-    left_out: dict[str, Any] = dict.fromkeys(_WITHOUT_EFFECT | _SEEN_IN_THE_STUDY, True)
+    left_out: dict[str, Any] = dict.fromkeys(WITHOUT_EFFECT | _SEEN_IN_THE_STUDY, True)
     keys = analysis.model_dump_json(exclude=left_out | {"space": {"mesh", "spacing", "grid", "cell_size"}})
     used = {name for side in study.terms.values() for name in side.columns}
     used |= {*analysis.index_factors, *analysis.other_numbers, *analysis.varying}
-    used |= set() if study.terms else set(analysis.resample_by or ())
+    used |= set(analysis.resample_by or ()) if analysis.is_stratified else set()
     rates = {"\0cpue": study.cpue} | ({} if analysis.cpue else {"\0effort": study.effort})
     areas = study.areas
     found = [

@@ -34,7 +34,7 @@ from .keeping import Keys, chosen_before, with_breaks
 from .previous import Previous
 
 # These describe this year's files, and not what was done with them.
-_OF_THE_FILES = ("data", *ReadingKeys.model_fields, "record_id", "repeats")
+OF_THE_FILES = ("data", *ReadingKeys.model_fields, "record_id", "repeats")
 # These change no index, and may not suit a step's years.
 _OF_THE_REPORT = ("accept", "confidential", "relative_to", "retrospective")
 
@@ -119,7 +119,7 @@ class Stepper:
         """With the saved copy of a mesh that was supplied."""
         previous = self.previous
         keys = {
-            key: value for key, value in previous.keys.items() if key not in _OF_THE_FILES + _OF_THE_REPORT
+            key: value for key, value in previous.keys.items() if key not in OF_THE_FILES + _OF_THE_REPORT
         }
         if keys.get("space", {}).get("mesh"):
             vertices = previous.tables["mesh_vertices"][["east", "north"]].set_axis(["x", "y"], axis=1)
@@ -129,13 +129,13 @@ class Stepper:
 
     def _this_years_files(self) -> Keys:
         then, now = self.previous.keys, self.keys
-        changes = {key: now[key] for key in _OF_THE_FILES if key in now}
+        changes = {key: now[key] for key in OF_THE_FILES if key in now}
         if then.get("join") and now.get("join"):
             changes["join"] = now["join"]
         if then.get("catches") and isinstance(now.get("catches"), Mapping):
             changes["catches"] = {
-                **{key: value for key, value in then["catches"].items() if key not in _OF_THE_FILES},
-                **{key: value for key, value in now["catches"].items() if key in (*_OF_THE_FILES, "by")},
+                **{key: value for key, value in then["catches"].items() if key not in OF_THE_FILES},
+                **{key: value for key, value in now["catches"].items() if key in (*OF_THE_FILES, "by")},
             }
         return changes
 

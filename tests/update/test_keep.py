@@ -76,6 +76,9 @@ def test_the_model_and_the_fleet_are_kept_though_the_records_would_choose_others
     free = standardize(frame, **keys, previous=tmp_path / "first")
     moved = free.differences.set_index("what")
     assert "gear" in moved.now["chosen formula of the positive part"]
+    assert {"chosen formula of the positive part", "breaks of band"} <= set(
+        free.info["update"]["chosen_again"]
+    )
     assert (moved.now["core vessels"], "breaks of band" in moved.index) == ("v0", True)
 
     result = standardize(frame, **keys, **kept(tmp_path / "first", "model", "fleet"))

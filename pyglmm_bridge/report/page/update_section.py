@@ -15,7 +15,9 @@ from ...output.updates import (
     SETTINGS,
     SOFTWARE,
     compare_steps,
+    largest_step,
     ratios,
+    settings_in_words,
     signed_percent,
     summarise,
 )
@@ -56,16 +58,13 @@ def update_summary(run: Run) -> Iterator[str]:
             if max(abs(row.level_ratio - 1), abs(row.largest_change)) < _SLIGHT:
                 yield f"{subject} have changed by less than 1%."
                 continue
-            shape = _size(row.largest_change)
-            trend = (
-                f"by at most {shape} (in {row.in_year})"
-                if abs(row.largest_change) >= _SLIGHT
-                else "by under 1%"
-            )
-            yield (
-                f"{subject} are {_higher(row.level_ratio)} on average, and beyond that the series has "
-                f"changed {trend}{_chiefly(run, rows)}."
-            )
+            level = f"are {_higher(row.level_ratio)} on average"
+            level += _chiefly(run, rows) if abs(row.level_ratio - 1) >= _SLIGHT else ""
+            shape = "less than 1%"
+            if abs(row.largest_change) >= _SLIGHT:
+                shape = f"up to {_size(row.largest_change)} (in {row.in_year})"
+                shape += _chiefly(run, rows, of_shape=True)
+            yield f"{subject} {level}. Apart from its level, the series has changed by {shape}."
 
 
 def update_methods(run: Run) -> Iterator[str]:
@@ -90,6 +89,7 @@ def update_section(run: Run) -> Iterator[Block]:
     codes = ("bridge-step-failed", "bridge-refit", "level-passed-over")
     if said := [notice.text for notice in run.manifest.notices if notice.code in codes]:
         yield Notes("Warnings from these steps", said)
+    yield from _settings(run, update)
     yield from _causes(run)
     yield from _revisions(run, update)
     yield from _differences(run)
@@ -170,6 +170,23 @@ def _is_withheld(run: Run) -> bool:
     return bool(run.policy.vessel) and bool(bridge.normalised.isna().groupby(bridge.step).all().any())
 
 
+def _settings(run: Run, update: UpdateChoices) -> Iterator[str]:
+    differences = run.table("differences")
+    if update.steps[SETTINGS].status == "changed" and update.steps[NEW_YEARS].status != "failed":
+        said = f"The last step differs from the continuity run in {settings_in_words(update)}."
+        if update.chosen_again:
+            said += (
+                " Such choices follow the records, so they can change though the keys do not, and the old "
+                "years are then standardised in another way."
+            )
+        yield said
+    if not differences.empty and (differences.what == "core vessels").any():
+        yield (
+            "The core fleet has changed. A vessel that joins it, or leaves it, does so with all its records, "
+            "so the published years rest on other records too."
+        )
+
+
 def _causes(run: Run) -> Iterator[Block]:
     if (causes := run.table("bridge_causes")).empty:
         return
@@ -188,10 +205,7 @@ def _causes(run: Run) -> Iterator[Block]:
         [
             words(
                 "Cause",
-                [
-                    reason[0].upper() + reason[1:] if reason.startswith("the ") else reason
-                    for reason in reasons
-                ],
+                [reason[0].upper() + reason[1:] for reason in reasons],
             ),
             Column("Level", _minus(sizes)),
             words("Detail", causes.detail),
@@ -265,13 +279,13 @@ def _differences(run: Run) -> Iterator[Block]:
     )
 
 
-def _chiefly(run: Run, bridge: pd.DataFrame) -> str:
-    """The step with the largest change in any year, unless some of the steps are withheld."""
-    summary = summarise(bridge)
-    if summary.empty or _is_withheld(run):
+def _chiefly(run: Run, bridge: pd.DataFrame, of_shape: bool = False) -> str:
+    """The step that did most, unless some of the steps are withheld."""
+    summary, update = summarise(bridge), run.manifest.update
+    if summary.empty or _is_withheld(run) or update is None:
         return ""
-    sizes = np.log(summary.level_ratio).abs() + np.log1p(summary.largest_change).abs()
-    return f"; the largest part of that comes from {_STEPS[summary.step[sizes.idxmax()]][0]}"
+    step = largest_step(summary, of_shape)
+    return f", mostly through {settings_in_words(update) if step == SETTINGS else _STEPS[step][0]}"
 
 
 def _kept(run: Run) -> str:
