@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -19,9 +20,11 @@ _ISO_DATE = r"^\d{4}-\d\d-\d\d([T ]|$)"
 _DATE = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[- ]?\pL{3}[- ]?\d\d(\d\d)?)(T|,? |$)"
 # R and spreadsheets write the exponent's sign. A code, such as the ICES rectangle 37E9, has none.
 _EXPONENT = r"^-?\d([.,]\d+)?e[+-]\d\d$"
-_DECIMAL_COMMA = r"^-?\d+,(\d\d?|\d{4,})$"
-_DECIMAL = r"^-?\d+\.\d*0$"
-_THOUSANDS = r"^[1-9]\d{0,2}((,\d{3})+|( \d{3})+)$"
+_PROVES_DECIMALS = r"^-?(\d+[.,](\d\d?|\d{4,})|(0|\d{4,})[.,]\d+)$"
+_THOUSANDS = r"^[1-9]\d{0,2}([%s]\d{3})+$"
+
+_Rule = tuple[str, Callable[[str], str]]
+"""A pattern, and how to respell the texts that match it."""
 
 
 def by_value(parts: Sequence[tuple[RawTable, int]], date_format: str | None) -> list[pa.ChunkedArray]:
@@ -29,10 +32,16 @@ def by_value(parts: Sequence[tuple[RawTable, int]], date_format: str | None) -> 
     texts = [table.cells(column).spelt() for table, column in parts]
     if dates := _as_dates(parts, date_format):
         return dates
-    stored = any(table.cells(column).numbers is not None for table, column in parts)
+    marked = [pc.any(pc.match_substring_regex(text, r"\d[^\d\pL-]\d|\d[eE][+-]\d")).as_py() for text in texts]
+    if not any(marked):
+        return texts
+    rules = _rules_for_numbers(
+        stored=any(table.cells(column).numbers is not None for table, column in parts),
+        has_decimals=any(matching(text, _PROVES_DECIMALS).any() for text in compress(texts, marked)),
+        all_marked=all(marked),
+    )
     return [
-        text if table.cells(column).text is None else _as_numbers(text, stored)
-        for text, (table, column) in zip(texts, parts, strict=True)
+        _respelt(text, rules) if is_marked else text for text, is_marked in zip(texts, marked, strict=True)
     ]
 
 
@@ -68,17 +77,22 @@ def _moments(table: RawTable, column: int, date_format: str | None) -> pa.Chunke
     return pa.chunked_array([pc.binary_join_element_wise(days.cast(pa.string()), times, "").fill_null("")])
 
 
-def _as_numbers(text: pa.ChunkedArray, stored: bool) -> pa.ChunkedArray:
-    """27.10 is a code of its own, unless some table has `stored` the key as numbers, and so as 27.1."""
-    if not pc.any(pc.match_substring_regex(text, r"\d[., ]\d|\d[eE][+-]\d")).as_py():
-        return text
-    codes, texts = distinct(text)
-    rules: list[tuple[str, Callable[[str], str]]] = [
+def _rules_for_numbers(*, stored: bool, has_decimals: bool, all_marked: bool) -> list[_Rule]:
+    """27.10 is a code of its own, unless some table has `stored` the key as numbers, and so as 27.1.
+
+    1,234 is in thousands unless some key `has_decimals`. So is 1.234, beside a table that has no mark.
+    """
+    marks = " '" if has_decimals else " '," if all_marked else " ',."
+    rules: list[_Rule] = [
         (_EXPONENT, lambda word: _in_full(word.replace(",", "."))),
-        (_DECIMAL_COMMA, lambda word: word.replace(",", ".")),
+        (_THOUSANDS % marks, lambda word: "".join(filter(str.isdigit, word))),
+        (r"^-?\d+,\d+$", lambda word: word.replace(",", ".")),
     ]
-    if stored:
-        rules += [(_DECIMAL, _in_full), (_THOUSANDS, lambda word: "".join(filter(str.isdigit, word)))]
+    return [*rules, (r"^-?\d+\.\d*0$", _in_full)] if stored else rules
+
+
+def _respelt(text: pa.ChunkedArray, rules: list[_Rule]) -> pa.ChunkedArray:
+    codes, texts = distinct(text)
     for pattern, respell in rules:
         bare = plain(texts)
         if (found := matching(bare, pattern)).any():
