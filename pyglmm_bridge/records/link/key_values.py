@@ -20,6 +20,7 @@ _ISO_DATE = r"^\d{4}-\d\d-\d\d([T ]|$)"
 _DATE = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[- ]?\pL{3}[- ]?\d\d(\d\d)?)(T|,? |$)"
 # R and spreadsheets write the exponent's sign. A code, such as the ICES rectangle 37E9, has none.
 _EXPONENT = r"^-?\d([.,]\d+)?e[+-]\d\d$"
+_MARKED = r"\d[^\d\pL-]\d|\de[+-]\d"
 _PROVES_DECIMALS = r"^-?(\d+[.,](\d\d?|\d{4,})|(0|\d{4,})[.,]\d+)$"
 _THOUSANDS = r"^[1-9]\d{0,2}([%s]\d{3})+$"
 
@@ -32,12 +33,15 @@ def by_value(parts: Sequence[tuple[RawTable, int]], date_format: str | None) -> 
     texts = [table.cells(column).spelt() for table, column in parts]
     if dates := _as_dates(parts, date_format):
         return dates
-    marked = [pc.any(pc.match_substring_regex(text, r"\d[^\d\pL-]\d|\d[eE][+-]\d")).as_py() for text in texts]
+    cells = [table.cells(column) for table, column in parts]
+    marked = [own.text is not None and bool(matching(own.text, _MARKED).any()) for own in cells]
     if not any(marked):
         return texts
+    stored = [own.numbers for own in cells if own.numbers is not None]
     rules = _rules_for_numbers(
-        stored=any(table.cells(column).numbers is not None for table, column in parts),
-        has_decimals=any(matching(text, _PROVES_DECIMALS).any() for text in compress(texts, marked)),
+        stored=bool(stored),
+        has_decimals=any((numbers % 1 > 0).any() for numbers in stored)
+        or any(matching(text, _PROVES_DECIMALS).any() for text in compress(texts, marked)),
         all_marked=all(marked),
     )
     return [

@@ -78,8 +78,8 @@ def read_factor(
     Among `times`, a whole number is one level however it is spelt; elsewhere 2e3 may be a code.
     """
     ends = np.cumsum([len(table.rows) for table, _ in parts])
-    for (table, column), own in zip(parts, np.split(records, ends[:-1]), strict=True):
-        table.refuse_uncalculated(column, own)
+    for (table, column), rows in zip(parts, np.split(records, ends[:-1]), strict=True):
+        table.refuse_uncalculated(column, rows)
     columns = [table.cells(column) for table, column in parts]
     codes, texts = distinct(end_to_end(cells.spelt() for cells in columns))
     written: list[str] = texts.to_pylist()
