@@ -12,6 +12,7 @@ from ...confidential.policy import DOMINANCE
 from ...errors import AnalysisError, suggest
 from ...families import MODELS, CatchModel, presence_family
 from ...families.normal import Normal
+from ...formula.expressions import parse_expression
 from ...manifest import STRATIFIED, units_of_total
 from ...notices.codes import check_codes
 from ...options import Fault, first_fault
@@ -168,6 +169,12 @@ class Analysis(RecordKeys):
         """The grid that was asked for, wherever its key stands."""
         given = self.space.grid if self.space and self.grid is None else self.grid
         return given if isinstance(given, GridKeys | None) else GridKeys(data=given)
+
+    @property
+    def grid_columns(self) -> list[str]:
+        conditions = self.grid_keys.where if self.grid_keys else []
+        size = [self.grid_cell_size] if isinstance(self.grid_cell_size, str) else []
+        return [*size, *(name for text in conditions for name in parse_expression(text, "where").columns)]
 
     @property
     def grid_cell_size(self) -> str | float | None:

@@ -31,8 +31,8 @@ class GridKeys(ReadingKeys):
 
     data: FileOrFrame = None
     where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
-    square: float | None = Field(None, ge=1e-6, allow_inf_nan=False)
-    records: int = Field(1, ge=1)
+    square: float | None = Field(default=None, ge=1e-6, allow_inf_nan=False)
+    records: int = Field(default=1, ge=1)
 
     @property
     def files(self) -> list[str]:
