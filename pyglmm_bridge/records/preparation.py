@@ -17,12 +17,12 @@ from .derive.composition import add_cluster_years
 from .derive.derived import derive, split_anchor, unused_recipe_warnings
 from .kept import Records, count_reasons, kept_frame, with_timeline
 from .keys import RecordKeys
+from .link.catch_table import catch_table_warnings
 from .link.catches import uncovered_warning
 from .link.linking import link_tables
 from .link.repeats import record_ids, repeat_warning
 from .read.sources import open_source
 from .recipes import Bin, Split
-from .screen.catch_table import catch_table_warnings
 from .screen.filters import filters, keep_core_vessels
 from .screen.ledger import Ledger
 from .screen.own_catch import own_catch_warnings

@@ -7,8 +7,8 @@ import numpy as np
 from ...errors import listing
 from ...notices import Notice, public
 from ..kept import Records
-from ..link.stack import LinkedStack
-from .zeros import by_month, find_jumps
+from ..screen.zeros import by_month, find_jumps
+from .stack import LinkedStack
 
 # Another label is the target's if it has this share of the target's usual records, and shares almost none
 # of them, where so many would be expected.
