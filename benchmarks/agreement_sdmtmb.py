@@ -57,7 +57,8 @@ FORMS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     ),
     "lognormal": ({"model": "lognormal", "catch": "always", "bias_correction": "lognormal"}, LASTING),
     "delta-gamma, by part, anisotropy, ML": (
-        {"model": "delta-gamma", "reml": False, "presence_formula": "year"},
+        {"model": "delta-gamma", "reml": False, "formula": "year + slope", "presence_formula": "year"}
+        | {"covariates": ["slope"]},
         {"anisotropy": True, "by_year": {"presence": "off", "positive": "iid"}, "spacing": 19},
     ),
     "delta-lognormal, cloglog, one lasting field": (

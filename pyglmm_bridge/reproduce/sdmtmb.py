@@ -58,7 +58,7 @@ def sdmtmb_text(manifest: Manifest) -> str | None:
         "if_linked": "min(steps):max(steps)" if is_linked else "steps",
         "position": run.strings([run.own("x_km"), run.own("y_km")]),
         "arguments": ",\n".join(_arguments(run, step)),
-        "total": bool(run.analysis.model_dump().get("total")),
+        "total": run.analysis.total,
         "size": run.symbol(space.grid_columns["size"]),
         "if_random": "re_form_iid = NA, " if any(side.random for side in run.sides) else "",
         "bias_correct": logical(space.bias_correct),
