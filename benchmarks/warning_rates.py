@@ -345,6 +345,9 @@ COSTED = {
     "Tweedie, with `s(depth) + (1 \\| vessel)`": replace(
         SHAPES[4], formula="year + area + s(depth) + (1 | vessel)"
     ),
+    "Tweedie, with `s(depth)` and fields by year": replace(
+        SHAPES[4], formula="year + s(depth)", keys={"space": {"position": ["x", "y"], "units": "km"}}
+    ),
 }
 
 
@@ -373,18 +376,25 @@ def time_taken(file: Path, keys: dict[str, Any]) -> list[dict[str, float]]:
     return found
 
 
-def costs(sizes: list[int], seed: int) -> None:
+def costs(sizes: list[int], seed: int, only: str) -> None:
     """The records have dates and trips, and the key area, so that every check has its work to do."""
     print(f"\n| model | records | CPU seconds | {' | '.join(TIMED)} | they add | with R already up |")
     print("|---|" + "--:|" * 7)
     for (name, shape), size in product(COSTED.items(), sizes):
+        if not re.search(only, name):
+            continue
         random = np.random.default_rng([seed, 0])
         frame, keys = simulate(replace(shape, records=size), random)
         days = pd.to_timedelta(random.integers(365, size=size), "D")
         frame["date"] = pd.to_datetime(frame.year.astype(str)) + days
+        if "space" in keys:
+            frame["x"], frame["y"] = random.uniform(0, 200, (2, size))
+            frame["catch"] *= np.exp(0.5 * np.sin(frame.x / 30 + frame.year) + 0.5 * np.cos(frame.y / 25))
+        else:
+            keys["area"] = "area"
         with tempfile.TemporaryDirectory() as folder:
             frame.to_csv(file := Path(folder, "records.csv"), index=False)
-            command = [sys.executable, __file__, "--time", str(file), json.dumps(keys | {"area": "area"})]
+            command = [sys.executable, __file__, "--time", str(file), json.dumps(keys)]
             cold, warm = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
         checks = [sum(each[check] for check in TIMED) for each in (cold, warm)]
         added = (f"{own / (each['all'] - own):.0%}" for own, each in zip(checks, (cold, warm), strict=True))
@@ -395,7 +405,7 @@ def costs(sizes: list[int], seed: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--pairs", type=int, default=20, help="fisheries for each trap, each with its twin")
-    parser.add_argument("--only", default="", help="a pattern that the traps' names must match")
+    parser.add_argument("--only", default="", help="a pattern for the traps, and the timed models, to run")
     parser.add_argument("--clean", type=int, default=200, help="further clean fisheries")
     parser.add_argument("--planted", type=int, default=20, help="fisheries for each fault in the records")
     parser.add_argument("--records", type=int, nargs="*", default=[20_000, 200_000], help="in the timed runs")
@@ -413,7 +423,7 @@ def main() -> None:
     if given.planted:
         detections(given.planted, given.seed, given.show)
     if given.records:
-        costs(given.records, given.seed)
+        costs(given.records, given.seed, given.only)
     print(f"\n{time.process_time():.0f} CPU seconds in all")
 
 

@@ -66,7 +66,7 @@ class Equations:
             *_random_effects(model, posterior, by_row),
             *_fields(model),
         ]
-        design, start, priors = sparse.hstack([each.design for each in blocks], "csc").tocsr(), 0, []
+        design, start, priors = sparse.hstack([each.design for each in blocks], "csr"), 0, []
         for each in blocks:
             priors += [
                 Prior(own.term, slice(start + own.columns.start, start + own.columns.stop))
@@ -77,7 +77,7 @@ class Equations:
             model,
             design,
             sparse.csr_array((scores.size, 0)),
-            design.T @ (_weight_matrix(by_row) @ design),
+            _cross(design.tocsc(), by_row, design),
             design.T @ np.concatenate([np.bincount(cell, each, len(cells)) for each in scores]),
             np.concatenate([each.effects for each in blocks]),
             sparse.block_diag([each.precision for each in blocks], "csr"),
@@ -88,18 +88,18 @@ class Equations:
 
     def adding(self, designs: Mapping[str, Rows], variances: Mapping[str, float]) -> "Equations":
         """With independent effects, now zero, in some predictors. Each has its design over the records."""
-        scores, count = self.model.scores_and_information[0], len(self.model.distinct[1])
-        added = _stacked(self.model, designs, count)
-        weighted = self._record_weights @ added
-        across = self.design.T @ (self._by_distinct_row @ weighted)
+        scores, cell = self.model.scores_and_information[0], self.model.distinct[1]
+        added = _stacked(self.model, designs, len(cell))
+        by_column, weights = added.tocsc(), self.model.scores_and_information[1]
+        across = _cross(by_column, weights, self.design, cell)
         ridge = np.concatenate([np.full(each.width, 1 / variances[name]) for name, each in designs.items()])
         return replace(
             self,
             added=added,
-            information=sparse.bmat([[self.information, across], [across.T, added.T @ weighted]], "csr"),
+            information=_joined(self.information, across, _cross(by_column, weights, added)),
             slope=np.concatenate([self.slope, added.T @ scores.ravel()]),
             effects=np.pad(self.effects, (0, len(ridge))),
-            precision=sparse.block_diag([self.precision, sparse.diags(ridge)], "csr"),
+            precision=_joined(self.precision, None, sparse.diags(ridge)),
             loosening=np.pad(self.loosening, (0, len(ridge)), constant_values=1),
         )
 
@@ -135,27 +135,19 @@ class Equations:
 
     @cached_property
     def _factorised(self) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        whole = self.information + sparse.diags(self.loosening) @ self.precision
-        diagonal = whole.diagonal()
-        scale = sparse.diags(1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf)))
-        whole = scale @ whole @ scale + _RIDGE * sparse.identity(len(diagonal))
-        if len(diagonal) <= _LARGEST_DENSE:
-            return scale.diagonal()[:, None], partial(np.linalg.solve, whole.toarray())
+        diagonal = self.information.diagonal() + self.loosening * self.precision.diagonal()
+        scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))[:, None]
+        if len(scale) <= _LARGEST_DENSE:
+            whole = self.information.toarray() + self.loosening[:, None] * self.precision.toarray()
+            return scale, partial(np.linalg.solve, scale * whole * scale.T + _RIDGE * np.eye(len(scale)))
         from scipy.sparse.linalg import splu
 
-        factor = splu(sparse.csc_matrix(whole), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        return scale.diagonal()[:, None], factor.solve
-
-    @cached_property
-    def _record_weights(self) -> Any:
-        return _weight_matrix(self.model.scores_and_information[1])
-
-    @cached_property
-    def _by_distinct_row(self) -> Any:
-        """Sums the records of each distinct row, in each predictor."""
-        (cells, cell), count = self.model.distinct, len(self.model.predictors)
-        rows = (cell + len(cells) * np.arange(count)[:, None]).ravel()
-        return sparse.csc_array((np.ones(len(rows)), rows, np.arange(len(rows) + 1))).tocsr()
+        whole, unit = (
+            self.information + sparse.diags(self.loosening) @ self.precision,
+            sparse.diags(scale[:, 0]),
+        )
+        whole = sparse.csc_matrix(unit @ whole @ unit + _RIDGE * sparse.identity(len(scale)))
+        return scale, splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
 
 
 @dataclass(frozen=True)
@@ -198,11 +190,13 @@ def _random_effects(model: FittedModel, posterior: Posterior, weights: np.ndarra
             values, (levels, size) = each.effects(cells), each.modes.shape
             noise = levels / np.maximum(weights[k, k] @ values**2, 1e-12)
             precision = np.linalg.inv(each.covariance + np.diag(_LEAST_VARIANCE * noise))
-            to_effects = sparse.lil_array((levels * size, len(posterior.mode)))
-            if kept is not None:  # those are in the standardised effects
-                own = kept[start : start + levels * size].reshape(levels, size, -1)
-                own = (np.linalg.pinv(each.root.T) @ own).reshape(levels * size, -1)
-                to_effects[:, len(model.coefficients) :] = own
+            to_effects = sparse.csr_array((levels * size, len(posterior.mode)))
+            if kept is not None:  # `kept` is in the standardised effects
+                own = np.linalg.pinv(each.root.T) @ kept[start : start + levels * size].reshape(
+                    levels, size, -1
+                )
+                padded = np.pad(own.reshape(levels * size, -1), [(0, 0), (len(model.coefficients), 0)])
+                to_effects = sparse.csr_array(padded)
             start += levels * size
             yield _Block(
                 _stacked(model, {name: level_rows(each.level, values, levels)}, len(cells)),
@@ -222,7 +216,7 @@ def _fields(model: FittedModel) -> Iterator[_Block]:
             sparse.csc_array((own["x"], own["i"], own["p"]), tuple(own["dims"]))
             for own in (value[name] for name in ("design", "upper", "to_effects"))
         )
-        yield _Block(design, value["effects"], upper + sparse.triu(upper, 1).T, to_effects)
+        yield _Block(design.tocsr(), value["effects"], upper + sparse.triu(upper, 1).T, to_effects)
 
 
 def _matrix(rows: Rows, count: int) -> Any:
@@ -247,9 +241,23 @@ def _stacked(model: FittedModel, designs: Mapping[str, Rows], count: int) -> Any
     return matrices[0] if len(matrices) == 1 else sparse.vstack(matrices, "csr")
 
 
-def _weight_matrix(weights: np.ndarray) -> Any:
-    """W, from predictors x predictors x rows."""
+def _cross(left: Any, weights: np.ndarray, right: Any, row: np.ndarray | None = None) -> Any:
+    """L'WR, where L is stored by column and R by row. `weights` are predictors x predictors x L's rows.
+
+    If R has fewer rows in each predictor, `row` is the one that goes with each of L's.
+    """
     predictors, _, count = weights.shape
-    columns = np.tile(np.arange(count)[:, None] + count * np.arange(predictors), (predictors, 1))
-    starts = predictors * np.arange(predictors * count + 1)
-    return sparse.csr_array((weights.transpose(0, 2, 1).ravel(), columns.ravel(), starts))
+    own = left.indices if predictors == 1 else left.indices % count
+    places, shape, total = own if row is None else row[own], (left.shape[1], right.shape[0]), None
+    for k in range(predictors):
+        columns = (places + k * shape[1] // predictors).astype(left.indices.dtype)
+        product = sparse.csr_array(
+            (left.data * weights[k].ravel()[left.indices], columns, left.indptr), shape
+        )
+        total = product @ right if total is None else total + product @ right
+    return total
+
+
+def _joined(upper: Any, across: Any, lower: Any) -> Any:
+    """A symmetric matrix from its two diagonal blocks and the one below."""
+    return sparse.bmat([[upper, None if across is None else across.T], [across, lower]], "coo")

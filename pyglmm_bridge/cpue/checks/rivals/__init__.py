@@ -128,11 +128,13 @@ def _not_tried(name: str, error: Exception) -> Notice:
 
 
 def _table(study: Study, trials: list[_Trial]) -> pd.DataFrame:
-    def rows(name: str, index: np.ndarray, is_refitted: bool) -> pd.DataFrame:
-        table = by_group_and_year(study, {"relative": relative(index, study.reference_years)})
-        table.insert(table.columns.get_loc("year"), "rival", name)
-        return table.assign(refitted=is_refitted)
-
-    tables = [rows(each.rival.name, each.index, each.is_refitted) for each in trials]
-    empty = np.ones((len(study.areas.groups), len(study.years)))
-    return pd.concat(tables, ignore_index=True) if tables else rows("", empty, False).head(0)
+    shape = len(trials), len(study.areas.groups), len(study.years)
+    indices = np.reshape([each.index for each in trials], shape)
+    one = by_group_and_year(study, {})
+    table = one.take(np.tile(one.index, len(trials))).reset_index(drop=True)
+    names = pd.Series(np.repeat([each.rival.name for each in trials], len(one)), dtype=str)
+    table.insert(table.columns.get_loc("year"), "rival", names)
+    return table.assign(
+        relative=relative(indices, study.reference_years).ravel(),
+        refitted=np.repeat([each.is_refitted for each in trials], len(one)).astype(bool),
+    )

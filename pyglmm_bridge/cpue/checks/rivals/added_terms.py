@@ -12,6 +12,7 @@ from ....formula.syntax import Node
 from ....formula.terms import RandomTerm, Term, Terms
 from ....formula.time_terms import time_as_written
 from ....notices import Phrase, public
+from ....records.values.factors import without_unused
 from ....spelling import as_toml
 from ...analysis.roles import all_terms, keep_random_key, main_effect
 from ...analysis.study import Study
@@ -21,6 +22,7 @@ from .screening import Screen
 from .term_step import step_with
 
 _Terms = list[Term | RandomTerm]
+_SAMPLE = 5000
 _PART_TITLES = {
     "main": "the catch rate",
     "positive": "the positive part",
@@ -97,8 +99,7 @@ def with_month(screen: Screen) -> Iterator[Rival]:
     if months is None or any(_tells(study.frame, name, months) for name in used):
         return
     name = free_name("month", study.frame.columns)
-    labels, codes = np.unique(months, return_inverse=True)  # an unknown month is a level of its own
-    column = pd.Categorical.from_codes(codes, [str(label) for label in labels])
+    column = without_unused(pd.Categorical.from_codes(months, ["unknown", *map(str, range(1, 13))]))
     changed = replace(study, frame=study.frame.assign(**{name: column}))
     finding = Phrase.of(
         "The mix of months changes over the years, and the month bears on the catch rate. With it as a term"
@@ -110,7 +111,8 @@ def with_month(screen: Screen) -> Iterator[Rival]:
 
 def _tells(frame: pd.DataFrame, name: str, months: np.ndarray) -> bool:
     """Whether a variable all but fixes the month, as the day of the year does."""
-    level, first = combine(frame, [name])
+    sample = slice(None, None, len(months) // _SAMPLE + 1)
+    (level, first), months = combine(frame[[name]][sample], [name]), months[sample]
     return 2 * len(first) < len(level) and bool((months == months[first][level]).mean() > 0.9)
 
 

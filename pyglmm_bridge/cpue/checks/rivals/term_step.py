@@ -71,7 +71,7 @@ class _Basis:
             at_cells = sparse.csr_array((np.ones(len(cells.year)), places), (len(cells.year), width))
             return cls(Rows(((level, one),), width), at_cells)
         factors = [name for name in term.columns if is_factor(frame[name])]
-        level, first = combine(frame, factors)
+        level, first = combine(frame, factors) if factors else (np.zeros(1, dtype=int), one)
         numbers = [name for name in term.columns if name not in factors and isinstance(term, Term)]
         curves = (_curve(frame[name].to_numpy(), term.node) for name in numbers)
         rows = reduce(_crossed, curves, Rows(((level, one),), len(first)))
@@ -97,6 +97,6 @@ def _crossed(one: Rows, other: Rows) -> Rows:
 
 def _variance(levels: Rows, scores: np.ndarray, weights: np.ndarray) -> float:
     """Of a random term, by moments: a level's summed score has the variance I + variance I², given its I."""
-    total, information = (np.bincount(levels.entries[0][0], each) for each in (scores, weights))
+    total, information = (np.bincount(levels.entries[0][0], each, levels.width) for each in (scores, weights))
     seen = information > 0
     return max(((total[seen] ** 2 / information[seen]).sum() - seen.sum()) / information.sum(), 1e-8)
