@@ -173,8 +173,13 @@ def test_a_grid_beyond_the_records_is_warned_of_with_its_share():
     tows, grid, _ = survey()
     result = spatial(tows.query("x < 45"), grid, formula="year + log(depth)")
     beyond = result.space.assign(amount=lambda d: d.value * d["size"], far=lambda d: d.east > 45)
-    share = beyond.groupby("year").apply(lambda d: d.amount[d.far].sum() / d.amount.sum()).max()
-    assert says(result, f"outside the records' depth of 68 to 148; they give up to {share:.1%} of the index")
+    by_value = beyond.groupby("year").apply(lambda d: d.amount[d.far].sum() / d.amount.sum())
+    by_weight = (grid.x > 45) @ grid.km2 / grid.km2.sum()
+    # The table's values have the bias correction, which is largest where nothing is known.
+    assert result.support.share.between(
+        by_weight - 1e-6, np.maximum(by_weight, by_value.to_numpy()) + 1e-6
+    ).all()
+    assert says(result, "outside the records, which run from 68 to 148")
 
 
 def test_a_depth_that_the_grid_lacks_is_warned_of_and_an_effort_is_not():
@@ -325,7 +330,7 @@ def test_a_factor_of_the_ground_that_the_grid_lacks_is_warned_of_until_it_is_the
     tows = survey()[0]
     result = coarse(tows, None, formula="year + zone + gear + x", covariates=["x"])
     assert says(result, "zone goes with the place") and says(result, 'Set area = "zone"')
-    assert not says(result, "gear goes with") and not says(result, "reaches beyond")
+    assert not says(result, "gear goes with") and not says(result, "away from the records")
     assert not says(coarse(tows, None, formula="year + zone", area="zone"), "goes with")
 
 

@@ -117,6 +117,13 @@ def test_a_gap_matters_to_a_curve_and_not_to_a_line():
     assert not said(run(winter, formula="year + poly(month, 2)", at={"month": 2}))
 
 
+def test_a_mean_position_inside_a_bend_of_the_coast_is_named():
+    frame, formula = records(480), "year + s(x, y, k = 10)"
+    coast = frame.query("x < 440 or y < 440 or y > 560")
+    assert "hardly any record is near both" in said(run(coast, formula=formula))["extrapolation"]
+    assert not said(run(coast, formula=formula, habitat=["x", "y"])) and not said(run(frame, formula=formula))
+
+
 def test_a_value_held_outside_the_records_is_named_and_can_be_accepted():
     result = run(records(), formula="year + log(depth)", at={"depth": 900}, accept=["extrapolation"])
     assert "depth is read at 900, outside the records" in said(result)["extrapolation"]
@@ -153,8 +160,8 @@ def test_a_year_that_was_asked_for_without_records_is_wholly_away_but_no_warning
     assert list(result.support.share) == [0, 0, 1, 0, 0, 0] and not said(result)
 
 
-def test_a_stratum_of_two_records_is_thin_without_a_model():
+def test_a_stratum_of_one_record_is_thin_without_a_model():
     frame = records()
-    frame = frame[(frame.year != 2012) | (frame.area != "b") | (frame.index < 486)]
+    frame = frame[(frame.year != 2012) | (frame.area != "b") | (frame.index < 483)]
     keys = {"catch": "catch", "effort": "effort", "area": "area", "area_weights": dict.fromkeys("abc", 1)}
-    assert "(rows 481, 484)" in said(pg.standardize(frame, model="stratified", **keys))["thin-cells"]
+    assert "(row 481)" in said(pg.standardize(frame, model="stratified", **keys))["thin-cells"]

@@ -3,14 +3,17 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ....engine.grouping import is_factor
+from ....formula.smooths import smooths_of
 from ....formula.syntax import r_name
 from ....notices import Notice, Phrase, public
 from ....records.vocabulary import has_word
 from ....space.coast import unwrapped
+from ....spelling import as_toml
 from ...analysis.study import Study
 from ..refit import Estimated
 from .sites import Combinations, Finding, Reason, Sites, free_columns
@@ -18,6 +21,8 @@ from .sites import Combinations, Finding, Reason, Sites, free_columns
 # In a gap, the values within a tenth of their range of the point are under 1% of them, and over 5% lie on
 # each side. Few records, or few distinct values, widen that window.
 _WINDOW, _SPACINGS, _NEARLY_NONE, _TAIL = 0.1, 3.5, 0.01, 0.05
+# On a surface, that window has under a twentieth of the records that it would if the two were unrelated.
+_OF_EXPECTED, _FEWEST_EXPECTED = 0.05, 10
 
 
 def covariate_reasons(found: Estimated) -> Iterator[Reason]:
@@ -41,6 +46,10 @@ def covariate_reasons(found: Estimated) -> Iterator[Reason]:
             for (factors, part), bends in own_terms.items()
         ]
         yield _Covariate(study, name, ranges)
+    standing = study.at.keys() - {*has_own_values, *study.cyclic, *study.time_columns}
+    for names in dict.fromkeys(each.columns for side in study.terms.values() for each in smooths_of(side)):
+        if len(names) == 2 and standing >= set(names):
+            yield _Surface(study, names)
 
 
 class _Ranges:
@@ -157,3 +166,39 @@ class _Covariate:
         if name in study.held or study.grid:
             return f"Hold {name} with at, at a value that is well fished."
         return f'Hold {name} with at, at a value that is well fished; or set average = "records".'
+
+
+@dataclass(frozen=True)
+class _Surface:
+    """A smooth of two covariates that is read at one point. Each value may be usual, and the pair not.
+
+    The mean position of a fishery along a curved coast may lie on land.
+    """
+
+    study: Study
+    columns: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{' and '.join(self.columns)} together are in a gap"
+
+    @cached_property
+    def _is_away(self) -> bool:
+        frame, at = self.study.frame, self.study.at
+        first, second = ((frame[x] - at[x]).abs() <= _WINDOW * np.ptp(frame[x]) for x in self.columns)
+        expected = first.sum() * second.mean()
+        return bool(expected >= _FEWEST_EXPECTED and (first & second).sum() < _OF_EXPECTED * expected)
+
+    def away(self, sites: Sites) -> np.ndarray | float:
+        return float(self._is_away)
+
+    def notice(self, finding: Finding) -> Notice:
+        return Notice.of(
+            "extrapolation",
+            "{lead}: {name} are read at {point}, and hardly any record is near both. The model can only "
+            "guess there. Average over the ground, with a grid or habitat = {key}; or hold them with at, at "
+            "a place that is well fished.",
+            lead=finding.lead,
+            point=" and ".join(f"{self.study.at[name]:.4g}" for name in self.columns),
+            **public(name=" and ".join(self.columns), key=as_toml(list(self.columns))),
+        )

@@ -178,17 +178,15 @@ class _ThinCells:
             if study.analysis.year in term.columns
             and all(piece.kind == "column" and is_factor(study.frame[piece.value]) for piece in term.pieces)
         ]
-        # With no model at all, each cell is the mean of its own records.
-        terms = (
-            Combinations(study, each)
-            for each in dict.fromkeys(crossed if study.terms else [study.analysis.index_factors])
-        )
-        self.records, self.terms = records, [each for each in terms if each.counts.min() <= _FEW_RECORDS]
+        # A survey's design may give every stratum two stations, and its errors allow for that.
+        self.few = 1 if study.analysis.is_stratified else _FEW_RECORDS
+        terms = (Combinations(study, each) for each in dict.fromkeys(crossed))
+        self.records, self.terms = records, [each for each in terms if each.counts.min() <= self.few]
 
     def _thin(self, sites: Sites) -> Iterator[tuple[Combinations, np.ndarray, np.ndarray]]:
         for term in self.terms:
             places, weights = term.at(sites)
-            yield term, np.where(term.counts[places] <= _FEW_RECORDS, places, -1), weights
+            yield term, np.where(term.counts[places] <= self.few, places, -1), weights
 
     def away(self, sites: Sites) -> np.ndarray | float:
         away = np.zeros(1)
@@ -205,8 +203,8 @@ class _ThinCells:
         return Notice.of(
             "thin-cells",
             "{lead}: one or two records alone decide the value of {cells} ({rows}), so they carry the year. "
-            "Check those records. To lean on them less, merge levels, or make the term random and name it "
-            "in keep_random.",
+            "Check those records. To lean on them less, merge levels; or in a model, make the term random "
+            "and name it in keep_random.",
             lead=finding.lead,
             cells=listing(map(term.name, cells), 4),
             rows=name_rows(self.records, np.flatnonzero(np.isin(term.of_records, cells))),
