@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .grouping import first_rows
-from .posterior import FieldPosterior, Independent, ModePosterior, Posterior, _Model
+from .posterior import FieldPosterior, Independent, ModelOfRows, ModePosterior, Posterior
 from .random_effects import Grouping
 from .rows import Rows
 from .surfaces import Surfaces
@@ -28,7 +28,7 @@ class JointModel:
     A `field_posterior` has the parts' quantities in turn, and its `local` is between their fields.
     """
 
-    parts: dict[str, _Model]
+    parts: dict[str, ModelOfRows]
     frame: pd.DataFrame
     rows: dict[str, np.ndarray]
     loading: np.ndarray
@@ -87,7 +87,7 @@ class JointModel:
         for name, part in self.parts.items():
             places = self.rows[name][first_rows(part.distinct[1])]
             terms[name] = TermPosterior(whole, order, places, self.loadings(name)[:, places])
-        return Joint(terms, Independent(posteriors))  # type: ignore[arg-type]
+        return Joint(terms)  # type: ignore[arg-type]
 
     def across(self, designs: Sequence[Any], surfaces: list[Surfaces]) -> np.ndarray | float:
         """The inner covariance between the two predictors at points of a grid, whose rows are factored.
@@ -160,12 +160,7 @@ class TermPosterior:
 
 @dataclass(frozen=True)
 class Joint(Independent):
-    """The quantities of a joint fit's two parts. The records of either part bear on them all.
-
-    `apart` has the same quantities, as if the parts were independent.
-    """
-
-    apart: Independent
+    """The quantities of a joint fit's two parts. The records of either part bear on them all."""
 
     @property
     def columns(self) -> dict[str, slice]:
@@ -181,26 +176,18 @@ def _with_kept_modes(model: JointModel, parts: list[ModePosterior]) -> tuple[Mod
     Also returns the place among those of each part's quantities in turn.
     """
     is_mode = np.concatenate([np.arange(len(each.mode)) >= len(each.model.vcov) for each in parts])
-    back = np.argsort(is_mode, kind="stable")
-    whole = ModePosterior(model, np.concatenate([each.mode for each in parts])[back], model.vcov)
+    mode = np.concatenate([each.mode for each in parts])
+    whole = ModePosterior(model, mode[~is_mode], model.vcov)
     if is_mode.any():
         from scipy.linalg import block_diag
 
         effects = [sum(one.modes.size for one in each.model.groupings["cond"]) for each in parts]
-        kept = (
+        one, two = (
             np.zeros((n, 0)) if each.kept is None else each.kept
             for each, n in zip(parts, effects, strict=True)
         )
-        whole = replace(whole, kept=block_diag(*kept))
-        # Kept levels that have no records add what they would add to their own part alone.
-        added = block_diag(*(each.vcov - _of_records(each) for each in parts))
-        whole = replace(whole, vcov=_of_records(whole) + added[np.ix_(back, back)])
-    return whole, np.argsort(back)
-
-
-def _of_records(posterior: ModePosterior) -> np.ndarray:
-    """The covariance of the coefficients and of the kept modes of the levels that have records."""
-    if posterior.kept is None:
-        return posterior.vcov
-    found, fixed = posterior.with_rows(np.eye(len(posterior.mode)))[1], len(posterior.model.vcov)
-    return np.vstack([found[:fixed], posterior.kept.T @ found[fixed:]])
+        later = (
+            (at + one.shape[1], start + len(one), term, prior) for at, start, term, prior in parts[1].unseen
+        )
+        whole = whole.with_modes(mode[is_mode], block_diag(one, two), (*parts[0].unseen, *later))
+    return whole, np.argsort(np.argsort(is_mode, kind="stable"))

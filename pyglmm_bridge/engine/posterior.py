@@ -30,7 +30,7 @@ _MOST_KEPT = 40_000_000
 _FEWEST_DF = 4
 
 
-class _Model(Protocol):
+class ModelOfRows(Protocol):
     """What is needed of a FittedModel."""
 
     @property
@@ -55,10 +55,13 @@ class ModePosterior:
     where A = inverse(D) Z'WX. With several predictors, Z'WZ sums Z_k' W_kl Z_l over every pair.
     """
 
-    model: _Model
+    model: ModelOfRows
     mode: np.ndarray
     vcov: np.ndarray
     kept: np.ndarray | None = None
+    unseen: tuple[tuple[int, int, Grouping, np.ndarray], ...] = ()
+    """For each kept term with levels that have no records: its first kept mode, its first column in Z, the
+    term, and the prior covariance of those levels."""
     least_residual_share = 0.0
     """A record's leverage may come this near to 1."""
     relates_rows = True
@@ -105,16 +108,22 @@ class ModePosterior:
             width += own.width
         if not maps:
             return self, [list(each.values()) for each in rows]
-        kept, fixed = np.hstack(maps), len(self.mode)
-        upper, lower = self._joint_times(np.zeros((fixed, width)), kept)
+        found = self.with_modes(np.concatenate(modes), np.hstack(maps), tuple(priors))
+        return found, [list(each.values()) for each in rows]
+
+    def with_modes(
+        self, modes: np.ndarray, kept: np.ndarray, priors: tuple[tuple[int, int, Grouping, np.ndarray], ...]
+    ) -> "ModePosterior":
+        """From a posterior of the coefficients alone. `priors` are as `unseen`."""
+        fixed = len(self.mode)
+        upper, lower = self._joint_times(np.zeros((fixed, len(modes))), kept)
         vcov = np.block([[self.vcov, upper], [upper.T, kept.T @ lower]])
         for at, start, grouping, prior in priors:
             unseen = slice(fixed + at, fixed + at + len(prior))
             factor, with_effects = self._uncertain_variance(start, grouping, kept)
             vcov[unseen, unseen] += factor * prior
             vcov += (factor - 1) * with_effects @ with_effects.T
-        found = replace(self, mode=np.concatenate([self.mode, *modes]), vcov=vcov, kept=kept)
-        return found, [list(each.values()) for each in rows]
+        return replace(self, mode=np.concatenate([self.mode, modes]), vcov=vcov, kept=kept, unseen=priors)
 
     def _uncertain_variance(
         self, start: int, grouping: Grouping, kept: np.ndarray

@@ -47,6 +47,7 @@ CODES = {
     ),
     "chosen-by-catch": Kind("index", "records were chosen by their catch, which can flatten the trend"),
     "catch-limit": Kind("index", "catches pile up at a limit, which flattens the trend"),
+    "infinite-variance": Kind("index", "the positive catches are given an infinite variance"),
     "mean-misfit": Kind("index", "the model's mean catch is not that of the records"),
     "random-term-ignored": Kind("index", "the index leaves out a random interaction with year"),
     "one-point": Kind("index", "the trend depends on the point at which the index is read"),

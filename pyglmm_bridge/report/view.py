@@ -12,6 +12,12 @@ from ..errors import OutputError
 from ..families import MODELS
 from ..manifest import GridChoices, Manifest, PartFit, RecordedAnalysis, Space, units_of_total
 
+_PRESENCE_SCALES = {
+    "logit": "the odds of a catch",
+    "log1p": "1 + the chance of a catch",
+    "poisson": "the number of groups of fish",
+}
+
 
 @dataclass(frozen=True)
 class Run:
@@ -60,6 +66,15 @@ class Run:
     @property
     def is_one_year(self) -> bool:
         return len(self.years) == 1
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the two parts were one fit."""
+        return any(part.fitter == "joint" for part in self.parts.values())
+
+    @property
+    def has_poisson_link(self) -> bool:
+        return self.is_joint and self.analysis.presence_link == "poisson"
 
     @property
     def model_title(self) -> str:
@@ -165,7 +180,7 @@ class Run:
         if "presence" not in parts:
             return ""
         link = self.analysis.presence_link
-        what = {"logit": "the odds of a catch", "log1p": "1 + the chance of a catch"}.get(link)
+        what = _PRESENCE_SCALES.get(link)
         return f" For presence, values are multiples of {what or f'exp({link} of the chance of a catch)'}."
 
 

@@ -29,7 +29,7 @@ def value_steps(run: Run) -> str:
     else:
         value = run.snippet("delta_value", run.parts["positive"], all_positive=all_positive)
     if run.is_joint and run.is_analytic and not run.space:
-        value = lines([value, run.snippet("joint_means")], "\n\n")
+        value = lines([value, run.snippet("joint_means", run.parts["positive"])], "\n\n")
     margins = [[cell.year for cell in aside], [cell.area for cell in aside]][: len(run.index_factors)]
     year = run.symbol(run.analysis.year)
     return run.snippet(

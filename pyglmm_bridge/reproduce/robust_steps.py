@@ -13,5 +13,6 @@ def clusters(run: Run) -> str:
 def sandwich_steps(run: Run) -> str:
     if not run.is_robust:
         return ""
-    each = (run.snippet("part_sandwich", part, score=scores(part, run)) for part in run.parts.values())
+    key = "joint_sandwich" if run.is_joint else "part_sandwich"
+    each = (run.snippet(key, part, score=scores(part, run)) for part in run.parts.values())
     return run.snippet("sandwich", sandwiches=lines(each, ",\n"))

@@ -226,7 +226,7 @@ class Run:
 
     def needs_effects(self, part: Part) -> bool:
         """Whether the script builds the joint covariance of the part's coefficients and random effects."""
-        return self.is_robust or self.keeps(part)
+        return self.is_robust or any(map(self.keeps, self.parts.values() if self.is_joint else [part]))
 
     def uses_emmeans(self, part: Part) -> bool:
         moves = {*self.cyclic, *self.yearly} & set(part.terms.fixed_part.columns)

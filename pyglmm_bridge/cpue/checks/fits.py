@@ -7,7 +7,7 @@ import numpy as np
 from ...engine.estimates import Estimates
 from ...engine.fitters import FITTERS
 from ...errors import listing
-from ...families import MODELS, Family, NegativeBinomial, ZeroInflated
+from ...families import MODELS, Family, GeneralisedGamma, NegativeBinomial, ZeroInflated
 from ...families.family import COUNTS
 from ...notices import Notice, public
 from ..analysis.study import Study
@@ -41,6 +41,14 @@ def fit_notices(fit: FittedPart, study: Study) -> Iterator[Notice]:
             "{subject} did not converge, so the index may be wrong. Simplify the formula, merge sparse "
             "levels, or rescale covariates with scale().",
             **public(subject=subject),
+        )
+    if isinstance(family, GeneralisedGamma) and not family.has_variance:
+        yield Notice.of(
+            "infinite-variance",
+            "The generalised gamma has sigma {sigma:.3g} and Q {q:.3g}. Their product is below -1/2, so its "
+            "variance is infinite, and much of its mean comes from catches larger than any that was seen. "
+            'Check the largest catches, and compare with model = "delta-lognormal".',
+            **public(sigma=family.sigma, q=family.q),
         )
     if isinstance(family, ZeroInflated) and family.chance(fit.model.eta).max() < NO_CHANCE:
         yield Notice.of(

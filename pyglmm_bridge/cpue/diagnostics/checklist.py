@@ -14,6 +14,7 @@ from ..checks.outliers import outlying_records
 from ..checks.support import LARGEST_SHARE
 from ..parts.fitted import FittedPart
 from ..pipeline import Standardised
+from .family_checks import of_family
 from .smooth_checks import Check, of_smooths
 from .space_checks import of_fields, of_region
 
@@ -32,7 +33,13 @@ def checks_table(
     for name, fit in done.fits.items():
         own = residuals.residual[residuals.part == name].to_numpy()
         found += [
-            (name, check) for check in (*_of_fit(fit), *of_smooths(fit, own), *of_fields(fit, done.study))
+            (name, check)
+            for check in (
+                *_of_fit(fit),
+                *of_family(fit, done.study),
+                *of_smooths(fit, own),
+                *of_fields(fit, done.study),
+            )
         ]
         if name != "presence":
             of_catches = (*_of_residuals(own), _of_outliers(done, fit, own), _of_mean(done, fit))

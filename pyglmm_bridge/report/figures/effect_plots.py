@@ -34,6 +34,11 @@ def _parts(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
     return parts[:1] if len(parts) == 2 else parts
 
 
+def _of_groups(run: Run) -> str:
+    said = " Under the Poisson link, presence is the number of groups, and a positive catch is one group's."
+    return said if run.has_poisson_link else ""
+
+
 def _factors(run: Run) -> Iterator[Plot]:
     for factor, rows in split(run.table("effects"), "factor"):
         if rows.effect[~rows.reference].isna().all():
@@ -41,7 +46,7 @@ def _factors(run: Run) -> Iterator[Plot]:
         is_year = factor == run.analysis.year
         caption = (
             f"The effect of {factor} on CPUE, as a multiple of that at {factor} "
-            f"{rows.level[rows.reference].iloc[0]}, with {run.level} limits."
+            f"{rows.level[rows.reference].iloc[0]}, with {run.level} limits.{_of_groups(run)}"
         )
         if ranked := rows.level.nunique() > _MANY_LEVELS and not is_year:
             caption += " Levels are in order of effect, and only some are named; effects.csv has all."
@@ -88,7 +93,7 @@ def _covariates(run: Run) -> Iterator[Plot]:
             caption = (
                 f"The effect of {name} on CPUE over the range of the records"
                 f"{run.if_confidential(' that {} reach')}, with {run.level} limits. It is a multiple of "
-                f"{against}.{rug}"
+                f"{against}.{_of_groups(run)}{rug}"
             )
             yield Plot(caption, partial(_draw_curve, rows, name, rugs.get(name)), name)
 

@@ -174,6 +174,8 @@ def parts(run: Run) -> Iterator[Plot]:
     cells = run.table("cells")
     if "presence" in cells:
         each = f" A line is one {run.analysis.area}." if "area" in cells else ""
+        if run.has_poisson_link and run.effort_columns:
+            each += " Both are for a record of the median effort."
         caption = (
             "The two parts of the model: the chance of a positive catch, and the CPUE where the catch is "
             f"positive. Their product is the standardised CPUE.{each}"

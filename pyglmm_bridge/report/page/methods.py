@@ -18,6 +18,7 @@ _R_FUNCTIONS = {"lmer": "lme4's lmer", "glmer": "lme4's glmer", "gam": "mgcv's g
 # The fitters of models that no R package has.
 _OUR_FITTERS = {
     "space": "the Laplace approximation",
+    "joint": "a sparse solver",
     "laplace": "a sparse solver and the Laplace approximation",
 }
 _CORRECTIONS = {
@@ -57,7 +58,8 @@ def _family(run: Run, name: str) -> Family | None:
     """A part's. It is None if the model is not registered here, as in a folder from elsewhere."""
     if name == "presence":
         return presence_family(run.analysis.presence_link)
-    families = MODELS[run.analysis.model].families if run.analysis.model in MODELS else ()
+    model = MODELS.get(run.analysis.model)
+    families = model.under(run.analysis.presence_link).families if model else ()
     return next((family for family in families if family.name == run.parts[name].family), None)
 
 
@@ -71,22 +73,43 @@ def _predictors(run: Run) -> list[Terms]:
 
 
 def _model(run: Run) -> Iterator[str]:
-    if run.is_delta:
+    if run.is_joint:
+        yield from _joint_model(run)
+    elif run.is_delta:
         yield "A delta model treated the presence of a catch and its size separately."
         if "presence" not in run.parts:
             yield "The records left nothing for a presence part to estimate, so none was fitted."
     for name, part in run.parts.items():
-        yield f"{_distribution(run, name)}, with {_terms(part.formula)}, {_fitting(part)}."
+        fitting = "" if run.is_joint else f", {_fitting(part)}"
+        yield f"{_distribution(run, name)}, with {_terms(part.formula)}{fitting}."
+        if part.family == "gengamma":
+            yield "That distribution (Prentice 1974) has the lognormal and the gamma as special cases."
         if any(each.levels for each in part.separated):
-            which = "all zero or all positive" if name == "presence" else "all zero"
+            which = (
+                "all zero or all positive" if name == "presence" and not run.has_poisson_link else "all zero"
+            )
             yield f"Levels whose records were {which} have no finite coefficient, so that fit left them out."
         if part.zeros_formula:
             yield f"The chance of an extra zero had a logit link and {_terms(part.zeros_formula)}."
     if power := run.analysis.tweedie_power:
         yield f"The {run.model_title}'s power was fixed at {power:g}."
     if weights := run.analysis.weights:
-        each = " in each part" if run.is_delta else ""
+        each = " in each part" if run.is_delta and not run.has_poisson_link else ""
         yield f"Each record's log-likelihood was weighted by {weights}, scaled to a mean of 1{each}."
+
+
+def _joint_model(run: Run) -> Iterator[str]:
+    is_mixed = run.space is not None or any(terms.random or smooths_of(terms) for terms in _predictors(run))
+    fitting = _fitting(run.parts["positive"]) + (" and the Laplace approximation" if is_mixed else "")
+    if not run.has_poisson_link:
+        yield "A delta model had a part for the presence of a catch, and one for its size."
+    else:
+        yield (
+            "A Poisson-link delta model (Thorson 2018) had one linear predictor for the log number of groups "
+            "of fish per unit of effort, and one for the log catch from a group. The first gave the chance "
+            "of a catch, and both gave the mean of a positive one."
+        )
+    yield f"The two parts were one likelihood, {fitting}."
 
 
 def _terms(formula: str) -> str:
@@ -101,6 +124,8 @@ def _distribution(run: Run, name: str) -> str:
     model = f"{with_article(family.title if run.is_delta else run.model_title)} model"
     if name == "presence" and family.models_logs:
         return "Presence (0 or 1) had a normal model of ln(presence + 1)"
+    if name == "presence" and run.has_poisson_link and run.analysis.cpue is None:
+        return f"Presence had {model} {link} and log effort as an offset"
     if name != "presence" and MODELS[run.analysis.model].is_of_counts:
         return f"The catch had {model} {link} and log effort as an offset"
     if constant := run.manifest.index.constant:
@@ -143,6 +168,7 @@ def _smooths(run: Run) -> Iterator[str]:
 
 def _choices(run: Run) -> Iterator[str]:
     analysis, each = run.analysis, ", in each part on its own" if run.is_delta else ""
+    each = ", for presence and then for the positives" if run.is_joint else each
     if analysis.select == "deviance":
         yield (
             f"These terms were chosen by forward selection{each}: from {analysis.year} and any random terms, "
@@ -274,7 +300,7 @@ def _uncertainty(run: Run) -> Iterator[str]:
     analysis, replicates = run.analysis, run.manifest.replicates
     limits = f"the {run.level} limits are {analysis.interval}"
     if replicates is None:
-        assumed = ["the two parts as independent"] if len(run.parts) > 1 else []
+        assumed = ["the two parts as independent"] if len(run.parts) > 1 and not run.is_joint else []
         if _parts_of_logs(run) and analysis.bias_correction != "none":
             assumed.append("the bias correction as fixed")
         treating = f", treating {joined(assumed)}" if assumed else ""

@@ -20,7 +20,7 @@ _SHAPES = {
 
 
 def model_section(run: Run) -> Iterator[Block]:
-    yield from _parts(run.table("parts"))
+    yield from _parts(run.table("parts"), run.is_joint)
     yield from _deviance(run)
     yield from _smooths(run.optional("smooths"))
     yield from _variances(run)
@@ -31,7 +31,7 @@ def model_section(run: Run) -> Iterator[Block]:
         yield from _sensitivity(run, run.table("sensitivity"))
 
 
-def _parts(parts: pd.DataFrame) -> Iterator[Block]:
+def _parts(parts: pd.DataFrame, is_joint: bool) -> Iterator[Block]:
     if parts.empty:
         return
     shapes = "".join(
@@ -39,9 +39,10 @@ def _parts(parts: pd.DataFrame) -> Iterator[Block]:
         for row in parts[parts["shape"].notna()].itertuples()
     )
     random = " Random effects count as explained." if parts.formula.str.contains(r"\|").any() else ""
+    whole = " The parts are one fit, and both rows count all its parameters." if is_joint else ""
     links = parts.link.map(lambda link: "" if link == "identity" else f", {link} link")
     yield Table(
-        f"The final model, and the share of the deviance that it explains.{random}{shapes}",
+        f"The final model, and the share of the deviance that it explains.{random}{shapes}{whole}",
         [
             part_column(parts),
             words("Distribution", parts.distribution + links),
@@ -59,7 +60,8 @@ def _deviance(run: Run) -> Iterator[Block]:
         yield Table(
             f"Analysis of deviance{in_part(part)}. Terms are added in order, and each is tested against the "
             "row above, from fits by maximum likelihood. With many records nearly every term is "
-            "significant, so the gain in deviance explained says more.",
+            "significant, so the gain in deviance explained says more."
+            + (" The df, the AIC and the test are those of both parts together." if run.is_joint else ""),
             [
                 words("Term added", rows.term, "code"),
                 numbers("df", rows.df, int((rows.df.dropna() % 1 > 1e-6).any())),
@@ -153,15 +155,15 @@ def _distributions(run: Run) -> Iterator[Block]:
     if not table.empty:
         yield Heading(joined(table.distribution, "or").capitalize())
         if len(table) > 1:
-            best, worst = table.sort_values("aic").iloc[0], table.delta_aic.max()
+            best, margin = table.sort_values("aic").iloc[0], table.delta_aic.nsmallest(2).max()
             verdict = "the one used" if best.used else 'not the one used; model = "delta-auto" would take it'
             yield (
-                f"For the positive catches the {best.distribution} has the lower AIC, by {worst:,.1f}. "
-                f"It is {verdict}."
+                f"For the positive catches the {best.distribution} has the "
+                f"{'lower' if len(table) == 2 else 'lowest'} AIC, by {margin:,.1f}. It is {verdict}."
             )
         yield Table(
-            "The positive part under each distribution, fitted by maximum likelihood. Both likelihoods are "
-            "of CPUE itself, so they can be compared.",
+            f"The {'whole model' if run.is_joint else 'positive part'} under each distribution, fitted by "
+            "maximum likelihood. The likelihoods are of CPUE itself, so they can be compared.",
             [
                 words("Distribution", table.distribution, "label"),
                 words("Terms", table.formula if table.formula.nunique() > 1 else [""] * len(table), "code"),

@@ -51,8 +51,39 @@ positive_fit <- part_of_fit(2, positive_eta(joint_fit$eta)[positive_rows], joint
 # The parts are one fit, so the values have one covariance, by the delta method over both parts' coefficients.
 by_part <- function(means, slope) replace(slope, is.na(slope), 0) * means$rows
 joint_means <- list(rows = cbind(by_part(presence_means, presence_slope), by_part(positive_means, positive_slope)))
-joint_means$vcov <- joint_means$rows %*% joint_fit$vcov %*% t(joint_means$rows)
 joint_slope <- ifelse(is.na(value), 0, 1)
+{{if effects}}
+
+# Each part's expected weights are for its own eta, whose `slopes` in the two predictors carry them to those.
+rows <- list(presence = presence_rows, positive = positive_rows)
+slopes <- list(presence = cbind(1, numeric(nrow(records))), positive = derivatives(positive_eta, joint_fit$eta)$first)
+own_effects <- list(presence = presence_effects, positive = positive_effects)
+joint_effects <- effects_of(
+  Map(function(own, rows) lapply(own$random[[1]], function(term) within(term, z <- on_records(z, rows))), own_effects, rows),
+  x = Map(on_records, list(presence_design$x, positive_design$x), rows),
+  w = Reduce(`+`, Map(function(own, rows, slope) {
+    as.vector(on_records(diag(own$w), rows)) * slope[, c(1, 2, 1, 2)] * slope[, c(1, 1, 2, 2)]
+  }, own_effects, rows, slopes)),
+  vcov = joint_fit$vcov
+)
+joint_fit$vcov <- joint_effects$vcov
+{{if robust}}
+
+# The same for one part's records. The covariance is the whole fit's, so half of it goes with each part.
+effects_in <- function(part) {
+  by_predictor <- do.call(cbind, apply(slopes[[part]], 2, function(slope) Diagonal(x = slope), simplify = FALSE))
+  x <- by_predictor[rows[[part]], ] %*% joint_effects$x
+  modifyList(joint_effects, list(x = x, w = own_effects[[part]]$w, vcov = joint_effects$vcov / 2))
+}
+{{end}}
+{{end}}
+joint_means$vcov <- joint_means$rows %*% joint_fit$vcov %*% t(joint_means$rows)
+
+## joint_sandwich
+list(
+  means = joint_means, slope = joint_slope,
+  fit = sandwich_of(effects_in("{{part}}"), {{score}}, {{data}}${{cluster}})
+)
 
 ## joint_in_cells
 # The parts are one fit, so a point is one function of both predictors.

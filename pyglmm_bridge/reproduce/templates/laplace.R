@@ -228,6 +228,7 @@ look_around <- function(model, par, centre, h = 0.005) {
   gradient <- 0 * par
   hessian <- 0 * unit
   jacobian <- matrix(0, length(centre$quantities), length(par))
+  slope <- if (any(is_effect)) model$slope(centre)
   free <- par > lower + 1e-6 & par < upper - 1e-6
   for (k in which(free)) {
     up <- shifted(h * unit[k, ])
@@ -238,7 +239,7 @@ look_around <- function(model, par, centre, h = 0.005) {
     if (!free[k]) next
     jacobian[, k] <- (up$quantities - down$quantities) / (2 * h)
     if (any(is_effect)) {
-      hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - model$slope(down)) / (2 * h)
+      hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - slope) / h
     }
     for (j in which(free & seq_along(par) < k & !is_effect[k])) {
       both <- shifted(h * (unit[j, ] + unit[k, ]))$change + shifted(-h * (unit[j, ] + unit[k, ]))$change

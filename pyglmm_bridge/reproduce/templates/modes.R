@@ -88,7 +88,7 @@ effects_of <- function(random, x, w, vcov) {
   }
   {{end}}
   kept <- lapply(random, Filter, f = function(term) term$kept)
-  list(x = x, w = w, times = times, with_quantities = with_quantities, vcov = joint, kept = kept)
+  list(x = x, w = w, times = times, with_quantities = with_quantities, vcov = joint, kept = kept, random = random)
 }
 
 # A predictor at some points, with the conditional modes of its `kept` terms put in.
