@@ -6,7 +6,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from pyglmm_bridge.bridge.installation import conda_r_home
+
 ROOT = Path(__file__).resolve().parent.parent
+not_on_conda = pytest.mark.skipif(bool(conda_r_home()), reason="conda's rpy2 comes with its own R and advice")
 
 
 def real_file(name):

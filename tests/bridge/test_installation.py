@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from support import not_on_conda
 
 from pyglmm_bridge import RSetupError
 from pyglmm_bridge.bridge import installation
@@ -44,9 +45,6 @@ def pretend(tmp_path, monkeypatch):
     return install
 
 
-on_conda = pytest.mark.skipif(bool(installation.conda_r_home()), reason="conda's rpy2 comes with its own R")
-
-
 def test_a_conda_environment_uses_its_own_r_though_another_is_on_path(tmp_path, monkeypatch):
     (tmp_path / "conda-meta").mkdir()
     (tmp_path / "conda-meta" / "rpy2-3.6.7-0.json").touch()
@@ -61,7 +59,7 @@ def test_a_conda_environment_uses_its_own_r_though_another_is_on_path(tmp_path, 
     assert "works only with its own R" in str(installation.explain_import_failure(OSError()))
 
 
-@on_conda
+@not_on_conda
 def test_without_r_on_debian(tmp_path):
     (tmp_path / "apt-get").touch(mode=0o755)
     said = complaint(PATH=tmp_path)
@@ -75,7 +73,7 @@ def test_a_wrong_r_home(tmp_path):
     assert "unset R_HOME" in said
 
 
-@on_conda
+@not_on_conda
 def test_an_rpy2_that_fails_at_import(tmp_path):
     (tmp_path / "rpy2.py").write_text("raise OSError('undefined symbol: R_getVar')")
     said = complaint(PYTHONPATH=tmp_path)
@@ -97,6 +95,7 @@ def test_a_profile_that_prints_and_latin_1_in_the_environment_do_not_stop_r(tmp_
 
 
 @pytest.mark.parametrize(("rpy2", "problem"), [("3.6.9", "cannot start R 4.2.2"), (None, "not installed")])
+@not_on_conda
 def test_an_old_r_needs_the_old_rpy2(pretend, rpy2, problem):
     pretend("4.2.2", rpy2)
     said = str(installation.explain_import_failure(ImportError("R_getVar")))

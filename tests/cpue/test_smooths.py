@@ -144,7 +144,7 @@ def test_selection_drops_a_smooth_of_noise_and_keeps_a_real_one():
         ("s(depth):gear", {}, "term of its own"),
         ('s(vessel, bs = "re")', {}, r"\(1 \| vessel\)"),
         ("s(depth, 5)", {}, "k = 5"),
-        ("s(depth, m = 1)", {}, "no argument 'm'"),
+        ("s(depth, sp = 1)", {}, "no argument 'sp'"),
         ('s(lon, lat, bs = "cr")', {}, "Use te"),
         ("s(month, k = 20)", {}, "month has 12 values"),
         ("s(depth)", {"knots": {"dept": [0, 1]}}, "Did you mean 'depth'"),

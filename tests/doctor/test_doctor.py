@@ -6,7 +6,9 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from support import not_on_conda
 
+from pyglmm_bridge.bridge.installation import conda_r_home
 from pyglmm_bridge.doctor import examination, examine, lock
 
 
@@ -38,10 +40,13 @@ def test_a_working_installation_that_differs_from_the_lock(monkeypatch):
     ).split("|")
     assert re.search(rf"^ok +R +{r},", result.text, re.MULTILINE)
     assert blas in result.text
-    assert f"lme4: {lme4} here, 0.9 in the lock" in result.text
-    assert "abandoned" in result.text
+    if conda_r_home():
+        assert set(verdicts(result.text).values()) == {"ok"}, result.text
+    else:
+        assert f"lme4: {lme4} here, 0.9 in the lock" in result.text and "abandoned" in result.text
 
 
+@not_on_conda
 def test_without_r(tmp_path, monkeypatch):
     monkeypatch.delenv("R_HOME", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -51,6 +56,7 @@ def test_without_r(tmp_path, monkeypatch):
     assert "R was not found" in result.text
 
 
+@not_on_conda
 def test_an_rpy2_that_kills_the_interpreter(tmp_path, monkeypatch):
     (tmp_path / "rpy2.py").write_text("import os; os._exit(70)")
     monkeypatch.syspath_prepend(tmp_path)
@@ -112,6 +118,9 @@ def test_a_package_that_crashes_and_one_that_is_wrong(tmp_path, monkeypatch):
     assert not result.ok
     assert "Not working: glmmTMB, MASS." in result.text
     assert "the process died" in result.text
-    assert 'install.packages(c("Matrix", "lme4", "TMB", "glmmTMB"), type = "source")' in result.text
+    from_source = 'install.packages(c("Matrix", "lme4", "TMB", "glmmTMB"), type = "source")'
+    assert (
+        "--force-reinstall r-matrix r-lme4 r-tmb r-glmmtmb" if conda_r_home() else from_source
+    ) in result.text
     assert "the answer is [1.0, 1.0, 1.0, 1.0]" in result.text
     assert verdicts(result.text)["lm"] == "ok"

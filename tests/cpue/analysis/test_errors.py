@@ -17,7 +17,7 @@ AREA = {"area": "area"}
         ({"model": "delta-lognorm"}, "Did you mean 'delta-lognormal'"),
         ({"formula": "year + aera"}, "aera.*'area'"),
         ({"formula": "catch ~ year"}, "right-hand side only"),
-        ({"formula": "area + (1 | year)"}, "no fixed term in 'year'"),
+        ({"formula": "area + (1 | vessel)"}, "no fixed term in 'year'"),
         ({"formula": "year + system('ls')"}, "system"),
         ({"formula": "year + offset(log(effort))"}, "key effort"),
         ({"formula": "year" + " + area" * 5000}, "limit"),
