@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import AnalysisError, DataError, listing
 from ..levels.times import read_timeline, recode_example
+from ..manifest import units_of_total
 from ..notices import Notice, public, warn
 from .csv_files import write_csv
 from .folder import writing
@@ -90,6 +91,9 @@ def _fleets(folders: list[Path], yearly: bool, errors: str) -> pd.DataFrame:
             raise DataError(f"{of}{error}") from None
         for notice in said:
             warn(Notice.of(notice.code, "{of}{notice}", of=of, notice=notice.message))
+        if stored.manifest.analysis.total:
+            units = units_of_total(stored.manifest.analysis.units or "")
+            rows = rows.assign(kind=f"a total, in {units}" if units else "a total")
         found.append(rows.assign(group=(of + rows.group).str.removesuffix(": ")) if of else rows)
     return pd.concat(found, ignore_index=True)
 
@@ -205,6 +209,9 @@ def _ss3(
         "Rows for the CPUE block of a Stock Synthesis data file. stderr is on the log scale: use errtype 0."
     ]
     notes += [f"Fleet {fleet + place} is {group}." for place, group in enumerate(groups) if group]
+    if "kind" in index:
+        kinds = index.groupby("group", sort=False).kind.first().dropna()
+        notes += [f"Fleet {fleet + groups.index(group)} is {kind}." for group, kind in kinds.items()]
     if month < _AT_THAT_MOMENT:
         notes.append(
             "A fishing fleet's month only chooses its season. For that moment, add 1000 to the month."

@@ -41,9 +41,8 @@ class AuxiliaryTable:
         recipes: dict[str, Recipe],
         reading: ReadingKeys | None = None,
     ) -> "AuxiliaryTable":
-        keys = RecordKeys(
-            cpue="", **{name: getattr(reading, name, None) for name in ReadingKeys.model_fields}
-        )
+        options = reading.model_dump(include=set(ReadingKeys.model_fields)) if reading else {}
+        keys = RecordKeys.model_validate({**options, "cpue": ""})
         tables, inputs = open_source(source, keys, wanted, base)
         stack = Stack(tables, keys, has_every_level=False)
         if not stack.records.any():

@@ -87,7 +87,9 @@ def compare(inputs: Sequence[Path], out: Path, span: tuple[str, str] | None = No
     sources = Table("Where each series came from.", [words("Series", found), words("Source", paths, "code")])
     with writing(out) as staging:
         _write(comparison, staging, "Indices compared", sources)
-    parts = [comparison.scaling, table_text(comparison.correlations.round(4)), "\n".join(comparison.findings)]
+    levels = comparison.correlations.level_ratio.map("{:.3g}".format).replace("nan", "")
+    shown = comparison.correlations.round(4).assign(level_ratio=levels)
+    parts = [comparison.scaling, table_text(shown), "\n".join(comparison.findings)]
     return printable("\n\n".join(filter(None, parts)))
 
 
@@ -112,7 +114,9 @@ def compare_variants(
     base: pd.DataFrame, variants: dict[str, pd.DataFrame], manifest: Manifest, folder: Path, page: bool
 ) -> None:
     """Compare the index tables of a run and its variants. One that cannot join the others is left out."""
-    found, said = {name: as_series(index) for name, index in {BASE: base, **variants}.items()}, []
+    found = {name: as_series(index) for name, index in {BASE: base, **variants}.items()}
+    said: list[Notice] = []
+    comparison: _Comparison | None
     try:
         comparison = _compared(found, None)
     except DataError:

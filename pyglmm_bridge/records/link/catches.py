@@ -82,7 +82,7 @@ def _add_species(sets: LinkedStack, rows: Keyed, catches: Catches, record: np.nd
     amount, blank = columns.blank_as_zero(catches.amount)
     columns.refuse(np.isinf(amount), catches.amount, amount, "is infinite")
     stack.notices += _unused_row_warnings(rows, catches, codes, amount, record < 0)
-    if catches.where:
+    if (stack.records & (record >= 0) & (chosen != 1)).any():
         stack.notices += _unchosen_row_warnings(rows, amount, np.where(record < 0, 1, chosen))
     stack.live &= codes >= 0
     if catches.combine == "sum":
