@@ -61,8 +61,8 @@ _MAKERS: dict[str, Callable[[Standardised], pd.DataFrame]] = {
 }
 # What a stratified mean lacks, as it fits nothing; and what a single survey does.
 _OF_FITS = {"coefficients", "parts", "variances", "grid", "curves", "rugs", "residuals", "square_residuals"}
-_OF_FITS |= {"influence", "cdi", "steps", "deviance", "implied"}
-_OF_SERIES = {"influence", "cdi", "implied", "changes", "retrospective"}
+_OF_FITS |= {"influence", "cdi", "steps", "deviance", "implied", "rivals"}
+_OF_SERIES = {"influence", "cdi", "implied", "changes", "retrospective", "rivals"}
 
 
 class Catalogue:

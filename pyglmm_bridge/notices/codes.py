@@ -35,6 +35,7 @@ CODES = {
     "shrinkage": Kind("index", "the trend depends on how far {name} is shrunk"),
     "spread-by-year": Kind("index", "a change in the scatter of catches may pass for a change in the stock"),
     "areas-apart": Kind("index", "the trend differs from one {name} to another"),
+    "modes-at-zero": Kind("index", "the mean over the records leaves out the effects of {name}"),
     "drift": Kind("index", "a drift in {name} may pass for a change in the stock"),
     "one-record": Kind("index", "a single record weighs heavily on {years}"),
     "unfished-areas": Kind("index", "the index for {years} counts areas that were not fished then"),

@@ -118,7 +118,7 @@ def can_be_kept(columns: Iterable[str], analysis: Analysis) -> bool:
     return set(columns) <= {*analysis.index_factors, *analysis.at}
 
 
-def _is_records_own(columns: Iterable[str], analysis: Analysis) -> bool:
+def is_records_own(columns: Iterable[str], analysis: Analysis) -> bool:
     """Whether each record can take its own mode of such a term into every cell."""
     return analysis.average == "records" and set(columns).isdisjoint(
         [*analysis.index_factors, *analysis.habitat]
@@ -164,7 +164,7 @@ def _kept_groupings(
                 )
             for term in found:
                 loose = [name for name in term.columns if not can_be_kept([name], analysis)]
-                if loose and not _is_records_own(term.columns, analysis):
+                if loose and not is_records_own(term.columns, analysis):
                     raise AnalysisError(
                         f"keep_random cannot keep {term.label}, since a cell has no one value of "
                         f"{listing(loose)}. A kept term may hold only the year, the area and variables in "

@@ -14,7 +14,8 @@ import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.checks import rivals
 from pyglmm_bridge.engine import scoring
 
-CODES = ["confounded", "shrinkage", "spread-by-year", "areas-apart", "drift", "one-point", "rival-failed"]
+CODES = ["confounded", "shrinkage", "spread-by-year", "areas-apart", "drift", "one-point"]
+CODES += ["modes-at-zero", "rival-failed"]
 AGE = np.repeat(np.arange(8), 200)
 
 
@@ -182,6 +183,9 @@ def test_a_spread_that_narrows():
     logs = np.log(records.kg[kg > 0]).groupby(records.year)
     means = logs.size() * np.exp(logs.mean() + logs.var() / 2)
     assert_allclose(rival(result, "spread by year"), means / means.mean(), rtol=2e-3)
+    assert list(said(analyse(records, "year", "delta-lognormal", presence_link="poisson"))) == [
+        "spread-by-year"
+    ]
 
 
 def test_areas_with_trends_of_their_own():
@@ -279,3 +283,25 @@ def test_a_walk_that_presence_lacks_is_named_as_it_is_written():
     )
     assert said(result)["drift"].endswith("Add rw(year) to presence_formula.")
     assert trend(rival(result, "with rw(year)")) == pytest.approx(0.375, abs=0.12)
+
+
+def test_a_mean_over_the_records_that_leaves_out_their_vessels():
+    random, odds = np.random.default_rng(1001), np.linspace(1.5, -1.5, 8)
+    vessel, skill = random.integers(30, size=len(AGE)), random.normal(0, 1.5, 30)
+    kg = (random.logistic(size=len(AGE)) < odds[AGE] + skill[vessel]) * random.lognormal(0, 0.3, len(AGE))
+    records = pd.DataFrame({"year": 2010 + AGE, "vessel": vessel, "kg": kg})
+    keys = {"model": "delta-lognormal", "average": "records"}
+    result = analyse(records, "year + (1 | vessel)", **keys)
+    assert 'set keep_random = ["vessel"]' in said(result)["modes-at-zero"]
+    truth = trend([np.mean(1 / (1 + np.exp(-each - skill[vessel]))) for each in odds])
+    assert trend(rival(result, "own modes")) == pytest.approx(truth, abs=0.06)
+    assert said(analyse(records, "year + (1 | vessel)", keep_random=["vessel"], **keys)) == {}
+
+
+def test_a_confidential_folder_leaves_out_the_rival_that_comes_near_a_withheld_cell(tmp_path):
+    records = fleet(0).assign(area=np.tile(["A", "B"], 1440))
+    records.loc[records.query("year == 2013 and area == 'B'").index, "vessel"] = "V3"
+    keys = {"area": "area", "confidential": {"vessel": "vessel"}}
+    analyse(records, "year + area", **keys).save(tmp_path / "out", report=False)
+    shown, whole = (set(pd.read_csv(tmp_path / each / "rivals.csv").rival) for each in ("out", "out/private"))
+    assert shown == {"spread by year"} and whole == {"spread by year", "areas apart"}

@@ -17,7 +17,7 @@ from ...analysis.study import Study
 from ...index.summing import relative
 from ..refit import Estimated, compared
 from .added_terms import areas_apart, with_each_variable, with_effort, with_month
-from .habitat import over_the_habitat
+from .other_points import over_the_habitat, with_own_modes
 from .rival import Rival
 from .screening import Screen
 from .spread import spread_by_year
@@ -32,6 +32,7 @@ RIVALS: tuple[Callable[[Screen], Iterable[Rival]], ...] = (
     spread_by_year,
     areas_apart,
     over_the_habitat,
+    with_own_modes,
 )
 
 # A rival is a notice when it moves a summary by this share, and by this many standard errors of the move.
@@ -53,7 +54,7 @@ class _Trial:
         self.index, self.is_refitted, self.failure = rival.screen.index, False, ""
         self.errors = np.full((len(own), 2), np.inf)
         if np.abs(self._moves).max() > np.log1p(LEAST_MOVE) / 2:
-            self.errors = rival.screen.errors()
+            self.errors = np.nan_to_num(rival.screen.errors(), nan=np.inf)
 
     @property
     def _summaries(self) -> list[np.ndarray]:
@@ -84,11 +85,12 @@ class _Trial:
         (last, change), (rival_last, rival_change) = (np.exp(each[group]) for each in self._summaries)
         years, name = np.array(study.years)[self.own[group] > 0], study.areas.groups[group].name
         z = abs(self._moves[group, summary]) / max(self.errors[group, summary], 1e-4)
+        sure = ["", ""]
+        sure[summary] = f" (a move of {z:,.1f} standard errors)"
         outcome = (
             f"the fitted change{'' if name is None else f' of {name}'} from {years[0]} to {years[-1]} is "
-            f"{rival_change - 1:+z,.0%} and not {change - 1:+z,.0%}, and the last year is {rival_last:.2f} "
-            f"times the mean and not {last:.2f} (a move of "
-            f"{z:,.1f} standard errors)"
+            f"{rival_change - 1:+z,.0%} and not {change - 1:+z,.0%}{sure[1]}, and the last year is "
+            f"{rival_last:.2f} times the mean and not {last:.2f}{sure[0]}"
         )
         caveat = Phrase.of("")
         if rival.refit and not self.is_refitted:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from ....engine.fitted import LinearPredictor
-from ....engine.grouping import is_factor, is_nested
+from ....engine.grouping import combine, is_factor, is_nested
 from ....engine.posterior import Independent
 from ....engine.scoring import Equations
 from ..refit import Estimated
@@ -77,6 +77,12 @@ class Screen:
         frame, year = self.found.study.frame, self.found.study.analysis.year
         values = frame[name].array.codes if is_factor(frame[name]) else frame[name].to_numpy()
         return is_nested(frame, [year], values)
+
+    def spans_years(self, grouping: tuple[str, ...]) -> bool:
+        """Whether most records are in levels that last beyond a year, as vessels do and trips do not."""
+        level, first = combine(self.found.study.frame, grouping)
+        spans = np.bincount(level, self.year != self.year[first][level]) > 0
+        return bool(spans[level].mean() >= 0.5)
 
     @cached_property
     def covariance(self) -> Independent:

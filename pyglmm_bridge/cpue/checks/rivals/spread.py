@@ -8,8 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ....engine.fitted import FittedModel
 from ....engine.scoring import Equations
-from ....notices import Phrase, public
+from ....families.gengamma import LognormalOfMean
+from ....notices import Phrase
 from .rival import Estimate, Rival
 from .screening import Screen
 
@@ -19,10 +21,10 @@ _PROBES = 16
 def spread_by_year(screen: Screen) -> Iterator[Rival]:
     study = screen.found.study
     fit = screen.found.fits.get(study.rate_part)
-    if fit is None or not fit.model.family.models_logs:
+    if fit is None or (residuals := _log_residuals(fit.model)) is None:
         return
     model, year, count = fit.model, screen.year[fit.part.rows], len(study.years)
-    squares = model.weights * (model.response - model.fitted) ** 2
+    squares = model.weights * residuals**2
     sizes = np.bincount(year, model.weights * np.ones(len(year)), count)
     leverages = _leverages(screen.equations[study.rate_part], year, count)
     df = sizes * (1 - leverages / np.maximum(np.bincount(year, minlength=count), 1))
@@ -55,11 +57,18 @@ def spread_by_year(screen: Screen) -> Iterator[Rival]:
             "The scatter of the catch rates changes over the years: the standard deviation of their "
             "logarithms goes from {span}. A lognormal model then gives the trend of the median, and not of "
             "the mean. With a variance for each year",
-            **public(span=span),
+            span=span,
         ),
         f'Try model = "{other}", which follows the mean, and look for a change in how catches were recorded.',
         Estimate(screen.index_of(amount), errors),
     )
+
+
+def _log_residuals(model: FittedModel) -> np.ndarray | None:
+    """None unless the model is lognormal."""
+    if isinstance(model.family, LognormalOfMean):
+        return np.log(model.response / model.fitted) + model.family.sigma**2 / 2
+    return model.response - model.fitted if model.family.models_logs else None
 
 
 def _leverages(equations: Equations, year: np.ndarray, count: int) -> np.ndarray:
@@ -72,6 +81,6 @@ def _leverages(equations: Equations, year: np.ndarray, count: int) -> np.ndarray
     by_row = np.bincount(cell, weights)
     signs = np.random.default_rng(0).integers(2, size=(len(by_row), _PROBES), dtype=np.int8) * 2 - 1
     probes = np.sqrt(by_row)[:, None] * signs
-    design = equations.design[: len(by_row)] if len(equations.model.predictors) > 1 else equations.design
+    design = equations.design
     leverages = np.einsum("ip,ip->i", probes, design @ equations.solve(design.T @ probes)) / _PROBES
     return np.bincount(year, weights * (leverages / by_row)[cell], count)

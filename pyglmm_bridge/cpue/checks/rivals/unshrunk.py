@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....engine.grouping import combine
 from ....engine.scoring import Equations, Prior
 from ....errors import listing
 from ....formula.terms import RandomTerm, Term, expand
@@ -60,13 +59,8 @@ def unshrunk(screen: Screen) -> Iterator[Rival]:
 
 def _is_of_time(screen: Screen, term: Term | RandomTerm) -> bool:
     """Such a term keeps its variance. So does one of trips, though a few of them run into the next year."""
-    if any(map(screen.follows_year, term.columns)):
-        return True
-    if isinstance(term, Term):
-        return False
-    level, first = combine(screen.found.study.frame, term.group.columns)
-    spans_years = np.bincount(level, screen.year != screen.year[first][level]) > 0
-    return bool(spans_years[level].mean() < 0.5)
+    is_of_trips = isinstance(term, RandomTerm) and not screen.spans_years(term.group.columns)
+    return is_of_trips or any(map(screen.follows_year, term.columns))
 
 
 def _confounding(screen: Screen, part: str, rival: Equations, priors: list[Prior]) -> Notice | None:

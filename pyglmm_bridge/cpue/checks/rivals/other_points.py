@@ -1,4 +1,4 @@
-"""The rival that averages over the habitat. It reads the analysis's own fits at other points."""
+"""The rivals that read the analysis's own fits at other points, and so need no new fit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,10 +9,10 @@ from ....engine.grouping import combine, is_factor
 from ....notices import Phrase, public
 from ....records.vocabulary import has_role
 from ....spelling import as_toml
-from ...analysis.roles import fixed_columns
+from ...analysis.roles import fixed_columns, is_records_own, keep_random_key
 from ...analysis.study import Study
 from ...index.summing import Index, index_from
-from ...uncertainty.record_influence import log_gradients, record_influences
+from ...uncertainty.record_influence import record_influences
 from .rival import Estimate, Rival
 from .screening import Screen
 from .summaries import Summaries
@@ -73,6 +73,39 @@ def over_the_habitat(screen: Screen) -> Iterator[Rival]:
     )
 
 
+def with_own_modes(screen: Screen) -> Iterator[Rival]:
+    """A mean over the records sets their random effects to zero. Under a logit that changes the trend too.
+
+    An empty keep_random says that the user has chosen.
+    """
+    study, fits, analysis = screen.found.study, screen.found.fits, screen.found.study.analysis
+    if analysis.keep_random == [] or study.grid is not None:
+        return
+    groupings = dict.fromkeys(
+        term.group.columns
+        for part, side in study.terms.items()
+        for term in side.random
+        if part != study.rate_part and is_records_own(term.columns, analysis) and not study.keeps(term)
+    )
+    if not (kept := [each for each in groupings if screen.spans_years(each)]):
+        return
+    changed, subject = replace(study, kept=(*study.kept, *kept)), " and ".join(map(":".join, kept))
+    sampled = index_from(_with_sample(changed, _SAMPLE[1]), fits)[0]
+    yield Rival(
+        "own modes",
+        "modes-at-zero",
+        subject,
+        Phrase.of(
+            "The index is a mean over the records, but with the effects of {name} at zero. So it follows a "
+            "typical one, whose chance of a catch moves faster than that of them all. With each record's own",
+            **public(name=subject),
+        ),
+        f"For the whole fleet, set {keep_random_key(changed.kept)}. If a typical one is meant, set it to [].",
+        Estimate(sampled.value, lambda: _errors(screen, sampled)),
+        lambda: index_from(changed, fits)[0].value,
+    )
+
+
 def _interacts_with_year(study: Study, name: str) -> bool:
     """A factor counts only if it is named as a place is. An average over the records allows for this."""
     is_of_ground = not is_factor(study.frame[name]) or any(has_role(name, each) for each in ("area", "depth"))
@@ -100,17 +133,13 @@ def _with_sample(study: Study, size: int) -> Study:
         return study
     shuffled = records.sample(frac=1, random_state=0)
     areas = shuffled.groupby(area or np.zeros(len(shuffled)), observed=True)
-    sizes = areas[study.habitat[-1]].transform("size")
+    sizes = areas[study.analysis.year].transform("size")
     return replace(study, population=shuffled[areas.cumcount() < np.maximum(share * sizes, _LEAST_IN_AREA)])
 
 
 def _errors(screen: Screen, rival: Index) -> np.ndarray:
-    """The two indices have the same quantities, so the model's own variance is that of a gradient."""
     study, own = screen.found.study, screen.found.index
     before = Summaries.of(study, own.value, rival.value).contrasts
     after = Summaries.of(study, rival.value, own.value).contrasts
     influences = record_influences(study, rival, after) - record_influences(study, own, before)
-    expected = rival.cells.covariance.standard_errors(
-        after @ log_gradients(rival) - before @ log_gradients(own)
-    )
-    return np.maximum(np.sqrt(screen.variance_of(influences)), expected).reshape(-1, 2)
+    return np.sqrt(screen.variance_of(influences)).reshape(-1, 2)
