@@ -131,9 +131,10 @@ class _Refit:
         informative = (
             self.previous.records.catch > 0 if study.analysis.catch_model.needs_positives else slice(None)
         )
-        for name in (
-            name for name in now if name in before and name not in {study.analysis.year, *study.on_grid}
-        ):
+        # The effects of a factor that interacts with year are means over the years, new ones included.
+        terms = [term for side in study.terms.values() for term in side.fixed]
+        by_year = {name for term in terms if study.time_columns & set(term.columns) for name in term.columns}
+        for name in (name for name in now if name in before and name not in {*by_year, *study.on_grid}):
             names = names_of(name, self.codes)
             levels = [names.get(label, label) for label in study.weighting.levels[name]]
             both = pd.DataFrame(

@@ -96,8 +96,8 @@ def _chosen_family(previous: Previous) -> Family:
 
 def _with_chosen_family(keys: Keys, previous: Previous) -> Keys:
     """A model that chooses between distributions becomes the one that it chose."""
-    model = MODELS[keys["model"]]
-    if not model.alternatives:
+    model = MODELS.get(keys["model"])
+    if model is None or not model.alternatives:
         return keys
     family = _chosen_family(previous)
     name = next(
@@ -139,7 +139,7 @@ def _reference(analysis: Analysis, previous: Previous) -> Keys:
         )
     own = {name: value for name, value in analysis.at.items() if name not in previous.records.frame}
     used = {*fixed_columns(roles.terms), *analysis.varying, *analysis.at, *chain(*roles.kept)}
-    held = {name: value for name, value in previous.held.items() if name in used}
+    held = {name: value for name, value in (previous.held | previous.keys["at"]).items() if name in used}
     keys = {key: previous.keys.get(key) for key in _REFERENCE_KEYS}
     return keys | {"at": own | held}
 
