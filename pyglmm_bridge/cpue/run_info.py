@@ -10,7 +10,6 @@ import pandas as pd
 
 from .. import __version__, bridge
 from ..engine.field import BEARING, LASTING, RANGE, RATIO, YEARLY, YEARLY_RANGE, FittedField, range_bounds
-from ..engine.fitters import FITTERS
 from ..engine.grouping import is_factor
 from ..manifest import Manifest
 from .analysis.study import Study
@@ -175,9 +174,7 @@ def _part(fit: FittedPart, study: Study) -> dict[str, Any]:
             label if name == "cond" else f"{name}~{label}": weights
             for name, smooths in fit.model.smooths.items()
             for label, weights in smooths.penalties.items()
-        }
-        if FITTERS[fit.fitter].is_ours
-        else {},
+        },
         "means_by": "direct averages",
         "separated": [{"columns": list(columns), "levels": levels} for columns, levels in separated.items()],
         "diagnostics": diagnostics,

@@ -2,6 +2,7 @@
 
 from ..manifest import AreaGroup
 from .grid_steps import over_grid
+from .likelihoods import likelihood_steps
 from .r_source import call, label, labels, lines, number, one_of, vector, wrapped
 from .run import Run
 
@@ -76,6 +77,7 @@ def index_steps(run: Run) -> str:
         "output",
         members=call("list", members) if members else "",
         has_blanks=bool(special["no_catch"] or special["empty"]) or run.index.years_unproven,
+        logliks=likelihood_steps(run),
         gains=", ".join(f"{fit}$gain" for fit in fits),
         gaps=", ".join(f"{fit}$gap" for fit in fits),
     )

@@ -55,6 +55,7 @@ def run_script(script: str, folders: list[Path], run: Run) -> tuple[pd.DataFrame
 
 def read_index(path: Path, run: Run) -> pd.DataFrame:
     numbers = ["index", "se", "gain", "gap"] if run.has_laplace else ["index", "se"]
+    numbers += [f"loglik_{part.name}" for part in run.searched]
     return read_csv(path, dict.fromkeys(run.key_columns, "text") | dict.fromkeys(numbers, "number"))
 
 

@@ -4,7 +4,7 @@ The manifest may be a stranger's. Its text reaches a slot only through the funct
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -31,6 +31,8 @@ from .r_source import (
 # lme4 and emmeans turn names into text and back, which only names like these survive.
 _FORMULA_CAN_HOLD = re.compile(r"[^\W\d_][\w .()/%#-]*")
 _OUR_FITTERS = ("laplace", "space", "joint")
+# Those of R's functions for which our engine may stand in, and whose search can end at a lesser optimum.
+_SEARCHING = ("lmer", "glmmTMB", "gam")
 
 
 def unknown_families(manifest: Manifest) -> list[str]:
@@ -86,12 +88,22 @@ class Part:
 
 
 class Run:
-    def __init__(self, manifest: Manifest, plain_names: bool = False) -> None:
-        """`plain_names` is for a package that, like mgcv, cannot take a name in backticks."""
+    def __init__(
+        self, manifest: Manifest, plain_names: bool = False, at_estimates: Collection[str] = ()
+    ) -> None:
+        """`plain_names` is for a package that, like mgcv, cannot take a name in backticks.
+
+        The parts `at_estimates` are not fitted again, though R has a function for them.
+        """
         self.manifest, self.analysis, self.index = manifest, manifest.analysis, manifest.index
         self.levels, self.space = manifest.records.levels, manifest.space
         self.grid = manifest.space or manifest.grid
-        self.parts = {part.name: part for part in map(Part.of, manifest.parts, manifest.parts.values())}
+        self.parts = {
+            part.name: replace(part, fitter="laplace") if part.saved_name in at_estimates else part
+            for part in map(Part.of, manifest.parts, manifest.parts.values())
+        }
+        searched = [part for part in self.parts.values() if part.saved.fitter in _SEARCHING]
+        self.searched = [] if first_rules.applies(self.index) else searched
         self.sides = [side for part in self.parts.values() for side in part.sides.values()]
         self.index_factors = [name for name in (self.analysis.year, self.analysis.area) if name is not None]
         self.key_columns = ["year"] if self.index.groups[0].name is None else ["group", "year"]
@@ -178,6 +190,7 @@ class Run:
             "kept": self.keeps(part),
             "effects": self.needs_effects(part),
             "is_marked": part.name in self.marked,
+            "is_stand_in": part.is_laplace and part.saved.fitter in ("lmer", "gam"),
             "psi": f" * {part.name}_psi" if self.correction(part) else "",
             "lo": self.correction(part) == "lo",
             "variance": variance,

@@ -2,6 +2,7 @@
 
 import json
 import textwrap
+from collections.abc import Collection
 
 from ..compat import first_rules
 from ..formula.terms import expand
@@ -22,10 +23,10 @@ _MOST_LEVELS_LISTED = 30
 _IDLE = {"presence_link": "logit", "select_threshold": 1, "replicates": 1000, "retrospective": 0}
 
 
-def script_text(manifest: Manifest) -> str:
+def script_text(manifest: Manifest, at_estimates: Collection[str] = ()) -> str:
     if unknown := unknown_families(manifest):
         return fill("unchecked", read_snippets(), {"family": ", ".join(unknown)}) + "\n"
-    run = Run(manifest)
+    run = Run(manifest, at_estimates=at_estimates)
     steps = [
         records_step(run),
         _reference(run),

@@ -13,11 +13,12 @@ from .. import __version__
 from ..compat import first_rules
 from ..errors import AnalysisError, OutputError, listing
 from ..manifest import Manifest
-from ..output.store import PRIVATE, open_folder, open_public, private_folder
+from ..output.store import PRIVATE, Stored, open_folder, open_public, private_folder
 from ..output.terminal import printable
 from ..output.variants import VARIANTS
 from .agreement import Largest, against_itself, against_r, change_between, tolerance_for
 from .contents import Review, check_contents, check_hashes
+from .likelihoods import gains, logliks
 from .rscript import run_script
 from .run import Run, unknown_families
 from .script import SCRIPT, script_text, stated_keys
@@ -52,7 +53,12 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
     reviews = [_scope(run, is_this_release), contents, check_hashes(folder)]
     in_r, said = run_script(script, [folder, records], run)
     largest, differences = against_r(stored.tables["index"], in_r, run)
-    faults, notes = differences + faults, [f"R said:\n{_indented(said)}"] if said else []
+    notes = [f"R said:\n{_indented(said)}"] if said else []
+    if differences and (again := _at_better_estimates(stored, run, in_r, [folder, records])):
+        run, in_r, note = again
+        largest, differences = against_r(stored.tables["index"], in_r, run)
+        notes.append(note)
+    faults = differences + faults
     for path in dict.fromkeys([folder / SCRIPT, records / SCRIPT]):
         if (found := _text(path)) == script:
             continue
@@ -83,6 +89,36 @@ def verify_folder(folder: str | PathLike[str]) -> Verification:
         )
     sections = [_differences(largest, in_r, run), _account(reviews), *notes, _verdict(faults, corrected)]
     return Verification(printable("\n\n".join(sections)), not faults)
+
+
+def _at_better_estimates(
+    stored: Stored, run: Run, in_r: pd.DataFrame, folders: list[Path]
+) -> tuple[Run, pd.DataFrame, str] | None:
+    """If the saved fit has a higher likelihood than R's search reached: R's index there, and a note.
+
+    What parts.csv claims only prompts this. The script works the likelihood out for itself.
+    """
+    of_r, parts = logliks(in_r, run), stored.tables["parts"]
+    with _reading(folders[0]):
+        claimed = gains(dict(zip(parts["part"], parts["loglik"], strict=True)), of_r)
+        again = Run(stored.manifest, at_estimates=claimed)
+    if not claimed:
+        return None
+    found = run_script(script_text(stored.manifest, claimed), folders, again)[0]
+    confirmed = gains(logliks(found, again), {name: of_r[name] for name in claimed})
+    if confirmed.keys() != claimed.keys():
+        return None
+    where = {"main": "", "presence": " for presence", "positive": " for the positives"}
+    each = (
+        f"{stored.manifest.parts[name].fitter}'s{where[name]}, by {gain:.2g}"
+        for name, gain in confirmed.items()
+    )
+    note = (
+        f"The saved fit has a higher log likelihood than {'; and than '.join(each)}. So R's own search is no "
+        f"reference, and the index was checked at the saved estimates. {SCRIPT} ends where that search "
+        f"does, and there {change_between(found, in_r, run) or 'the index is the same'}."
+    )
+    return again, found, textwrap.fill(note, 110)
 
 
 @contextmanager

@@ -129,5 +129,6 @@ for (group in names(members)) {
 result$gain <- max({{gains}})
 result$gap <- max({{gaps}})
 {{end}}
+{{logliks}}
 write.csv(result, "index_r.csv", row.names = FALSE, na = "")
 print(result)

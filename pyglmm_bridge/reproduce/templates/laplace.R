@@ -368,7 +368,9 @@ laplace_fit <- function(part, family, y, offset, weight, predictors) {
   terms <- Map(function(one, modes) if (!is.null(one$term)) c(one$term, list(modes = modes)), blocks, modes)
   terms <- split(terms, rep(seq_along(predictors), lengths(pluck(predictors, "blocks"))))
   {{end}}
+  flat <- sum(model$inner & diag(centre$q) == 0)  # the fixed effects that REML integrates out
   list(
+    loglik = flat * log(2 * pi) / 2 - centre$value,
     gain = around$gain, gap = max(gaps, na.rm = TRUE), theta = centre$theta,
     beta = split(beta, rep(seq_along(sizes), sizes)), vcov = covariance(t(map)), effects = effects,
     eta = with_offset(matrix(z %*% effects, length(y))), predictors = predictors, covariance = covariance,
@@ -402,7 +404,8 @@ edf_of <- function(fit) {
 {{if not space}}
 {{part}}_design$beta <- {{part}}_fit$beta[[1]]
 {{if zeros}}zeros_design$beta <- {{part}}_fit$beta[[2]]
-{{part}}_vcov <- {{part}}_fit$vcov
+{{if not is_stand_in}}{{part}}_vcov <- {{part}}_fit$vcov
+{{if is_stand_in}}{{known_variances}}
 {{end}}
 
 ## laplace_predictor

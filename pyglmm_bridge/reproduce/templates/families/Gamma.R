@@ -29,3 +29,9 @@ mirror <- suppressWarnings(update(mirror, etastart = predict(mirror)))
 mustart = {{y}} / fitted(mirror)
 
 ## glm_restart
+
+## scale_of_gam
+# mgcv takes the scale from the residuals, as Fletcher (2012) does.
+residuals <- {{data}}${{y}} / exp(fit$eta) - 1
+df <- nrow(z) - sum(diag(solve(hessian, as.matrix(information))))
+scale <- sum(weights * residuals^2) / df / (1 + max(-0.9, 2 * mean(residuals)))
