@@ -16,7 +16,7 @@ from .at_means import PartMeans
 from .habitat import habitat_grid
 
 # Records x places of a habitat. Every year is predicted at each pair.
-_MOST_PAIRS = 5_000_000
+_MOST_PAIRS = 1_000_000
 
 # Each variable's numbers, or the places of its levels among the study's. What is held has one element.
 _Values = Mapping[str, np.ndarray]
