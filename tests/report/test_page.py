@@ -72,7 +72,8 @@ def test_sections_and_figures_come_in_order(awkward):
     ]
     names = re.findall(r'<figure id="(.*)">', text)
     assert list(dict.fromkeys(name.split("-")[0] for name in names)) == [
-        *["index", "relative", "records", "coverage", "fishery", "fleet", "effects", "areas", "parts"],
+        *["index", "relative", "rivals", "records", "coverage", "fishery", "fleet", "effects", "areas"],
+        "parts",
         *["residuals", "boxes", "influence", "cdi", "steps", "retrospective"],
     ]
     files = {path.name for path in (awkward / "figures").iterdir()}

@@ -331,6 +331,11 @@ def _uncertainty(run: Run) -> Iterator[str]:
 
 
 def _presentation(run: Run) -> Iterator[str]:
+    if not (rivals := run.optional("rivals")).empty:
+        yield (
+            "The index was set against rival models that each relax one assumption: "
+            f"{joined(f'“{name}”' for name in rivals.rival.unique())}."
+        )
     yield from update_methods(run)
     if variants := run.analysis.variants:
         yield f"The analysis was repeated with some settings changed, as {joined(variants)}."

@@ -305,3 +305,11 @@ def test_a_confidential_folder_leaves_out_the_rival_that_comes_near_a_withheld_c
     analyse(records, "year + area", **keys).save(tmp_path / "out", report=False)
     shown, whole = (set(pd.read_csv(tmp_path / each / "rivals.csv").rival) for each in ("out", "out/private"))
     assert shown == {"spread by year"} and whole == {"spread by year", "areas apart"}
+
+
+def test_a_quadratic_that_presence_lacks_is_screened_as_a_curve():
+    """The fleet spreads out both ways from the best depth, so a line in depth explains nothing."""
+    depth = np.random.default_rng(7).normal(0, 0.3 + 0.2 * AGE)
+    records = counts(0.9 * np.exp(-(depth**2) / 2), depth=depth)
+    result = analyse(records, "year + depth + I(depth^2)", "delta-gamma", presence_formula="year")
+    assert re.search(r"Add depth \+ I\(depth ?\^ ?2\) to presence_formula.$", said(result)["drift"])

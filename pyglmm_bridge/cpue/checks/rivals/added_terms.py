@@ -44,9 +44,10 @@ def with_each_variable(screen: Screen) -> Iterator[Rival]:
         if not terms or terms in tried or not lacking:
             continue
         tried.append(terms)
-        estimate = step_with(
-            screen, study.frame, terms[0], lambda _, side, name=name: name not in side.columns
-        )
+        # Several fixed terms of one covariate, as in a quadratic, are screened as one curve.
+        is_curve = len(terms) > 1 and not is_factor(study.frame[name]) and isinstance(terms[0], Term)
+        screened = Term((Node("call", "ns", (Node("column", name),)),)) if is_curve else terms[0]
+        estimate = step_with(screen, study.frame, screened, partial(_lacks_variable, name))
         if estimate is None:
             continue
         label = " + ".join(time_as_written(term.label, year) for term in terms)
@@ -161,6 +162,10 @@ def areas_apart(screen: Screen) -> Iterator[Rival]:
     )
 
 
+def _lacks_variable(name: str, predictor: str, side: Terms) -> bool:
+    return name not in side.columns
+
+
 def _is_of_catches(predictor: str, side: Terms) -> bool:
     return predictor != "zi"
 
@@ -168,6 +173,8 @@ def _is_of_catches(predictor: str, side: Terms) -> bool:
 def _simplest(name: str, terms: _Terms, year: str) -> _Terms:
     """The terms that bring a variable in: those of it alone, or else the first that has it."""
     alone = [term for term in terms if term.columns == (name,)]
+    if name == year:
+        return alone or [main_effect(year)]
     return alone or [term for term in terms if name in term.columns and year not in term.columns][:1]
 
 
