@@ -44,6 +44,9 @@ def mean_catch_notices(found: Estimated) -> Iterator[Notice]:
     study, fit = found.study, found.fits.get(found.study.rate_part)
     if fit is None or (mean := MeanCatch.of(fit, study)).agrees:
         return
+    # One or two records are then most of the catch, and have a notice of their own.
+    if mean.fitted < mean.observed and mean.log_se > 0.5:
+        return
     # Catches that are not in proportion to effort miss the mean catch alone, and the index is a rate.
     if MeanCatch.of(fit, study, as_rate=True).agrees:
         return

@@ -72,8 +72,7 @@ def _between_years(
 ) -> Iterator[Phrase]:
     """Each step against the last one of its season."""
     n, zeros, caught = np.bincount(year), np.bincount(year, empty), rates > 0
-    logs = np.bincount(year[caught], np.log(rates[caught]), len(n))
-    logs /= np.bincount(year[caught], minlength=len(n)).clip(min=1)
+    logs = np.bincount(year[caught], np.log(rates[caught]), len(n)) / (n - zeros).clip(min=1)
     share, (lower, upper) = zeros / n.clip(min=1), _wilson_log_odds(zeros, n.clip(min=1))
     fished, seasons = np.flatnonzero(n), seasons_of(timeline)
     steps = fished[np.argsort(seasons[fished], kind="stable")]
@@ -124,10 +123,8 @@ def _in_blocks(
     for _ in range(2):  # Blocks that jump sway their year's median, so the second pass does without them.
         left = _polished(log_odds, ~jumps, level, years)
         expected = n / (1 + np.exp(left - log_odds))
-        deviance = 2 * sum(
-            seen * np.log(seen.clip(min=1) / due)
-            for seen, due in ((zeros, expected), (n - zeros, n - expected))
-        )
+        seen, due = np.array([zeros, n - zeros]), np.array([expected, n - expected])
+        deviance = 2 * (seen * np.log(seen.clip(min=1) / due)).sum(axis=0)
         # Blocks differ by more than chance, as a trip's sets are alike. 1.32 is chi-square's upper quartile.
         dispersion = max(np.quantile(deviance[is_judged], 0.75) / 1.32, 1)
         jumps = is_judged & (np.abs(left) > math.log(_BLOCK_ODDS)) & (deviance > _BLOCK_DEVIANCE * dispersion)

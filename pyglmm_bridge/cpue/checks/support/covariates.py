@@ -95,7 +95,7 @@ class _Ranges:
     def describe(self, sites: Sites) -> Phrase:
         """Of the level that has most points away."""
         away, levels, weights = self.judge(sites)
-        level = np.bincount(levels[away], (away * weights)[away]).argmax()
+        level = int(np.bincount(levels[away], (away * weights)[away]).argmax())
         read = np.broadcast_to(sites.values[self.name][:, None], away.shape)[away & (levels == level)]
         own = self.values[self.starts[level] :][: self.counts[level]]
         is_inside = own[0] <= read.min() <= read.max() <= own[-1]

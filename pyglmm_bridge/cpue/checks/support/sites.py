@@ -73,7 +73,7 @@ def index_sites(study: Study) -> list[Sites]:
                 area = cells[analysis.area].cat.set_categories(study.areas.labels).cat.codes.to_numpy(int)
         assert area is not None
         values = standing | own | {analysis.year: levels[analysis.year].get_indexer([label])}
-        if analysis.area in levels:
+        if analysis.area is not None:
             values[analysis.area] = levels[analysis.area].get_indexer(study.areas.labels)[area]
         sites.append(Sites(year, area, np.ones(len(area)) if weight is None else weight, values, rows))
     return sites
