@@ -51,7 +51,6 @@ CODES = {
     "infinite-variance": Kind("index", "the positive catches are given an infinite variance"),
     "mean-misfit": Kind("index", "the model's mean catch is not that of the records"),
     "random-term-ignored": Kind("index", "the index leaves out a random interaction with year"),
-    "own-modes-ignored": Kind("index", "the average over the records leaves out their random effects"),
     "one-point": Kind("index", "the trend depends on the point at which the index is read"),
     "far-positions": Kind("index", "some positions look like errors"),
     "positions-not-km": Kind("index", "the positions seem not to be in km"),

@@ -10,7 +10,6 @@ from .level import level_notices
 from .mean_catch import mean_catch_notices
 from .narrow_limits import narrow_limit_notices
 from .outliers import outlier_notices
-from .own_modes import own_mode_notices
 from .rare_levels import rare_level_notices
 from .refit import Estimated
 from .strata import strata_notices
@@ -24,7 +23,6 @@ CHECKS: tuple[Callable[[Estimated], Iterable[Notice]], ...] = (
     strata_notices,
     outlier_notices,
     far_value_notices,
-    own_mode_notices,
     narrow_limit_notices,
     mean_catch_notices,
 )

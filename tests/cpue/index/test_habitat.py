@@ -97,9 +97,6 @@ def test_each_record_keeps_its_vessel_s_mode(tmp_path):
     truth = np.array([(chance(each) * np.exp(takes[vessel] + 0.125)).mean() for each in range(4)])
     assert (np.abs(result.index["index"] - truth) < 2.5 * result.index.se).all()
     assert (result.index.cv < 0.7 / np.sqrt(30)).all()  # the fleet is known, and is no sample of fleets
-    assert "own-modes-ignored" not in set(result.notices.code)
-    at_zero = standardize(records, formula=keys["formula"], average="records").notices.set_index("code")
-    assert 'keep_random = ["vessel"]' in at_zero.text["own-modes-ignored"]
     verified(result, tmp_path / "out")
     with pytest.raises(pg.AnalysisError, match='average = "records"'):
         standardize(records, **keys)
