@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from simulate_trawl import trawl
+from simulate_update import update
 
 Simulated = tuple[pd.DataFrame, pd.Series]
 RawTables = tuple[dict[str, pd.DataFrame], pd.Series]
@@ -220,7 +221,7 @@ def main() -> None:
         records, trend = simulate(np.random.default_rng(seed))
         name = simulate.__name__
         write(name, {name: records.sort_values(records.columns[0], kind="stable")}, trend)
-    for seed, raw in enumerate((tuna, recreational, trawl), start=5):
+    for seed, raw in enumerate((tuna, recreational, trawl, update), start=5):
         write(raw.__name__, *raw(np.random.default_rng(seed)))
 
 

@@ -67,25 +67,28 @@ class Update:
     def explain(self, run: Catalogue, source: object) -> None:
         """Give this year's finished run its bridge, with the other tables and the notices of an update."""
         previous, manifest = self.previous, run.manifest
-        same_software = not other_versions(previous.manifest, manifest)
-        stepper = Stepper(previous, source, self.plan.keys, self.folder)
-        steps = stepper.run(_as_step(run), run.done, same_software)
-        bridge = _bridge_table(steps, previous.years)
         by_id = bool(self.analysis.id_columns) and _same_ids(previous, self.analysis)
-        manifest.update = UpdateChoices(
+        manifest.update = update = UpdateChoices(
             years=previous.years,
             version=previous.manifest.versions["pyglmm_bridge"],
             formulas={name: part.formula for name, part in previous.manifest.parts.items()},
             fleet=previous.fleet[0] if previous.fleet and "fleet" in self.keep else None,
             by_id=by_id,
-            steps=dict(self._outcomes(steps)),
+            steps={},
         )
-        own = {name: run.table(name) for name in run.done.records.summaries}
-        differences = find_differences(previous, Previous(manifest, own))
-        manifest.update.changed_keys = [each.what for each in differences if each.kind == "key"]
-        manifest.update.chosen_again = [each.what for each in differences if each.kind == "choice"]
+        differences = find_differences(previous, Previous(manifest, run.done.records.summaries))
+        update.changed_keys = [each.what for each in differences if each.kind == "key"]
+        update.chosen_again = [each.what for each in differences if each.kind == "choice"]
         if manifest.private:
             manifest.private.differences = [each.what for each in differences if not each.is_public]
+        steps = Stepper(previous, source, self.plan.keys, self.folder).run(
+            _as_step(run),
+            run.done,
+            same_software=not other_versions(previous.manifest, manifest),
+            # The file of a grid or a mesh may have changed under its old name.
+            same_settings=not (update.changed_keys or update.chosen_again or self.analysis.has_grid),
+        )
+        update.steps, bridge = dict(self._outcomes(steps)), _bridge_table(steps, previous.years)
         revised = steps[REVISED].records or steps[SETTINGS].records
         assert revised
         has_catch = previous.manifest.analysis.cpue is None and (
@@ -105,7 +108,7 @@ class Update:
                 *self._lost_vessels(run),
                 *(notice for step in steps.values() for notice in step.notices),
                 *self._of_itself(run),
-                *change_notices(tables, manifest.update, self.analysis.reference_lines),
+                *change_notices(tables, update, self.analysis.reference_lines),
             ]
         )
 

@@ -1,5 +1,6 @@
 """Whether two studies would give the same index, so that the second need not be fitted."""
 
+import hashlib
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,19 +15,17 @@ from ..records import RecordKeys
 # Any key that is not named here counts, so one that is added later can only cause a needless fit.
 WITHOUT_EFFECT = {
     *("title", "units", "reference_lines", "relative_to", "retrospective", "map", "accept"),
-    *("uncertainty", "replicates", "seed", "resample_by", "interval", "level", "confidential", "previous"),
+    *("uncertainty", "replicates", "seed", "interval", "level", "confidential", "previous"),
 }
 _SEEN_IN_THE_STUDY = {
     *RecordKeys.model_fields,
     *("model", "formula", "presence_formula", "covariates", "select", "select_threshold"),
-    *("per", "at", "area_weights", "groups", "grid", "cell_size"),
+    *("per", "at", "area_weights", "groups", "grid", "cell_size", "resample_by"),
 }
 
 
 def fingerprint(study: Study, codes: pd.DataFrame | None = None) -> str:
     """A hash of all that decides the index. The order of the records, and of levels, does not."""
-    from joblib import hash as digest
-
     analysis, grid, region = study.analysis, study.grid, study.region
     left_out: dict[str, Any] = dict.fromkeys(WITHOUT_EFFECT | _SEEN_IN_THE_STUDY, True)
     keys = analysis.model_dump_json(exclude=left_out | {"space": {"mesh", "spacing", "grid", "cell_size"}})
@@ -51,7 +50,7 @@ def fingerprint(study: Study, codes: pd.DataFrame | None = None) -> str:
         grid and _rows(grid.frame[sorted(grid.frame)].assign(**{"\0size": grid.sizes})),
         region and [_rows(pd.DataFrame(each.round(4))) for each in (region.points, region.mesh.vertices)],
     ]
-    return str(digest(repr(found)))
+    return hashlib.sha256(repr(found).encode(errors="replace")).hexdigest()
 
 
 def _rows(frame: pd.DataFrame) -> tuple[int, int]:

@@ -65,19 +65,21 @@ class Stepper:
     keys: Keys
     base: Path
 
-    def run(self, last: Step, done: Standardised, same_software: bool) -> dict[str, Step]:
-        """Every step in order. `last` is this year's run."""
-        previous = self.previous
+    def run(
+        self, last: Step, done: Standardised, same_software: bool, same_settings: bool
+    ) -> dict[str, Step]:
+        """Every step in order. `last` is this year's run: under the same settings, the continuity run."""
+        previous, labels = self.previous, done.prepared.timeline.labels
         old = list(previous.with_set_aside().timeline.labels)
-        new = [year for year in done.prepared.timeline.labels if year not in old]
-        steps = {
-            SOFTWARE: _attempt(SOFTWARE, self._saved_records),
-            REVISED: _attempt(REVISED, lambda said: self._files(old, said)),
-        }
+        new = [year for year in labels if year not in old]
+        steps = {SOFTWARE: _attempt(SOFTWARE, self._saved_records), REVISED: last, NEW_YEARS: last}
+        if new or not same_settings:
+            steps[REVISED] = _attempt(REVISED, lambda said: self._files(old, said))
         if not new:
             steps[NEW_YEARS] = replace(steps[REVISED], notices=())
-        else:  # If no label is shared, this year's run has other steps of time, and cannot name the new ones.
-            years = [*old, *new] if len(new) < len(done.prepared.timeline.labels) else None
+        elif not same_settings:
+            # If no label is shared, this year's run has other steps of time, and cannot name the new ones.
+            years = [*old, *new] if len(new) < len(labels) else None
             steps[NEW_YEARS] = _attempt(NEW_YEARS, lambda said: self._files(years, said))
         published = Step(previous.tables["index"].filter(["group", "year", "index"]), None, previous.records)
         if same_software:
@@ -188,7 +190,10 @@ def _fitted(steps: dict[str, Step], known: list[Step], jobs: int | None) -> dict
         if step.mark and step.study and step.mark not in fitted:
             wanted.setdefault(step.mark, (name, step.study))
     tasks = [(study,) for _, study in wanted.values()]
-    refits = run_tasks(try_refit, tasks, jobs if len(tasks) > 1 else 1, "Steps from the previous index")
+    if len(tasks) > 1:
+        refits = run_tasks(try_refit, tasks, jobs, "Steps from the previous index")
+    else:  # not worth starting a worker for
+        refits = [try_refit(*task) for task in tasks]
     for (mark, (name, study)), (value, fits, said) in zip(wanted.items(), refits, strict=True):
         index = None if value is None else by_group_and_year(study, {"index": value})
         fitted[mark] = Step(index, mark, None, study, {fit.part.name: fit for fit in fits})

@@ -119,6 +119,8 @@ def _levels_apart(
 def _warning(apart: _Apart, records: Records, keys: RecordKeys) -> Notice:
     what = " x ".join(keys.effort_columns) if apart.is_effort else f"positive {keys.response_column}"
     factors, slack = (_EFFORT_FACTORS, 1.5) if apart.is_effort else (_CATCH_FACTORS, 3)
+    if keys.cpue is not None:  # A ready-made rate may have the wrong units of either.
+        factors = _EFFORT_FACTORS | _CATCH_FACTORS
     misses = {factor: abs(abs(math.log(apart.ratio)) - math.log(factor)) for factor in factors}
     nearest = min(misses, key=misses.__getitem__)
     is_near = misses[nearest] < math.log(slack)

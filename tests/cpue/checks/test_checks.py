@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from fishery import says
+from fishery import says, standardize, tows
 from numpy.testing import assert_allclose
 from scipy.stats import skew
 from support import plain_r
@@ -236,3 +236,10 @@ def test_a_residual_far_in_the_upper_tail_is_that_of_plain_r(model, tmp_path):
     ends = plain_r(UPPER_TAILS[model] + "\nout <- data.frame(z = -qnorm(p))", tmp_path, d=tows).z
     residuals = fit(tows, model, formula="year").residuals
     assert 9 < ends.min() - 0.01 < residuals.query("part != 'presence'").residual.iloc[0] < ends.max() + 0.01
+
+
+def test_a_ready_made_rate_may_have_the_wrong_units_of_effort():
+    frame = tows()
+    frame["rate"] = frame.catch / frame.effort * np.where(frame.year == 2005, 60, 1)
+    result = standardize(frame, catch=None, effort=None, cpue="rate")
+    assert says(result, "A factor of 60 would be minutes and hours.")
