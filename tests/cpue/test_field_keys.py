@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from fishery import says
 from grounds import matern, spatial, survey
-from support import real_file
+from support import plain_r, real_file
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.analysis.variants import make_plan
@@ -13,14 +13,15 @@ from pyglmm_bridge.cpue.index.over_grid import grid_years
 from pyglmm_bridge.report.page.methods import methods
 from pyglmm_bridge.reproduce.verification import verify_folder
 
+BY_PART = {"presence": "off", "positive": "iid"}
 TREND = {"columns": {"trend": {"expression": "(year - 2010) / 5"}}}
 COD = {
     "k": ({"model": "tweedie"}, {"anisotropy": True}),
+    "o": ({"model": "delta-gamma", "reml": False}, {"anisotropy": True, "by_year": BY_PART}),
     "p": ({"model": "tweedie", "reml": False} | TREND, {"by_year": "off", "varying": ["trend"]}),
 }
 SDMTMB_NAMES = {
-    "range": "range|range_O",
-    "range by year": "range_E",
+    "range": "range",
     "spatial field": "sigma_O",
     "fields by year": "sigma_E",
     "varying trend": "sigma_varying",
@@ -54,10 +55,8 @@ def test_pacific_cod_has_sdmtmbs_index_errors_and_parameters(case):
     np.testing.assert_allclose(uncorrected, expected.index_uncorrected, rtol=1e-4)
     np.testing.assert_allclose(result.index.log_se, expected.log_se, rtol=1e-3)
     ours = result.variances.set_index("group").sd_or_corr
-    for name, pattern in SDMTMB_NAMES.items():
-        np.testing.assert_allclose(
-            ours[ours.index == name], theirs.value[theirs.name.str.fullmatch(pattern)], 2e-3
-        )
+    for name, in_sdmtmb in SDMTMB_NAMES.items():
+        np.testing.assert_allclose(ours[ours.index == name], theirs.value[theirs.name == in_sdmtmb], 2e-3)
     if space.get("anisotropy"):
         h11, h12 = theirs.set_index("name").value[["H11", "H12"]]
         values, vectors = np.linalg.eigh([[h11, h12], [h12, (1 + h12**2) / h11]])
@@ -123,6 +122,19 @@ def test_plain_r_verifies_them_together(ridges, tmp_path):
     assert (found := verify_folder(tmp_path)).ok, found.text
 
 
+def test_sdmtmbs_script_is_written_only_where_that_has_the_model(ridges, tmp_path):
+    """benchmarks/agreement_sdmtmb.py runs these scripts."""
+    ridges[0].save(tmp_path / "has", report=False)
+    script = """
+    fit <- Find(function(line) startsWith(deparse1(line), "fit <- "), parse("has/reproduce_sdmtmb.R"))
+    out <- lapply(as.list(fit[[3]])[c("share_range", "anisotropy", "spatial_varying", "offset")], deparse1)
+    """
+    assert plain_r(script, tmp_path).iloc[0].tolist() == [False, True, "~0 + cold", "log(records$effort)"]
+    lasting = {"by_year": "off", "spacing": 25}
+    spatial(*survey(n=200)[:2], lasting, model="lognormal", constant=1).save(tmp_path / "lacks", report=False)
+    assert not (tmp_path / "lacks" / "reproduce_sdmtmb.R").exists()
+
+
 def test_each_part_has_its_own_fields_and_an_uncentred_slope_is_warned_of():
     tows, grid, _ = survey()
     space = {
@@ -134,9 +146,6 @@ def test_each_part_has_its_own_fields_and_an_uncentred_slope_is_warned_of():
     assert variances.presence == ["spatial field", "varying depth"]
     assert variances.positive == ["varying depth", "fields by year"]
     assert says(result, "SDs from zero") and says(result, "Add depth to the formula")
-
-
-BY_PART = {"presence": "off", "positive": "iid"}
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,8 @@ def settle_roles(analysis: Analysis) -> tuple[Analysis, Roles]:
     year, on_grid = spelling(analysis.year), analysis.space is not None
     sides = {part: with_time_as_number(side, year, on_grid, keys[part]) for part, side in sides.items()}
     terms = {part: expand(sides[part], key) for part, key in keys.items()}
+    for name in analysis.varying:
+        spelling.note(spelling(name))
     analysis = analysis.model_copy(
         update={
             "year": year,

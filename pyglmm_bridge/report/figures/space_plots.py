@@ -12,7 +12,7 @@ from ...manifest import PartFields
 from ...records.vocabulary import has_word
 from ..view import Run, in_part, part_title, split
 from .axes import YearAxis, colour_bar, from_zero
-from .canvas import BLUE, GREY, RED, Plot, panels, series_style, text
+from .canvas import BLUE, GREY, INK, RED, Plot, panels, series_style, text
 from .maps import ColourScale, Extent, draw_images, log_norm, map_panels, ratio_norm, show
 
 _MOST_YEARS, _MOST_POINTS, _PIXELS = 12, 4000, 180
@@ -185,8 +185,8 @@ def _draw_ranges(parts: dict[str, PartFields], step: str, figure: Figure) -> Non
         unit = circle.real / np.sqrt(own.ratio) + 1j * circle.imag * np.sqrt(own.ratio)
         unit *= np.exp(-1j * np.radians(own.bearing))
         is_shared = own.by_year != "off" and own.yearly_range is None
-        labels = ("All fields" if is_shared else "Lasting fields", f"Fields by {step}")
-        for label, found, colour in zip(labels, (own.range, own.yearly_range), (BLUE, RED), strict=True):
+        first = ("All fields", INK) if is_shared else ("Lasting fields", BLUE)
+        for found, (label, colour) in ((own.range, first), (own.yearly_range, (f"Fields by {step}", RED))):
             if found:
                 ax.plot(found * unit.real, found * unit.imag, color=colour, label=label)
         ax.plot(0, 0, "+", color=GREY)

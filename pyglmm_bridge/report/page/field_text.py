@@ -50,7 +50,7 @@ def field_methods(run: Run) -> Iterator[str]:
             f"each range was {stretched[0].ratio:.2f} times as long on a bearing of "
             f"{stretched[0].bearing:.0f}° as across it, and is given as the geometric mean of the two."
         )
-    for name in keys.varying:
+    for name in dict.fromkeys(name for part in space.parts.values() for name in part.varying):
         if name in space.grid_variables:
             yield f"In the index, the field in the slope of {name} was multiplied by the grid's {name}."
         elif name in run.manifest.index.yearly:
