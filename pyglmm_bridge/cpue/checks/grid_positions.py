@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...notices import Notice, public
-from ...space.nearest import nearest
 from ...space.projection import Projection, off_the_globe
 from ..analysis.study import Study
 from .refit import Estimated
@@ -58,9 +57,12 @@ def _share_off(cells: np.ndarray, records: np.ndarray) -> float:
     if len(cells) < 4 or not len(records):
         return 0.0
     some = records[np.lexsort(records.T)][:: len(records) // _MOST_JUDGED + 1]
-    distance, cell = nearest(some, cells)
-    # After a cell itself and its two nearest, the next is a longer side away.
-    return float((distance > _OFF * nearest(cells[cell], cells, skip=3)[0]).mean())
+    places, off = cells @ [1, 1j], 0
+    for record in some @ [1, 1j]:
+        nearest = places[np.abs(places - record).argmin()]
+        # After a cell itself and its two nearest, the next is a longer side away.
+        off += abs(record - nearest) > _OFF * np.partition(np.abs(places - nearest), 3)[3]
+    return off / len(some)
 
 
 def _is_lattice(degrees: np.ndarray) -> bool:

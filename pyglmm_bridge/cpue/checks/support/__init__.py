@@ -66,10 +66,15 @@ def _shares(found: Estimated, reasons: list[Reason], sites: list[Sites]) -> np.n
     study, areas = found.study, found.study.shape[1]
     # Of each cell: the share that is away, by weight and by value.
     of_cells = np.zeros((2, len(reasons) + 1, *study.shape))
-    on_grid = grid_years(study, found.fits, corrected=False) if study.grid else None
+    densities: list[np.ndarray] = []
     for year, own in enumerate(sites):
-        density = np.nan_to_num(next(on_grid).points.density.at_modes).clip(min=0) if on_grid else 1.0
-        away = [np.broadcast_to(each.away(own), own.area.shape) for each in reasons]
+        away = np.array([np.broadcast_to(each.away(own), own.area.shape) for each in reasons], dtype=float)
+        density: np.ndarray | float = 1.0
+        if study.grid and np.ptp(away, axis=1).any():  # Only then can the two shares differ within a cell.
+            densities = densities or [
+                each.points.density.at_modes for each in grid_years(study, found.fits, False)
+            ]
+            density = np.nan_to_num(densities[year]).clip(min=0)
         for measure, weight in enumerate((own.weight, own.weight * density)):
             total = np.bincount(own.area, weight, areas)
             for place, part in enumerate([np.max(away, axis=0), *away]):

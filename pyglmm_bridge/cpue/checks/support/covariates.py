@@ -65,7 +65,8 @@ class _Ranges:
         self.name, self.bends, self.is_of_positives = name, bends, positive is not None
         self.levels, values = Combinations(study, factors, rows), study.frame[name].to_numpy()[rows]
         level, self.counts = self.levels.of_records, self.levels.counts
-        self.starts, order = self.counts.cumsum() - self.counts, np.lexsort((values, level))
+        self.starts, order = self.counts.cumsum() - self.counts, np.argsort(values)
+        order = order[np.argsort(level[order], kind="stable")]
         self.values = values[order]
         self.low, self.high = self.values[self.starts], self.values[self.starts + self.counts - 1]
         self.span = np.where(self.high > self.low, self.high - self.low, 1)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,7 @@ from ....records import Records
 from ....records.kept import name_rows
 from ....records.screen.seasons import seasons_of
 from ....records.vocabulary import has_role
-from ....space.mesh import extent, squares
-from ....space.nearest import nearest
+from ....space.mesh import extent
 from ...analysis.study import Study
 from ..grid_positions import on_plane
 from ..refit import Estimated
@@ -26,6 +26,7 @@ _USUAL = 1 / 3
 _BY_CHANCE = 0.001
 # Positions are thinned to squares, with so many across the records. No usual gap is over so many squares.
 _SQUARES_ACROSS, _WIDEST_GAP = 40, 5
+_LATTICE = _SQUARES_ACROSS + 4 * _WIDEST_GAP + 4
 
 
 def coverage_reasons(found: Estimated) -> Iterator[Reason]:
@@ -122,6 +123,14 @@ class _UnfishedMonths:
         )
 
 
+@cache
+def _steps() -> tuple[np.ndarray, np.ndarray]:
+    """From a square to each that a search can reach, nearest first: the change in its number, and how far."""
+    east, north = np.indices((4 * _WIDEST_GAP + 1,) * 2).reshape(2, -1) - 2 * _WIDEST_GAP
+    order = np.argsort(np.hypot(east, north), kind="stable")
+    return (east * _LATTICE + north)[order], np.hypot(east, north)[order]
+
+
 class _UnfishedGround:
     """A cell is far from a year's records at twice their usual gap.
 
@@ -133,19 +142,29 @@ class _UnfishedGround:
 
     def __init__(self, study: Study) -> None:
         assert study.grid is not None
-        self.cells, self.records, known = on_plane(study)
+        cells, records, known = on_plane(study)
         self.year, self.unit = (study.cell // study.shape[1])[known], " km" if study.grid.in_degrees else ""
-        self.side = (extent(self.records) if known.any() else 0) / _SQUARES_ACROSS
+        self.side = (extent(records) if known.any() else 0) / _SQUARES_ACROSS
+        if self.side:
+            # A square is one number, on a lattice whose margin is too wide for any search to leave it.
+            corner, last = records.min(axis=0) - (2 * _WIDEST_GAP + 1) * self.side, _LATTICE - 1
+            self.cells, self.records = (
+                np.floor((each - corner) / self.side).clip(0, last).astype(int) @ [_LATTICE, 1]
+                for each in (cells, records)
+            )
 
     def _far_cells(self, sites: Sites) -> tuple[np.ndarray, float]:
         """Which cells are far from the year's records, and the greatest distance that is not."""
-        own = self.records[self.year == sites.year]
-        if not (len(own) and self.side):
-            return np.zeros(1), 0
-        fished, (cells, square) = squares(own, self.side)[0], squares(self.cells[sites.rows], self.side)
-        gaps = nearest(fished, fished, skip=1)[0] if len(fished) > 1 else self.side
-        far = 2 * min(float(np.quantile(gaps, 0.9)), _WIDEST_GAP * self.side)
-        return (nearest(cells, fished)[0] > 1.0001 * far)[square], far
+        if not (self.side and (own := self.year == sites.year).any()):
+            return np.zeros(1, dtype=bool), 0
+        is_fished = np.bincount(self.records[own], minlength=_LATTICE**2) > 0
+        fished, (steps, lengths) = np.flatnonzero(is_fished), _steps()
+        # Each square's neighbours, nearest first. The first step is to the square itself.
+        has = is_fished[fished[:, None] + steps[1:][lengths[1:] <= _WIDEST_GAP]]
+        gaps = np.where(has.any(axis=1), lengths[1:][has.argmax(axis=1)], _WIDEST_GAP)
+        far, is_far = 2 * float(np.quantile(gaps, 0.9)), np.ones(_LATTICE**2, dtype=bool)
+        is_far[fished[:, None] + steps[lengths <= far + 1e-9]] = False
+        return is_far[self.cells[sites.rows]], far * self.side
 
     def away(self, sites: Sites) -> np.ndarray | float:
         return self._far_cells(sites)[0]
