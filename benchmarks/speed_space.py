@@ -57,7 +57,7 @@ formula = "Year + Pass"
 [space]
 position = ["Longitude_dd", "Latitude_dd"]
 {ANISOTROPY}
-spacing = 17
+spacing = 23
 grid = "lingcod.csv"
 """
 SMOOTHS = """
