@@ -3,13 +3,17 @@ BIN := .venv/bin
 # If .venv is a conda environment, it has the Rscript to use.
 WITH_R := PATH="$(CURDIR)/$(BIN):$$PATH"
 
-.PHONY: demo test setup setup-dev lint pytest wheel-check lowest lock
+.PHONY: demo docs test setup setup-dev lint pytest wheel-check lowest lock
 .NOTPARALLEL:
 
 demo: setup
 	$(BIN)/pyglmm demo
 
-test: lint pytest wheel-check
+test: lint docs pytest wheel-check
+
+# The manual, as a site. Open site/index.html.
+docs: setup-dev
+	$(BIN)/mkdocs build
 
 setup:
 	@bash scripts/setup.sh

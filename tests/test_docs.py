@@ -1,4 +1,4 @@
-"""Every code block of the manual runs, page by page, and every link leads somewhere.
+"""Every code block of the manual runs, page by page. `make docs` checks the links.
 
 A page's blocks run in order in an empty folder that has a copy of examples/. A `text` block is not code.
 """
@@ -182,21 +182,10 @@ def prose(page):
     return BLOCK.sub("", page.read_text(encoding="utf-8"))
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
 def links(page):
     """The file and the anchor of each relative link."""
     targets = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", re.sub(r"`[^`\n]*`", "", prose(page)))
     return [((page.parent / file).resolve() if file else page, anchor) for file, anchor in targets]
-
-
-@pytest.mark.parametrize("page", PAGES, ids=name)
-def test_the_links_lead_somewhere(page):
-    broken = [(to, at) for to, at in links(page) if not to.exists() or (at and at not in anchors(to))]
-    assert broken == []
 
 
 def test_the_readme_lists_every_page():

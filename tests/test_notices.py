@@ -3,7 +3,6 @@
 import ast
 import html
 import json
-import re
 import shutil
 import warnings
 from string import Formatter
@@ -61,11 +60,10 @@ def test_every_code_is_raised_somewhere_and_has_a_gist_if_it_matters():
     assert [code for code, kind in CODES.items() if bool(kind.gist) == (kind.affects == "nothing")] == []
 
 
-def test_the_docs_list_every_code_in_order():
-    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    listed = re.findall(r"(?m)^\| `([a-z-]+)` \| (index|limits|nothing) \|", page)
-    [old] = notices_from(["Text."])
-    assert listed == [*((code, kind.affects) for code, kind in CODES.items()), (old.code, old.affects)]
+def test_every_code_is_described_and_the_worst_come_first():
+    assert [code for code, kind in CODES.items() if not kind.when.endswith(".")] == []
+    reaches = [kind.affects for kind in CODES.values()]
+    assert reaches == sorted(reaches, key=["index", "limits", "nothing"].index)
 
 
 def test_a_value_is_private_unless_declared_public_and_is_never_a_template():

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 from ..manifest import Manifest
 from ..notices import Notice, Phrase
+from ..notices.codes import EARLIER_RELEASE
 
-_CODE = "from-earlier-release"
 _GIST = "an earlier release gave warnings, and did not record what they affect"
 _WITHHELD = "A warning of an earlier release is withheld, as it may name vessels."
 
 
 def notices_from(texts: Iterable[str]) -> list[Notice]:
     """Nothing says what such a warning affects, or which of its words are private, so assume the worst."""
-    return [Notice(_CODE, "index", Phrase(text, _WITHHELD), Phrase(_GIST, _GIST)) for text in texts]
+    return [Notice(EARLIER_RELEASE, "index", Phrase(text, _WITHHELD), Phrase(_GIST, _GIST)) for text in texts]
 
 
 def keep_redactions(whole: Manifest, public: Manifest, findings: Iterable[str]) -> None:
@@ -25,5 +25,5 @@ def keep_redactions(whole: Manifest, public: Manifest, findings: Iterable[str]) 
         whole.private.findings = list(findings) or None
     # The public list has the same order, and may end with more, about what is withheld.
     for place, (notice, shown) in enumerate(zip(whole.notices, public.warnings, strict=False)):
-        if notice.code == _CODE:
+        if notice.code == EARLIER_RELEASE:
             whole.notices[place] = replace(notice, message=Phrase(notice.text, shown))

@@ -30,7 +30,11 @@ NEW_LINES = [
     ("formula/syntax.py", "STRUCTURES = frozenset({", '"homdiag", '),
     ("cpue/checks/__init__.py", "import Estimated\n", "from .short_series import short_series_notices\n"),
     ("cpue/checks/__init__.py", "...] = (", "short_series_notices,"),
-    ("notices/codes.py", "CODES = {", '"short-series": Kind("index", "the series has only {count} years"),'),
+    (
+        "notices/codes.py",
+        "CODES = {",
+        '"short-series": Kind("index", "the series has only {count} years", when="Few."),',
+    ),
 ]
 USE = """
 import pandas as pd
