@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from simulate_survey import survey
 from simulate_trawl import trawl
 from simulate_update import update
 
@@ -212,7 +213,9 @@ def write(name: str, tables: dict[str, pd.DataFrame], trend: pd.Series) -> None:
     folder = Path(__file__).parent / "data"
     for stem, table in tables.items():
         table.to_csv(folder / f"{stem}.csv", index=False, float_format="%.8g")
-    truth = (trend / trend.mean()).round(4).rename("index").rename_axis("year")
+    truth = pd.DataFrame({"index": (trend / trend.mean()).round(4)}).rename_axis("year")
+    if name == "survey":  # Its level has a meaning too.
+        truth["total"] = trend.round().astype(int)
     truth.to_csv(folder / f"{name}_truth.csv")
 
 
@@ -223,6 +226,7 @@ def main() -> None:
         write(name, {name: records.sort_values(records.columns[0], kind="stable")}, trend)
     for seed, raw in enumerate((tuna, recreational, trawl, update), start=5):
         write(raw.__name__, *raw(np.random.default_rng(seed)))
+    write("survey", *survey(np.random.default_rng(0)))
 
 
 if __name__ == "__main__":

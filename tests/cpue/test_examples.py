@@ -49,6 +49,10 @@ def test_example(path, tmp_path):
         assert worst_error(result.index["index"]) < 0.1 < 0.15 < worst_error(result.index.nominal)
     elif path.stem != "bc_trawl":
         assert misfit(result, path.stem) < 1.5
+    if path.stem == "survey":
+        true = pd.read_csv(EXAMPLES / "data" / "survey_truth.csv").total
+        for table in (result.index, result.stratified):
+            assert (np.abs(table["index"] - true) < 2.5 * table.se).all()
     if path.stem == "tuna":
         assert misfit(result.variants["wider_fleet"], "tuna") < 1.5
         assert misfit(result.variants["no_clusters"], "tuna") > 1.5

@@ -69,9 +69,11 @@ def compared(study: Study, index: np.ndarray, value: np.ndarray) -> Refit:
     before, after = (np.where(shared, each, np.nan) for each in (index, value))
     if not study.is_absolute:
         before, after = relative(before, reference), relative(after, reference)
-    what, style = ("index", ",.4g") if study.is_absolute else ("relative index", ".2f")
     group, year = np.unravel_index(np.nanargmax(np.abs(np.log(after / before))), index.shape)
     was, would = before[group, year], after[group, year]
+    what, style = "relative index", ".2f"
+    if study.is_absolute:
+        what, style = "index", ",.0f" if min(was, would) >= 1000 else ".3g"
     name = study.areas.groups[group].name
     outcome = (
         f"the {what}{'' if name is None else f' of {name}'} moves most in {study.analysis.year} "

@@ -336,6 +336,11 @@ def _presentation(run: Run) -> Iterator[str]:
             "The index was set against rival models that each relax one assumption: "
             f"{joined(f'“{name}”' for name in rivals.rival.unique())}."
         )
+    if run.space and "drawn" in run.optional("residuals"):
+        yield (
+            "Quantile residuals were taken at one draw of the random effects from their conditional "
+            f"distribution (seed {run.analysis.seed})."
+        )
     yield from update_methods(run)
     if variants := run.analysis.variants:
         yield f"The analysis was repeated with some settings changed, as {joined(variants)}."

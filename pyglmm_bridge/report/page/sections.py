@@ -23,6 +23,7 @@ FOLDED = {
     "The fishery": "catch, effort and vessels",
     "The model": "terms, deviance and checks",
     "Effects": "what each term does to CPUE",
+    "Checks": "and the records that weigh most",
     "Strata": "the mean CPUE in each",
     "Space": "density, fields and spread",
     "Residuals": "how well the model fits, and what it misses",
@@ -38,7 +39,7 @@ def sections(run: Run) -> dict[str, Iterable[Block]]:
         "What changed since the previous index": update_section(run),
         "The data": data_section(run),
         "The fishery": fishery_section(run),
-        "The model": model_section(run),
+        "The model" if run.parts else "Checks": model_section(run),
         "Strata" if run.analysis.is_stratified else "Effects": _effects(run),
         "Space": _space(run),
         "Residuals": _residuals(run),
@@ -89,6 +90,10 @@ def _residuals(run: Run) -> Iterator[Block]:
             "Quantile residuals (Dunn and Smyth 1996) are standard normal if the model is right, whatever "
             "its distribution. They are randomised for presence, counts and zeros, and are taken from fitted "
             "values that include any random effects and fields."
+        ) + (
+            " Those are at one draw from their conditional distribution, since their modes follow the noise."
+            if "drawn" in run.table("residuals")
+            else ""
         )
         both = overall | plots(run, "boxes")
         for part in dict.fromkeys(plot.part for plot in overall.values()):

@@ -39,4 +39,4 @@ def total(run: Run) -> Iterator[str]:
 
 def beside(run: Run) -> Iterator[str]:
     if not run.optional("stratified").empty:
-        yield f"For comparison, a design-based estimate took each {run.analysis.area} as a stratum."
+        yield "For comparison, a design-based estimate was made with the same areas and weights."
