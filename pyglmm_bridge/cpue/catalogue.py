@@ -116,7 +116,7 @@ class Catalogue:
             **dict.fromkeys(["deviance", "changes", "fishery", "rugs", "implied"], report),
             "fleet": report and vessel_column(self._done) is not None,
             **dict.fromkeys(["squares", "square_residuals"], report and bool(analysis.position)),
-            "stratified": report and has_stratified_table(analysis),
+            "stratified": report,
         }
         return [name for name, is_wanted in wanted.items() if is_wanted and not self._lacking(name)]
 
@@ -124,6 +124,8 @@ class Catalogue:
         """What the table needs, if this analysis has none."""
         if name in _OF_FITS and not self._done.fits:
             return "a fitted model"
+        if name == "stratified" and not has_stratified_table(self._done.study.analysis):
+            return "a model whose areas have weights"
         return "two or more years" if name in _OF_SERIES and len(self._done.study.years) == 1 else ""
 
     def table(self, name: str) -> pd.DataFrame:

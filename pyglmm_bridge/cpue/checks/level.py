@@ -14,7 +14,7 @@ def level_notices(found: Estimated) -> Iterator[Notice]:
     is_over_cells = grid is not None and not grid.is_of_records
     if study.region or study.analysis.average == "records" or not (is_over_cells or study.analysis.total):
         return
-    placed = {*study.on_grid, *study.held, *study.cyclic, *study.time_columns}
+    placed = {*study.on_grid, *study.held, *study.cyclic, *study.time_columns, *study.over_habitat}
     for name in (name for name in fixed_columns(study.terms) if name in study.at and name not in placed):
         if grid is None:
             yield Notice.of(

@@ -143,6 +143,7 @@ def test_the_reviewers_script_has_each_of_them(tmp_path):
         for name, each in results.items()
     }
     assert "sampling unit was the station" in said["units"] and "CV of 100%" in said["units"]
+    assert "design-based" in said["one year"] and "design-based" not in said["grid"]
     assert f"summed size, {GRID.km2.sum():,}, to give a total" in said["grid"]
 
     written = json.loads((tmp_path / "grid/run.json").read_text())
