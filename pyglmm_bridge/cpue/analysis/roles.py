@@ -13,6 +13,11 @@ from .definition import Analysis
 from .smooth_checks import check_smooth_keys
 from .spellings import Spelling, read_side
 
+_ONE_SURVEY = (
+    " A single survey needs the term too. If its records have no such column, make one under [columns]: "
+    '{year} = {{ expression = "2021" }}.'
+)
+
 
 @dataclass(frozen=True)
 class Roles:
@@ -248,6 +253,7 @@ def _check_time(analysis: Analysis, roles: Roles) -> None:
         raise AnalysisError(
             f"formula has no fixed term in '{year}', so it gives no yearly index. Add one, or name "
             f"the time factor with the key year. {suggest(year, side.fixed_part.columns)}"
+            + (_ONE_SURVEY.format(year=year) if analysis.allows_one_year else "")
         )
     for each in roles.terms.values():
         has_level = each.intercept or any(set(term.columns) <= set(roles.factors) for term in each.fixed)
