@@ -32,7 +32,7 @@ from .fingerprint import fingerprint
 from .keeping import chosen_before, kept_analysis
 from .previous import Previous, open_previous
 from .revisions import revisions_table
-from .steps import Step, Stepper, yearly_totals
+from .steps import Step, Stepper
 
 
 @dataclass(frozen=True)
@@ -129,15 +129,17 @@ class Update:
             before = step
 
     def _private_years(self, step: Step, steps: dict[str, Step]) -> list[str]:
-        """Those whose records are neither run's own, or in which the previous run withheld something."""
-        assert step.records
-        own = yearly_totals(step.records)
-        is_known = np.zeros(len(own), dtype=bool)
-        for records in filter(None, (steps[PUBLISHED].records, steps[SETTINGS].records)):
-            is_known |= np.isclose(own, yearly_totals(records).reindex(own.index), rtol=1e-9, atol=0).all(
-                axis=1
-            )
-        return list(own.index[~is_known | own.index.isin(self.previous.withheld_years)])
+        """Those whose cells are neither run's own, or in which the previous run withheld something."""
+        area = self.previous.manifest.analysis.area
+        before, now = (
+            _cells_by_year(steps[PUBLISHED], area),
+            _cells_by_year(steps[SETTINGS], self.analysis.area),
+        )
+        return [
+            year
+            for year, cells in _cells_by_year(step, area).items()
+            if year in self.previous.withheld_years or cells not in (before.get(year), now.get(year))
+        ]
 
     def _causes(self, steps: dict[str, Step], bridge: pd.DataFrame) -> pd.DataFrame:
         """Of the change that this year's records make to the previous analysis."""
@@ -176,6 +178,19 @@ def _as_step(run: Catalogue) -> Step:
     records = replace(done.records, frame=with_names(done.records.frame, codes))
     index = run.table("index").filter(["group", "year", "index"])
     return Step(index, fingerprint(done.study, codes), records, done.study, done.fits, codes)
+
+
+def _cells_by_year(step: Step, area: str | None) -> dict[str, set[str]]:
+    """Each cell as its area, its number of records and their total catch and CPUE."""
+    assert step.records
+    frame, found = step.records.frame, dict[str, set[str]]()
+    amounts = pd.DataFrame({"n": 1, "catch": step.records.catch, "cpue": step.records.cpue})
+    places = [frame[name].astype(str) for name in (step.records.timeline.name, area) if name in frame]
+    for row in (
+        amounts.groupby([each.to_numpy() for each in places]).sum().reset_index().itertuples(index=False)
+    ):
+        found.setdefault(row[0], set()).add(f"{row[1:-2]} {row[-2]:.10g} {row[-1]:.10g}")
+    return found
 
 
 def _same_ids(previous: Previous, analysis: Analysis) -> bool:

@@ -169,7 +169,7 @@ class _Refit:
     def _against(self, **changes: Any) -> float:
         """The index of the published years, over that of the same fits read with these changes."""
         study = replace(self.study, **changes)
-        place = {"weights": study.weighting.weights, "values": study.weighting.values}
+        place: dict[str, Any] = {"weights": study.weighting.weights, "values": study.weighting.values}
         fits = {
             name: replace(fit, weighting=replace(fit.weighting, **place)) for name, fit in self.fits.items()
         }

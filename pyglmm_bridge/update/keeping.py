@@ -32,7 +32,7 @@ _REFERENCE_KEYS = ("average", "habitat", "area_weights")
 def kept_analysis(keys: Keys, stated: Analysis, previous: Previous) -> tuple[Analysis, list[Notice]]:
     """The analysis with the previous run's keys in place of its own, as far as `keep` asks."""
     assert stated.previous
-    keep, notices = stated.previous.keep, []
+    keep, notices = stated.previous.keep, list[Notice]()
     if not keep:
         return stated, []
     try:

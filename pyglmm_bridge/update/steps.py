@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..cpue.analysis.definition import Analysis
@@ -221,9 +220,3 @@ def _failed(name: str, reason: Phrase) -> Notice:
         reason=reason,
         **public(step=name),
     )
-
-
-def yearly_totals(records: Records) -> pd.DataFrame:
-    """The records, their catch and their CPUE, summed by year."""
-    sums = pd.DataFrame({"n": np.ones(len(records.catch)), "catch": records.catch, "cpue": records.cpue})
-    return sums.groupby(records.frame[records.timeline.name].astype(str)).sum()

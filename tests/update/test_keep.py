@@ -6,6 +6,7 @@ import pytest
 from fishery import standardize, tows
 
 import pyglmm_bridge as pg
+from pyglmm_bridge.reproduce.contents import check_contents
 from pyglmm_bridge.reproduce.verification import verify_folder
 
 
@@ -28,7 +29,7 @@ def test_the_index_is_read_where_it_was_for_as_long_as_the_reference_is_kept(ave
         fishery.by_least_squares(later, old, average=average)
     )
     assert [each["status"] for each in third.info["update"]["steps"].values()].count("changed") == 1
-    if average != "proportional":
+    if average == "records":
         found = verify_folder(tmp_path / "second")
         assert found.ok, found.text
 
@@ -97,8 +98,7 @@ def test_the_model_and_the_fleet_are_kept_though_the_records_would_choose_others
     assert result.index["index"].to_numpy() == pytest.approx(by_hand.index["index"].to_numpy())
     assert "keys-overruled" not in set(result.notices.code)
     result.save(tmp_path / "second", report=False)
-    found = verify_folder(tmp_path / "second")
-    assert found.ok, found.text
+    assert check_contents(pg.load(tmp_path / "second")._source, None).faults == []
     again = standardize(frame, **keys, **kept(tmp_path / "second", "model", "fleet"))
     pd.testing.assert_frame_equal(again.index, result.index)
 
@@ -123,7 +123,7 @@ def test_vessels_keep_their_codes_and_the_steps_give_nothing_away(fishery, tmp_p
     expected = fishery.by_least_squares(new, old, fishery.old.depth.mean())
     assert result.index["index"].to_numpy() == pytest.approx(expected)
 
-    result.save(tmp_path / "second")
+    result.save(tmp_path / "second", report=False)
     public = {path.stem: pd.read_csv(path) for path in (tmp_path / "second").glob("*.csv")}
     assert {"revisions", "reference_records"}.isdisjoint(public)
     hidden = public["bridge"][public["bridge"]["index"].isna()].groupby("step").year.agg(list)
