@@ -238,7 +238,7 @@ class PartFit(_Entry):
     reml: bool
     n: int
     penalties: dict[str, list[float]] = {}
-    """The weights of each smooth's penalty matrices, where only our engine has the model."""
+    """The weights of each smooth's penalty matrices."""
     means_by: str
     separated: list[SeparatedLevels]
     diagnostics: FitDiagnostics

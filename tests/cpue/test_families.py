@@ -7,20 +7,20 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from support import plain_r
 
-from pyglmm_bridge.families import MODELS, Binomial
+from pyglmm_bridge.families import MODELS, Binomial, GeneralisedGamma, presence_family
 from pyglmm_bridge.families.links import LINKS
 
 ETA, STEP = np.array([[-1.0, 0.3, 1.5], [0.5, -1.0, -2.0]]), 1e-5
 FAMILIES = {
     name: model.family.estimated(1.5, {"power": 1.4}).given(bias_correction="lognormal")
     for name, model in MODELS.items()
-} | {link: Binomial(link=link) for link in Binomial.kernel_links}
+} | {f"{link} link": presence_family(link) for link in (*Binomial.kernel_links, "poisson")}
 COUNTS = {
     "poisson": lambda mu: stats.poisson(mu),
     "negbin": lambda mu: stats.nbinom(1.5, 1.5 / (1.5 + mu)),
     "negbin1": lambda mu: stats.nbinom(mu / 1.5, 1 / 2.5),
 }
-COUNTS |= {"zip": COUNTS["poisson"], "zinb": COUNTS["negbin"]}
+COUNTS |= {"zip": COUNTS["poisson"], "zinb": COUNTS["negbin"], "zinb1": COUNTS["negbin1"]}
 
 
 def slopes(function, eta):
@@ -57,7 +57,7 @@ def test_the_moments_and_scores_of_counts_are_sums_over_scipys_probabilities(nam
     assert_allclose(family.variance(eta), ((y - family.fitted(eta)) ** 2 * each).sum(axis=0))
     assert_allclose(family.probability(np.full(3, 2.0), eta), each[:3].sum(axis=0))
     assert_allclose(family.probability(np.full(3, 2.0), eta, above=True), each[3:].sum(axis=0))
-    if name != "negbin1":  # whose scores are those of a quasi-likelihood
+    if not name.endswith("1"):  # whose scores are those of a quasi-likelihood
         scores = slopes(lambda at: np.log(chances(at)[:60]), eta)
         assert_allclose(
             [family.scores(np.full(3, k), eta) for k in (0, 4)], scores[:, [0, 4]].swapaxes(0, 1), 1e-6
@@ -65,6 +65,26 @@ def test_the_moments_and_scores_of_counts_are_sums_over_scipys_probabilities(nam
         assert_allclose(
             family.information(eta), np.einsum("kyi,myi,yi->kmi", scores, scores, each[:60]), 1e-4
         )
+
+
+@pytest.mark.parametrize("q", [-0.5, -0.01, 0, 9e-4, 0.3, 0.7, 2])
+def test_the_generalised_gamma_is_scipys_on_both_sides_of_the_lognormal(q):
+    family, y, eta = GeneralisedGamma(sigma=0.7, q=q), np.array([0.2, 1.1, 9.0]), ETA[:1]
+
+    def log_density(at):
+        """Of ln y, which is a stretched log-gamma; and the mean, the variance and the lower tail of y."""
+        w = stats.loggamma(q**-2, loc=np.log(q**2) / abs(q), scale=1 / abs(q)) if q else stats.norm()
+        grid, sign = np.linspace(-40, 40, 8001), np.sign(q) or 1
+        first, second = (np.exp(k * 0.7 * grid) @ w.pdf(sign * grid) / 100 for k in (1, 2))
+        own = sign * (np.log(y * first) - at[0]) / 0.7
+        return w.logpdf(own), np.exp(2 * at[0]) * (second / first**2 - 1), (w.sf if q < 0 else w.cdf)(own)
+
+    _, variance, below = log_density(eta)
+    assert_allclose(family.variance(eta), variance, rtol=1e-5)
+    assert_allclose(family.probability(y, eta), below, rtol=1e-5)
+    assert_allclose(family.probability(y, eta, above=True), 1 - below, rtol=1e-4, atol=1e-12)
+    differenced = (log_density(eta + 1e-3)[0] - log_density(eta - 1e-3)[0]) / 2e-3
+    assert_allclose(family.scores(y, eta)[0], differenced, rtol=1e-4, atol=1e-5)
 
 
 SMOOTH_AS_RANDOM = """
