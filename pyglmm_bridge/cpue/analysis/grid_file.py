@@ -63,7 +63,7 @@ def read_grid(
     grid = Grid(table.key, frame, sizes, places, in_degrees, inputs=table.inputs)
     _check_terms(table, frame, analysis, roles)
     _check_years(table, grid, records, analysis)
-    return grid, [*_layers(grid, analysis.year), *_cells_left_out(table, analysis), *table.notices]
+    return grid, [*_layers(grid, analysis), *_cells_left_out(table, analysis), *table.notices]
 
 
 def _as_in_records(levels: pd.Categorical, column: pd.Series | None) -> pd.Categorical:
@@ -123,14 +123,21 @@ def _check_years(table: AuxiliaryTable, grid: Grid, records: Records, analysis: 
         )
 
 
-def _layers(grid: Grid, year: str) -> list[Notice]:
+def _layers(grid: Grid, analysis: Analysis) -> list[Notice]:
     """Layers may be months to average over, or years under a name that the analysis does not know."""
     if grid.positions is None:
         return []
+    year = analysis.year
     cells = [*grid.positions.T, *([grid.frame[year].array.codes] if year in grid.frame else [])]
     most = grid.frame.groupby(cells).nunique().max()
     if not (changing := list(most.index[most > 1])):
         return []
+    if analysis.total and changing != [analysis.area]:  # A cell may be cut in two by the edge of an area.
+        raise DataError(
+            f"{grid.key} has several rows for one position, which differ in {listing(changing)}, so a total "
+            f"would count that ground more than once. Keep one row for each cell, or give the grid a column "
+            f"{year} if the rows stand for different years."
+        )
     return [
         Notice.of(
             "grid-layers",

@@ -11,6 +11,7 @@ from support import plain_r
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.analysis import grid as grids
 from pyglmm_bridge.output.store import open_public
+from pyglmm_bridge.report.figures import space_plots
 from pyglmm_bridge.reproduce.contents import check_contents
 
 TOWS, GRID, _ = survey(n=400)
@@ -99,6 +100,24 @@ def test_the_reviewers_script_reads_each_kind_of_model_over_a_grid(tmp_path):
         assert not check_contents(open_public(tmp_path / name), None).faults
     run_scripts([tmp_path / name for name in cases])
     assert {name: compared(tmp_path / name)[1] for name in cases} == {name: [] for name in cases}
+
+
+def test_a_confidential_map_of_squares_leaves_out_one_vessels_ground(tmp_path):
+    """One vessel alone fishes the squares at x = 52, among others that the whole fleet fishes."""
+    tows = survey(n=1200)[0]
+    tows["vessel"] = "Boat " + tows.vessel.mask(tows.x == 52, 9).astype(str)
+    keys = COUNTS | {"space": {"spacing": 30, "by_year": "off", "grid": {"square": 8, "records": 3}}}
+    secret = spatial(tows, **keys, confidential={"vessel": "vessel"})
+    np.testing.assert_allclose(secret.index["index"], spatial(tows, **keys).index["index"])
+    drawn = space_plots._cells(secret._run)
+    assert 52 in set(secret.space.east) and {44, 60} <= set(drawn.east) and 52 not in set(drawn.east)
+    secret.save(tmp_path, report=False)
+    assert not {"space.csv", "space_grid.csv"} & {path.name for path in tmp_path.iterdir()}
+
+    crowded = pd.concat([TOWS, *[TOWS[:1]] * 30]).assign(vessel=lambda rows: rows.x + 100 * rows.y)
+    keys = {"map": ["x", "y"], "grid": {"square": 8, "records": 25}, "confidential": {"vessel": "vessel"}}
+    with pytest.raises(pg.PyglmmError, match="would be of their ground alone"):
+        standardize(crowded.reset_index(drop=True), **COUNTS | keys)
 
 
 def test_a_covariate_that_the_grid_lacks_is_named_until_it_is_held():

@@ -188,6 +188,10 @@ def test_a_confidential_folder_hides_a_stratified_mean_that_would_give_a_withhel
         ({"model": "stratified", "formula": "", "uncertainty": "bootstrap"}, "names the sampling unit"),
         ({"total": True}, "size, which is not known"),
         ({"total": True, "grid": GRID}, "size, which is not known"),
+        (
+            OVER_GRID | {"total": True, "map": ["x", "y"], "grid": pd.concat([GRID, GRID.assign(depth=99)])},
+            "count that ground more than once",
+        ),
         ({"total": True, "model": "lognormal", "constant": 1, **STRATA}, "cannot go with constant"),
         ({"total": True, "bias_correction": "none", **STRATA}, "too low a total"),
         ({"total": True, "units": "tonnes", **STRATA}, "needs units to be those of CPUE"),
