@@ -239,7 +239,9 @@ look_around <- function(model, par, centre, h = 0.005) {
     if (!free[k]) next
     jacobian[, k] <- (up$quantities - down$quantities) / (2 * h)
     if (any(is_effect)) {
-      hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - slope) / h
+      # A slope is costly. An effect's step is a sliver of its standard error, so one side is enough there.
+      before <- if (is_effect[k]) slope else model$slope(down)
+      hessian[k, is_effect] <- hessian[is_effect, k] <- (model$slope(up) - before) / (h * (2 - is_effect[k]))
     }
     for (j in which(free & seq_along(par) < k & !is_effect[k])) {
       both <- shifted(h * (unit[j, ] + unit[k, ]))$change + shifted(-h * (unit[j, ] + unit[k, ]))$change
