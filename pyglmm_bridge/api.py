@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 from .errors import AnalysisError
 from .output.store import open_folder, open_variants
 from .result import Result
+from .signature import standardize_arguments, with_signature
 
 if TYPE_CHECKING:
     from .cpue.analysis.variants import Plan
 
 
+@with_signature(standardize_arguments)
 def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
     """Turn catch and effort records into an index of abundance.
 

@@ -225,6 +225,20 @@ def export(
 
 
 @app.command()
+def schema() -> None:
+    """Print an analysis file's JSON Schema, for an editor.
+
+    Save it as analysis.schema.json, and start an analysis file with the line
+    "#:schema ./analysis.schema.json". Taplo and Even Better TOML then complete and check its keys.
+    """
+    import json
+
+    from .cpue.analysis.schema import analysis_schema
+
+    print(json.dumps(analysis_schema(), indent=2))
+
+
+@app.command()
 def doctor() -> None:
     """Check R, its packages and rpy2, and say how to mend what is wrong."""
     from .doctor import examine

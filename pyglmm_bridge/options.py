@@ -28,7 +28,19 @@ _EXPECTED = {
     **dict.fromkeys(("dict_type", "model_type"), "be a valid table, such as {{ a = 1 }}"),
 }
 
+SEE_KEYS = "See the manual, under Keys."
+
 _Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True)
+class Written:
+    """In a key's `Annotated` type: what an analysis file may hold, where a validator decides that.
+
+    pydantic ignores it. It is for the JSON Schema and the manual.
+    """
+
+    type: Any
 
 
 def of_part(given: _Value | Mapping[Any, _Value], part: str) -> _Value:

@@ -11,6 +11,8 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..cpue.analysis import definition
+from ..cpue.analysis.keys import Confidential
 from ..cpue.analysis.study import Study
 from ..cpue.catalogue import Catalogue
 from ..cpue.index.at_means import PartMeans
@@ -34,6 +36,7 @@ admit(
     MOVED,
 )
 vars(design)["Block"] = vars(fitting)["Smooths"] = Relic
+vars(definition)["Confidential"] = Confidential
 
 
 def bring_up_to_date(source: object) -> None:

@@ -19,7 +19,7 @@ from pydantic import (
 
 from ..errors import AnalysisError, suggest
 from ..formula.expressions import parse_expression
-from ..options import Options, first_fault
+from ..options import Options, Written, first_fault
 from ..spelling import split_words
 from .recipes import Labels, Recipe, as_list, parse_recipe
 from .table import is_frame
@@ -30,15 +30,50 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 class ReadingKeys(Options):
     """What cannot always be detected about a file."""
 
-    sheet: str | int | list[str | int] | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    date_format: str | None = None
-    header_row: int | None = Field(default=None, ge=1)
-    section: int | None = Field(default=None, ge=1)
-    object: str | None = None
-    missing: Labels | None = None
+    sheet: str | int | list[str | int] | None = Field(
+        default=None,
+        description="The sheet of a workbook, by name or by position from 1. A list stacks several sheets.",
+    )
+    encoding: str | None = Field(
+        default=None,
+        description='The character set of a text file, such as `"cp1250"`. UTF-8 and UTF-16 are detected. '
+        "Any other is guessed, with a warning.",
+    )
+    separator: str | None = Field(
+        default=None,
+        description='The character between the cells of a text file, such as `";"`, or `"tab"`. By default '
+        "it is detected.",
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None,
+        description="The decimal mark, in every file of the analysis. The other mark then separates "
+        "thousands. By default it is detected.",
+    )
+    date_format: str | None = Field(
+        default=None,
+        description="How dates are written, in every file of the analysis, in strptime's codes: "
+        '`"%d/%m/%Y"` for 31/12/2020. By default it is detected.',
+    )
+    header_row: int | None = Field(
+        default=None,
+        ge=1,
+        description="The row that holds the column names, counted from 1. By default it is looked for in "
+        "the first 200 rows.",
+    )
+    section: int | None = Field(
+        default=None,
+        ge=1,
+        description="Which table to read, counted from 1, in a file or sheet that holds several, as a "
+        "DATRAS exchange file does. `header_row` then counts within that table.",
+    )
+    object: str | None = Field(
+        default=None, description="The name of the data frame to read, in an R workspace that holds several."
+    )
+    missing: Labels | None = Field(
+        default=None,
+        description='Further codes for a missing value, such as `[-9, -999, "UNK"]`. They hold for every '
+        "column of the table, so check that none is a real value.",
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -74,7 +109,8 @@ class ReadingKeys(Options):
         return pattern
 
 
-_FOR_ALL_FILES = ("decimal", "date_format")
+FOR_ALL_FILES = ("decimal", "date_format")
+_FilesOrFrame = Annotated[Any, Written(str | list[str])]
 
 
 class Step(Options):
@@ -86,8 +122,17 @@ class Step(Options):
 class OtherTable(Step, ReadingKeys):
     """A table that is tied to the records by the columns `by`."""
 
-    data: Any = None
-    by: str | Annotated[list[str], Field(min_length=1)] | Annotated[dict[str, str], Field(min_length=1)]
+    data: _FilesOrFrame = Field(
+        default=None,
+        description="The file that holds the table, or a list of files to stack. In Python it may be a "
+        "DataFrame. Leave it out if the records' own file has a row for each set and species.",
+    )
+    by: str | Annotated[list[str], Field(min_length=1)] | Annotated[dict[str, str], Field(min_length=1)] = (
+        Field(
+            description="What ties the table to the records: a column, a list of columns, or "
+            '`{ ours = "theirs" }` where the records and the table name a column differently.'
+        )
+    )
 
     @property
     def ours(self) -> list[str]:
@@ -121,10 +166,17 @@ class OtherTable(Step, ReadingKeys):
 class Catches(OtherTable):
     example = '{ data = "catch.csv", by = "set_id", species = "species", amount = "kg" }'
 
-    species: str
-    amount: str
-    where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
-    combine: Literal["sum", "once"] = "sum"
+    species: str = Field(description="The column of species. Each species becomes a column of the records.")
+    amount: str = Field(description="The column of weights or numbers caught.")
+    where: Annotated[list[str], BeforeValidator(as_list)] = Field(
+        default_factory=list,
+        description="Conditions that a row of this table must meet to count, such as `[\"fate == 'kept'\"]`.",
+    )
+    combine: Literal["sum", "once"] = Field(
+        default="sum",
+        description='How to treat several rows for one set and species. `"sum"` adds them up. `"once"` is '
+        "for a table in which each row repeats the whole amount, as a table of lengths may.",
+    )
 
     @field_validator("where")
     @classmethod
@@ -142,18 +194,42 @@ class Catches(OtherTable):
 class Join(OtherTable):
     example = '[{ data = "vessels.csv", by = "vessel" }]'
 
-    data: Any = Field()
-    prefix: str | None = None
+    data: _FilesOrFrame = Field(
+        description="The file that holds the table, with one row for each value of `by`. In Python it may "
+        "be a DataFrame."
+    )
+    prefix: str | None = Field(
+        default=None,
+        description='Text to put before the names of the table\'s columns: with `"trip_"`, its `date` '
+        "becomes `trip_date`. Without it, a column that the records already have is not replaced.",
+    )
 
 
 class CoreVessels(Step):
     example = '{ vessel = "boat", years = 5, records = 10 }'
 
-    vessel: str
-    years: int = Field(ge=1, strict=True)
-    records: int = Field(1, ge=1, strict=True)
-    count: str | None = None
-    year: str | None = None
+    vessel: str = Field(description="The column of vessels.")
+    years: int = Field(
+        ge=1,
+        strict=True,
+        description="The fewest years in which a vessel must have enough records. They need not be "
+        "consecutive.",
+    )
+    records: int = Field(
+        default=1,
+        ge=1,
+        strict=True,
+        description="The fewest records that a vessel must have in a year, for that year to count.",
+    )
+    count: str | None = Field(
+        default=None,
+        description='A column, such as `"trip"`, whose distinct values are counted in place of records.',
+    )
+    year: str | None = Field(
+        default=None,
+        description="The column of years. By default it is the analysis's `year`, with quarters or months "
+        "gathered into calendar years.",
+    )
 
     @property
     def names(self) -> list[str]:
@@ -163,8 +239,16 @@ class CoreVessels(Step):
 class StephensMacCall(Step):
     example = '{ species = ["grouper", "porgy"] }'
 
-    species: Annotated[Labels, Field(min_length=1)]
-    threshold: float | None = Field(None, ge=0, le=1)
+    species: Annotated[Labels, Field(min_length=1)] = Field(
+        description="The columns of the other species' catches. The target cannot be among them."
+    )
+    threshold: float | None = Field(
+        default=None,
+        ge=0,
+        le=1,
+        description="The lowest fitted probability of catching the target at which a record is kept. By "
+        "default it is the one that keeps about as many records as caught the target.",
+    )
 
     @property
     def names(self) -> list[str]:
@@ -187,9 +271,9 @@ def _parse_step(key: str, step: type[Step], options: object) -> Step:
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
         if name not in step.model_fields:
-            known = [other for other in step.model_fields if other not in _FOR_ALL_FILES]
+            known = [other for other in step.model_fields if other not in FOR_ALL_FILES]
             raise AnalysisError(f"{key} has no option '{name}'. {suggest(name, known)}")
-        if name in _FOR_ALL_FILES:
+        if name in FOR_ALL_FILES:
             raise AnalysisError(f"`{name}` holds for every file. Move it out of {key}, to the other keys.")
         if name in ReadingKeys.model_fields and "data" not in given:
             raise AnalysisError(f"{key} has `{name}`, but no `data` to read with it. {example}")
@@ -215,22 +299,89 @@ _STEPS: dict[str, type[Step]] = {
 class RecordKeys(ReadingKeys):
     """Where the records are, which columns hold catch and effort, what to derive and what to leave out."""
 
-    data: Annotated[str | list[str] | None, BeforeValidator(_paths_as_text)] = None
-    catch: str | None = None
-    effort: str | list[str] | Literal[1] | None = None
-    cpue: str | None = None
-    blank_catch: Literal["drop", "zero", "zero-and-na"] = "drop"
-    record_id: str | Annotated[list[str], Field(min_length=1)] | None = None
-    repeats: Literal["error", "last"] = "error"
-    catches: Catches | None = None
-    join: list[Join] = Field(default_factory=list)
-    columns: dict[str, Recipe] = Field(default_factory=dict)
-    include: dict[str, Labels] = Field(default_factory=dict)
-    exclude: dict[str, Labels] = Field(default_factory=dict)
-    ranges: dict[str, tuple[float | None, float | None]] = Field(default_factory=dict)
-    where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
-    core_vessels: CoreVessels | None = None
-    stephens_maccall: StephensMacCall | None = None
+    data: Annotated[str | list[str] | None, BeforeValidator(_paths_as_text)] = Field(
+        default=None,
+        description="The file of records, or a list of files to stack. Paths in an analysis file are "
+        "relative to that file's folder. In Python it may be a DataFrame.",
+    )
+    catch: str | None = Field(
+        default=None,
+        description="The column of the target's catch. Give `catch` and `effort`, or else `cpue`.",
+    )
+    effort: str | list[str] | Literal[1] | None = Field(
+        default=None,
+        description='The column of effort. A list of columns is multiplied, as in `["anglers", "hours"]`. '
+        "`1` makes each record one unit of effort.",
+    )
+    cpue: str | None = Field(
+        default=None,
+        description="The column of catch rates, where they are already worked out. It takes the place of "
+        "`catch` and `effort`, and cannot go with a model of counts.",
+    )
+    blank_catch: Literal["drop", "zero", "zero-and-na"] = Field(
+        default="drop",
+        description='What an empty catch cell means. `"drop"` leaves its record out, with a warning. '
+        '`"zero"` takes it to mean that nothing was caught. `"zero-and-na"` takes `NA` and the like to mean '
+        "that too.",
+    )
+    record_id: str | Annotated[list[str], Field(min_length=1)] | None = Field(
+        default=None,
+        description="The column, or columns, that identify a record. It finds records that were entered "
+        "twice, and lets `previous` match revised records one by one.",
+    )
+    repeats: Literal["error", "last"] = Field(
+        default="error",
+        description='What to do when two rows have the same `record_id`. `"error"` stops, and names both. '
+        '`"last"` keeps the later row, as a correction.',
+    )
+    catches: Catches | None = Field(
+        default=None,
+        description='A table with a row for each set and species, such as `{ data = "catch.csv", by = '
+        '"set_id", species = "species", amount = "kg" }`. Each species becomes a column of the records, '
+        "with 0 where a set has no row for it.",
+    )
+    join: Annotated[list[Join], Written(Join | list[Join])] = Field(
+        default_factory=list,
+        description="Other tables whose columns are added to the records, in order, such as "
+        '`[{ data = "vessels.csv", by = "vessel" }]`.',
+    )
+    columns: dict[str, Recipe] = Field(
+        default_factory=dict,
+        description="New columns, each with a recipe that makes it from the data or from the columns before "
+        'it, such as `year = { fishing_year = "date", starts = 7 }`. A new column may take the name of its '
+        "source.",
+    )
+    include: dict[str, Labels] = Field(
+        default_factory=dict,
+        description='The levels to keep, by column, such as `{ gear = ["trawl"] }`. Records with any other '
+        "level are left out.",
+    )
+    exclude: dict[str, Labels] = Field(
+        default_factory=dict,
+        description="The levels to leave out, by column, such as `{ year = [2011, 2012] }`.",
+    )
+    ranges: dict[str, tuple[float | None, float | None]] = Field(
+        default_factory=dict,
+        description="The range of values to keep, by column, such as `{ depth = [50, 500] }`. Both ends are "
+        "kept. Write `inf` or `-inf` for an open end.",
+    )
+    where: Annotated[list[str], BeforeValidator(as_list)] = Field(
+        default_factory=list,
+        description="Conditions that every record must meet, such as "
+        '`["hooks >= 500", "lat < 0 or fleet == \'A\'"]`. A record is left out if a missing value leaves a '
+        "condition undecided.",
+    )
+    core_vessels: CoreVessels | None = Field(
+        default=None,
+        description="Keeps only the vessels that fished regularly, with all their records. "
+        '`{ vessel = "boat", years = 5, records = 10 }` keeps those with at least 10 records in each of at '
+        "least 5 years.",
+    )
+    stephens_maccall: StephensMacCall | None = Field(
+        default=None,
+        description="Keeps only the records that were likely to catch the target, by Stephens and MacCall's "
+        '(2004) logistic regression on the presence of other species: `{ species = ["porgy", "grunt"] }`.',
+    )
 
     _inherited: frozenset[str] = PrivateAttr(frozenset())
 

@@ -19,7 +19,7 @@ from ..errors import AnalysisError, listing, suggest
 from ..formula.expressions import parse_expression
 from ..formula.syntax import Node
 from ..levels import level_text
-from ..options import Options, first_fault
+from ..options import Options, Written, first_fault
 from .matching import fold
 
 
@@ -32,7 +32,7 @@ def as_list(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float | np.generic) else value
 
 
-Label = Annotated[str, BeforeValidator(_label)]
+Label = Annotated[str, BeforeValidator(_label), Written(str | float | bool)]
 Labels = Annotated[list[Label], BeforeValidator(as_list)]
 ColumnNames = Annotated[list[str], Field(min_length=1)]
 OneOrMore = Annotated[ColumnNames, BeforeValidator(as_list)]
@@ -63,28 +63,50 @@ class Recipe(Options):
 
 
 class FishingYear(Recipe):
-    fishing_year: str | tuple[str, str]
-    starts: int = Field(ge=1, le=12)
-    named_by: Literal["start", "end"] = "start"
+    fishing_year: str | tuple[str, str] = Field(
+        description='The fishing year, from a column of dates or from `["year", "month"]`.'
+    )
+    starts: int = Field(ge=1, le=12, description="The month in which the fishing year starts.")
+    named_by: Literal["start", "end"] = Field(
+        default="start",
+        description="Whether the fishing year is named by the calendar year of its start or of its end.",
+    )
 
 
 class Year(Recipe):
-    year: str
+    year: str = Field(description="The calendar year, from a column of dates.")
 
 
 class Month(Recipe):
-    month: str
+    month: str = Field(
+        description="The month, from 1 to 12, from a column of dates or of months' names or numbers."
+    )
 
 
 class Quarter(Recipe):
-    quarter: str
+    quarter: str = Field(
+        description="The quarter, from 1 to 4, from a column of dates or of months' names or numbers."
+    )
 
 
 class Bin(Recipe):
-    bin: str
-    breaks: Annotated[list[FiniteFloat], Field(min_length=1)] | None = None
-    quantiles: int | None = Field(default=None, ge=2, le=1000)
-    labels: Labels | None = None
+    bin: str = Field(description="Classes of a column of numbers, by `breaks` or by `quantiles`.")
+    breaks: Annotated[list[FiniteFloat], Field(min_length=1)] | None = Field(
+        default=None,
+        description="The values between the classes. `[10, 40]` gives `under 10`, `10 to 40` and "
+        "`40 and over`. A class includes its lower break.",
+    )
+    quantiles: int | None = Field(
+        default=None,
+        ge=2,
+        le=1000,
+        description="How many classes to make, each with about as many of the records that are kept.",
+    )
+    labels: Labels | None = Field(
+        default=None,
+        description="Your own names for the classes, from the lowest. There is one more class than there "
+        "are breaks.",
+    )
 
     @model_validator(mode="after")
     def _classes_are_defined(self) -> Self:
@@ -106,47 +128,78 @@ class Bin(Recipe):
 
 
 class Recode(Recipe):
-    recode: str
-    map: dict[Label, Label]
+    recode: str = Field(
+        description="A column with some of its levels renamed or merged. The other levels are unchanged."
+    )
+    map: dict[Label, Label] = Field(
+        description='The new name of each level, such as `{ "Old name" = "New name" }`. A new name of `""` '
+        "makes the value missing."
+    )
 
 
 class Mean(Recipe):
-    mean: ColumnNames
+    mean: ColumnNames = Field(description="The mean of these columns, record by record.")
 
 
 class Sum(Recipe):
-    sum: ColumnNames
+    sum: ColumnNames = Field(description="The sum of these columns, record by record.")
 
 
 class Product(Recipe):
-    product: ColumnNames
+    product: ColumnNames = Field(description="The product of these columns, record by record.")
 
 
 class Split(Recipe):
-    split: str
-    by: str
-    at: FiniteFloat
-    anchor: Label | None = None
+    split: str = Field(
+        description="A factor whose levels are split into two periods, such as `3 before 2000` and "
+        "`3 from 2000`, so that their effects can change."
+    )
+    by: str = Field(description="The column that tells the periods apart, such as the year.")
+    at: FiniteFloat = Field(description="The first value of `by` in the later period.")
+    anchor: Label | None = Field(
+        default=None,
+        description="One level that is not split, and is assumed to have the same effect in both periods. "
+        "Without it, a split by year cannot be told from the year's own effect.",
+    )
 
 
 class Learning(Recipe):
-    learning: str
-    by: str
-    years: int = Field(default=1, ge=1, le=100)
-    only: Labels | None = None
+    learning: str = Field(
+        description="A column of vessels in which each vessel's first years are levels of their own: "
+        "`Whitby (year 1)`, and then `Whitby`."
+    )
+    by: str = Field(description="The column of years.")
+    years: int = Field(
+        default=1,
+        ge=1,
+        le=100,
+        description="How many of a vessel's first years get their own level. Records that are left out "
+        "count in finding those years.",
+    )
+    only: Labels | None = Field(
+        default=None, description="The vessels that were newcomers. By default it is all of them."
+    )
 
 
 class Fallback(Options):
     model_config = ConfigDict(frozen=True)
 
-    column: str
-    slope: FiniteFloat
-    intercept: FiniteFloat = 0.0
+    column: str = Field(
+        description="The column from which to estimate the distance, such as the hours towed."
+    )
+    slope: FiniteFloat = Field(description="The km for each unit of that column.")
+    intercept: FiniteFloat = Field(default=0.0, description="The km where that column is zero.")
 
 
 class Distance(Recipe):
-    distance: tuple[str, str, str, str]
-    fallback: Fallback | None = None
+    distance: tuple[str, str, str, str] = Field(
+        description="The great-circle distance in km, from four columns of decimal degrees: "
+        '`["lat1", "lon1", "lat2", "lon2"]`.'
+    )
+    fallback: Fallback | None = Field(
+        default=None,
+        description="Gives the distance as intercept + slope * column, where a position is missing.",
+    )
 
     @field_validator("fallback", mode="before")
     @classmethod
@@ -160,12 +213,18 @@ class Distance(Recipe):
 
 
 class GridSquare(Recipe):
-    grid: tuple[str, str]
-    degrees: float = Field(ge=0.001, le=180)
+    grid: tuple[str, str] = Field(
+        description="Squares named by their south-west corner, such as `50N 130W`, from two columns of "
+        'decimal degrees. Latitude is first: `["lat", "lon"]`.'
+    )
+    degrees: float = Field(ge=0.001, le=180, description="The side of a square, in degrees.")
 
 
 class Expression(Recipe):
-    expression: str
+    expression: str = Field(
+        description='A value worked out for each record, such as `"1000 * kg / hooks"` or '
+        "`\"if_else(depth > 200, 'slope', 'shelf')\"`."
+    )
 
     @property
     def tree(self) -> Node:
@@ -176,37 +235,63 @@ class Expression(Recipe):
 
 
 class Count(Recipe):
-    count: OneOrMore
+    count: OneOrMore = Field(
+        description="The number of records that share this record's levels of these columns. Every record "
+        "that was read counts, even one that is left out."
+    )
 
 
 class YearQuarter(Recipe):
-    year_quarter: str | tuple[str, str]
+    year_quarter: str | tuple[str, str] = Field(
+        description="The year and quarter, such as `2010-Q1`, from a column of dates, from "
+        '`["year", "month"]` or from `["year", "quarter"]`.'
+    )
 
 
 class YearMonth(Recipe):
-    year_month: str | tuple[str, str]
+    year_month: str | tuple[str, str] = Field(
+        description="The year and month, such as `2010-01`, from a column of dates or from "
+        '`["year", "month"]`.'
+    )
 
 
 class Date(Recipe):
-    date: str | tuple[str, str, str]
+    date: str | tuple[str, str, str] = Field(
+        description='A date such as `2010-01-31`, from `["year", "month", "day"]` or from one column of '
+        "dates in any form."
+    )
 
 
 class DayOfYear(Recipe):
-    day_of_year: str
+    day_of_year: str = Field(description="The day of the year, from 1 to 366, from a column of dates.")
 
 
 class Hour(Recipe):
-    hour: str
+    hour: str = Field(
+        description="The time of day in decimal hours, from 0 to under 24, from a column of times such as "
+        "`14:30` or `1430`. No time zone is converted."
+    )
 
 
 class Moon(Recipe):
-    moon: str
+    moon: str = Field(
+        description="The share of the moon that is lit at noon UTC, from 0 to 1, from a column of dates."
+    )
 
 
 class Degrees(Recipe):
-    degrees: str
-    hemisphere: str | None = None
-    packed: Literal["DDMM", "DDDMM", "DDMMSS", "DD.MM"] | None = None
+    degrees: str = Field(
+        description="Decimal degrees, negative to the south and west, from a column of positions such as "
+        "`43°30'S`, `43 30.5 S` or `175W`."
+    )
+    hemisphere: str | None = Field(
+        default=None, description="A column of `N`, `S`, `E` or `W`, or of those words, that gives the sign."
+    )
+    packed: Literal["DDMM", "DDDMM", "DDMMSS", "DD.MM"] | None = Field(
+        default=None,
+        description='How one number holds 43 degrees 30 minutes: `"DDMM"` or `"DDDMM"` for 4330, `"DDMMSS"` '
+        'for 433000, and `"DD.MM"` for 43.30.',
+    )
 
 
 class _OfComposition(Recipe):
@@ -221,14 +306,25 @@ class _OfComposition(Recipe):
 
 
 class Cluster(_OfComposition):
-    cluster: Labels
-    k: int = Field(ge=2, le=100)
-    by: OneOrMore | None = None
+    cluster: Labels = Field(
+        description="Clusters of records with similar catch compositions, by Ward's method, from the "
+        "columns of two or more species' catches. They stand in for what was targeted, and are numbered "
+        "from the largest."
+    )
+    k: int = Field(ge=2, le=100, description="How many clusters to make.")
+    by: OneOrMore | None = Field(
+        default=None,
+        description="A column, or columns, such as the trip, within which catches are summed before they "
+        "are clustered.",
+    )
 
 
 class Component(_OfComposition):
-    component: Labels
-    number: int = Field(default=1, ge=1)
+    component: Labels = Field(
+        description="A principal component of the fourth roots of the species' shares of the catch, from "
+        "the columns of two or more species' catches. It stands in for what was targeted."
+    )
+    number: int = Field(default=1, ge=1, description="Which component, counted from 1.")
 
 
 RECIPES: dict[str, type[Recipe]] = {

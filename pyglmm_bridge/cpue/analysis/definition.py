@@ -1,32 +1,23 @@
-"""The keys of an analysis: their types, their defaults, and which of them go together."""
+"""An analysis: which of its keys go together, and what follows from them."""
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field, StrictBool, ValidationError, model_validator
+from pydantic import ValidationError, model_validator
 
-from ...confidential.policy import DOMINANCE
 from ...errors import AnalysisError, suggest
 from ...families import MODELS, CatchModel, presence_family
 from ...families.normal import Normal
 from ...formula.expressions import parse_expression
 from ...manifest import STRATIFIED, units_of_total
 from ...notices.codes import check_codes
-from ...options import Fault, first_fault
-from ...records import RecordKeys, advice_on_key
-from .grid_keys import Cells, CellSize, GridKeys
-from .previous_keys import PreviousKeys
-from .space_keys import SpaceKeys
-
-if TYPE_CHECKING:
-    Model = str
-else:
-    Model = Literal[(*MODELS, STRATIFIED)]
-Level = StrictBool | int | float | str
-Number = Annotated[float, Field(allow_inf_nan=False)]
+from ...options import SEE_KEYS, Fault, first_fault
+from ...records import advice_on_key
+from .grid_keys import GridKeys
+from .keys import AnalysisKeys
 
 # It has no likelihood. Its family says only that any CPUE will do, and that nothing is transformed.
 _DESIGN_BASED = CatchModel("stratified mean", Normal())
@@ -37,63 +28,8 @@ _OF_MODELS = (
 )
 
 
-class Confidential(BaseModel):
-    model_config = ConfigDict(extra="forbid", defer_build=True)
-
-    vessel: str
-    minimum: int = Field(3, ge=1)
-    dominance: float = Field(DOMINANCE, gt=0, le=1)
-
-
-class Analysis(RecordKeys):
-    """Every key of an analysis file. docs/analysis-keys.md says what each one means."""
-
-    model: Model
-    formula: str = ""
-    presence_formula: str | None = None
-    covariates: list[str] = Field(default_factory=list)
-    knots: dict[str, list[Number]] = Field(default_factory=dict)
-    space: SpaceKeys | None = None
-    constant: Number | str = 0.0
-    presence_link: Literal["logit", "probit", "cloglog", "log1p", "poisson"] = "logit"
-    tweedie_power: float | None = Field(None, gt=1.01, lt=1.99)
-    weights: str | None = None
-    min_positives: int = Field(2, ge=0)
-    reml: bool = True
-    engine: Literal["auto", "lme4", "glmmTMB", "sparse"] = "auto"
-    select: Literal["aic", "bic", "deviance", "none"] | None = None
-    select_threshold: float = Field(1.0, ge=0, lt=100)
-    year: str = "year"
-    extra_years: bool = False
-    area: str | None = None
-    area_weights: dict[Level, Annotated[Number, Field(ge=0)]] | str | None = None
-    grid: Cells = None
-    cell_size: CellSize = None
-    total: bool = False
-    groups: dict[str, list[Level]] | None = None
-    empty_cells: Literal["error", "zero", "same", "proportional"] = "error"
-    donors: dict[Level, Level | list[Level]] | None = None
-    at: dict[str, Level] = Field(default_factory=dict)
-    average: Literal["equal", "proportional", "records"] = "equal"
-    habitat: list[str] = Field(default_factory=list)
-    keep_random: list[str] | None = None
-    bias_correction: Literal["none", "lognormal", "lo"] | None = None
-    relative_to: Level | list[Level] = "mean"
-    uncertainty: Literal["analytic", "robust", "bootstrap", "jackknife"] = "analytic"
-    replicates: int = Field(1000, ge=2, le=1_000_000)
-    seed: int = Field(1, ge=0)
-    resample_by: list[str] | None = None
-    interval: Literal["lognormal", "normal"] = "lognormal"
-    level: float = Field(0.95, gt=0, lt=1)
-    retrospective: int = Field(0, ge=0)
-    title: str | None = None
-    units: str | None = None
-    per: Annotated[Number, Field(gt=0)] = 1.0
-    reference_lines: dict[str, Number] = Field(default_factory=dict)
-    map: tuple[str, str] | None = None
-    confidential: Confidential | None = None
-    previous: PreviousKeys | None = None
-    accept: list[str] = Field(default_factory=list)
+class Analysis(AnalysisKeys):
+    """The keys, checked against each other, with the defaults that depend on other keys filled in."""
 
     @property
     def carried(self) -> dict[str, bool]:
@@ -438,10 +374,7 @@ def make_analysis(keys: Mapping[str, Any]) -> Analysis:
                 f"'{key}' is not a key of an analysis. {advice_on_key(key, Analysis.model_fields)}"
             )
     plain = {key: _plain(value) for key, value in keys.items()}
-    for key in ("covariates", "resample_by", "keep_random", "habitat"):
-        if isinstance(plain.get(key), str):
-            plain[key] = [plain[key]]
-    if plain.get("resample_by") == ["records"]:
+    if plain.get("resample_by") in ("records", ["records"]):
         plain["resample_by"] = None
     try:
         return Analysis.model_validate(plain)
@@ -468,13 +401,13 @@ def _explain(fault: Fault) -> str:
         inner = ".".join(step for step in fault.path if isinstance(step, str))
         if inner == "space.position":
             return 'space.position must name two columns, east and then north, such as ["lon", "lat"].'
-        return f"{fault.about(inner)}. See docs/space.md."
+        return f"{fault.about(inner)}. {SEE_KEYS}"
     choices = [each for each in _literals(Analysis.model_fields[key].annotation) if isinstance(each, str)]
     if fault.type == "missing":
         return f"The analysis needs the key {key}, one of: {', '.join(choices)}."
     if choices and fault.type == "literal_error":
         return f"{key} cannot be {fault.given!r}. {suggest(fault.given, choices)}"
-    return f"{key}: {fault.given!r} will not do; {fault.reason}. See docs/analysis-keys.md."
+    return f"{key}: {fault.given!r} will not do; {fault.reason}. {SEE_KEYS}"
 
 
 def _literals(annotation: Any) -> list[Any]:

@@ -4,11 +4,11 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PositiveFloat, ValidationError, model_validator
 
 from ...errors import AnalysisError
 from ...formula.expressions import parse_expression
-from ...options import first_fault
+from ...options import Written, first_fault
 from ...records.keys import ReadingKeys
 from ...records.recipes import as_list
 
@@ -23,16 +23,34 @@ def _as_recorded(given: Any) -> Any:
 
 
 # A file's path, or a frame, of which run.json can say only that it was one.
-FileOrFrame = Annotated[Any, PlainSerializer(_as_recorded)]
+FileOrFrame = Annotated[Any, PlainSerializer(_as_recorded), Written(str)]
 
 
 class GridKeys(ReadingKeys):
     """The rows of `data` that meet `where`; or else the squares of that side that hold so many records."""
 
-    data: FileOrFrame = None
-    where: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
-    square: float | None = Field(default=None, ge=1e-6, allow_inf_nan=False)
-    records: int = Field(default=1, ge=1)
+    data: FileOrFrame = Field(
+        default=None,
+        description="The file that has a row for each cell. In Python it may be a DataFrame. Give `data` or "
+        "`square`.",
+    )
+    where: Annotated[list[str], BeforeValidator(as_list)] = Field(
+        default_factory=list,
+        description='Conditions that a row of `data` must meet to be a cell, such as `["depth < 500"]`. The '
+        "analysis's own rules for choosing records do not trim a grid.",
+    )
+    square: float | None = Field(
+        default=None,
+        ge=1e-6,
+        allow_inf_nan=False,
+        description="Makes the cells from the records, as squares with this side, in the units of the "
+        "positions in `space` or `map`. A square has its records' mean covariates.",
+    )
+    records: int = Field(
+        default=1,
+        ge=1,
+        description="The fewest records, over all years, that a square must hold to be a cell.",
+    )
 
     @property
     def files(self) -> list[str]:
@@ -79,5 +97,5 @@ def _read_cell_size(given: Any) -> Any:
     return given
 
 
-Cells = Annotated[FileOrFrame, BeforeValidator(_read_grid_keys)]
-CellSize = Annotated[str | float | None, BeforeValidator(_read_cell_size)]
+Cells = Annotated[FileOrFrame, BeforeValidator(_read_grid_keys), Written(str | GridKeys)]
+CellSize = Annotated[str | float | None, BeforeValidator(_read_cell_size), Written(str | PositiveFloat)]

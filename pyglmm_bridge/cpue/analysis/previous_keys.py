@@ -1,12 +1,12 @@
 """The key `previous`: last year's output folder, and what to keep from it."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field, model_validator
 
 from ...errors import AnalysisError, suggest
-from ...options import Options
+from ...options import Options, Written
 from ...records.recipes import as_list
 
 Kept = Literal["model", "reference", "fleet"]
@@ -15,8 +15,14 @@ _EXAMPLE = 'Write previous = "results-2023", or previous = { folder = "results-2
 
 
 class PreviousKeys(Options):
-    folder: str
-    keep: list[Kept] = Field(default_factory=list)
+    folder: str = Field(description="The output folder of the earlier run.")
+    keep: Annotated[list[Kept], Written(Kept | list[Kept])] = Field(
+        default_factory=list,
+        description="The earlier run's choices that overrule this analysis's. `\"model\"` keeps its "
+        'formulas, distribution and class breaks; the coefficients are estimated again. `"reference"` keeps '
+        'the levels, weights and covariate values at which its index was read. `"fleet"` keeps its core '
+        "vessels.",
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -2,12 +2,21 @@
 
 import os
 from collections.abc import Mapping
-from typing import Any, Literal, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, TypeAdapter, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ...errors import AnalysisError
-from ...options import Options, first_fault, of_part
+from ...options import SEE_KEYS, Options, first_fault, of_part
+from ...records.recipes import as_list
 from .grid_keys import Cells, CellSize, FileOrFrame
 
 Part = Literal["presence", "positive"]
@@ -28,23 +37,75 @@ class _Keys(Options):
 
 
 class MeshFiles(_Keys):
-    vertices: FileOrFrame
-    triangles: FileOrFrame
+    vertices: FileOrFrame = Field(
+        description="A file with the columns `x` and `y`, in the units of the positions. In Python it may "
+        "be a DataFrame."
+    )
+    triangles: FileOrFrame = Field(
+        description="A file with the columns `v1`, `v2` and `v3`, which are each triangle's vertices, "
+        "counted from 1. In Python it may be a DataFrame."
+    )
 
 
 class SpaceKeys(_Keys):
-    position: tuple[str, str]
-    units: Literal["degrees", "km"] = "degrees"
-    field: bool | dict[Part, bool] = True
-    by_year: ByYear | dict[Part, ByYear] = "iid"
-    anisotropy: bool = False
-    share_range: bool = True
-    varying: list[str] = Field(default_factory=list)
-    spacing: float | None = Field(None, gt=0, allow_inf_nan=False)
-    mesh: MeshFiles | None = None
-    grid: Cells = None
-    cell_size: CellSize = None
-    bias_correct: bool = True
+    position: tuple[str, str] = Field(
+        description="The two columns of each record's position, east and then north, such as "
+        '`["lon", "lat"]`.'
+    )
+    units: Literal["degrees", "km"] = Field(
+        default="degrees",
+        description="The units of the positions. Degrees are projected to km, and may cross the date line.",
+    )
+    field: bool | dict[Part, bool] = Field(
+        default=True,
+        description="Whether there is a lasting field, which is the same in all years. A delta model may "
+        "have a value for each part: `{ presence = false, positive = true }`.",
+    )
+    by_year: ByYear | dict[Part, ByYear] = Field(
+        default="iid",
+        description='The field that each year has besides. `"iid"` makes the years independent, which is '
+        'usual for an index. `"ar1"` (autoregressive) and `"rw"` (a random walk) carry a patch on from the '
+        'year before. `"off"` has none. A delta model may have a value for each part: '
+        '`{ presence = "off", positive = "iid" }`.',
+    )
+    anisotropy: bool = Field(
+        default=False,
+        description="Whether the fields' range differs by direction, as it may along a shelf. One ellipse "
+        "serves all fields, and both parts of a delta model.",
+    )
+    share_range: bool = Field(
+        default=True,
+        description="Whether the lasting and the yearly fields have one range, which is the distance at "
+        "which their correlation falls to about 0.13.",
+    )
+    varying: Annotated[list[str], BeforeValidator(as_list)] = Field(
+        default_factory=list,
+        description="Covariates whose slopes vary from place to place. Each slope's field has a mean of "
+        "zero, so centre the covariate, and put it in the formula too.",
+    )
+    spacing: float | None = Field(
+        default=None,
+        gt=0,
+        allow_inf_nan=False,
+        description="The least distance, in km, between the vertices of the mesh on which the fields are "
+        "estimated. A smaller one draws finer patches, and takes longer. By default it is chosen from the "
+        "records.",
+    )
+    mesh: MeshFiles | None = Field(default=None, description="A mesh of your own, in place of `spacing`.")
+    grid: Cells = Field(
+        default=None,
+        description="The same as the analysis's key `grid`; give one or the other. A table of cells needs "
+        "the columns in `position`. By default the cells are the squares of half the `spacing` that hold a "
+        "record in any year.",
+    )
+    cell_size: CellSize = Field(
+        default=None, description="The same as the analysis's key `cell_size`; give one or the other."
+    )
+    bias_correct: bool = Field(
+        default=True,
+        description="Whether to correct the index by the epsilon method of Thorson and Kristensen (2016). "
+        "Without that, it is too low where the fields are uncertain.",
+    )
 
     @property
     def files(self) -> list[str]:
@@ -76,13 +137,8 @@ class SpaceKeys(_Keys):
                 adapter.validate_python(of_part(given, part))
             except ValidationError as error:
                 name = f"{key}.{part}" if isinstance(given, Mapping) else key
-                raise AnalysisError(f"{first_fault(error).about(name)}. See docs/space.md.") from None
+                raise AnalysisError(f"{first_fault(error).about(name)}. {SEE_KEYS}") from None
         return given
-
-    @field_validator("varying", mode="before")
-    @classmethod
-    def _is_a_list(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
 
     def check_parts(self, is_delta: bool) -> None:
         for key in ("field", "by_year"):

@@ -11,6 +11,14 @@ from ...output.variants import check_names
 from .definition import Analysis, make_analysis
 from .space_keys import SpaceKeys
 
+# The key `variants` is no field of an analysis, so it is described here.
+DESCRIPTION = (
+    "Further runs that are compared with this one, by name, such as `[variants.gamma]` with "
+    "`model = \"delta-gamma\"` below it. A variant's key replaces the analysis's own, but `columns` and "
+    "`space` are merged entry by entry. `false` drops a key, so that its default holds. A variant cannot "
+    "have `confidential`, `previous` or `variants`."
+)
+OF_THE_WHOLE = ("variants", "confidential", "previous")
 _EXAMPLE = 'such as [variants.no_depth] with formula = "year + area" below it'
 
 
@@ -68,7 +76,7 @@ def make_plan(keys: Mapping[str, Any]) -> Plan:
 def _variant(name: str, changes: object, base: dict[str, Any]) -> Variant:
     if not isinstance(changes, Mapping) or not changes:
         raise AnalysisError(f"The variant {name} must have one or more keys, {_EXAMPLE}.")
-    for key in (key for key in ("variants", "confidential", "previous") if key in changes):
+    for key in (key for key in OF_THE_WHOLE if key in changes):
         raise AnalysisError(
             f"The variant {name} has the key {key}, which belongs to the whole analysis. Move it there."
         )
