@@ -311,6 +311,8 @@ class UpdateChoices(_Entry):
     formulas: dict[str, str]
     fleet: str | None
     by_id: bool
+    same_areas: bool = True
+    """Whether both indices sum the same areas, in the same groups and with the same weights."""
     changed_keys: list[str] = []
     chosen_again: list[str] = []
     steps: dict[str, StepOutcome]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..formula.terms import Term
 from ..notices import WITHHELD
-from ..output.updates import PUBLISHED, SETTINGS
+from ..output.updates import PUBLISHED, SETTINGS, SOFTWARE
 from .equations import COLUMNS, Row, WholeRun, by_group, combined
 from .suppression import Withheld
 
@@ -257,25 +257,24 @@ def _preparation(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
 def _bridge(run: _Run, table: pd.DataFrame) -> pd.DataFrame:
     """A step between the two published indices is one more sum of cells, which may differ from theirs by a
     single cell or vessel. So it shows only years that have nothing withheld, and one or the other's records.
+    The previous index is such a sum too, if it weighs the areas otherwise.
     """
     update, tables = run.whole.manifest.update, run.whole.tables
     if update is None or run.whole.policy.shows_single_vessels:
         return table
-    years, rows = table.year.astype(str), np.zeros(len(table), dtype=bool)
     thin = {
         str(year)
         for name in ("index", "cells")
         for year in tables[name].year[run.among(run.withheld.catches, name)]
     }
-    for step, outcome in update.steps.items():
-        rows |= (
-            (table.step == step) & (step != SETTINGS) & years.isin({*thin, *outcome.private_years})
-        ).to_numpy()
-    keys = [key for key in ("group", "year") if key in table]
-    for step in (PUBLISHED, SETTINGS):  # A copy of a published number tells nothing.
-        rows &= ~np.isclose(
-            table["index"], table[keys].merge(table[table.step == step], how="left")["index"], 1e-6, 0, True
-        )
+    years, rows = table.year.astype(str), np.zeros(len(table), dtype=bool)
+    given = [SETTINGS, PUBLISHED] if update.same_areas else [SETTINGS]
+    for step, outcome in {PUBLISHED: update.steps[SOFTWARE], **update.steps}.items():
+        if step not in given:
+            rows |= ((table.step == step) & years.isin({*thin, *outcome.private_years})).to_numpy()
+    for step in given:  # A copy of a number that is shown tells nothing more.
+        shown = table.filter(["group", "year"]).merge(table[table.step == step], how="left")["index"]
+        rows &= ~np.isclose(table["index"], shown, rtol=1e-6, atol=0, equal_nan=True)
     return _blanked(
         _blanked(table, rows, ["index"]), table.step.isin(table.step[rows]).to_numpy(), ["normalised"]
     )

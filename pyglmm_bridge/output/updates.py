@@ -68,10 +68,15 @@ def settings_in_words(update: UpdateChoices) -> str:
     return ", and ".join(said) or "the contents of a file that a key names"
 
 
-def largest_step(summary: pd.DataFrame, of_shape: bool = False) -> str:
-    """That which moved the level most, or the shape."""
-    ratio = 1 + summary.largest_change if of_shape else summary.level_ratio
-    return str(summary.step[np.log(ratio).abs().idxmax()])
+def largest_step(bridge: pd.DataFrame, year: object = None) -> str:
+    """The step that did most of one group's change: of its level, or else of its shape in this year."""
+
+    def moved(before: str, after: str) -> float:
+        logs = np.log(ratios(bridge, before, after).set_index("year").ratio)
+        return float(logs.mean() if year is None else logs.get(year, np.nan) - logs.mean())
+
+    parts = pd.Series({after: moved(before, after) for before, after in pairwise(bridge.step.unique())})
+    return str((parts * np.sign(moved(PUBLISHED, SETTINGS))).fillna(0).idxmax())
 
 
 def signed_percent(ratio: float) -> str:

@@ -14,7 +14,7 @@ from ..cpue.analysis.definition import Analysis
 from ..cpue.analysis.labels import typed
 from ..cpue.analysis.variants import Plan
 from ..cpue.catalogue import Catalogue
-from ..manifest import StepOutcome, UpdateChoices
+from ..manifest import Manifest, StepOutcome, UpdateChoices
 from ..notices import Notice
 from ..output.updates import (
     NEW_YEARS,
@@ -74,6 +74,7 @@ class Update:
             formulas={name: part.formula for name, part in previous.manifest.parts.items()},
             fleet=previous.fleet[0] if previous.fleet and "fleet" in self.keep else None,
             by_id=by_id,
+            same_areas=_summed_over(previous.manifest) == _summed_over(manifest),
             steps={},
         )
         differences = find_differences(previous, Previous(manifest, run.done.records.summaries))
@@ -108,7 +109,7 @@ class Update:
                 *self._lost_vessels(run),
                 *(notice for step in steps.values() for notice in step.notices),
                 *self._of_itself(run),
-                *change_notices(tables, update, self.analysis.reference_lines),
+                *change_notices(tables, update, bool(self.analysis.reference_lines)),
             ]
         )
 
@@ -191,6 +192,13 @@ def _cells_by_year(step: Step, area: str | None) -> dict[str, set[str]]:
     ):
         found.setdefault(row[0], set()).add(f"{row[1:-2]} {row[-2]:.10g} {row[-1]:.10g}")
     return found
+
+
+def _summed_over(manifest: Manifest) -> list[dict[str, float | None]]:
+    """The weights of each group's areas."""
+    return [
+        {area: manifest.index.area_weights[area] for area in group.areas} for group in manifest.index.groups
+    ]
 
 
 def _same_ids(previous: Previous, analysis: Analysis) -> bool:

@@ -1,6 +1,6 @@
 """The notices that the published years have moved, each with its chief cause."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -29,9 +29,10 @@ _ADVICE = {
 
 
 def change_notices(
-    tables: dict[str, pd.DataFrame], update: UpdateChoices, reference_lines: Collection[str]
+    tables: dict[str, pd.DataFrame], update: UpdateChoices, has_reference_lines: bool
 ) -> Iterator[Notice]:
-    whole, summary = compare_steps(tables["bridge"], PUBLISHED, SETTINGS), tables["bridge_summary"]
+    bridge = tables["bridge"]
+    whole = compare_steps(bridge, PUBLISHED, SETTINGS)
     if whole.empty:
         yield Notice.of(
             "previous-not-compared",
@@ -39,29 +40,38 @@ def change_notices(
         )
         return
     whose = " for " + whole.group if "group" in whole else ""
-    if (is_moved := (whole.level_ratio - 1).abs() > _MOVED).any():
+
+    def listed(moves: pd.Series) -> Phrase:
+        """Under other weights, a confidential folder may not show the previous index in every year."""
+        given = {"moves": listing(moves)}
+        return Phrase.of("{moves}", **(public(**given) if update.same_areas else given))
+
+    def of_group(row: pd.Series) -> pd.DataFrame:
+        return bridge[bridge.group == row.group] if "group" in bridge else bridge
+
+    if (sizes := (whole.level_ratio - 1).abs()).max() > _MOVED:
         said = Phrase.of(
             "The index of the published years has moved by {moves} from the previous run's. {why}",
-            why=_why(largest_step(summary), update, tables["bridge_causes"]),
-            **public(moves=listing((whole.level_ratio.map(signed_percent) + whose)[is_moved])),
+            moves=listed((whole.level_ratio.map(signed_percent) + whose)[sizes > _MOVED]),
+            why=_why(largest_step(of_group(whole.loc[sizes.idxmax()])), update, tables["bridge_causes"]),
         )
-        if reference_lines:
+        if has_reference_lines:
             yield Notice.of(
                 "level-moved",
-                "{said} A reference line that was set on last year's scale ({lines}) no longer means what it "
-                "did. Rescale it, or define it by years with relative_to.",
+                "{said} A reference line that was set on last year's scale no longer means what it did. "
+                "Rescale it, or define it by years with relative_to.",
                 said=said,
-                lines=listing(reference_lines),
             )
         else:
             yield Notice.of("previous-differs", "{said}", said=said)
-    if (is_moved := whole.largest_change.abs() > _MOVED).any():
+    if (sizes := whole.largest_change.abs()).max() > _MOVED:
         moves = (1 + whole.largest_change).map(signed_percent) + " in " + whole.in_year.astype(str) + whose
+        most = whole.loc[sizes.idxmax()]
         yield Notice.of(
             "previous-differs",
             "Apart from its level, the published series has changed by up to {moves}. {why}",
-            why=_why(largest_step(summary, of_shape=True), update, None),
-            **public(moves=listing(moves[is_moved])),
+            moves=listed(moves[sizes > _MOVED]),
+            why=_why(largest_step(of_group(most), most.in_year), update, None),
         )
 
 

@@ -95,6 +95,7 @@ def test_a_moved_level_is_put_down_to_its_cause(fishery, updated):
     assert causes.prod() == pytest.approx(updated.bridge_summary.level_ratio[:3].prod())
     assert updated.notices.set_index("code").affects["level-moved"] == "index"
     said = notice(fishery.update(), "previous-differs")
+    assert "in 2003. Most of that comes with the step 'revised records'" in said
     assert "new: newcomer; with no record after 2004: v1" in said
 
 

@@ -134,3 +134,21 @@ def test_vessels_keep_their_codes_and_the_steps_give_nothing_away(fishery, tmp_p
     assert "withheld" in public["differences"].set_index("what").now["exclude"]
     found = verify_folder(tmp_path / "second")
     assert found.ok, found.text
+
+
+def test_last_years_index_under_other_weights_does_not_give_a_withheld_cell(tmp_path):
+    """Two indices of one year are two equations, which would solve its two withheld cells."""
+    frame = tows(zeros=0)
+    frame = frame[(frame.year != 2002) | (frame.area != "c") | (frame.vessel == "v3")]
+    keys = {
+        "model": "lognormal",
+        "formula": "year * area",
+        "area": "area",
+        "confidential": {"vessel": "vessel"},
+    }
+    standardize(frame[frame.year < 2005], **keys).save(tmp_path / "first", report=False)
+    result = standardize(frame, **keys, area_weights={"a": 1, "b": 2, "c": 4}, previous=tmp_path / "first")
+    result.save(tmp_path / "second", report=False)
+    bridge = pd.read_csv(tmp_path / "second" / "bridge.csv")
+    assert list(bridge.step[(bridge.year == 2002) & bridge["index"].notna()]) == ["settings"]
+    assert bridge["index"][bridge.year != 2002].notna().all()

@@ -55,6 +55,8 @@ def update_summary(run: Run) -> Iterator[str]:
     for group, rows in groups:
         for row in compare_steps(rows, PUBLISHED, SETTINGS).itertuples():
             subject = f"Against the previous index{for_group(group)}, the years that it covered"
+            if _is_withheld(run) and not run.manifest.update.same_areas:
+                subject += " and that may be shown"
             if max(abs(row.level_ratio - 1), abs(row.largest_change)) < _SLIGHT:
                 yield f"{subject} have changed by less than 1%."
                 continue
@@ -63,7 +65,7 @@ def update_summary(run: Run) -> Iterator[str]:
             shape = "less than 1%"
             if abs(row.largest_change) >= _SLIGHT:
                 shape = f"up to {_size(row.largest_change)} (in {row.in_year})"
-                shape += _chiefly(run, rows, of_shape=True)
+                shape += _chiefly(run, rows, row.in_year)
             yield f"{subject} {level}. Apart from its level, the series has changed by {shape}."
 
 
@@ -147,7 +149,7 @@ def _steps_table(run: Run, update: UpdateChoices) -> Table:
     )
     if _is_withheld(run):
         caption += (
-            " In some years the steps between the two published indices could give away a withheld number. "
+            " In some years a step could give away a withheld number. "
             "Those years are left out here and in the figure; private/bridge.csv has them all."
         )
     return Table(
@@ -279,12 +281,11 @@ def _differences(run: Run) -> Iterator[Block]:
     )
 
 
-def _chiefly(run: Run, bridge: pd.DataFrame, of_shape: bool = False) -> str:
+def _chiefly(run: Run, bridge: pd.DataFrame, year: object = None) -> str:
     """The step that did most, unless some of the steps are withheld."""
-    summary, update = summarise(bridge), run.manifest.update
-    if summary.empty or _is_withheld(run) or update is None:
+    if _is_withheld(run) or (update := run.manifest.update) is None:
         return ""
-    step = largest_step(summary, of_shape)
+    step = largest_step(bridge, year)
     return f", mostly through {settings_in_words(update) if step == SETTINGS else _STEPS[step][0]}"
 
 
