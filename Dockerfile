@@ -1,4 +1,4 @@
-# docs/container.md says how to fix the base and the mirrors, which move unless they are given.
+# docs/guides/container.md says how to fix the base and the mirrors, which move unless they are given.
 ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS runtime
 ENV LANG=C.UTF-8

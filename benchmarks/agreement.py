@@ -1,4 +1,4 @@
-"""Write docs/agreement.md: how closely our fits agree with plain R and with statsmodels.
+"""Write docs/methods/agreement.md: how closely our fits agree with plain R and with statsmodels.
 
 Run: python benchmarks/agreement.py [FOLDER]
 
@@ -82,7 +82,7 @@ allows for rounding that numerical derivatives magnify.
 - Random effects include their conditional SDs.
 - Predictions are R's `predict()` for new rows, with and without random effects, and its residuals.
 - LS means are those of `emmeans()` and `pairs()`: estimates, SEs, limits and adjusted p-values. emmeans is
-  given [our defaults](for-r-users.md#where-we-differ).
+  given [our defaults](../guides/for-r-users.md#where-we-differ).
 - "Altered" data have rows removed, to unbalance them or to save time, or a column retyped.
 
 {main}
@@ -211,9 +211,9 @@ def main() -> int:
         folder.mkdir(exist_ok=True)
         of_sparse, sparse_agrees = sparse_sections(folder)
     page = PAGE.format(versions=versions(), **of_sparse, **of_r, **of_statsmodels)
-    (ROOT / "docs" / "agreement.md").write_text(page, encoding="utf-8")
+    (ROOT / "docs" / "methods" / "agreement.md").write_text(page, encoding="utf-8")
     agreed = sparse_agrees and r_agrees and statsmodels_agrees
-    print("Wrote docs/agreement.md." + ("" if agreed else " Some differences exceed their tolerance."))
+    print("Wrote agreement.md." + ("" if agreed else " Some differences exceed their tolerance."))
     return 0 if agreed else 1
 
 

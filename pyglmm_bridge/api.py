@@ -18,7 +18,7 @@ def standardize(data: Any, *, jobs: int | None = None, **keys: Any) -> Result:
     """Turn catch and effort records into an index of abundance.
 
     `data` is a pandas or polars DataFrame, a file, or a list of files. `keys` are those of an
-    analysis file (docs/analysis-keys.md). `jobs` is the number of worker processes for variants,
+    analysis file (docs/guides/analysis.md). `jobs` is the number of worker processes for variants,
     replicates, steps and retrospectives, or -1 for one to a core; by default joblib's configuration decides.
     """
     from .cpue.analysis.variants import make_plan

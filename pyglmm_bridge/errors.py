@@ -50,7 +50,7 @@ class RSetupError(PyglmmError):
 class PyglmmWarning(UserWarning):
     """Something that bears on a result, R's own warnings included.
 
-    `code` is one of those in docs/warnings.md, and `affects` is "index", "limits" or "nothing".
+    `code` is one of those in docs/guides/warnings.md, and `affects` is "index", "limits" or "nothing".
     """
 
     code = ""

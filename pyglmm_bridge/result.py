@@ -41,7 +41,7 @@ class _Table:
 class Result:
     """A standardised index, with the tables behind it. It comes from `standardize`, `run` or `load`.
 
-    docs/outputs.md describes every column. The tables from `curves` onwards are computed when first
+    docs/reference/outputs.md describes every column. The tables from `curves` onwards are computed when first
     asked for, and some of them refit the model.
     """
 

@@ -118,7 +118,7 @@ require_r() {
   if [[ -z $missing ]]; then return; fi
   local advice=("These R packages are missing: $missing. In R, run:")
   if ! has Rscript; then
-    advice=("R is missing. Install micromamba and try again; or install R 4.2 or newer and a C compiler (see docs/install.md). Then, in R, run:")
+    advice=("R is missing. Install micromamba and try again; or install R 4.2 or newer and a C compiler (see docs/start/install.md). Then, in R, run:")
   fi
   stop "${advice[@]}" "    install.packages(c(\"${missing// /\", \"}\"))"
 }

@@ -1,7 +1,7 @@
 """Check that a folder's tables agree with each other, and with run.json. This needs neither R nor hashes.
 
 R checks `index` and `se` against the records. Each equation here ties further numbers to those, or to the
-records, as docs/outputs.md defines them.
+records, as docs/reference/outputs.md defines them.
 """
 
 from collections.abc import Callable

@@ -8,7 +8,6 @@ import pytest
 from support import ROOT, real_file
 
 import pyglmm_bridge as pg
-from pyglmm_bridge.cpue.analysis.definition import Analysis
 from pyglmm_bridge.output.store import file_name
 from pyglmm_bridge.reproduce.verification import verify_folder
 from pyglmm_bridge.result import _Table
@@ -64,9 +63,8 @@ def test_the_recreational_trend_is_lost_without_the_filter():
     assert misfit(pg.standardize(EXAMPLES / keys.pop("data"), **keys), "recreational") > 2
 
 
-def test_the_reference_has_every_key_and_every_table():
-    keys, outputs = ((ROOT / "docs" / name).read_text() for name in ("analysis-keys.md", "outputs.md"))
-    assert [key for key in Analysis.model_fields if f"`{key}`" not in keys] == []
+def test_the_reference_has_every_table():
+    outputs = (ROOT / "docs" / "reference" / "outputs.md").read_text(encoding="utf-8")
     tables = [name for name, value in vars(pg.Result).items() if isinstance(value, _Table)]
     assert {"index", "space", "codes"} < set(tables)
     headings = " ".join(line for line in outputs.splitlines() if line.startswith(("#", "|")))

@@ -104,13 +104,13 @@ def _grid(done: Standardised) -> pd.DataFrame:
 
 def _cells(done: Standardised) -> Grid:
     if done.study.grid is None:
-        raise AnalysisError("Only an analysis with a grid has this table. See docs/surveys.md.")
+        raise AnalysisError("Only an analysis with a grid has this table. See docs/guides/surveys.md.")
     return done.study.grid
 
 
 def _region(done: Standardised) -> Region:
     if done.study.region is None:
-        raise AnalysisError("Only an analysis with [space] has this table. See docs/space.md.")
+        raise AnalysisError("Only an analysis with [space] has this table. See docs/guides/space.md.")
     return done.study.region
 
 
