@@ -32,7 +32,7 @@ _SECTIONS = {
     "sheet": "Reading a file",
 }
 _TYPES = {
-    "string": ("text", "texts"),
+    "string": ("a string", "strings"),
     "boolean": ("`true` or `false`", "booleans"),
     "integer": ("a whole number", "whole numbers"),
     "number": ("a number", "numbers"),
@@ -114,10 +114,10 @@ def _value_and_default(key: Schema) -> str:
 
 
 def _value(schema: Schema, plural: bool = False) -> str:
-    """In words, such as "text, or a list of texts"."""
+    """In words, such as "a string, or a list of strings"."""
     if "anyOf" in schema:
         if {"boolean", "string"} <= {each.get("type") for each in schema["anyOf"]}:
-            level = "levels" if plural else "a level"
+            level = "strings or numbers" if plural else "a string or a number"
             rest = [_value(each) for each in schema["anyOf"] if each.get("type") == "array"]
             return ", or ".join([level, *rest])
         return (" or " if plural else ", or ").join(_value(each, plural) for each in schema["anyOf"])
@@ -130,6 +130,8 @@ def _value(schema: Schema, plural: bool = False) -> str:
         return f"{'lists' if plural else 'a list'} of {count}{_value(schema['items'], plural=True)}"
     if kind == "object":
         values = schema["additionalProperties"]
-        return ("tables" if plural else "a table") + (f" of {_value(values, plural=True)}" if values else "")
+        return (
+            "tables" if plural else "a table" + (f" whose values are each {_value(values)}" if values else "")
+        )
     bounds = " and ".join(f"{words} {schema[name]:,}" for name, words in _BOUNDS.items() if name in schema)
     return _TYPES[kind][plural] + (f" ({bounds})" if bounds else "")

@@ -19,7 +19,8 @@ from .previous_keys import PreviousKeys
 from .space_keys import SpaceKeys
 
 if TYPE_CHECKING:
-    Model = Code = str
+    Model = str
+    Code = str
 else:
     Model = Literal[(*MODELS, STRATIFIED)]
     Code = Annotated[str, Written(Literal[tuple(CODES)])]
@@ -51,13 +52,16 @@ class AnalysisKeys(RecordKeys):
     """The keys of the model, the index and the report, after those of the records."""
 
     model: Model = Field(
-        description='The distribution of the catch. `"lognormal"` is a normal model of ln(CPUE + '
-        "`constant`). A delta model has one part for whether anything was caught and one for the positive "
-        'catch rates, which are lognormal, gamma or generalised gamma; `"delta-auto"` takes lognormal or '
-        'gamma, whichever has the lower AIC. `"tweedie"` fits zeros and positive rates together. For '
-        'counts, with effort as an offset, there are `"poisson"`, `"negbin"` (its variance is quadratic in '
-        'the mean) and `"negbin1"` (linear); `"zip"`, `"zinb"` and `"zinb1"` are those three with extra '
-        'zeros. `"stratified"` is a survey\'s design-based mean, and fits no model.'
+        description="The distribution of the catch.\n\n"
+        '- `"lognormal"` is a normal model of ln(CPUE + `constant`).\n'
+        '- `"delta-lognormal"`, `"delta-gamma"` and `"delta-gengamma"` (generalised gamma) have one part for '
+        "whether anything was caught, and one for the positive catch rates.\n"
+        '- `"delta-auto"` is delta-lognormal or delta-gamma, whichever has the lower AIC.\n'
+        '- `"tweedie"` fits zeros and positive catch rates together.\n'
+        '- `"poisson"`, `"negbin"` and `"negbin1"` are for counts, with effort as an offset. The negative '
+        'binomial\'s variance is quadratic in the mean, or with `"negbin1"` linear.\n'
+        '- `"zip"`, `"zinb"` and `"zinb1"` are those three with extra zeros.\n'
+        '- `"stratified"` is a survey\'s design-based mean, and fits no model.'
     )
     formula: str = Field(
         default="",
