@@ -9,6 +9,7 @@ from dataclasses import replace
 from math import isclose
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..formula.editing import rewrite
@@ -18,6 +19,7 @@ from ..formula.terms import Terms, expand
 from ..formula.time_terms import is_random_time, time_copies, with_time_as_number
 from ..levels import as_number, find_level, level_text
 from ..options import of_part
+from ..space.squares import are_mostly_degrees, mappable, middles_of
 from .agreement import ROUNDING
 from .run import Part, Run
 
@@ -276,7 +278,7 @@ def _refits(run: Run, tables: Tables) -> Verdicts:
 
 
 def _grid(run: Run, tables: Tables) -> Verdicts:
-    """The cells are taken as given, as the records are. Their sizes must be the areas' weights."""
+    """A table's cells are taken as given, as the records are. Their sizes must be the areas' weights."""
     analysis, grid = run.analysis, run.grid
     yield "grid", (grid is not None) == bool(analysis.space or analysis.grid)
     if grid is None:
@@ -286,12 +288,29 @@ def _grid(run: Run, tables: Tables) -> Verdicts:
         cells = cells[cells[analysis.year].astype(str) == run.index.years[0]]
     sizes, given = cells[grid.grid_columns["size"]], analysis.grid_cell_size
     yield "grid", len(cells) == grid.cells
+    if "square" in analysis.grid_keys and not run.index.set_aside:  # Those records helped to make them.
+        yield "grid", _are_the_squares(cells, run, tables["records"])
     if "data" in analysis.grid_keys and not isinstance(given, str):
         yield "cell_size", (sizes == (given or 1)).all()
     if analysis.area or analysis.total:
         sums = sizes.groupby(cells[analysis.area].astype(str)).sum() if analysis.area else {"": sizes.sum()}
         for area, weight in run.index.area_weights.items():
             yield "grid", isclose(sums.get(area, 0), weight or 0, rel_tol=ROUNDING)
+
+
+def _are_the_squares(cells: pd.DataFrame, run: Run, records: pd.DataFrame) -> bool:
+    """Whether there is a cell for each square that holds enough records, with their mean covariates."""
+    assert run.grid is not None
+    keys, names = run.analysis.grid_keys, run.space.position if run.space else run.analysis.map or ()
+    east, north = (records[name].to_numpy(dtype=float) for name in names)
+    in_degrees = run.space.units == "degrees" if run.space else are_mostly_degrees(east, north)
+    middles = [
+        middles_of(x, keys["square"]) for x in mappable(east, north, "degrees" if in_degrees else "other")
+    ]
+    covariates = [name for name in run.grid.grid_variables if name not in run.levels]
+    squares = records.groupby(middles)
+    means = squares[covariates].mean()[squares.size() >= keys["records"]]
+    return len(means) == len(cells) and np.allclose(means, cells[covariates], rtol=ROUNDING, atol=0)
 
 
 def _space(run: Run, tables: Tables) -> Verdicts:

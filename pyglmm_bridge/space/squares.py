@@ -9,6 +9,11 @@ def on_earth(east: np.ndarray, north: np.ndarray) -> np.ndarray:
     return (np.abs(east) <= 360) & (np.abs(north) <= 90)
 
 
+def are_mostly_degrees(east: np.ndarray, north: np.ndarray) -> bool:
+    """Whether at least half of the positions that are known can be a longitude and a latitude."""
+    return bool(2 * on_earth(east, north).sum() >= np.isfinite(east + north).sum())
+
+
 def mappable(east: np.ndarray, north: np.ndarray, units: str) -> tuple[np.ndarray, np.ndarray]:
     """The positions, NaN where they cannot be drawn."""
     usable = on_earth(east, north) if units == "degrees" else np.isfinite(east + north)

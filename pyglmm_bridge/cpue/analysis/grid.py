@@ -11,7 +11,7 @@ from ...errors import DataError, listing
 from ...notices import Notice, public
 from ...records import Records
 from ...records.vocabulary import has_word
-from ...space.squares import mappable, middles_of, on_earth
+from ...space.squares import are_mostly_degrees, mappable, middles_of
 from .definition import Analysis
 from .roles import Roles, cyclic_columns, fixed_columns
 
@@ -89,7 +89,7 @@ def are_degrees(records: Records, analysis: Analysis) -> bool:
     if analysis.space or analysis.map is None:
         return analysis.space is not None and analysis.space.units == "degrees"
     east, north = (records.frame[name].to_numpy(dtype=float) for name in analysis.map)
-    return bool(2 * on_earth(east, north).sum() >= np.isfinite(east + north).sum())
+    return are_mostly_degrees(east, north)
 
 
 def grid_by_rule(records: Records, analysis: Analysis, roles: Roles) -> tuple[Grid, list[Notice]]:

@@ -81,5 +81,5 @@ def stratum_means(study: Study) -> CellMeans:
     gradient = np.zeros((len(errors), max(len(varying), 1)))
     gradient[varying, np.arange(len(varying))] = errors[varying]
     present, is_certain = np.ones(study.shape), np.ones(study.shape, dtype=bool)
-    gradient = gradient.reshape(*study.shape, -1)
-    return CellMeans(strata.means, present, strata.means, is_certain, gradient, _Standardised({}))
+    by_cell = gradient.reshape(*study.shape, -1)
+    return CellMeans(strata.means, present, strata.means, is_certain, by_cell, _Standardised({}))

@@ -8,7 +8,7 @@ import pandas as pd
 from ...confidential.policy import Policy
 from ...errors import OutputError
 from ...notices import Notice, public
-from ...space.squares import mappable, middles_of, on_earth
+from ...space.squares import are_mostly_degrees, mappable, middles_of, on_earth
 from ..pipeline import Standardised
 from .fishery import catch_and_effort, totals, year_places
 
@@ -63,9 +63,8 @@ def _squares(done: Standardised) -> _Squares:
     if names is None:
         raise OutputError('This analysis has no positions. Name their columns: map = ["lon", "lat"].')
     east, north = (done.study.frame[name].to_numpy(dtype=float) for name in names)
-    known = np.isfinite(east + north).sum()
-    units = space.units if space else "degrees" if 2 * on_earth(east, north).sum() >= known else "other"
-    if units == "other" and 2 * on_earth(north, east).sum() > known:
+    units = space.units if space else "degrees" if are_mostly_degrees(east, north) else "other"
+    if units == "other" and 2 * on_earth(north, east).sum() > np.isfinite(east + north).sum():
         done.notices.add(
             [
                 Notice.of(

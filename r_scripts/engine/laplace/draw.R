@@ -1,6 +1,6 @@
-# One draw of a fit's inner effects from their conditional distribution, which Laplace's method takes as normal
-# with the precision H. It is centred on their means, which lie `skew` below their modes: centred on the modes,
-# it would leave a gamma's residuals too high and a count's too low. `private` is that of posterior.R.
+# One draw of a fit's inner effects from their conditional distribution, which Laplace's method takes as
+# normal with the precision H. It is centred on their means, which lie `skew` below their modes. About the
+# modes, it would leave a gamma's residuals too high and a count's too low. `private` is that of posterior.R.
 
 field_draw_size <- function(private) nrow(private$factor)
 
@@ -9,8 +9,9 @@ field_draw_size <- function(private) nrow(private$factor)
 field_draw <- function(private, normals) {
   moved <- numeric(ncol(private$design))
   if (length(normals) > 0) {
-    unpermuted <- Matrix::solve(private$factor, normals, system = "Lt")
-    moved[seq_along(normals)] <- as.vector(Matrix::solve(private$factor, unpermuted, system = "Pt")) - private$skew
+    permuted <- Matrix::solve(private$factor, normals, system = "Lt")
+    from_means <- as.vector(Matrix::solve(private$factor, permuted, system = "Pt"))
+    moved[seq_along(normals)] <- from_means - private$skew
   }
   as.vector(private$design %*% moved)
 }

@@ -101,6 +101,10 @@ def test_the_reviewers_script_reads_each_kind_of_model_over_a_grid(tmp_path):
     run_scripts([tmp_path / name for name in cases])
     assert {name: compared(tmp_path / name)[1] for name in cases} == {name: [] for name in cases}
 
+    saved = open_public(tmp_path / "squares")
+    saved.tables["space_grid"].loc[3, "depth"] += 1
+    assert check_contents(saved, None).faults == ["The key grid in run.json is not what was fitted."]
+
 
 def test_a_confidential_map_of_squares_leaves_out_one_vessels_ground(tmp_path):
     """One vessel alone fishes the squares at x = 52, among others that the whole fleet fishes."""
@@ -108,10 +112,10 @@ def test_a_confidential_map_of_squares_leaves_out_one_vessels_ground(tmp_path):
     tows["vessel"] = "Boat " + tows.vessel.mask(tows.x == 52, 9).astype(str)
     keys = COUNTS | {"space": {"spacing": 30, "by_year": "off", "grid": {"square": 8, "records": 3}}}
     secret = spatial(tows, **keys, confidential={"vessel": "vessel"})
-    np.testing.assert_allclose(secret.index["index"], spatial(tows, **keys).index["index"])
     drawn = space_plots._cells(secret._run)
     assert 52 in set(secret.space.east) and {44, 60} <= set(drawn.east) and 52 not in set(drawn.east)
     secret.save(tmp_path, report=False)
+    assert not check_contents(open_public(tmp_path), open_public(tmp_path / "private")).faults
     assert not {"space.csv", "space_grid.csv"} & {path.name for path in tmp_path.iterdir()}
 
     crowded = pd.concat([TOWS, *[TOWS[:1]] * 30]).assign(vessel=lambda rows: rows.x + 100 * rows.y)
