@@ -10,7 +10,6 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 2
-  static_templates: []
 extra_css: [manual.css]
 
 markdown_extensions:

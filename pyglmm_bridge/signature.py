@@ -9,13 +9,15 @@ cpue/analysis/keys.py describes them, and tests/test_signature.py holds the two 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
+    from .result import Result
+
+# Not a ParamSpec, which Jedi, and so Spyder, cannot follow.
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 Level = bool | int | float | str
 Names = str | Sequence[str]
@@ -23,9 +25,7 @@ Names = str | Sequence[str]
 Table = Mapping[str, Any]
 
 
-def with_signature(
-    declared: Callable[_Arguments, None],
-) -> Callable[[Callable[..., _Returned]], Callable[_Arguments, _Returned]]:
+def with_signature(declared: _Function) -> Callable[[Callable[..., Any]], _Function]:
     """Show a function as having the parameters of `declared`. How it is called does not change."""
 
     def decorate(function: Any) -> Any:
@@ -131,5 +131,5 @@ def standardize_arguments(
     accept: Sequence[str] = [],
     variants: Mapping[str, Table] | None = None,
     jobs: int | None = None,
-) -> None:
-    pass
+) -> "Result":
+    raise TypeError("This is only a signature. Call pg.standardize.")

@@ -126,6 +126,13 @@ def test_it_accepts_every_example(faults):
     assert len(found) > 10 and not any(found.values()), found
 
 
+@pytest.mark.parametrize("folder", ["confidential", "spatial"])
+def test_it_accepts_the_analysis_that_a_run_writes(folder, faults, tmp_path):
+    pg.load(ROOT / "tests" / "formats" / folder).save(tmp_path, report=False)
+    written = [tomllib.loads(path.read_text(encoding="utf-8")) for path in tmp_path.rglob("*.toml")]
+    assert written and [fault for keys in written for fault in faults({"data": "a.csv"} | keys)] == []
+
+
 def without_none(value):
     if not isinstance(value, dict):
         return value
