@@ -178,3 +178,24 @@ def test_k_is_held_to_the_values_of_each_part_and_a_parts_fit_has_its_smooths():
         run("delta-gamma", "s(month)", frame, knots={})
     result = run("tweedie", "s(depth)")
     np.testing.assert_allclose(result.fits["main"].smooths.edf, result.smooths.edf)
+
+
+def test_a_search_that_ends_on_the_plateau_of_a_straight_curve_has_converged(tmp_path):
+    """Inshore depths span so little of the basis that small wiggles there leave the likelihood level."""
+    random, step = np.random.default_rng(2), np.repeat(np.arange(8), 300)
+    random.choice(3, 2400)
+    effort, area = random.uniform(1, 3, 2400), random.choice(["in", "off"], 2400)
+    depth = np.where(area == "in", random.uniform(10, 60, 2400), random.uniform(200, 500, 2400))
+    eta = np.where(area == "in", 0.015 * (depth - 35) + 0.1 * step, 1.1 - 0.002 * (depth - 350) - 0.2 * step)
+    catch = effort * np.exp(eta) * random.gamma(3, 1 / 3, 2400) * (random.random(2400) < 0.8)
+    frame = pd.DataFrame(
+        {"year": 2010 + step, "area": area, "depth": depth, "effort": effort, "catch": catch}
+    )
+    result = standardize(frame, model="tweedie", formula="year * area + s(depth, by = area, k = 5)")
+    script = """library(mgcv); d$area <- factor(d$area)
+    fit <- gam(I(catch / effort) ~ factor(year) * area + s(depth, by = area, k = 5), tw, d, method = "REML")
+    out <- data.frame(edf = summary(fit)$edf)"""
+    assert result.parts.converged.item()
+    assert result.smooths.edf.tolist() == pytest.approx(
+        plain_r(script, tmp_path, d=frame).edf.tolist(), abs=0.02
+    )

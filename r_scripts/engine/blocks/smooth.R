@@ -101,7 +101,7 @@ smooth_block <- function(rows, values, penalties) {
     )
   }
   z <- laplace_columns(rep(rows - 1L, size), length(rows) * 0:size, c(values[rows, ]), nrow(values))
-  list(z = z, i = pairs[, 1], j = pairs[, 2], prepare = prepare)
+  list(z = z, i = pairs[, 1], j = pairs[, 2], prepare = prepare, is_smooth = TRUE)
 }
 
 # Each copy of each smooth, with the places of its `coefficients` among all the model's, which follow the

@@ -15,7 +15,7 @@ laplace_marginal <- function(model, strict) {
   endless <- rep(Inf, length(fixed))
   outer <- list(
     par = now$par, lower = c(model$outer$lower, -endless), upper = c(model$outer$upper, endless),
-    reach = c(model$outer$reach, endless), family = model$family,
+    reach = c(model$outer$reach, endless), family = model$family, penalties = model$outer$penalties,
     hessian = rbind(cbind(among, t(across)), cbind(across, information))
   )
   measure <- function(at, free) {

@@ -89,6 +89,8 @@ laplace_blocks <- function(predictors, elements) {
 # whether the inner effects were `integrated` out. Without blocks, maximum likelihood only profiles them.
 laplace_maximum <- function(model, specification) {
   strict <- specification$fitter %in% c("glmmTMB", "glmer")
+  smooths <- Filter(function(block) isTRUE(block$is_smooth), model$blocks)
+  model$outer$penalties <- unlist(lapply(smooths, `[[`, "parameters"))
   if (!specification$reml && length(model$blocks) > 0) {
     return(c(laplace_marginal(model, strict), integrated = TRUE))
   }

@@ -1,5 +1,6 @@
 # The outer search. `outer` has the parameters' start `par`, their bounds `lower` and `upper`, the first
 # guess at the `hessian`, and `reach`, the longest step for each, which is endless for a fixed effect.
+# `family` and `penalties` are the places of the family's parameters, and of the smooths'.
 # Distances are in standard errors.
 
 # The search is checked, and finished, with the measured curvature. `measure` gives that for the parameters
@@ -26,6 +27,16 @@ laplace_optimum <- function(objective, outer, measure, strict, now = objective(o
     measured <- measure(found, free)
     if (strict) laplace_check_curvature(measured, outer, free)
     is_curved <- strict || !is.null(sparse_root(measured))
+    is_level <- diag(measured) < 1e-3 | found$par[free] < 0.1
+    level <- if (!is_curved && attempt < 4) intersect(which(free)[is_level], outer$penalties)
+    if (length(level)) {
+      for (place in level) {
+        tried <- laplace_off_plateau(objective, outer, found, place)
+        if (is.null(tried)) outer$lower[place] <- outer$upper[place] <- found$par[place] else found <- tried
+      }
+      found <- laplace_search(objective, outer, rough, found)
+      next
+    }
     if (!is_curved) measured <- laplace_mended(measured, outer, free)
     hessian <- diag(diag(found$hessian), length(free))
     hessian[free, free] <- measured
@@ -37,6 +48,16 @@ laplace_optimum <- function(objective, outer, measure, strict, now = objective(o
   }
   found$free <- free
   c(found, list(covariance = chol2inv(chol(measured)), is_curved = is_curved, is_still = is_still))
+}
+
+# Where a penalty flattens its smooth, the likelihood is too level for a search to cross, though it may rise
+# further on. This gives the best of some long strides in that penalty; or NULL, if none gains half a unit of
+# log likelihood. The records then cannot tell the smooth from a flat one, and mgcv too would leave it so.
+laplace_off_plateau <- function(objective, outer, now, place) {
+  values <- pmin(now$par[place] + c(3, 6, 9, 12), outer$upper[place])
+  tried <- Filter(length, lapply(values, function(value) objective(replace(now$par, place, value))))
+  losses <- vapply(tried, `[[`, 0, "value")
+  if (any(losses < now$value - 0.5)) tried[[which.min(losses)]]
 }
 
 # The nearest positive curvature, in units that suit each parameter.
