@@ -48,6 +48,8 @@ def update_summary(run: Run) -> Iterator[str]:
         return
     groups = split(run.table("bridge"), "group")
     whole = compare_steps(run.table("bridge"), PUBLISHED, SETTINGS)
+    if whole.empty:
+        yield "The previous index has no value that can be set beside one of this index."
     if len(whole) > _MOST_GROUPS:
         least, most = signed_percent(whole.level_ratio.min()), signed_percent(whole.level_ratio.max())
         yield f"Against the previous index, the groups' levels have moved by between {least} and {most}."
