@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...confidential.policy import Policy
 from ...engine.grouping import combine
-from ...errors import listing
+from ...errors import DataError, listing
 from ...notices import Notice, public
 from ..analysis.study import Study
 from ..index.empty import name_cells
@@ -24,7 +25,14 @@ def strata_notices(found: Estimated) -> Iterator[Notice]:
     if not study.analysis.is_stratified:
         return
     strata = Strata.of(study, study.frame, study.cpue)
-    if (lone := lone_strata(study, strata)).any():
+    lone, policy = lone_strata(study, strata), Policy.of(study.analysis)
+    if not policy.shows_single_vessels and (telling := lone & (strata.means > 0)).any():
+        raise DataError(
+            f"There is only one sampling unit in {name_cells(study, telling)}. Its catch stands in for that "
+            "stratum's variance, so the index's standard error could give it away, which confidential "
+            "forbids. Merge thin strata with a recode column."
+        )
+    if lone.any():
         yield Notice.of(
             "one-unit-strata",
             "There is only one {unit} in {cells}, so no variance can be estimated there. Each of those "

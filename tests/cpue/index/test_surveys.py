@@ -84,6 +84,8 @@ def test_a_stratum_with_one_record_is_named_and_given_a_cv_of_one():
     assert lone.se == pytest.approx(lone.value) and lone.value > 0
     assert result.index.note[1] == "one sampling unit in west south"
     assert "year 2002 x stratum west south" in result.notices.set_index("code").text["one-unit-strata"]
+    with pytest.raises(pg.DataError, match="standard error could give it away"):
+        stratified(thinned(1), confidential={"vessel": "vessel"})
 
 
 def test_a_stratum_without_records_is_an_error_unless_it_is_filled():
