@@ -129,7 +129,7 @@ def _measure(
                 if name not in by_ml:
                     together, start = (
                         parts if study.analysis.is_joint else {name: part},
-                        fit and fit.model.start,
+                        fit.model.start if fit else None,
                     )
                     by_ml |= fit_parts(study, False, together, start)
                 fit = by_ml[name]

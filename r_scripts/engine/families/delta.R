@@ -8,7 +8,7 @@ delta_likelihood <- function(parts, seen, offset) {
   if (!is.null(offset)) level[2] <- level[2] - mean(poisson_link_groups(level[1], offset[seen[, 2]])$f)
   kernel <- function(par) {
     positive <- parts$positive$kernel(par)
-    if (is.null(offset)) delta_apart(presence, positive) else delta_by_poisson_link(presence, positive, offset)
+    if (is.null(offset)) delta_apart(presence, positive) else delta_poisson_link(presence, positive, offset)
   }
   constant <- function(par) parts$presence$constant(numeric()) + parts$positive$constant(par)
   found <- list(level = level, seen = seen, kernel = kernel, constant = constant, unit = 1, reach = 4)
@@ -29,7 +29,7 @@ delta_apart <- function(presence, positive) {
 }
 
 # Thorson (2018). The logarithm of a positive record's mean CPUE is eta2 + h(eta1), with h as below.
-delta_by_poisson_link <- function(presence, positive, offset) {
+delta_poisson_link <- function(presence, positive, offset) {
   function(eta) {
     one <- presence(eta[, 1])
     h <- poisson_link_groups(eta[, 1], offset)

@@ -28,8 +28,8 @@ gengamma_likelihood <- function(records) {
   # that range, and is about 0.72 times the parameter near zero.
   shape <- function(par) log1p(expm1(exp(par[[1]]) * par[[2]]) / 2) / log(2) / exp(par[[1]])
   list(
-    par = c(log_scale = log(spread), shape = 0), lower = c(log(spread) - 9, -8), upper = c(log(spread) + 2, 8),
-    level = centre + spread^2 / 2,
+    par = c(log_scale = log(spread), shape = 0), level = centre + spread^2 / 2,
+    lower = c(log(spread) - 9, -8), upper = c(log(spread) + 2, 8),
     kernel = function(par) {
       s <- exp(par[[1]])
       q <- shape(par)

@@ -1,6 +1,6 @@
 # A delta model whose two parts are one fit: see pyglmm_bridge/engine/joint.py. Each of the `parts` has the
-# `data`, `specification`, `cell` and `field` of fit_sparse(), and each record's `row` among the distinct rows of
-# the whole, none of which spans two of the part's own. `offset` is as in families/delta.R.
+# `data`, `specification`, `cell` and `field` of fit_sparse(), and each record's `row` among the distinct rows
+# of the whole, none of which spans two of the part's own. `offset` is as in families/delta.R.
 # Returns each part's fit in the shape of fit.R, and the `vcov` and any `field` posterior of the whole.
 fit_joint <- function(parts, offset, start) {
   if (!is.null(start)) start <- unserialize(as.raw(start))
@@ -17,7 +17,8 @@ fit_joint <- function(parts, offset, start) {
 # A part's predictor is made from its own records, as if it stood alone. `spread` takes its distinct rows to
 # those of the whole.
 joint_predictor <- function(part, name, rows) {
-  design <- replace(linear_design("cond", part$data, part$specification, part$cell), "prefix", paste0(name, "~"))
+  design <- linear_design("cond", part$data, part$specification, part$cell)
+  design$prefix <- paste0(name, "~")
   predictor <- laplace_predictor(design, "cond", part$data, part$specification, part$cell)
   first <- !duplicated(part$row)
   spread <- Matrix::sparseMatrix(part$row[first], part$cell[first], x = 1, dims = c(rows, max(part$cell)))
@@ -27,7 +28,7 @@ joint_predictor <- function(part, name, rows) {
 }
 
 joint_likelihood <- function(predictors, parts, offset) {
-  own <- Map(function(predictor, part) laplace_likelihood(predictor$records, part$specification), predictors, parts)
+  own <- Map(laplace_likelihood, lapply(predictors, `[[`, "records"), lapply(parts, `[[`, "specification"))
   seen <- lapply(predictors, function(predictor) Matrix::rowSums(predictor$spread) > 0)
   delta_likelihood(own, do.call(cbind, unname(seen)), offset)
 }
@@ -52,7 +53,7 @@ joint_blanks <- function(model, predictors, elements) {
   pairs <- unique(cbind(c(layers[[1]][, terms[[1]]]), c(layers[[2]][, terms[[2]]])))
   between <- field_between(elements, pairs[, 1], pairs[, 2], elements$adjacent)
   columns <- lapply(blocks, `[[`, "columns")
-  list(list(columns = unlist(columns, use.names = FALSE), i = between$i, j = length(columns[[1]]) + between$j))
+  list(list(columns = unlist(unname(columns)), i = between$i, j = length(columns[[1]]) + between$j))
 }
 
 # The likelihood, the count of parameters and the verdict on the search are the whole's in both parts.
@@ -87,14 +88,16 @@ joint_posterior <- function(fit, predictors, blocks, family) {
     design = model$joint$design[seq_len(2 * rows), , drop = FALSE]
   )))
   picks <- do.call(cbind, lapply(predictors, `[[`, "picks"))
-  fields <- Map(function(own, name) list(field = own$field, columns = model$blocks[[name]]$columns), predictors, names)
+  fields <- lapply(1:2, function(k) {
+    list(field = predictors[[k]]$field, columns = model$blocks[[names[k]]]$columns)
+  })
   variances <- if (is.null(fit$variances)) numeric(nrow(model$x)) else fit$variances
-  whole <- lapply(c(mode = "mode", skew = "skew"), function(name) unlist(lapply(parts, `[[`, name), FALSE, FALSE))
-  list(parts = parts, whole = c(whole, list(
+  list(parts = parts, whole = list(
+    mode = c(parts[[1]]$mode, parts[[2]]$mode), skew = c(parts[[1]]$skew, parts[[2]]$skew),
     inner = sparse_cross(private$to_effects, laplace_solve_inner(fit$factor, picks)) * fit$integrated,
     local = if (nrow(layers) > 2) field_local(fit, fields[[1]], fields[[2]]) else numeric(),
     outer_root = private$root, row_variances = unstacked_covariances(variances, layers), private = private
-  )))
+  ))
 }
 
 # The fit as one part sees it: with one predictor, on the part's own distinct rows, and one field `block`.

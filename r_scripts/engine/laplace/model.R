@@ -2,23 +2,24 @@
 # It needs Matrix, and mgcv for a smooth's basis.
 #
 # The `effects` are those of each block in turn, and then each predictor's fixed ones. The blocks' effects are
-# integrated out, and under REML the fixed effects too, except those of a `further` predictor: the extra zeros'.
+# integrated out, and under REML the fixed effects too, but for a `further` predictor's: the extra zeros'.
 # All else is an `outer` parameter: the blocks' own, the family's, and the remaining fixed effects.
 laplace_fit <- function(data, specification, cell, start, field) {
   predictors <- lapply(setNames(nm = names(specification$sides)), function(name) {
     laplace_predictor(linear_design(name, data, specification, cell), name, data, specification, cell)
   })
   predictors$cond$field <- field
-  fit <- laplace_best(predictors, laplace_likelihood(predictors$cond$records, specification), specification, start)
+  likelihood <- laplace_likelihood(predictors$cond$records, specification)
+  fit <- laplace_best(predictors, likelihood, specification, start)
   laplace_estimates(fit, fit$predictors, specification)
 }
 
 # Adds to a predictor's design its blocks.
 laplace_predictor <- function(design, name, data, specification, cell) {
+  random <- random_blocks(as_formula(specification$sides[[name]]), design$cells, cell)
   c(design, list(
     x = slot_matrix(design$basis$slots, sparse = TRUE), is_further = name != "cond",
-    random = laplace_named(random_blocks(as_formula(specification$sides[[name]]), design$cells, cell), design),
-    penalised = laplace_named(smooth_blocks(design$smooths), design)
+    random = laplace_named(random, design), penalised = laplace_named(smooth_blocks(design$smooths), design)
   ))
 }
 
@@ -45,7 +46,7 @@ laplace_best <- function(predictors, likelihood, specification, start) {
 }
 
 # `z`, `x` and `further` are the stacked designs of the blocks, of the fixed effects, and of the further
-# predictors'. `fixed` has the places of x among the effects, `terms` their names, and `back` is as in a basis.
+# predictors'. `fixed` has the places of x among the effects, `terms` their names, and `back` is a basis's.
 # `joint` is the system of z and x, whose pattern also has the entries of any `blanks`.
 laplace_model <- function(predictors, elements, likelihood) {
   stacked <- function(x, predictor) stack_columns(x, likelihood$layers, predictor)
@@ -59,7 +60,8 @@ laplace_model <- function(predictors, elements, likelihood) {
   backs <- lapply(own, function(predictor) predictor$basis$back)
   model <- list(
     x = x, z = z, further = laplace_bind(designs[is_further], rows), blocks = blocks, likelihood = likelihood,
-    fixed = ncol(z) + seq_len(ncol(x)), back = if (length(own) > 1) as.matrix(Matrix::bdiag(backs)) else backs[[1]],
+    fixed = ncol(z) + seq_len(ncol(x)),
+    back = if (length(own) > 1) as.matrix(Matrix::bdiag(backs)) else backs[[1]],
     terms = unlist(lapply(own, function(predictor) paste0(predictor$prefix, predictor$terms)))
   )
   model$blanks <- joint_blanks(model, predictors, elements)

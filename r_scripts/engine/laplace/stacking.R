@@ -26,9 +26,9 @@ stack_products <- function(layers) {
   layers[, rep(count, length(count)), drop = FALSE] * layers[, rep(count, each = length(count)), drop = FALSE]
 }
 
-# The likelihood on the stack, whose `layers` it may choose itself. A predictor is zero in rows that it has not
-# `seen`. Its `w1` has a column for the derivative in each predictor, and `convex` are weights that are never
-# negative, for where the Hessian is not positive definite.
+# The likelihood on the stack, whose `layers` it may choose itself. A predictor is zero in rows that it has
+# not `seen`. Its `w1` has a column for the derivative in each predictor, and `convex` are weights that are
+# never negative, for where the Hessian is not positive definite.
 laplace_stacked <- function(likelihood, rows) {
   count <- length(likelihood$level)
   layers <- if (is.null(likelihood$layers)) stack_layers(count) else likelihood$layers
