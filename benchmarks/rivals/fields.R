@@ -25,7 +25,9 @@ own <- switch(arguments[4],
   l = list(family = poisson_link, anisotropy = TRUE, share_range = FALSE),
   o = list(family = delta_gamma(), spatiotemporal = list("off", "iid"), anisotropy = TRUE, reml = FALSE),
   p = list(spatiotemporal = "off", spatial_varying = ~ 0 + trend, reml = FALSE),
-  q = list(formula = density ~ log(depth) + I(log(depth)^2), spatiotemporal = "rw", extra_time = gaps, reml = FALSE)
+  q = list(
+    formula = density ~ log(depth) + I(log(depth)^2), spatiotemporal = "rw", extra_time = gaps, reml = FALSE
+  )
 )
 if (arguments[4] == "q") years <- calendar
 with_time <- function(table) transform(table, level = factor(year), trend = (year - 2010) / 5)

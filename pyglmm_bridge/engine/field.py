@@ -103,7 +103,8 @@ class Field:
     def from_r(self, value: Mapping[str, Any]) -> "FittedField":
         """R has the layers of the terms that it kept, in the order in which it was given them."""
         values = {name: float(found[0]) for name, found in dict(value["parameters"] or {}).items()}
-        parameters, layers, used = {}, {}, 0
+        parameters: dict[str, float] = {}
+        layers, used = {}, 0
         for term in self.terms:
             if (variance := values.get(self._term_for_r(term)["variance"])) is not None:
                 count = 1 if term.by_year == "off" else len(self.years)

@@ -247,7 +247,7 @@ def _check_index_factors(analysis: Analysis, roles: Roles) -> None:
 
 def _check_time(analysis: Analysis, roles: Roles) -> None:
     year, side = analysis.year, roles.of_rate
-    fields_carry_time = analysis.space is not None and analysis.space.by_year in ("ar1", "rw")
+    fields_carry_time = analysis.space is not None and analysis.space.fullest_by_year in ("ar1", "rw")
     has_term = {year, *time_copies(year)} & set(side.fixed_part.columns)
     if not (has_term or any(is_random_time(term, year) for term in side.random) or fields_carry_time):
         raise AnalysisError(

@@ -125,7 +125,7 @@ field_start <- function(field, terms, stride, earlier) {
     rows[[term$variance]] <- c(start, 1e-8, 20, term$patches / 5)
   }
   for (name in unique(ranges)) {
-    # With a range each, the lasting fields start the broader. Where the two start alike, the search can stall.
+    # With a range each, the lasting fields start the broader. From equal ranges the search can stall.
     is_broader <- name == ranges[1] && any(ranges != name)
     in_km <- c(guess(name, field$ranges[2] * if (is_broader) 3 else 1), field$ranges[-2])
     rows[[name]] <- c(log(in_km), sum(patches[ranges == name]) / 10)

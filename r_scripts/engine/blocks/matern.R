@@ -1,7 +1,7 @@
-# The precision of one Matern field of smoothness 1 on a mesh, by the SPDE method of Lindgren, Rue and Lindstrom
-# (2011). With K = kappa^2 C + G, a field whose SD is 1 has the precision K C^-1 K / (4 pi kappa^2).
-# The anisotropy H has determinant 1, and a triangle of area A adds e_i' inverse(H) e_j / (4 A) to G, where e_i
-# is the edge that faces vertex i. So G is a sum of three fixed matrices, weighted by the entries of inverse(H).
+# The precision of one Matern field of smoothness 1 on a mesh, by the SPDE method of Lindgren, Rue and
+# Lindstrom (2011). With K = kappa^2 C + G, a field whose SD is 1 has the precision K C^-1 K / (4 pi kappa^2).
+# The anisotropy H has determinant 1, and a triangle of area A adds e_i' inverse(H) e_j / (4 A) to G, where
+# e_i is the edge that faces vertex i. So G is a sum of three fixed matrices, with weights from inverse(H).
 
 # Linear finite elements. `terms` has, at the entries (i, j): the lumped C, the three parts G_a, and the nine
 # G_a C^-1 G_b. `system` factorises K, and `of_k` has C and the G_a at its entries.
@@ -55,8 +55,8 @@ matern_stretch <- function(ratio, bearing) {
   log(ratio) * c(-cospi(bearing / 90), sinpi(bearing / 90))
 }
 
-# The entries `x` and the `log_det` of a field whose SD is 1, with their derivatives in the logarithm of the range
-# and in `stretch`, which is empty for an isotropic field. d log|K| = trace(inverse(K) dK).
+# The entries `x` and the `log_det` of a field whose SD is 1, with their derivatives in the logarithm of the
+# range and in `stretch`, which is empty for an isotropic field. d log|K| = trace(inverse(K) dK).
 matern_precision <- function(elements, log_range, stretch) {
   k2 <- 8 * exp(-2 * log_range)
   count <- length(elements$mass)

@@ -1,6 +1,6 @@
 # What an index needs of a fit with fields. Its quantities are the coefficients, then each surface of
-# blocks/field.R in each year at the mesh's vertices, and last the logarithm of a normal model's sigma. "Inner"
-# means given the outer parameters, among which are all the fixed effects under maximum likelihood.
+# blocks/field.R in each year at the mesh's vertices, and last the logarithm of a normal model's sigma.
+# "Inner" means given the outer parameters, among which are all the fixed effects under maximum likelihood.
 #   mode           the quantities' estimates
 #   inner          their inner covariance with the coefficients
 #   local          the inner covariance among each triangle's corners: see field_local()
@@ -39,7 +39,8 @@ field_posterior <- function(fit, picks, described, family) {
     parameters = as.list(described$covariance), layers = described$modes,
     private = list2env(list(
       factor = fit$factor, to_effects = to_effects, effects_root = fit$outer_root, root = root,
-      prior = laplace_symmetric(fit$system, fit$prior), effects = fit$effects, skew = fit$adjoint * fit$integrated,
+      prior = laplace_symmetric(fit$system, fit$prior), effects = fit$effects,
+      skew = fit$adjoint * fit$integrated,
       hessian = laplace_symmetric(fit$system, fit$prior + laplace_weighted(fit$system, fit$rows$w)),
       design = design[seq_len(nrow(design) / nrow(stack) * ncol(stack)), , drop = FALSE]
     ))
