@@ -3,7 +3,7 @@
     python benchmarks/speed.py [--only PATTERN] [--release CHECKOUT] [--limit 600] [--repeats 3]
 
 Every timing is a process of its own, on simulated records. The whole table takes 45 minutes; the peers
-need `pip install ".[bench]"`.
+need `pip install ".[bench]"`. No run here makes a report: speed_default.py times the default command.
 """
 
 import subprocess
@@ -87,8 +87,8 @@ def against_script(bench: Bench, n: int, vessels: bool = False, report: bool = F
     return ours, bench.rival("glmm.R", bench.records("lines.csv", n), "vessels" if vessels else "plain")
 
 
-def against_release(bench: Bench, path: Path) -> tuple[Run, Run]:
-    return bench.ours(path), bench.ours(path, release=True)
+def against_release(bench: Bench, path: Path, report: bool = False) -> tuple[Run, Run]:
+    return bench.ours(path, report), bench.ours(path, report, release=True)
 
 
 def one_fit(bench: Bench, n: int, family: str, rival: str) -> tuple[Run, Run]:
@@ -128,9 +128,7 @@ def rows(bench: Bench) -> list[Row]:
     script, fit = partial(against_script, bench), partial(one_fit, bench)
     found = [
         Row("delta-lognormal, 200,000", "R script", lambda: script(LARGE), 15),
-        Row("the same, with the report", "R script", lambda: script(LARGE, report=True), 5),
         Row("delta-lognormal, 20,000", "R script", lambda: script(SMALL)),
-        Row("the same, with 500 vessels and a covariate", "R script", lambda: script(SMALL, vessels=True), 5),
         Row("`pg.lmer` and its coefficients, 200,000", "lmerTest", lambda: fit(LARGE, "gaussian", "R"), 10),
         Row("`pg.glmmtmb`, binomial, 200,000", "glmmTMB", lambda: fit(LARGE, "binomial", "R"), 3, 5e-3),
         Row("`pg.glmmtmb`, nbinom2, 200,000", "glmmTMB", lambda: fit(LARGE, "nbinom2", "R"), 3),
@@ -144,9 +142,6 @@ def rows(bench: Bench) -> list[Row]:
             measure = partial(fit, n, "gaussian", peer)
             found.append(Row(f"`pg.lmer` alone, {n:,}", peer.replace("_", "-"), measure, target, 1e-4))
     if bench.release:
-        found.append(
-            Row("delta-GLM, 3,400", "release", lambda: against_release(bench, delta_glm(bench, 0)), 1.5)
-        )
         for name, model in {"delta-gamma": "gamma", "Tweedie": "tweedie"}.items():
             measure = partial(lambda model: against_release(bench, analysis(bench, LARGE, model)), model)
             found.append(Row(f"{name}, 200,000", "release", measure, 3, 1e-4, gigabytes=1.2))

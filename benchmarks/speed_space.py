@@ -149,6 +149,7 @@ def rows(bench: Bench) -> list[Row]:
         Row(f"smooths, {model}, 100,000", rival, partial(smooths, bench, rival, model), *terms)
         for model in ("lognormal", "tweedie")
         for rival, terms in {"gam": (5, 1e-3, 0.03), "bam": (None, 0.02, 0.1)}.items()
+        if (model, rival) != ("lognormal", "bam")  # speed_default.py has that row.
     ]
     has_peer = subprocess.run(["Rscript", "-e", "library(sdmTMB)"], capture_output=True).returncode == 0
     for case, (title, *_) in COD.items() if has_peer and DATA.exists() else ():

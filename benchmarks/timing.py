@@ -59,6 +59,7 @@ class Bench:
     limit: float
     repeats: int
     release: Path | None
+    scale: float = 1
 
     def __post_init__(self) -> None:
         self.measure = cache(self._measure)
@@ -68,7 +69,9 @@ class Bench:
         if not path.exists():
             path.parent.mkdir(exist_ok=True)
             # A child's peak memory starts from its parent's, so this process must stay small.
-            subprocess.run([sys.executable, self.script, "--write", str(n), path], check=True)
+            subprocess.run(
+                [sys.executable, self.script, "--write", str(round(n * self.scale)), path], check=True
+            )
         return path
 
     def ours(self, analysis: Path, report: bool = False, release: bool = False) -> Run:
@@ -109,12 +112,15 @@ class Bench:
         return Run(seconds, gigabytes, None if status else pd.read_csv(out))
 
 
-def benchmark(script: str, description: str, rows: Callable[[Bench], list[Row]]) -> None:
+def benchmark(script: str, description: str, rows: Callable[[Bench], list[Row]], limit: float = 600) -> None:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--only", default="", help="run the rows whose names match this pattern")
     parser.add_argument("--release", type=lambda path: Path(path).resolve(), help="an earlier checkout")
-    parser.add_argument("--limit", type=float, default=600, help="seconds after which a run is stopped")
+    parser.add_argument("--limit", type=float, default=limit, help="seconds after which a run is stopped")
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--scale", type=float, default=1, help="for a trial: 0.1 simulates a tenth of the records"
+    )
     options = parser.parse_args()
     print(
         "| work | against | ours | theirs | times faster | target | differs by "
@@ -122,7 +128,7 @@ def benchmark(script: str, description: str, rows: Callable[[Bench], list[Row]])
     )
     disagreeing = []
     with tempfile.TemporaryDirectory() as folder:
-        bench = Bench(script, Path(folder), options.limit, options.repeats, options.release)
+        bench = Bench(script, Path(folder), options.limit, options.repeats, options.release, options.scale)
         for row in (row for row in rows(bench) if re.search(options.only, f"{row.work} | {row.against}")):
             ours, theirs = row.measure()
             ratio, gaps = theirs.seconds / ours.seconds, _gaps(ours, theirs, row)
