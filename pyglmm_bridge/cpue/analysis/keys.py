@@ -133,9 +133,9 @@ class AnalysisKeys(RecordKeys):
     )
     select: Literal["aic", "bic", "deviance", "none"] | None = Field(
         default=None,
-        description='Chooses among the formula\'s fixed terms, in each part separately. `"aic"` and `"bic"` '
-        'drop terms one by one. `"deviance"` adds them one by one, by the deviance that they explain. By '
-        "default every term is kept.",
+        description="Chooses among the formula's fixed terms, in each part separately. The year and the "
+        'random terms always stay. `"aic"` and `"bic"` drop terms one by one. `"deviance"` adds them one by '
+        "one, by the deviance that they explain. By default every term is kept.",
     )
     select_threshold: float = Field(
         default=1.0,
