@@ -72,5 +72,6 @@ def _definitions(text: str) -> str:
         term, meaning = f"`{names}`", textwrap.dedent(below).strip()
         if kind and meaning:
             term += f" ({kind})"
-        entries.append(f"{term}\n:   {textwrap.indent(meaning or kind, '    ').lstrip()}")
+        definition = textwrap.indent(meaning or kind, "    ").lstrip()
+        entries.append(f"{term}\n:   {definition}" if definition else term)
     return "\n\n".join(entries)
