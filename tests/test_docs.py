@@ -4,6 +4,7 @@ A page's blocks run in order in an empty folder that has a copy of examples/. A 
 """
 
 import contextlib
+import io
 import os
 import re
 import shlex
@@ -28,17 +29,16 @@ DECIMAL = re.compile(r"\d+\.\d+")
 
 # What a test cannot run: a command that matches one of these, or a Python block that does.
 EXCUSED = {
-    "installs software": r"^(sudo apt-get|pip install|python3 -m venv|source \S+/activate)|install\.packages",
-    "runs this suite, or sets it up": r"^(make (demo|test)|bash scripts/newest_r\.sh)",
+    "installs software": r"^(sudo apt-get|pip install|python3 -m venv|micromamba |source \S+/activate)",
+    "runs this suite, or sets it up": r"^(make (demo|test|lowest|lock)|bash scripts/newest_r\.sh)",
     "needs Docker, or its saved image": r"^(docker |sha256sum --check pyglmm\.tar)",
-    "is for macOS or Windows": r"^(xcode-select|brew |py -m venv|\.venv\\|set RPY2)",
     "needs a cluster": r"tcp://scheduler",
     "is a benchmark": r"^python benchmarks/",
 }
 # A report takes far longer than its fit, so only these commands draw theirs. The rest get --no-report.
 REPORTED = {"pyglmm demo", "pyglmm run spatial.toml --out spatial"}
-# The pages whose `text` blocks are held to what the command before them prints.
-TRANSCRIPTS = {"tutorial.md"}
+# The pages whose `text` blocks are held to what the block before them prints.
+TRANSCRIPTS = {"tutorial.md", "first-model.md"}
 
 
 def name(page):
@@ -157,13 +157,15 @@ def test_the_blocks_run(page, given, tmp_path, monkeypatch):
     for kind, code in blocks(page):
         if kind == "python":
             if not is_excused(code):
-                exec(code, namespace)
-        elif kind in ("sh", "bat"):
+                with contextlib.redirect_stdout(io.StringIO()) as output:
+                    exec(code, namespace)
+                printed = output.getvalue()
+        elif kind == "sh":
             printed = "\n".join(run_command(each) for each in commands(code) if not is_excused(each))
         elif kind == "toml":
             run_toml(code)
         else:
-            assert kind == "text", f"Mark this block as python, sh, bat, toml or text:\n{code}"
+            assert kind == "text", f"Mark this block as python, sh, toml or text:\n{code}"
             if page.name in TRANSCRIPTS:
                 check_transcript(code, printed)
 
