@@ -4,7 +4,7 @@ Run: python benchmarks/help_pages.py
 
 An example is a statement that fits a model or asks something of one, in the pages of lme4 1.1-31,
 glmmTMB 1.1.5 and emmeans 1.8.4. R's side runs in a separate Rscript process, and needs the R package
-HSAUR3 unless lme4 has the data set toenail. The count is published in docs/guides/for-r-users.md.
+HSAUR3 unless lme4 has the data set toenail. The count is published in docs/methods/agreement.md.
 The exit status is 1 if an example's numbers differ.
 """
 

@@ -30,7 +30,7 @@ import pyglmm_bridge as pg
 from pyglmm_bridge.cpue import pipeline
 from pyglmm_bridge.cpue.checks import narrow_limit_notices
 
-# The three checks of docs/guides/checks.md.
+# Support, rivals and narrow intervals: see docs/methods/checks.md.
 TIMED = {
     "support": pipeline.find_support,
     "rivals": pipeline.find_rivals,

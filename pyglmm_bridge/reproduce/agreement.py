@@ -13,7 +13,7 @@ from .run import Run
 
 @dataclass(frozen=True)
 class Tolerance:
-    """The largest relative differences that pass. docs/guides/verify.md has the measurements behind them."""
+    """The largest relative differences that pass. docs/guides/verify.md gives the reasons for them."""
 
     index: float
     se: float

@@ -190,7 +190,7 @@ def test_one_catch_in_grams_fails_the_checks_and_has_one_warning(model, n):
     row = with_one_catch_in_grams(tows)
     result = fit(tows, model)
     assert f"far beyond the rest: row {row}" in failed(result)
-    # The bound is that of docs/guides/warnings.md, which allows a small sample much skew.
+    # The bound is that of docs/methods/checks.md, which allows a small sample much skew.
     residuals = result.residuals.query("part != 'presence'").residual
     beyond = abs(skew(residuals)) > 0.5 + 2 * np.sqrt(6 / len(residuals))
     assert ("skewed" in failed(result)) == beyond == ((model, n) not in SKEW_WITHIN_BOUND)
