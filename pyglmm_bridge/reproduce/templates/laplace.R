@@ -195,7 +195,9 @@ outer_slope <- function(mode, inner) {
   own <- mode$records
   # With H = L L', a predictor's variance is the squared length of its column of inverse(L) Z'.
   lower <- tril(drop0(as(mode$factor, "sparseMatrix")))
-  half <- solve(lower, t(own$z[, inner, drop = FALSE])[mode$factor@perm + 1, , drop = FALSE])
+  right <- t(own$z[, inner, drop = FALSE])[mode$factor@perm + 1, , drop = FALSE]
+  is_full <- nnzero(lower) > 200 * nrow(lower)  # as where the years' fields are linked; dense is then quicker
+  half <- if (is_full) solve(mode$factor, as.matrix(right), system = "L") else solve(lower, right)
   eta <- matrix(own$z %*% mode$u, own$rows)
   variances <- matrix(colSums(half^2), own$rows)
   if (ncol(eta) == 2) {
