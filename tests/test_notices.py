@@ -45,18 +45,28 @@ def notices_in_the_source():
                 )
 
 
+def codes_of_rivals():
+    """Those that are given to a Rival. They share one call, which takes `rival.code`."""
+    for path in (ROOT / "pyglmm_bridge/cpue/checks/rivals").glob("*.py"):
+        for call in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(call, ast.Call) and ast.unparse(call.func) == "Rival":
+                yield call.args[1].value
+
+
 def test_every_template_and_gist_has_its_values():
     """Many notices are rare, and one that lacked a value would stop an analysis."""
     found = list(notices_in_the_source())
     assert len(found) > 100
     for file, code, template, given in found:
         gist = CODES[code].gist if isinstance(code, str) else ""
+        if isinstance(code, ast.Name) and code.id == "rival":
+            gist = " ".join(CODES[each].gist for each in codes_of_rivals())
         assert fields(template) | fields(gist) == given, (file, code)
 
 
 def test_every_code_is_raised_somewhere_and_has_a_gist_if_it_matters():
     raised = {code for _, code, _, _ in notices_in_the_source() if isinstance(code, str)}
-    assert set(CODES) - raised == {"r-message"}  # It shares one call with r-warning.
+    assert set(CODES) - raised - set(codes_of_rivals()) == {"r-message"}  # It shares one call with r-warning.
     assert [code for code, kind in CODES.items() if bool(kind.gist) == (kind.affects == "nothing")] == []
 
 

@@ -125,8 +125,12 @@ def find_rivals(found: Estimated) -> Rivals:
 
 
 def _not_tried(name: str, error: Exception) -> Notice:
-    template = 'The rival model "{name}" could not be worked out, so that check was not made. {error}'
-    return Notice.of("rival-failed", template, error=error, **public(name=name))
+    return Notice.of(
+        "rival-failed",
+        'The rival model "{name}" could not be worked out, so that check was not made. {error}',
+        error=error,
+        **public(name=name),
+    )
 
 
 def _table(study: Study, trials: list[_Trial]) -> pd.DataFrame:
