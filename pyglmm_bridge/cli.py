@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +12,7 @@ import typer
 
 from . import __version__
 from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
+from .report.drawer import drawing
 from .stopping import exit_on_termination
 
 app = typer.Typer(
@@ -47,11 +49,12 @@ def _options(
 @app.command()
 def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False, docx: Docx = False) -> None:
     """Simulate a fishery, and take it from records to report."""
-    from .demo import write_demo
-    from .output.folder import writing
+    with drawing(not no_report):
+        from .demo import write_demo
+        from .output.folder import writing
 
-    with writing(out) as staging:
-        text = write_demo(staging, not no_report, docx)
+        with writing(out) as staging:
+            text = write_demo(staging, not no_report, docx)
     print(text)
     _say_where(out, not no_report)
 
@@ -110,16 +113,18 @@ def run(
     docx: Docx = False,
 ) -> None:
     """Run an analysis, and write its output folder."""
-    from . import api
-    from .cpue.analysis.files import read_analysis
-    from .output.folder import check_target
-    from .saving import check_docx
+    with drawing(not no_report):
+        from . import api
+        from .cpue.analysis.files import read_analysis
+        from .output.folder import check_target
+        from .saving import check_docx
 
-    check_docx(not no_report, docx)
-    check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
-    result = api.run(analysis, jobs=jobs)
-    result.save(out, report=not no_report, docx=docx)
-    print(result)
+        check_docx(not no_report, docx)
+        check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
+        result = api.run(analysis, jobs=jobs)
+        with suppress(OSError):  # A closed pipe must not cost the folder. It is reported by the next print.
+            print(result, flush=True)
+        result.save(out, report=not no_report, docx=docx)
     if result.variants:
         _show_comparison(out)
     _say_where(out, not no_report)

@@ -102,7 +102,7 @@ def write_demo(folder: Path, report: bool, docx: bool = False) -> str:
     write_csv(tows, folder / "tows.csv")
     (folder / "analysis.toml").write_text(ANALYSIS, encoding="utf-8")
     result = run(folder / "analysis.toml")
-    write_result({**result._tables(report), "truth": truth}, result._source.manifest, folder, report, docx)
+    write_result(result._source, folder, report, docx, more_tables={"truth": truth})
     return f"{result!r}\n\n{_side_by_side(result, truth)}"
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from .errors import AnalysisError, OutputError
 from .notices import notices_table
 from .output.folder import writing
-from .output.store import Source, all_tables
+from .output.store import Source
 from .report.view import Run
 from .saving import check_docx, write_result
 
@@ -155,7 +155,7 @@ class Result:
         check_docx(report, docx)
         with writing(folder, private=self._source.manifest.private is not None) as staging:
             variants = {name: each._source for name, each in self._variants.items()}
-            write_result(self._tables(report), self._source.manifest, staging, report, docx, variants)
+            write_result(self._source, staging, report, docx, variants)
 
     def plot(self, name: str = "index") -> "Figure":
         """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""
@@ -193,9 +193,6 @@ class Result:
         source = self._source
         truth = source.table("truth") if "truth" in source.names(False) else None
         return Run(source.table, source.manifest, truth)
-
-    def _tables(self, report: bool) -> dict[str, pd.DataFrame]:
-        return all_tables(self._source, report)
 
     def __repr__(self) -> str:
         from .output.terminal import summary_text

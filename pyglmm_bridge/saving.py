@@ -14,7 +14,11 @@ from .notices import Notice, notices_table, warn
 from .output.as_run import write_as_run
 from .output.store import PRIVATE, Source, all_tables, write_tables
 from .output.variants import COMPARISON, VARIANTS, relaying
+from .report.drawer import Drawer, drawing
 from .reproduce import write_script
+
+# The tables that need refits, and the checks, which come after them.
+_MADE_LAST = {"distributions", "retrospective", "steps", "deviance", "checks"}
 
 
 class _Run(NamedTuple):
@@ -34,15 +38,45 @@ def check_docx(report: bool, docx: bool) -> None:
 
 
 def write_result(
-    tables: dict[str, pd.DataFrame],
-    manifest: Manifest,
+    source: Source,
     folder: Path,
     report: bool,
     docx: bool = False,
     variants: Mapping[str, Source] | None = None,
+    more_tables: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
     """Fill an empty folder."""
-    variants, tables = variants or {}, tables | {"notices": notices_table(manifest.notices)}
+    with drawing(report) as drawer:
+        # A confidential run's figures must wait until all its tables are made, and have been screened.
+        early = None if source.manifest.analysis.confidential else drawer
+        tables = _make_tables(source, report, more_tables or {}, early)
+        _write_runs(tables, source.manifest, folder, report, docx, variants or {}, drawer)
+
+
+def _make_tables(
+    source: Source, report: bool, more: Mapping[str, pd.DataFrame], drawer: Drawer | None
+) -> dict[str, pd.DataFrame]:
+    """The quick ones come first, so that most figures can be drawn during the refits."""
+    names = source.names(report)
+    if drawer:
+        drawer.expect(source.manifest, [*names, *more])
+        drawer.give(more)
+    for name in sorted(names, key=lambda name: name in _MADE_LAST):
+        table = source.table(name)
+        if drawer:
+            drawer.give({name: table})
+    return {**all_tables(source, report), **more, "notices": notices_table(source.manifest.notices)}
+
+
+def _write_runs(
+    tables: dict[str, pd.DataFrame],
+    manifest: Manifest,
+    folder: Path,
+    report: bool,
+    docx: bool,
+    variants: Mapping[str, Source],
+    drawer: Drawer | None,
+) -> None:
     with relaying(manifest.analysis.accept):
         runs: dict[str | None, _Run] = {None: _Run(tables, manifest, tables if report else None)}
         for name, variant in variants.items():
@@ -52,7 +86,7 @@ def write_result(
             runs = _keep_private(runs, folder)
         for key, run in runs.items():
             with relaying(run.manifest.analysis.accept, key, manifest.warnings if key else ()):
-                _write_run(run, folder / _place(key), docx)
+                _write_run(run, folder / _place(key), docx, drawer)
         _write_keys(manifest, {name: each.manifest for name, each in variants.items()}, folder)
         if variants:
             from .report.compare import compare_variants
@@ -111,7 +145,7 @@ def _keep_private(runs: dict[str | None, _Run], folder: Path) -> dict[str | None
     return found
 
 
-def _write_run(run: _Run, folder: Path, docx: bool) -> None:
+def _write_run(run: _Run, folder: Path, docx: bool, drawer: Drawer | None) -> None:
     tables, manifest, drawn = run
     if manifest.analysis.confidential and not manifest.private_tables:
         raise OutputError("This confidential result was made without codes for its vessels. Run it again.")
@@ -126,4 +160,4 @@ def _write_run(run: _Run, folder: Path, docx: bool) -> None:
     if drawn:
         from .report.page import write_page
 
-        write_page(drawn, manifest, folder, docx=docx)
+        write_page(drawn, manifest, folder, docx, drawer)

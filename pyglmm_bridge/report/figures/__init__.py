@@ -24,7 +24,7 @@ from . import (
 from .canvas import Plot, draw
 
 # What makes the figures of each kind, and what an analysis needs to have any.
-_KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
+KINDS: dict[str, tuple[Callable[[Run], Iterator[Plot]], str]] = {
     "index": (index_plots.index, "an index"),
     "relative": (index_plots.relative, "a positive index in the years of relative_to"),
     "rivals": (index_plots.rivals, "a model that has a rival"),
@@ -72,7 +72,7 @@ _OF_SERIES |= {"influence", "cdi", "steps", "retrospective", "rivals"}
 def plots(run: Run, kind: str) -> dict[str, Plot]:
     """The figures of one kind, each under a name that any file system takes."""
     named: dict[str, Plot] = {}
-    for plot in () if run.is_one_year and kind in _OF_SERIES else _KINDS[kind][0](run):
+    for plot in () if run.is_one_year and kind in _OF_SERIES else KINDS[kind][0](run):
         words = f"{kind} {plot.subject[:40]} {'' if plot.part == 'main' else plot.part}"
         plain = unicodedata.normalize("NFKD", words).encode("ascii", "ignore").decode().lower()
         name = stem = "-".join(re.findall(r"\w+", re.sub(r"\(1 \|", "", plain)))
@@ -87,8 +87,8 @@ def plots(run: Run, kind: str) -> dict[str, Plot]:
 def figure_named(run: Run, name: str) -> Figure:
     """The figure that figures/ holds under this name."""
     kind = name.split("-")[0]
-    if kind not in _KINDS:
-        raise AnalysisError(f"There is no figure '{name}'. {suggest(kind, _KINDS)}")
+    if kind not in KINDS:
+        raise AnalysisError(f"There is no figure '{name}'. {suggest(kind, KINDS)}")
     found = _some_plots(run, kind)
     if name not in found and (name != kind or len(found) > 1):
         raise AnalysisError(f"There is no figure '{name}'. The choices are: {listing(found, 30)}.")
@@ -121,7 +121,7 @@ def warn_of_missing(letters: Iterable[str]) -> None:
 def _some_plots(run: Run, kind: str) -> dict[str, Plot]:
     found = plots(run, kind)
     if not found:
-        needs = "two or more years" if run.is_one_year and kind in _OF_SERIES else _KINDS[kind][1]
+        needs = "two or more years" if run.is_one_year and kind in _OF_SERIES else KINDS[kind][1]
         raise AnalysisError(f"This result has no {kind} figure, which needs {needs}.")
     return found
 

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 
+from ..drawer import Images
 from .fast_ticks import use_fast_ticks
 
 WIDTH = 7.0
@@ -94,8 +94,8 @@ def draw(plot: Plot) -> tuple[Figure, set[str]]:
         return figure, _add_fonts(figure)
 
 
-def save(plot: Plot, stem: Path) -> tuple[bytes, set[str]]:
-    """Write the PNG and the SVG, laid out once for both. Returns the SVG, and what `draw` finds missing."""
+def render(plot: Plot) -> tuple[Images, set[str]]:
+    """The PNG and the SVG, laid out once for both; and what `draw` finds missing."""
     vector = io.BytesIO()
     with (
         style.context(["default", _STYLE]),
@@ -110,9 +110,7 @@ def save(plot: Plot, stem: Path) -> tuple[bytes, set[str]]:
         image = _png(np.asarray(canvas.buffer_rgba()))
         figure.set_layout_engine(None)
         figure.savefig(vector, format="svg", dpi=150, metadata=dict.fromkeys(["Date", "Creator"]))
-    stem.with_suffix(".png").write_bytes(image)
-    stem.with_suffix(".svg").write_bytes(vector.getvalue())
-    return vector.getvalue(), missing
+    return Images(image, vector.getvalue()), missing
 
 
 def _png(pixels: np.ndarray) -> bytes:
