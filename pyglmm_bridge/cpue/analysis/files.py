@@ -51,7 +51,9 @@ def _check_placement(keys: dict[str, Any], path: Path) -> None:
             if name in Analysis.model_fields and not isinstance(table, dict):
                 raise _misplaced(path, name, heading)
     variants = {f"variants.{name}": own for name, own in _table(keys.get("variants")).items()}
-    for name in ("data", "model", "formula"):
+    # A stratified mean has no formula, though its variants may.
+    required = ("data", "model") if keys.get("model") == "stratified" else ("data", "model", "formula")
+    for name in required:
         for heading, table in (keys | variants).items():
             if name not in keys and name in _table(table) and heading not in ("catches", "join"):
                 raise _misplaced(path, name, heading)
