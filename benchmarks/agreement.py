@@ -111,8 +111,8 @@ These comparisons are made by the commands that they name, and not by the one ab
   (`DESIGNS=150 pytest -s tests/reproduce/test_random_designs.py -k any`). On 51 designs that only our
   engine fits, they were at most 6e-6 and 2e-4 (the same with `DESIGNS=60`, `-k smooths` and `--timeout 0`).
 - **With sdmTMB.** `python benchmarks/agreement_sdmtmb.py` runs 18 models on a simulated survey of 800 tows.
-  Each agrees with sdmTMB 0.7.4 to 1e-6 in the index and 3e-4 in `log_se`. The tests also hold our fits of a
-  real Pacific cod survey to sdmTMB's, with anisotropy and the Poisson link among them.
+  Each agrees with sdmTMB 0.7.4 to 1e-6 in the index and 3e-4 in `log_se`. On a real Pacific cod survey,
+  the tests' models agree to 2e-6 and 2e-5. They include anisotropy and the Poisson link.
 - **With R's help pages.** Those of `lmer`, `glmer`, `glmmTMB` and `emmeans` have 31 examples that fit or
   question a model. Of those, 25 run from Python with R's numbers, 3 need a step by hand, and 3 need R
   (`python benchmarks/help_pages.py`).
