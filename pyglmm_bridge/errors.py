@@ -8,23 +8,67 @@ _MOST_CHOICES = 20
 
 
 class PyglmmError(Exception):
-    """The base of every error that pyglmm_bridge raises on purpose."""
+    """The base of every error that pyglmm_bridge raises on purpose.
+
+    Attributes
+    ----------
+    exit_status : int
+        The status with which the command `pyglmm` ends on this kind of error: 2, unless said otherwise.
+
+    Examples
+    --------
+    >>> try:
+    ...     pg.lmer("score ~ agee + (1 | site)", df)
+    ... except pg.PyglmmError as error:
+    ...     print(error)
+    data has no column 'agee'. Did you mean 'age'?
+    """
 
     exit_status = 2
 
 
 class VerificationError(PyglmmError):
-    """Plain R gave another index than the saved one."""
+    """Plain R gave another index than the saved one. `pyglmm verify` then ends with status 1.
+
+    No function of the Python interface raises it, but a script can compare the command's status with it.
+
+    Examples
+    --------
+    >>> pg.VerificationError.exit_status
+    1
+    """
 
     exit_status = 1
 
 
 class DataError(PyglmmError):
-    """The records cannot be read, or cannot support the model."""
+    """The records cannot be read, or cannot support the model.
+
+    Examples
+    --------
+    >>> pg.glm("score ~ age", df.assign(age=np.inf))
+    Traceback (most recent call last):
+    pyglmm_bridge.errors.DataError: 'age' is infinite or undefined in 300 of the rows, first at index 0,
+    where age is inf. Correct those rows, or leave them out.
+    """
 
 
 class AnalysisError(PyglmmError):
-    """A key, an argument or a formula is wrong. `key` names the analysis key to blame, if it is known."""
+    """A key, an argument or a formula is wrong.
+
+    Parameters
+    ----------
+    *args
+        The message.
+    key : str, optional
+        The analysis key to blame, if it is known. It is kept as the attribute `key`.
+
+    Examples
+    --------
+    >>> pg.standardize(logbook, model="tweedie", formula="year", catch="kg", efort="hours")
+    Traceback (most recent call last):
+    pyglmm_bridge.errors.AnalysisError: 'efort' is not a key of an analysis. Did you mean 'effort'?
+    """
 
     def __init__(self, *args: object, key: str | None = None) -> None:
         super().__init__(*args)
@@ -32,17 +76,46 @@ class AnalysisError(PyglmmError):
 
 
 class OutputError(PyglmmError):
-    """An output folder cannot be written or opened."""
+    """An output folder cannot be written or opened, or a result lacks the table that was asked for.
+
+    Examples
+    --------
+    >>> result.clusters
+    Traceback (most recent call last):
+    pyglmm_bridge.errors.OutputError: This result has no table of clusters, which needs a cluster recipe.
+    """
 
 
 class FitError(PyglmmError):
-    """R could not fit the model, or could not compute something from it."""
+    """R could not fit the model, or could not compute something from it. The exit status is 3.
+
+    Where a fit fails, the message gives the likely causes in your own column names, and then R's words. The
+    next fit is unaffected.
+
+    Examples
+    --------
+    >>> try:
+    ...     pg.glm("visits ~ age", df, "poisson", link="identity", offset="-age^2")
+    ... except pg.FitError:
+    ...     print("R found no valid starting values.")
+    R found no valid starting values.
+    """
 
     exit_status = 3
 
 
 class RSetupError(PyglmmError):
-    """R, an R package or a matching rpy2 is missing."""
+    """R, an R package or a matching rpy2 is missing. The exit status is 4.
+
+    It is raised when R is first needed, and not on import. `pyglmm doctor` says what to install.
+
+    Examples
+    --------
+    >>> try:
+    ...     line = pg.glm("score ~ age", df)
+    ... except pg.RSetupError as error:
+    ...     print(f"R is not ready: {error}")
+    """
 
     exit_status = 4
 
@@ -50,7 +123,21 @@ class RSetupError(PyglmmError):
 class PyglmmWarning(UserWarning):
     """Something that bears on a result, R's own warnings included.
 
-    `code` is one of those in docs/guides/warnings.md, and `affects` is "index", "limits" or "nothing".
+    Attributes
+    ----------
+    code : str
+        A stable name for the kind of warning. The manual explains each under Notices.
+    affects : str
+        What may be wrong: the "index", only its confidence "limits", or "nothing".
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always", pg.PyglmmWarning)
+    ...     aliased = pg.glm("score ~ age + I(2 * age)", df)
+    >>> [each.message.code for each in caught if each.category is pg.PyglmmWarning]
+    ['aliased']
     """
 
     code = ""

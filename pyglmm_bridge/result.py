@@ -41,8 +41,21 @@ class _Table:
 class Result:
     """A standardised index, with the tables behind it. It comes from `standardize`, `run` or `load`.
 
-    docs/reference/outputs.md describes every column. The tables from `curves` onwards are computed when first
-    asked for, and some of them refit the model.
+    Each table is a pandas DataFrame, and the manual describes its columns under Tables and files. The
+    report's diagnostic tables, such as `steps` and `retrospective`, are computed when first asked for, and
+    some of them refit the model. A loaded result has only the tables that were saved.
+
+    Printing a result gives the index as text. In a notebook it shows the worst warnings, the index's figure
+    and a short table. Neither hides anything of a confidential analysis: only a saved folder is made safe.
+
+    Examples
+    --------
+    >>> result.index[["year", "n", "index", "cv", "relative"]].round(2)
+       year    n  index    cv  relative
+    0  2021  150   8.70  0.07      1.24
+    1  2022  150   7.60  0.07      1.08
+    2  2023  150   6.27  0.07      0.89
+    3  2024  150   5.52  0.07      0.79
     """
 
     index = _Table("The index by year, with its uncertainty and the nominal CPUE.")
@@ -125,21 +138,29 @@ class Result:
 
     @property
     def variants(self) -> "dict[str, Result]":
-        """The result of each variant that ran. `info["variants"]` has the error of any that did not."""
+        """The result of each variant that ran, by name. `info["variants"]` has the error of any other."""
         return dict(self._variants)
 
     @property
     def fits(self) -> "dict[str, Fit]":
-        """Each part's fit: "presence" and "positive" for a delta model, and otherwise "main"."""
+        """Each part's `Fit`: "presence" and "positive" for a delta model, and otherwise "main".
+
+        A loaded result has no fits, and raises `OutputError`.
+        """
         return self._source.fits
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning, as a list. `notices` has their codes too."""
         return list(self._source.manifest.warnings)
 
     @property
     def notices(self) -> pd.DataFrame:
-        """Each warning's `code`, what it `affects`, whether it is `accepted`, and its `text`, worst first."""
+        """A table of the warnings, worst first.
+
+        It has each one's `code`, what it `affects` ("index", "limits" or "nothing"), whether the key `accept`
+        has `accepted` it, and its `text`. The manual explains each code under Notices.
+        """
         return notices_table(self._source.manifest.notices)
 
     @property
@@ -148,9 +169,28 @@ class Result:
         return self._source.manifest.as_dict()
 
     def save(self, folder: str | PathLike[str], report: bool = True, docx: bool = False) -> None:
-        """Write the output folder, whole or not at all. It must be new, empty, or an earlier run's.
+        """Write the output folder, whole or not at all.
 
-        `docx` adds the report as a Word file.
+        Parameters
+        ----------
+        folder : str or Path
+            It must be new, empty, or an earlier run's, which is then replaced.
+        report : bool
+            Whether to add report.html, its figures and its diagnostic tables. These usually take longer than
+            the fit.
+        docx : bool
+            Whether to add the report as a Word file too. This needs `report`.
+
+        Raises
+        ------
+        OutputError
+            If the folder holds something else, or cannot be written.
+
+        Examples
+        --------
+        >>> result.save("output", report=False)
+        >>> pd.read_csv("output/index.csv")["year"].tolist()
+        [2021, 2022, 2023, 2024]
         """
         check_docx(report, docx)
         with writing(folder, private=self._source.manifest.private is not None) as staging:
@@ -158,25 +198,110 @@ class Result:
             write_result(self._source, staging, report, docx, variants)
 
     def plot(self, name: str = "index") -> "Figure":
-        """Any figure of the report, by its name in figures/, such as "coverage" or "cdi-month-positive"."""
+        """Draw any figure of the report.
+
+        Parameters
+        ----------
+        name : str
+            The figure's name in the folder figures/, such as "coverage" or "cdi-month-positive". The manual
+            lists the names under Figures.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It shows in a notebook. Elsewhere use its `savefig`, since `plt.show()` does not open it.
+
+        Raises
+        ------
+        AnalysisError
+            If this result has no such figure. The message says what the figure needs, or lists the choices.
+
+        Examples
+        --------
+        >>> result.plot("parts").savefig("parts.png")
+        """
         from .report.figures import figure_named
 
         return figure_named(self._run, name)
 
     def plot_index(self, relative: bool = False) -> "Figure":
-        """The index with its limits and the nominal CPUE: in its own units, or relative."""
+        """Draw the index, with its confidence interval and the nominal CPUE.
+
+        Parameters
+        ----------
+        relative : bool
+            Whether to divide each series by its mean over the years of `relative_to`. By default the index is
+            in its own units.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            As from `plot`.
+
+        Examples
+        --------
+        >>> figure = result.plot_index(relative=True)
+        """
         return self.plot("relative" if relative else "index")
 
     def plot_effects(self, variable: str) -> "Figure":
-        """A fixed factor's effects, or a covariate's curve, with limits."""
+        """Draw a fixed factor's effects, or a covariate's curve, with confidence intervals.
+
+        Parameters
+        ----------
+        variable : str
+            A factor of the table `effects`, or a covariate of the table `curves`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            As from `plot`.
+
+        Examples
+        --------
+        >>> figure = result.plot_effects("area")
+        """
         return self._plot_of("effects", variable)
 
     def plot_residuals(self, part: str | None = None) -> "Figure":
-        """Quantile residuals. A delta model's `part` is "positive" (the default) or "presence"."""
+        """Draw the quantile residuals, which are standard normal if the model is right.
+
+        Parameters
+        ----------
+        part : str, optional
+            For a delta model, "positive" (the default) or "presence".
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            As from `plot`.
+
+        Examples
+        --------
+        >>> figure = result.plot_residuals("presence")
+        """
         return self._plot_of("residuals", None, part)
 
     def plot_influence(self, term: str | None = None, part: str | None = None) -> "Figure":
-        """Every term's influence by year; or the CDI plot of one term, named as in `.cdi`."""
+        """Draw how the terms move the index away from the nominal CPUE, year by year.
+
+        Parameters
+        ----------
+        term : str, optional
+            A term, named as in the table `cdi`, for its coefficient-distribution-influence (CDI) plot. By
+            default the figure has the influence of every term.
+        part : str, optional
+            For a delta model's CDI plot, "positive" (the default) or "presence". This needs `term`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            As from `plot`.
+
+        Examples
+        --------
+        >>> figure = result.plot_influence("area")
+        """
         if term is None and part is not None:
             raise AnalysisError(
                 "part chooses among a term's CDI plots. Name the term too, or leave part out."
@@ -200,6 +325,6 @@ class Result:
         return summary_text(self.index, self._source.manifest)
 
     def _repr_html_(self) -> str:
-        from .report.page.headline import notebook_html
+        from .report.page.notebook import notebook_html
 
         return notebook_html(self._run)

@@ -17,7 +17,9 @@ _WIDTH = 100
 
 def page() -> str:
     errors = [name for name in pg.__all__ if _is_error(getattr(pg, name))]
-    parts = [_OPENING]
+    # The package's own example makes the data that all the others use.
+    data = (pg.__doc__ or "").partition("Examples\n--------\n")[2]
+    parts = [_OPENING, "## The examples' data", _prose(data)]
     for name in dict.fromkeys([*_FIRST, *(name for name in pg.__all__ if name not in errors)]):
         parts += _entry("##", name, getattr(pg, name))
     parts.append("## Errors and warnings")

@@ -165,7 +165,8 @@ def test_only_figures_need_matplotlib_and_nothing_needs_r_or_pyplot(plain, tmp_p
         import sys, pyglmm_bridge as pg
         result = pg.load("run")
         result.save("copy", report=False)
-        assert "<table>" in result._repr_html_() and "matplotlib" not in sys.modules
+        assert "matplotlib" not in sys.modules
+        assert "<table>" in result._repr_html_()
         assert result.plot()._repr_png_().startswith(b"\\x89PNG")
         assert not {"matplotlib.pyplot", "rpy2"} & set(sys.modules)
     """

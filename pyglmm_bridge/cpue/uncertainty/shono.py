@@ -21,12 +21,39 @@ def delta_interval(
     *,
     level: float = 0.95,
 ) -> pd.DataFrame:
-    """A delta model's index with its limits, from each part's estimate and standard error.
+    """Combine the two parts of a delta model that was fitted elsewhere into an index with an interval.
 
-    `z` is the presence part's linear predictor, on the scale of `link` (logit, probit or cloglog),
-    and `u` the log of the positive mean. `zero_rate=True` says that `z` models zero catches rather
-    than positive ones. The two parts are taken as independent. Each argument is a number or one
-    value a year. Returns the columns index, se, log_se, lower and upper, on the index of any Series given.
+    The index is the chance of a catch times exp(`u`). Its standard error is by the delta method, with the
+    two parts taken as independent (Shono 2010). This needs no R.
+
+    Parameters
+    ----------
+    z, se_z : float or sequence
+        The presence part's linear predictor, on the scale of `link`, and its standard error. Each of
+        these, and of `u` and `se_u`, is one number or a value for each year.
+    u, se_u : float or sequence
+        The log of the mean positive CPUE, and its standard error. No bias correction is added, so for a
+        lognormal part add half the residual variance to `u` yourself if you want the mean.
+    link : str
+        "logit", "probit" or "cloglog".
+    zero_rate : bool
+        True if `z` models the chance of a zero, and not of a catch.
+    interval : str
+        "lognormal" for an interval that is symmetric on the log scale, or "normal".
+    level : float
+        The confidence level.
+
+    Returns
+    -------
+    DataFrame
+        The columns `index, se, log_se, lower, upper`. Its rows have the labels of any Series given.
+
+    Examples
+    --------
+    >>> pg.delta_interval(z=[0.0, 1.0], se_z=0.2, u=[2.0, 1.5], se_u=0.1).round(2)
+       index    se  log_se  lower  upper
+    0   3.69  0.52    0.14   2.80   4.87
+    1   3.28  0.37    0.11   2.62   4.09
     """
     for key, value, choices in [
         ("link", link, ("logit", "probit", "cloglog")),

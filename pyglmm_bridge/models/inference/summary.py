@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...engine.estimates import Estimates
 from ...families import FAMILIES, Normal
+from ...notices import worst_first
 from ..checks import fit_notices
 from ..fit_tables import Tables
 from ..model import Model
@@ -17,6 +18,8 @@ _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 _CELL_STYLE = "text-align: right; padding: 0.15em 0.6em"
 _WORD_COLUMNS = ("", " ", "Groups", "Name")
+# What a notebook shows of a fit.
+_MOST_ROWS, _MOST_NOTICES = 12, 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +51,29 @@ def _as_text(table: pd.DataFrame) -> str:
 
 
 def summarise(model: Model, tables: Tables) -> Summary:
+    blocks = _without_notices(model, tables)
+    if notices := fit_notices(model.specification, tables):
+        blocks.append("\n" + "\n".join(notice.text for notice in notices))
+    return Summary(tuple(blocks))
+
+
+def abridge(model: Model, tables: Tables) -> Summary:
+    """The summary for a notebook's cell: the worst notices under the heading, and long tables cut short."""
+    blocks, rest = [], _without_notices(model, tables)
+    notices = worst_first(fit_notices(model.specification, tables))
+    said = [f"Warning: {notice.text}" for notice in notices[:_MOST_NOTICES]]
+    if len(notices) > _MOST_NOTICES:
+        said.append(f"These are the worst {_MOST_NOTICES} of {len(notices):,} warnings. summary() has all.")
+    for block in [rest[0], *said, *rest[1:]]:
+        if isinstance(block, pd.DataFrame) and len(block) > _MOST_ROWS:
+            cut = f"These are the first {_MOST_ROWS} of {len(block):,} rows. summary() has all."
+            blocks += [block.head(_MOST_ROWS), cut]
+        else:
+            blocks.append(block)
+    return Summary(tuple(blocks))
+
+
+def _without_notices(model: Model, tables: Tables) -> list[str | pd.DataFrame]:
     specification, fit = model.specification, tables.estimates
     blocks: list[str | pd.DataFrame] = [_heading(model), _criteria(model, fit)]
     if tables.ranef:
@@ -79,9 +105,7 @@ def summarise(model: Model, tables: Tables) -> Summary:
         blocks.append("\nFitted by the sparse engine.")
     elif fit.diagnostics.handover:
         blocks.append(f"\nFitted by the literal call, as {fit.diagnostics.handover}.")
-    if notes := fit_notices(specification, tables):
-        blocks.append("\n" + "\n".join(note.text for note in notes))
-    return Summary(tuple(blocks))
+    return blocks
 
 
 def _heading(model: Model) -> str:

@@ -7,7 +7,6 @@ import pandas as pd
 from ...notices import Notice, worst_first
 from ..view import Run, for_group, split, with_article
 from .blocks import Column, Notes, Table, counts, decimals_for, numbers, words
-from .document import Block, fragment
 
 # The notices of refits, which the report gives in those refits' own sections.
 _ASIDES = {
@@ -126,13 +125,6 @@ def index_tables(run: Run) -> Iterator[Table]:
                 words("Note", rows.note),
             ],
         )
-
-
-def notebook_html(run: Run) -> str:
-    blocks: list[Block] = [f"{title(run)}. {subtitle(run)}.", *index_tables(run)]
-    if said := [notice.text for notice in worst_first(run.manifest.notices) if not notice.accepted]:
-        blocks.append(Notes("Warnings", said))
-    return fragment([*blocks, *_accepted(run)])
 
 
 def _alike(rows: pd.DataFrame, names: dict[str, str]) -> list[Column]:
