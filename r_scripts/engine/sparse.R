@@ -66,7 +66,14 @@ linear_design <- function(name, data, specification, cell) {
   texts <- specification$smooths[[name]]
   smooths <- if (length(texts)) smooth_terms(texts, specification$knots, data, rows)
   design <- smooth_design(plain, smooths)
-  basis <- sparse_basis(design, records$sizes)
+  # lmer works from the slots alone, and the Laplace engine from a sparse matrix however small.
+  as_matrix <- switch(specification$fitter,
+    lmer = NULL,
+    lm = ,
+    glm = slot_matrix,
+    function(slots, width) slot_matrix(slots, TRUE, width)
+  )
+  basis <- sparse_basis(design, records$sizes, as_matrix)
   list(
     records = records, cells = data[rows, , drop = FALSE], basis = basis, smooths = smooths,
     names = design$names, terms = design$names[basis$kept], parametric = length(plain$names),

@@ -18,7 +18,7 @@ laplace_fit <- function(data, specification, cell, start, field) {
 laplace_predictor <- function(design, name, data, specification, cell) {
   random <- random_blocks(as_formula(specification$sides[[name]]), design$cells, cell)
   c(design, list(
-    x = slot_matrix(design$basis$slots, sparse = TRUE), is_further = name != "cond",
+    x = design$basis$x, is_further = name != "cond",
     random = laplace_named(random, design), penalised = laplace_named(smooth_blocks(design$smooths), design)
   ))
 }

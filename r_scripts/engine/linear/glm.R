@@ -2,7 +2,7 @@
 
 # Fisher scoring on the rows' means, weighted by their sizes; a step that makes things worse is
 # halved. Returns NULL if the weighted design has lost rank.
-sparse_scoring <- function(x, means, sizes, family, beta = NULL) {
+sparse_scoring <- function(x, means, sizes, family, beta = NULL, root_at = sparse_rooter(x)) {
   deviance_at <- function(eta) sum(family$dev.resids(means, family$linkinv(eta), sizes))
   observed_weights <- family_of(family$family)$observed_weights
   if (is.null(beta)) {
@@ -18,7 +18,7 @@ sparse_scoring <- function(x, means, sizes, family, beta = NULL) {
     slope <- family$mu.eta(eta)
     weights <- sizes * slope^2 / family$variance(mu)
     observed <- if (!is.null(observed_weights) && deviance < Inf) observed_weights(means, mu) else 1
-    root <- sparse_root(sparse_cross(x, x * (weights * observed)))
+    root <- root_at(weights * observed)
     if (is.null(root)) {
       return(NULL)
     }
@@ -32,8 +32,21 @@ sparse_scoring <- function(x, means, sizes, family, beta = NULL) {
     deviance <- reached$deviance
     if (converged) break
   }
-  if (length(observed) > 1) root <- chol(sparse_cross(x, x * weights))
-  list(beta = beta, eta = eta, root = root, converged = converged)
+  if (length(observed) > 1) root <- root_at(weights)
+  if (!is.null(root)) list(beta = beta, eta = eta, root = root, converged = converged)
+}
+
+# The Cholesky factor of X' diag(w) X as a function of w, given any `root` that is `known` for some weights.
+# It keeps the last, as a normal model's weights never change.
+sparse_rooter <- function(x, known = NULL, root = NULL) {
+  delayedAssign("products", sparse_products(x))
+  function(weights) {
+    if (!identical(weights, known)) {
+      root <<- sparse_root(products(weights))
+      known <<- weights
+    }
+    root
+  }
 }
 
 sparse_halving <- function(x, beta, step, before, deviance_at) {
@@ -53,7 +66,8 @@ sparse_root <- function(products) {
 
 # The estimates by glm's own definitions. A fit `for_index` is the optimum; any other stops where glm does.
 sparse_glm <- function(basis, records, family, for_index, start) {
-  x <- slot_matrix(basis$slots)
+  x <- basis$x
+  root_at <- sparse_rooter(x, records$sizes, basis$root)
   df <- length(records$cell) - ncol(x)
   if (df < 1) hand_over("the model has as many coefficients as there are records")
   # The family's own code turns a binomial response into proportions, and says where glm starts.
@@ -65,7 +79,11 @@ sparse_glm <- function(basis, records, family, for_index, start) {
   weights <- records$weights <- known$weights
   if (!is.null(start)) start <- backsolve(basis$back, start)
   records$mustart <- known$mustart
-  found <- if (for_index) sparse_optimum(x, records, family, start) else sparse_as_glm(x, records, family)
+  found <- if (for_index) {
+    sparse_optimum(x, records, family, start, root_at)
+  } else {
+    sparse_as_glm(x, records, family, root_at)
+  }
   eta <- found$eta[records$cell] + records$offset
   mu <- family$linkinv(eta)
   deviances <- family$dev.resids(y, mu, weights)
@@ -83,12 +101,12 @@ sparse_glm <- function(basis, records, family, for_index, start) {
 }
 
 # Totals serve in place of records, since a Poisson model's offset acts as the size of its record.
-sparse_optimum <- function(x, records, family, start) {
+sparse_optimum <- function(x, records, family, start, root_at) {
   stopifnot(all(records$offset == 0) || (family$family == "poisson" && family$link == "log"))
   sizes <- c(rowsum(records$weights * exp(records$offset), records$cell))
   means <- c(rowsum(records$weights * records$y, records$cell)) / sizes
   for (beta in unique(list(start, NULL))) {
-    found <- sparse_scoring(x, means, sizes, family, beta)
+    found <- sparse_scoring(x, means, sizes, family, beta, root_at)
     if (isTRUE(found$converged)) {
       return(found)
     }
@@ -98,7 +116,7 @@ sparse_optimum <- function(x, records, family, start) {
 
 # The steps of glm.fit(), with its start and its rule for stopping. As there, `weights` and `root` are
 # those of the last step. Whatever glm would mend or warn of is left to it.
-sparse_as_glm <- function(x, records, family) {
+sparse_as_glm <- function(x, records, family, root_at) {
   eta <- family$linkfun(records$mustart)
   mu <- family$linkinv(eta)
   deviance <- sum(family$dev.resids(records$y, mu, records$weights))
@@ -108,7 +126,7 @@ sparse_as_glm <- function(x, records, family) {
     slope <- family$mu.eta(eta)
     weights <- records$weights * slope^2 / family$variance(mu)
     totals <- rowsum(cbind(weights, weights * (eta - linear + (records$y - mu) / slope)), records$cell)
-    root <- sparse_root(sparse_cross(x, x * as.vector(totals[, 1])))
+    root <- root_at(as.vector(totals[, 1]))
     if (is.null(root)) break
     beta <- beta + drop(sparse_solve(root, sparse_cross(x, as.vector(totals[, 2]))))
     rows <- sparse_times(x, beta)
@@ -138,13 +156,13 @@ sparse_at_edge <- function(mu, family) {
 sparse_refits <- function(fixed, cells, cell, family, link, beta, sizes, totals, squares, averages) {
   family <- eval(family_call(list(family = family, link = link)))
   design <- slot_design(model.frame(cpue_formula(fixed, cells, cell), cells), seq_len(nrow(cells)))
-  basis <- tryCatch(sparse_basis(design, tabulate(cell)), hand_over = function(condition) NULL)
+  basis <- tryCatch(sparse_basis(design, tabulate(cell), slot_matrix), hand_over = function(condition) NULL)
   eta <- variance <- matrix(NA_real_, nrow(averages), ncol(sizes))
   s2 <- rep(NA_real_, ncol(sizes))
   if (is.null(basis)) {
     return(list(eta = eta, variance = variance, s2 = s2))
   }
-  x <- slot_matrix(basis$slots)
+  x <- basis$x
   averages <- averages[, basis$kept, drop = FALSE] %*% basis$back
   start <- backsolve(basis$back, beta[basis$kept])
   for (r in seq_len(ncol(sizes))) {

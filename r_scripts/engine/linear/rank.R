@@ -4,6 +4,27 @@ sparse_cross <- function(x, y) {
   if (is.matrix(x)) crossprod(x, y) else as.matrix(Matrix::crossprod(x, y))
 }
 
+# X' diag(w) X, as a function of w. A sparse matrix's mostly filled columns are quicker as a dense one.
+sparse_products <- function(x) {
+  if (is.matrix(x)) {
+    return(function(weights) crossprod(x, x * weights))
+  }
+  is_dense <- diff(x@p) > 0.6 * nrow(x)
+  dense <- as.matrix(x[, is_dense, drop = FALSE])
+  thin <- x[, !is_dense, drop = FALSE]
+  by_row <- Matrix::t(thin)
+  function(weights) {
+    products <- matrix(0, ncol(x), ncol(x))
+    weighted <- thin
+    weighted@x <- thin@x * weights[thin@i + 1L]
+    products[!is_dense, !is_dense] <- as.matrix(by_row %*% weighted)
+    products[!is_dense, is_dense] <- sparse_cross(weighted, dense)
+    products[is_dense, !is_dense] <- t(products[!is_dense, is_dense, drop = FALSE])
+    products[is_dense, is_dense] <- crossprod(dense, dense * weights)
+    products
+  }
+}
+
 sparse_times <- function(x, beta) {
   as.vector(x %*% beta)
 }
@@ -14,9 +35,10 @@ sparse_solve <- function(root, right) {
 
 # A well-conditioned basis of a design from slot_design(), where cross-products are fine enough to find one.
 #   slots  the `kept` columns, with covariates centred, and `root` the Cholesky factor of their products
+#   x      the same columns as a matrix, if there is a function `as_matrix` to make one of slots
 #   back   takes their coefficients to those of the kept columns as they were; its determinant is 1
 #   null   the combinations of all columns that are zero in every record
-sparse_basis <- function(design, weights) {
+sparse_basis <- function(design, weights, as_matrix = NULL) {
   width <- length(design$names)
   if (width == 0) hand_over("the model has no fixed effects")
   x <- design$slots
@@ -27,12 +49,13 @@ sparse_basis <- function(design, weights) {
   }
   back <- diag(width)
   back[1, ] <- back[1, ] - centres
-  products <- slot_cross(x, weights, width = width)
+  whole <- if (!is.null(as_matrix)) as_matrix(x, width = width)
+  products <- if (is.null(whole)) slot_cross(x, weights, width = width) else sparse_products(whole)(weights)
   size <- diag(products) + centres^2 * sum(weights)
   found <- sparse_independent(products)
   kept <- found$kept
   aliased <- setdiff(seq_len(width), kept)
-  null <- diag(width)[, aliased, drop = FALSE]
+  null <- outer(seq_len(width), aliased, "==") + 0
   null[kept, ] <- -sparse_solve(found$root, products[kept, aliased, drop = FALSE])
   # lm and lme4 drop a column when less than 1e-7 of its length is new. Cross-products cannot
   # resolve that, so each verdict is checked against the columns themselves.
@@ -42,13 +65,17 @@ sparse_basis <- function(design, weights) {
   }
   list(
     slots = slot_subset(x, kept), kept = kept, root = found$root,
+    x = if (length(aliased)) whole[, kept, drop = FALSE] else whole,
     back = back[kept, kept, drop = FALSE], null = sparse_tidy_null(back %*% null, aliased, size)
   )
 }
 
-# The covariance of the kept columns' coefficients, from that of the basis's.
+# The covariance of the kept columns' coefficients, from that of the basis's. Centring moves only the first.
 sparse_uncentred <- function(basis, covariance) {
-  if (any(basis$back[1, -1] != 0)) basis$back %*% tcrossprod(covariance, basis$back) else covariance
+  first <- basis$back[1, ]
+  moved <- drop(covariance %*% first)
+  covariance[1, ] <- covariance[, 1] <- c(sum(first * moved), moved[-1])
+  covariance
 }
 
 # Cholesky's factorisation from left to right, passing over each column that adds nothing new.

@@ -7,15 +7,17 @@
 slot_design <- function(frame, rows, contrasts = NULL) {
   terms <- terms(frame)
   cells <- frame[rows, , drop = FALSE]
+  # model.matrix() would otherwise make every factor's contrasts afresh for each table.
+  for (name in setdiff(names(cells)[vapply(cells, nlevels, 0) > 1], names(contrasts))) {
+    attr(cells[[name]], "contrasts") <- stats::contrasts(cells[[name]])
+  }
   design_of <- function(probe) model.matrix(terms, structure(probe, terms = terms), contrasts.arg = contrasts)
   sample <- design_of(cells[1, , drop = FALSE])
   assign <- attr(sample, "assign")
   has_levels <- vapply(cells, function(x) is.factor(x) || is.logical(x), NA)
   slots <- lapply(unique(assign), function(term) {
     own <- if (term > 0) attr(terms, "factors")[, term] > 0 else logical(length(cells))
-    slots_of_term(cells, own & has_levels, own & !has_levels, function(probe) {
-      unname(design_of(probe)) * rep(assign == term, each = nrow(probe))
-    })
+    slots_of_term(cells, own & has_levels, own & !has_levels, design_of, which(assign == term))
   })
   list(
     slots = unlist(slots, recursive = FALSE), names = colnames(sample), intercept = isTRUE(assign[1] == 0)
@@ -23,7 +25,8 @@ slot_design <- function(frame, rows, contrasts = NULL) {
 }
 
 # A term is linear in each of its `numbers`, so it has a slot for each choice of one column from each.
-slots_of_term <- function(cells, factors, numbers, design_of) {
+# `places` are the term's columns in the design.
+slots_of_term <- function(cells, factors, numbers, design_of, places) {
   key <- numeric(nrow(cells))
   for (x in cells[factors]) key <- key * max(2, nlevels(x)) + as.integer(x)
   first <- which(!duplicated(key))
@@ -38,10 +41,10 @@ slots_of_term <- function(cells, factors, numbers, design_of) {
       scale <- scale * as.vector(as.matrix(unclass(cells[[place]]))[, chosen[k]])
       probe[[place]][] <- rep(seq_len(widths[k]) == chosen[k], each = length(first))
     }
-    values <- design_of(probe)
+    values <- unname(design_of(probe)[, places, drop = FALSE])
     columns <- which(colSums(values != 0) > 0)
     list(
-      index = index, scale = scale, values = values[, columns, drop = FALSE], columns = columns,
+      index = index, scale = scale, values = values[, columns, drop = FALSE], columns = places[columns],
       covariate = any(numbers) && !any(factors)
     )
   })
@@ -81,7 +84,7 @@ slot_cross <- function(a, weights, b = a, width = slot_width(a)) {
   same <- missing(b)
   if (slots_are_many(a, b, length(weights))) {
     x <- slot_matrix(a, TRUE, width)
-    return(sparse_cross(x * weights, if (same) x else slot_matrix(b, TRUE)))
+    return(if (same) sparse_products(x)(weights) else sparse_cross(x * weights, slot_matrix(b, TRUE)))
   }
   total <- matrix(0, width, max(same * width, slot_width(b)))
   for (i in seq_along(a)) {
@@ -125,8 +128,9 @@ slot_entries <- function(slot) {
   }
   values <- t(slot$values)
   filled <- which(values != 0)
-  counts <- colSums(values != 0)
+  counts <- tabulate((filled - 1L) %/% nrow(values) + 1L, ncol(values))
   i <- rep(seq_along(scale), counts[slot$index])
   places <- sequence(counts[slot$index], (cumsum(counts) - counts + 1)[slot$index])
-  list(i = i, j = slot$columns[row(values)[filled]][places], x = scale[i] * values[filled][places])
+  columns <- slot$columns[(filled - 1L) %% nrow(values) + 1L]
+  list(i = i, j = columns[places], x = scale[i] * values[filled][places])
 }
