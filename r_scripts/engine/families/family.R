@@ -22,6 +22,7 @@ family_of <- function(name) {
 #   constant            a function of the parameters: the terms without eta that `f` leaves out
 #   describe            a function of the parameters: glmmTMB's `sigma`, and any `family_parameters`
 #   unit, reach         the size of a large change in eta, and how many of them one step may take
+#   squares             only where `f` is sum(sizes * (eta - means)^2) / (2 exp(par)^2): see laplace/normal.R
 # With K predictors, `level` has K values, eta and `g` are rows x K, `w` is rows x K x K, and so on.
 laplace_likelihood <- function(records, specification) {
   records$weights <- as.numeric(records$weights)

@@ -11,7 +11,7 @@ family_gaussian <- list(
     spread <- sqrt(weighted.mean((y - level)^2, weights))
     list(
       par = c(log_sigma = log(spread)), lower = log(spread) - 9, upper = log(spread) + 9, level = level,
-      unit = max(spread, 1e-4 * abs(level)), reach = Inf,
+      unit = max(spread, 1e-4 * abs(level)), reach = Inf, squares = list(sizes = sizes, means = means),
       kernel = function(par) {
         w <- sizes * exp(-2 * par)
         function(eta) list(f = sum(w * (eta - means)^2) / 2, g = w * (eta - means), w = w, w1 = 0 * w)

@@ -97,13 +97,15 @@ laplace_maximum <- function(model, specification) {
     return(c(laplace_marginal(model, strict), integrated = TRUE))
   }
   objective <- laplace_objective(model, model$joint, model$effects, integrate = specification$reml)
-  measure <- function(at, free) laplace_curvature(objective, at, free, model$outer$reach)
+  searched <- if (specification$reml && has_squares(model)) normal_objective(model) else objective
+  measure <- function(at, free) laplace_curvature(searched, at, free, model$outer$reach)
   # mgcv's covariance takes the variances as known, so their curvature only has to confirm the search.
   found <- if (specification$fitter == "gam") {
-    laplace_optimum(objective, model$outer, measure, strict, rough = 1e-4, fine = 1e-3)
+    laplace_optimum(searched, model$outer, measure, strict, rough = 1e-4, fine = 1e-3)
   } else {
-    laplace_optimum(objective, model$outer, measure, strict)
+    laplace_optimum(searched, model$outer, measure, strict)
   }
+  if (is.null(found$eta)) found <- normal_with_rows(model, found)
   laplace_check_separation(model, found)
   c(found, list(system = model$joint, integrated = specification$reml))
 }

@@ -21,13 +21,16 @@ laplace_objective <- function(model, system, effects, integrate = TRUE, fixed_ou
     }
     now[c("par", "prior")] <- list(par, prior)
     now$value <- now$value + likelihood$constant(family)
-    if (integrate) {
-      now$value <- now$value + sum(log(now$factor@x[system$tree$diagonal])) -
-        (sum(vapply(priors, `[[`, 0, "log_det")) + flat * log(2 * pi)) / 2
-    }
+    if (integrate) now$value <- now$value + laplace_log_det(system, now$factor, priors, flat)
     now <- c(now, laplace_gradient(model, system, now, priors, integrate, fixed_outside))
     if (is.finite(sum(now$value, now$gradient))) last <<- now
   }
+}
+
+# What integrating the effects out adds: (log|H| - log|Q|) / 2, where so many of them have a `flat` prior.
+laplace_log_det <- function(system, factor, priors, flat) {
+  of_priors <- sum(vapply(priors, `[[`, 0, "log_det")) + flat * log(2 * pi)
+  sum(log(factor@x[system$tree$diagonal])) - of_priors / 2
 }
 
 # The entries of the precision matrix Q, from those of each block.
@@ -53,19 +56,9 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
   variances <- if (integrate) laplace_variances(system, inverse) else 0
   by_weights <- log_det_slope(now$rows$w1, variances, model$likelihood$layers)
   adjoint <- laplace_solve(now$factor, drop(sparse_cross(system$design, by_weights)) + now$slope)
-  direct <- numeric(length(model$outer$par))
-  mixed <- matrix(0, length(adjoint), length(direct))
-  for (k in seq_along(priors)) {
-    slots <- system$prior_slots[[k]]
-    for (m in seq_along(priors[[k]]$d_log_det)) {
-      entries <- replace(numeric(length(inverse)), slots, priors[[k]]$dx[, m])
-      place <- model$blocks[[k]]$parameters[m]
-      prior_slope <- sparse_times(laplace_symmetric(system, entries), now$effects)
-      trace <- sum((inverse * entries * system$twice)[slots])
-      mixed[, place] <- mixed[, place] + prior_slope # blocks may share a parameter
-      direct[place] <- direct[place] + (sum(now$effects * prior_slope) + trace - priors[[k]]$d_log_det[m]) / 2
-    }
-  }
+  of_priors <- laplace_prior_slopes(model, system, now$effects, priors, inverse)
+  direct <- of_priors$direct
+  mixed <- of_priors$mixed
   # The family's parameters are differenced with the mode held still, which needs no factorisation.
   for (place in model$family) {
     sides <- lapply(c(1e-4, -1e-4), function(step) {
@@ -89,4 +82,22 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
     jacobian = if (length(direct) > 0) -laplace_solve(now$factor, mixed) else mixed,
     variances = if (integrate) variances, adjoint = adjoint
   )
+}
+
+# `direct` and `mixed` in the blocks' parameters, and zero in the others.
+laplace_prior_slopes <- function(model, system, effects, priors, inverse) {
+  direct <- numeric(length(model$outer$par))
+  mixed <- matrix(0, length(effects), length(direct))
+  for (k in seq_along(priors)) {
+    slots <- system$prior_slots[[k]]
+    for (m in seq_along(priors[[k]]$d_log_det)) {
+      entries <- replace(numeric(length(inverse)), slots, priors[[k]]$dx[, m])
+      place <- model$blocks[[k]]$parameters[m]
+      prior_slope <- sparse_times(laplace_symmetric(system, entries), effects)
+      trace <- sum((inverse * entries * system$twice)[slots])
+      mixed[, place] <- mixed[, place] + prior_slope # blocks may share a parameter
+      direct[place] <- direct[place] + (sum(effects * prior_slope) + trace - priors[[k]]$d_log_det[m]) / 2
+    }
+  }
+  list(direct = direct, mixed = mixed)
 }
