@@ -12,6 +12,7 @@ import typer
 
 from . import __version__
 from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
+from .heap import keep_freed_memory
 from .report.drawer import drawing
 from .stopping import exit_on_termination
 
@@ -285,6 +286,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     exit_on_termination()
+    keep_freed_memory()
     try:
         try:
             app()
