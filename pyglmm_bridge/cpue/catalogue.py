@@ -13,6 +13,7 @@ from .diagnostics.checklist import checks_table
 from .diagnostics.influence import influence_tables
 from .diagnostics.refits import retrospective_table
 from .diagnostics.stepwise import stepwise_tables
+from .parts.fitted import FittedPart
 from .parts.selection import compare_distributions
 from .pipeline import Standardised
 from .run_info import make_manifest
@@ -92,6 +93,11 @@ class Catalogue:
     def fits(self) -> dict[str, Fit]:
         return {name: as_fit(fit) for name, fit in self._done.fits.items()}
 
+    @cached_property
+    def _by_ml(self) -> dict[str, FittedPart]:
+        """The parts that have been fitted by maximum likelihood. A table that fits another adds it."""
+        return {name: fit for name, fit in self._done.fits.items() if not fit.reml}
+
     def names(self, report: bool) -> list[str]:
         """The tables worth saving. Those that cost refits go only with a report, or by their key."""
         analysis = self._done.study.analysis
@@ -137,7 +143,7 @@ class Catalogue:
         elif name in ("influence", "cdi"):
             self._tables |= influence_tables(done)
         elif name in ("steps", "deviance"):
-            self._tables |= stepwise_tables(done)
+            self._tables |= stepwise_tables(done, self._by_ml)
         elif name == "coefficients":
             self._tables[name] = coefficients_table(self.fits)
         elif name == "checks":
@@ -148,7 +154,7 @@ class Catalogue:
         elif name == "square_residuals":
             self._tables[name] = square_residuals_table(done, self.table("residuals"))
         elif name == "distributions":
-            self._tables[name], said = compare_distributions(done.study)
+            self._tables[name], said = compare_distributions(done.study, self._by_ml)
             done.notices.add(said)
         elif name in _MAKERS:
             self._tables[name] = _MAKERS[name](done)

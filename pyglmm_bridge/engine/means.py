@@ -1,7 +1,7 @@
 """Least-squares means as averages of design rows, taken term by term so that no full grid is built."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,13 +18,15 @@ class Means:
     """A predictor's fixed effects, ready to be averaged.
 
     `levels` are those that the fit saw, of each factor asked of it. The variables in `as_ones` count as 1 in
-    each of their columns, for a caller that has its own values to multiply by.
+    each of their columns, for a caller that has its own values to multiply by. With `only`, terms that lack
+    that variable are left at zero.
     """
 
     predictor: LinearPredictor
     levels: dict[str, pd.Index]
     weighting: Weighting
     as_ones: frozenset[Variable] = frozenset()
+    only: str | None = None
 
     def averages(self, by: Mapping[str, Sequence[str]]) -> np.ndarray:
         """The design row of each combination of the levels in `by`, an axis to each, then the columns.
@@ -34,13 +36,24 @@ class Means:
         seen = {name: self.weighting.levels[name].isin(levels) for name, levels in self.levels.items()}
         weighting = self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
         weight = weighting.total(by)[..., None]
-        rows = np.empty((*weight.shape[:-1], len(self.predictor.beta)))
-        for block in self.predictor.design.blocks:
+        rows = np.zeros((*weight.shape[:-1], len(self.predictor.beta)))
+        for block in self._blocks:
             axes = [variable for variable, _ in reversed(block.variables)]
             rows[..., block.columns] = weighting.total(by, self._tables(block), axes).reshape(
                 *weight.shape[:-1], -1
             )
-        return rows / np.where(weight > 0, weight, np.nan)
+        rows /= np.where(weight > 0, weight, np.nan)
+        return rows
+
+    def along(self, covariate: str, values: np.ndarray) -> np.ndarray:
+        """The design row where the means stand, and then with the covariate at each of these values."""
+        rows, weighting = np.tile(self.averages({}), (len(values) + 1, 1)), self.weighting
+        own = replace(self, only=covariate)
+        columns = [column for block in own._blocks for column in block.columns]
+        for row, value in zip(rows[1:], values, strict=True):
+            moved = replace(weighting, values={**weighting.values, covariate: np.array([value])})
+            row[columns] = replace(own, weighting=moved).averages({})[columns]
+        return rows
 
     def confounded_terms(self, rows: np.ndarray) -> list[Term]:
         """The terms that the records cannot tell apart, and that these averages depend on."""
@@ -49,10 +62,14 @@ class Means:
         involved = (null[:, unknown] != 0).any(axis=1)
         return [block.term for block in blocks if block.variables and involved[block.columns].any()]
 
+    @property
+    def _blocks(self) -> list[TermColumns]:
+        return [block for block in self.predictor.design.blocks if self.only in {None, *block.uses}]
+
     @cached_property
     def _numbers(self) -> dict[Variable, np.ndarray]:
         design, following = self.predictor.design, self.weighting.following
-        still = {each for block in design.blocks if not block.uses & following for each, _ in block.variables}
+        still = {each for block in self._blocks if not block.uses & following for each, _ in block.variables}
         return design.numbers(self.weighting.values, still) | self._ones(1)
 
     def _ones(self, count: int) -> dict[Variable, np.ndarray]:

@@ -194,7 +194,11 @@ class ModePosterior:
         """R with RR' = V, and AR. V is scaled first, as its entries have the units of the covariates."""
         sd = np.sqrt(np.diag(self.model.vcov))
         unit = np.where(sd > 0, sd, 1)
-        root = unit[:, None] * square_root(self.model.vcov / np.outer(unit, unit))
+        scaled = self.model.vcov / np.outer(unit, unit)
+        try:  # An aliased coefficient has no variance: a 1 stands in for it, and `sd` takes that out again.
+            root = sd[:, None] * np.linalg.cholesky(scaled + np.diag(sd == 0))
+        except np.linalg.LinAlgError:
+            root = unit[:, None] * square_root(scaled)
         return root, self._shift @ root
 
     @cached_property

@@ -66,8 +66,12 @@ class Rows:
         return Rows(tuple((of(column), of(value)) for column, value in self.entries), self.width)
 
     def times(self, right: np.ndarray) -> np.ndarray:
-        total = np.zeros((1, *right.shape[1:]))
-        for column, value in self.entries:
+        total, entries = np.zeros((1, *right.shape[1:])), self.entries
+        if right.ndim > 1 and (filled := [each for each in entries if len(each[0]) == 1 < len(each[1])]):
+            columns, values = zip(*filled, strict=True)  # covariates, which are quicker as one product
+            total = np.column_stack(values) @ right[np.concatenate(columns)]
+            entries = tuple(each for each in entries if not len(each[0]) == 1 < len(each[1]))
+        for column, value in entries:
             total = total + right[column] * (value if right.ndim == 1 else value[:, None])
         return total
 

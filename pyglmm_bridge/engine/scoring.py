@@ -21,7 +21,9 @@ from .posterior import ModePosterior, Posterior
 from .random_effects import level_rows
 from .rows import Rows
 
-_LARGEST_DENSE = 1000
+_LARGEST_DENSE = 400
+# Equations with this share of their entries filled are quicker to factorise as a dense matrix.
+_FILLED = 0.05
 # On a diagonal of ones. It settles the directions that the records say nothing of, such as aliased columns.
 _RIDGE = 1e-11
 # A variance of zero has no inverse. It counts as this share of the sampling variance of a level's effect.
@@ -137,16 +139,18 @@ class Equations:
     def _factorised(self) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
         diagonal = self.information.diagonal() + self.loosening * self.precision.diagonal()
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))[:, None]
-        if len(scale) <= _LARGEST_DENSE:
-            whole = self.information.toarray() + self.loosening[:, None] * self.precision.toarray()
-            return scale, partial(np.linalg.solve, scale * whole * scale.T + _RIDGE * np.eye(len(scale)))
-        from scipy.sparse.linalg import splu
-
         whole, unit = (
             self.information + sparse.diags(self.loosening) @ self.precision,
             sparse.diags(scale[:, 0]),
         )
         whole = sparse.csc_matrix(unit @ whole @ unit + _RIDGE * sparse.identity(len(scale)))
+        if len(scale) <= _LARGEST_DENSE:  # which spares the import of scipy's solvers
+            return scale, partial(np.linalg.solve, whole.toarray())
+        from scipy.linalg import lu_factor, lu_solve
+        from scipy.sparse.linalg import splu
+
+        if whole.nnz > _FILLED * len(scale) ** 2:
+            return scale, partial(lu_solve, lu_factor(whole.toarray(), overwrite_a=True))
         return scale, splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
 
 

@@ -58,12 +58,21 @@ class Weighting:
 
         It has an axis for each factor in `by`, and then those in `keep`. A level that is not known gives NaN.
         """
-        tables = [*self.masks, *tables]
+        places = {name: self.levels[name].get_indexer(labels) for name, labels in by.items()}
+        tables = [_at_levels(table, places) for table in (*self.masks, *tables)]
         involved = {axis for _, axes in tables for axis in axes} - set(by)
         summed = [(weights, [name]) for name, weights in self.weights.items() if name in involved]
         found = contract([*tables, *summed], [*by, *keep])
-        for axis, (name, labels) in enumerate(by.items()):
-            places = self.levels[name].get_indexer(labels)
-            found = found.take(places, axis, mode="clip")
-            found[(slice(None),) * axis + (places < 0,)] = np.nan
+        found = np.broadcast_to(found, (*map(len, places.values()), *found.shape[len(by) :])).copy()
+        for axis, own in enumerate(places.values()):
+            found[(slice(None),) * axis + (own < 0,)] = np.nan
         return found
+
+
+def _at_levels(table: Tensor, places: Mapping[str, np.ndarray]) -> Tensor:
+    """With only these places along the axes of some factors."""
+    values, axes = table
+    for number, axis in enumerate(axes):
+        if isinstance(axis, str) and axis in places:
+            values = values.take(places[axis], number, mode="clip")
+    return values, axes

@@ -43,13 +43,14 @@ class _Step:
     said: list[Phrase]
 
 
-def stepwise_tables(done: Standardised) -> dict[str, pd.DataFrame]:
+def stepwise_tables(done: Standardised, by_ml: dict[str, FittedPart]) -> dict[str, pd.DataFrame]:
+    """`by_ml` has any of the parts that are already fitted by maximum likelihood, and gains the others."""
     # Deviances can be compared only at one set of the family's parameters: the whole model's.
     families = {name: fit.model.family for name, fit in done.fits.items()}
     labels, studies = zip(*_studies(done), strict=True)
     tasks = [(study, families, label != _NULL) for label, study in zip(labels[:-1], studies, strict=False)]
     steps = run_tasks(_take_step, tasks, done.jobs, "Step indices")
-    steps.append(_measure(done.study, families, done.index.value, list(done.fits.values()), []))
+    steps.append(_measure(done.study, families, done.index.value, list(done.fits.values()), [], by_ml))
     for label, step in zip(labels, steps, strict=True):
         done.notices.add(
             Notice.of("step-refit", "At the step that adds {label}: {text}", text=text, **public(label=label))
@@ -107,7 +108,8 @@ def _with_only(study: Study, wanted: list[Term | RandomTerm]) -> Study:
 
 
 def _take_step(study: Study, families: dict[str, Family], has_index: bool) -> _Step:
-    return _measure(study, families, *(try_refit(study) if has_index else (None, [], [])))
+    index, fits, said = try_refit(study) if has_index else (None, [], [])
+    return _measure(study, families, index, fits, said, {})
 
 
 def _measure(
@@ -116,12 +118,10 @@ def _measure(
     index: np.ndarray | None,
     fits: list[FittedPart],
     said: list[Phrase],
+    by_ml: dict[str, FittedPart],
 ) -> _Step:
     made, likelihoods = {fit.part.name: fit for fit in fits}, {}
-    parts, by_ml = (
-        {name: fit.part for name, fit in made.items()} or make_parts(study),
-        dict[str, FittedPart](),
-    )
+    parts = {name: fit.part for name, fit in made.items()} or make_parts(study)
     for name, part in parts.items():
         fit = made.get(name)
         try:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...engine import fitting
-from ...engine.design_size import check_design_size
+from ...engine.design_size import check_design_size, count_columns
 from ...engine.estimates import Estimates
 from ...engine.fitted import FittedModel
 from ...engine.fitters import JOINT, REML, choose_fitter, model_needs
@@ -25,6 +25,9 @@ from ...models.inputs.smooth_checks import check_size
 from ..analysis.study import Study
 from .joint import JointParts
 from .part import Part, make_parts
+
+# The index's cells x the coefficients of all parts. The delta method holds a few dense arrays of this size.
+MAX_CELL_COEFFICIENTS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -219,6 +222,7 @@ def _regression(part: Part, study: Study, fitter: str, reml: bool) -> Regression
     _check_smooth_sizes(part)
     with _explaining([part], fitter):
         check_design_size(part.fitted_terms, part.frame, dense=False)
+    _check_cells(part, study)
     field = study.spatial_field(part.name) if part.field_columns else None
     return Regression(specification, frame, family, part.cell, field)
 
@@ -253,6 +257,18 @@ def _fitted(part: Part, model: FittedModel, study: Study) -> FittedPart:
         )
     weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
     return FittedPart(part, replace(model, handle=None), weighting)
+
+
+def _check_cells(part: Part, study: Study) -> None:
+    (years, areas), analysis = study.shape, study.analysis
+    columns = count_columns(part.fitted_terms, part.frame)[0]
+    if years * areas * columns > (most := MAX_CELL_COEFFICIENTS // len(study.terms)):
+        raise DataError(
+            f"The index has {years * areas:,} cells ({years:,} of {analysis.year} x {areas:,} of "
+            f"{analysis.area}), and {part.title} has {columns:,} coefficients; the limit is {most:,} cells x "
+            f"coefficients. Merge areas, or leave out the key area: {analysis.area} can stay in the formula, "
+            "where its levels are averaged on the link scale."
+        )
 
 
 def _check_smooth_sizes(part: Part) -> None:

@@ -57,14 +57,20 @@ def choose_model(study: Study) -> Choice:
     )
 
 
-def compare_distributions(study: Study) -> tuple[pd.DataFrame, list[Notice]]:
-    """Lognormal against gamma for a delta model's positive records, with the final terms. Also warnings."""
+def compare_distributions(study: Study, by_ml: dict[str, FittedPart]) -> tuple[pd.DataFrame, list[Notice]]:
+    """Lognormal against gamma for a delta model's positive records, with the final terms. Also warnings.
+
+    `by_ml` has any of the study's parts that are already fitted by maximum likelihood, and gains this one.
+    """
     fits, warnings, usual = [], [], MODELS["delta-auto"].under(study.analysis.presence_link)
     for family in dict.fromkeys([*usual.families, study.family]) if study.analysis.is_delta else ():
         lead = f"In comparing distributions, the {family.title}"
-        part = make_part(replace(study, family=family), "positive")
+        if (part := make_part(replace(study, family=family), "positive")) is None:
+            continue
+        known = by_ml if family == study.family else {}
         try:
-            fits += [fit_part(part, study, reml=False)] if part else []
+            known["positive"] = known.get("positive") or fit_part(part, study, reml=False)
+            fits.append(known["positive"])
         except FitError as error:
             warnings.append(
                 Notice.of(

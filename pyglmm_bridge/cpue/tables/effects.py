@@ -1,14 +1,14 @@
 """Each factor's multiplicative effects, and each covariate's curve, against a reference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...engine.grouping import is_factor
 from ...engine.joint import JointModel
-from ...engine.means import Means
 from ..analysis.roles import fixed_columns
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
@@ -31,7 +31,7 @@ class _Ratio:
     gradient: np.ndarray
     vcov: np.ndarray
 
-    @property
+    @cached_property
     def variance(self) -> np.ndarray:
         return np.maximum(((self.gradient @ self.vcov) * self.gradient).sum(axis=1), 0)
 
@@ -92,27 +92,26 @@ def _tables(
     labels: Mapping[str, object],
     reference: np.ndarray,
 ) -> list[pd.DataFrame]:
+    found = {part: (ratio.log, ratio.variance) for part, ratio in ratios.items()}
     if study.analysis.is_delta and ratios:
-        ratios = ratios | {"combined": _product(list(ratios.values()), fits["positive"].model.joint)}
+        found["combined"] = _product(list(ratios.values()), fits["positive"].model.joint)
     tables = []
-    for part, ratio in ratios.items():
-        log_se = np.sqrt(ratio.variance)
+    for part, (log, variance) in found.items():
+        log_se = np.sqrt(variance)
         reach = normal_quantile(study.analysis.level) * log_se
         with np.errstate(over="ignore"):
-            columns = np.exp(ratio.log), log_se, np.exp(ratio.log - reach), np.exp(ratio.log + reach)
+            columns = np.exp(log), log_se, np.exp(log - reach), np.exp(log + reach)
         effects = dict(zip(_EFFECT_COLUMNS, columns, strict=True))
         tables.append(pd.DataFrame({**labels, "part": part, **effects, "reference": reference}))
     return tables
 
 
-def _product(parts: list[_Ratio], joint: JointModel | None) -> _Ratio:
-    """Of one part's ratios, or both parts'. Those are independent unless the parts are one fit."""
-    if len(parts) == 1:
-        return parts[0]
-    one, two = parts
-    across = np.zeros((len(one.vcov), len(two.vcov)))
-    vcov = joint.vcov if joint else np.block([[one.vcov, across], [across.T, two.vcov]])
-    return _Ratio(one.log + two.log, np.hstack([one.gradient, two.gradient]), vcov)
+def _product(parts: list[_Ratio], joint: JointModel | None) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithm of the parts' product, and its variance. They are independent unless they are one fit."""
+    log = np.sum([each.log for each in parts], axis=0)
+    if joint and len(parts) > 1:
+        return log, _Ratio(log, np.hstack([each.gradient for each in parts]), joint.vcov).variance
+    return log, np.sum([each.variance for each in parts], axis=0)
 
 
 def _reference(
@@ -142,13 +141,7 @@ def _of_levels(fit: FittedPart, study: Study, name: str, rows: list[np.ndarray],
 
 
 def _of_values(fit: FittedPart, study: Study, name: str, values: np.ndarray) -> _Ratio:
-    def rows_of(means: Means) -> np.ndarray:
-        """Where the index stands, and then at each value."""
-        weighting = means.weighting
-        moved = (replace(weighting, values={**weighting.values, name: np.array([value])}) for value in values)
-        return np.array([replace(means, weighting=each).averages({}) for each in (weighting, *moved)])
-
-    rows = [rows_of(means) for means in fit.means.values()]
+    rows = [means.along(name, values) for means in fit.means.values()]
     if fit.part.name == "presence":
         moved = _from_cells(fit, study, {}, rows[0] - rows[0][0])
         ratio = _ratios(fit, moved, 0, *study.separation.shares(study.weighting, {}))
