@@ -33,8 +33,14 @@ class Means:
 
         Other factors are averaged over the levels that this fit saw. Where it saw none, the row is NaN.
         """
+        return self._averages(by, self._over_seen)
+
+    @cached_property
+    def _over_seen(self) -> Weighting:
         seen = {name: self.weighting.levels[name].isin(levels) for name, levels in self.levels.items()}
-        weighting = self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
+        return self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
+
+    def _averages(self, by: Mapping[str, Sequence[str]], weighting: Weighting) -> np.ndarray:
         weight = weighting.total(by)[..., None]
         rows = np.zeros((*weight.shape[:-1], len(self.predictor.beta)))
         for block in self._blocks:
@@ -52,7 +58,7 @@ class Means:
         columns = [column for block in own._blocks for column in block.columns]
         for row, value in zip(rows[1:], values, strict=True):
             moved = replace(weighting, values={**weighting.values, covariate: np.array([value])})
-            row[columns] = replace(own, weighting=moved).averages({})[columns]
+            row[columns] = replace(own, weighting=moved)._averages({}, self._over_seen)[columns]
         return rows
 
     def confounded_terms(self, rows: np.ndarray) -> list[Term]:

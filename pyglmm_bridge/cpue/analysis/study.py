@@ -91,6 +91,7 @@ class Study:
     are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
     `population` that it was drawn from. `starts` holds where each part's fit ended, once it is made, for
     refits to begin there. The covariates in `yearly` follow the year, whatever `at` has for them.
+    `for_likelihood` is as in a Specification: such a study's fits give no index.
     """
 
     analysis: Analysis
@@ -118,6 +119,7 @@ class Study:
     population: pd.DataFrame | None = None
     starts: dict[str, bytes | None] = field(default_factory=dict)
     yearly: Yearly = field(default_factory=dict)
+    for_likelihood: bool = False
 
     @property
     def cpue(self) -> np.ndarray:

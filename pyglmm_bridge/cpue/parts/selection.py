@@ -63,6 +63,7 @@ def compare_distributions(study: Study, by_ml: dict[str, FittedPart]) -> tuple[p
     `by_ml` has any of the study's parts that are already fitted by maximum likelihood, and gains this one.
     """
     fits, warnings, usual = [], [], MODELS["delta-auto"].under(study.analysis.presence_link)
+    study = replace(study, for_likelihood=True)
     for family in dict.fromkeys([*usual.families, study.family]) if study.analysis.is_delta else ():
         lead = f"In comparing distributions, the {family.title}"
         if (part := make_part(replace(study, family=family), "positive")) is None:

@@ -94,7 +94,7 @@ laplace_maximum <- function(model, specification) {
   smooths <- Filter(function(block) isTRUE(block$is_smooth), model$blocks)
   model$outer$penalties <- unlist(lapply(smooths, `[[`, "parameters"))
   if (!specification$reml && length(model$blocks) > 0) {
-    return(c(laplace_marginal(model, strict), integrated = TRUE))
+    return(c(laplace_marginal(model, strict, isTRUE(specification$for_likelihood)), integrated = TRUE))
   }
   objective <- laplace_objective(model, model$joint, model$effects, integrate = specification$reml)
   searched <- if (specification$reml && has_squares(model)) normal_objective(model) else objective
