@@ -1,9 +1,12 @@
 """The pyglmm command. Each subcommand imports what it needs, since start-up is much of a small run."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -50,12 +53,12 @@ def _options(
 @app.command()
 def demo(out: Out = Path("pyglmm-demo"), no_report: NoReport = False, docx: Docx = False) -> None:
     """Simulate a fishery, and take it from records to report."""
-    with drawing(not no_report):
+    with _importing():
         from .demo import write_demo
         from .output.folder import writing
 
-        with writing(out) as staging:
-            text = write_demo(staging, not no_report, docx)
+    with drawing(not no_report), writing(out) as staging:
+        text = write_demo(staging, not no_report, docx)
     print(text)
     _say_where(out, not no_report)
 
@@ -114,14 +117,21 @@ def run(
     docx: Docx = False,
 ) -> None:
     """Run an analysis, and write its output folder."""
-    with drawing(not no_report):
-        from . import api
+    with _importing():
+        from .bridge import load_ahead
         from .cpue.analysis.files import read_analysis
+        from .cpue.analysis.r_packages import sure_packages
         from .output.folder import check_target
         from .saving import check_docx
 
-        check_docx(not no_report, docx)
-        check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
+    check_docx(not no_report, docx)
+    plan = read_analysis(analysis)
+    check_target(out, [analysis, *(analysis.parent / name for name in plan.files)])
+    load_ahead(sure_packages(plan.base))
+    with _importing():
+        from . import api, batch  # noqa: F401 - api would import it on first use
+
+    with drawing(not no_report):
         result = api.run(analysis, jobs=jobs)
         with suppress(OSError):  # A closed pipe must not cost the folder. It is reported by the next print.
             print(result, flush=True)
@@ -255,6 +265,19 @@ def doctor() -> None:
         raise typer.Exit(RSetupError.exit_status)
 
 
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules stay to the end, so the garbage collector need not look through them, now or later."""
+    modules = len(sys.modules)
+    gc.disable()
+    try:
+        yield
+    finally:
+        if len(sys.modules) > modules:
+            gc.freeze()
+        gc.enable()
+
+
 def _show_comparison(out: Path) -> None:
     from .output.variants import COMPARISON, VARIANTS
 
@@ -281,6 +304,7 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # Python's last collections would free only what the system is about to.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -66,6 +66,13 @@ use_seed <- function(seed) {
   set.seed(seed, kind = "Mersenne-Twister", normal.kind = "Inversion", sample.kind = "Rejection")
 }
 
+# A package that fails, or has anything to say, is left for the call that needs it, which will report that.
+load_quietly <- function(packages) {
+  give_up <- function(condition) NULL
+  tryCatch(lapply(packages, loadNamespace), error = give_up, warning = give_up, message = give_up)
+  NULL
+}
+
 # The versions of R and of the packages that have been needed so far.
 loaded_versions <- function() {
   packages <- c("Matrix", "lme4", "lmerTest", "TMB", "glmmTMB", "emmeans", "mgcv")

@@ -11,12 +11,14 @@ from ...output.variants import check_names
 from .definition import Analysis, make_analysis
 from .space_keys import SpaceKeys
 
+# Each is kept in memory until the folder is written, and each pair of them is compared.
+MAX_VARIANTS = 200
 # The key `variants` is no field of an analysis, so it is described here.
 DESCRIPTION = (
     "Further runs that are compared with this one, by name, such as `[variants.gamma]` with "
     "`model = \"delta-gamma\"` below it. A variant's key replaces the analysis's own, but `columns` and "
     "`space` are merged entry by entry. `false` drops a key, so that its default holds. A variant cannot "
-    "have `confidential`, `previous` or `variants`."
+    f"have `confidential`, `previous` or `variants`. There may be up to {MAX_VARIANTS}."
 )
 OF_THE_WHOLE = ("variants", "confidential", "previous")
 _EXAMPLE = 'such as [variants.no_depth] with formula = "year + area" below it'
@@ -69,6 +71,11 @@ def make_plan(keys: Mapping[str, Any]) -> Plan:
         return Plan(base, {}, own)
     if not isinstance(variants, Mapping):
         raise AnalysisError(f"variants must give each variant's name and its keys, {_EXAMPLE}.")
+    if len(variants) > MAX_VARIANTS:
+        raise AnalysisError(
+            f"variants has {len(variants):,} entries, and the limit is {MAX_VARIANTS}. Divide them among "
+            "several analyses, and overlay those that matter with: pyglmm compare"
+        )
     check_names(variants)
     return Plan(base, {name: _variant(name, changes, own) for name, changes in variants.items()}, own)
 

@@ -1,0 +1,40 @@
+"""Packages that are loaded while the records are read."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from pyglmm_bridge.cpue.analysis.definition import make_analysis
+from pyglmm_bridge.cpue.analysis.r_packages import sure_packages
+
+
+@pytest.mark.parametrize(
+    ("keys", "packages"),
+    [
+        ({"model": "delta-gamma", "formula": "year + area"}, []),
+        ({"model": "lognormal", "formula": "year + (1 | vessel)"}, []),
+        ({"model": "delta-lognormal", "formula": "year + (1 | vessel)", "presence_formula": "year"}, []),
+        ({"model": "delta-lognormal", "formula": "year + (1 | vessel)"}, ["Matrix"]),
+        ({"model": "tweedie", "formula": "year", "space": {"position": ["x", "y"]}}, ["Matrix"]),
+        ({"model": "lognormal", "formula": "year + s(depth)"}, ["Matrix", "mgcv"]),
+    ],
+)
+def test_only_what_the_model_must_have_is_loaded_ahead(keys, packages):
+    assert sure_packages(make_analysis({"catch": "kg", "effort": "hours", **keys})) == packages
+
+
+def test_a_missing_package_is_left_to_the_fit_and_r_polls_for_signals_again():
+    script = """if True:
+        import json, threading
+        from pyglmm_bridge import bridge
+        bridge.load_ahead(["splines", "nosuchpackage"])
+        for thread in threading.enumerate()[1:]:
+            thread.join()
+        from rpy2.rinterface import baseenv
+        from rpy2.rinterface_lib.openrlib import rlib
+        print(json.dumps([baseenv["isNamespaceLoaded"]("splines")[0], bool(rlib.ptr_R_ProcessEvents)]))
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert json.loads(done.stdout) == [True, True] and not done.stderr
