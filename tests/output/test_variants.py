@@ -135,6 +135,11 @@ def test_a_variant_with_other_years_is_saved_but_not_compared(tmp_path):
         ("[variants.a]\nconfidential = false", "belongs to the whole analysis"),
         ("[variants]\nreml = false", r"reml stands below \[variants\]"),
         ("[variant.a]\nreml = false", "Did you mean 'variants'"),
+        pytest.param(
+            "".join(f"[variants.v{n}]\nseed = {n}\n" for n in range(201)),
+            "variants has 201 entries, and the limit is 200",
+            id="too many",
+        ),
     ],
 )
 def test_bad_variants_are_refused_before_any_reading(tmp_path, text, message):
