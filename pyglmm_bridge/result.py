@@ -46,7 +46,8 @@ class Result:
     some of them refit the model. A loaded result has only the tables that were saved.
 
     Printing a result gives the index as text. In a notebook it shows the worst warnings, the index's figure
-    and a short table. Neither hides anything of a confidential analysis: only a saved folder is made safe.
+    and a short table. Neither hides anything of a confidential analysis, so pass on only what `pyglmm share`
+    copies from its saved folder.
 
     Examples
     --------

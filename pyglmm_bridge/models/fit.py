@@ -422,9 +422,10 @@ class Fit:
 
         Notes
         -----
-        `lmer` has F tests, `glmer`, `glmmtmb` and `gam` have Wald tests, and `glm` has likelihood-ratio or F
-        tests. Wald tests mislead where a cell has only zeros or only successes, which is then a warning or
-        an error. Use `drop1` or `pg.anova` there.
+        `lmer` has F tests, unless `df_method` is "asymptotic". `glmer`, `glmmtmb` and `gam` have Wald tests,
+        and `glm` has likelihood-ratio tests. Those of `gam` and `glm` become F tests where a scale is
+        estimated. Wald tests mislead where a cell has only zeros or only successes, which is then a warning
+        or an error. Use `drop1` or `pg.anova` there.
 
         Examples
         --------

@@ -23,6 +23,7 @@ def records():
 
 @pytest.fixture(scope="module")
 def long(records):
+    records = records.assign(cpue=records.cpue.mask(records.index == 0))
     return pg.standardize(records, cpue="cpue", model="lognormal", formula="year + area", title="<b>Cod")
 
 
@@ -35,7 +36,7 @@ def test_a_long_series_shows_its_ends_and_its_figure(long):
     shown = rows(page)
     assert [row[0] for row in shown] == ["1981", "1982", "1983", "…", *map(str, range(2013, 2021))]
     assert float(shown[-1][4]) == pytest.approx(long.index["index"].iloc[-1], abs=0.005)
-    assert "all 40 rows" in page and "&lt;b&gt;Cod" in page
+    assert "all 40 rows" in page and "&lt;b&gt;Cod" in page and "left out: 1 of 640" in page
     (source,) = re.findall(r'(?:src|href)="([^"]*)', page)
     assert base64.b64decode(source.removeprefix("data:image/png;base64,")).startswith(b"\x89PNG")
 

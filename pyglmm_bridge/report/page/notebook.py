@@ -22,8 +22,12 @@ _FIRST_ROWS, _LAST_ROWS = 3, 8
 def notebook_html(run: Run) -> str:
     """HTML that needs no other file, made from the table and the manifest that the terminal shows."""
     opening: list[Block] = [f"{title(run)}. {subtitle(run)}."]
+    if dropped := sum(run.manifest.records.dropped.values()):
+        opening.append(f"Records left out: {dropped:,} of {run.manifest.records.read:,}. See .dropped.")
     if run.policy.vessel:
-        opening.append("This analysis is confidential. Share its saved folder, and not this notebook.")
+        opening.append(
+            "This analysis is confidential. Pass on only what pyglmm share copies, and not this notebook."
+        )
     return f"<div>{fragment([*opening, *_warnings(run)])}{_figure(run)}{fragment(_tables(run))}</div>"
 
 
