@@ -145,8 +145,14 @@ def _those_that_join(series: dict[str, pd.DataFrame]) -> tuple[dict[str, pd.Data
         try:
             _compared(found | {name: series[name]}, None)
         except DataError as error:
-            template = "The variant {name} is not in the comparison. {error}"
-            said.append(Notice.of("variant-not-compared", template, error=error, **public(name=name)))
+            said.append(
+                Notice.of(
+                    "variant-not-compared",
+                    "The variant {name} is not in the comparison. {error}",
+                    error=error,
+                    **public(name=name),
+                )
+            )
         else:
             found[name] = series[name]
     return found, said

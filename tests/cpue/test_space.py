@@ -135,8 +135,8 @@ def test_spatial_variants_are_fitted_in_workers(monkeypatch):
     tows, grid, _ = survey()
     variants = {"lasting": {"space": {"by_year": "off"}}, "yearly": {"space": {"field": False}}}
     alone = spatial(tows, grid, {"by_year": "off"})
-    fitted_here, fit_part = [], pipeline.fit_part
-    monkeypatch.setattr(pipeline, "fit_part", lambda *given: fitted_here.append(1) or fit_part(*given))
+    fitted_here, fit = [], pipeline.fit_parts
+    monkeypatch.setattr(pipeline, "fit_parts", lambda *a, **k: fitted_here.append(1) or fit(*a, **k))
     result = spatial(tows, grid, variants=variants, jobs=2)
     assert len(fitted_here) == 1
     pd.testing.assert_frame_equal(result.variants["lasting"].spread, alone.spread, rtol=1e-5)

@@ -45,6 +45,7 @@ UNCHECKED = {
     "preparation": ["catch_share"],
     "parts": ["deviance_explained"],
     "sensitivity": ["row"],
+    "covariance": ["covariance"],
 }
 # Entries of run.json that are no key, and whose change here bears on no number.
 UNCHECKED_ENTRIES = (

@@ -161,7 +161,7 @@ def test_a_confidential_run_verifies_and_its_script_runs_in_private(tmp_path):
 
 @pytest.mark.parametrize(("family", "size"), [("poisson", "Inf"), ("nbinom2", "1.5")])
 def test_the_information_of_extra_zeros_is_the_expected_product_of_the_scores(family, size):
-    slots = {"part": "model", "family": family, "zeros": True, "kept": True}
+    slots = {"part": "model", "family": family, "zeros": True, "kept": True, "effects": True, "robust": False}
     code = f"""{r_source.fill("part_family", r_source.read_snippets(), slots)}
         y <- 0:400
         chance <- function(a, b) (y == 0) * plogis(b) + plogis(-b) * dnbinom(y, size = {size}, mu = exp(a))
