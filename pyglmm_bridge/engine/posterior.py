@@ -24,6 +24,8 @@ from .random_effects import Grouping, level_rows
 from .rows import Rows, square_root
 
 _LARGEST_DENSE = 2000
+# Quantities x functions whose errors are worked out at once.
+_LARGEST_BATCH = 4_000_000
 # Kept modes x kept modes. The delta method holds a few dense arrays of this size.
 _MOST_KEPT = 40_000_000
 # A variance near zero has no degrees of freedom, and Student's t needs some to have a variance itself.
@@ -376,4 +378,6 @@ class Independent:
     def standard_errors(self, gradients: np.ndarray) -> np.ndarray:
         """Of functions whose gradients lie along the last axis."""
         flat = gradients.reshape(-1, gradients.shape[-1]).T
-        return np.sqrt(np.maximum((self.times(flat) * flat).sum(axis=0), 0)).reshape(gradients.shape[:-1])
+        batches = np.array_split(flat, 1 + flat.size // _LARGEST_BATCH, axis=1)
+        variances = np.concatenate([np.einsum("qf,qf->f", self.times(each), each) for each in batches])
+        return np.sqrt(np.maximum(variances, 0)).reshape(gradients.shape[:-1])

@@ -79,7 +79,7 @@ class Equations:
             model,
             design,
             sparse.csr_array((scores.size, 0)),
-            _cross(design.tocsc(), by_row, design),
+            _information(design, by_row),
             design.T @ np.concatenate([np.bincount(cell, each, len(cells)) for each in scores]),
             np.concatenate([each.effects for each in blocks]),
             sparse.block_diag([each.precision for each in blocks], "csr"),
@@ -243,6 +243,18 @@ def _stacked(model: FittedModel, designs: Mapping[str, Rows], count: int) -> Any
         placed[name], start = each.within(start, width), start + each.width
     matrices = [_matrix(each, count) for each in placed.values()]
     return matrices[0] if len(matrices) == 1 else sparse.vstack(matrices, "csr")
+
+
+def _information(design: Any, weights: np.ndarray) -> Any:
+    """A'WA. With one predictor, the columns that are mostly filled are quicker as a dense matrix."""
+    is_dense = np.bincount(design.indices, minlength=design.shape[1]) > 0.6 * design.shape[0]
+    if len(weights) > 1 or not is_dense.any():
+        return _cross(design.tocsc(), weights, design)
+    thin, dense = design[:, ~is_dense], design[:, is_dense].toarray()
+    weighted = dense * weights[0, 0, :, None]
+    across, among = sparse.csr_array((thin.T @ weighted).T), sparse.csr_array(dense.T @ weighted)
+    places = np.argsort(np.argsort(is_dense, kind="stable"))
+    return sparse.csr_array(_joined(_cross(thin.tocsc(), weights, thin), across, among))[places][:, places]
 
 
 def _cross(left: Any, weights: np.ndarray, right: Any, row: np.ndarray | None = None) -> Any:

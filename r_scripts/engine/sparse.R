@@ -37,7 +37,11 @@ sparse_estimates <- function(data, specification, cell, start, field) {
 
 # lm's, glm's and lmer's fits, which have one predictor and no Laplace approximation.
 linear_fit <- function(data, specification, cell, start) {
-  design <- linear_design("cond", data, specification, cell)
+  # lmer works from the slots alone. A start with modes is the Laplace engine's, so Matrix is paid for.
+  as_matrix <- if (specification$fitter != "lmer") {
+    function(slots, width) slot_matrix(slots, !is.null(start$modes), width)
+  }
+  design <- linear_design("cond", data, specification, cell, as_matrix)
   found <- if (specification$fitter == "lmer") {
     formula <- as_formula(specification$sides$cond)
     tested <- specification$df_method == "satterthwaite"
@@ -57,7 +61,9 @@ linear_fit <- function(data, specification, cell, start) {
 
 # One predictor's fixed effects over the distinct rows `cells`: the `parametric` columns, and then the
 # directions of its `smooths` that no penalty touches. `names` are those of all, and `terms` of the estimable.
-linear_design <- function(name, data, specification, cell) {
+# `as_matrix` is as in sparse_basis().
+linear_design <- function(name, data, specification, cell,
+                          as_matrix = function(slots, width) slot_matrix(slots, TRUE, width)) {
   frame <- model.frame(as_formula(specification$fixed[[name]]), data, drop.unused.levels = TRUE)
   records <- sparse_records(data, specification, frame, cell)
   rows <- first_rows(cell)
@@ -66,13 +72,6 @@ linear_design <- function(name, data, specification, cell) {
   texts <- specification$smooths[[name]]
   smooths <- if (length(texts)) smooth_terms(texts, specification$knots, data, rows)
   design <- smooth_design(plain, smooths)
-  # lmer works from the slots alone, and the Laplace engine from a sparse matrix however small.
-  as_matrix <- switch(specification$fitter,
-    lmer = NULL,
-    lm = ,
-    glm = slot_matrix,
-    function(slots, width) slot_matrix(slots, TRUE, width)
-  )
   basis <- sparse_basis(design, records$sizes, as_matrix)
   list(
     records = records, cells = data[rows, , drop = FALSE], basis = basis, smooths = smooths,

@@ -29,9 +29,10 @@ def needed_but_empty(study: Study, cells: Cells) -> np.ndarray:
 def fill(study: Study, cells: Cells, group: Group) -> Filled:
     """Apply `empty_cells`. A cell with nothing to go on stays NaN, and its year has no index."""
     method, members = study.analysis.empty_cells, group.members
-    value, gradient = cells.value[:, members], cells.gradient[:, members]
+    value, empty = cells.value[:, members], needed_but_empty(study, cells)[:, members]
+    is_same = not empty.any() and np.array_equal(members, np.arange(study.shape[1]))
+    gradient = cells.gradient if is_same else cells.gradient[:, members]  # a copy may be large
     known = ~np.isnan(value)
-    empty = needed_but_empty(study, cells)[:, members]
     source = np.full(value.shape, -1)
     if method == "zero":
         value[empty & (known & (study.areas.weights[members] > 0)).any(axis=1, keepdims=True)] = 0

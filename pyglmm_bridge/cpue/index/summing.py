@@ -33,7 +33,8 @@ def sum_cells(study: Study, cells: Cells, means: dict[str, PartMeans]) -> Index:
     values, gradients = [], []
     for group in filled:
         shares = study.areas.shares(group.group)
-        counted, shares = shares > 0, shares[shares > 0]
+        counted = slice(None) if (shares > 0).all() else shares > 0  # a slice makes no copy
+        shares = shares[counted]
         values.append(group.value[:, counted] @ shares)
         gradients.append(shares @ group.gradient[:, counted])
     value = np.array(values)

@@ -265,10 +265,10 @@ def _check_cells(part: Part, study: Study) -> None:
     columns = count_columns(part.fitted_terms, part.frame)[0]
     if years * areas * columns > (most := MAX_CELL_COEFFICIENTS // len(study.terms)):
         raise DataError(
-            f"The index has {years * areas:,} cells ({years:,} of {analysis.year} x {areas:,} of "
-            f"{analysis.area}), and {part.title} has {columns:,} coefficients; the limit is {most:,} cells x "
-            f"coefficients. Merge areas, or leave out the key area: {analysis.area} can stay in the formula, "
-            "where its levels are averaged on the link scale."
+            f"The index has {years * areas:,} cells ({years:,} levels of '{analysis.year}' x {areas:,} of "
+            f"'{analysis.area}'), and {part.title} has {columns:,} coefficients; the limit is {most:,} cells "
+            "x coefficients. Merge areas, or leave out the key area. Its column can stay in the formula, "
+            "where its levels are then averaged on the link scale."
         )
 
 

@@ -47,10 +47,11 @@ class Cells:
             # On the index's own scale, whether that is a mean or a total.
             whole, total = np.nan_to_num(found.index.value[place] + study.constant), amount.sum(axis=1)
             amount *= (whole / np.where(total > 0, total, np.inf))[:, None]
-            gradient = np.nan_to_num(each.gradient) / np.where(level > 0, level, np.inf)[..., None]
+            gradient = each.gradient / np.where(level > 0, level, np.inf)[..., None]
+            gradient[~np.isfinite(gradient)] = 0
             flat = amount.ravel(), gradient.reshape(len(year), -1)
             pieces.append((year, area, place * years + year, place * areas + area, *flat))
-        return cls(*map(np.concatenate, zip(*pieces, strict=True)))
+        return cls(*(pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))))
 
 
 @dataclass(frozen=True)
@@ -130,10 +131,11 @@ class Screen:
         for part, columns in self.covariance.columns.items():
             found[part] = gradient = self.cells.gradient[:, columns].copy()
             for name, predictor in self.equations[part].model.predictors.items():
-                own, slope = predictor.start + np.arange(len(predictor.beta)), self.elasticity(part, name)
+                own = gradient[:, predictor.start : predictor.start + len(predictor.beta)]
+                slope = self.elasticity(part, name)
                 total = (members @ slope)[track]
                 share = slope / np.where(total == 0, np.inf, total)
-                gradient[:, own] -= share[:, None] * (members @ gradient[:, own])[track]
+                own -= members.T.multiply(share[:, None]) @ (members @ own)
         return found
 
     def step(self, changes: Mapping[str, Change]) -> Estimate:
