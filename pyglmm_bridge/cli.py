@@ -15,7 +15,7 @@ import typer
 
 from . import __version__
 from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
-from .heap import keep_freed_memory
+from .heap import keep_freed_memory, start_r_smaller
 from .report.drawer import drawing
 from .stopping import exit_on_termination
 
@@ -311,6 +311,7 @@ def main() -> None:
     warnings.showwarning = _show_warning
     exit_on_termination()
     keep_freed_memory()
+    start_r_smaller()
     try:
         try:
             app()

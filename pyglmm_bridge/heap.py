@@ -1,6 +1,7 @@
-"""Have the C library keep the memory that R and NumPy free, as they soon ask for it again."""
+"""How the command manages memory. It holds for the whole process, so the library does none of this."""
 
 import ctypes
+import os
 import sys
 
 # From glibc's malloc.h, and the largest block that it will take from its heap.
@@ -8,11 +9,14 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 _LARGEST_BLOCK = 2**25
 
 
-def keep_freed_memory() -> None:
-    """Otherwise each of R's collections hands its pages back, and a large fit faults them all in again.
+def start_r_smaller() -> None:
+    """R fills its heap before it collects, and bridge/startup.py sizes that for a long session of fits."""
+    os.environ.setdefault("R_NSIZE", "2500k")
+    os.environ.setdefault("R_VSIZE", "128M")
 
-    It holds for the whole process, so only the command does this, and never the library.
-    """
+
+def keep_freed_memory() -> None:
+    """Otherwise each of R's collections hands its pages back, and a large fit faults them all in again."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_BLOCK)
         mallopt(_M_TRIM_THRESHOLD, 2**29)
