@@ -57,7 +57,7 @@ def serve(parent: int) -> None:
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     gc.freeze()  # What has been imported stays, so the collector need not look through it again.
     gc.enable()
-    while requests.peek(1):  # type: ignore[attr-defined]
+    while requests.peek(1):  # type: ignore[union-attr]
         match pickle.load(requests):
             case "expect", manifest, awaited:
                 report = _Report(manifest, awaited)
