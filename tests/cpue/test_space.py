@@ -152,6 +152,13 @@ def test_steps_retrospectives_influence_and_checks_have_the_fields(large):
     assert result.checks.query("check.str.contains('mesh|field|region|beyond the records')").passed.sum() == 5
 
 
+def test_a_refit_for_its_likelihood_alone_ends_where_the_whole_search_does():
+    tows = survey()[0]
+    rough, whole = spatial(tows).deviance.iloc[-1], spatial(tows, reml=False).deviance.iloc[-1]
+    assert rough.aic == pytest.approx(whole.aic, abs=2e-3)
+    assert rough.deviance == pytest.approx(whole.deviance, rel=1e-3)
+
+
 def test_the_order_of_the_records_and_the_date_line_change_nothing():
     tows = survey()[0].assign(lon=lambda d: d.x / 80, lat=lambda d: d.y / 111 - 44)
     space = {"position": ["lon", "lat"], "units": "degrees", "spacing": None}
