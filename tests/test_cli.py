@@ -67,6 +67,16 @@ def test_run_writes_the_folder_and_a_failure_leaves_it_alone(folder):
     assert {path: path.read_bytes() for path in (folder / "out").iterdir()} == before
 
 
+def test_the_index_is_shown_before_the_folder_is_written(folder):
+    script = (
+        "import os, pyglmm_bridge.cli, pyglmm_bridge.result\n"
+        "pyglmm_bridge.result.Result.save = lambda *given, **named: os._exit(9)\n"
+        "pyglmm_bridge.cli.main()"
+    )
+    done = subprocess.run([sys.executable, "-c", script, *RUN], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 9 and re.search(r"\n2005 +\d+", done.stdout) and "Wrote" not in done.stdout
+
+
 def test_a_model_that_cannot_be_fitted_is_status_3(folder):
     (folder / "analysis.toml").write_text(ANALYSIS.replace("year + area", "year + poly(month, 7)"))
     done = pyglmm(folder, *RUN)
