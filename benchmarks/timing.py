@@ -11,11 +11,13 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 HERE = Path(__file__).resolve().parent
 Command = tuple[str | Path, ...]
@@ -102,14 +104,28 @@ class Bench:
             process = subprocess.Popen(command, stdout=said, stderr=said, env=environment, cwd=self.folder)
             timer = threading.Timer(self.limit, os.kill, (process.pid, signal.SIGKILL))
             timer.start()
+            totals: list[float] = []
+            threading.Thread(target=_watch_memory, args=(process.pid, totals), daemon=True).start()
             _, status, usage = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - start
             timer.cancel()
             if status and seconds < self.limit:
                 said.seek(0)
                 raise SystemExit(f"{' '.join(map(str, command))} failed:\n{said.read()}")
-        gigabytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        gigabytes = max([usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024), *totals]) / 1e9
         return Run(seconds, gigabytes, None if status else pd.read_csv(out))
+
+
+def _watch_memory(pid: int, totals: list[float]) -> None:
+    """The system's own peak is that of the largest single process, but figures are drawn in a second."""
+    with suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        while True:
+            time.sleep(0.25)
+            if children := parent.children(recursive=True):
+                with suppress(psutil.Error):
+                    sizes = (each.memory_full_info() for each in (parent, *children))
+                    totals.append(sum(getattr(size, "pss", size.rss) for size in sizes))
 
 
 def benchmark(script: str, description: str, rows: Callable[[Bench], list[Row]], limit: float = 600) -> None:
