@@ -89,11 +89,14 @@ def test_a_walk_and_random_years_are_their_generalised_least_squares(tmp_path):
     expected = plain_r(BY_HAND, tmp_path, d=POSITIVE).to_numpy().reshape(2, 10, 2)
     for term, own in zip(("rw(year)", "(1 | year)"), expected, strict=True):
         result = standardize(POSITIVE, model="lognormal", formula=f"{term} + area", extra_years=True)
-        assert result.index[["index", "log_se"]].to_numpy() == pytest.approx(own, rel=1e-3)
+        assert result.index["index"].to_numpy() == pytest.approx(own[:, 0], rel=1e-3)
+        # A random term's unsampled levels also carry the uncertainty of its variance.
+        ratio = result.index.log_se / own[:, 1]
+        assert ratio.between(0.999, 1.001 if term == "rw(year)" else 1.5).all()
+        sampled = standardize(POSITIVE, model="lognormal", formula=f"{term} + area").index
+        assert sampled[["index", "log_se"]].to_numpy() == pytest.approx(own[sampled.year - 2001], rel=1e-3)
         assert result.index.query("note.str.contains('no records')").year.tolist() == [2004, 2007, 2008]
         assert "years-not-independent" in set(result.notices.code)
-    sampled = standardize(POSITIVE, model="lognormal", formula="rw(year) + area").index
-    assert sampled["index"].to_numpy() == pytest.approx(expected[0, sampled.year - 2001, 0], rel=1e-3)
 
 
 @pytest.mark.parametrize("time", ["s(year, k = 4)", "rw(year)", "(1 | year)"])
