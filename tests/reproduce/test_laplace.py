@@ -53,7 +53,7 @@ def test_the_scripts_likelihood_has_its_maximum_and_its_errors_where_glmmtmb_has
         save(TOWS, tmp_path / name, engine="glmmTMB", **keys)
         edit_manifest(tmp_path / name, as_laplace)
         parts = tmp_path / name / "parts.csv"
-        parts.write_text(parts.read_text().replace(",glmmTMB,glmmTMB,", ",laplace,glmmTMB,"))
+        parts.write_text(parts.read_text().replace('"glmmTMB","glmmTMB"', '"laplace","glmmTMB"'))
         assert "library(glmmTMB)" not in (tmp_path / name / "reproduce.R").read_text()
     run_scripts([tmp_path / name for name in BY_GLMMTMB])
     assert {name: compared(tmp_path / name)[1] for name in BY_GLMMTMB} == {name: [] for name in BY_GLMMTMB}

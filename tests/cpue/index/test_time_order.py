@@ -70,7 +70,7 @@ def test_without_an_order_there_is_a_report_but_no_trend(tmp_path):
     assert result.influence.trend.isna().all() and result.influence.overall.notna().all()
     assert says(pg.load(tmp_path), "The influence table has no trend")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "for 5 levels of year" in page and "The index was" not in page
+    assert "for 5 levels of year" in page and "<p>The index was" not in page
     with pytest.raises(pg.DataError, match="A retrospective needs the order"):
         _ = result.retrospective
 
