@@ -3,13 +3,29 @@
 # `family` and `penalties` are the places of the family's parameters, and of the smooths'.
 # Distances are in standard errors.
 
+# A curvature that fails only through a penalty on a plateau is no fault: such a penalty is moved off its
+# plateau or held there, and the search is made again.
+laplace_optimum <- function(objective, outer, measure, strict, now = objective(outer$par), ...) {
+  found <- laplace_checked_search(objective, outer, measure, strict, now, ...)
+  level <- intersect(found$level, outer$penalties)
+  if (!isFALSE(found$is_curved) || length(level) == 0) {
+    return(found)
+  }
+  now <- objective(found$par)
+  for (place in level) {
+    tried <- laplace_off_plateau(objective, outer, now, place)
+    if (is.null(tried)) outer$lower[place] <- outer$upper[place] <- now$par[place] else now <- tried
+  }
+  laplace_checked_search(objective, outer, measure, strict, now, ...)
+}
+
 # The search is checked, and finished, with the measured curvature. `measure` gives that for the parameters
 # that are `free` of their bounds. Adds them, and their `covariance`, to the last evaluation.
 # A `strict` search hands over to the literal call at any doubt. In any other, a parameter may rest on a
 # bound, a curvature that is not positive is noted, as `is_curved`, and mended, and `is_still` says if it
 # ended. `rough` and `fine` are its tolerances before and after the curvature is measured.
-laplace_optimum <- function(objective, outer, measure, strict, now = objective(outer$par), rough = 1e-3,
-                            fine = 1e-4) {
+# `level` has the parameters in which the likelihood is nearly level, or that are next to zero.
+laplace_checked_search <- function(objective, outer, measure, strict, now, rough = 1e-3, fine = 1e-4) {
   still <- 1e-4
   if (strict) {
     rough <- 1e-4
@@ -27,16 +43,7 @@ laplace_optimum <- function(objective, outer, measure, strict, now = objective(o
     measured <- measure(found, free)
     if (strict) laplace_check_curvature(measured, outer, free)
     is_curved <- strict || !is.null(sparse_root(measured))
-    is_level <- diag(measured) < 1e-3 | found$par[free] < 0.1
-    level <- if (!is_curved && attempt < 4) intersect(which(free)[is_level], outer$penalties)
-    if (length(level)) {
-      for (place in level) {
-        tried <- laplace_off_plateau(objective, outer, found, place)
-        if (is.null(tried)) outer$lower[place] <- outer$upper[place] <- found$par[place] else found <- tried
-      }
-      found <- laplace_search(objective, outer, rough, found)
-      next
-    }
+    level <- which(free)[diag(measured) < 1e-3 | found$par[free] < 0.1]
     if (!is_curved) measured <- laplace_mended(measured, outer, free)
     hessian <- diag(diag(found$hessian), length(free))
     hessian[free, free] <- measured
@@ -46,7 +53,7 @@ laplace_optimum <- function(objective, outer, measure, strict, now = objective(o
     is_still <- identical(found$free, free) && sum(moved * measured %*% moved) < still
     if (is_still) break
   }
-  found$free <- free
+  found[c("free", "level")] <- list(free, level)
   c(found, list(covariance = chol2inv(chol(measured)), is_curved = is_curved, is_still = is_still))
 }
 
