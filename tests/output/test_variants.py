@@ -46,7 +46,7 @@ def by_least_squares(frame, factors):
     """exp of each year's least-squares mean of ln(CPUE + 0.5), less 0.5."""
     frame = frame.assign(band=frame.depth >= 150, half=frame.month >= 3)
     blocks = [pd.get_dummies(frame[name]).to_numpy(float) for name in ["year", *factors]]
-    beta = np.linalg.lstsq(np.hstack(blocks), np.log(frame.catch / frame.effort + 0.5))[0]
+    beta = np.linalg.lstsq(np.hstack(blocks), np.log(frame.catch / frame.effort + 0.5), rcond=None)[0]
     year, *others = np.split(beta, np.cumsum([block.shape[1] for block in blocks])[:-1])
     return np.exp(year + sum(other.mean() for other in others)) - 0.5
 

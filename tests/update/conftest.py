@@ -36,7 +36,7 @@ class Fishery:
         over = frame if over is None else over
         years, vessels = pd.get_dummies(frame.year), pd.get_dummies(frame.vessel)
         design = np.column_stack([years, vessels, frame.depth]).astype(float)
-        beta = np.linalg.lstsq(design, np.log(frame.catch / frame.effort))[0]
+        beta = np.linalg.lstsq(design, np.log(frame.catch / frame.effort), rcond=None)[0]
         year, vessel = beta[: years.shape[1]], pd.Series(beta[years.shape[1] : -1], vessels.columns)
         if average == "records":
             return np.exp(year) * np.exp(over.vessel.map(vessel) + beta[-1] * over.depth).mean()
