@@ -27,6 +27,11 @@ class CatchModel:
     alternatives: tuple[Family, ...] = ()
 
     @property
+    def titles(self) -> tuple[str, ...]:
+        """Compare families by these. A parameter that is yet to be fitted is NaN, which equals nothing."""
+        return tuple(each.title for each in self.families)
+
+    @property
     def families(self) -> tuple[Family, ...]:
         return (self.family, *self.alternatives)
 

@@ -101,7 +101,9 @@ def _with_chosen_family(keys: Keys, previous: Previous) -> Keys:
         return keys
     family = _chosen_family(previous)
     name = next(
-        key for key, each in MODELS.items() if (each.families, each.is_delta) == ((family,), model.is_delta)
+        key
+        for key, each in MODELS.items()
+        if (each.titles, each.is_delta) == ((family.title,), model.is_delta)
     )
     is_corrected = any(
         each.takes("bias_correction") for each in (family, presence_family(keys["presence_link"]))
@@ -159,7 +161,7 @@ def _overruled(stated: Analysis, kept: Analysis, previous: Previous) -> Iterator
         for key in (*_MODEL_KEYS, *_REFERENCE_KEYS)
         if asked.get(key) not in (used.get(key), before.get(key))
     ]
-    if kept.catch_model.family in stated.catch_model.families and stated.catch_model.alternatives:
+    if kept.catch_model.family.title in stated.catch_model.titles and stated.catch_model.alternatives:
         keys = [key for key in keys if key != "model"]
     if stated.presence_formula == stated.formula and "formula" in keys:
         keys = [key for key in keys if key != "presence_formula"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import plain_r
+from support import not_on_conda, plain_r
 
 import pyglmm_bridge as pg
 
@@ -191,7 +191,10 @@ def test_an_offset_that_is_not_logged(counts):
         ("glm", "y ~ scale(one)", {}, r"'scale\(one\)' is the same in every row"),
         ("glm", "y ~ f", {"link": "log"}, "'y' is 0 or less in"),
         ("glm", "I(k > 1) ~ hours", {"family": "binomial", "link": "log"}, 'Use link="logit"'),
-        ("gam", "y ~ s(hours, k = 30) + (1 | row)", {}, "coefficients for 240 rows"),
+        # conda's mgcv is new enough to fit this.
+        pytest.param(
+            "gam", "y ~ s(hours, k = 30) + (1 | row)", {}, "coefficients for 240 rows", marks=not_on_conda
+        ),
     ],
 )
 def test_an_error_in_r_comes_with_its_likely_cause(fitter, formula, options, advice, counts):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from reproduce.designs import altered, fishery, mend_hashes, save
+from support import not_on_conda
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.errors import OutputError
@@ -172,6 +173,7 @@ def test_a_script_that_stops_is_status_3(folder):
     assert "nothing is verified" in done.stderr and "contrasts" in done.stderr
 
 
+@not_on_conda
 def test_missing_r_is_status_4(folder, tmp_path):
     done = command(folder, PATH=str(tmp_path))
     assert done.returncode == 4 and "R was not found" in done.stderr

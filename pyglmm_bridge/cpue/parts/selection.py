@@ -64,11 +64,12 @@ def compare_distributions(study: Study, by_ml: dict[str, FittedPart]) -> tuple[p
     """
     fits, warnings, usual = [], [], MODELS["delta-auto"].under(study.analysis.presence_link)
     study = replace(study, for_likelihood=True)
-    for family in dict.fromkeys([*usual.families, study.family]) if study.analysis.is_delta else ():
+    families = {each.title: each for each in (*usual.families, study.family)}
+    for family in families.values() if study.analysis.is_delta else ():
         lead = f"In comparing distributions, the {family.title}"
         if (part := make_part(replace(study, family=family), "positive")) is None:
             continue
-        known = by_ml if family == study.family else {}
+        known = by_ml if family is study.family else {}
         try:
             known["positive"] = known.get("positive") or fit_part(part, study, reml=False)
             fits.append(known["positive"])
