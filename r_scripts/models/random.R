@@ -39,8 +39,8 @@ conditional_sds <- function(private) {
   })
 }
 
-# lme4 2 fits a glmer's variances in their own units, but its ranef() still multiplies the SDs by sigma.
-# This brings SDs whose squares sum to `total` to the units of VarCorr(), on any version.
+# lme4 2.1 fits a glmer's variances in their own units, but its ranef() still multiplies the SDs by sigma.
+# This brings SDs whose squares sum to `total` to the units of the modes, on any version.
 glmer_sd_unit <- function(private, total) {
   model <- private$model
   if (!inherits(model, "glmerMod") || sigma(model) == 1 || total == 0) {
@@ -51,8 +51,12 @@ glmer_sd_unit <- function(private, total) {
   sqrt(relative * lme4_unit(model) / total)
 }
 
-# What Lambda Lambda' is multiplied by to give VarCorr().
+# What Lambda Lambda' is multiplied by to give the random effects' covariance, as a rule that of VarCorr().
+# lme4 2.0 still fits a glmer's relative to sigma, although its VarCorr() leaves sigma out.
 lme4_unit <- function(model) {
+  if (inherits(model, "glmerMod") && utils::packageVersion("lme4") < "2.1") {
+    return(sigma(model)^2)
+  }
   levels <- diff(lme4::getME(model, "Gp")) / lengths(lme4::getME(model, "cnms"))
   prior <- sum(levels * vapply(lme4::VarCorr(model), function(block) sum(diag(block)), 0))
   if (prior > 0) prior / sum(lme4::getME(model, "Lambdat")^2) else 0
