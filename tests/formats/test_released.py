@@ -32,6 +32,12 @@ def unpickled(name):
     return pickle.loads(gzip.decompress((HERE / "results" / f"{name}.pickle.gz").read_bytes()))
 
 
+needs_pandas_3 = pytest.mark.skipif(
+    pd.__version__ < "3", reason="pandas 3 wrote these pickles, and no pandas opens a later one's"
+)
+
+
+@needs_pandas_3
 @pytest.mark.parametrize("name", PICKLED)
 def test_a_pickled_result_works_out_the_tables_that_it_had_not_yet(name, tmp_path):
     """Each was pickled before any of these was asked for."""
@@ -44,6 +50,7 @@ def test_a_pickled_result_works_out_the_tables_that_it_had_not_yet(name, tmp_pat
     assert_allclose(pg.load(tmp_path / "again").index["index"], result.index["index"])
 
 
+@needs_pandas_3
 def test_a_pickled_result_has_its_fits_and_its_variants():
     result = unpickled("mixed")
     for part, fit in result.fits.items():
@@ -57,6 +64,7 @@ def test_a_pickled_result_has_its_fits_and_its_variants():
     assert unpickled("confidential").variants["gamma"].parts.distribution.tolist() == ["binomial", "gamma"]
 
 
+@needs_pandas_3
 def test_a_pickled_index_opens_without_r():
     code = (
         "import gzip, pickle, sys; index = pickle.load(gzip.open(sys.argv[1])).index; "
