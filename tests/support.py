@@ -10,6 +10,9 @@ from pyglmm_bridge.bridge.installation import conda_r_home
 
 ROOT = Path(__file__).resolve().parent.parent
 not_on_conda = pytest.mark.skipif(bool(conda_r_home()), reason="conda's rpy2 comes with its own R and advice")
+needs_pandas_3 = pytest.mark.skipif(
+    pd.__version__ < "3", reason="pandas 3 wrote these pickles, and no pandas opens a later one's"
+)
 
 
 def real_file(name):

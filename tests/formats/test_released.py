@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from formats.analyses import ANALYSES
 from numpy.testing import assert_allclose
+from support import needs_pandas_3
 
 import pyglmm_bridge as pg
 
@@ -30,11 +31,6 @@ def test_an_index_and_its_errors_have_not_moved(name):
 
 def unpickled(name):
     return pickle.loads(gzip.decompress((HERE / "results" / f"{name}.pickle.gz").read_bytes()))
-
-
-needs_pandas_3 = pytest.mark.skipif(
-    pd.__version__ < "3", reason="pandas 3 wrote these pickles, and no pandas opens a later one's"
-)
 
 
 @needs_pandas_3

@@ -6,7 +6,7 @@ import pickle
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT
+from support import ROOT, needs_pandas_3
 
 import pyglmm_bridge as pg
 
@@ -15,6 +15,7 @@ FITS = ROOT / "tests" / "formats" / "fits"
 
 
 @pytest.mark.parametrize("name", ["lmer", "glmer", "glmmtmb", "glm", "positive"])
+@needs_pandas_3
 def test_a_fit_of_the_first_release_opens_and_refits(name, recwarn):
     old = pickle.loads((FITS / f"{name}.pickle").read_bytes())
     expected = pd.read_csv(FITS / "means.csv").query("fit == @name")
@@ -30,6 +31,7 @@ def test_a_fit_of_the_first_release_opens_and_refits(name, recwarn):
 
 
 @pytest.mark.parametrize("name", ["lmer", "glmer", "glmmtmb", "glm", "gam"])
+@needs_pandas_3
 def test_a_fit_of_the_second_format_opens_refits_and_updates(name, recwarn):
     fit = pickle.loads((FITS / "2" / f"{name}.pickle").read_bytes())
     expected = pd.read_csv(FITS / "2" / "means.csv").query("fit == @name")
