@@ -15,8 +15,8 @@ import typer
 
 from . import __version__
 from .errors import OutputError, PyglmmError, PyglmmWarning, RSetupError, VerificationError
-from .heap import keep_freed_memory, start_r_smaller
 from .report.drawer import drawing
+from .resources import set_up_process
 from .stopping import exit_on_termination
 
 app = typer.Typer(
@@ -119,18 +119,17 @@ def run(
     """Run an analysis, and write its output folder."""
     with _importing():
         from .bridge import load_ahead
-        from .cpue.analysis.files import read_analysis
         from .cpue.analysis.r_packages import sure_packages
+        from .cpue.analysis.toml_file import read_keys
+
+        load_ahead(sure_packages(read_keys(analysis)))  # R then loads them while Python imports the rest.
+        from . import api, batch  # noqa: F401 - api would import it on first use
+        from .cpue.analysis.files import read_analysis
         from .output.folder import check_target
         from .saving import check_docx
 
     check_docx(not no_report, docx)
-    plan = read_analysis(analysis)
-    check_target(out, [analysis, *(analysis.parent / name for name in plan.files)])
-    load_ahead(sure_packages(plan.base))
-    with _importing():
-        from . import api, batch  # noqa: F401 - api would import it on first use
-
+    check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
     with drawing(not no_report):
         result = api.run(analysis, jobs=jobs)
         with suppress(OSError):  # A closed pipe must not cost the folder. It is reported by the next print.
@@ -310,8 +309,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = _show_warning
     exit_on_termination()
-    keep_freed_memory()
-    start_r_smaller()
+    set_up_process()
     try:
         try:
             app()

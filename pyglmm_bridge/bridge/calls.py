@@ -11,7 +11,6 @@ from typing import Any
 
 from ..errors import DataError, FitError
 from ..stopping import TERMINATIONS
-from .convert import from_r, to_r
 from .handles import Handle, free_abandoned
 from .installation import missing_package
 from .startup import Embedded, exclusive
@@ -62,6 +61,8 @@ def fetch(handle: Handle, name: str) -> Any:
 
 
 def _exchange(running: Embedded, function: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    from .convert import from_r, to_r  # It imports pandas, which ahead.py must not wait for.
+
     converted = to_r(arguments, running.rinterface)
     with _interruptible():
         answer = running.functions["guarded_call"](function, converted)

@@ -21,8 +21,8 @@ class Specification:
     `fitter` is a name in fitters.py. A fit `for_index` is an analysis's: a glm is run on to its optimum, a
     weight multiplies its record's log-likelihood, and glmmTMB's likelihood is given even where a variance at
     zero leaves the Hessian flat. `knots` are the smooths', and `power` is a Tweedie's, if it is fixed.
-    `ordered` are the ordered factors that stand in a smooth's `by`. Of a fit `for_likelihood` only the
-    likelihood and the fitted values will be read, so its covariance may be rough.
+    `ordered` are the ordered factors that stand in a smooth's `by`. A fit that `is_rough` is only to be
+    compared with another, so its search may stop sooner, and its covariance is not to be reported.
     """
 
     fitter: str
@@ -42,7 +42,7 @@ class Specification:
     knots: dict[str, list[float]] = field(default_factory=dict)
     power: float | None = None
     ordered: tuple[str, ...] = ()
-    for_likelihood: bool = False
+    is_rough: bool = False
 
     @property
     def formula(self) -> Formula:
@@ -107,5 +107,5 @@ class Specification:
             "nagq": self.nagq,
             "df_method": self.df_method,
             "for_index": self.for_index,
-            "for_likelihood": self.for_likelihood,
+            "is_rough": self.is_rough,
         }

@@ -69,6 +69,8 @@ use_seed <- function(seed) {
 # A package that fails, or has anything to say, is left for the call that needs it, which will report that.
 load_quietly <- function(packages) {
   give_up <- function(condition) NULL
+  compiling <- compiler::enableJIT(0)
+  on.exit(compiler::enableJIT(compiling))
   tryCatch(lapply(packages, loadNamespace), error = give_up, warning = give_up, message = give_up)
   NULL
 }

@@ -39,11 +39,9 @@ random_grouping <- function(group, cells, environment) {
   }
   if (name != ":") hand_over("the sparse engine has no grouping like ", deparse1(group))
   sides <- lapply(as.list(group)[-1], random_grouping, cells, environment)
-  key <- as.numeric(sides[[1]]) * nlevels(sides[[2]]) + as.numeric(sides[[2]])
-  seen <- sort(unique(key))
-  first <- match(seen, key)
-  labels <- paste(sides[[1]][first], sides[[2]][first], sep = ":")
-  structure(match(key, seen), levels = labels, class = "factor")
+  places <- combined_levels(sides)
+  first <- first_rows(places)
+  structure(places, levels = paste(sides[[1]][first], sides[[2]][first], sep = ":"), class = "factor")
 }
 
 random_label <- function(bar) {
@@ -54,8 +52,8 @@ random_label <- function(bar) {
 # records, each of which has the row `cell`.
 random_values <- function(bar, cells, cell, environment) {
   side <- as.formula(call("~", bar$effects), environment)
-  records <- list2DF(lapply(cells[intersect(all.vars(side), names(cells))], `[`, cell), length(cell))
-  values <- model.matrix(side, model.frame(side, records)[first_rows(cell), , drop = FALSE])
+  records <- take_rows(cells[intersect(all.vars(side), names(cells))], cell)
+  values <- model.matrix(side, take_rows(model.frame(side, records), first_rows(cell)))
   if (ncol(values) == 0) hand_over("a random term has no effects")
   rownames(values) <- NULL
   values

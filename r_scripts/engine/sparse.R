@@ -8,6 +8,9 @@ fit_sparse <- function(data, specification, cell, start, field = NULL) {
 }
 
 fit_or_reason <- function(fit) {
+  # R would search both sides of every product for a NaN, but the searches test their own results.
+  settings <- options(matprod = "blas")
+  on.exit(options(settings))
   tryCatch(
     fit,
     hand_over = function(condition) list(reason = conditionMessage(condition)),
@@ -64,17 +67,17 @@ linear_fit <- function(data, specification, cell, start) {
 # `as_matrix` is as in sparse_basis().
 linear_design <- function(name, data, specification, cell,
                           as_matrix = function(slots, width) slot_matrix(slots, TRUE, width)) {
-  frame <- model.frame(as_formula(specification$fixed[[name]]), data, drop.unused.levels = TRUE)
-  records <- sparse_records(data, specification, frame, cell)
+  frame <- distinct_frame(as_formula(specification$fixed[[name]]), data, cell)
+  records <- sparse_records(data, specification, attr(frame, "offset"), cell)
   rows <- first_rows(cell)
   contrasts <- codings(specification)
-  plain <- slot_design(frame, rows, if (length(contrasts)) contrasts)
+  plain <- slot_design(frame, if (length(contrasts)) contrasts)
   texts <- specification$smooths[[name]]
   smooths <- if (length(texts)) smooth_terms(texts, specification$knots, data, rows)
   design <- smooth_design(plain, smooths)
   basis <- sparse_basis(design, records$sizes, as_matrix)
   list(
-    records = records, cells = data[rows, , drop = FALSE], basis = basis, smooths = smooths,
+    records = records, cells = take_rows(data, rows), basis = basis, smooths = smooths,
     names = design$names, terms = design$names[basis$kept], parametric = length(plain$names),
     prefix = if (name == "cond") "" else paste0(name, "~")
   )
@@ -85,17 +88,13 @@ earlier_coefficients <- function(start, terms) {
   if (!is.null(start$terms)) c(0, start$beta)[match(terms, start$terms, 0) + 1]
 }
 
-first_rows <- function(cell) {
-  match(seq_len(max(cell)), cell)
-}
-
 # Each record's response `y`, `offset`, `weights` and `cell`, and each distinct row's total weight.
-sparse_records <- function(data, specification, frame, cell) {
+sparse_records <- function(data, specification, offset, cell) {
   y <- response_of(data, specification)
-  offset <- if (is.null(model.offset(frame))) numeric(length(cell)) else as.numeric(model.offset(frame))
+  offset <- if (is.null(offset)) numeric(length(cell)) else as.numeric(offset)
   weights <- weights_of(data, specification)
   if (is.matrix(y) && any(rowSums(y) == 0)) hand_over("a record has no trials")
-  list(y = y, offset = offset, weights = weights, cell = cell, sizes = c(rowsum(weights, cell)))
+  list(y = y, offset = offset, weights = weights, cell = cell, sizes = row_totals(weights, cell))
 }
 
 observed <- function(y) {

@@ -6,7 +6,6 @@ import sys
 
 import pytest
 
-from pyglmm_bridge.cpue.analysis.definition import make_analysis
 from pyglmm_bridge.cpue.analysis.r_packages import sure_packages
 
 
@@ -19,10 +18,15 @@ from pyglmm_bridge.cpue.analysis.r_packages import sure_packages
         ({"model": "delta-lognormal", "formula": "year + (1 | vessel)"}, ["Matrix"]),
         ({"model": "tweedie", "formula": "year", "space": {"position": ["x", "y"]}}, ["Matrix"]),
         ({"model": "lognormal", "formula": "year + s(depth)"}, ["Matrix", "mgcv"]),
+        ({"model": "tweedie", "formula": "~ year + (1 | vessel)"}, ["Matrix"]),
+        ({"model": "stratified"}, []),
+        ({"model": ["tweedie"], "formula": "year + s(depth)"}, []),
+        ({"model": "tweedie", "formula": "year + s(depth"}, []),
+        ({"model": "tweedie", "formula": 3}, []),
     ],
 )
 def test_only_what_the_model_must_have_is_loaded_ahead(keys, packages):
-    assert sure_packages(make_analysis({"catch": "kg", "effort": "hours", **keys})) == packages
+    assert sure_packages(keys) == packages
 
 
 def test_a_missing_package_is_left_to_the_fit_and_r_polls_for_signals_again():

@@ -1,41 +1,17 @@
-"""An analysis file, read into its keys."""
+"""An analysis file, read into a plan."""
 
-import codecs
-import tomllib
 from pathlib import Path
 from typing import Any
 
 from ...errors import AnalysisError
 from .definition import Analysis
+from .toml_file import read_keys
 from .variants import Plan, make_plan
-
-_MAX_FILE_BYTES = 5_000_000
 
 
 def read_analysis(path: Path) -> Plan:
-    """The analysis in a TOML file, with its variants, as any editor may have saved it."""
-    try:
-        if path.stat().st_size > _MAX_FILE_BYTES:
-            raise AnalysisError(
-                f"{path} is too large to be an analysis file. For a data file, try: pyglmm init {path}"
-            )
-        raw = path.read_bytes()
-    except OSError as error:
-        raise AnalysisError(
-            f"The analysis file {path} cannot be opened: {error.strerror}. Check the path."
-        ) from None
-    utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-        keys = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise AnalysisError(f"{path}, line {line}: this is not UTF-8 text. Save the file as UTF-8.") from None
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise AnalysisError(
-            f"{path} is not a valid analysis file: {error}. Text goes in straight double quotes, with / in "
-            "paths. To draft an analysis from a data file, use: pyglmm init DATA"
-        ) from None
+    """The analysis in a TOML file, with its variants."""
+    keys = read_keys(path)
     _check_placement(keys, path)
     if "data" not in keys:
         raise AnalysisError(

@@ -1,18 +1,30 @@
-"""The R packages that an analysis is sure to need, known before its records are read."""
+"""The R packages that an analysis is sure to need, known before its keys are checked or pandas is imported."""
 
-from ...families import presence_family
+from collections.abc import Mapping
+from typing import Any
+
+from ...errors import PyglmmError
+from ...families import MODELS, presence_family
+from ...formula.sides import one_sided
 from ...formula.smooths import smooths_of
-from .definition import Analysis
-from .roles import settle_roles
+from ...formula.terms import expand
 
 
-def sure_packages(analysis: Analysis) -> list[str]:
-    """Only the Laplace engine's. Whether lmer's fast path needs Matrix depends on the records."""
-    if analysis.is_stratified:
+def sure_packages(keys: Mapping[str, Any]) -> list[str]:
+    """Only the Laplace engine's. Whether the other fast paths need Matrix depends on the records.
+
+    Keys that cannot be read give none, and get their error when they are checked.
+    """
+    try:
+        model, formula = MODELS[keys["model"]], keys["formula"]
+        parts = [(model.family, formula)]
+        if model.is_delta:
+            presence = presence_family(keys.get("presence_link", "logit"))
+            parts.append((presence, keys.get("presence_formula", formula)))
+        terms = [(family, expand(one_sided(text, "formula"))) for family, text in parts]
+        if any(smooths_of(own) for _, own in terms):
+            return ["Matrix", "mgcv"]
+    except (PyglmmError, LookupError, TypeError, AttributeError):
         return []
-    terms = settle_roles(analysis)[1].terms
-    if any(map(smooths_of, terms.values())):
-        return ["Matrix", "mgcv"]
-    of_rate, of_presence = analysis.catch_model.family, presence_family(analysis.presence_link)
-    families = [of_presence if part == "presence" else of_rate for part, own in terms.items() if own.random]
-    return ["Matrix"] if analysis.space or any("lmer" not in each.fitters for each in families) else []
+    is_laplace = "space" in keys or any(own.random and "lmer" not in each.fitters for each, own in terms)
+    return ["Matrix"] if is_laplace else []

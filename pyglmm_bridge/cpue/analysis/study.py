@@ -91,7 +91,7 @@ class Study:
     are `unproven`: see Tally. `kept` are the groupings in `keep_random`. A replicate averages over the
     `population` that it was drawn from. `starts` holds where each part's fit ended, once it is made, for
     refits to begin there. The covariates in `yearly` follow the year, whatever `at` has for them.
-    `for_likelihood` is as in a Specification: such a study's fits give no index.
+    `is_rough` is as in a Specification: such a study's fits give no standard error.
     """
 
     analysis: Analysis
@@ -119,7 +119,7 @@ class Study:
     population: pd.DataFrame | None = None
     starts: dict[str, bytes | None] = field(default_factory=dict)
     yearly: Yearly = field(default_factory=dict)
-    for_likelihood: bool = False
+    is_rough: bool = False
 
     @property
     def cpue(self) -> np.ndarray:

@@ -77,7 +77,8 @@ def of_region(done: Standardised) -> Iterator[Check]:
     except DataError as error:
         change, outcome = None, Phrase.of("no mesh could be made. {error}", error=error)
     else:
-        trial = try_instead(replace(study, region=replace(region, mesh=mesh)), done.index.value)
+        coarser = replace(study, region=replace(region, mesh=mesh), is_rough=True)
+        trial = try_instead(coarser, done.index.value)
         change, outcome = trial.change, trial.outcome
     what = "index" if study.is_absolute else "relative index"
     yield (

@@ -131,7 +131,7 @@ def _measure(
                         parts if study.analysis.is_joint else {name: part},
                         fit.model.start if fit else None,
                     )
-                    by_ml |= fit_parts(replace(study, for_likelihood=True), False, together, start)
+                    by_ml |= fit_parts(replace(study, is_rough=True), False, together, start)
                 fit = by_ml[name]
                 said += [
                     Phrase.of("R warned, for {part} by ML: {text}", text=text, **public(part=part.title))

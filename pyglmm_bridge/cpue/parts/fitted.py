@@ -216,7 +216,7 @@ def _regression(part: Part, study: Study, fitter: str, reml: bool) -> Regression
         weights=part.weight_column,
         df_method="residual" if fitter in ("lm", "glm") and family.has_dispersion else "asymptotic",
         for_index=True,
-        for_likelihood=study.for_likelihood,
+        is_rough=study.is_rough,
         knots=study.knots,
         power=study.analysis.tweedie_power,
     )

@@ -63,7 +63,7 @@ def compare_distributions(study: Study, by_ml: dict[str, FittedPart]) -> tuple[p
     `by_ml` has any of the study's parts that are already fitted by maximum likelihood, and gains this one.
     """
     fits, warnings, usual = [], [], MODELS["delta-auto"].under(study.analysis.presence_link)
-    study = replace(study, for_likelihood=True)
+    study = replace(study, is_rough=True)
     families = {each.title: each for each in (*usual.families, study.family)}
     for family in families.values() if study.analysis.is_delta else ():
         lead = f"In comparing distributions, the {family.title}"

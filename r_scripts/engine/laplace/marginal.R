@@ -1,6 +1,6 @@
 # Maximum likelihood with random terms. Only the random effects are integrated out, so the fixed effects
 # join the outer search. A rough REML fit starts it, and gives it nearly the right curvature.
-laplace_marginal <- function(model, strict, for_likelihood) {
+laplace_marginal <- function(model, strict, is_rough) {
   rough <- laplace_search(laplace_objective(model, model$joint, model$effects), model$outer, 0.3)
   laplace_check_separation(model, rough)
   fixed <- model$fixed
@@ -27,19 +27,12 @@ laplace_marginal <- function(model, strict, for_likelihood) {
     hessian[-own, -own] <- laplace_fixed_curvature(model, system, objective, at)
     hessian[free, free, drop = FALSE]
   }
-  # Within 0.01 standard errors, the log-likelihood is 5e-5 short. A strict search needs the measured
-  # curvature for its doubts, and a penalty for its plateau.
-  found <- if (for_likelihood && !strict && length(outer$penalties) == 0) {
-    laplace_unmeasured(laplace_search(objective, outer, 0.01, now))
+  found <- if (is_rough) {
+    laplace_rough_search(objective, outer, now)
   } else {
     laplace_optimum(objective, outer, measure, strict, now)
   }
   c(found, list(system = system, fixed_jacobian = laplace_profiled(model, found)$jacobian))
-}
-
-# The end of a search, with a `covariance` from the curvature that it learnt on its way.
-laplace_unmeasured <- function(found) {
-  c(found, list(covariance = chol2inv(laplace_root(found$hessian[found$free, found$free]))))
 }
 
 # With the modes u following the fixed effects b, `jacobian` is J = d(u, b) / db, whose upper part is

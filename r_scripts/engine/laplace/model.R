@@ -93,8 +93,10 @@ laplace_maximum <- function(model, specification) {
   strict <- specification$fitter %in% c("glmmTMB", "glmer")
   smooths <- Filter(function(block) isTRUE(block$is_smooth), model$blocks)
   model$outer$penalties <- unlist(lapply(smooths, `[[`, "parameters"))
+  # A strict search needs the measured curvature for its doubts, and a penalty for its plateau.
+  is_rough <- isTRUE(specification$is_rough) && !strict && length(smooths) == 0
   if (!specification$reml && length(model$blocks) > 0) {
-    return(c(laplace_marginal(model, strict, isTRUE(specification$for_likelihood)), integrated = TRUE))
+    return(c(laplace_marginal(model, strict, is_rough), integrated = TRUE))
   }
   objective <- laplace_objective(model, model$joint, model$effects, integrate = specification$reml)
   searched <- if (specification$reml && has_squares(model)) normal_objective(model) else objective
@@ -102,6 +104,8 @@ laplace_maximum <- function(model, specification) {
   # mgcv's covariance takes the variances as known, so their curvature only has to confirm the search.
   found <- if (specification$fitter == "gam") {
     laplace_optimum(searched, model$outer, measure, strict, rough = 1e-4, fine = 1e-3)
+  } else if (is_rough) {
+    laplace_rough_search(searched, model$outer)
   } else {
     laplace_optimum(searched, model$outer, measure, strict)
   }

@@ -55,7 +55,6 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
   inverse <- if (integrate) laplace_inverse(system, now$factor)
   variances <- if (integrate) laplace_variances(system, inverse) else 0
   by_weights <- log_det_slope(now$rows$w1, variances, model$likelihood$layers)
-  adjoint <- laplace_solve(now$factor, drop(sparse_cross(system$design, by_weights)) + now$slope)
   of_priors <- laplace_prior_slopes(model, system, now$effects, priors, inverse)
   direct <- of_priors$direct
   mixed <- of_priors$mixed
@@ -74,13 +73,14 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
     direct[model$further_places] <- sparse_cross(model$further, by_eta)
     mixed[, model$further_places] <- sparse_cross(system$design, model$further * now$rows$w)
   }
+  solved <- laplace_solve(now$factor, cbind(sparse_cross(system$design, by_weights) + now$slope, -mixed))
+  adjoint <- solved[, 1]
   list(
     gradient = c(
       direct - drop(adjoint %*% mixed),
       if (fixed_outside) sparse_cross(model$x, by_eta - now$rows$w * sparse_times(system$design, adjoint))
     ),
-    jacobian = if (length(direct) > 0) -laplace_solve(now$factor, mixed) else mixed,
-    variances = if (integrate) variances, adjoint = adjoint
+    jacobian = solved[, -1, drop = FALSE], variances = if (integrate) variances, adjoint = adjoint
   )
 }
 
@@ -90,13 +90,13 @@ laplace_prior_slopes <- function(model, system, effects, priors, inverse) {
   mixed <- matrix(0, length(effects), length(direct))
   for (k in seq_along(priors)) {
     slots <- system$prior_slots[[k]]
-    for (m in seq_along(priors[[k]]$d_log_det)) {
+    traces <- drop(crossprod(priors[[k]]$dx, inverse[slots] * system$twice[slots]))
+    for (m in seq_along(traces)) {
       entries <- replace(numeric(length(inverse)), slots, priors[[k]]$dx[, m])
       place <- model$blocks[[k]]$parameters[m]
       prior_slope <- sparse_times(laplace_symmetric(system, entries), effects)
-      trace <- sum((inverse * entries * system$twice)[slots])
       mixed[, place] <- mixed[, place] + prior_slope # blocks may share a parameter
-      direct[place] <- direct[place] + (sum(effects * prior_slope) + trace - priors[[k]]$d_log_det[m]) / 2
+      direct[place] <- direct[place] + (sum(effects * prior_slope) + traces[m] - priors[[k]]$d_log_det[m]) / 2
     }
   }
   list(direct = direct, mixed = mixed)

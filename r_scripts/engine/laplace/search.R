@@ -57,6 +57,14 @@ laplace_checked_search <- function(objective, outer, measure, strict, now, rough
   c(found, list(covariance = chol2inv(chol(measured)), is_curved = is_curved, is_still = is_still))
 }
 
+# It stops within 0.01 standard errors, where the log-likelihood is 5e-5 short, and takes its `covariance` from
+# the curvature that it learnt on its way.
+laplace_rough_search <- function(objective, outer, now = objective(outer$par)) {
+  found <- laplace_search(objective, outer, 0.01, now)
+  hessian <- found$hessian[found$free, found$free, drop = FALSE]
+  c(found, list(covariance = if (any(found$free)) chol2inv(laplace_root(hessian)) else hessian))
+}
+
 # Where a penalty flattens its smooth, the likelihood is too level for a search to cross, though it may rise
 # further on. This gives the best of some long strides in that penalty; or NULL, if none gains half a unit of
 # log likelihood. The records then cannot tell the smooth from a flat one, and mgcv too would leave it so.

@@ -62,23 +62,12 @@ laplace_pairs <- function(design, columns, width) {
     value <- by_row@x[entries]
     left <- sequence(rank, seq_along(rank) - rank + 1L)
     key <- column[left] + rep.int(width * (column - 1L), rank)
-    distinct <- laplace_distinct(key, as.numeric(width)^2)
+    distinct <- distinct_keys(key, as.numeric(width)^2)
     keys <- distinct$keys
     products <- value[left] * rep.int(value, rank)
     map <- laplace_columns(distinct$places - 1L, c(0, cumsum(pairs[rows])), products, length(keys))
     list(rows = rows, keys = keys, map = map)
   }, c(1L, ends[-length(ends)] + 1L), ends)
-}
-
-# The distinct `keys` in order, and each one's place among them. Where the `most` that a key can be is
-# small, counting is quicker than hashing.
-laplace_distinct <- function(key, most) {
-  if (most > 4 * length(key)) {
-    keys <- sort(unique(key))
-    return(list(keys = keys, places = match(key, keys)))
-  }
-  is_seen <- tabulate(key, most) > 0
-  list(keys = which(is_seen), places = cumsum(is_seen)[key])
 }
 
 # The entries of A' diag(w) A.

@@ -103,8 +103,8 @@ sparse_glm <- function(basis, records, family, for_index, start) {
 # Totals serve in place of records, since a Poisson model's offset acts as the size of its record.
 sparse_optimum <- function(x, records, family, start, root_at) {
   stopifnot(all(records$offset == 0) || (family$family == "poisson" && family$link == "log"))
-  sizes <- c(rowsum(records$weights * exp(records$offset), records$cell))
-  means <- c(rowsum(records$weights * records$y, records$cell)) / sizes
+  sizes <- row_totals(records$weights * exp(records$offset), records$cell)
+  means <- row_totals(records$weights * records$y, records$cell) / sizes
   for (beta in unique(list(start, NULL))) {
     found <- sparse_scoring(x, means, sizes, family, beta, root_at)
     if (isTRUE(found$converged)) {
@@ -155,7 +155,7 @@ sparse_at_edge <- function(mu, family) {
 # least-squares means from the coefficients. A replicate that cannot be fitted so stays NA.
 sparse_refits <- function(fixed, cells, cell, family, link, beta, sizes, totals, squares, averages) {
   family <- eval(family_call(list(family = family, link = link)))
-  design <- slot_design(model.frame(cpue_formula(fixed, cells, cell), cells), seq_len(nrow(cells)))
+  design <- slot_design(model.frame(cpue_formula(fixed, cells, cell), cells))
   basis <- tryCatch(sparse_basis(design, tabulate(cell), slot_matrix), hand_over = function(condition) NULL)
   eta <- variance <- matrix(NA_real_, nrow(averages), ncol(sizes))
   s2 <- rep(NA_real_, ncol(sizes))

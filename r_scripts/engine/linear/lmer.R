@@ -34,7 +34,7 @@ sparse_lmer <- function(formula, cells, records, basis, reml, tested) {
 sparse_penalised <- function(random, basis, records, reml) {
   sizes <- records$sizes
   y <- records$y - records$offset
-  means <- c(rowsum(records$weights * y, records$cell)) / sizes
+  means <- row_totals(records$weights * y, records$cell) / sizes
   within <- sum(records$weights * (y - means[records$cell])^2)
   # Working on the least-squares residuals centres y, and refines the solution by one step.
   shift <- drop(sparse_solve(basis$root, slot_cross(basis$slots, sizes, slot_column(means))))

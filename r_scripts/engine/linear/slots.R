@@ -2,11 +2,10 @@
 # A slot adds, to each row's `columns`, that row's `scale` times row `index` of a small table of
 # `values`. Without `values`, it adds `scale` to the one column `columns[index]`.
 
-# The fixed effects' design over the `rows` of a model frame. Each term's table comes from R's own
+# The fixed effects' design over the rows of a model frame. Each term's table comes from R's own
 # model.matrix(), so columns, names and contrasts are those of the literal call.
-slot_design <- function(frame, rows, contrasts = NULL) {
-  terms <- terms(frame)
-  cells <- frame[rows, , drop = FALSE]
+slot_design <- function(cells, contrasts = NULL) {
+  terms <- terms(cells)
   # model.matrix() would otherwise make every factor's contrasts afresh for each table.
   for (name in setdiff(names(cells)[vapply(cells, nlevels, 0) > 1], names(contrasts))) {
     attr(cells[[name]], "contrasts") <- stats::contrasts(cells[[name]])
@@ -27,10 +26,8 @@ slot_design <- function(frame, rows, contrasts = NULL) {
 # A term is linear in each of its `numbers`, so it has a slot for each choice of one column from each.
 # `places` are the term's columns in the design.
 slots_of_term <- function(cells, factors, numbers, design_of, places) {
-  key <- numeric(nrow(cells))
-  for (x in cells[factors]) key <- key * max(2, nlevels(x)) + as.integer(x)
-  first <- which(!duplicated(key))
-  index <- match(key, key[first])
+  index <- combined_levels(cells[factors], nrow(cells))
+  first <- first_rows(index)
   widths <- vapply(cells[numbers], NCOL, 0)
   lapply(seq_len(prod(widths)), function(choice) {
     chosen <- if (length(widths)) arrayInd(choice, widths)
