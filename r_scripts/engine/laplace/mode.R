@@ -1,9 +1,12 @@
 # The inner search: Newton's method on kernel(known + A effects) + effects' Q effects / 2, from the first
 # of the `guesses` at which that is finite. `prior` has the entries of Q. Returns NULL if it finds no mode.
-laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, tolerance = 1e-9) {
+# A `nearby` H, which differs from this one by the share `error`, has a `factor` that guides the first steps.
+laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, nearby = NULL, tolerance = 1e-9) {
   at <- laplace_penalised(system, kernel, prior, known)
   now <- laplace_first(at, guesses)
-  fresh <- TRUE
+  factor <- nearby$factor
+  fresh <- is.null(factor)
+  before <- NULL
   for (iteration in 1:60) {
     if (is.null(now)) break
     if (fresh) factor <- laplace_factor(system, prior + laplace_weighted(system, now$rows$w))
@@ -20,7 +23,7 @@ laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, tole
     reach <- function(share) at(now$effects - share * step, now$eta - share * change)
     now <- laplace_descend(now, min(1, likelihood$reach / size), reach)
     # A factor serves again while it gains two digits a step, but the last one must be at the mode.
-    rate <- size / ifelse(fresh, 1, before)
+    rate <- if (fresh) size else if (is.null(before)) max(size, nearby$error) else size / before
     fresh <- any(!is_curved, size < tolerance, rate > 0.01, size * rate < tolerance / 4)
     before <- size
   }

@@ -54,7 +54,8 @@ laplace_model <- function(predictors, elements, likelihood) {
   designs <- Map(stacked, lapply(predictors, `[[`, "x"), seq_along(predictors))
   rows <- nrow(designs[[1]])
   is_further <- vapply(predictors, `[[`, NA, "is_further")
-  z <- laplace_bind(lapply(blocks, function(block) stacked(block$z, block$predictor)), rows)
+  in_turn <- blocks[order(vapply(blocks, function(block) block$columns[1], 0))]
+  z <- laplace_bind(lapply(in_turn, function(block) stacked(block$z, block$predictor)), rows)
   x <- laplace_bind(designs[!is_further], rows)
   own <- unname(predictors[!is_further])
   backs <- lapply(own, function(predictor) predictor$basis$back)
@@ -68,21 +69,26 @@ laplace_model <- function(predictors, elements, likelihood) {
   c(model, list(joint = laplace_system(laplace_bind(list(z, x), rows), c(blocks, model$blanks))))
 }
 
-# Every predictor's blocks, each with the number of its `predictor`, and its `columns` among the effects.
+# Every predictor's blocks, each with the number of its `predictor`, and its `columns` among the effects. The
+# random term with most effects has the first of those: see laplace_symbolic().
 laplace_blocks <- function(predictors, elements) {
   blocks <- list()
-  used <- 0L
   for (k in seq_along(predictors)) {
     predictor <- predictors[[k]]
     fields <- if (has_fields(predictor$field)) list(field = field_block(predictor$field, elements))
     own <- c(predictor$random, predictor$penalised, laplace_named(fields, predictor))
     if (!is.null(predictor$spread)) own <- lapply(own, joint_block, predictor$spread)
     for (m in seq_along(own)) {
-      own[[m]][c("predictor", "columns")] <- list(k, used + seq_len(ncol(own[[m]]$z)))
-      own[[m]]$is_field <- m > length(own) - length(fields)
-      used <- used + ncol(own[[m]]$z)
+      own[[m]][c("predictor", "is_field")] <- list(k, m > length(own) - length(fields))
     }
     blocks <- c(blocks, own)
+  }
+  widths <- vapply(blocks, function(block) ncol(block$z), 0L)
+  largest <- which.max(widths * !vapply(blocks, `[[`, NA, "is_field"))
+  used <- 0L
+  for (m in union(largest, seq_along(blocks))) {
+    blocks[[m]]$columns <- used + seq_len(widths[m])
+    used <- used + widths[m]
   }
   blocks
 }

@@ -15,7 +15,9 @@ laplace_objective <- function(model, system, effects, integrate = TRUE, fixed_ou
     if (ncol(model$further) > 0) known <- known + sparse_times(model$further, par[model$further_places])
     family <- unname(par[model$family])
     guesses <- laplace_guesses(last, par)
-    now <- laplace_mode(system, likelihood, likelihood$kernel(family), prior, known, guesses)
+    error <- if (!is.null(last$par)) max(0, abs(par - last$par))
+    nearby <- if (isTRUE(error < 0.01)) list(factor = last$factor, error = error)
+    now <- laplace_mode(system, likelihood, likelihood$kernel(family), prior, known, guesses, nearby)
     if (is.null(now)) {
       return(NULL)
     }

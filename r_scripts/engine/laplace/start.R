@@ -121,14 +121,15 @@ laplace_without_blocks <- function(model, family, known) {
   likelihood <- model$likelihood
   kernel <- likelihood$kernel(unname(family))
   constant <- likelihood$level
-  products <- laplace_weighted(system, rep(1, length(constant)))
+  weights <- convex_weights(kernel(constant))
+  products <- laplace_weighted(system, weights)
   held <- system$diagonal[-model$fixed]
-  strong <- function(entries) replace(0 * entries, held, 1e8 * (entries[held] + mean(entries[held])))
-  factor <- laplace_factor(system, products + strong(products))
+  prior <- replace(0 * products, held, 1e8 * (products[held] + mean(products[held])))
+  factor <- laplace_factor(system, products + prior)
   if (is.null(factor)) laplace_flat()
-  guess <- laplace_solve(factor, drop(sparse_cross(system$design, constant - known)))
-  prior <- strong(laplace_weighted(system, convex_weights(kernel(constant))))
-  found <- laplace_mode(system, likelihood, kernel, prior, known, list(guess), tolerance = 0.01)
+  guess <- laplace_solve(factor, drop(sparse_cross(system$design, weights * (constant - known))))
+  nearby <- list(factor = factor, error = 0)
+  found <- laplace_mode(system, likelihood, kernel, prior, known, list(guess), nearby, tolerance = 0.01)
   if (is.null(found)) laplace_separated()
   found$effects
 }

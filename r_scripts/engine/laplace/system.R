@@ -35,7 +35,7 @@ laplace_system <- function(design, blocks) {
   i <- as.integer((keys - 1L) %% width + 1L)
   j <- as.integer((keys - 1L) %/% width + 1L)
   pattern <- Matrix::sparseMatrix(i, j, x = as.numeric(i == j), dims = c(size, size), symmetric = TRUE)
-  symbolic <- Matrix::Cholesky(pattern, perm = TRUE, LDL = FALSE, super = TRUE)
+  symbolic <- laplace_symbolic(pattern, min(j[i < j], size + 1) - 1)
   pattern@factors <- list()
   slots <- function(wanted) findInterval(wanted, keys)
   list(
@@ -45,6 +45,17 @@ laplace_system <- function(design, blocks) {
     prior_slots = lapply(prior_keys, slots), diagonal = slots(diagonal_keys),
     tree = laplace_tree(symbolic, i, j)
   )
+}
+
+# A factor on the pattern, whose first so many columns are a `diagonal` block. Eliminating those first leaves
+# at worst a dense block of the rest. Where random terms are crossed, Matrix's own order can leave a larger.
+laplace_symbolic <- function(pattern, diagonal) {
+  ordered <- Matrix::Cholesky(pattern, perm = TRUE, LDL = FALSE, super = TRUE)
+  if (nrow(pattern) - diagonal > 0.9 * max(diff(ordered@super))) {
+    return(ordered)
+  }
+  pattern@factors <- list()
+  Matrix::Cholesky(pattern, perm = FALSE, LDL = FALSE, super = TRUE)
 }
 
 # For each chunk of rows, the `map` from their weights to the entries `keys` of A' diag(w) A. Chunks keep
