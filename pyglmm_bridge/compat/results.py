@@ -24,6 +24,7 @@ from ..engine import design, fitting
 from ..engine.estimates import Smooths
 from ..engine.fitted import FittedModel, PredictorFit
 from ..engine.posterior import Independent, ModePosterior
+from ..engine.shared_rows import SharedRows
 from ..notices import Notices
 from .folders import with_manifest
 from .moved import MOVED
@@ -102,9 +103,15 @@ def _index(old: Any, predictions: dict[str, Any], fits: dict[str, FittedPart]) -
     for name in old.cells.columns:
         fit, own = fits[name], predictions[name]
         posterior = ModePosterior(fit.model, np.zeros(len(own.vcov)), own.vcov)
-        means[name] = PartMeans(fit, posterior, [own.rows.reshape(own.eta.size, -1)], own.eta.reshape(1, -1))
+        means[name] = PartMeans(fit, posterior, [_by_cell(own.rows, own.eta)], own.eta.reshape(1, -1))
     covariance = Independent({name: each.posterior for name, each in means.items()})
     kept = {each.name: getattr(old.cells, each.name) for each in fields(Cells) if each.name != "covariance"}
+    kept["gradient"] = _by_cell(old.cells.gradient, old.cells.value)
+    filled = tuple(replace(each, gradient=_by_cell(each.gradient, each.value)) for each in old.filled)
     return Index(
-        old.value, old.gradient, Cells(**kept, covariance=covariance), old.filled, {n: means[n] for n in fits}
+        old.value, old.gradient, Cells(**kept, covariance=covariance), filled, {n: means[n] for n in fits}
     )
+
+
+def _by_cell(rows: np.ndarray, cells: np.ndarray) -> SharedRows:
+    return SharedRows.of(rows.reshape(cells.size, -1))

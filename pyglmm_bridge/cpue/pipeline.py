@@ -15,6 +15,7 @@ from ..records.screen.catch_limit import catch_limit_warnings
 from ..records.screen.stray_years import stray_year_warnings
 from ..records.screen.units import unit_warnings
 from ..records.screen.zeros import zero_jump_warnings
+from .analysis.cell_limits import check_cell_count
 from .analysis.codes import with_codes
 from .analysis.definition import Analysis
 from .analysis.preflight import with_usable_weights
@@ -201,6 +202,7 @@ def settle_study(
     grid, region, prepared, said = settle_region(prepared, analysis, roles, base, reference.grid)
     notices.add(said)
     study, records, said = make_study(prepared, analysis, roles, base, grid, region)
+    check_cell_count(study)
     notices.add(check_smooth_records(analysis, study.terms, study.frame, study.on_grid))
     notices.add(check_varying(study))
     notices.add([*said, *pooling_notices(analysis, roles)])

@@ -22,6 +22,7 @@ from .joint import JointModel
 from .posterior import FieldPosterior, ModePosterior
 from .random_effects import Grouping, groupings
 from .rows import FactoredRows, Rows
+from .shared_rows import SharedRows
 from .specification import Specification
 
 
@@ -51,12 +52,12 @@ class LinearPredictor:
     null: np.ndarray
     start: int
 
-    def unknowns(self, rows: np.ndarray) -> np.ndarray:
+    def unknowns(self, rows: np.ndarray | SharedRows) -> np.ndarray:
         """For each row, the directions of `null` that it depends on. An estimable row has none."""
-        return _reaches(rows @ self.null, np.abs(rows) @ np.abs(self.null))
+        return _reaches(rows @ self.null, abs(rows) @ np.abs(self.null))
 
-    def is_estimable(self, rows: np.ndarray) -> np.ndarray:
-        return ~np.isnan(rows).any(axis=-1) & ~self.unknowns(rows).any(axis=-1)
+    def is_estimable(self, rows: np.ndarray | SharedRows) -> np.ndarray:
+        return ~np.isnan(rows @ np.ones(len(self.beta))) & ~self.unknowns(rows).any(axis=-1)
 
     def is_unknown(self, rows: Rows | FactoredRows) -> np.ndarray:
         """The same test for many rows, as an operator. One arbitrary vector of `null` stands for them all."""

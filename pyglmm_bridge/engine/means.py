@@ -10,6 +10,7 @@ import pandas as pd
 from ..formula.terms import Term
 from .design import TermColumns, Variable
 from .fitted import LinearPredictor
+from .shared_rows import SharedRows
 from .weighting import Tensor, Weighting, contract
 
 
@@ -33,23 +34,39 @@ class Means:
 
         Other factors are averaged over the levels that this fit saw. Where it saw none, the row is NaN.
         """
-        return self._averages(by, self._over_seen)
+        return self.rows(by).dense().reshape(*map(len, by.values()), -1)
+
+    def rows(self, by: Mapping[str, Sequence[str]]) -> SharedRows:
+        """The same, with the combinations along one axis.
+
+        A term's mean changes with only some of the factors in `by`, and is worked out once for each
+        combination of those.
+        """
+        tables: dict[tuple[str, ...], np.ndarray] = {}
+        for block in self._blocks:
+            own = self._tables(block)
+            weighting, names = self._over_seen.bearing_on(own, by)
+            some, axes = {name: by[name] for name in names}, [each for each, _ in reversed(block.variables)]
+            total = weighting.total(some, own, axes).reshape(-1, len(block.columns))
+            if weighting.masks:
+                weight = weighting.total(some).reshape(-1, 1)
+                total = total / np.where(weight > 0, weight, np.inf)
+            if names not in tables:
+                tables[names] = np.zeros((len(total), len(self.predictor.beta)))
+            tables[names][:, block.columns] = np.nan_to_num(total)
+        shape, terms = tuple(map(len, by.values())), []
+        for names, table in (tables or {(): np.zeros((1, len(self.predictor.beta)))}).items():
+            places = np.arange(len(table)).reshape([len(by[name]) if name in names else 1 for name in by])
+            terms.append(SharedRows.of(table, np.broadcast_to(places, shape).ravel()))
+        return SharedRows.sum_of(terms).scaled(np.where(self._over_seen.total(by).ravel() > 0, 1, np.nan))
 
     @cached_property
     def _over_seen(self) -> Weighting:
-        seen = {name: self.weighting.levels[name].isin(levels) for name, levels in self.levels.items()}
-        return self.weighting.within((1.0 * has, [name]) for name, has in seen.items() if not has.all())
-
-    def _averages(self, by: Mapping[str, Sequence[str]], weighting: Weighting) -> np.ndarray:
-        weight = weighting.total(by)[..., None]
-        rows = np.zeros((*weight.shape[:-1], len(self.predictor.beta)))
-        for block in self._blocks:
-            axes = [variable for variable, _ in reversed(block.variables)]
-            rows[..., block.columns] = weighting.total(by, self._tables(block), axes).reshape(
-                *weight.shape[:-1], -1
-            )
-        rows /= np.where(weight > 0, weight, np.nan)
-        return rows
+        every = self.weighting.levels
+        fewer = {name: own for name, own in self.levels.items() if not own.equals(every[name])}
+        return self.weighting.within(
+            (1.0 * (own.get_indexer(every[name]) >= 0), [name]) for name, own in fewer.items()
+        )
 
     def along(self, covariate: str, values: np.ndarray) -> np.ndarray:
         """The design row where the means stand, and then with the covariate at each of these values."""
@@ -58,13 +75,13 @@ class Means:
         columns = [column for block in own._blocks for column in block.columns]
         for row, value in zip(rows[1:], values, strict=True):
             moved = replace(weighting, values={**weighting.values, covariate: np.array([value])})
-            row[columns] = replace(own, weighting=moved)._averages({}, self._over_seen)[columns]
+            row[columns] = replace(own, weighting=moved).averages({})[columns]
         return rows
 
-    def confounded_terms(self, rows: np.ndarray) -> list[Term]:
+    def confounded_terms(self, rows: SharedRows) -> list[Term]:
         """The terms that the records cannot tell apart, and that these averages depend on."""
         null, blocks = self.predictor.null, self.predictor.design.blocks
-        unknown = self.predictor.unknowns(rows).reshape(-1, null.shape[1]).any(axis=0)
+        unknown = self.predictor.unknowns(rows).any(axis=0)
         involved = (null[:, unknown] != 0).any(axis=1)
         return [block.term for block in blocks if block.variables and involved[block.columns].any()]
 

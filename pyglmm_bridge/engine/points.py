@@ -12,6 +12,7 @@ import numpy as np
 from ..families import Family, PoissonPresence
 from .posterior import Independent, Posterior
 from .rows import Operator
+from .shared_rows import SharedRows
 
 
 @dataclass(frozen=True)
@@ -107,6 +108,19 @@ class Points:
             ]
         )
 
+    @property
+    def own_gradients(self) -> SharedRows | None:
+        """The same for each point by itself, where the points are least-squares means. Otherwise None."""
+        terms, start, width = [], 0, 0
+        for part, slopes in zip(self.parts.values(), self.density.slopes.values(), strict=True):
+            for rows, slope in zip(part.rows, slopes, strict=True):
+                if not isinstance(rows, SharedRows):
+                    return None
+                terms.append((rows.scaled(slope), start))
+                width = start + rows.width
+            start = width
+        return SharedRows.sum_of([rows.within(at, width) for rows, at in terms])
+
 
 def _finite(values: np.ndarray) -> np.ndarray:
     values[~np.isfinite(values)] = 0
@@ -133,14 +147,15 @@ class Density:
 class CellMeans:
     """Each cell's mean over its points, NaN where it has none or one is not estimable.
 
-    `value` is `presence` times `positive`. `gradient` has a last axis over the quantities of `covariance`.
+    `value` is `presence` times `positive`. `gradient` has a row for each cell in turn, over the
+    quantities of `covariance`.
     """
 
     value: np.ndarray
     presence: np.ndarray
     positive: np.ndarray
     is_certain: np.ndarray
-    gradient: np.ndarray
+    gradient: SharedRows
     covariance: Independent
 
 
@@ -154,7 +169,8 @@ def cell_means(
     """
     count, width = np.prod(shape), sum(len(each.mode) for each in posteriors.values())
     value, presence, positive = np.full((3, count), np.nan)
-    is_certain, gradient = np.zeros(count, dtype=bool), np.zeros((count, width))
+    is_certain, scale = np.zeros(count, dtype=bool), np.ones(count)
+    gradient = no_gradient = SharedRows.of(np.zeros((1, width)), np.full(count, -1))
     for points in batches:
         found, cells = points.density, points.cells
         value[cells], presence[cells] = points.totals(found.value), points.totals(found.presence)
@@ -162,16 +178,20 @@ def cell_means(
             presence[cells] > 0, value[cells] / presence[cells], points.totals(found.rate)
         )
         is_certain[cells] = points.totals(~found.is_certain) == 0
-        if width:
-            gradient[cells] = points.gradients(points.weight, points.group, len(cells))
+        if width and (own := points.own_gradients) is not None:
+            gradient = own  # One batch of means has every cell.
+        elif width:
+            if gradient is no_gradient:
+                gradient = SharedRows.of(np.zeros((count, width)))
+            sums = points.gradients(points.weight, points.group, len(cells))
+            gradient.shared[cells] = np.where(np.isnan(value[cells, None]), 0, sums)
         if found.value is not found.at_modes:
-            scale = (value[cells] + constant) / (points.totals(found.at_modes) + constant)
-            gradient[cells] *= np.nan_to_num(scale)[:, None]
+            scale[cells] = (value[cells] + constant) / (points.totals(found.at_modes) + constant)
     return CellMeans(
         value.reshape(shape),
         presence.reshape(shape),
         positive.reshape(shape),
         is_certain.reshape(shape),
-        gradient.reshape(*shape, width),
+        gradient.scaled(np.nan_to_num(scale)),
         Independent(posteriors),
     )

@@ -9,7 +9,7 @@ There are three conventions. Each matches a reference that reviewers check again
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 from typing import Any, Protocol
@@ -22,6 +22,7 @@ from ..errors import DataError
 from .grouping import combine
 from .random_effects import Grouping, level_rows
 from .rows import Rows, square_root
+from .shared_rows import SharedRows
 
 _LARGEST_DENSE = 2000
 # Quantities x functions whose errors are worked out at once.
@@ -68,6 +69,10 @@ class ModePosterior:
     """A record's leverage may come this near to 1."""
     relates_rows = True
     """Whether `row_roots` can take sets of several rows."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what has been cached, of which the solver cannot be pickled."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def times(self, gradients: np.ndarray) -> np.ndarray:
         """The covariance matrix times these columns."""
@@ -263,25 +268,17 @@ class ModePosterior:
 
     def _solve(self, right: np.ndarray) -> np.ndarray:
         """inverse(D) times these columns."""
-        if self._entries <= 1:
-            return right / self._diagonal[:, None]
-        if len(right) <= _LARGEST_DENSE:
-            return np.linalg.solve(self._precision, right)
-        from scipy.sparse.linalg import splu
-
-        return splu(self._precision, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(right)
+        return right / self._diagonal[:, None] if self._entries <= 1 else self._solver(right)
 
     @cached_property
-    def _precision(self) -> Any:
-        """D, which is sparse if it is large."""
-        width = self._z[0].width
-        if width <= _LARGEST_DENSE:
-            return self._cross(self._z) + np.eye(width)
+    def _solver(self) -> Callable[[np.ndarray], np.ndarray]:
         from scipy import sparse
+
+        from .solving import solver_of
 
         z = [each.sparse(len(self._weights[0, 0])) for each in self._z]
         terms = (z[k].T @ z[m].multiply(each[:, None]) for (k, m), each in self._weights.items())
-        return sparse.csc_matrix(sum(terms, sparse.identity(width)))
+        return solver_of(sum(terms, sparse.identity(self._z[0].width)))
 
     @cached_property
     def _shift(self) -> np.ndarray:
@@ -381,3 +378,10 @@ class Independent:
         batches = np.array_split(flat, 1 + flat.size // _LARGEST_BATCH, axis=1)
         variances = np.concatenate([np.einsum("qf,qf->f", self.times(each), each) for each in batches])
         return np.sqrt(np.maximum(variances, 0)).reshape(gradients.shape[:-1])
+
+    def cell_errors(self, gradients: SharedRows) -> np.ndarray:
+        """The standard errors of the functions whose gradients are these rows."""
+        if gradients.is_compact:
+            variances = gradients.picks.products(self.between(gradients.shared), gradients.picks)
+            return np.sqrt(np.maximum(variances, 0))
+        return np.concatenate([self.standard_errors(each) for each in gradients.batches()])

@@ -1,4 +1,4 @@
-"""Design matrices as linear operators: sparse ones, kept as the few entries of each row, and dense ones."""
+"""Design matrices as linear operators: sparse ones, kept as the few entries of each row, and products."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -25,19 +25,6 @@ class Operator(Protocol):
 
 
 @dataclass(frozen=True)
-class DenseRows:
-    """Each row is a group of its own."""
-
-    matrix: np.ndarray
-
-    def times(self, right: np.ndarray) -> np.ndarray:
-        return self.matrix @ right
-
-    def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
-        return weights[:, None] * self.matrix
-
-
-@dataclass(frozen=True)
 class Rows:
     """Each entry is every row's column and its value there. An array of one element serves all rows."""
 
@@ -58,6 +45,11 @@ class Rows:
         """These columns, and then the other's."""
         width = self.width + other.width
         return self.within(0, width) + other.within(self.width, width)
+
+    def broadcast(self, count: int) -> "Rows":
+        """With an element for each of so many rows in every array."""
+        entries = ((np.broadcast_to(column, count), np.broadcast_to(x, count)) for column, x in self.entries)
+        return Rows(tuple(entries), self.width)
 
     def take(self, rows: np.ndarray) -> "Rows":
         def of(each: np.ndarray) -> np.ndarray:

@@ -5,9 +5,9 @@ prior precision Q, and the records' scores s and weights W, the step is inverse(
 variances and the family's parameters stay as they were fitted.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,10 +20,8 @@ from .fitted import FittedModel
 from .posterior import ModePosterior, Posterior
 from .random_effects import level_rows
 from .rows import Rows
+from .solving import Solver, solver_of
 
-_LARGEST_DENSE = 400
-# Equations with this share of their entries filled are quicker to factorise as a dense matrix.
-_FILLED = 0.05
 # On a diagonal of ones. It settles the directions that the records say nothing of, such as aliased columns.
 _RIDGE = 1e-11
 # A variance of zero has no inverse. It counts as this share of the sampling variance of a level's effect.
@@ -136,22 +134,14 @@ class Equations:
         return fitted + (self.added @ directions[own:]).reshape(shape) if self.added.shape[1] else fitted
 
     @cached_property
-    def _factorised(self) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    def _factorised(self) -> tuple[np.ndarray, Solver]:
         diagonal = self.information.diagonal() + self.loosening * self.precision.diagonal()
         scale = 1 / np.sqrt(np.where(diagonal > 0, diagonal, np.inf))[:, None]
         whole, unit = (
             self.information + sparse.diags(self.loosening) @ self.precision,
             sparse.diags(scale[:, 0]),
         )
-        whole = sparse.csc_matrix(unit @ whole @ unit + _RIDGE * sparse.identity(len(scale)))
-        if len(scale) <= _LARGEST_DENSE:  # which spares the import of scipy's solvers
-            return scale, partial(np.linalg.solve, whole.toarray())
-        from scipy.linalg import lu_factor, lu_solve
-        from scipy.sparse.linalg import splu
-
-        if whole.nnz > _FILLED * len(scale) ** 2:
-            return scale, partial(lu_solve, lu_factor(whole.toarray(), overwrite_a=True))
-        return scale, splu(whole, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+        return scale, solver_of(unit @ whole @ unit + _RIDGE * sparse.identity(len(scale)))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Weighted sums over every combination of some factors' levels, without building their full grid."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +50,21 @@ class Weighting:
 
     def within(self, masks: Iterable[Tensor]) -> "Weighting":
         return replace(self, masks=(*self.masks, *masks))
+
+    def bearing_on(
+        self, tables: Sequence[Tensor], by: Collection[str]
+    ) -> tuple["Weighting", tuple[str, ...]]:
+        """With only the masks that bear on the tables' mean; and the factors in `by` that change that mean.
+
+        A mask that shares no averaged factor with them, even through other masks, cancels in the mean.
+        """
+        axes, count = {axis for _, own in tables for axis in own}, -1
+        masks: tuple[Tensor, ...] = ()
+        while count != len(masks):
+            count, averaged = len(masks), axes.difference(by)
+            masks = tuple(mask for mask in self.masks if averaged.intersection(mask[1]))
+            axes = axes.union(*(own for _, own in masks))
+        return replace(self, masks=masks), tuple(name for name in by if name in axes)
 
     def total(
         self, by: Mapping[str, Sequence[str]], tables: Sequence[Tensor] = (), keep: Sequence[Hashable] = ()

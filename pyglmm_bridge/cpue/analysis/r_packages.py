@@ -1,4 +1,4 @@
-"""The R packages that an analysis is sure to need, known before its keys are checked or pandas is imported."""
+"""The R packages that an analysis is sure to need, from its keys as written. It imports no pandas."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,6 +1,5 @@
 """Points that are least-squares means: one for each year and area, averaged on the link scale."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -10,14 +9,15 @@ import pandas as pd
 from ...engine.points import Points, Predictions
 from ...engine.posterior import ModePosterior, Posterior
 from ...engine.random_effects import Grouping
-from ...engine.rows import DenseRows, Rows
+from ...engine.rows import Rows
+from ...engine.shared_rows import SharedRows
 from ..analysis.study import Study
 from ..parts.fitted import FittedPart
 
 
 @dataclass(frozen=True)
 class PartMeans:
-    """One part's. `rows` is predictors x cells x quantities: the coefficients, and then any kept modes.
+    """One part's. Each predictor's `rows` are cells x quantities: the coefficients, then any kept modes.
 
     `eta` is predictors x cells, NaN where not estimable. `own_modes` has each predictor's rows over the kept
     modes that a record takes with it into every cell, for the records that the study averages over.
@@ -25,14 +25,14 @@ class PartMeans:
 
     fit: FittedPart
     posterior: Posterior
-    rows: list[np.ndarray]
+    rows: list[SharedRows]
     eta: np.ndarray
     own_modes: tuple[Rows, ...] = ()
 
     @classmethod
     def of(cls, fit: FittedPart, study: Study) -> "PartMeans":
-        posterior, count = fit.model.posterior, math.prod(study.shape)
-        kept = [np.empty((count, 0))] * len(fit.means)
+        posterior = fit.model.posterior
+        kept = [Rows((), 0)] * len(fit.means)
         own_modes: list[Rows] = []
         terms = [
             term for side in fit.part.predictor_terms.values() for term in side.random if study.keeps(term)
@@ -41,17 +41,17 @@ class PartMeans:
             assert isinstance(posterior, ModePosterior)
             columns = [name for term in terms for name in term.columns]
             frames = _cell_labels(study, columns), _with_held(study, study.averaged, columns)
-            posterior, (of_cells, own_modes) = posterior.keeping(frames, partial(_kept_at, study))
-            kept = [each.dense(count) for each in of_cells]
-        rows, eta, width = [], [], len(fit.model.coefficients)
-        for means, own in zip(fit.means.values(), kept, strict=True):
-            predictor, fixed = means.predictor, means.averages(study.index_levels).reshape(count, -1)
-            estimable = predictor.is_estimable(fixed)
-            whole = np.zeros((count, width + own.shape[1]))
-            whole[estimable, predictor.start : predictor.start + len(predictor.beta)] = fixed[estimable]
-            whole[:, width:] = own
-            rows.append(whole)
-            eta.append(np.where(estimable, whole @ posterior.mode[: whole.shape[1]], np.nan))
+            posterior, (kept, own_modes) = posterior.keeping(frames, partial(_kept_at, study))
+        rows, eta, fixed = [], [], len(fit.model.coefficients)
+        for means, modes in zip(fit.means.values(), kept, strict=True):
+            own, width = means.rows(study.index_levels), fixed + modes.width
+            estimable = means.predictor.is_estimable(own)
+            own = own.scaled(estimable).within(means.predictor.start, width)
+            if modes.entries:
+                of_modes = SharedRows(modes.broadcast(len(own)), np.eye(modes.width, width, fixed))
+                own = SharedRows.sum_of([own, of_modes])
+            rows.append(own)
+            eta.append(np.where(estimable, own @ posterior.mode[:width], np.nan))
         return cls(fit, posterior, rows, np.array(eta), tuple(own_modes))
 
     @cached_property
@@ -61,16 +61,15 @@ class PartMeans:
         eta, gradient = self.eta[0], self.rows[0]
         if len(self.rows) > 1:
             mean, slopes = self.fit.model.family.mean(self.eta)
-            eta, gradient = np.log(mean), np.einsum("kc,kcq->cq", slopes / mean, self.rows)
-        return eta, np.where(
-            np.isnan(eta), np.nan, ((gradient @ self.posterior.vcov) * gradient).sum(axis=-1)
-        )
+            terms = [own.scaled(slope / mean) for own, slope in zip(self.rows, slopes, strict=True)]
+            eta, gradient = np.log(mean), SharedRows.sum_of(terms)
+        return eta, np.where(np.isnan(eta), np.nan, gradient.variances(self.posterior.vcov))
 
     @property
     def predictions(self) -> Predictions:
         family = self.fit.model.family
         variance = self.on_link_scale[1] if family.needs_eta_variance else 0.0
-        return Predictions(family, self.eta, [DenseRows(each) for each in self.rows], variance)
+        return Predictions(family, self.eta, self.rows, variance)
 
 
 def mean_points(study: Study, parts: dict[str, Predictions], no_zeros: np.ndarray) -> Points:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine.points import CellMeans, Points, cell_means
 from ...engine.posterior import Independent
+from ...engine.shared_rows import SharedRows
 from ..analysis.study import Study, Tally
 from .at_means import PartMeans, mean_points
 from .over_grid import grid_years
@@ -17,12 +18,12 @@ from .over_records import record_points
 class Cells:
     """Arrays of years x areas. `value` is `presence` times `positive`, and NaN in an empty cell.
 
-    `gradient` has a last axis over the quantities of `covariance`. `no_catch` cells were set to 0, and
-    `all_positive` cells to a presence of 1.
+    `gradient` has a row for each cell in turn, over the quantities of `covariance`. `no_catch` cells were set
+    to 0, and `all_positive` cells to a presence of 1.
     """
 
     value: np.ndarray
-    gradient: np.ndarray
+    gradient: SharedRows
     covariance: Independent
     presence: np.ndarray
     positive: np.ndarray
@@ -55,12 +56,12 @@ def make_cells(study: Study, points: Iterable[Points], means: dict[str, PartMean
 
 def with_rules(study: Study, found: CellMeans, tally: Tally) -> Cells:
     everything = tally + study.set_aside
-    value, presence, gradient = found.value, found.presence, found.gradient
+    value, presence = found.value, found.presence
     barren = (everything.is_barren & ~study.unproven & (not study.pools_years))[:, None]
     no_catch = (np.isnan(value) | (presence == 0)) & everything.no_catch(tally)
     no_catch = barren | (no_catch & ~study.withheld[:, None])
     value[study.withheld] = np.nan
     value[no_catch] = presence[no_catch] = 0
-    gradient[no_catch | np.isnan(value)] = 0
+    gradient = found.gradient.scaled(~(no_catch | np.isnan(value)).ravel())
     all_positive = found.is_certain & tally.no_zeros & ~np.isnan(value) & study.analysis.is_delta
     return Cells(value, gradient, found.covariance, presence, found.positive, no_catch, all_positive)

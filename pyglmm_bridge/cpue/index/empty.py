@@ -64,8 +64,8 @@ def check_finite_cells(study: Study, means: dict[str, PartMeans], cells: Cells) 
     for each in (each for each in means.values() if each.fit.part.family.support.has_zeros):
         endless = (each.on_link_scale[1].reshape(study.shape) > _ENDLESS_ERROR**2) & ~cells.no_catch
         if study.grid is not None and endless.any():
-            is_known = cells.covariance.standard_errors(cells.gradient) < _ENDLESS_ERROR * np.abs(cells.value)
-            endless &= ~is_known & ~np.isnan(cells.value)
+            errors = cells.covariance.cell_errors(cells.gradient).reshape(study.shape)
+            endless &= ~(errors < _ENDLESS_ERROR * np.abs(cells.value)) & ~np.isnan(cells.value)
         if endless.any():
             raise FitError(
                 f"{each.fit.part.title.capitalize()} has no finite estimate for "
@@ -145,8 +145,8 @@ def extreme_cell_warnings(study: Study, cells: Cells, tally: Tally) -> Iterator[
 def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     """Why cells that do have positive records cannot be estimated by this part."""
     means = fit.means["cond"]
-    rows = means.averages(study.index_levels).reshape(*study.shape, -1)
-    failed = fished & ~means.predictor.is_estimable(rows)
+    rows = means.rows(study.index_levels)
+    failed = fished & ~means.predictor.is_estimable(rows).reshape(study.shape)
     if fit.part.name == "presence":
         failed &= study.separation_weights[1] > 0
     if not failed.any():
@@ -154,7 +154,7 @@ def _causes(study: Study, fit: FittedPart, fished: np.ndarray) -> list[str]:
     gaps = _gaps(study, fit, failed)
     if gaps:
         return gaps
-    confounded = {term.label: term for term in means.confounded_terms(rows[failed])}
+    confounded = {term.label: term for term in means.confounded_terms(rows.take(failed.ravel()))}
     if not confounded:
         return [f"In {name_cells(study, failed)}, too few records are left to {fit.part.title}."]
     year = study.analysis.year

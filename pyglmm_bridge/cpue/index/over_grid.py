@@ -74,8 +74,9 @@ def grid_years(study: Study, fits: dict[str, FittedPart], corrected: bool) -> It
 class _OnGrid:
     """One predictor's design on the grid.
 
-    `averages` has its least-squares row for each year and each `combination` of the grid's factors, with 1
-    for whatever the grid's covariates make. Those enter the columns `varying`, whose factors are `scales`.
+    `averages` has its least-squares rows, with 1 for whatever the grid's covariates make, and `places` says
+    which is that of each year and each `combination` of the grid's factors. The covariates enter the columns
+    `varying`, whose factors are `scales`.
     """
 
     def __init__(self, means: Means, study: Study, grid: pd.DataFrame) -> None:
@@ -87,7 +88,8 @@ class _OnGrid:
         self.means, self.grid = means, grid
         with_ones, self.varying, self.scales = _with_ones(means, grid, study.years[0])
         self.scales_move = any(study.yearly.keys() & set(each.columns) for each in with_ones.as_ones)
-        self.averages = with_ones.averages(self.by)[self.chosen]
+        self.averages = with_ones.rows(self.by)
+        self.places = np.arange(len(self.averages)).reshape(list(map(len, self.by.values())))[self.chosen]
 
     def separation_weights(self) -> np.ndarray:
         """As Study.separation_weights, for each year and row of the grid."""
@@ -98,7 +100,8 @@ class _OnGrid:
 
     def at(self, year: int, rows: np.ndarray) -> tuple[FactoredRows, np.ndarray]:
         """The design of these rows, and which of them the records cannot estimate."""
-        which, averages = self.combination[rows], np.nan_to_num(self.averages[year])
+        which, averages = self.combination[rows], self.averages.take(self.places[year]).dense()
+        is_unseen, averages = np.isnan(averages).any(axis=1), np.nan_to_num(averages)
         used, width = np.flatnonzero(averages[:, self.varying].any(axis=0)), averages.shape[1]
         columns = self.varying[used]
         label = self.study.years[year]
@@ -107,10 +110,13 @@ class _OnGrid:
         picks = which[:, None] == np.arange(len(averages))
         own = np.hstack([picks, averages[:, columns][which] * scales[rows][:, used]])
         shared = np.vstack(
-            [np.where(np.isin(np.arange(width), self.varying), 0, averages), np.eye(width)[columns]]
+            [
+                np.where(np.isin(np.arange(width), self.varying), 0, averages),
+                columns[:, None] == np.arange(width),
+            ]
         )
         design = FactoredRows(own, shared, Rows((), width))
-        return design, np.isnan(self.averages[year]).any(axis=1)[which] | self.predictor.is_unknown(design)
+        return design, is_unseen[which] | self.predictor.is_unknown(design)
 
 
 def _without_fields(
@@ -132,7 +138,7 @@ def _without_fields(
         )
         if width > fixed:
             own = np.hstack([own, group[:, None] == np.arange(len(cells))])
-            shared = np.vstack([shared, of_cells[cells] * (np.arange(width) >= fixed)])
+            shared = np.vstack([shared, of_cells.take(cells).dense() * (np.arange(width) >= fixed)])
         designs.append(FactoredRows(own, shared, Rows((), width)))
         etas.append(np.where(is_unknown, np.nan, designs[-1].times(posterior.mode)))
     variance = designs[0].variances(posterior.vcov) if family.needs_eta_variance else 0.0

@@ -157,8 +157,9 @@ class _PartAtRecords:
         model, posterior, rows, etas = self.means.fit.model, self.means.posterior, [], []
         fixed, width = len(model.coefficients), len(posterior.mode)
         for each, of_cells, own_modes in zip(self.predictors, self.means.rows, self.own_modes, strict=True):
-            kept = fixed + np.flatnonzero(of_cells[cell, fixed:])
-            modes = Rows(tuple((np.array([j]), of_cells[cell, [j]]) for j in kept), width) + own_modes
+            row = of_cells.take(np.array([cell])).dense()[0]
+            kept = fixed + np.flatnonzero(row[fixed:])
+            modes = Rows(tuple((np.array([j]), row[[j]]) for j in kept), width) + own_modes
             own, eta = each.at(here)
             rows.append(own.within(each.predictor.start, width) + modes)
             etas.append(eta + modes.times(posterior.mode))

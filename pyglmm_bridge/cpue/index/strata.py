@@ -8,6 +8,7 @@ import pandas as pd
 from ...engine.grouping import combine
 from ...engine.points import CellMeans
 from ...engine.posterior import Independent
+from ...engine.shared_rows import SharedRows
 from ..analysis.study import Study
 
 
@@ -81,5 +82,6 @@ def stratum_means(study: Study) -> CellMeans:
     gradient = np.zeros((len(errors), max(len(varying), 1)))
     gradient[varying, np.arange(len(varying))] = errors[varying]
     present, is_certain = np.ones(study.shape), np.ones(study.shape, dtype=bool)
-    by_cell = gradient.reshape(*study.shape, -1)
-    return CellMeans(strata.means, present, strata.means, is_certain, by_cell, _Standardised({}))
+    return CellMeans(
+        strata.means, present, strata.means, is_certain, SharedRows.of(gradient), _Standardised({})
+    )

@@ -33,16 +33,19 @@ def sum_cells(study: Study, cells: Cells, means: dict[str, PartMeans]) -> Index:
     values, gradients = [], []
     for group in filled:
         shares = study.areas.shares(group.group)
-        counted = slice(None) if (shares > 0).all() else shares > 0  # a slice makes no copy
-        shares = shares[counted]
-        values.append(group.value[:, counted] @ shares)
-        gradients.append(shares @ group.gradient[:, counted])
+        values.append(group.value[:, shares > 0] @ shares[shares > 0])
+        years = len(group.value)
+        gradients.append(
+            group.gradient.sums(np.tile(shares, years), np.arange(years).repeat(len(shares)), years)
+        )
     value = np.array(values)
     value[(value == 0) & study.unproven_in_group] = np.nan
     return Index(value, np.array(gradients), cells, filled, means)
 
 
-def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[Notice]]:
+def index_from(
+    study: Study, fits: dict[str, FittedPart], with_gradient: bool = True
+) -> tuple[Index, list[Notice]]:
     """The index of fitted parts, and notices about empty cells."""
     for fit in fits.values():
         check_averaged_zeros(fit, study)
@@ -50,16 +53,21 @@ def index_from(study: Study, fits: dict[str, FittedPart]) -> tuple[Index, list[N
     if study.analysis.is_stratified:
         cells = with_rules(study, stratum_means(study), tally)
     else:
-        cells = make_cells(study, index_points(study, means, tally), means, tally)
+        cells = make_cells(study, index_points(study, means, tally), means if with_gradient else {}, tally)
     check_finite_cells(study, means, cells)
     notices = check_empty_cells(study, fits, cells, tally)
     return sum_cells(study, cells, means), notices
 
 
+def index_value(study: Study, fits: dict[str, FittedPart]) -> np.ndarray:
+    """As groups x years. Only a grid's cells need their errors, to be judged finite."""
+    return index_from(study, fits, with_gradient=study.grid is not None)[0].value
+
+
 def refit_index(study: Study) -> tuple[np.ndarray, list[FittedPart]]:
     """Fit a study's parts as they stand. Returns the index, as groups x years, and the fits."""
     fits = fit_parts(study)
-    return index_from(study, fits)[0].value, list(fits.values())
+    return index_value(study, fits), list(fits.values())
 
 
 def reference_shares(values: np.ndarray, reference_years: np.ndarray) -> np.ndarray:

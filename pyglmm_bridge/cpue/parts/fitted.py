@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ...engine import fitting
-from ...engine.design_size import check_design_size, count_columns
+from ...engine.design_size import check_design_size
 from ...engine.estimates import Estimates
 from ...engine.fitted import FittedModel
 from ...engine.fitters import JOINT, REML, choose_fitter, model_needs
@@ -22,12 +22,10 @@ from ...families import Family
 from ...formula.smooths import smooths_of
 from ...formula.terms import RandomTerm
 from ...models.inputs.smooth_checks import check_size
+from ..analysis.cell_limits import check_cells
 from ..analysis.study import Study
 from .joint import JointParts
 from .part import Part, make_parts
-
-# The index's cells x the coefficients of all parts. The delta method holds a few dense arrays of this size.
-MAX_CELL_COEFFICIENTS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -223,7 +221,7 @@ def _regression(part: Part, study: Study, fitter: str, reml: bool) -> Regression
     _check_smooth_sizes(part)
     with _explaining([part], fitter):
         check_design_size(part.fitted_terms, part.frame, dense=False)
-    _check_cells(part, study)
+    check_cells(study, part.fitted_terms, part.frame, part.title)
     field = study.spatial_field(part.name) if part.field_columns else None
     return Regression(specification, frame, family, part.cell, field)
 
@@ -258,18 +256,6 @@ def _fitted(part: Part, model: FittedModel, study: Study) -> FittedPart:
         )
     weighting = study.weighting.within(study.separation.masks if part.name == "presence" else ())
     return FittedPart(part, replace(model, handle=None), weighting)
-
-
-def _check_cells(part: Part, study: Study) -> None:
-    (years, areas), analysis = study.shape, study.analysis
-    columns = count_columns(part.fitted_terms, part.frame)[0]
-    if years * areas * columns > (most := MAX_CELL_COEFFICIENTS // len(study.terms)):
-        raise DataError(
-            f"The index has {years * areas:,} cells ({years:,} levels of '{analysis.year}' x {areas:,} of "
-            f"'{analysis.area}'), and {part.title} has {columns:,} coefficients; the limit is {most:,} cells "
-            "x coefficients. Merge areas, or leave out the key area. Its column can stay in the formula, "
-            "where its levels are then averaged on the link scale."
-        )
 
 
 def _check_smooth_sizes(part: Part) -> None:

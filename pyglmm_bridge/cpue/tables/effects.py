@@ -164,9 +164,9 @@ def _from_cells(
 ) -> list[np.ndarray]:
     """A ratio of chances depends on where it is taken: here, from the mean of the estimable cells."""
     means, predictor = fit.means["cond"], fit.model.predictors["cond"]
-    rows = means.averages({**study.index_levels, **held}).reshape(-1, len(predictor.beta))
+    rows = means.rows({**study.index_levels, **held})
     usable = predictor.is_estimable(rows)
-    baseline = rows[usable].mean(axis=0) if usable.any() else np.nan
+    baseline = rows.take(usable).mean() if usable.any() else np.nan
     return [baseline + np.where(predictor.is_estimable(differences)[:, None], differences, np.nan)]
 
 

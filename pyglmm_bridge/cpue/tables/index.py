@@ -70,7 +70,7 @@ def cells_table(done: Standardised) -> pd.DataFrame:
             ["filled", "empty", "no catch", "all positive"],
             "estimated",
         )
-        se = cells.covariance.standard_errors(filled.gradient).ravel()
+        se = cells.covariance.cell_errors(filled.gradient)
         columns = {
             "group": filled.group.name,
             "year": years[year],

@@ -51,7 +51,7 @@ def _refits(means: PartMeans, copies: list[np.ndarray]) -> list[Predictions | No
         sizes=sizes[regular].T,
         totals=totals[regular].T,
         squares=np.array([each @ part.y**2 for each in own])[regular],
-        averages=means.rows[0][estimable],
+        averages=means.rows[0].take(estimable).dense(),
     ).value
     for column, place in enumerate(np.flatnonzero(regular)):
         df = counts[place] - len(model.estimates.vcov)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...engine.posterior import Independent, Posterior
 from ...engine.rows import square_root
+from ...engine.shared_rows import SharedRows
 from ..index.summing import Index
 from ..parts.fitted import FittedPart
 from .record_influence import PartInfluence, part_influences
@@ -160,6 +161,9 @@ class Sandwich(Independent):
         for some in (slice(at, at + step) for at in range(0, len(flat), step)):
             variances[some] = self.terms(part_influences(self.index, flat[some])).variances(variances[some])
         return np.sqrt(variances).reshape(gradients.shape[:-1])
+
+    def cell_errors(self, gradients: SharedRows) -> np.ndarray:
+        return np.concatenate([self.standard_errors(each) for each in gradients.batches()])
 
     def between(self, gradients: np.ndarray) -> np.ndarray:
         parts, rest = part_influences(self.index, gradients), self.of_model.between(gradients)

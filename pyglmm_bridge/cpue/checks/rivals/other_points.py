@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from ....engine.grouping import combine, is_factor
 from ....notices import Phrase, public
 from ....records.vocabulary import has_role
 from ....spelling import as_toml
+from ...analysis.cell_limits import check_cells
 from ...analysis.roles import fixed_columns, is_records_own, keep_random_key
 from ...analysis.study import Study
-from ...index.summing import Index, index_from
+from ...index.summing import index_from, index_value
 from ...uncertainty.record_influence import record_influences
 from .rival import Estimate, Rival
 from .screening import Screen
@@ -50,7 +52,6 @@ def over_the_habitat(screen: Screen) -> Iterator[Rival]:
     if study.analysis.average == "records":  # each kind of record is put in each place
         kinds = len(combine(study.averaged, set(free) - set(names))[1])
     size = int(np.clip(_SAMPLED_PAIRS / kinds, *_SAMPLE))
-    sampled = index_from(_with_sample(changed, size), fits)[0]
     can_be_whole = kinds == 1 or kinds * len(study.averaged) <= _MOST_PAIRS
     why = (
         "The effect of {names} differs between years, but the index is read at one point, so it is the trend "
@@ -68,8 +69,8 @@ def over_the_habitat(screen: Screen) -> Iterator[Rival]:
             **public(names=" and ".join(causes), area=study.analysis.area),
         ),
         f"If that describes the ground, and not the fishing, set habitat = {as_toml(list(changed.habitat))}.",
-        Estimate(sampled.value, lambda: _errors(screen, sampled)),
-        (lambda: index_from(changed, fits)[0].value) if can_be_whole else None,
+        _estimate(screen, _with_sample(changed, size)),
+        partial(index_value, changed, fits) if can_be_whole else None,
     )
 
 
@@ -90,7 +91,6 @@ def with_own_modes(screen: Screen) -> Iterator[Rival]:
     if not (kept := [each for each in groupings if screen.spans_years(each)]):
         return
     changed, subject = replace(study, kept=(*study.kept, *kept)), " and ".join(map(":".join, kept))
-    sampled = index_from(_with_sample(changed, _SAMPLE[1]), fits)[0]
     yield Rival(
         "own modes",
         "modes-at-zero",
@@ -101,8 +101,8 @@ def with_own_modes(screen: Screen) -> Iterator[Rival]:
             **public(name=subject),
         ),
         f"For the whole fleet, set {keep_random_key(changed.kept)}. If a typical one is meant, set it to [].",
-        Estimate(sampled.value, lambda: _errors(screen, sampled)),
-        lambda: index_from(changed, fits)[0].value,
+        _estimate(screen, _with_sample(changed, _SAMPLE[1])),
+        partial(index_value, changed, fits),
     )
 
 
@@ -137,8 +137,15 @@ def _with_sample(study: Study, size: int) -> Study:
     return replace(study, population=shuffled[areas.cumcount() < np.maximum(share * sizes, _LEAST_IN_AREA)])
 
 
-def _errors(screen: Screen, rival: Index) -> np.ndarray:
-    study, own = screen.found.study, screen.found.index
+def _estimate(screen: Screen, changed: Study) -> Estimate:
+    return Estimate(index_value(changed, screen.found.fits), partial(_errors, screen, changed))
+
+
+def _errors(screen: Screen, changed: Study) -> np.ndarray:
+    study, own, fits = screen.found.study, screen.found.index, screen.found.fits
+    for fit in fits.values():
+        check_cells(changed, fit.part.fitted_terms, fit.part.frame, fit.part.title)
+    rival = index_from(changed, fits)[0]
     before = Summaries.of(study, own.value, rival.value).contrasts
     after = Summaries.of(study, rival.value, own.value).contrasts
     influences = record_influences(study, rival, after) - record_influences(study, own, before)

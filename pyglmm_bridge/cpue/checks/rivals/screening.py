@@ -5,17 +5,17 @@ since areas that move apart change the index only through that sum.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ....engine.fitted import LinearPredictor
 from ....engine.grouping import combine, is_factor, is_nested
 from ....engine.posterior import Independent
 from ....engine.scoring import Equations
+from ....engine.shared_rows import SharedRows
 from ..refit import Estimated
 from .rival import Estimate
 from .summaries import Summaries
@@ -34,11 +34,12 @@ class Cells:
     series: np.ndarray
     track: np.ndarray
     amount: np.ndarray
-    gradient: np.ndarray
+    gradient: SharedRows
 
     @classmethod
     def of(cls, found: Estimated) -> "Cells":
         study, (years, areas), pieces = found.study, found.study.shape, []
+        gradients = []
         for place, each in enumerate(found.index.filled):
             members = each.group.members
             year, area = np.repeat(np.arange(years), len(members)), np.tile(members, years)
@@ -47,11 +48,11 @@ class Cells:
             # On the index's own scale, whether that is a mean or a total.
             whole, total = np.nan_to_num(found.index.value[place] + study.constant), amount.sum(axis=1)
             amount *= (whole / np.where(total > 0, total, np.inf))[:, None]
-            gradient = each.gradient / np.where(level > 0, level, np.inf)[..., None]
-            gradient[~np.isfinite(gradient)] = 0
-            flat = amount.ravel(), gradient.reshape(len(year), -1)
-            pieces.append((year, area, place * years + year, place * areas + area, *flat))
-        return cls(*(pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))))
+            gradient = each.gradient.scaled(1 / np.where(level > 0, level, np.inf).ravel())
+            pieces.append((year, area, place * years + year, place * areas + area, amount.ravel()))
+            gradients.append(gradient)
+        year, area, series, track, amount = map(np.concatenate, zip(*pieces, strict=True))
+        return cls(year, area, series, track, amount, SharedRows.stack(gradients))
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,9 @@ class Screen:
             year, count = self.year[fit.part.rows], len(self.found.study.years)
             sizes = np.maximum(np.bincount(year, minlength=count), 1)
             loading = np.bincount(year, joint.loading[joint.rows["positive"]], count) / sizes
-            cells.gradient[:, self.covariance.columns["presence"]] *= 1 - loading[cells.year, None]
+            own, gradient = self.covariance.columns["presence"], cells.gradient
+            taken = gradient.columns(own).within(own.start, gradient.width).scaled(-loading[cells.year])
+            return replace(cells, gradient=SharedRows.sum_of([gradient, taken]))
         return cells
 
     @cached_property
@@ -117,26 +120,32 @@ class Screen:
         """d ln(cell) / d eta, were a predictor to rise everywhere."""
         own = self.equations[part].model.predictors[predictor]
         first = self.covariance.columns[part].start + own.start
-        return self.cells.gradient[:, first + _constant_columns(own)].sum(axis=1)
+        gradient = self.cells.gradient
+        return gradient @ np.isin(np.arange(gradient.width), first + _constant_columns(own))
 
     @cached_property
-    def gradients(self) -> dict[str, np.ndarray]:
+    def gradients(self) -> dict[str, SharedRows]:
         """Of ln(cell) in each part's quantities, with each area's mean over the years held on the link scale.
 
         So a rival is screened by what it does to the differences between years. Under a logit the level
         would bear on the trend too, but that is a matter of where the index is read, and not of the model.
         """
-        found, track = {}, self.cells.track
-        members = sparse.csr_array((np.ones(len(track)), (track, np.arange(len(track)))))
+        found, track = {}, np.unique(self.cells.track, return_inverse=True)[1]
         for part, columns in self.covariance.columns.items():
-            found[part] = gradient = self.cells.gradient[:, columns].copy()
+            terms = [gradient := self.cells.gradient.columns(columns)]
             for name, predictor in self.equations[part].model.predictors.items():
-                own = gradient[:, predictor.start : predictor.start + len(predictor.beta)]
+                own = gradient.columns(slice(predictor.start, predictor.start + len(predictor.beta)))
+                sums = SharedRows.of(own.sums(np.ones(len(track)), track, track.max() + 1), track)
                 slope = self.elasticity(part, name)
-                total = (members @ slope)[track]
+                total = np.bincount(track, slope)[track]
                 share = slope / np.where(total == 0, np.inf, total)
-                own -= members.T.multiply(share[:, None]) @ (members @ own)
+                terms.append(sums.scaled(-share).within(predictor.start, gradient.width))
+            found[part] = SharedRows.sum_of(terms)
         return found
+
+    def summary_gradients(self, part: str, weights: np.ndarray) -> np.ndarray:
+        """In a part's own effects, of the sums of ln(cell) that have these columns as their weights."""
+        return self.equations[part].from_quantities @ self.gradients[part].transposed_times(weights)
 
     def step(self, changes: Mapping[str, Change]) -> Estimate:
         """The index after a step in each of these parts, less the step that its own equations would take."""
@@ -173,7 +182,7 @@ class Screen:
         influences, expected, of_priors = np.zeros((len(study.frame), before.shape[1])), 0.0, 0.0
         for part, fitted in self.equations.items():
             change, own = changes.get(part, Change(fitted)), len(fitted.effects)
-            old, new = (fitted.from_quantities @ (self.gradients[part].T @ each) for each in (before, after))
+            old, new = (self.summary_gradients(part, each) for each in (before, after))
             rival = change.equations
             direction = rival.solve(
                 new if change.direct is None else np.vstack([new, change.direct.T @ after])

@@ -36,7 +36,7 @@ def unshrunk(screen: Screen) -> Iterator[Rival]:
     weights = screen.cell_weights(screen.cells.amount, estimate.index)
     for part, change in changes.items():  # each term's share of the move is a' Q e, over its own columns
         own = change.equations
-        direction = own.solve(own.from_quantities @ (screen.gradients[part].T @ weights))
+        direction = own.solve(screen.summary_gradients(part, weights))
         for each in priors[part]:
             shifts[each.term] += (own.precision @ own.effects)[each.columns] @ direction[each.columns]
     term = max(shifts, key=lambda each: np.abs(shifts[each]).max())
@@ -67,12 +67,12 @@ def _confounding(screen: Screen, part: str, rival: Equations, priors: list[Prior
     """Judged on the link scale, by each year's least-squares mean against the mean of all years."""
     study, fitted, means = screen.found.study, screen.equations[part], screen.found.index.means[part]
     for rows, eta in zip(means.rows, means.eta, strict=True):
-        known = ~np.isnan(eta).reshape(*study.shape, 1)
-        rows = rows.reshape(*study.shape, -1)
-        contrasts = (known * (rows - rows.sum(axis=0) / np.maximum(known.sum(axis=0), 1))).sum(axis=1)
-        index = 1.0 * known.any(axis=1).T
+        known, (year, area) = ~np.isnan(eta).reshape(study.shape), np.indices(study.shape).reshape(2, -1)
+        of_areas = rows.sums((known / np.maximum(known.sum(axis=0), 1)).ravel(), area, study.shape[1])
+        contrasts = rows.sums(1.0 * known.ravel(), year, study.shape[0]) - known @ of_areas
+        index = 1.0 * known.any(axis=1)[None]
         trend = Summaries.of(study, index, index).weights[0, 1] @ contrasts
-        gradients = fitted.from_quantities[:, : rows.shape[-1]] @ np.vstack([contrasts, trend]).T
+        gradients = fitted.from_quantities[:, : rows.width] @ np.vstack([contrasts, trend]).T
         directions = rival.solve(gradients)
         before = (gradients * fitted.solve(gradients)).sum(axis=0)
         growth = np.sqrt(
