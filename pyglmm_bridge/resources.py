@@ -12,11 +12,12 @@ _LARGEST_BLOCK = 2**25
 def set_up_process() -> None:
     """Call it before NumPy is imported or R starts. The user's own environment variables come first."""
     # R fills its heap before it collects, and bridge/startup.py sizes that for a long session of fits.
-    os.environ.setdefault("R_NSIZE", "2500k")
-    os.environ.setdefault("R_VSIZE", "128M")
+    os.environ.setdefault("R_NSIZE", "2200k")
+    os.environ.setdefault("R_VSIZE", "256M")
     # Our matrices are too small for more threads to help, and idle ones spin on the core that draws figures.
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that R can reuse what Arrow frees
     _keep_freed_memory()
 
 

@@ -12,7 +12,7 @@ from .errors import AnalysisError, OutputError, PyglmmError
 from .manifest import Manifest
 from .notices import Notice, notices_table, warn
 from .output.as_run import write_as_run
-from .output.store import PRIVATE, Source, all_tables, write_tables
+from .output.store import PRIVATE, Source, all_tables, writing_tables
 from .output.variants import COMPARISON, VARIANTS, relaying
 from .report.drawer import Drawer, drawing
 from .reproduce import write_script
@@ -139,8 +139,8 @@ def _keep_private(runs: dict[str | None, _Run], folder: Path) -> dict[str | None
             name: own for name, own in run.tables.items() if shown.get(name) is not own or name == "index"
         }
         (private := folder / PRIVATE / _place(key)).mkdir(parents=True, exist_ok=True)
-        write_tables(kept, run.manifest, private)
-        write_script(public, private)
+        with writing_tables(kept, run.manifest, private):
+            write_script(public, private)
         found[key] = _Run(shown, public, run.drawn and drawn)
     return found
 
@@ -155,9 +155,9 @@ def _write_run(run: _Run, folder: Path, docx: bool, drawer: Drawer | None) -> No
             "without that. Save it with report=False."
         )
     folder.mkdir(parents=True, exist_ok=True)
-    write_tables(tables, manifest, folder)
-    write_script(manifest, folder)
-    if drawn:
-        from .report.page import write_page
+    with writing_tables(tables, manifest, folder):
+        write_script(manifest, folder)
+        if drawn:
+            from .report.page import write_page
 
-        write_page(drawn, manifest, folder, docx, drawer)
+            write_page(drawn, manifest, folder, docx, drawer)

@@ -1,6 +1,9 @@
 """Tables as CSV files that keep every digit, and in which no text opens as a spreadsheet formula."""
 
 import re
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +28,20 @@ def column_kinds(table: pd.DataFrame) -> dict[str, str]:
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """UTF-8, with text in quotes and a blank for what is missing."""
+    _write(_as_arrow(table), path)
+
+
+@contextmanager
+def writing_csvs(tables: Mapping[Path, pd.DataFrame]) -> Iterator[None]:
+    """Write these in other threads while the block runs. Arrow lets Python go on while it formats numbers."""
+    with ThreadPoolExecutor(2) as threads:
+        writes = [threads.submit(_write, _as_arrow(table), path) for path, table in tables.items()]
+        yield
+    for each in writes:
+        each.result()
+
+
+def _as_arrow(table: pd.DataFrame) -> pa.Table:
     columns = {}
     for name, kind in column_kinds(table).items():
         if kind == "text":
@@ -33,9 +50,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
             columns[guard(name)] = texts.take(np.where(codes < 0, len(labels), codes))
         else:
             columns[guard(name)] = pa.array(table[name], from_pandas=True)
+    return pa.table(columns)
+
+
+def _write(table: pa.Table, path: Path) -> None:
     with path.open("wb") as file:
-        file.write((",".join(map(_heading, columns)) + "\n").encode())
-        csv.write_csv(pa.table(columns), file, csv.WriteOptions(include_header=False, batch_size=65_536))
+        file.write((",".join(map(_heading, table.column_names)) + "\n").encode())
+        csv.write_csv(table, file, csv.WriteOptions(include_header=False, batch_size=65_536))
 
 
 def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:

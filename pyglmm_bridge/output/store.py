@@ -1,6 +1,8 @@
 """The output folder: its tables and run.json, written and opened again."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NoReturn, Protocol
@@ -14,7 +16,7 @@ from ..compat.notices import keep_redactions
 from ..errors import AnalysisError, OutputError
 from ..manifest import Manifest
 from ..notices import Notice, public, warn
-from .csv_files import column_kinds, read_csv, write_csv
+from .csv_files import column_kinds, read_csv, writing_csvs
 from .inventory import PRIVATE
 from .variants import VARIANTS, check_names
 
@@ -25,13 +27,15 @@ def file_name(table: str) -> str:
     return "model_data.csv" if table == "records" else f"{table}.csv"
 
 
-def write_tables(tables: dict[str, pd.DataFrame], manifest: Manifest, folder: Path) -> None:
-    for name, table in tables.items():
-        write_csv(table, folder / file_name(name))
+@contextmanager
+def writing_tables(tables: dict[str, pd.DataFrame], manifest: Manifest, folder: Path) -> Iterator[None]:
+    """They are written, with run.json, by the end of the block."""
     kinds = {name: column_kinds(table) for name, table in tables.items()}
     info = {"format": FORMAT, **manifest.as_dict(), "tables": kinds}
     text = json.dumps(info, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+    with writing_csvs({folder / file_name(name): table for name, table in tables.items()}):
+        yield
 
 
 class Source(Protocol):

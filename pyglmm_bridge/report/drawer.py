@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from ..manifest import Manifest
 
 _PROGRAM = (
-    "import gc, json, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
+    "import gc, json, os, sys; gc.disable(); sys.path[:] = json.loads(sys.argv[1]); "
+    "hasattr(os, 'nice') and os.nice(5); "  # The index comes first, while R's packages load on this core.
     f"from {__package__}.drawer_process import serve; serve(int(sys.argv[2]))"
 )
 _PIPE_BYTES = 2**19  # A whole figure, so that the second process need not wait for it to be read.

@@ -30,7 +30,7 @@ family_binomial <- list(
   },
   variance = function(mu, found) mu * (1 - mu),
   by_frequency = function(y, weights, found) {
-    list(sigma = found$sigma, loglik = sum(weights * dbinom(y, 1, found$fitted, log = TRUE)))
+    list(sigma = found$sigma, loglik = sum(weights * log(abs(1 - y - found$fitted))))
   },
   # R takes a record's weight for a number of trials, and would warn that it is not whole.
   glm_family = function(family) replace(family, "initialize", list(quasibinomial()$initialize))

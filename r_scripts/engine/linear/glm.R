@@ -87,9 +87,12 @@ sparse_glm <- function(basis, records, family, for_index, start) {
   eta <- found$eta[records$cell] + records$offset
   mu <- family$linkinv(eta)
   deviances <- family$dev.resids(y, mu, weights)
-  working <- if (for_index) weights * family$mu.eta(eta)^2 / family$variance(mu) else found$weights
-  fixed_scale <- family$family %in% c("binomial", "poisson")
-  dispersion <- if (fixed_scale) 1 else sum(working * ((y - mu) / family$mu.eta(eta))^2) / df
+  dispersion <- if (family$family %in% c("binomial", "poisson")) {
+    1
+  } else {
+    scales <- if (for_index) weights / family$variance(mu) else found$weights / family$mu.eta(eta)^2
+    sum(scales * (y - mu)^2) / df
+  }
   counted <- family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
   list(
     beta = drop(basis$back %*% found$beta), vcov = sparse_uncentred(basis, dispersion * chol2inv(found$root)),
@@ -102,8 +105,9 @@ sparse_glm <- function(basis, records, family, for_index, start) {
 
 # Totals serve in place of records, since a Poisson model's offset acts as the size of its record.
 sparse_optimum <- function(x, records, family, start, root_at) {
-  stopifnot(all(records$offset == 0) || (family$family == "poisson" && family$link == "log"))
-  sizes <- row_totals(records$weights * exp(records$offset), records$cell)
+  has_offset <- any(records$offset != 0)
+  stopifnot(!has_offset || (family$family == "poisson" && family$link == "log"))
+  sizes <- row_totals(records$weights * if (has_offset) exp(records$offset) else 1, records$cell)
   means <- row_totals(records$weights * records$y, records$cell) / sizes
   for (beta in unique(list(start, NULL))) {
     found <- sparse_scoring(x, means, sizes, family, beta, root_at)

@@ -35,27 +35,30 @@ factor_by_blocks <- function(random, weights, diagonal) {
     replace(slot, "columns", list(slot$columns - diagonal))
   })
   squares <- as.numeric(unlist(lapply(leading, function(slot) rowsum(weights * slot$scale^2, slot$index))))
-  across <- slot_cross(others, weights, leading)
+  across <- slot_cross(leading, weights, others)
   among <- slot_cross(others, weights)
   pattern <- random$lambda[random$lambda[, "i"] > diagonal, , drop = FALSE]
+  is_scaling <- nrow(pattern) == length(lower)
+  identity <- diag(length(lower))
   function(theta) {
     entries <- theta[pattern[, "theta"]]
-    lambda <- replace(0 * among, pattern[, c("i", "j"), drop = FALSE] - diagonal, entries)
-    turn <- function(x) if (length(entries) == length(lower)) entries * x else crossprod(lambda, x)
+    lambda <- if (!is_scaling) replace(0 * among, pattern[, c("i", "j"), drop = FALSE] - diagonal, entries)
+    turn <- function(x) if (is_scaling) entries * x else crossprod(lambda, x)
     pivots <- sqrt(theta[1]^2 * squares + 1)
     shrink <- theta[1] / pivots
-    side <- turn(across) * rep(shrink, each = length(lower))
-    root <- if (length(lower)) chol(turn(t(turn(among))) - tcrossprod(side) + diag(length(lower)))
+    side <- shrink * across
+    root <- if (length(lower)) chol(turn(t(turn(among - crossprod(side)))) + identity)
     solve_root <- function(x, ...) if (length(lower)) backsolve(root, x, ...) else x
     list(
       log_det = sum(log(c(pivots, if (length(lower)) diag(root)))),
       forward = function(x) {
         top <- shrink * x[upper, , drop = FALSE]
-        rbind(top, solve_root(turn(x[lower, , drop = FALSE]) - side %*% top, transpose = TRUE))
+        rbind(top, solve_root(turn(x[lower, , drop = FALSE] - crossprod(side, top)), transpose = TRUE))
       },
       backward = function(x) {
         bottom <- solve_root(x[lower, , drop = FALSE])
-        c(shrink * (x[upper] - crossprod(side, bottom)), lambda %*% bottom)
+        bottom <- if (is_scaling) entries * bottom else lambda %*% bottom
+        c(shrink * (x[upper] - side %*% bottom), bottom)
       }
     )
   }
