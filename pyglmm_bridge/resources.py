@@ -5,7 +5,7 @@ import os
 import sys
 
 # From glibc's malloc.h, and the largest block that it will take from its heap.
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _LARGEST_BLOCK = 2**25
 
 
@@ -24,5 +24,6 @@ def set_up_process() -> None:
 def _keep_freed_memory() -> None:
     """Otherwise each of R's collections hands its pages back, and a large fit faults them all in again."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_ARENA_MAX, 1)  # A fit can then reuse what loading R's packages freed in another thread.
         mallopt(_M_MMAP_THRESHOLD, _LARGEST_BLOCK)
         mallopt(_M_TRIM_THRESHOLD, 2**29)

@@ -28,7 +28,7 @@ def to_r(value: Any, rinterface: Any) -> Any:
         return _series_to_r(value, rinterface)
     if isinstance(value, pd.Categorical):
         codes = np.where(value.codes < 0, _INTEGER_NA, value.codes.astype(np.int32) + 1)
-        levels = [str(level) for level in value.categories]
+        levels = [str(level) for level in value.categories.tolist()]
         return _with_attributes(
             _vector(rinterface.IntSexpVector, codes, np.int32), rinterface, levels=levels, kind="factor"
         )

@@ -40,7 +40,9 @@ class Encoding:
         columns = {}
         for name, values in frame.items():
             if isinstance(values.dtype, pd.CategoricalDtype):
-                values = values.cat.rename_categories([self.label(label) for label in values.cat.categories])
+                own = values.cat.categories.tolist()
+                if (labels := list(map(self.label, own))) != own:
+                    values = values.cat.rename_categories(labels)
             columns[self.column(name)] = values.array
         return pd.DataFrame(columns, index=pd.RangeIndex(len(frame)), copy=False)
 

@@ -5,7 +5,7 @@ prior precision Q, and the records' scores s and weights W, the step is inverse(
 variances and the family's parameters stay as they were fitted.
 """
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -171,7 +171,7 @@ def _coefficients(model: FittedModel, quantities: int) -> _Block:
                     own = slice(first, first + width)
                     precision[own, own] = np.tensordot(weights, matrices, 1)
                     priors.append(Prior(term, own))
-    design = sparse.vstack([_matrix(each, len(model.distinct[0])) for each in model.distinct_rows], "csr")
+    design = _one_after_another(model.distinct_rows, len(model.distinct[0]))
     return _Block(design, model.coefficients, precision, sparse.eye(count, quantities), tuple(priors))
 
 
@@ -231,7 +231,11 @@ def _stacked(model: FittedModel, designs: Mapping[str, Rows], count: int) -> Any
     placed = dict.fromkeys(model.predictors, Rows((), width))
     for name, each in designs.items():
         placed[name], start = each.within(start, width), start + each.width
-    matrices = [_matrix(each, count) for each in placed.values()]
+    return _one_after_another(placed.values(), count)
+
+
+def _one_after_another(designs: Iterable[Rows], count: int) -> Any:
+    matrices = [_matrix(each, count) for each in designs]
     return matrices[0] if len(matrices) == 1 else sparse.vstack(matrices, "csr")
 
 

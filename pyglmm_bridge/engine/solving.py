@@ -28,7 +28,8 @@ def solver_of(matrix: Any) -> Solver:
     across, among = others[:, own], others[:, rest]
     if _is_filled(across):
         across = across.toarray()
-        solve_rest = _factorised(among.toarray() - across @ (across.T / pivots))
+        side = across / np.sqrt(pivots.T)
+        solve_rest = _factorised(among.toarray() - side @ side.T)
     else:
         solve_rest = _factorised(among - across @ across.T.multiply(1 / pivots))
 

@@ -18,9 +18,10 @@ def contract(tables: Iterable[Tensor], keep: Sequence[Hashable]) -> np.ndarray:
     operands: list[object] = [np.ones(()), []]
     for values, axes in tables:
         operands += [values, [numbers.setdefault(axis, len(numbers)) for axis in axes]]
-    found = np.einsum(  # type: ignore[call-overload]
-        *operands, [numbers[axis] for axis in keep if axis in numbers], optimize=("greedy", _LARGEST_STEP)
-    )
+    # One or two tables need no search for the order in which to multiply them.
+    order = ("greedy", _LARGEST_STEP) if len(operands) > 6 else False
+    kept = [numbers[axis] for axis in keep if axis in numbers]
+    found = np.einsum(*operands, kept, optimize=order)  # type: ignore[call-overload]
     return np.expand_dims(found, [place for place, axis in enumerate(keep) if axis not in numbers])
 
 

@@ -21,12 +21,12 @@ take_rows <- function(frame, rows) {
   structure(columns, class = "data.frame", row.names = row_names, terms = attr(frame, "terms"))
 }
 
-# The model frame of the distinct rows, with each record's offset as an attribute. A spline takes its knots
+# The model frame of the distinct `rows`, with each record's offset as an attribute. A spline takes its knots
 # from all the records.
-distinct_frame <- function(formula, data, cell) {
+distinct_frame <- function(formula, data, rows) {
   frame <- model.frame(formula, data, na.action = NULL)
   if (any(vapply(frame, function(x) anyNA(unclass(x)), NA))) hand_over("a term has no value in some records")
-  cells <- take_rows(frame, first_rows(cell))
+  cells <- take_rows(frame, rows)
   is_short <- vapply(cells, function(x) is.factor(x) && any(tabulate(x, nlevels(x)) == 0), NA)
   cells[is_short] <- lapply(cells[is_short], droplevels)
   structure(cells, offset = model.offset(frame))

@@ -52,6 +52,9 @@ random_label <- function(bar) {
 # records, each of which has the row `cell`.
 random_values <- function(bar, cells, cell, environment) {
   side <- as.formula(call("~", bar$effects), environment)
+  if (identical(bar$effects, 1)) {
+    return(cbind(`(Intercept)` = rep(1, nrow(cells))))
+  }
   records <- take_rows(cells[intersect(all.vars(side), names(cells))], cell)
   values <- model.matrix(side, take_rows(model.frame(side, records), first_rows(cell)))
   if (ncol(values) == 0) hand_over("a random term has no effects")

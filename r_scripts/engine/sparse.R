@@ -67,9 +67,9 @@ linear_fit <- function(data, specification, cell, start) {
 # `as_matrix` is as in sparse_basis().
 linear_design <- function(name, data, specification, cell,
                           as_matrix = function(slots, width) slot_matrix(slots, TRUE, width)) {
-  frame <- distinct_frame(as_formula(specification$fixed[[name]]), data, cell)
-  records <- sparse_records(data, specification, attr(frame, "offset"), cell)
   rows <- first_rows(cell)
+  frame <- distinct_frame(as_formula(specification$fixed[[name]]), data, rows)
+  records <- sparse_records(data, specification, attr(frame, "offset"), cell)
   contrasts <- codings(specification)
   plain <- slot_design(frame, if (length(contrasts)) contrasts)
   texts <- specification$smooths[[name]]

@@ -47,7 +47,7 @@ errors <- function(family, poisson, shape = 0, reml = TRUE) {{
   if (family == "gengamma") par[length(par)] <- shape
   objective <- engine$laplace_objective(model, model$joint, model$effects)
   if (!reml) {{
-    system <- engine$laplace_system(model$z, model$blocks)
+    system <- engine$laplace_system(model$joint$design[, -model$fixed], model$blocks)
     objective <- engine$laplace_objective(model, system, model$effects[-model$fixed], fixed_outside = TRUE)
     par <- c(par, model$effects[model$fixed])
   }}

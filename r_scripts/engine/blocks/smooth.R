@@ -71,12 +71,14 @@ smooth_blocks <- function(smooths) {
 # over the diagonals: the least sampling variance of a penalised coefficient. A straight line is then a bound.
 smooth_block <- function(rows, values, penalties) {
   size <- ncol(values)
+  count <- nrow(values)
+  if (length(rows) < count) values <- values[rows, , drop = FALSE]
   pairs <- which(upper.tri(diag(size), diag = TRUE) & Reduce(`|`, lapply(penalties, `!=`, 0)), arr.ind = TRUE)
   prepare <- function(scores, weights, earlier) {
-    information <- crossprod(values[rows, , drop = FALSE] * sqrt(weights[rows]))
+    information <- drop(crossprod(values^2, weights[rows]))
     known <- lapply(penalties, function(penalty) {
       touched <- diag(penalty) > 0
-      (diag(information) / diag(penalty))[touched & diag(penalty) > 0.5 * min(1, max(diag(penalty)))]
+      (information / diag(penalty))[touched & diag(penalty) > 0.5 * min(1, max(diag(penalty)))]
     })
     noise <- 1 / vapply(known, max, 0)
     if (!all(is.finite(noise))) hand_over("a smooth is zero in every record")
@@ -100,7 +102,7 @@ smooth_block <- function(rows, values, penalties) {
       }
     )
   }
-  z <- laplace_columns(rep(rows - 1L, size), length(rows) * 0:size, c(values[rows, ]), nrow(values))
+  z <- laplace_columns(rep(rows - 1L, size), length(rows) * 0:size, values, count)
   list(z = z, i = pairs[, 1], j = pairs[, 2], prepare = prepare, is_smooth = TRUE)
 }
 

@@ -90,7 +90,7 @@ laplace_with_all_effects <- function(fit) {
 # Adds to each predictor its `picks`, the columns that make its coefficients of the effects; the places of its
 # `coefficients` among all predictors'; their `titles`; the `null` space; and its smooths' `copies`.
 laplace_with_picks <- function(predictors, model, size) {
-  before <- c(effects = ncol(model$z), coefficients = 0)
+  before <- c(effects = model$random, coefficients = 0)
   of_predictor <- vapply(model$blocks, `[[`, 0, "predictor")
   for (k in seq_along(predictors)) {
     predictor <- predictors[[k]]

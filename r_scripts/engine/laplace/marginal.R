@@ -5,7 +5,7 @@ laplace_marginal <- function(model, strict, is_rough) {
   laplace_check_separation(model, rough)
   fixed <- model$fixed
   own <- seq_along(rough$par)
-  system <- laplace_system(model$z, c(model$blocks, model$blanks))
+  system <- laplace_system(model$joint$design[, -fixed, drop = FALSE], c(model$blocks, model$blanks))
   objective <- laplace_objective(model, system, rough$effects[-fixed], fixed_outside = TRUE)
   now <- objective(c(rough$par, rough$effects[fixed]))
   if (is.null(now)) laplace_unfinished()

@@ -45,9 +45,9 @@ laplace_best <- function(predictors, likelihood, specification, start) {
   c(fit, list(model = model, predictors = predictors))
 }
 
-# `z`, `x` and `further` are the stacked designs of the blocks, of the fixed effects, and of the further
-# predictors'. `fixed` has the places of x among the effects, `terms` their names, and `back` is a basis's.
-# `joint` is the system of z and x, whose pattern also has the entries of any `blanks`.
+# `x` and `further` are the stacked designs of the fixed effects, and of the further predictors'. The blocks
+# have the first `random` effects. `fixed` has the places of x, `terms` their names, and `back` is a basis's.
+# `joint` is the system of the blocks and x, whose pattern also has the entries of any `blanks`.
 laplace_model <- function(predictors, elements, likelihood) {
   stacked <- function(x, predictor) stack_columns(x, likelihood$layers, predictor)
   blocks <- laplace_blocks(predictors, elements)
@@ -55,18 +55,19 @@ laplace_model <- function(predictors, elements, likelihood) {
   rows <- nrow(designs[[1]])
   is_further <- vapply(predictors, `[[`, NA, "is_further")
   in_turn <- blocks[order(vapply(blocks, function(block) block$columns[1], 0))]
-  z <- laplace_bind(lapply(in_turn, function(block) stacked(block$z, block$predictor)), rows)
+  z <- lapply(in_turn, function(block) stacked(block$z, block$predictor))
+  random <- sum(vapply(z, ncol, 0L))
   x <- laplace_bind(designs[!is_further], rows)
   own <- unname(predictors[!is_further])
   backs <- lapply(own, function(predictor) predictor$basis$back)
   model <- list(
-    x = x, z = z, further = laplace_bind(designs[is_further], rows), blocks = blocks, likelihood = likelihood,
-    fixed = ncol(z) + seq_len(ncol(x)),
+    x = x, random = random, further = laplace_bind(designs[is_further], rows), blocks = blocks, likelihood = likelihood,
+    fixed = random + seq_len(ncol(x)), has_field = !is.null(predictors[[1]]$field),
     back = if (length(own) > 1) as.matrix(Matrix::bdiag(backs)) else backs[[1]],
     terms = unlist(lapply(own, function(predictor) paste0(predictor$prefix, predictor$terms)))
   )
   model$blanks <- joint_blanks(model, predictors, elements)
-  c(model, list(joint = laplace_system(laplace_bind(list(z, x), rows), c(blocks, model$blanks))))
+  c(model, list(joint = laplace_system(laplace_bind(c(z, list(x)), rows), c(blocks, model$blanks))))
 }
 
 # Every predictor's blocks, each with the number of its `predictor`, and its `columns` among the effects. The
@@ -115,8 +116,7 @@ laplace_maximum <- function(model, specification) {
   } else {
     laplace_optimum(searched, model$outer, measure, strict)
   }
-  if (is.null(found$eta)) found <- normal_with_rows(model, found)
-  laplace_check_separation(model, found)
+  if (is.null(found$eta)) found <- normal_with_rows(model, found) else laplace_check_separation(model, found)
   c(found, list(system = model$joint, integrated = specification$reml))
 }
 

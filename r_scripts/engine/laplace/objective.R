@@ -6,7 +6,7 @@
 laplace_objective <- function(model, system, effects, integrate = TRUE, fixed_outside = FALSE) {
   likelihood <- model$likelihood
   own <- seq_along(model$outer$par)
-  flat <- ncol(system$design) - ncol(model$z)
+  flat <- ncol(system$design) - model$random
   last <- list(effects = effects)
   function(par) {
     priors <- lapply(model$blocks, function(block) block$at(par[block$parameters]))

@@ -105,7 +105,7 @@ laplace_earlier_effects <- function(model, start, known) {
   if (is.null(beta)) {
     return(NULL)
   }
-  effects <- c(numeric(ncol(model$z)), backsolve(model$back, beta))
+  effects <- c(numeric(model$random), backsolve(model$back, beta))
   for (name in intersect(names(model$blocks), names(start$modes))) {
     columns <- model$blocks[[name]]$columns
     if (length(start$modes[[name]]) == length(columns)) effects[columns] <- start$modes[[name]]

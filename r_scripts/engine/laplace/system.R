@@ -1,9 +1,15 @@
 # The matrix H = Q + A' diag(w) A of a design A, with all that depends only on its pattern worked out
 # once. A symmetric matrix on that pattern travels as the vector of its upper triangle's entries.
 
+# A sparse matrix from its compressed columns, whose rows `i` count from 0 and rise within each. Given to new(),
+# they would be copied and checked.
 laplace_columns <- function(i, p, x, rows) {
-  class <- methods::getClass("dgCMatrix", where = asNamespace("Matrix"))
-  methods::new(class, i = as.integer(i), p = as.integer(p), x = x, Dim = as.integer(c(rows, length(p) - 1)))
+  made <- methods::new(methods::getClass("dgCMatrix", where = asNamespace("Matrix")))
+  made@i <- as.integer(i)
+  made@p <- as.integer(p)
+  made@x <- as.numeric(x)
+  made@Dim <- as.integer(c(rows, length(p) - 1)) # nolint: object_name_linter.
+  made
 }
 
 # A row for each of `size` groups, with ones in its members' columns.
@@ -14,7 +20,7 @@ laplace_members <- function(group, size) {
 laplace_bind <- function(matrices, rows) {
   gather <- function(part) unlist(lapply(matrices, part), use.names = FALSE)
   ends <- cumsum(gather(function(x) diff(x@p)))
-  laplace_columns(gather(function(x) x@i), c(0, ends), as.numeric(gather(function(x) x@x)), rows)
+  laplace_columns(gather(function(x) x@i), c(0, ends), gather(function(x) x@x), rows)
 }
 
 # Columns that are mostly filled are multiplied as a dense matrix, so the pairs that are stored grow only
@@ -41,9 +47,9 @@ laplace_system <- function(design, blocks) {
   list(
     design = design, thin = thin, pattern = pattern, symbolic = symbolic, i = i, j = j, twice = 2 - (i == j),
     chunks = lapply(chunks, function(chunk) c(chunk, list(slots = slots(chunk$keys)))),
-    dense = as.matrix(design[, is_dense, drop = FALSE]), dense_slots = slots(dense_keys), is_dense = is_dense,
+    dense = dense_columns(design, is_dense), dense_slots = slots(dense_keys), is_dense = is_dense,
     prior_slots = lapply(prior_keys, slots), diagonal = slots(diagonal_keys),
-    tree = laplace_tree(symbolic, i, j)
+    tree = laplace_tree(symbolic, i, j), last = new.env()
   )
 }
 
@@ -81,8 +87,19 @@ laplace_pairs <- function(design, columns, width) {
   }, c(1L, ends[-length(ends)] + 1L), ends)
 }
 
-# The entries of A' diag(w) A.
+# The entries of A' diag(w) A. The system keeps the `last`, as a normal model's weights change only in scale.
 laplace_weighted <- function(system, w) {
+  last <- system$last
+  scale <- w[1] / last$w[1]
+  is_alike <- function(rows) isTRUE(all(abs(w[rows] - scale * last$w[rows]) <= 1e-14 * abs(w[rows])))
+  if (isTRUE(is.finite(scale)) && is_alike(length(w)) && is_alike(TRUE)) {
+    return(scale * last$entries)
+  }
+  last$w <- w
+  last$entries <- laplace_products(system, w)
+}
+
+laplace_products <- function(system, w) {
   entries <- numeric(length(system$i))
   for (chunk in system$chunks) {
     entries[chunk$slots] <- entries[chunk$slots] + as.vector(chunk$map %*% w[chunk$rows])

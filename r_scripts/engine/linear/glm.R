@@ -94,10 +94,13 @@ sparse_glm <- function(basis, records, family, for_index, start) {
     sum(scales * (y - mu)^2) / df
   }
   counted <- family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
+  # The deviance of single trials is already minus twice their log-likelihood.
+  is_binary <- for_index && family$family == "binomial" && all(weights == 1)
+  aic <- if (is_binary) sum(deviances) else as.numeric(family$aic(y, known$n, mu, weights, sum(deviances)))
   list(
     beta = drop(basis$back %*% found$beta), vcov = sparse_uncentred(basis, dispersion * chol2inv(found$root)),
     sigma = sqrt(sum(deviances) / df), parameters = ncol(x) + counted,
-    loglik = counted - as.numeric(family$aic(y, known$n, mu, weights, sum(deviances))) / 2,
+    loglik = counted - aic / 2,
     residuals = if (!for_index) sign(y - mu) * sqrt(pmax(deviances, 0)),
     varcorr = NULL, ranef = list(), eta = found$eta, optimiser_ok = TRUE, singular = FALSE
   )

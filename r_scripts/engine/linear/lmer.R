@@ -43,14 +43,13 @@ sparse_penalised <- function(random, basis, records, reml) {
   xy <- slot_cross(basis$slots, sizes, column)
   xx <- rbind(cbind(crossprod(basis$root), xy), c(xy, within + sum(sizes * left^2)))
   zx <- cbind(slot_cross(random$slots, sizes, basis$slots), slot_cross(random$slots, sizes, column))
-  factorise <- sparse_factoriser(random, sizes)
+  factorise <- sparse_factoriser(random, sizes, zx)
   fixed <- seq_along(shift)
   df <- length(y) - reml * length(fixed)
   constant <- df * (1 + log(2 * pi)) - sum(log(records$weights))
   function(theta) {
     factor <- factorise(theta)
-    rzx <- factor$forward(zx)
-    root <- chol(xx - crossprod(rzx))
+    root <- chol(xx - factor$explained)
     variance <- root[-fixed, -fixed]^2 / df
     list(
       criterion = 2 * (factor$log_det + reml * sum(log(diag(root)[fixed]))) + df * log(variance) + constant,
@@ -58,7 +57,7 @@ sparse_penalised <- function(random, basis, records, reml) {
       vcov = function() sparse_uncentred(basis, variance * chol2inv(root, length(fixed))),
       effects = function() {
         step <- backsolve(root, root[fixed, -fixed], length(fixed))
-        list(fixed = shift + step, modes = factor$backward(rzx %*% c(-step, 1)))
+        list(fixed = shift + step, modes = factor$modes(c(-step, 1)))
       }
     )
   }

@@ -10,7 +10,7 @@ sparse_products <- function(x) {
     return(function(weights) crossprod(x, x * weights))
   }
   is_dense <- diff(x@p) > 0.6 * nrow(x)
-  dense <- as.matrix(x[, is_dense, drop = FALSE])
+  dense <- dense_columns(x, is_dense)
   thin <- x[, !is_dense, drop = FALSE]
   by_row <- Matrix::t(thin)
   function(weights) {
@@ -23,6 +23,17 @@ sparse_products <- function(x) {
     products[is_dense, is_dense] <- crossprod(dense, dense * weights)
     products
   }
+}
+
+# The `chosen` columns of a sparse matrix, as a dense one.
+dense_columns <- function(x, chosen) {
+  dense <- matrix(0, nrow(x), sum(chosen))
+  for (k in seq_len(ncol(dense))) {
+    j <- which(chosen)[k]
+    stored <- x@p[j] + seq_len(x@p[j + 1L] - x@p[j])
+    dense[x@i[stored] + 1L, k] <- x@x[stored]
+  }
+  dense
 }
 
 sparse_times <- function(x, beta) {

@@ -27,16 +27,16 @@ slot_design <- function(cells, contrasts = NULL) {
 # `places` are the term's columns in the design.
 slots_of_term <- function(cells, factors, numbers, design_of, places) {
   index <- combined_levels(cells[factors], nrow(cells))
-  first <- first_rows(index)
+  examples <- take_rows(cells, replace(integer(max(index)), index, seq_along(index)))
   widths <- vapply(cells[numbers], NCOL, 0)
   lapply(seq_len(prod(widths)), function(choice) {
     chosen <- if (length(widths)) arrayInd(choice, widths)
-    probe <- cells[first, , drop = FALSE]
+    probe <- examples
     scale <- 1
     for (k in seq_along(widths)) {
       place <- which(numbers)[k]
       scale <- scale * as.vector(as.matrix(unclass(cells[[place]]))[, chosen[k]])
-      probe[[place]][] <- rep(seq_len(widths[k]) == chosen[k], each = length(first))
+      probe[[place]][] <- rep(seq_len(widths[k]) == chosen[k], each = nrow(probe))
     }
     values <- unname(design_of(probe)[, places, drop = FALSE])
     columns <- which(colSums(values != 0) > 0)
@@ -111,9 +111,12 @@ slot_pair <- function(a, b, weights) {
 slot_matrix <- function(slots, sparse = FALSE, width = slot_width(slots)) {
   rows <- length(slots[[1]]$index)
   entries <- lapply(slots, slot_entries)
-  gather <- function(name) unlist(lapply(entries, `[[`, name))
+  gather <- function(name) unlist(lapply(entries, `[[`, name), use.names = FALSE)
   if (sparse || rows * as.numeric(width)^2 > 1e9) {
-    return(Matrix::sparseMatrix(gather("i"), gather("j"), x = gather("x"), dims = c(rows, width)))
+    # No two slots share a column, so a stable sort leaves each column's rows in order.
+    j <- gather("j")
+    sorted <- order(j, method = "radix")
+    return(laplace_columns(gather("i")[sorted] - 1L, c(0L, cumsum(tabulate(j, width))), gather("x")[sorted], rows))
   }
   replace(matrix(0, rows, width), cbind(gather("i"), gather("j")), gather("x"))
 }

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 
 import pyglmm_bridge as pg
 from pyglmm_bridge.cpue.checks import rivals
-from pyglmm_bridge.engine import scoring
+from pyglmm_bridge.engine import solving
 
 CODES = ["confounded", "shrinkage", "spread-by-year", "areas-apart", "drift", "one-point"]
 CODES += ["modes-at-zero", "rival-failed"]
@@ -79,7 +79,7 @@ def test_the_standard_error_of_the_move_is_hausmans(turnover):
 
 
 def test_a_large_system_is_solved_as_a_small_one_is(turnover, monkeypatch):
-    monkeypatch.setattr(scoring, "_LARGEST_DENSE", 0)
+    monkeypatch.setattr(solving, "_SMALL", 0)
     assert_allclose(
         analyse(fleet(0.1), "year + (1 | vessel)").rivals.relative, turnover.rivals.relative, 1e-6
     )
