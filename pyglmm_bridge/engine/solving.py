@@ -17,6 +17,7 @@ Solver = Callable[[np.ndarray], np.ndarray]
 _SMALL = 600
 # A matrix with this share of its entries filled is quicker to work with as a dense one.
 _FILLED = 0.05
+_MOST_GROWTH = 4
 
 
 def solver_of(matrix: Any) -> Solver:
@@ -24,6 +25,10 @@ def solver_of(matrix: Any) -> Solver:
     matrix = sparse.csr_array(matrix)
     is_absorbed = _longest_diagonal_block(matrix)
     own, rest = np.flatnonzero(is_absorbed), np.flatnonzero(~is_absorbed)
+    # Absorbing a level links all that it touches, which for a month would be every vertex of a field.
+    links = min((np.diff(matrix.indptr)[own].astype(float) ** 2).sum(), len(rest) ** 2)
+    if links > _MOST_GROWTH * matrix.nnz:
+        return _factorised(matrix)
     pivots, others = matrix.diagonal()[own, None], matrix[rest]
     across, among = others[:, own], others[:, rest]
     if _is_filled(across):

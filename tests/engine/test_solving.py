@@ -28,6 +28,15 @@ def test_each_way_of_solving_agrees_with_numpy(matrix, small, monkeypatch):
     np.testing.assert_allclose(found, np.linalg.solve(matrix, right), atol=1e-10)
 
 
+def test_a_factor_that_would_fill_a_sparse_matrix_is_not_absorbed(monkeypatch):
+    band = sparse.diags([1.0, 4, 1], [-1, 0, 1], (1000, 1000))
+    matrix = sparse.bmat([[band, np.full((1000, 3), 0.01)], [np.full((3, 1000), 0.01), sparse.identity(3)]])
+    given = []
+    monkeypatch.setattr(solving, "_factorised", given.append)
+    solving.solver_of(matrix)
+    assert given[0].nnz == matrix.nnz
+
+
 def test_the_largest_factor_is_the_one_absorbed():
     absorbed = solving._longest_diagonal_block(sparse.csr_array(crossed([5, 60, 8], 20_000)))
     assert np.flatnonzero(absorbed).tolist() == list(range(7, 67))
