@@ -118,7 +118,7 @@ def run(
 ) -> None:
     """Run an analysis, and write its output folder."""
     with _importing():
-        from .bridge import load_ahead
+        from .bridge import import_ahead, load_ahead
         from .cpue.analysis.r_packages import sure_packages
         from .cpue.analysis.toml_file import read_keys
 
@@ -130,6 +130,8 @@ def run(
 
     check_docx(not no_report, docx)
     check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
+    if not no_report:
+        import_ahead([f"{__package__}.report.page.sections", "scipy.special"])
     with drawing(not no_report):
         result = api.run(analysis, jobs=jobs)
         with suppress(OSError):  # A closed pipe must not cost the folder. It is reported by the next print.

@@ -12,8 +12,8 @@ _LARGEST_BLOCK = 2**25
 def set_up_process() -> None:
     """Call it before NumPy is imported or R starts. The user's own environment variables come first."""
     # R fills its heap before it collects, and bridge/startup.py sizes that for a long session of fits.
-    os.environ.setdefault("R_NSIZE", "2200k")
-    os.environ.setdefault("R_VSIZE", "256M")
+    os.environ.setdefault("R_NSIZE", "2100k")
+    os.environ.setdefault("R_VSIZE", "248M")
     # Our matrices are too small for more threads to help, and idle ones spin on the core that draws figures.
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

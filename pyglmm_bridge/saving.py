@@ -17,8 +17,8 @@ from .output.variants import COMPARISON, VARIANTS, relaying
 from .report.drawer import Drawer, drawing
 from .reproduce import write_script
 
-# The tables that need refits, and the checks, which come after them.
-_MADE_LAST = {"distributions", "retrospective", "steps", "deviance", "checks"}
+# The tables that need refits, those first that a figure waits for; and the checks, which come after them.
+_MADE_LAST = ["steps", "retrospective", "deviance", "distributions", "checks"]
 
 
 class _Run(NamedTuple):
@@ -61,7 +61,7 @@ def _make_tables(
     if drawer:
         drawer.expect(source.manifest, [*names, *more])
         drawer.give(more)
-    for name in sorted(names, key=lambda name: name in _MADE_LAST):
+    for name in sorted(names, key=lambda name: _MADE_LAST.index(name) if name in _MADE_LAST else -1):
         table = source.table(name)
         if drawer:
             drawer.give({name: table})

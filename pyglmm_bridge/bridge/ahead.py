@@ -1,12 +1,15 @@
-"""Load R packages on another core, while Python imports its own and reads the records."""
+"""Keep two cores busy: load R's packages while Python imports, and import Python's modules while R fits."""
 
 import os
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
 
 from ..errors import RSetupError
 from .startup import exclusive
+
+_TO_IMPORT: list[str] = []
 
 
 def load_ahead(packages: Sequence[str]) -> None:
@@ -19,17 +22,48 @@ def load_ahead(packages: Sequence[str]) -> None:
             threading.Thread(target=_load, args=(list(packages),)).start()
 
 
+def import_ahead(modules: Sequence[str]) -> None:
+    """Have the next `busy_in_r` import these. Whatever goes wrong is left to the import that needs them."""
+    _TO_IMPORT.extend(modules)
+
+
+@contextmanager
+def busy_in_r() -> Iterator[None]:
+    """For a block that hardly runs Python. The imports end with it, as they may change warning filters."""
+    if not _TO_IMPORT:
+        yield
+        return
+    with exclusive():
+        thread = threading.Thread(target=_import)
+        thread.start()
+        try:
+            yield
+        finally:
+            thread.join()
+
+
 def _load(packages: list[str]) -> None:
+    with suppress(Exception), exclusive() as running, _without_polls():
+        running.functions["load_quietly"](running.rinterface.StrSexpVector(packages))
+
+
+def _import() -> None:
+    with _without_polls():
+        while _TO_IMPORT:
+            with suppress(Exception):
+                import_module(_TO_IMPORT.pop())
+
+
+@contextmanager
+def _without_polls() -> Iterator[None]:
+    """R polls for events through Python, and each time would wait for the busy thread to let it in."""
+    if os.name == "nt":  # There, R has no such pointer.
+        yield
+        return
     from rpy2.rinterface_lib.openrlib import ffi, rlib
 
-    with suppress(Exception), exclusive() as running:
-        load, names = running.functions["load_quietly"], running.rinterface.StrSexpVector(packages)
-        if os.name == "nt":  # There, R has no such pointer.
-            load(names)
-            return
-        # R polls for events through Python, and each time would wait for the busy thread to let it in.
-        poll, rlib.ptr_R_ProcessEvents = rlib.ptr_R_ProcessEvents, ffi.NULL
-        try:
-            load(names)
-        finally:
-            rlib.ptr_R_ProcessEvents = poll
+    poll, rlib.ptr_R_ProcessEvents = rlib.ptr_R_ProcessEvents, ffi.NULL
+    try:
+        yield
+    finally:
+        rlib.ptr_R_ProcessEvents = poll

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..bridge import Handle, Reply, call
+from ..bridge import Handle, Reply, busy_in_r, call
 from ..errors import AnalysisError, DataError, FitError, listing
 from ..families import FAMILIES, Family, Normal
 from ..progress import working
@@ -187,5 +187,5 @@ def _call(
 ) -> Reply:
     data = names.frame(frame)
     arguments |= {"data": data, "specification": specification.for_r(names)}
-    with working(f"Fitting a {specification.family} model to {len(frame):,} records"):
+    with working(f"Fitting a {specification.family} model to {len(frame):,} records"), busy_in_r():
         return call(function, translate=names.restore, **arguments)

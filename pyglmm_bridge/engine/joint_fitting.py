@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..bridge import call
+from ..bridge import busy_in_r, call
 from ..families import Family, PoissonPresence
 from ..progress import working
 from .encoding import Encoding
@@ -44,7 +44,7 @@ def fit_jointly(
     names = Encoding()
     given = {name: _for_r(part, rows[name], names) for name, part in parts.items()}
     offset, earlier = None if effort is None else np.log(effort), start and np.frombuffer(start, np.uint8)
-    with working(f"Fitting a delta model to {len(rows['presence']):,} records"):
+    with working(f"Fitting a delta model to {len(rows['presence']):,} records"), busy_in_r():
         reply = call("fit_joint", translate=names.restore, parts=given, offset=offset, start=earlier)
     if "reason" in reply.value:
         raise no_fit(reply, names)

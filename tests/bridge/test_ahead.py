@@ -29,6 +29,23 @@ def test_only_what_the_model_must_have_is_loaded_ahead(keys, packages):
     assert sure_packages(keys) == packages
 
 
+def test_modules_are_imported_during_a_fit_and_a_missing_one_does_no_harm():
+    script = """if True:
+        import json, sys
+        import pandas as pd
+        import pyglmm_bridge as pg
+        from pyglmm_bridge import bridge
+        bridge.import_ahead(["wave", "nosuchmodule"])
+        before = "wave" in sys.modules
+        fit = pg.glm("y ~ 1", pd.DataFrame({"y": [1.0, 2, 6]}))
+        from rpy2.rinterface_lib.openrlib import rlib
+        mean = round(fit.fitted.iloc[0], 9)
+        print(json.dumps([before, "wave" in sys.modules, bool(rlib.ptr_R_ProcessEvents), mean]))
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    assert json.loads(done.stdout) == [False, True, True, 3] and not done.stderr
+
+
 def test_a_missing_package_is_left_to_the_fit_and_r_polls_for_signals_again():
     script = """if True:
         import json, threading

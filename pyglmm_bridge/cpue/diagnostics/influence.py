@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.field import LASTING
-from ...engine.grouping import is_factor
+from ...engine.grouping import combine, is_factor
 from ...engine.rows import Rows
 from ...notices import Notice, public
 from ..analysis.labels import typed
@@ -131,10 +131,9 @@ def _random(fit: FittedPart) -> Iterator[_Contribution]:
         columns = term.group.columns
         effects = fit.estimates.ranef.get(":".join(columns), pd.DataFrame())
         if list(effects.columns) == ["(Intercept)"] and effects.index.is_unique:
-            labels = cells[columns[0]].astype(str)
-            for other in columns[1:]:
-                labels = labels + ":" + cells[other].astype(str)
-            values = effects["(Intercept)"].loc[labels].to_numpy()[cell]
+            level, first = combine(cells, columns)
+            labels = [":".join(row) for row in cells[list(columns)].take(first).itertuples(index=False)]
+            values = effects["(Intercept)"].loc[labels].to_numpy()[level][cell]
             variable, errors = (
                 columns[0] if len(columns) == 1 else None,
                 partial(_mode_errors, fit, columns[0]),

@@ -131,7 +131,10 @@ def _draw_boxes(run: Run, rows: pd.DataFrame, records: pd.DataFrame, figure: Fig
 
 
 def _summary(residual: np.ndarray, classes: np.ndarray) -> pd.DataFrame:
-    return pd.Series(residual).groupby(classes).quantile(_SHARES).unstack()
+    """Each class's quantiles. Those of one class at a time need no sort, as a grouped quantile does."""
+    return pd.DataFrame(
+        {name: np.nanquantile(own, _SHARES) for name, own in pd.Series(residual).groupby(classes)}, _SHARES
+    ).T
 
 
 def _boxes(ax: Axes, x: np.ndarray, summary: pd.DataFrame) -> None:

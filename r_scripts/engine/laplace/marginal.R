@@ -28,7 +28,7 @@ laplace_marginal <- function(model, strict, is_rough) {
     hessian[free, free, drop = FALSE]
   }
   found <- if (is_rough) {
-    laplace_rough_search(objective, outer, now)
+    laplace_rough_search(objective, outer, strict, now)
   } else {
     laplace_optimum(objective, outer, measure, strict, now)
   }

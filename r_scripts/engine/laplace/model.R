@@ -100,8 +100,8 @@ laplace_maximum <- function(model, specification) {
   strict <- specification$fitter %in% c("glmmTMB", "glmer")
   smooths <- Filter(function(block) isTRUE(block$is_smooth), model$blocks)
   model$outer$penalties <- unlist(lapply(smooths, `[[`, "parameters"))
-  # A strict search needs the measured curvature for its doubts, and a penalty for its plateau.
-  is_rough <- isTRUE(specification$is_rough) && !strict && length(smooths) == 0
+  # Only the measured curvature shows that a penalty is on a plateau.
+  is_rough <- isTRUE(specification$is_rough) && length(smooths) == 0
   if (!specification$reml && length(model$blocks) > 0) {
     return(c(laplace_marginal(model, strict, is_rough), integrated = TRUE))
   }
@@ -112,7 +112,7 @@ laplace_maximum <- function(model, specification) {
   found <- if (specification$fitter == "gam") {
     laplace_optimum(searched, model$outer, measure, strict, rough = 1e-4, fine = 1e-3)
   } else if (is_rough) {
-    laplace_rough_search(searched, model$outer)
+    laplace_rough_search(searched, model$outer, strict)
   } else {
     laplace_optimum(searched, model$outer, measure, strict)
   }

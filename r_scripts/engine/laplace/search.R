@@ -57,10 +57,11 @@ laplace_checked_search <- function(objective, outer, measure, strict, now, rough
   c(found, list(covariance = chol2inv(chol(measured)), is_curved = is_curved, is_still = is_still))
 }
 
-# It stops within 0.01 standard errors, where the log-likelihood is 5e-5 short, and takes its `covariance` from
-# the curvature that it learnt on its way.
-laplace_rough_search <- function(objective, outer, now = objective(outer$par)) {
-  found <- laplace_search(objective, outer, 0.01, now)
+# A search that takes its `covariance` from the curvature that it learnt on its way. It stops within 0.01
+# standard errors, where the log-likelihood is 5e-5 short; or, if `strict`, where glmmTMB's would be the same.
+laplace_rough_search <- function(objective, outer, strict, now = objective(outer$par)) {
+  found <- laplace_search(objective, outer, if (strict) 1e-4 else 0.01, now)
+  if (strict) laplace_check_bounds(found, outer)
   hessian <- found$hessian[found$free, found$free, drop = FALSE]
   c(found, list(covariance = if (any(found$free)) chol2inv(laplace_root(hessian)) else hessian))
 }
