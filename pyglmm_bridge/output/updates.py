@@ -8,13 +8,8 @@ import pandas as pd
 from ..errors import listing
 from ..manifest import UpdateChoices
 
-STEPS = PUBLISHED, SOFTWARE, REVISED, NEW_YEARS, SETTINGS = (
-    "published",
-    "software",
-    "revised records",
-    "new years",
-    "settings",
-)
+PUBLISHED, SOFTWARE, REVISED = "published", "software", "revised records"
+NEW_YEARS, SETTINGS = "new years", "settings"
 UPDATE_TABLES = ("bridge", "bridge_summary", "bridge_causes", "revisions", "differences")
 
 # The values of `cause` in the table bridge_causes, in words.

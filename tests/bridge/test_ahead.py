@@ -1,4 +1,4 @@
-"""Packages that are loaded while the records are read."""
+"""What is loaded on the other core."""
 
 import json
 import subprocess

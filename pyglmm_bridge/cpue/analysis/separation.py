@@ -91,12 +91,17 @@ def find_separation(frame: pd.DataFrame, terms: Terms, positive: np.ndarray, bot
     taken_by = np.full(len(frame), -1)
 
     def one_pass(left: np.ndarray) -> Iterator[tuple[Extremes, np.ndarray]]:
+        # Of each combination's records that are left: how many are zeros, and how many positive.
+        outcome = np.where(left, positive, 2)
+        counts = {
+            columns: np.bincount(3 * group + outcome, minlength=3 * len(first)).reshape(-1, 3).T
+            for columns, (group, first) in groupings.items()
+        }
         for sure in (False, True)[: 1 + both_ends]:
             for columns, (group, first) in groupings.items():
-                n, exceptions = (
-                    np.bincount(group, of, len(first)) for of in (left, left & (positive != sure))
-                )
-                if (extreme := (n > 0) & (exceptions == 0)).any():
+                if (
+                    extreme := (counts[columns][int(sure)] > 0) & (counts[columns][int(not sure)] == 0)
+                ).any():
                     combinations = frame[list(columns)].take(first[extreme]).sort_values(list(columns))
                     yield Extremes(combinations, sure), extreme[group]
 

@@ -30,8 +30,8 @@ laplace_tree <- function(factor, i, j) {
   is_leaf <- widths == 1 & !nodes %in% parent & c(Inf, heights)[parent + 1L] <= 1000
   list(
     nodes = rev(nodes[!is_leaf]), widths = widths, heights = heights, parent = parent, among = among,
-    last_child = match(nodes, replace(parent, is_leaf, 0L), 0L), entries = entries, diagonal = entries[i == j],
-    leaves = laplace_leaves(factor, nodes[is_leaf], parent, among)
+    last_child = match(nodes, replace(parent, is_leaf, 0L), 0L), entries = entries,
+    diagonal = entries[i == j], leaves = laplace_leaves(factor, nodes[is_leaf], parent, among)
   )
 }
 

@@ -6,7 +6,8 @@ laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, near
   now <- laplace_first(at, guesses)
   factor <- nearby$factor
   fresh <- is.null(factor)
-  before <- NULL
+  error <- nearby$error
+  before <- 1
   for (iteration in 1:60) {
     if (is.null(now)) break
     if (fresh) factor <- laplace_factor(system, prior + laplace_weighted(system, now$rows$w))
@@ -23,9 +24,10 @@ laplace_mode <- function(system, likelihood, kernel, prior, known, guesses, near
     reach <- function(share) at(now$effects - share * step, now$eta - share * change)
     now <- laplace_descend(now, min(1, likelihood$reach / size), reach)
     # A factor serves again while it gains two digits a step, but the last one must be at the mode.
-    rate <- if (fresh) size else if (is.null(before)) max(size, nearby$error) else size / before
+    rate <- max(size / ifelse(fresh, 1, before), error)
     fresh <- any(!is_curved, size < tolerance, rate > 0.01, size * rate < tolerance / 4)
     before <- size
+    error <- 0
   }
   NULL
 }

@@ -61,8 +61,8 @@ laplace_model <- function(predictors, elements, likelihood) {
   own <- unname(predictors[!is_further])
   backs <- lapply(own, function(predictor) predictor$basis$back)
   model <- list(
-    x = x, random = random, further = laplace_bind(designs[is_further], rows), blocks = blocks, likelihood = likelihood,
-    fixed = random + seq_len(ncol(x)), has_field = !is.null(predictors[[1]]$field),
+    x = x, random = random, further = laplace_bind(designs[is_further], rows), blocks = blocks,
+    likelihood = likelihood, fixed = random + seq_len(ncol(x)), has_field = !is.null(predictors[[1]]$field),
     back = if (length(own) > 1) as.matrix(Matrix::bdiag(backs)) else backs[[1]],
     terms = unlist(lapply(own, function(predictor) paste0(predictor$prefix, predictor$terms)))
   )

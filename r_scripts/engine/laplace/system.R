@@ -1,8 +1,8 @@
 # The matrix H = Q + A' diag(w) A of a design A, with all that depends only on its pattern worked out
 # once. A symmetric matrix on that pattern travels as the vector of its upper triangle's entries.
 
-# A sparse matrix from its compressed columns, whose rows `i` count from 0 and rise within each. Given to new(),
-# they would be copied and checked.
+# A sparse matrix from its compressed columns, whose rows `i` count from 0 and rise within each.
+# Given to new(), they would be copied and checked.
 laplace_columns <- function(i, p, x, rows) {
   made <- methods::new(methods::getClass("dgCMatrix", where = asNamespace("Matrix")))
   made@i <- as.integer(i)

@@ -1,5 +1,5 @@
-# The Cholesky factor L of Lambda' Z' W Z Lambda + I, for lmer's random terms. With `zx` the products Z'W[X y],
-# and R = L^-1 Lambda' zx, each maker returns a function of theta, which gives
+# The Cholesky factor L of Lambda' Z' W Z Lambda + I, for lmer's random terms. With `zx` the products
+# Z'W[X y], and R = L^-1 Lambda' zx, each maker returns a function of theta, which gives
 #   log_det    of L
 #   explained  R'R
 #   modes      a function of a combination c of the columns of [X y], which gives Lambda L'^-1 R c

@@ -116,7 +116,8 @@ slot_matrix <- function(slots, sparse = FALSE, width = slot_width(slots)) {
     # No two slots share a column, so a stable sort leaves each column's rows in order.
     j <- gather("j")
     sorted <- order(j, method = "radix")
-    return(laplace_columns(gather("i")[sorted] - 1L, c(0L, cumsum(tabulate(j, width))), gather("x")[sorted], rows))
+    starts <- c(0L, cumsum(tabulate(j, width)))
+    return(laplace_columns(gather("i")[sorted] - 1L, starts, gather("x")[sorted], rows))
   }
   replace(matrix(0, rows, width), cbind(gather("i"), gather("j")), gather("x"))
 }
