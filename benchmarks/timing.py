@@ -87,15 +87,18 @@ class Bench:
         return self.measure((program, HERE / "rivals" / script, records, out, *options), out, HERE.parent)
 
     def _measure(self, command: Command, out: Path, checkout: Path) -> Run:
-        runs = [self._once(command, out, checkout)]
-        while len(runs) < self.repeats and runs[0].seconds < min(20, self.limit):
-            runs.append(self._once(command, out, checkout))
+        # Reading the memory of several processes slows them. So where a run is repeated, only the first is
+        # watched, and that one is not timed.
+        watched = self._once(command, out, checkout, watch=True)
+        is_repeated = self.repeats > 1 and watched.seconds < min(20, self.limit)
+        runs = [self._once(command, out, checkout) for _ in range(self.repeats * is_repeated)] or [watched]
         table = runs[0].table
         if table is not None and "fit_seconds" in table:
             table["fit_seconds"] = statistics.median(run.of_fit().seconds for run in runs)
-        return Run(statistics.median(run.seconds for run in runs), max(run.gigabytes for run in runs), table)
+        gigabytes = max(run.gigabytes for run in (watched, *runs))
+        return Run(statistics.median(run.seconds for run in runs), gigabytes, table)
 
-    def _once(self, command: Command, out: Path, checkout: Path) -> Run:
+    def _once(self, command: Command, out: Path, checkout: Path, watch: bool = False) -> Run:
         # As in an installed package, Python may keep its compiled modules.
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
         environment["PYTHONPATH"] = str(checkout)
@@ -105,7 +108,8 @@ class Bench:
             timer = threading.Timer(self.limit, os.kill, (process.pid, signal.SIGKILL))
             timer.start()
             totals: list[float] = []
-            threading.Thread(target=_watch_memory, args=(process.pid, totals), daemon=True).start()
+            if watch:
+                threading.Thread(target=_watch_memory, args=(process.pid, totals), daemon=True).start()
             _, status, usage = os.wait4(process.pid, 0)
             seconds = time.perf_counter() - start
             timer.cancel()
