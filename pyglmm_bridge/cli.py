@@ -118,11 +118,7 @@ def run(
 ) -> None:
     """Run an analysis, and write its output folder."""
     with _importing():
-        from .bridge import import_ahead, load_ahead
-        from .cpue.analysis.r_packages import sure_packages
-        from .cpue.analysis.toml_file import read_keys
-
-        load_ahead(sure_packages(read_keys(analysis)))  # R then loads them while Python imports the rest.
+        from .bridge import import_ahead
         from . import api, batch  # noqa: F401 - api would import it on first use
         from .cpue.analysis.files import read_analysis
         from .output.folder import check_target
@@ -130,6 +126,7 @@ def run(
 
     check_docx(not no_report, docx)
     check_target(out, [analysis, *(analysis.parent / name for name in read_analysis(analysis).files)])
+    import_ahead([f"{__package__}.cpue.checks.rivals"])
     if not no_report:
         import_ahead([f"{__package__}.report.page.sections", "scipy.special"])
     with drawing(not no_report):
@@ -304,6 +301,18 @@ def _show_warning(message: Warning | str, *where: Any, **more: Any) -> None:
     _tell("Warning", f"{message} [{message.code}]" if isinstance(message, PyglmmWarning) else message)
 
 
+def _load_r_ahead(arguments: list[str]) -> None:
+    """R's packages take longer to load than Python's, so a run starts on them before it parses arguments."""
+    files = [Path(each) for each in arguments if each.endswith(".toml")]
+    if arguments[:1] == ["run"] and files:
+        with _importing(), suppress(PyglmmError):  # `run` reports a file that cannot be read.
+            from .bridge import load_ahead
+            from .cpue.analysis.r_packages import sure_packages
+            from .cpue.analysis.toml_file import read_keys
+
+            load_ahead(sure_packages(read_keys(files[0])))
+
+
 def main() -> None:
     atexit.register(gc.freeze)  # Python's last collections would free only what the system is about to.
     for stream in (sys.stdout, sys.stderr):
@@ -314,6 +323,7 @@ def main() -> None:
     set_up_process()
     try:
         try:
+            _load_r_ahead(sys.argv[1:])
             app()
         finally:
             sys.stdout.flush()  # A full disk would otherwise show only as Python ends.

@@ -18,6 +18,8 @@ def set_up_process() -> None:
     if "OMP_NUM_THREADS" not in os.environ:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that R can reuse what Arrow frees
+    # NumPy would set this as it is imported, which is not safe while R reads the environment in its thread.
+    os.environ.setdefault("OPENBLAS_MAIN_FREE", "1")
     _keep_freed_memory()
 
 

@@ -30,7 +30,6 @@ from .checks import CHECKS, Estimated
 from .checks.fits import fit_notices
 from .checks.index import index_notices
 from .checks.narrow_limits import few_cluster_notices
-from .checks.rivals import find_rivals
 from .checks.sensitivity import find_sensitivity
 from .checks.support import Support, find_support
 from .index.empty import extreme_cell_warnings
@@ -123,6 +122,8 @@ def standardise(
     notices.add(support.notices)
     for check in CHECKS:
         notices.add(check(estimated))
+    from .checks.rivals import find_rivals  # It imports scipy, which the command does while R fits.
+
     rivals = find_rivals(estimated)
     notices.add(rivals.notices)
     replicates = None

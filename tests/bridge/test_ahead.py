@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from pyglmm_bridge.cpue.analysis.r_packages import sure_packages
+from pyglmm_bridge.cpue.analysis.r_packages import NORMAL_MODELS, sure_packages
+from pyglmm_bridge.families import MODELS
 
 
 @pytest.mark.parametrize(
@@ -20,13 +21,17 @@ from pyglmm_bridge.cpue.analysis.r_packages import sure_packages
         ({"model": "lognormal", "formula": "year + s(depth)"}, ["Matrix", "mgcv"]),
         ({"model": "tweedie", "formula": "~ year + (1 | vessel)"}, ["Matrix"]),
         ({"model": "stratified"}, []),
-        ({"model": ["tweedie"], "formula": "year + s(depth)"}, []),
         ({"model": "tweedie", "formula": "year + s(depth"}, []),
         ({"model": "tweedie", "formula": 3}, []),
     ],
 )
 def test_only_what_the_model_must_have_is_loaded_ahead(keys, packages):
     assert sure_packages(keys) == packages
+
+
+def test_the_models_taken_as_normal_are_those_that_lmer_fits():
+    normal = [name for name, model in MODELS.items() if all("lmer" in one.fitters for one in model.families)]
+    assert list(NORMAL_MODELS) == normal
 
 
 def test_modules_are_imported_during_a_fit_and_a_missing_one_does_no_harm():

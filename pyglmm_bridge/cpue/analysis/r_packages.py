@@ -1,13 +1,15 @@
-"""The R packages that an analysis is sure to need, from its keys as written. It imports no pandas."""
+"""The R packages that an analysis is sure to need, from its keys as written. It imports no NumPy."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from ...errors import PyglmmError
-from ...families import MODELS, presence_family
 from ...formula.sides import one_sided
 from ...formula.smooths import smooths_of
 from ...formula.terms import expand
+
+# The models whose catch rate is normal, so that lmer's fast path fits its random terms.
+NORMAL_MODELS = ("lognormal", "delta-lognormal")
 
 
 def sure_packages(keys: Mapping[str, Any]) -> list[str]:
@@ -16,15 +18,12 @@ def sure_packages(keys: Mapping[str, Any]) -> list[str]:
     Keys that cannot be read give none, and get their error when they are checked.
     """
     try:
-        model, formula = MODELS[keys["model"]], keys["formula"]
-        parts = [(model.family, formula)]
-        if model.is_delta:
-            presence = presence_family(keys.get("presence_link", "logit"))
-            parts.append((presence, keys.get("presence_formula", formula)))
-        terms = [(family, expand(one_sided(text, "formula"))) for family, text in parts]
-        if any(smooths_of(own) for _, own in terms):
+        rate = expand(one_sided(keys["formula"], "formula"))
+        presence = expand(one_sided(keys.get("presence_formula", keys["formula"]), "presence_formula"))
+        if smooths_of(rate) or smooths_of(presence):
             return ["Matrix", "mgcv"]
     except (PyglmmError, LookupError, TypeError, AttributeError):
         return []
-    is_laplace = "space" in keys or any(own.random and "lmer" not in each.fitters for each, own in terms)
-    return ["Matrix"] if is_laplace else []
+    model = keys.get("model")
+    is_laplace = (rate.random and model not in NORMAL_MODELS) or (presence.random and model != "lognormal")
+    return ["Matrix"] if is_laplace or "space" in keys else []

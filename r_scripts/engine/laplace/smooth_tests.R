@@ -23,7 +23,7 @@ smooth_summary <- function(fit, picks, records, estimates, specification) {
     mu <- link$linkinv(eta)
     trials <- if (is.matrix(records$y)) rowSums(records$y) else 1
     weights <- records$weights * trials * link$mu.eta(eta)^2 / (dispersion * family$variance(mu, estimates))
-    by_row <- row_totals(weights, records$cell)
+    by_row <- laplace_totaller(records$cell, max(records$cell))(weights)
   }
   entries <- laplace_weighted(system, by_row)
   factor <- laplace_factor(system, prior + entries)
