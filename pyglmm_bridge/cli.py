@@ -118,8 +118,8 @@ def run(
 ) -> None:
     """Run an analysis, and write its output folder."""
     with _importing():
-        from .bridge import import_ahead
         from . import api, batch  # noqa: F401 - api would import it on first use
+        from .bridge import import_ahead
         from .cpue.analysis.files import read_analysis
         from .output.folder import check_target
         from .saving import check_docx
