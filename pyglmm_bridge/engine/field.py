@@ -86,7 +86,9 @@ class Field:
 
     def for_r(self, cells: pd.DataFrame) -> dict[str, Any]:
         """See r_scripts/engine/blocks/field.R."""
-        (corners, shares), (least, most) = self.locate(cells), range_bounds(self.mesh)
+        # The early steps of a report have no fields yet, and need no row's place in the mesh.
+        corners, shares = self.locate(cells if self.terms else cells.head(0))
+        least, most = range_bounds(self.mesh)
         return {
             "vertices": self.mesh.vertices,
             "triangles": self.mesh.triangles + 1,

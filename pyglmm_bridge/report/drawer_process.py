@@ -67,4 +67,5 @@ def serve(parent: int) -> None:
                 pickle.dump(report.drawable(), answers)
             case "draw", name:
                 pickle.dump(report.draw(name), answers)
+                gc.collect()  # A figure refers to itself, so its pixels would outlast several more.
         answers.flush()

@@ -48,7 +48,7 @@ normal_objective <- function(model) {
 # The last evaluation, with all else that laplace_objective() gives. Only a field needs the rows' variances.
 normal_with_rows <- function(model, found) {
   eta <- sparse_times(model$joint$design, found$effects)
-  c(found[!names(found) %in% c("mixed", "inverse")], list(
+  c(found[names(found) != "mixed"], list(
     eta = eta, rows = model$likelihood$kernel(unname(found$par[model$family]))(eta),
     variances = if (model$has_field) laplace_variances(model$joint, found$inverse),
     jacobian = -laplace_solve(found$factor, found$mixed), adjoint = 0 * found$effects

@@ -82,7 +82,8 @@ laplace_gradient <- function(model, system, now, priors, integrate, fixed_outsid
       direct - drop(adjoint %*% mixed),
       if (fixed_outside) sparse_cross(model$x, by_eta - now$rows$w * sparse_times(system$design, adjoint))
     ),
-    jacobian = solved[, -1, drop = FALSE], variances = if (integrate) variances, adjoint = adjoint
+    jacobian = solved[, -1, drop = FALSE], variances = if (integrate) variances, adjoint = adjoint,
+    inverse = inverse
   )
 }
 

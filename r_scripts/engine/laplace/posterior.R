@@ -57,7 +57,6 @@ field_local <- function(fit, one, other = one) {
     return(local)
   }
   size <- as.numeric(ncol(fit$system$design))
-  inverse <- laplace_inverse(fit$system, fit$factor)
   keys <- fit$system$i + size * (fit$system$j - 1)
   place <- function(block, corner, term) {
     before <- nrow(block$field$vertices) * (field_layers(block$field)[, term] - 1)
@@ -69,7 +68,7 @@ field_local <- function(fit, one, other = one) {
       j <- place(other, rep(1:3, each = 3), m)
       s <- one$field$terms[[k]]$surface
       t <- other$field$terms[[m]]$surface
-      entries <- inverse[findInterval(pmin(i, j) + size * (pmax(i, j) - 1), keys)]
+      entries <- fit$inverse[findInterval(pmin(i, j) + size * (pmax(i, j) - 1), keys)]
       local[, , , , s, t] <- local[, , , , s, t] + entries
     }
   }
