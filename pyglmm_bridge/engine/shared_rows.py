@@ -68,14 +68,17 @@ class SharedRows:
         return self.picks.times(self.shared @ right)
 
     def transposed_times(self, right: np.ndarray) -> np.ndarray:
-        one = np.zeros(1, dtype=int)
-        return self.shared.T @ np.vstack([self.picks.sums(each, one, 1) for each in right.T]).T
+        return np.column_stack([self.total(each) for each in right.T])
+
+    def total(self, weights: np.ndarray) -> np.ndarray:
+        """The weighted sum of all rows."""
+        return self.sums(weights, np.zeros(1, dtype=int), 1)[0]
 
     def sums(self, weights: np.ndarray, group: np.ndarray, groups: int) -> np.ndarray:
         return self.picks.sums(weights, group, groups) @ self.shared
 
     def mean(self) -> np.ndarray:
-        return self.transposed_times(np.full((len(self), 1), 1 / len(self)))[:, 0]
+        return self.total(np.full(len(self), 1 / len(self)))
 
     def take(self, rows: np.ndarray) -> "SharedRows":
         return self._with_entries([(column[rows], value[rows]) for column, value in self.picks.entries])

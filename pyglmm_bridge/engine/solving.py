@@ -17,6 +17,7 @@ Solver = Callable[[np.ndarray], np.ndarray]
 _SMALL = 600
 # A matrix with this share of its entries filled is quicker to work with as a dense one.
 _FILLED = 0.05
+# A factor is not absorbed if that could leave more than this many times the matrix's own entries.
 _MOST_GROWTH = 4
 
 

@@ -99,9 +99,8 @@ def find_separation(frame: pd.DataFrame, terms: Terms, positive: np.ndarray, bot
         }
         for sure in (False, True)[: 1 + both_ends]:
             for columns, (group, first) in groupings.items():
-                if (
-                    extreme := (counts[columns][int(sure)] > 0) & (counts[columns][int(not sure)] == 0)
-                ).any():
+                alike, exceptions = counts[columns][[int(sure), int(not sure)]]
+                if (extreme := (alike > 0) & (exceptions == 0)).any():
                     combinations = frame[list(columns)].take(first[extreme]).sort_values(list(columns))
                     yield Extremes(combinations, sure), extreme[group]
 

@@ -84,7 +84,6 @@ def _donor_ratio(
     if not then > 0:
         return np.nan, np.zeros(cells.gradient.width)
     slope_now, slope_then = (
-        cells.gradient.take(y * study.shape[1] + donors).transposed_times(weights[:, None])[:, 0]
-        for y in (year, origin)
+        cells.gradient.take(y * study.shape[1] + donors).total(weights) for y in (year, origin)
     )
     return now / then, (slope_now - slope_then * now / then) / then

@@ -60,7 +60,7 @@ laplace_inverse <- function(system, factor) {
     return(1 / x[tree$diagonal]^2)
   }
   starts <- factor@px
-  first_rows <- factor@pi
+  row_starts <- factor@pi
   fronts <- vector("list", length(tree$widths))
   for (node in tree$nodes) {
     width <- tree$widths[node]
@@ -73,7 +73,7 @@ laplace_inverse <- function(system, factor) {
     } else {
       # Copying fronts is most of the work, so one copy has room for the node's own rows, which are set below.
       own <- seq_len(width)
-      among <- tree$among[(first_rows[node] + 1L):first_rows[node + 1L]]
+      among <- tree$among[(row_starts[node] + 1L):row_starts[node + 1L]]
       front <- fronts[[parent]][among, among, drop = FALSE]
       if (tree$last_child[parent] == node) fronts[parent] <- list(NULL)
       negated <- backsolve(block, diag(-1, width), width, upper.tri = FALSE)
